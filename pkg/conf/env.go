@@ -1,0 +1,133 @@
+package conf
+
+import "time"
+
+// Env holds the storage settings. Sizes are in bytes and paths are absolute.
+// The table of keys gives each field's meaning, default and range.
+type Env struct {
+	MemoryTarget        MemoryTarget
+	MemcacheChunkSize   int64
+	VarylibTableSize    int64
+	StatelogPath        string
+	RequireAllDevices   bool
+	DefaultSubdivisions int
+	DefaultStoreSelect  StoreSelect
+	DefaultCategory     string // a leaf's dotted path, or FailCategory
+	DefaultStores       string // a tag, book id, store id, AllStores or NoStores
+	Shortlived          time.Duration
+	Eviction            Eviction
+	Categories          []Category // the children of the root
+	Books               []Book
+}
+
+// Words with a meaning of their own where a category or a store is named.
+const (
+	FailCategory = "fail"
+	AllStores    = "all"
+	NoStores     = "none"
+)
+
+// MemoryTarget bounds the process. Exactly one field is set.
+type MemoryTarget struct {
+	Bytes   int64
+	Percent float64 // of the cgroup's limit, or else of RAM
+}
+
+// Eviction names a policy that decides which objects are coldest.
+type Eviction string
+
+// The eviction policies.
+const (
+	Tiered     Eviction = "tiered"
+	TieredSize Eviction = "tiered-size"
+	LRU        Eviction = "lru"
+)
+
+// StoreSelect names a way to choose among the stores that may take an object.
+type StoreSelect string
+
+// The ways to choose a store.
+const (
+	SelectSize       StoreSelect = "size"
+	SelectAvailable  StoreSelect = "available"
+	SelectSmooth     StoreSelect = "smooth"
+	SelectFlat       StoreSelect = "flat"
+	SelectRoundRobin StoreSelect = "round-robin"
+)
+
+// AIOEngine names a way to do disk I/O.
+type AIOEngine string
+
+// The I/O engines.
+const (
+	AIOAuto    AIOEngine = "auto"
+	AIOUring   AIOEngine = "iouring"
+	AIOClassic AIOEngine = "classic"
+)
+
+// Category is a node of the category tree. Objects go in leaves.
+type Category struct {
+	Name         string // the last element of the dotted path
+	MemoryWeight float64
+	Subdivisions int         // 0 takes the environment's default
+	Stores       []string    // each as "book.store"
+	StoreSelect  StoreSelect // "" takes the environment's default
+	Children     []Category
+}
+
+// Book is one device of metadata and the stores that it owns.
+type Book struct {
+	ID       string
+	Filename string
+	Size     int64 // 0 takes the whole of a block device
+	Required bool
+	Tags     []string
+
+	BanJournalSize        int64
+	SlotJournalPercentage float64
+	SlotJournalLineLen    int
+
+	SlotReservedHugepages      bool
+	QuickslotReservedHugepages bool
+	SlotHugepages              bool
+	QuickslotHugepages         bool
+
+	YkeyKeyBits  int
+	YkeySlotBits int
+
+	AIOEngine                 AIOEngine
+	SlotTableAIORequests      int
+	QuickslotTableAIORequests int
+
+	SlotReserve            float64 // percent
+	SlotLiberatorBatchSize int
+	DebugAlloc             bool
+
+	Stores []Store
+}
+
+// Store is one device of payload.
+type Store struct {
+	ID       string
+	Filename string
+	Size     int64 // 0 takes the whole of a block device
+	Required bool
+	Tags     []string // its own, without those of its book
+
+	SegmentSize           int64
+	ReserveSize           int64
+	ReserveMinChunkSize   int64
+	AllocChunkSize        int64
+	SegmentRemapThreshold float64
+	LRUPainted            float64
+
+	AIOEngine      AIOEngine
+	AIORequests    int
+	AIOQueueLength int
+
+	WriteChecksum     bool
+	VerifyChecksum    bool
+	ChecksumAlgorithm string
+
+	DemoteTo string // a tag, book id or store id; "" for none
+}

@@ -1,0 +1,105 @@
+package counter
+
+import (
+	"reflect"
+	"strings"
+)
+
+// Family is a pointer to one of this package's structs of counters.
+type Family interface {
+	prefix() string
+}
+
+// Definition is what is declared about a counter.
+type Definition struct {
+	Family      string // such as "MSE4_STORE"
+	Name        string // such as "g_objects"
+	Description string
+	Gauge       bool
+	Format      Format
+}
+
+// Format is a counter's unit, as the letter that varnishstat gives it.
+type Format string
+
+// The formats.
+const (
+	Integer  Format = "i"
+	Bytes    Format = "B"
+	Duration Format = "d"
+)
+
+// Scope says which book, store or category a family counts for.
+type Scope struct {
+	Book     string
+	Store    string
+	Category string
+}
+
+// Sample is a counter's value at one moment.
+type Sample struct {
+	Definition
+	Scope
+	Value int64
+}
+
+// FullName returns a name such as "MSE4_STORE.book1.nvme1.g_objects".
+func (s Sample) FullName() string {
+	parts := []string{s.Family}
+	if s.Book != "" {
+		parts = append(parts, s.Book)
+	}
+
+	if s.Store != "" {
+		parts = append(parts, s.Store)
+	}
+
+	if s.Family == categoryPrefix {
+		parts = append(parts, "("+s.Category+")")
+	}
+
+	return strings.Join(append(parts, s.Name), ".")
+}
+
+// Read samples every counter of a family.
+func Read(family Family, scope Scope) []Sample {
+	var samples []Sample
+
+	for field, value := range reflect.ValueOf(family).Elem().Fields() {
+		format := Format(field.Tag.Get("format"))
+		if format == "" {
+			format = Integer
+		}
+
+		samples = append(samples, Sample{
+			Definition: Definition{
+				Family:      family.prefix(),
+				Name:        field.Tag.Get("name"),
+				Description: field.Tag.Get("help"),
+				Gauge:       field.Type == reflect.TypeFor[Gauge](),
+				Format:      format,
+			},
+			Scope: scope,
+			Value: value.Addr().Interface().(interface{ Load() int64 }).Load(),
+		})
+	}
+
+	return samples
+}
+
+// Definitions lists every counter that exists.
+func Definitions() []Definition {
+	families := []Family{
+		new(HTTP), new(Objects), new(Engine), new(Memory),
+		new(Book), new(BanJournal), new(Store), new(Category),
+	}
+
+	var definitions []Definition
+	for _, family := range families {
+		for _, sample := range Read(family, Scope{}) {
+			definitions = append(definitions, sample.Definition)
+		}
+	}
+
+	return definitions
+}

@@ -1,0 +1,110 @@
+package counter
+
+// Objects counts what the cache holds, in memory and on disk together.
+type Objects struct {
+	Objects Gauge   `name:"n_object" help:"Objects in the cache"`
+	Expired Counter `name:"n_expired" help:"Objects removed because their time was up"`
+	Bans    Gauge   `name:"bans" help:"Bans that some object has yet to be tested against"`
+	Banned  Counter `name:"bans_obj_killed" help:"Objects removed by bans"`
+	Purged  Counter `name:"n_obj_purged" help:"Objects removed or expired by purges of a URL"`
+}
+
+// Engine counts what belongs to no single device.
+type Engine struct {
+	VarySpecs     Gauge   `name:"g_varyspec" help:"Distinct Vary specifications in memory"`
+	VaryTable     Gauge   `name:"g_varyspec_bytes" format:"B" help:"Size of the table of Vary specifications"`
+	Tags          Gauge   `name:"g_ykey_keys" help:"Pairs of a tag and an object in the tag indexes"`
+	TagPurged     Counter `name:"c_ykey_purged" help:"Objects purged by tag"`
+	NoStores      Counter `name:"c_ephemeral_no_stores" help:"Objects kept in memory only because no store was there for them"`
+	ChoseNone     Counter `name:"c_ephemeral_none" help:"Objects kept in memory only because their choice of stores was none"`
+	Shortlived    Counter `name:"c_ephemeral_shortlived" help:"Objects kept in memory only because they were short-lived"`
+	QueueTooLong  Counter `name:"c_ephemeral_queue" help:"Objects kept in memory only because the store's queue was too long"`
+	NoRoom        Counter `name:"c_ephemeral_no_room" help:"Objects kept in memory only because the store could not take them"`
+	PassedThrough Counter `name:"c_passed_through" help:"Objects that neither a store nor memory could keep"`
+	Demoted       Counter `name:"c_demoted" help:"Objects moved to a slower store"`
+	Promoted      Counter `name:"c_promoted" help:"Objects moved back to a faster store"`
+}
+
+// Memory counts the memory cache and its governor.
+type Memory struct {
+	Bytes              Gauge   `name:"g_bytes" format:"B" help:"Keys, headers and bodies in memory"`
+	BytesEphemeral     Gauge   `name:"g_bytes_ephemeral" format:"B" help:"Bytes of objects that are in memory only"`
+	BytesPersisted     Gauge   `name:"g_bytes_persisted" format:"B" help:"Bytes in memory that a store holds too"`
+	Space              Gauge   `name:"g_space" format:"B" help:"Bytes that the memory cache may still take"`
+	Objects            Gauge   `name:"g_objects" help:"Objects in memory"`
+	ObjectsEphemeral   Gauge   `name:"g_objects_ephemeral" help:"Objects that are in memory only"`
+	ObjectsPersisted   Gauge   `name:"g_objects_persisted" help:"Objects in memory that a store holds too"`
+	Target             Gauge   `name:"g_target" format:"B" help:"The memory target"`
+	Resident           Gauge   `name:"g_resident" format:"B" help:"Resident size of the process"`
+	Allocations        Counter `name:"c_allocation" help:"Allocations"`
+	AllocationFailures Counter `name:"c_allocation_failure" help:"Allocations that found all memory in use by readers and fetches"`
+	Evictions          Counter `name:"c_eviction" help:"Objects and pages evicted from memory"`
+	Hits               Counter `name:"c_memcache_hit" help:"Objects found in memory"`
+	Misses             Counter `name:"c_memcache_miss" help:"Objects that had to be read from a store"`
+}
+
+// Book counts for one book.
+type Book struct {
+	Online       Gauge   `name:"online" help:"1 while the book is in service"`
+	Objects      Gauge   `name:"g_objects" help:"Objects in the book"`
+	SlotsUsed    Gauge   `name:"g_slots_used" help:"Slots in use"`
+	SlotsUnused  Gauge   `name:"g_slots_unused" help:"Free slots"`
+	Unreachable  Gauge   `name:"g_unreachable_objects" help:"Objects whose store is offline"`
+	JournalBytes Gauge   `name:"g_journal_bytes" format:"B" help:"Part of the slot journal that awaits a checkpoint"`
+	JournalSpace Gauge   `name:"g_journal_space" format:"B" help:"Free part of the slot journal"`
+	Liberated    Counter `name:"c_objects_liberated" help:"Objects evicted to free their slots"`
+	TagPurged    Counter `name:"c_ykey_purged" help:"Objects purged by tag"`
+	Commits      Counter `name:"c_commits" help:"Groups of changes made durable"`
+	LineWaits    Counter `name:"c_journal_waits" help:"Submissions that waited because the line for a commit was full"`
+	Checkpoints  Counter `name:"c_checkpoints" help:"Times that the journal was folded into the tables"`
+	BytesWritten Counter `name:"c_bytes_written" format:"B" help:"Bytes written to the book"`
+}
+
+// BanJournal counts for the ban journal of one book.
+type BanJournal struct {
+	Bytes    Gauge `name:"g_bytes" format:"B" help:"Bytes that bans take"`
+	Space    Gauge `name:"g_space" format:"B" help:"Bytes left for bans"`
+	Bans     Gauge `name:"g_bans" help:"Bans in the journal"`
+	Overflow Gauge `name:"g_overflow_bans" help:"Bans that did not fit, and are being applied at once"`
+}
+
+// Store counts for one store.
+type Store struct {
+	Online             Gauge   `name:"online" help:"1 while the store is in service"`
+	Objects            Gauge   `name:"g_objects" help:"Objects in the store"`
+	BytesUsed          Gauge   `name:"g_bytes_used" format:"B" help:"Bytes that objects take"`
+	BytesUnused        Gauge   `name:"g_bytes_unused" format:"B" help:"Bytes that no object takes"`
+	BytesFragmented    Gauge   `name:"g_bytes_fragmented" format:"B" help:"Unused bytes in holes smaller than reserve_minchunksize, as last mapped"`
+	Reserve            Gauge   `name:"g_reserve_bytes" format:"B" help:"Large free runs that are ready for writers"`
+	Segments           Gauge   `name:"g_segments" help:"Segments"`
+	Queued             Gauge   `name:"g_io_queued" help:"Requests that wait behind those in flight"`
+	Reads              Counter `name:"c_io_finished_read" help:"Reads"`
+	Writes             Counter `name:"c_io_finished_write" help:"Writes"`
+	BytesRead          Counter `name:"c_io_finished_bytes_read" format:"B" help:"Bytes read"`
+	BytesWritten       Counter `name:"c_io_finished_bytes_write" format:"B" help:"Bytes written"`
+	Limited            Counter `name:"c_io_limited" help:"Reads and new objects that found the queue too long"`
+	AllocationFailures Counter `name:"c_allocation_failure" help:"Writes for which no room could be made"`
+	Pruned             Counter `name:"c_segment_pruned_objects" help:"Objects evicted to make free runs"`
+	Remaps             Counter `name:"c_segment_remaps" help:"Times that a segment's free space was worked out anew"`
+	BytesMoved         Counter `name:"c_bytes_moved" format:"B" help:"Bytes of hot objects moved out of the way"`
+	ChecksumFailures   Counter `name:"c_checksum_failure" help:"Reads that did not match their checksum"`
+}
+
+// Category counts for one leaf of the category tree.
+type Category struct {
+	Bytes     Gauge   `name:"g_bytes" format:"B" help:"Bytes in memory"`
+	Objects   Gauge   `name:"g_objects" help:"Objects in memory"`
+	Evictions Counter `name:"c_eviction" help:"Objects and pages evicted from memory"`
+	Hits      Striped `name:"c_memcache_hit" help:"Objects found in memory"`
+	Misses    Counter `name:"c_memcache_miss" help:"Objects that had to be read from a store"`
+}
+
+const categoryPrefix = "MSE4_CAT"
+
+func (*Objects) prefix() string    { return "MAIN" }
+func (*Engine) prefix() string     { return "MSE4" }
+func (*Memory) prefix() string     { return "MSE4_MEM" }
+func (*Book) prefix() string       { return "MSE4_BOOK" }
+func (*BanJournal) prefix() string { return "MSE4_BANJRN" }
+func (*Store) prefix() string      { return "MSE4_STORE" }
+func (*Category) prefix() string   { return categoryPrefix }
