@@ -1,0 +1,146 @@
+package format
+
+import (
+	"encoding/binary"
+	"iter"
+	"math"
+)
+
+// Description is what is known about an object besides its headers and its body.
+// It lies in the object's head and again in its slots.
+//
+// The numbers come first, as LEB128 varints in the order of the fields. Each
+// text follows as a varint length and its bytes.
+type Description struct {
+	Status   uint16
+	Unsummed bool  // the body was written without checksums
+	Size     int64 // of the body
+
+	// PageSize is 0 if the body lies in the head. Otherwise the body is cut into
+	// pages, whose checksums are tied to BodySequence. That number outlives the
+	// object's own, so that a new head can adopt the pages of an old one.
+	PageSize     int64
+	BodySequence uint64
+
+	// Milliseconds: the first two since 1970, the last two as durations.
+	Stored  int64
+	Expires int64
+	Grace   int64
+	Keep    int64
+
+	Key      []byte
+	Label    []byte // the URL, where the key is something else
+	Vary     []byte
+	Variant  []byte
+	Category []byte
+	Tags     Tags
+}
+
+const (
+	// MaxPageSize bounds the unit in which a large body is verified.
+	MaxPageSize = 64 << 10
+
+	// MaxMilliseconds bounds each time and duration: 136 years.
+	MaxMilliseconds = math.MaxUint32 * 1000
+
+	maxBodySize = 1 << 56
+)
+
+// Append encodes the description.
+func (d *Description) Append(into []byte) []byte {
+	for _, number := range [...]int64{
+		int64(d.Status), int64(flag(d.Unsummed, 1)), d.Size, d.PageSize, int64(d.BodySequence),
+		d.Stored, d.Expires, d.Grace, d.Keep,
+	} {
+		into = binary.AppendUvarint(into, uint64(number))
+	}
+
+	for _, text := range [...][]byte{d.Key, d.Label, d.Vary, d.Variant, d.Category, d.Tags} {
+		into = appendText(into, text)
+	}
+
+	return into
+}
+
+// Decode reads a description. Its texts point into data.
+func (d *Description) Decode(data []byte) error {
+	from := cursor{rest: data}
+
+	d.Status = uint16(from.number(math.MaxUint16))
+	d.Unsummed = from.number(1) == 1
+	d.Size = int64(from.number(maxBodySize))
+	d.PageSize = int64(from.number(MaxPageSize))
+	d.BodySequence = from.number(MaxSequence)
+	d.Stored = int64(from.number(MaxMilliseconds))
+	d.Expires = int64(from.number(MaxMilliseconds))
+	d.Grace = int64(from.number(MaxMilliseconds))
+	d.Keep = int64(from.number(MaxMilliseconds))
+
+	d.Key = from.text()
+	d.Label = from.text()
+	d.Vary = from.text()
+	d.Variant = from.text()
+	d.Category = from.text()
+	d.Tags = from.text()
+
+	if from.failed || len(from.rest) > 0 {
+		return ErrMalformed
+	}
+
+	return nil
+}
+
+// URL returns the label, or else the key.
+func (d *Description) URL() []byte {
+	if len(d.Label) > 0 {
+		return d.Label
+	}
+
+	return d.Key
+}
+
+// SoftPurge ends the object's freshness at the given time, unless it ended sooner.
+func (d *Description) SoftPurge(at Seconds) {
+	d.Expires = min(d.Expires, int64(at)*1000)
+}
+
+// End returns the millisecond from which the object is of no more use.
+func (d *Description) End() int64 {
+	return d.Expires + d.Grace + d.Keep
+}
+
+// Deadline returns End, rounded up.
+func (d *Description) Deadline() Seconds {
+	return Seconds(min((d.End()+999)/1000, math.MaxUint32))
+}
+
+// Tags is a list of texts, each a varint length and its bytes.
+type Tags []byte
+
+// Append adds a tag.
+func (t Tags) Append(tag string) Tags {
+	return appendText(t, tag)
+}
+
+// All yields the tags. A malformed list ends early.
+func (t Tags) All() iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		from := cursor{rest: t}
+		for len(from.rest) > 0 {
+			tag := from.text()
+			if from.failed || !yield(tag) {
+				return
+			}
+		}
+	}
+}
+
+// Strings returns copies of the tags.
+func (t Tags) Strings() []string {
+	tags := []string{}
+	for tag := range t.All() {
+		tags = append(tags, string(tag))
+	}
+
+	return tags
+}

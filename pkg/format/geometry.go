@@ -1,0 +1,117 @@
+package format
+
+import "fmt"
+
+// SuperblockOffsets are the places of the superblock's two copies.
+var SuperblockOffsets = [Copies]int64{0, 64 << 10}
+
+const (
+	// Copies is how often superblocks, store headers and journals are written.
+	Copies = 2
+
+	// SlotsPerGroup is how many quickslots, and then slots, lie together.
+	SlotsPerGroup = 2048
+
+	// QuickslotsPerBlock divides a book's slot count and its high-water mark.
+	QuickslotsPerBlock = BlockSize / QuickslotSize
+
+	// MaxSlots leaves the highest slot numbers free to mean "none".
+	MaxSlots = 1<<32 - SlotsPerGroup
+
+	// MinBookSize is the smallest book.
+	MinBookSize = 1 << 20
+
+	tablesStart        = 68 << 10
+	groupQuickslotSize = SlotsPerGroup * QuickslotSize
+	groupSize          = groupQuickslotSize + SlotsPerGroup*SlotSize
+
+	// Neither journal's default takes more than this share of a small book.
+	journalShare = 16
+
+	minRingSize      = 128 << 10
+	workableRingSize = 4 << 20
+	maxFrameSize     = 4 << 20
+	framesPerRing    = 4
+	maxBanListSize   = 256 << 20
+)
+
+// Geometry says where the parts of a book lie. Each copy of the journals is the
+// slot journal's ring and then the two sides of the ban journal.
+type Geometry struct {
+	Size        int64
+	Slots       uint32
+	RingSize    int64 // of one copy of the slot journal
+	BanListSize int64 // of one side of one copy of the ban journal
+}
+
+// NewGeometry lays out a book. The journals' sizes count all their copies, and
+// are bent to what is workable in a book of this size.
+func NewGeometry(size, slotJournalSize, banJournalSize int64) (Geometry, error) {
+	size = RoundDown(size, BlockSize)
+	if size < MinBookSize {
+		return Geometry{}, fmt.Errorf("a book needs at least %d bytes, not %d", MinBookSize, size)
+	}
+
+	share := size / journalShare
+	floor := min(max(share/Copies, minRingSize), workableRingSize)
+
+	geometry := Geometry{
+		Size:        size,
+		RingSize:    RoundDown(max(min(slotJournalSize, share)/Copies, floor), framesPerRing*BlockSize),
+		BanListSize: RoundDown(min(min(banJournalSize, share)/(2*Copies), maxBanListSize), BlockSize),
+	}
+
+	room := geometry.journalsStart() - tablesStart
+	slots := room/groupSize*SlotsPerGroup + max(room%groupSize-groupQuickslotSize, 0)/SlotSize
+	geometry.Slots = uint32(min(RoundDown(slots, QuickslotsPerBlock), MaxSlots))
+
+	return geometry, nil
+}
+
+func (g Geometry) valid() bool {
+	const maxSize = 1 << 56
+
+	return g.Size >= MinBookSize && g.Size < maxSize && g.Size%BlockSize == 0 &&
+		g.RingSize >= minRingSize && g.RingSize < g.Size && g.RingSize%(framesPerRing*BlockSize) == 0 &&
+		g.BanListSize >= 0 && g.BanListSize <= maxBanListSize && g.BanListSize%BlockSize == 0 &&
+		g.Slots > 0 && g.Slots <= MaxSlots && g.Slots%QuickslotsPerBlock == 0 &&
+		SlotOffset(g.Slots-1)+SlotSize <= g.journalsStart()
+}
+
+func (g Geometry) journalsSize() int64 {
+	return g.RingSize + 2*g.BanListSize
+}
+
+func (g Geometry) journalsStart() int64 {
+	return g.Size - Copies*g.journalsSize()
+}
+
+// RingOffset returns where one copy of the slot journal begins.
+func (g Geometry) RingOffset(copy int) int64 {
+	return g.journalsStart() + int64(copy)*g.journalsSize()
+}
+
+// BanListOffset returns where one side of one copy of the ban journal begins.
+func (g Geometry) BanListOffset(copy, side int) int64 {
+	return g.RingOffset(copy) + g.RingSize + int64(side)*g.BanListSize
+}
+
+// MaxFrameSize bounds a frame, so that the ring always has room for the frame
+// that a checkpoint keeps and for the next.
+func (g Geometry) MaxFrameSize() int64 {
+	return min(g.RingSize/framesPerRing, maxFrameSize)
+}
+
+// QuickslotOffset returns where a quickslot lies in its book.
+func QuickslotOffset(slot uint32) int64 {
+	return groupOffset(slot) + int64(slot%SlotsPerGroup)*QuickslotSize
+}
+
+// SlotOffset returns where a slot lies in its book.
+func SlotOffset(slot uint32) int64 {
+	return groupOffset(slot) + groupQuickslotSize + int64(slot%SlotsPerGroup)*SlotSize
+}
+
+func groupOffset(slot uint32) int64 {
+	return tablesStart + int64(slot/SlotsPerGroup)*groupSize
+}

@@ -1,0 +1,71 @@
+package format
+
+import (
+	"bytes"
+	"fmt"
+)
+
+// A superblock and a store header both open with a label, and end each sector
+// with a checksum. Every version keeps these two rules, so that an old program
+// can tell a newer device from a damaged one.
+//
+//	  0  magic (8)
+//	  8  version (4)
+//	 12  feature flags (4): none is defined, and an unknown one is a newer format
+//	504  checksum of bytes 0 to 503 (8), placed by the sector's offset, with UID 0
+const (
+	labelSize     = 16
+	sectorSumAt   = SectorSize - 8
+	bookMagic     = "mse.book"
+	storeMagic    = "mse.stor"
+	versionAt     = 8
+	featuresAt    = 12
+	knownFeatures = 0
+)
+
+// MaxIDLength is the longest name of a book or a store.
+const MaxIDLength = 16
+
+func putLabel(sector []byte, magic string) {
+	copy(sector, magic)
+	le.PutUint32(sector[versionAt:], Version)
+}
+
+func checkLabel(sector []byte, magic string, offset int64) error {
+	if len(sector) < SectorSize || !bytes.HasPrefix(sector, []byte(magic)) {
+		return ErrForeign
+	}
+
+	version := le.Uint32(sector[versionAt:])
+	newer := version > Version || le.Uint32(sector[featuresAt:])&^knownFeatures != 0
+	intact := sectorIntact(sector, offset)
+
+	switch {
+	case newer && intact:
+		return fmt.Errorf("%w (version %d)", ErrNewer, version)
+	case newer:
+		return fmt.Errorf("%w, or %w (version %d)", ErrChecksum, ErrNewer, version)
+	case !intact:
+		return ErrChecksum
+	case version == 0:
+		return ErrMalformed
+	}
+
+	return nil
+}
+
+func sealSector(sector []byte, offset int64) {
+	le.PutUint64(sector[sectorSumAt:], checksum(sector[:sectorSumAt], 0, domainLabel, uint64(offset), 0))
+}
+
+func sectorIntact(sector []byte, offset int64) bool {
+	return le.Uint64(sector[sectorSumAt:]) == checksum(sector[:sectorSumAt], 0, domainLabel, uint64(offset), 0)
+}
+
+func putID(field []byte, id string) {
+	copy(field[:MaxIDLength], id)
+}
+
+func readID(field []byte) string {
+	return string(bytes.TrimRight(field[:MaxIDLength], "\x00"))
+}

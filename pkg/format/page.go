@@ -1,0 +1,78 @@
+package format
+
+// PageOverhead is the length of the checksum before each page.
+const PageOverhead = 8
+
+// PageChecksum returns the bytes that precede a page in its chunk.
+//
+// A large body is cut into pages of [Description.PageSize] bytes; only the last
+// may be shorter. A chunk is a run of whole pages, each after its own checksum,
+// so that a reader verifies a range without reading the rest of the chunk:
+//
+//	+--------------+------+--------------+------+-----
+//	| checksum (8) | page | checksum (8) | page | ...
+//	+--------------+------+--------------+------+-----
+//
+// The checksum is placed by the body's sequence and the page's number within the
+// body. It is 0 in an unsummed body.
+func (d *Description) PageChecksum(book UID, number int64, page []byte) (sum [PageOverhead]byte) {
+	if !d.Unsummed {
+		le.PutUint64(sum[:], checksum(page, book, domainPage, d.BodySequence, uint64(number)))
+	}
+
+	return sum
+}
+
+// CutPage splits a page from the front of a chunk's bytes, and checks it if asked to.
+func (d *Description) CutPage(book UID, number int64, data []byte, verify bool) (page, rest []byte, err error) {
+	length := d.PageLength(number)
+	if length <= 0 || int64(len(data)) < PageOverhead+length {
+		return nil, nil, ErrMalformed
+	}
+
+	page, rest = data[PageOverhead:][:length], data[PageOverhead+length:]
+	if verify && !d.Unsummed && d.PageChecksum(book, number, page) != [PageOverhead]byte(data) {
+		return nil, nil, ErrChecksum
+	}
+
+	return page, rest, nil
+}
+
+// Pages returns how many pages the body has.
+func (d *Description) Pages() int64 {
+	if d.PageSize == 0 {
+		return 0
+	}
+
+	return (d.Size + d.PageSize - 1) / d.PageSize
+}
+
+// PageLength returns the length of one page of the body.
+func (d *Description) PageLength(number int64) int64 {
+	return min(d.PageSize, d.Size-number*d.PageSize)
+}
+
+// PagesIn returns how many pages a chunk of that length holds.
+func (d *Description) PagesIn(chunkLength int64) int64 {
+	stride := d.PageSize + PageOverhead
+
+	return (chunkLength + stride - 1) / stride
+}
+
+// Fits reports whether the chunks are exactly the pages of the body.
+func (d *Description) Fits(chunks []Extent) bool {
+	var total int64
+	for index, chunk := range chunks {
+		if index < len(chunks)-1 && chunk.Length%(d.PageSize+PageOverhead) != 0 {
+			return false
+		}
+
+		total += chunk.Length
+	}
+
+	if d.PageSize == 0 {
+		return len(chunks) == 0
+	}
+
+	return total == d.Size+d.Pages()*PageOverhead
+}
