@@ -1,14 +1,103 @@
 package counter
 
+import (
+	"sync/atomic"
+	"time"
+)
+
 // HTTP counts the proxy's traffic.
 type HTTP struct {
-	Uptime          Gauge   `name:"uptime" format:"d" help:"Seconds since the server started"`
+	Uptime Gauge `name:"uptime" format:"d" help:"Seconds since the server started"`
+
+	Connections     Gauge   `name:"n_sess" help:"Client connections that are open"`
+	Accepted        Counter `name:"sess_conn" help:"Client connections accepted"`
+	Refused         Counter `name:"sess_dropped" help:"Client connections refused at max_connections"`
 	ClientRequests  Striped `name:"client_req" help:"Requests received from clients"`
-	Hits            Striped `name:"cache_hit" help:"Requests answered from the cache"`
-	Misses          Counter `name:"cache_miss" help:"Requests that the cache could not answer by itself"`
-	Passes          Counter `name:"s_pass" help:"Requests passed to a backend without the cache"`
-	BackendRequests Counter `name:"backend_req" help:"Requests sent to backends"`
-	BackendFailures Counter `name:"backend_fail" help:"Requests that a backend did not answer"`
+	GeneralRequests Counter `name:"client_req_general" help:"Requests that the fast HTTP/1.1 path left to the general one"`
+	BodyBytes       Striped `name:"s_resp_bodybytes" format:"B" help:"Body bytes sent to clients"`
+
+	Hits        Striped `name:"cache_hit" help:"Requests answered from the cache"`
+	GraceHits   Counter `name:"cache_hit_grace" help:"Hits on a stale object"`
+	Misses      Counter `name:"cache_miss" help:"Requests that the cache could not answer by itself"`
+	HitMisses   Counter `name:"cache_hitmiss" help:"Misses that waited for no other fetch, as the URL was known to be uncacheable"`
+	Collapsed   Counter `name:"busy_sleep" help:"Times that a request joined the fetch of another"`
+	StaleErrors Counter `name:"s_stale_if_error" help:"Stale objects served because a backend failed"`
+	Passes      Counter `name:"s_pass" help:"Requests passed to a backend without the cache"`
+	Tunnels     Counter `name:"s_pipe" help:"Connections upgraded to another protocol"`
+	Synthetic   Counter `name:"s_synth" help:"Responses made by a rule or for an error"`
+	Resumed     Counter `name:"s_resumed" help:"Responses finished from a backend after damage in a store"`
+	Cut         Counter `name:"s_cut" help:"Responses cut off because the rest of the body could not be had"`
+
+	BackendRequests    Counter `name:"backend_req" help:"Requests sent to backends"`
+	BackendFailures    Counter `name:"backend_fail" help:"Requests that a backend did not answer"`
+	BackendConnections Counter `name:"backend_conn" help:"Connections opened to backends"`
+	BackendRetries     Counter `name:"backend_retry" help:"Requests sent again after a failure"`
+	SickBackends       Gauge   `name:"n_backend_sick" help:"Backends that fail their health probe"`
+	NotModified        Counter `name:"fetch_304" help:"Stored objects that a backend confirmed"`
+	FetchFailures      Counter `name:"fetch_failed" help:"Bodies that a backend did not finish"`
+
+	RuleFailures Counter `name:"rule_fail" help:"Requests for which a rule could not be evaluated"`
+	ESIErrors    Counter `name:"esi_errors" help:"ESI includes that were left out"`
 }
 
 func (*HTTP) prefix() string { return "MAIN" }
+
+var latencyBounds = [...]time.Duration{
+	50 * time.Microsecond, 100 * time.Microsecond, 250 * time.Microsecond, 500 * time.Microsecond,
+	time.Millisecond, 2500 * time.Microsecond, 5 * time.Millisecond, 10 * time.Millisecond,
+	25 * time.Millisecond, 50 * time.Millisecond, 100 * time.Millisecond, 250 * time.Millisecond,
+	500 * time.Millisecond, time.Second, 2500 * time.Millisecond, 10 * time.Second, time.Minute,
+}
+
+// Histogram counts durations. Like Striped, it suits the hit path.
+type Histogram struct {
+	stripes [stripes]struct {
+		sum     atomic.Int64
+		buckets [len(latencyBounds) + 1]atomic.Uint64
+		_       [cacheLineSize]byte
+	}
+}
+
+// Distribution is a Histogram's content at one moment, in seconds.
+type Distribution struct {
+	Name    string // such as "request_duration_seconds"
+	Help    string
+	Outcome string // tells apart the distributions of one name, such as "hit"
+
+	Count   uint64
+	Sum     float64
+	Buckets map[float64]uint64 // how many took at most that long
+}
+
+// Observe counts one duration.
+func (h *Histogram) Observe(stripe Stripe, duration time.Duration) {
+	bucket := 0
+	for bucket < len(latencyBounds) && duration > latencyBounds[bucket] {
+		bucket++
+	}
+
+	part := &h.stripes[stripe%stripes]
+	part.buckets[bucket].Add(1)
+	part.sum.Add(int64(duration))
+}
+
+// Read returns what has been counted, under the given names.
+func (h *Histogram) Read(name, help, outcome string) Distribution {
+	result := Distribution{Name: name, Help: help, Outcome: outcome, Buckets: map[float64]uint64{}}
+
+	for bucket := range len(latencyBounds) + 1 {
+		for i := range h.stripes {
+			result.Count += h.stripes[i].buckets[bucket].Load()
+		}
+
+		if bucket < len(latencyBounds) {
+			result.Buckets[latencyBounds[bucket].Seconds()] = result.Count
+		}
+	}
+
+	for i := range h.stripes {
+		result.Sum += time.Duration(h.stripes[i].sum.Load()).Seconds()
+	}
+
+	return result
+}

@@ -1,0 +1,145 @@
+package front
+
+import (
+	"errors"
+	"net/http"
+	"strconv"
+
+	"mse/pkg/proxy/internal/message"
+)
+
+var (
+	errBodyLength = errors.New("the body is not of the length announced")
+
+	lineEnd   = []byte("\r\n")
+	lastChunk = []byte("0\r\n\r\n")
+)
+
+// narrowResponder writes HTTP/1.1 responses for the narrow path.
+type narrowResponder struct {
+	connection *connection
+	headOnly   bool
+	closing    bool
+	chunked    bool
+	remaining  int64 // of a body that is not chunked
+
+	head    []byte // what is to be sent before the next pieces
+	batch   [][]byte
+	vectors vectors
+}
+
+// answer serves the parsed request, and reports whether the connection stays open.
+func (c *connection) answer(closing bool) bool {
+	request := &c.work.request
+	request.Scheme = c.scheme
+	request.Peer = c.peer
+	request.Client = c.peer
+
+	r := &c.work.responder
+	r.connection = c
+	r.headOnly = request.Method == http.MethodHead
+	r.closing = closing
+	r.head = r.head[:0]
+
+	err := c.server.handler.Serve(c.server.ctx, request, r)
+	if err == nil {
+		err = r.end()
+	}
+
+	return err == nil && !r.closing
+}
+
+func (r *narrowResponder) Inform(status int, header message.Header) {
+	r.head = appendStatusLine(r.head, status)
+	r.head = append(header.AppendTo(r.head), lineEnd...)
+
+	// A failure shows again when the final response is sent.
+	_ = r.flush(nil)
+}
+
+func (r *narrowResponder) Begin(status int, header message.Header, length int64) {
+	r.head = header.AppendTo(appendStatusLine(r.head, status))
+	r.chunked = false
+	r.remaining = 0
+
+	switch {
+	case !message.AllowsBody(status):
+	case length != message.UnknownLength:
+		r.head = append(r.head, "Content-Length: "...)
+		r.head = append(strconv.AppendInt(r.head, length, 10), lineEnd...)
+
+		if !r.headOnly {
+			r.remaining = length
+		}
+	case !r.headOnly:
+		r.head = append(r.head, "Transfer-Encoding: chunked\r\n"...)
+		r.chunked = true
+	}
+
+	if r.closing = r.closing || r.connection.server.draining.Load(); r.closing {
+		r.head = append(r.head, "Connection: close\r\n"...)
+	}
+
+	r.head = append(r.head, lineEnd...)
+}
+
+func (r *narrowResponder) Send(pieces [][]byte) error {
+	var size int64
+	for _, piece := range pieces {
+		size += int64(len(piece))
+	}
+
+	switch {
+	case size == 0:
+		return r.flush(nil)
+	case r.chunked:
+		r.head = append(strconv.AppendInt(r.head, size, 16), lineEnd...)
+		return r.flush(pieces, lineEnd)
+	case size > r.remaining:
+		return errBodyLength
+	default:
+		r.remaining -= size
+		return r.flush(pieces)
+	}
+}
+
+func (r *narrowResponder) end() error {
+	switch {
+	case r.remaining > 0:
+		return errBodyLength
+	case r.chunked:
+		return r.flush(nil, lastChunk)
+	default:
+		return r.flush(nil)
+	}
+}
+
+func (r *narrowResponder) flush(pieces [][]byte, after ...[]byte) error {
+	r.batch = r.batch[:0]
+	if len(r.head) > 0 {
+		r.batch = append(r.batch, r.head)
+	}
+
+	r.batch = append(append(r.batch, pieces...), after...)
+	if len(r.batch) == 0 {
+		return nil
+	}
+
+	err := r.connection.write(r.batch, &r.vectors)
+	r.head = r.head[:0]
+	clear(r.batch)
+
+	return err
+}
+
+func appendStatusLine(buffer []byte, status int) []byte {
+	if status == http.StatusOK {
+		return append(buffer, "HTTP/1.1 200 OK\r\n"...)
+	}
+
+	buffer = append(buffer, "HTTP/1.1 "...)
+	buffer = append(strconv.AppendInt(buffer, int64(status), 10), ' ')
+	buffer = append(buffer, http.StatusText(status)...)
+
+	return append(buffer, lineEnd...)
+}

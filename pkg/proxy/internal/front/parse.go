@@ -1,0 +1,126 @@
+package front
+
+import (
+	"net/http"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+
+	"mse/pkg/proxy/internal/message"
+)
+
+const http11 = "HTTP/1.1"
+
+// parsePlain parses a head in place. It understands a GET or HEAD in strict
+// HTTP/1.1 that has no body and asks nothing of the connection but perhaps to
+// close. It passes no judgement on any other: that is for net/http.
+func parsePlain(head string, request *message.Request) (closing, understood bool) {
+	line, rest, ok := cutLine(head)
+	if !ok || !parseRequestLine(line, request) {
+		return false, false
+	}
+
+	request.Host = ""
+	request.Header = request.Header[:0]
+
+	for rest != "\r\n" {
+		if line, rest, ok = cutLine(rest); !ok {
+			return false, false
+		}
+
+		field, valid := message.ParseField(line)
+
+		switch {
+		case !valid || needsGeneralPath(field):
+			return false, false
+		case field.Is("Host"):
+			if request.Host != "" || field.Value == "" || !httpguts.ValidHostHeader(field.Value) {
+				return false, false
+			}
+
+			request.Host = field.Value
+
+			continue
+		case field.Is("Connection"):
+			closing = closing || strings.EqualFold(field.Value, "close")
+		}
+
+		request.Header = append(request.Header, field)
+	}
+
+	return closing, request.Host != ""
+}
+
+func cutLine(text string) (line, rest string, ok bool) {
+	end := strings.IndexByte(text, '\n')
+	if end < 1 || text[end-1] != '\r' {
+		return "", "", false
+	}
+
+	return text[:end-1], text[end+1:], true
+}
+
+func parseRequestLine(line string, request *message.Request) bool {
+	switch {
+	case strings.HasPrefix(line, "GET /"):
+		request.Method = http.MethodGet
+	case strings.HasPrefix(line, "HEAD /"):
+		request.Method = http.MethodHead
+	default:
+		return false
+	}
+
+	target, found := strings.CutSuffix(line[len(request.Method)+1:], " "+http11)
+	request.Target = target
+	request.Protocol = http11
+
+	return found && isPlainTarget(target)
+}
+
+func isPlainTarget(target string) bool {
+	for i := range len(target) {
+		switch c := target[i]; {
+		case c <= ' ' || c > '~':
+			return false
+		case c == '%' && (i+2 >= len(target) || !isHex(target[i+1]) || !isHex(target[i+2])):
+			return false
+		}
+	}
+
+	return true
+}
+
+func isHex(c byte) bool {
+	return '0' <= c && c <= '9' || 'a' <= c && c <= 'f' || 'A' <= c && c <= 'F'
+}
+
+func needsGeneralPath(field message.Field) bool {
+	switch {
+	case field.Is("Connection"):
+		return !isASCIIWord(field.Value, "keep-alive") && !isASCIIWord(field.Value, "close")
+	case field.Is("Pragma"):
+		return field.Value == "no-cache" // net/http turns it into Cache-Control
+	default:
+		return field.Is("Content-Length") || field.Is("Transfer-Encoding") || field.Is("Expect") || field.Is("Upgrade")
+	}
+}
+
+// isASCIIWord compares lengths too, as Unicode folds some other letters to ASCII ones.
+func isASCIIWord(text, word string) bool {
+	return len(text) == len(word) && strings.EqualFold(text, word)
+}
+
+// hasAmbiguousFraming finds the heads whose body another proxy on the way
+// might have delimited differently (RFC 9112, 6.1). net/http would let them in.
+func hasAmbiguousFraming(head string) bool {
+	requestLine, fields, _ := strings.Cut(head, "\n")
+	coded, counted := false, false
+
+	for line := range strings.Lines(fields) {
+		name, _, _ := strings.Cut(line, ":")
+		coded = coded || isASCIIWord(name, "Transfer-Encoding")
+		counted = counted || isASCIIWord(name, "Content-Length")
+	}
+
+	return coded && (counted || strings.HasSuffix(strings.TrimSpace(requestLine), "HTTP/1.0"))
+}

@@ -1,0 +1,60 @@
+package front
+
+import (
+	"net"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// The sockets never block, so these calls are raw: the scheduler need not
+// prepare to lose the thread. Unlike read and writev, they also bypass the
+// checks of the file layer.
+
+const maxVectors = 1024 // IOV_MAX
+
+// vectors is the memory that sending reuses.
+type vectors struct {
+	list   []unix.Iovec
+	unsent net.Buffers
+}
+
+func receive(fd int, into []byte) (int, error) {
+	for {
+		n, _, errno := unix.RawSyscall6(unix.SYS_RECVFROM, uintptr(fd),
+			uintptr(unsafe.Pointer(&into[0])), uintptr(len(into)), 0, 0, 0)
+
+		switch errno {
+		case 0:
+			return int(n), nil
+		case unix.EINTR:
+		default:
+			return 0, errno
+		}
+	}
+}
+
+// send writes as much of a batch as the socket takes at once.
+func (v *vectors) send(fd int, batch [][]byte) (int, error) {
+	v.list = v.list[:0]
+	for _, piece := range batch[:min(len(batch), maxVectors)] {
+		vector := unix.Iovec{Base: unsafe.SliceData(piece)}
+		vector.SetLen(len(piece))
+		v.list = append(v.list, vector)
+	}
+
+	header := unix.Msghdr{Iov: &v.list[0]}
+	header.SetIovlen(len(v.list))
+
+	n, _, errno := unix.RawSyscall(unix.SYS_SENDMSG, uintptr(fd), uintptr(unsafe.Pointer(&header)), unix.MSG_NOSIGNAL)
+	clear(v.list)
+
+	switch errno {
+	case 0:
+		return int(n), nil
+	case unix.EINTR:
+		return 0, unix.EAGAIN
+	default:
+		return 0, errno
+	}
+}

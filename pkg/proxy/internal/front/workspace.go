@@ -1,0 +1,122 @@
+package front
+
+import (
+	"net/http"
+	"strings"
+	"sync"
+
+	"golang.org/x/net/http/httpguts"
+
+	"mse/pkg/proxy/internal/message"
+)
+
+const (
+	inputSize = 4 << 10
+
+	// A workspace that an unusual request made larger than these is not kept.
+	maxPooledOutput = 32 << 10
+	maxPooledFields = 128
+)
+
+// workspace is the memory of a connection that has a request in hand.
+type workspace struct {
+	input      []byte
+	start, end int  // input[start:end] has arrived and not been used
+	scanned    int  // that many bytes of it hold no end of a head
+	timed      bool // the header timeout runs
+
+	request   message.Request
+	responder narrowResponder
+}
+
+var workspaces = sync.Pool{New: func() any { return &workspace{input: make([]byte, inputSize)} }}
+
+// space returns room for more input. It moves what is buffered.
+func (c *connection) space() []byte {
+	if c.work == nil {
+		c.work = workspaces.Get().(*workspace)
+	}
+
+	w := c.work
+	if w.start > 0 {
+		w.end = copy(w.input, w.input[w.start:w.end])
+		w.start = 0
+	}
+
+	// Only a head can fill the buffer, and nextHead bounds that.
+	if w.end == len(w.input) {
+		w.input = append(w.input, make([]byte, len(w.input))...)
+	}
+
+	return w.input[w.end:]
+}
+
+// buffer adds input that was read elsewhere.
+func (c *connection) buffer(input []byte) {
+	for len(input) > 0 {
+		n := copy(c.space(), input)
+		c.work.end += n
+		input = input[n:]
+	}
+}
+
+// shed gives up the workspace if it holds nothing.
+func (c *connection) shed() {
+	w := c.work
+	if w == nil || !w.isEmpty() {
+		return
+	}
+
+	c.work = nil
+	w.consume(0)
+
+	if len(w.input) == inputSize && cap(w.responder.head) <= maxPooledOutput && cap(w.request.Header) <= maxPooledFields {
+		workspaces.Put(w)
+	}
+}
+
+func (w *workspace) isEmpty() bool {
+	return w.start == w.end
+}
+
+func (w *workspace) consume(n int) {
+	w.start += n
+	w.scanned = 0
+	w.timed = false
+}
+
+// nextHead returns the first request head with its empty line, or "" if more
+// must arrive, or the status with which to refuse it.
+func (w *workspace) nextHead(limit int) (head string, refusal int) {
+	// Empty lines may come before a request (RFC 9112, 2.2).
+	for !w.isEmpty() && (w.input[w.start] == '\r' || w.input[w.start] == '\n') {
+		w.start++
+	}
+
+	input := message.View(w.input[w.start:w.end])
+	if input != "" && !httpguts.IsTokenRune(rune(input[0])) {
+		return "", http.StatusBadRequest
+	}
+
+	for {
+		length := strings.IndexByte(input[w.scanned:], '\n') + 1
+		end := w.scanned + length
+
+		switch line := input[w.scanned:end]; {
+		case end > limit || (length == 0 && len(input) >= limit):
+			if w.scanned == 0 {
+				return "", http.StatusRequestURITooLong
+			}
+
+			return "", http.StatusRequestHeaderFieldsTooLarge
+		case length == 0:
+			return "", 0
+		case line == "\r\n" || line == "\n":
+			return input[:end], 0
+		case w.scanned == 0 && !strings.Contains(line[max(0, length-len(" HTTP/1.1\r\n")):], " HTTP/"):
+			return "", http.StatusBadRequest
+		}
+
+		w.scanned = end
+	}
+}

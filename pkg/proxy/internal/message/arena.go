@@ -1,0 +1,45 @@
+package message
+
+import (
+	"strconv"
+	"unsafe"
+)
+
+// View returns bytes as a string without copying them. The string is valid
+// only while the bytes stay as they are.
+func View(bytes []byte) string {
+	return unsafe.String(unsafe.SliceData(bytes), len(bytes))
+}
+
+// Bytes returns a string's bytes without copying them. They must not be changed.
+func Bytes(text string) []byte {
+	return unsafe.Slice(unsafe.StringData(text), len(text))
+}
+
+// Arena makes strings that are valid until Reset, in memory that it reuses.
+type Arena struct {
+	buffer []byte
+}
+
+// Join concatenates strings.
+func (a *Arena) Join(parts ...string) string {
+	start := len(a.buffer)
+	for _, part := range parts {
+		a.buffer = append(a.buffer, part...)
+	}
+
+	return View(a.buffer[start:])
+}
+
+// Number formats a number.
+func (a *Arena) Number(number int64) string {
+	start := len(a.buffer)
+	a.buffer = strconv.AppendInt(a.buffer, number, 10)
+
+	return View(a.buffer[start:])
+}
+
+// Reset ends the life of the strings made so far.
+func (a *Arena) Reset() {
+	a.buffer = a.buffer[:0]
+}

@@ -1,0 +1,153 @@
+// Package message holds the HTTP messages that the proxy's parts exchange.
+//
+// Unlike net/http's, a header here keeps its order and spelling, and its
+// strings may point into a connection's buffer or a cached object, so that a
+// hit allocates nothing.
+package message
+
+import (
+	"slices"
+	"strings"
+)
+
+// Field is one header line.
+type Field struct {
+	Name  string
+	Value string
+}
+
+// Header is a list of fields. Names match in any case.
+type Header []Field
+
+// Is reports whether the field has that name.
+func (f Field) Is(name string) bool {
+	return len(f.Name) == len(name) && (f.Name == name || strings.EqualFold(f.Name, name))
+}
+
+// Get returns the value of the first field of that name, or "".
+func (h Header) Get(name string) string {
+	for _, field := range h {
+		if field.Is(name) {
+			return field.Value
+		}
+	}
+
+	return ""
+}
+
+// Count returns the number of fields of that name.
+func (h Header) Count(name string) int {
+	count := 0
+
+	for _, field := range h {
+		if field.Is(name) {
+			count++
+		}
+	}
+
+	return count
+}
+
+// Has reports whether there is a field of that name.
+func (h Header) Has(name string) bool {
+	return h.Count(name) > 0
+}
+
+// Combined joins the values of all fields of that name.
+func (h Header) Combined(name string) string {
+	separator := ", "
+	if strings.EqualFold(name, "Cookie") {
+		separator = "; "
+	}
+
+	combined := ""
+
+	for _, field := range h {
+		switch {
+		case !field.Is(name) || field.Value == "":
+		case combined == "":
+			combined = field.Value
+		default:
+			combined += separator + field.Value
+		}
+	}
+
+	return combined
+}
+
+// Lists reports whether a comma-separated field has that member, in any case.
+func (h Header) Lists(name, member string) bool {
+	for list := h.Combined(name); list != ""; {
+		var next string
+		if next, list = NextMember(list); strings.EqualFold(next, member) {
+			return true
+		}
+	}
+
+	return false
+}
+
+// Add appends a field.
+func (h *Header) Add(name, value string) {
+	*h = append(*h, Field{name, value})
+}
+
+// Set replaces all fields of that name with one.
+func (h *Header) Set(name, value string) {
+	h.Delete(name)
+	h.Add(name, value)
+}
+
+// Delete removes all fields of those names.
+func (h *Header) Delete(names ...string) {
+	*h = slices.DeleteFunc(*h, func(field Field) bool {
+		return slices.ContainsFunc(names, field.Is)
+	})
+}
+
+// DeleteHopByHop removes the fields that concern one connection only (RFC 9110, 7.6.1).
+func (h *Header) DeleteHopByHop() {
+	for list := h.Combined("Connection"); list != ""; {
+		var name string
+		name, list = NextMember(list)
+		h.Delete(name)
+	}
+
+	h.Delete("Connection", "Keep-Alive", "Proxy-Connection", "TE", "Trailer", "Transfer-Encoding", "Upgrade",
+		"Proxy-Authenticate", "Proxy-Authentication-Info", "Proxy-Authorization")
+}
+
+// Clone returns a copy that shares no memory with h.
+func (h Header) Clone() Header {
+	size := 0
+	for _, field := range h {
+		size += len(field.Name) + len(field.Value)
+	}
+
+	text := Arena{make([]byte, 0, size)}
+
+	clone := make(Header, len(h))
+	for i, field := range h {
+		clone[i] = Field{text.Join(field.Name), text.Join(field.Value)}
+	}
+
+	return clone
+}
+
+// AppendTo appends the fields as HTTP/1.1 sends them, without the empty line.
+func (h Header) AppendTo(buffer []byte) []byte {
+	for _, field := range h {
+		buffer = AppendField(buffer, field.Name, field.Value)
+	}
+
+	return buffer
+}
+
+// AppendField appends one header line.
+func AppendField(buffer []byte, name, value string) []byte {
+	buffer = append(buffer, name...)
+	buffer = append(buffer, ':', ' ')
+	buffer = append(buffer, value...)
+
+	return append(buffer, '\r', '\n')
+}

@@ -1,0 +1,96 @@
+package message
+
+import (
+	"context"
+	"io"
+	"net"
+	"net/http"
+	"net/netip"
+	"strings"
+)
+
+// UnknownLength is the length of a body that ends when it ends.
+const UnknownLength = -1
+
+// Request is a client's request. Its strings are valid only until the
+// Handler returns: Clone it to keep it.
+type Request struct {
+	Method   string
+	Scheme   string // "http" or "https"
+	Host     string
+	Target   string // the path and the query, as sent
+	Protocol string // such as "HTTP/1.1"
+	Header   Header // without Host and the fields that frame the body
+
+	Body       io.Reader // nil if there is none
+	BodyLength int64
+
+	Peer   netip.Addr // the other end of the connection; zero on a Unix socket
+	Client netip.Addr // Peer, or the client for whom a trusted proxy speaks
+}
+
+// Path returns the target without its query.
+func (r *Request) Path() string {
+	path, _, _ := strings.Cut(r.Target, "?")
+	return path
+}
+
+// Query returns what follows the question mark.
+func (r *Request) Query() string {
+	_, query, _ := strings.Cut(r.Target, "?")
+	return query
+}
+
+// URL returns the absolute URL.
+func (r *Request) URL() string {
+	return r.Scheme + "://" + r.Host + r.Target
+}
+
+// IsSafe reports whether the method changes nothing at the origin.
+func (r *Request) IsSafe() bool {
+	switch r.Method {
+	case http.MethodGet, http.MethodHead, http.MethodOptions, http.MethodTrace:
+		return true
+	default:
+		return false
+	}
+}
+
+// Clone returns a copy whose strings share no memory with r.
+func (r *Request) Clone() *Request {
+	text := Arena{make([]byte, 0, len(r.Method)+len(r.Host)+len(r.Target))}
+
+	clone := *r
+	clone.Method = text.Join(r.Method)
+	clone.Host = text.Join(r.Host)
+	clone.Target = text.Join(r.Target)
+	clone.Header = r.Header.Clone()
+
+	return &clone
+}
+
+// Handler answers requests, whichever way they arrived.
+type Handler interface {
+	// Serve sends one response. After an error the response is incomplete,
+	// and the connection is cut so that the client knows.
+	Serve(ctx context.Context, request *Request, responder Responder) error
+}
+
+// Responder carries a response to a client. It frames the body itself, and
+// keeps none of its arguments.
+type Responder interface {
+	// Inform sends an interim response.
+	Inform(status int, header Header)
+
+	// Begin prepares the head, which leaves with the first Send or at the end.
+	Begin(status int, header Header, length int64)
+
+	// Send sends the head, if it has not left, and then pieces of the body.
+	Send(pieces [][]byte) error
+}
+
+// Upgrader is a Responder whose connection can switch to another protocol.
+type Upgrader interface {
+	// Upgrade sends a 101 response and gives up the connection.
+	Upgrade(header Header) (net.Conn, error)
+}

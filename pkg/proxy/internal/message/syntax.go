@@ -1,0 +1,114 @@
+package message
+
+import (
+	"net/http"
+	"strings"
+	"time"
+
+	"golang.org/x/net/http/httpguts"
+)
+
+// ParseField splits a header line that has lost its line end. It accepts only
+// what RFC 9112 lets a sender write.
+func ParseField(line string) (Field, bool) {
+	name, value, found := strings.Cut(line, ":")
+	valid := found && httpguts.ValidHeaderFieldName(name) && httpguts.ValidHeaderFieldValue(value)
+
+	return Field{name, TrimSpace(value)}, valid
+}
+
+// TrimSpace removes spaces and tabs from both ends.
+func TrimSpace(text string) string {
+	for text != "" && (text[0] == ' ' || text[0] == '\t') {
+		text = text[1:]
+	}
+
+	for text != "" && (text[len(text)-1] == ' ' || text[len(text)-1] == '\t') {
+		text = text[:len(text)-1]
+	}
+
+	return text
+}
+
+// NextMember cuts the first member off a comma-separated list. A comma in a
+// quoted string separates nothing.
+func NextMember(list string) (member, rest string) {
+	quoted := false
+
+	for i := 0; i < len(list); i++ {
+		switch {
+		case list[i] == '"':
+			quoted = !quoted
+		case list[i] == '\\' && quoted:
+			i++
+		case list[i] == ',' && !quoted:
+			return TrimSpace(list[:i]), list[i+1:]
+		}
+	}
+
+	return TrimSpace(list), ""
+}
+
+// ParseDigits parses a number without a sign. One above limit counts as limit.
+func ParseDigits(text string, limit int64) (int64, bool) {
+	var number int64
+
+	for i := range len(text) {
+		digit := int64(text[i]) - '0'
+		if digit < 0 || digit > 9 {
+			return 0, false
+		}
+
+		if number > (limit-digit)/10 {
+			number = limit
+		} else {
+			number = number*10 + digit
+		}
+	}
+
+	return number, text != ""
+}
+
+// ParseDate parses the three forms of an HTTP date, in any case (RFC 9110, 5.6.7).
+func ParseDate(text string) (time.Time, bool) {
+	const (
+		zone        = " GMT"
+		fixedLayout = "Mon, 02 Jan 2006 15:04:05"
+		oldLayout   = "Monday, 02-Jan-06 15:04:05"
+	)
+
+	// The checks of length and spacing refuse what time.Parse would forgive.
+	end := len(text) - len(zone)
+	if end < len(fixedLayout) || !strings.EqualFold(text[end:], zone) {
+		date, err := time.Parse(time.ANSIC, text)
+		return date, err == nil && len(text) == len(time.ANSIC)
+	}
+
+	if strings.Contains(text, "  ") || text[end-len(" 15:04:05")] != ' ' {
+		return time.Time{}, false
+	}
+
+	if end == len(fixedLayout) {
+		date, err := time.Parse(fixedLayout, text[:end])
+		return date, err == nil
+	}
+
+	date, err := time.Parse(oldLayout, text[:end])
+
+	// A two-digit year is the latest that lies at most 50 years ahead.
+	if later := date.AddDate(100, 0, 0); later.Before(time.Now().AddDate(50, 0, 0)) {
+		date = later
+	}
+
+	return date, err == nil
+}
+
+// FormatDate formats an HTTP date.
+func FormatDate(date time.Time) string {
+	return date.UTC().Format(http.TimeFormat)
+}
+
+// AllowsBody reports whether a response with that status can have content.
+func AllowsBody(status int) bool {
+	return status >= http.StatusOK && status != http.StatusNoContent && status != http.StatusNotModified
+}
