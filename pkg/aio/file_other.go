@@ -1,0 +1,46 @@
+//go:build !linux
+
+package aio
+
+import (
+	"errors"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	// These systems refuse to open a mounted device for writing unasked.
+	exclusiveFlag = 0
+
+	// testLockCommand sees the locks of flock too, on macOS and the BSDs.
+	testLockCommand = unix.F_GETLK
+)
+
+func (f *file) lock() error {
+	return unix.Flock(f.descriptor(), unix.LOCK_EX|unix.LOCK_NB)
+}
+
+func (f *file) unlock() error {
+	return unix.Flock(f.descriptor(), unix.LOCK_UN)
+}
+
+// mounted cannot tell here; opening the device for writing does.
+func (f *file) mounted() (bool, error) {
+	return false, nil
+}
+
+func (f *file) bypassCache() (int, error) {
+	return 0, errors.ErrUnsupported
+}
+
+func (f *file) allocate(int64) error {
+	return errors.ErrUnsupported
+}
+
+func (f *file) syncData() error {
+	return f.Sync()
+}
+
+func newUringDriver(*file, int) (driver, error) {
+	return nil, errors.ErrUnsupported
+}

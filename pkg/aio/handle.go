@@ -1,0 +1,244 @@
+package aio
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"sync"
+	"syscall"
+)
+
+const (
+	sectorSize      = 512
+	defaultRequests = 128
+	maxRequests     = 65536
+)
+
+var errReadOnly = errors.New("opened for reading only")
+
+// driver is what differs between the implementations of Device. It is given
+// only valid requests, one sync at a time, and nothing after close.
+type driver interface {
+	// ready returns the reason why no call can succeed any more, if there is one.
+	ready() error
+
+	transfer(kind Kind, requests []Request) error
+	sync() error
+	resize(size int64) error
+	queued() int
+	close() error
+}
+
+// handle is the Device. It keeps the parts of the contract that all drivers share.
+type handle struct {
+	driver   driver
+	path     string
+	writable bool
+
+	mutex sync.Mutex
+	// All waiting is on changed, because testing/synctest does not count a
+	// goroutine that waits for a mutex as idle.
+	changed       sync.Cond
+	info          Info
+	calls         int
+	closed        bool
+	syncsStarted  uint64
+	syncsFinished uint64
+	syncFailure   error
+}
+
+func newHandle(path string, mode Mode, info Info, driver driver) *handle {
+	h := &handle{driver: driver, path: path, writable: mode != ReadOnly, info: info}
+	h.changed.L = &h.mutex
+
+	return h
+}
+
+// withDefaults checks the options and fills in what they leave open.
+func (o Options) withDefaults() (Options, error) {
+	o.Engine = cmp.Or(o.Engine, Auto)
+	o.Requests = min(cmp.Or(o.Requests, defaultRequests), maxRequests)
+
+	if o.Requests < 0 || o.Mode < ReadOnly || o.Mode > Create {
+		return o, fmt.Errorf("mode %d with %d requests: %w", o.Mode, o.Requests, fs.ErrInvalid)
+	}
+
+	return o, nil
+}
+
+func (h *handle) Read(requests ...Request) error {
+	return h.transfer(KindRead, requests)
+}
+
+func (h *handle) Write(requests ...Request) error {
+	return h.transfer(KindWrite, requests)
+}
+
+func (h *handle) transfer(kind Kind, requests []Request) error {
+	info, err := h.begin(kind)
+	if err != nil {
+		return err
+	}
+	defer h.end()
+
+	for _, request := range requests {
+		if err := request.check(info); err != nil {
+			return pathError(kind, h.path, err)
+		}
+	}
+
+	if len(requests) == 0 {
+		return nil
+	}
+
+	return pathError(kind, h.path, h.driver.transfer(kind, requests))
+}
+
+func (r Request) check(info Info) error {
+	length := int64(len(r.Buffer))
+	if r.Offset < 0 || r.Offset > info.Size-length {
+		return fmt.Errorf("%d bytes at offset %d lie outside its %d bytes: %w", length, r.Offset, info.Size, syscall.EINVAL)
+	}
+
+	bits := r.Offset | length
+	if length > 0 {
+		bits |= int64(address(r.Buffer))
+	}
+
+	if bits&int64(info.Alignment-1) != 0 {
+		return fmt.Errorf("%d bytes at offset %d, or their buffer, are not aligned to %d: %w",
+			length, r.Offset, info.Alignment, syscall.EINVAL)
+	}
+
+	return nil
+}
+
+// Sync runs one sync at a time, because the kernel reports a lost write to only
+// one of several that overlap. Callers that waited together share the next.
+func (h *handle) Sync() error {
+	if _, err := h.begin(KindSync); err != nil {
+		return err
+	}
+	defer h.end()
+
+	h.mutex.Lock()
+	defer h.mutex.Unlock()
+
+	needed := h.syncsStarted + 1
+	for h.syncFailure == nil && h.syncsFinished < needed {
+		if h.syncsStarted > h.syncsFinished {
+			h.changed.Wait()
+			continue
+		}
+
+		h.syncsStarted++
+		h.mutex.Unlock()
+		err := h.driver.sync()
+		h.mutex.Lock()
+
+		h.syncsFinished++
+		h.syncFailure = err
+		h.changed.Broadcast()
+	}
+
+	return pathError(KindSync, h.path, h.syncFailure)
+}
+
+func (h *handle) Resize(size int64) error {
+	info, err := h.begin(KindResize)
+	if err != nil {
+		return err
+	}
+	defer h.end()
+
+	switch {
+	case size < 0:
+		return pathError(KindResize, h.path, syscall.EINVAL)
+	case info.Block && size > info.Size:
+		err := fmt.Errorf("the block device holds %d bytes, not %d: %w", info.Size, size, syscall.ENOSPC)
+		return pathError(KindResize, h.path, err)
+	case info.Block:
+		return nil
+	}
+
+	if err := h.driver.resize(size); err != nil {
+		return pathError(KindResize, h.path, err)
+	}
+
+	h.mutex.Lock()
+	h.info.Size = size
+	h.mutex.Unlock()
+
+	return h.Sync()
+}
+
+func (h *handle) Queued() int {
+	return h.driver.queued()
+}
+
+func (h *handle) Info() Info {
+	h.mutex.Lock()
+	defer h.mutex.Unlock()
+
+	return h.info
+}
+
+func (h *handle) Close() error {
+	h.mutex.Lock()
+	wasClosed := h.closed
+	h.closed = true
+
+	for h.calls > 0 {
+		h.changed.Wait()
+	}
+	h.mutex.Unlock()
+
+	if wasClosed {
+		return pathError("close", h.path, fs.ErrClosed)
+	}
+
+	return pathError("close", h.path, h.driver.close())
+}
+
+// begin admits a call, which Close then waits for.
+func (h *handle) begin(kind Kind) (Info, error) {
+	err := h.driver.ready()
+
+	h.mutex.Lock()
+	defer h.mutex.Unlock()
+
+	switch {
+	case err != nil:
+	case h.closed:
+		err = fs.ErrClosed
+	case kind != KindRead && !h.writable:
+		err = errReadOnly
+	case kind != KindRead && h.syncFailure != nil:
+		err = fmt.Errorf("an earlier sync failed: %w", h.syncFailure)
+	default:
+		h.calls++
+	}
+
+	return h.info, pathError(kind, h.path, err)
+}
+
+func (h *handle) end() {
+	h.mutex.Lock()
+	defer h.mutex.Unlock()
+
+	h.calls--
+	if h.closed {
+		h.changed.Broadcast()
+	}
+}
+
+// pathError names the path in err, unless that is nil or names one already.
+func pathError(kind Kind, path string, err error) error {
+	switch err.(type) {
+	case nil, *fs.PathError:
+		return err
+	default:
+		return &fs.PathError{Op: string(kind), Path: path, Err: err}
+	}
+}

@@ -1,0 +1,176 @@
+package aio
+
+import (
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"syscall"
+)
+
+const defaultFreeSpace = 1 << 50
+
+// Simulation is an [FS] in memory that loses power and fails on request.
+//
+// It has no goroutines and no clock, so it suits testing/synctest. Files are
+// sparse, folders are implied, and the same seed and calls give the same result.
+type Simulation struct {
+	dead atomic.Bool
+
+	mutex     sync.Mutex
+	random    *rand.Rand
+	files     map[string]*medium
+	free      int64
+	alignment int
+	inject    func(Operation) Fault
+	survivor  *Simulation
+}
+
+// NewSimulation returns an empty file system with ample room, whose devices
+// need an alignment of [BlockSize].
+func NewSimulation(seed uint64) *Simulation {
+	return &Simulation{
+		random:    rand.New(rand.NewPCG(seed, seed)),
+		files:     map[string]*medium{},
+		free:      defaultFreeSpace,
+		alignment: BlockSize,
+	}
+}
+
+// Inject has decide asked before each single request, sync, resize, rename,
+// remove and ReplaceFile. It runs in the caller's goroutine with no lock held,
+// so it may block, and may run in several goroutines at once. Nil ends it.
+func (s *Simulation) Inject(decide func(Operation) Fault) {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+
+	s.inject = decide
+}
+
+// SetFreeSpace sets the room that is left now. Files that grow or shrink change it.
+func (s *Simulation) SetFreeSpace(bytes int64) {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+
+	s.free = bytes
+}
+
+// SetAlignment sets [Info.Alignment] for the devices that are opened from now on.
+func (s *Simulation) SetAlignment(bytes int) {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+
+	s.alignment = bytes
+}
+
+// Crash cuts the power and returns the machine as it comes back: with what was
+// synced, and for each other sector any version since its last sync. The
+// survivor has no locks and no injected faults. A second call returns it again.
+func (s *Simulation) Crash() *Simulation {
+	return s.end(true)
+}
+
+// Kill is like Crash, but as SIGKILL: all writes stay visible, and those that
+// are unsynced can still be lost by a later Crash. If a fault has already cut
+// the power, it is Crash.
+func (s *Simulation) Kill() *Simulation {
+	return s.end(false)
+}
+
+func (s *Simulation) end(powerLost bool) *Simulation {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+
+	if s.survivor != nil {
+		return s.survivor
+	}
+
+	powerLost = s.dead.Swap(true) || powerLost
+
+	// Nothing can reach the files through s any more, so they move uncopied.
+	s.survivor = s.successor(s.random.Uint64())
+	s.survivor.files, s.files = s.files, nil
+
+	for _, path := range slices.Sorted(maps.Keys(s.survivor.files)) {
+		file := s.survivor.files[path]
+		file.locked = false
+
+		if powerLost {
+			file.settle(s.random)
+		}
+	}
+
+	return s.survivor
+}
+
+// Clone returns an independent copy, unsynced writes included, with no locks
+// and no injected faults. It copies no content, only the tables of pages.
+func (s *Simulation) Clone(seed uint64) *Simulation {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+
+	clone := s.successor(seed)
+	clone.dead.Store(s.dead.Load())
+
+	for path, file := range s.files {
+		clone.files[path] = file.clone()
+	}
+
+	return clone
+}
+
+func (s *Simulation) successor(seed uint64) *Simulation {
+	next := NewSimulation(seed)
+	next.free = s.free
+	next.alignment = s.alignment
+
+	return next
+}
+
+// locked runs an action under the lock, if there is power.
+func (s *Simulation) locked(action func() error) error {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+
+	if s.dead.Load() {
+		return ErrPowerCut
+	}
+
+	return action()
+}
+
+// decide asks what goes wrong with an operation.
+func (s *Simulation) decide(operation Operation) Fault {
+	s.mutex.Lock()
+	inject := s.inject
+	s.mutex.Unlock()
+
+	if inject == nil || s.dead.Load() {
+		return Fault{}
+	}
+
+	return inject(operation)
+}
+
+// suffer runs an action under the lock, as far as a fault lets it.
+func (s *Simulation) suffer(fault Fault, action func() error) error {
+	return s.locked(func() error {
+		switch fault.Effect {
+		case Fail:
+			return syscall.EIO
+		case Skip:
+			return nil
+		case CutPower:
+			s.dead.Store(true)
+
+			if s.random.IntN(2) == 0 {
+				_ = action() // nobody is left to hear how it went
+			}
+
+			return ErrPowerCut
+		default:
+			return action()
+		}
+	})
+}

@@ -1,0 +1,312 @@
+package aio
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"syscall"
+)
+
+const (
+	// batchSize requests are worth a system call at once: waiting for more
+	// saves little, and lets the device run dry.
+	batchSize = 16
+
+	// maxTransfer keeps a length within the kernel's 31 bits.
+	maxTransfer = 1 << 30
+
+	// maxRetries bounds the attempts in a row that move nothing.
+	maxRetries = 16
+)
+
+// uringDriver runs requests through a ring.
+//
+// A caller that finds the device idle submits at once. One that finds it busy
+// first lets the other runnable goroutines add their requests, and submits for
+// them all. Completions are collected after each submission, and by a goroutine
+// that sleeps in the runtime's poller, so that no thread waits for the disk.
+type uringDriver struct {
+	*file
+	ring   *ring
+	target int32 // the file's descriptor
+	limit  int
+	calls  sync.Pool
+
+	entering sync.Mutex // held around ring.enter; taken before mutex
+
+	mutex       sync.Mutex
+	slots       []slot   // indexed by an entry's tag
+	free        []uint64 // slots not in use
+	due         []uint64 // slots whose next entry waits for room in the ring
+	first, last *call    // the calls with requests that have no slot yet
+	inFlight    int      // slots that hold a transfer; a sync is extra
+	gathering   bool     // a caller has yielded, and will submit
+	outstanding atomic.Int64
+}
+
+// call is one Read, Write or Sync.
+type call struct {
+	opcode     uint8
+	unstarted  []Request
+	unfinished int
+	err        error
+	done       chan struct{}
+	next       *call
+}
+
+// slot is one request in flight.
+type slot struct {
+	call    *call
+	rest    Request // what is still to transfer; it keeps the buffer alive
+	retries int
+}
+
+func newUringDriver(file *file, requests int) (driver, error) {
+	// One completion is set aside, so that a sync never takes a read's place.
+	limit := min(requests, maxRequests-1)
+
+	ring, err := newRing(limit + 1)
+	if err != nil {
+		return nil, err
+	}
+
+	poller, err := ring.file.SyscallConn()
+	if err != nil {
+		return nil, errors.Join(err, ring.close())
+	}
+
+	d := &uringDriver{file: file, ring: ring, target: int32(file.descriptor()), limit: limit}
+	d.calls.New = func() any { return &call{done: make(chan struct{}, 1)} }
+
+	// Read calls back each time that the ring turns readable, until it is closed.
+	go poller.Read(func(uintptr) bool {
+		d.mutex.Lock()
+		pushed := d.advance()
+		d.mutex.Unlock()
+
+		if pushed {
+			d.submit()
+		}
+
+		return false
+	})
+
+	return d, nil
+}
+
+func (d *uringDriver) transfer(kind Kind, requests []Request) error {
+	c := d.calls.Get().(*call)
+	c.opcode = opcodeRead
+	c.unstarted = requests
+	c.unfinished = len(requests)
+
+	if kind == KindWrite {
+		c.opcode = opcodeWrite
+	}
+
+	d.outstanding.Add(int64(len(requests)))
+
+	d.mutex.Lock()
+	busy := d.inFlight > 0
+	d.line(c)
+	pushed := d.fill()
+	urgent := pushed && (!busy || d.ring.unsubmitted() >= batchSize)
+	gather := pushed && !urgent && !d.gathering
+	d.gathering = d.gathering || gather
+	d.mutex.Unlock()
+
+	if gather {
+		runtime.Gosched()
+
+		d.mutex.Lock()
+		d.gathering = false
+		d.mutex.Unlock()
+	}
+
+	if urgent || gather {
+		d.submit()
+	}
+
+	return d.await(c)
+}
+
+func (d *uringDriver) sync() error {
+	c := d.calls.Get().(*call)
+	c.opcode = opcodeSync
+	c.unfinished = 1
+
+	d.mutex.Lock()
+	d.occupy(c, Request{})
+	d.fill()
+	d.mutex.Unlock()
+
+	d.submit()
+
+	return d.await(c)
+}
+
+func (d *uringDriver) await(c *call) error {
+	<-c.done
+
+	err := c.err
+	*c = call{done: c.done}
+	d.calls.Put(c)
+
+	return err
+}
+
+// submit enters the kernel until it has been given all that may be in flight.
+func (d *uringDriver) submit() {
+	for pushed := true; pushed; {
+		d.entering.Lock()
+		err := d.ring.enter()
+
+		d.mutex.Lock()
+		for err != nil && d.ring.unsubmitted() > 0 {
+			d.finish(d.ring.withdraw(), err)
+		}
+		d.entering.Unlock()
+
+		pushed = d.advance()
+		d.mutex.Unlock()
+	}
+}
+
+// The methods from here to queued need the mutex.
+
+func (d *uringDriver) line(c *call) {
+	if d.first == nil {
+		d.first = c
+	} else {
+		d.last.next = c
+	}
+
+	d.last = c
+}
+
+// advance collects completions and refills the ring. It reports whether the
+// caller must submit.
+func (d *uringDriver) advance() bool {
+	for entry, ok := d.ring.pop(); ok; entry, ok = d.ring.pop() {
+		d.complete(entry)
+	}
+
+	return d.fill()
+}
+
+// fill moves waiting requests into the ring, and reports whether there were any.
+func (d *uringDriver) fill() bool {
+	pushed := false
+
+	for !d.ring.full() && (len(d.due) > 0 || d.startNext()) {
+		tag := d.due[len(d.due)-1]
+		d.due = d.due[:len(d.due)-1]
+		d.ring.push(d.entryFor(tag))
+		pushed = true
+	}
+
+	return pushed
+}
+
+// startNext gives a slot to the request that has waited longest, if it may.
+func (d *uringDriver) startNext() bool {
+	c := d.first
+	if c == nil || d.inFlight == d.limit {
+		return false
+	}
+
+	d.inFlight++
+	d.occupy(c, c.unstarted[0])
+
+	c.unstarted = c.unstarted[1:]
+	if len(c.unstarted) == 0 {
+		d.first = c.next
+	}
+
+	return true
+}
+
+func (d *uringDriver) occupy(c *call, request Request) {
+	if len(d.free) == 0 {
+		d.free = append(d.free, uint64(len(d.slots)))
+		d.slots = append(d.slots, slot{})
+	}
+
+	tag := d.free[len(d.free)-1]
+	d.free = d.free[:len(d.free)-1]
+	d.slots[tag] = slot{call: c, rest: request}
+	d.due = append(d.due, tag)
+}
+
+func (d *uringDriver) entryFor(tag uint64) submission {
+	s := &d.slots[tag]
+	entry := submission{opcode: s.call.opcode, descriptor: d.target, tag: tag}
+
+	if entry.opcode == opcodeSync {
+		entry.flags = syncDataOnly
+		return entry
+	}
+
+	entry.offset = uint64(s.rest.Offset)
+	entry.address = uint64(address(s.rest.Buffer))
+	entry.length = uint32(min(len(s.rest.Buffer), maxTransfer))
+
+	return entry
+}
+
+func (d *uringDriver) complete(entry completion) {
+	s := &d.slots[entry.tag]
+	moved := int(entry.result)
+	errno := syscall.Errno(-moved)
+
+	switch {
+	case moved == len(s.rest.Buffer):
+		d.finish(entry.tag, nil)
+	case moved == 0:
+		d.finish(entry.tag, io.ErrUnexpectedEOF)
+	case moved > 0:
+		s.rest = Request{Buffer: s.rest.Buffer[moved:], Offset: s.rest.Offset + int64(moved)}
+		s.retries = 0
+		d.due = append(d.due, entry.tag)
+	case s.retries < maxRetries && neverRan(errno):
+		s.retries++
+		d.due = append(d.due, entry.tag)
+	default:
+		d.finish(entry.tag, errno)
+	}
+}
+
+// neverRan reports whether an error says nothing about the device. The kernel
+// cancels the requests of a thread that exits, for example.
+func neverRan(errno syscall.Errno) bool {
+	return errno == syscall.EAGAIN || errno == syscall.EINTR || errno == syscall.ECANCELED
+}
+
+func (d *uringDriver) finish(tag uint64, err error) {
+	c := d.slots[tag].call
+	d.slots[tag] = slot{}
+	d.free = append(d.free, tag)
+
+	if c.opcode != opcodeSync {
+		d.inFlight--
+		d.outstanding.Add(-1)
+	}
+
+	c.err = cmp.Or(c.err, err)
+
+	c.unfinished--
+	if c.unfinished == 0 {
+		c.done <- struct{}{}
+	}
+}
+
+func (d *uringDriver) queued() int {
+	return max(0, int(d.outstanding.Load())-d.limit)
+}
+
+func (d *uringDriver) close() error {
+	return errors.Join(d.ring.close(), d.file.close())
+}
