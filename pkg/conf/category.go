@@ -1,0 +1,198 @@
+package conf
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+
+	"mse/pkg/conf/internal/syntax"
+)
+
+const (
+	treeOfCategories = "a table of categories"
+	minMemoryWeight  = 0.001
+	maxMemoryWeight  = 1_000_000
+)
+
+var categoryName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_-]{0,63}$`)
+
+// The aliases are libconfig's spellings. The children have no key of their own.
+func (c *Category) keys() []key {
+	return []key{
+		{
+			name:    "memory_weight",
+			aliases: []string{"*memory_weight*"},
+			value:   number(minMemoryWeight, maxMemoryWeight).in(&c.MemoryWeight).or(1),
+			meaning: "Share of the parent's memory under pressure. What a category leaves unused, its siblings may use.",
+		},
+		{
+			name:        "subdivisions",
+			aliases:     []string{"*subdivisions*"},
+			value:       integer(1, maxSubdivisions).in(&c.Subdivisions),
+			defaultText: "default_subdivisions",
+			meaning:     "Independent eviction shards.",
+		},
+		{
+			name:    "stores",
+			aliases: []string{"*stores*"},
+			value:   listOf(word).in(&c.Stores),
+			meaning: "The stores of a leaf, each as BOOK.STORE or by a unique id. A store belongs to one category at most. " +
+				"A category without stores keeps its objects in memory only.",
+		},
+		{
+			name:        "store_select",
+			aliases:     []string{"*store_select*"},
+			value:       storeSelect.in(&c.StoreSelect),
+			defaultText: "default_store_select",
+			meaning: `Weights of a random choice among its stores: "size", "available" (free bytes), "smooth" (size plus free bytes) ` +
+				`or "flat" (equal). "round-robin" takes them in turn.`,
+		},
+		{value: categoryTree{&c.Children}},
+	}
+}
+
+// categoryTree is the children of a category or of the root, keyed by name.
+type categoryTree struct{ target *[]Category }
+
+func (t categoryTree) field() any         { return t.target }
+func (t categoryTree) describe() string   { return treeOfCategories }
+func (t categoryTree) reset()             { *t.target = nil }
+func (t categoryTree) sample() section    { return withDefaults(new(Category)) }
+func (t categoryTree) members() []section { return tablesValue[Category, *Category](t).members() }
+
+func (t categoryTree) decode(d *decoder, path string, node *syntax.Node) {
+	if node.Kind != syntax.Table {
+		d.refuseValue(t, path, node)
+
+		return
+	}
+
+	if len(node.Children) > 0 {
+		*t.target = make([]Category, len(node.Children))
+	}
+
+	for i, child := range node.Children {
+		category := withDefaults(&(*t.target)[i])
+		category.Name = child.Name
+		category.decode(d, join(path, syntax.Key(child.Name)), child)
+	}
+}
+
+// decode parts a category's table into its properties and its children.
+func (c *Category) decode(d *decoder, path string, node *syntax.Node) {
+	if node.Kind != syntax.Table {
+		d.section(c, path, node)
+
+		return
+	}
+
+	properties := &syntax.Node{Kind: syntax.Table, Position: node.Position}
+	children := &syntax.Node{Kind: syntax.Table, Position: node.Position}
+
+	for _, entry := range node.Children {
+		if entry.Kind == syntax.Table || entry.Name == "" {
+			children.Set(entry.Name, entry)
+		} else {
+			properties.Set(entry.Name, entry)
+		}
+	}
+
+	d.section(c, path, properties)
+	categoryTree{&c.Children}.decode(d, path, children)
+
+	if !categoryName.MatchString(c.Name) {
+		d.refuse(c, "the name of a category must be 1 to 64 letters, digits, - or _, starting with a letter")
+	}
+}
+
+// LeafCategories returns the dotted paths of the categories that can hold objects.
+func (e *Env) LeafCategories() []string {
+	var paths []string
+
+	visitCategories("", e.Categories, func(path string, category *Category) {
+		if len(category.Children) == 0 {
+			paths = append(paths, path)
+		}
+	})
+
+	return paths
+}
+
+func visitCategories(parent string, categories []Category, visit func(path string, category *Category)) {
+	for i := range categories {
+		path := join(parent, categories[i].Name)
+		visit(path, &categories[i])
+		visitCategories(path, categories[i].Children, visit)
+	}
+}
+
+// checkLeaf refuses a field that does not name a leaf category.
+func (e *Env) checkLeaf(c *checker, path *string) {
+	leaves := e.LeafCategories()
+	below := slices.IndexFunc(leaves, func(leaf string) bool { return strings.HasPrefix(leaf, *path+".") })
+
+	switch {
+	case slices.Contains(leaves, *path):
+	case below >= 0:
+		c.refuse(path, "%q has children, and objects go in leaves such as %q", *path, leaves[below])
+	default:
+		c.refuse(path, "there is no category %q%s", *path, didYouMean(*path, leaves))
+	}
+}
+
+func (e *Env) checkCategories(c *checker) {
+	if e.DefaultCategory != FailCategory {
+		e.checkLeaf(c, &e.DefaultCategory)
+	}
+
+	if len(e.Categories) == 0 {
+		return
+	}
+
+	stores := e.stores()
+	owners := map[string]string{}
+
+	visitCategories("", e.Categories, func(path string, category *Category) {
+		if path == FailCategory && len(category.Children) == 0 {
+			c.refuse(category, "the name %q is reserved: it is what default_category says to refuse an object", path)
+		}
+
+		category.claimStores(c, path, stores, owners)
+	})
+
+	for _, store := range stores {
+		isTarget := func(from placedStore) bool { return store.matches(from.DemoteTo) }
+		if owners[store.name] == "" && !slices.ContainsFunc(stores, isTarget) {
+			c.warn(store.Store, "the store is in no category, so it will hold no objects")
+		}
+	}
+
+	if !c.isSet(&e.DefaultCategory) {
+		c.warn(&e.DefaultCategory, "is not set, so an object that no rule puts in a category gets a 503")
+	}
+}
+
+// claimStores gives a category's stores their full names, and enters it as their owner.
+func (c *Category) claimStores(checker *checker, path string, stores []placedStore, owners map[string]string) {
+	if len(c.Stores) > 0 && len(c.Children) > 0 {
+		checker.refuse(&c.Stores, "only a leaf can have stores, and this category has children")
+	}
+
+	if len(c.Stores) == 1 && c.Stores[0] == NoStores {
+		c.Stores = nil
+	}
+
+	for i, name := range c.Stores {
+		store, err := findStore(stores, name)
+
+		switch {
+		case err != nil:
+			checker.refuse(&c.Stores, "%v", err)
+		case owners[store.name] != "":
+			checker.refuse(&c.Stores, "the store %s is already in the category %s", store.name, owners[store.name])
+		default:
+			owners[store.name] = path
+			c.Stores[i] = store.name
+		}
+	}
+}

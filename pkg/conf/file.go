@@ -1,0 +1,62 @@
+package conf
+
+import (
+	"strings"
+	"time"
+
+	"mse/pkg/conf/internal/syntax"
+)
+
+// File is a file that rules can read.
+type File struct {
+	Source
+	ID   string
+	Name string
+	Path []string // absolute folders, searched in order for a relative Name
+	TTL  time.Duration
+}
+
+var searchPath = codec[[]string]{
+	allowed: "folders separated by colons",
+	parse: func(d *decoder, node *syntax.Node) ([]string, bool) {
+		var folders []string
+		for folder := range strings.SplitSeq(node.Text, ":") {
+			folders = append(folders, d.absolute(folder))
+		}
+
+		return folders, node.Text != ""
+	},
+	format: func(folders []string) *syntax.Node { return text.format(strings.Join(folders, ":")) },
+}
+
+func (f *File) keys() []key {
+	return []key{
+		{
+			name:     "id",
+			required: true,
+			value:    identifier.in(&f.ID),
+			meaning:  "The file's name in rules.",
+		},
+		{
+			name:     "name",
+			required: true,
+			value:    textWhere("a file name", func(name string) bool { return name != "" }).in(&f.Name),
+			meaning:  "An absolute path, or a name to look for along path.",
+		},
+		{
+			name:        "path",
+			value:       searchPath.in(&f.Path),
+			defaultText: "the configuration's folder",
+			meaning:     "Where to look for a relative name.",
+		},
+		{
+			name:    "ttl",
+			value:   duration(0, unlimited).in(&f.TTL).or(120 * time.Second),
+			meaning: "How often the file is checked for changes; 0 for never.",
+		},
+	}
+}
+
+func (f *File) adapt(d *decoder, _ *syntax.Node) {
+	f.Path = []string{d.folder}
+}

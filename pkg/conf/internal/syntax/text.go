@@ -1,0 +1,86 @@
+package syntax
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+const (
+	byteOrderMark = "\uFEFF"
+	undecodable   = string(utf8.RuneError)
+)
+
+var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
+
+// readFile reads one byte more than any configuration may have, at most.
+func readFile(path string) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+
+	return io.ReadAll(io.LimitReader(file, MaxBytes+1))
+}
+
+// cause strips the operation and the path from an error of the file system.
+func cause(err error) error {
+	if pathError, ok := errors.AsType[*fs.PathError](err); ok {
+		return pathError.Err
+	}
+
+	return err
+}
+
+// decodeText returns a file as UTF-8 with plain newlines, however it was saved.
+// Bytes of a legacy code page become U+FFFD: harmless in a comment, and refused
+// in a string by checkString, since nothing says which code page it was.
+func decodeText(file string, data []byte) (string, *Error) {
+	if len(data) > MaxBytes {
+		return "", errorAt(Position{File: file}, "too large for a configuration: the limit is %d MiB", MaxBytes>>20)
+	}
+
+	data, err := encodingOf(data).NewDecoder().Bytes(data)
+	if err != nil || bytes.IndexByte(data, 0) >= 0 {
+		return "", errorAt(Position{File: file}, "not a text file, so not a configuration")
+	}
+
+	// A mark in the middle is what joining two files leaves behind.
+	return lineEnds.Replace(strings.ReplaceAll(string(data), byteOrderMark, "")), nil
+}
+
+// encodingOf goes by the byte order mark, or else by the zeros around a first
+// character that is ASCII in every configuration.
+func encodingOf(data []byte) encoding.Encoding {
+	switch {
+	case bytes.HasPrefix(data, []byte("\xff\xfe\x00\x00")):
+		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
+	case bytes.HasPrefix(data, []byte("\x00\x00\xfe\xff")):
+		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
+	case len(data) < 2:
+		return unicode.UTF8
+	case data[0] == 0xfe && data[1] == 0xff, data[0] == 0:
+		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	case data[0] == 0xff && data[1] == 0xfe, data[1] == 0:
+		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	}
+
+	return unicode.UTF8
+}
+
+func checkString(position Position, text string) *Error {
+	if strings.Contains(text, undecodable) {
+		return errorAt(position, "%s is not UTF-8; save the file as UTF-8", Quote(text))
+	}
+
+	return nil
+}

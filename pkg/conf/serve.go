@@ -1,0 +1,97 @@
+package conf
+
+import (
+	"net"
+	"net/netip"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"mse/pkg/conf/internal/syntax"
+)
+
+// Serve holds the settings of the server.
+type Serve struct {
+	Listen         []string // each "host:port", or the absolute path of a Unix socket
+	Admin          string   // likewise; "" for no admin API
+	AdminTokenFile string
+	Metrics        string // "host:port"; "" for none
+	PurgeAllow     []netip.Prefix
+}
+
+var (
+	tcpAddress = textWhere(`an address such as "127.0.0.1:8080"`, isTCPAddress)
+
+	// socketAddress is "host:port", or else a path, which is made absolute.
+	socketAddress = codec[string]{
+		allowed: `an address such as "127.0.0.1:8080" or the path of a Unix socket`,
+		parse: func(d *decoder, node *syntax.Node) (string, bool) {
+			if strings.Contains(node.Text, ":") && !strings.Contains(node.Text, "/") {
+				return tcpAddress.parse(d, node)
+			}
+
+			path, ok := filePath.parse(d, node)
+			onlyNumbers := strings.Trim(node.Text, "0123456789.") == ""
+
+			return path, ok && !onlyNumbers && !strings.Contains(node.Text, "://")
+		},
+		format: text.format,
+	}
+
+	network = textAs(`an IP address or a network such as "10.0.0.0/8"`, parseNetwork, netip.Prefix.String)
+)
+
+func isTCPAddress(address string) bool {
+	_, port, err := net.SplitHostPort(address)
+	if err == nil {
+		_, err = strconv.ParseUint(port, 10, 16)
+	}
+
+	return err == nil
+}
+
+func parseNetwork(text string) (netip.Prefix, bool) {
+	if address, err := netip.ParseAddr(text); err == nil {
+		return netip.PrefixFrom(address, address.BitLen()), true
+	}
+
+	prefix, err := netip.ParsePrefix(text)
+
+	return prefix.Masked(), err == nil
+}
+
+func (s *Serve) keys() []key {
+	return []key{
+		{
+			name:    "listen",
+			value:   listOf(socketAddress).in(&s.Listen).or([]string{"127.0.0.1:8080"}),
+			meaning: "Where clients connect.",
+		},
+		{
+			name:    "admin",
+			value:   socketAddress.in(&s.Admin),
+			meaning: "Where mse ctl and mse stat connect. A Unix socket gets mode 0600; a TCP address needs admin_token_file.",
+		},
+		{
+			name:    "admin_token_file",
+			value:   filePath.in(&s.AdminTokenFile),
+			meaning: "A file that holds the secret which admin requests over TCP must bring.",
+		},
+		{
+			name:    "metrics",
+			value:   tcpAddress.in(&s.Metrics),
+			meaning: "Where to serve /metrics and /healthz, read-only and without a token.",
+		},
+		{
+			name:    "purge_allow",
+			value:   listOf(network).in(&s.PurgeAllow),
+			meaning: "Who may send PURGE. Nobody by default, as a local proxy makes everyone local.",
+		},
+	}
+}
+
+func (s *Serve) check(c *checker) {
+	if s.Admin != "" && !filepath.IsAbs(s.Admin) && !c.isSet(&s.AdminTokenFile) {
+		c.refuse(&s.Admin, "a TCP address needs admin_token_file; or name a Unix socket")
+	}
+}
