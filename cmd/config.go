@@ -1,0 +1,118 @@
+package cmd
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"mse/pkg/conf"
+)
+
+func newConfigCommand(app *application) *cobra.Command {
+	command := &cobra.Command{
+		Use:   "config",
+		Short: "Show or convert a configuration",
+		Long: `Shows what a configuration means, or spells it as TOML. Neither opens a device.
+To test a configuration, run "mse mkfs check-config". mse.toml(5) lists the keys.`,
+		Example: "  mse config show -c mse.toml",
+	}
+
+	command.AddCommand(newConfigShowCommand(app), newConfigConvertCommand(app))
+
+	return command
+}
+
+type configShowOptions struct {
+	onlySet bool
+}
+
+func newConfigShowCommand(app *application) *cobra.Command {
+	var options configShowOptions
+
+	command := &cobra.Command{
+		Use:   "show [FILE]",
+		Short: "Print the effective settings with their origins",
+		Long: `Prints every setting with its value, and the file and line that set it or
+"default". A table in a list is named by its id, or else by its place from 1.
+With --json, each line has key, value and origin.`,
+		Example: `  # Everything, defaults included
+  mse config show -c mse.toml
+
+  # Only what the file sets
+  mse config show --set mse.toml`,
+		Args: cobra.MaximumNArgs(1),
+		RunE: func(_ *cobra.Command, args []string) error { return runConfigShow(app, options, args) },
+	}
+
+	command.Flags().BoolVar(&options.onlySet, "set", false, "leave out the defaults")
+
+	return command
+}
+
+func runConfigShow(app *application, options configShowOptions, args []string) error {
+	config, err := loadConfigArgument(app, args)
+	if err != nil {
+		return err
+	}
+
+	settings := config.Settings()
+	if options.onlySet {
+		settings = slices.DeleteFunc(settings, func(s conf.Setting) bool { return s.Origin == conf.DefaultOrigin })
+	}
+
+	if app.json {
+		return printJSONLines(app, settings)
+	}
+
+	table := app.newTable("KEY", "ORIGIN", "VALUE")
+	for _, setting := range settings {
+		table.row(setting.Key, setting.Origin, setting.Text)
+	}
+
+	return table.flush()
+}
+
+func newConfigConvertCommand(app *application) *cobra.Command {
+	return &cobra.Command{
+		Use:   "convert [FILE]",
+		Short: "Print a libconfig file as TOML",
+		Long: `Prints a configuration of Varnish MSE 3 or MSE 4 as TOML with the same effective
+settings. Keys get today's names, included files are folded in, and paths become
+absolute, so the result can be saved anywhere. Comments are not carried over, nor
+are the MSE 3 keys that have no counterpart; a warning names each of those.`,
+		Example: "  mse config convert mse4.conf > mse.toml",
+		Args:    cobra.MaximumNArgs(1),
+		RunE:    func(_ *cobra.Command, args []string) error { return runConfigConvert(app, args) },
+	}
+}
+
+func runConfigConvert(app *application, args []string) error {
+	config, err := loadConfigArgument(app, args)
+	if err != nil {
+		return err
+	}
+
+	if app.json {
+		return app.printJSON(struct {
+			TOML string `json:"toml"`
+		}{config.TOML()})
+	}
+
+	_, err = fmt.Fprint(app.stdout, config.TOML())
+
+	return err
+}
+
+// loadConfigArgument lets an argument stand for -c.
+func loadConfigArgument(app *application, args []string) (*conf.Config, error) {
+	if len(args) == 0 {
+		return app.loadConfig()
+	}
+
+	if app.configFlag() != "" {
+		return nil, usageErrorf("the configuration is named twice, by%s and as %s", app.configFlag(), args[0])
+	}
+
+	return app.withWarnings(conf.Load(args[0]))
+}

@@ -1,0 +1,78 @@
+package cmd
+
+import (
+	"bufio"
+	"encoding/csv"
+	"encoding/json"
+	"io"
+)
+
+// printJSON prints one document.
+func (app *application) printJSON(document any) error {
+	encoder := newJSONEncoder(app.stdout)
+	encoder.SetIndent("", "  ")
+
+	return encoder.Encode(document)
+}
+
+func newJSONEncoder(out io.Writer) *json.Encoder {
+	encoder := json.NewEncoder(out)
+	encoder.SetEscapeHTML(false) // so that grep finds a URL with an & in it
+
+	return encoder
+}
+
+// jsonLines prints a list, a record a line. Call flush after the last.
+type jsonLines struct {
+	buffer  *bufio.Writer
+	encoder *json.Encoder
+}
+
+func (app *application) newJSONLines() jsonLines {
+	buffer := bufio.NewWriter(app.stdout)
+
+	return jsonLines{buffer, newJSONEncoder(buffer)}
+}
+
+func (l jsonLines) write(record any) error { return l.encoder.Encode(record) }
+func (l jsonLines) flush() error           { return l.buffer.Flush() }
+
+// printJSONLines prints a list that is at hand.
+func printJSONLines[T any](app *application, records []T) error {
+	lines := app.newJSONLines()
+
+	for _, record := range records {
+		if err := lines.write(record); err != nil {
+			return err
+		}
+	}
+
+	return lines.flush()
+}
+
+// csvTable has the methods of a table, and prints CSV.
+type csvTable struct {
+	writer *csv.Writer
+}
+
+func (app *application) newCSV(headers ...string) csvTable {
+	table := csvTable{csv.NewWriter(app.stdout)}
+	table.row(headers...)
+
+	return table
+}
+
+func (t csvTable) row(cells ...string) {
+	escaped := make([]string, len(cells))
+	for i, cell := range cells {
+		escaped[i] = csvCell(cell)
+	}
+
+	_ = t.writer.Write(escaped) // the writer keeps its error for flush
+}
+
+func (t csvTable) flush() error {
+	t.writer.Flush()
+
+	return t.writer.Error()
+}

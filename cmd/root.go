@@ -1,0 +1,95 @@
+// Package cmd is the command line. Each command has a file with a constructor,
+// an options struct and a run function: flags in, one call into pkg, output out.
+package cmd
+
+import (
+	"context"
+	"io"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"slices"
+	"syscall"
+
+	"github.com/spf13/cobra"
+)
+
+// The names under which the binary is one of its subcommands.
+const (
+	calledMkfsMSE4 = "mkfs.mse4"
+	calledMkfsMSE3 = "mkfs.mse"
+	calledFsck     = "fsck.mse"
+)
+
+var subcommandByName = map[string]string{calledMkfsMSE4: "mkfs", calledMkfsMSE3: "mkfs", calledFsck: "fsck"}
+
+// application is what all commands share: the global flags and the streams.
+type application struct {
+	calledAs   string // the base of argv[0]
+	configFile string
+	dataFolder string
+	json       bool
+	quiet      bool
+
+	stdin          io.Reader
+	stdout, stderr io.Writer
+}
+
+// Main runs a command line, argv[0] included, and returns its exit code.
+func Main(argv []string) int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+
+	// The first signal asks the command to finish. A second one ends the process.
+	context.AfterFunc(ctx, stop)
+
+	app := &application{calledAs: filepath.Base(argv[0]), stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr}
+
+	args := argv[1:]
+	if subcommand, ok := subcommandByName[app.calledAs]; ok {
+		args = slices.Concat([]string{subcommand}, args)
+	}
+
+	return app.execute(ctx, args)
+}
+
+func newRootCommand(app *application) *cobra.Command {
+	root := &cobra.Command{
+		Use:   "mse",
+		Short: "A persistent HTTP cache for data sets far larger than memory",
+		Long: `mse is a persistent HTTP cache for data sets far larger than memory, and the
+tools to operate it. Objects live in stores, which are files or block devices,
+and are listed in books. They survive restarts, crashes and power cuts.
+
+Results go to standard output and messages to standard error. The exit code is 0
+on success, 1 on failure and 2 on wrong usage; fsck has codes of its own.`,
+		Example: `  # Cache an origin, with no configuration file
+  mse serve --backend http://127.0.0.1:3000 --data ./cache
+
+  # Provision the devices of a configuration, and serve from them
+  mse mkfs -c mse.toml
+  mse serve -c mse.toml`,
+		Version:       currentVersion().Version,
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+
+	flags := root.PersistentFlags()
+	flags.StringVarP(&app.configFile, "config", "c", "", "read the configuration from `FILE` (default $"+configVariable+", else "+defaultConfigFile+")")
+	flags.StringVar(&app.dataFolder, "data", "", "use the configuration that serve --data made in `DIR`")
+	flags.BoolVar(&app.json, "json", false, "print results as JSON")
+	flags.BoolVarP(&app.quiet, "quiet", "q", false, "print only results and errors")
+	cobra.CheckErr(root.MarkPersistentFlagDirname("data"))
+
+	root.AddCommand(
+		newConfigCommand(app),
+		newVersionCommand(app),
+	)
+
+	root.SetIn(app.stdin)
+	root.SetOut(app.stdout)
+	root.SetErr(app.stderr)
+	root.InitDefaultCompletionCmd()
+
+	return root
+}

@@ -1,0 +1,204 @@
+package scripttest
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/rogpeppe/go-internal/testscript"
+)
+
+// patience bounds every wait. It is long because the machine may be loaded.
+const (
+	patience     = 30 * time.Second
+	pollInterval = 20 * time.Millisecond
+)
+
+var raceBinary = flag.Bool("race-binary", false, "build the mse of the scripts with the race detector")
+
+// command is one of the commands that doc.go describes. What it returns becomes stdout.
+type command func(s *script, args []string) (string, error)
+
+func commands() map[string]command {
+	return map[string]command{
+		"origin":   originCommand,
+		"serve":    serveCommand,
+		"http":     httpCommand,
+		"raw":      rawCommand,
+		"exits":    exitsCommand,
+		"retry":    retryCommand,
+		"json":     jsonCommand,
+		"capture":  captureCommand,
+		"expand":   expandCommand,
+		"port":     portCommand,
+		"generate": generateCommand,
+		"flip":     flipCommand,
+		"sleep":    sleepCommand,
+	}
+}
+
+// script is the state of one running script.
+type script struct {
+	*testscript.TestScript
+	setup      *testscript.Env
+	origins    map[string]*origin
+	servers    map[string]*server
+	background backgroundRequests
+}
+
+type scriptKey struct{}
+
+// Run builds the main package in the current folder, and runs the scripts of a folder.
+func Run(t *testing.T, folder string) {
+	binaries := build(t)
+
+	shared, _ := filepath.Abs(filepath.Join("..", "shared"))
+	if named := os.Getenv("MSE_SHARED"); named != "" {
+		shared = named
+	}
+
+	params := testscript.Params{
+		Dir:                 folder,
+		RequireExplicitExec: true,
+		RequireUniqueNames:  true,
+		Cmds:                map[string]func(*testscript.TestScript, bool, []string){},
+		Setup:               func(env *testscript.Env) error { return setUp(env, binaries, shared) },
+		Condition:           func(name string) (bool, error) { return condition(name, shared) },
+	}
+
+	for name, run := range commands() {
+		params.Cmds[name] = run.adapt
+	}
+
+	testscript.Run(t, params)
+}
+
+func build(t *testing.T) (folder string) {
+	folder = t.TempDir()
+
+	compiler := exec.Command("go", "build", "-buildvcs=false", "-o", filepath.Join(folder, "mse"))
+	if *raceBinary {
+		compiler.Args = append(compiler.Args, "-race")
+	} else {
+		compiler.Env = append(os.Environ(), "CGO_ENABLED=0")
+	}
+
+	if output, err := compiler.CombinedOutput(); err != nil {
+		t.Fatalf("go build: %v\n%s", err, output)
+	}
+
+	for _, name := range []string{"mkfs.mse4", "mkfs.mse", "fsck.mse"} {
+		if err := os.Symlink("mse", filepath.Join(folder, name)); err != nil {
+			t.Fatal(err)
+		}
+	}
+
+	return folder
+}
+
+func setUp(env *testscript.Env, binaries, shared string) error {
+	address, release, err := reserveAddress()
+	if err != nil {
+		return err
+	}
+
+	env.Defer(release)
+	env.Setenv("PATH", binaries+string(os.PathListSeparator)+env.Getenv("PATH"))
+	env.Setenv("GORACE", "atexit_sleep_ms=0")
+	env.Setenv("SHARED", shared)
+	env.Setenv("MSE_ADDR", address)
+	env.Setenv("MSE", "http://"+address)
+	env.Values[scriptKey{}] = &script{setup: env, origins: map[string]*origin{}, servers: map[string]*server{}}
+
+	return nil
+}
+
+func condition(name, shared string) (bool, error) {
+	switch name {
+	case "root":
+		return os.Geteuid() == 0, nil
+	case "shared":
+		_, err := os.Stat(shared)
+
+		return err == nil, nil
+	}
+
+	return false, fmt.Errorf("unknown condition %q", name)
+}
+
+func (run command) adapt(ts *testscript.TestScript, negated bool, args []string) {
+	s := ts.Value(scriptKey{}).(*script)
+	s.TestScript = ts
+
+	output, err := run(s, args)
+	if output != "" {
+		fmt.Fprint(ts.Stdout(), output)
+	}
+
+	switch {
+	case err != nil && negated:
+		ts.Logf("[%v]", err)
+	case err != nil:
+		ts.Fatalf("%v", err)
+	case negated:
+		ts.Fatalf("unexpected success")
+	}
+}
+
+// usage fails the script whether or not the command is negated.
+func (s *script) usage(ok bool, synopsis string) {
+	if !ok {
+		s.Fatalf("usage: %s", synopsis)
+	}
+}
+
+// parse reads flags wherever they stand, and returns the other arguments.
+func (s *script) parse(flags *flag.FlagSet, args []string) (others []string) {
+	flags.SetOutput(io.Discard)
+
+	for {
+		s.Check(flags.Parse(args))
+
+		if flags.NArg() == 0 {
+			return others
+		}
+
+		others, args = append(others, flags.Arg(0)), flags.Args()[1:]
+	}
+}
+
+// verb takes "[-name N] VERB" off the front of the arguments.
+func (s *script) verb(args []string, defaultName string) (name, verb string, rest []string) {
+	name = defaultName
+	if len(args) > 1 && args[0] == "-name" {
+		name, args = args[1], args[2:]
+	}
+
+	s.usage(len(args) > 0, "[-name N] VERB ...")
+
+	return name, args[0], args[1:]
+}
+
+// eventually repeats a test until it passes or patience runs out.
+func eventually(test func() error) error {
+	deadline := time.Now().Add(patience)
+
+	for {
+		err := test()
+		if err == nil {
+			return nil
+		}
+
+		if time.Now().After(deadline) {
+			return errors.Join(fmt.Errorf("still failing after %v", patience), err)
+		}
+
+		time.Sleep(pollInterval)
+	}
+}

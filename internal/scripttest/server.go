@@ -1,0 +1,233 @@
+package scripttest
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+)
+
+var signals = map[string]syscall.Signal{
+	"TERM": syscall.SIGTERM, "INT": syscall.SIGINT, "HUP": syscall.SIGHUP,
+	"USR1": syscall.SIGUSR1, "STOP": syscall.SIGSTOP, "CONT": syscall.SIGCONT,
+}
+
+// server is an "mse serve" that a script starts, perhaps several times.
+type server struct {
+	args    []string
+	logFile string
+
+	process *exec.Cmd     // nil once its exit has been seen
+	exited  chan struct{} // closed by its exit
+	ready   chan struct{} // gets each READY=1, as systemd would
+}
+
+func serveCommand(s *script, args []string) (string, error) {
+	name, verb, args := s.verb(args, "MSE")
+
+	node := s.servers[name]
+	if node == nil {
+		node = &server{logFile: s.MkAbs(name + ".log")}
+		s.servers[name] = node
+		s.Defer(func() { node.cleanUp(s) })
+	}
+
+	switch verb {
+	case "start", "run":
+		address := s.address(name + "_ADDR")
+		s.Setenv(name, "http://"+address)
+
+		if node.args = args; verb == "start" {
+			node.args = slices.Concat([]string{"--listen", address}, args)
+		}
+
+		return "", node.start(s)
+	case "restart":
+		if node.process != nil {
+			s.Check(node.end(syscall.SIGTERM, 0))
+		}
+
+		return "", node.start(s)
+	case "log":
+		s.usage(len(args) == 1, "serve log REGEXP")
+
+		return "", node.awaitLog(s.regexp(args[0]))
+	}
+
+	s.usage(node.process != nil, "serve "+verb+", while the server runs")
+
+	return "", node.control(s, verb, args)
+}
+
+func (n *server) control(s *script, verb string, args []string) error {
+	const killed = -1
+
+	switch verb {
+	case "stop":
+		return n.end(syscall.SIGTERM, 0)
+	case "kill":
+		return n.end(syscall.SIGKILL, killed)
+	case "hup":
+		for len(n.ready) > 0 {
+			<-n.ready
+		}
+
+		return errors.Join(n.process.Process.Signal(syscall.SIGHUP), n.awaitReady())
+	case "signal":
+		s.usage(len(args) == 1 && signals[args[0]] != 0, "serve signal NAME")
+
+		return n.process.Process.Signal(signals[args[0]])
+	}
+
+	s.usage(verb == "wait" && len(args) == 1, "serve start|run|stop|kill|hup|signal|wait|restart|log")
+
+	code, err := strconv.Atoi(args[0])
+	s.Check(err)
+
+	return n.awaitExit(code)
+}
+
+func (n *server) start(s *script) error {
+	s.usage(n.process == nil, "serve start, while the server is stopped")
+
+	output, err := os.Create(n.logFile)
+	s.Check(err)
+
+	defer output.Close()
+
+	binaries, _, _ := strings.Cut(s.setup.Getenv("PATH"), string(os.PathListSeparator))
+
+	process := exec.Command(filepath.Join(binaries, "mse"), slices.Concat([]string{"serve"}, n.args)...)
+	process.Dir = s.MkAbs(".")
+	process.Env = append(s.environment(), "NOTIFY_SOCKET="+n.listenForReady(s))
+	process.Stdout, process.Stderr = output, output
+	s.Check(process.Start())
+
+	exited := make(chan struct{})
+	n.process, n.exited = process, exited
+
+	go func() {
+		process.Wait()
+		close(exited)
+	}()
+
+	return n.awaitReady()
+}
+
+// environment has today's values of the variables that can matter to a server.
+func (s *script) environment() []string {
+	environment := slices.Clone(s.setup.Vars)
+
+	for _, name := range []string{"MSE_CONFIG", "SSL_CERT_FILE", "GOMAXPROCS", "TZ"} {
+		if value := s.Getenv(name); value != "" {
+			environment = append(environment, name+"="+value)
+		}
+	}
+
+	return environment
+}
+
+// listenForReady plays the service manager. Its socket lies outside the
+// script's folder, whose path may be too long for one.
+func (n *server) listenForReady(s *script) (socket string) {
+	const backlog = 64
+
+	folder, err := os.MkdirTemp("", "mse")
+	s.Check(err)
+	s.Defer(func() { os.RemoveAll(folder) })
+
+	socket = filepath.Join(folder, "notify")
+	listener, err := net.ListenPacket("unixgram", socket)
+	s.Check(err)
+	s.Defer(func() { listener.Close() })
+
+	ready := make(chan struct{}, backlog)
+	n.ready = ready
+
+	go func() {
+		for message := make([]byte, 256); ; {
+			length, _, err := listener.ReadFrom(message)
+			if err != nil {
+				return
+			}
+
+			if string(message[:length]) == "READY=1" && len(ready) < backlog {
+				ready <- struct{}{}
+			}
+		}
+	}()
+
+	return socket
+}
+
+func (n *server) awaitReady() error {
+	select {
+	case <-n.ready:
+		return nil
+	case <-n.exited:
+		state := n.process.ProcessState
+		n.process = nil
+
+		return fmt.Errorf("the server ended with %v", state)
+	case <-time.After(patience):
+		return errors.New("the server did not report that it is ready")
+	}
+}
+
+func (n *server) end(signal syscall.Signal, code int) error {
+	return errors.Join(n.process.Process.Signal(signal), n.awaitExit(code))
+}
+
+func (n *server) awaitExit(code int) error {
+	select {
+	case <-n.exited:
+	case <-time.After(patience):
+		return errors.New("the server did not exit")
+	}
+
+	state := n.process.ProcessState
+	n.process = nil
+
+	switch {
+	case state.ExitCode() != code:
+		return fmt.Errorf("the server ended with %v, not %d", state, code)
+	case strings.Contains(n.output(), "WARNING: DATA RACE"):
+		return errors.New("the server has a data race")
+	}
+
+	return nil
+}
+
+func (n *server) output() string {
+	output, _ := os.ReadFile(n.logFile)
+
+	return string(output)
+}
+
+func (n *server) awaitLog(pattern *regexp.Regexp) error {
+	return eventually(func() error {
+		if !pattern.MatchString(n.output()) {
+			return fmt.Errorf("the server's output does not match %s", pattern)
+		}
+
+		return nil
+	})
+}
+
+func (n *server) cleanUp(s *script) {
+	s.Logf("[%s]\n%s", filepath.Base(n.logFile), n.output())
+
+	if n.process != nil {
+		if err := n.control(s, "kill", nil); err != nil {
+			s.setup.T().(interface{ Errorf(string, ...any) }).Errorf("%v\n%s", err, n.output())
+		}
+	}
+}

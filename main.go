@@ -1,0 +1,12 @@
+// Command mse is a persistent HTTP cache, and the tools to operate it.
+package main
+
+import (
+	"os"
+
+	"mse/cmd"
+)
+
+func main() {
+	os.Exit(cmd.Main(os.Args))
+}
