@@ -83,6 +83,7 @@ on success, 1 on failure and 2 on wrong usage; fsck has codes of its own.`,
 
 	root.AddCommand(
 		newConfigCommand(app),
+		newCtlCommand(app),
 		newVersionCommand(app),
 	)
 

@@ -1,0 +1,223 @@
+package cmd
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"mse/pkg/admin"
+	"mse/pkg/conf"
+)
+
+const tokenVariable = "MSE_ADMIN_TOKEN"
+
+// ctlOptions say which nodes to talk to. All of ctl's commands share them.
+type ctlOptions struct {
+	*application
+	addresses []string
+	tokenFile string
+	timeout   time.Duration
+}
+
+func newCtlCommand(app *application) *cobra.Command {
+	ctl := &ctlOptions{application: app}
+
+	command := &cobra.Command{
+		Use:   "ctl",
+		Short: "Operate running servers",
+		Long: `Talks to the server that the configuration's serve.admin names, or to each node
+that --admin names, all at once. A TCP address needs the token from --token-file,
+$` + tokenVariable + ` or the configuration's admin_token_file.
+
+Every node is tried even if another fails. The exit code is 1 if any failed, and
+standard error names those. All commands can safely be repeated. With --json there
+is a line for each node, with node and ok, and error or the result.`,
+		Example: `  mse ctl status
+  mse ctl purge --tag news --admin cache1:9130 --admin cache2:9130 --token-file token`,
+	}
+
+	flags := command.PersistentFlags()
+	flags.StringArrayVar(&ctl.addresses, "admin", nil, "talk to the node at `ADDR`, a socket's path or host:port; may repeat")
+	flags.StringVar(&ctl.tokenFile, "token-file", "", "read the token for TCP addresses from `FILE`")
+	flags.DurationVar(&ctl.timeout, "timeout", 2*time.Minute, "give up on a node after `DURATION`")
+
+	command.AddCommand(newCtlPurgeCommand(ctl), newCtlBanCommand(ctl))
+	command.AddCommand(newCtlDeviceCommands(ctl)...)
+	command.AddCommand(newCtlSetCommand(ctl), newCtlReloadCommand(ctl), newCtlStatusCommand(ctl))
+
+	return command
+}
+
+// nodeResult is what came of a request to one node.
+type nodeResult struct {
+	Node     string   `json:"node"`
+	OK       bool     `json:"ok"`
+	Error    string   `json:"error,omitempty"`
+	Purged   *int     `json:"purged,omitempty"`
+	Warnings []string `json:"warnings,omitempty"`
+	*admin.Status
+
+	summary string
+}
+
+// nodeRequest asks one node, and fills in what it learns.
+type nodeRequest func(ctx context.Context, node *admin.Client, result *nodeResult) error
+
+// run asks all nodes, and prints a line for each that succeeded.
+func (ctl *ctlOptions) run(ctx context.Context, request nodeRequest) error {
+	return ctl.runAndPrint(ctx, request, ctl.printSummaries)
+}
+
+func (ctl *ctlOptions) runAndPrint(ctx context.Context, request nodeRequest, print func([]nodeResult) error) error {
+	if ctl.timeout <= 0 {
+		return usageErrorf("--timeout must be more than 0")
+	}
+
+	nodes, err := ctl.nodes()
+	if err != nil {
+		return err
+	}
+
+	results, failure := ctl.askAll(ctx, nodes, request)
+	if ctl.json {
+		return errors.Join(printJSONLines(ctl.application, results), failure)
+	}
+
+	if results = slices.DeleteFunc(results, func(r nodeResult) bool { return !r.OK }); len(results) == 0 {
+		return failure
+	}
+
+	return errors.Join(print(results), failure)
+}
+
+func (ctl *ctlOptions) askAll(ctx context.Context, nodes []*admin.Client, request nodeRequest) ([]nodeResult, error) {
+	ctx, cancel := context.WithTimeout(ctx, ctl.timeout)
+	defer cancel()
+
+	results := make([]nodeResult, len(nodes))
+	failures := make([]error, len(nodes))
+
+	var group sync.WaitGroup
+
+	for i, node := range nodes {
+		group.Go(func() {
+			if failures[i] = request(ctx, node, &results[i]); failures[i] != nil {
+				results[i] = nodeResult{Error: strings.TrimPrefix(failures[i].Error(), node.Address()+": ")}
+			}
+
+			results[i].Node, results[i].OK = node.Address(), failures[i] == nil
+		})
+	}
+
+	group.Wait()
+
+	failures = slices.DeleteFunc(failures, func(err error) bool { return err == nil })
+	if len(failures) > 0 && len(nodes) > 1 {
+		failures = append(failures, fmt.Errorf("%d of %d nodes failed; repeat the command once they answer", len(failures), len(nodes)))
+	}
+
+	return results, errors.Join(failures...)
+}
+
+func (ctl *ctlOptions) printSummaries(results []nodeResult) error {
+	for _, result := range results {
+		prefix := ""
+		if len(ctl.addresses) > 1 {
+			prefix = result.Node + ": "
+		}
+
+		for _, warning := range result.Warnings {
+			ctl.warnf("%s%s", prefix, warning)
+		}
+
+		if _, err := fmt.Fprintln(ctl.stdout, printable(prefix+result.summary)); err != nil {
+			return err
+		}
+	}
+
+	return nil
+}
+
+func (ctl *ctlOptions) nodes() ([]*admin.Client, error) {
+	if len(ctl.addresses) == 0 {
+		node, err := ctl.configuredNode()
+
+		return []*admin.Client{node}, err
+	}
+
+	var nodes []*admin.Client
+
+	token := sync.OnceValues(ctl.token)
+
+	for _, address := range ctl.addresses {
+		address = strings.TrimPrefix(address, "unix:")
+		if rest, isURL := strings.CutPrefix(address, "http://"); isURL {
+			address = strings.TrimSuffix(rest, "/")
+		}
+
+		switch {
+		case address == "" || strings.Contains(address, "://"):
+			return nil, usageErrorf("--admin takes a socket's path or host:port, not %q", address)
+		case admin.IsSocketPath(address):
+			nodes = append(nodes, admin.NewClient(address, ""))
+		default:
+			secret, err := token()
+			if err != nil {
+				return nil, err
+			}
+
+			nodes = append(nodes, admin.NewClient(address, secret))
+		}
+	}
+
+	return nodes, nil
+}
+
+func (ctl *ctlOptions) configuredNode() (*admin.Client, error) {
+	config, err := ctl.readConfig()
+	if _, invalid := errors.AsType[conf.Problems](err); invalid {
+		return nil, fmt.Errorf("%w\nmend the configuration, or name the server with --admin ADDR", err)
+	} else if err != nil {
+		return nil, err
+	}
+
+	switch address := config.Serve.Admin; {
+	case address == "":
+		return nil, fmt.Errorf("%s: %w; set admin in [serve] and restart the server, or give --admin ADDR", config.Path, admin.ErrNoAddress)
+	case admin.IsSocketPath(address):
+		return admin.NewClient(address, ""), nil
+	}
+
+	token, err := ctl.token()
+
+	return admin.NewClient(config.Serve.Admin, token), err
+}
+
+func (ctl *ctlOptions) token() (string, error) {
+	if ctl.tokenFile != "" {
+		return admin.ReadToken(ctl.tokenFile)
+	}
+
+	if token := strings.TrimSpace(os.Getenv(tokenVariable)); token != "" {
+		return token, nil
+	}
+
+	config, err := ctl.readConfig()
+
+	switch {
+	case err == nil && config.Serve.AdminTokenFile != "":
+		return admin.ReadToken(config.Serve.AdminTokenFile)
+	case err == nil || errors.Is(err, fs.ErrNotExist):
+		return "", errors.New("a TCP admin address needs a token; give --token-file FILE or set $" + tokenVariable)
+	}
+
+	return "", err
+}

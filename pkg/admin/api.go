@@ -1,0 +1,170 @@
+package admin
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+
+	"mse/pkg/conf"
+)
+
+// api answers the admin requests.
+type api struct {
+	node   Node
+	logger *slog.Logger
+}
+
+func (a api) register(mux *http.ServeMux) {
+	change(a, mux, purgePath, slog.LevelDebug, a.purge)
+	change(a, mux, banPath, slog.LevelDebug, a.ban)
+	change(a, mux, offlinePath, slog.LevelInfo, onDevice(a.node.Offline))
+	change(a, mux, onlinePath, slog.LevelInfo, onDevice(a.node.Online))
+	change(a, mux, resetPath, slog.LevelInfo, onDevice(a.node.Reset))
+	change(a, mux, setPath, slog.LevelInfo, a.set)
+	change(a, mux, reloadPath, slog.LevelInfo, a.reload)
+
+	mux.HandleFunc("GET "+statusPath, a.status)
+	mux.HandleFunc("GET "+countersPath, a.counters)
+	mux.HandleFunc("GET "+occupancyPath, a.occupancy)
+}
+
+// change registers a request that changes the node, and so is logged.
+// Invalidations may come by the million, and are logged at a lower level.
+func change[Request, Answer any](a api, mux *http.ServeMux, path string, level slog.Level, do func(Request) (Answer, error)) {
+	mux.HandleFunc("POST "+path, func(w http.ResponseWriter, r *http.Request) {
+		var request Request
+		var answer Answer
+
+		err := decodeRequest(w, r, &request)
+		if err == nil {
+			answer, err = do(request)
+		}
+
+		if err != nil {
+			a.logger.Warn("admin request failed", "path", path, "request", request, "error", err)
+			writeError(w, err)
+
+			return
+		}
+
+		a.logger.Log(r.Context(), level, "admin request", "path", path, "request", request)
+		writeJSON(w, http.StatusOK, answer)
+	})
+}
+
+// decodeRequest is strict: a misspelt "soft" must not turn into a hard purge.
+func decodeRequest(w http.ResponseWriter, r *http.Request, request any) error {
+	decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxRequestBytes))
+	decoder.DisallowUnknownFields()
+
+	if err := decoder.Decode(request); err != nil && err != io.EOF {
+		return Refusal(fmt.Errorf("cannot read the request: %w", err))
+	}
+
+	if _, err := decoder.Token(); err != io.EOF {
+		return Refusal(errors.New("the request must be one JSON object"))
+	}
+
+	return nil
+}
+
+func writeError(w http.ResponseWriter, err error) {
+	status := http.StatusInternalServerError
+	if _, refused := errors.AsType[refusal](err); refused {
+		status = http.StatusBadRequest
+	}
+
+	writeJSON(w, status, errorAnswer{err.Error()})
+}
+
+func writeJSON(w http.ResponseWriter, status int, answer any) {
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set(apiHeader, "1")
+	w.WriteHeader(status)
+
+	_ = json.NewEncoder(w).Encode(answer) // fails only if the client has left
+}
+
+func (a api) purge(request purgeRequest) (answer purgeAnswer, err error) {
+	switch {
+	case (request.URL == "") == (len(request.Tags) == 0):
+		err = Refusal(errors.New("a purge needs either a url or tags"))
+	case slices.Contains(request.Tags, ""):
+		err = Refusal(errors.New("a tag cannot be empty"))
+	case request.URL != "":
+		answer.Purged, err = a.node.Purge(request.URL, request.Soft)
+	default:
+		answer.Purged, err = a.node.PurgeTags(request.Tags, request.Soft)
+	}
+
+	return answer, err
+}
+
+func (a api) ban(request banRequest) (nothing, error) {
+	if strings.TrimSpace(request.Expression) == "" {
+		return nothing{}, Refusal(errors.New("a ban needs an expression"))
+	}
+
+	return nothing{}, a.node.Ban(request.Expression)
+}
+
+func onDevice(do func(id string) error) func(deviceRequest) (nothing, error) {
+	return func(request deviceRequest) (nothing, error) {
+		if request.ID == "" {
+			return nothing{}, Refusal(errors.New("the request needs the id of a book or a store"))
+		}
+
+		return nothing{}, do(request.ID)
+	}
+}
+
+func (a api) set(request setRequest) (nothing, error) {
+	target, err := conf.ParseMemoryTarget(request.MemoryTarget)
+	if err != nil {
+		return nothing{}, Refusal(fmt.Errorf("memory_target: %w", err))
+	}
+
+	return nothing{}, a.node.SetMemoryTarget(target)
+}
+
+func (a api) reload(nothing) (reloadAnswer, error) {
+	warnings, err := a.node.Reload()
+
+	return reloadAnswer{warnings}, err
+}
+
+func (a api) status(w http.ResponseWriter, _ *http.Request) {
+	status := a.node.Status()
+
+	// An empty list, unlike null, can be looped over by any script.
+	status.Devices = append([]Device{}, status.Devices...)
+	status.Backends = append([]Backend{}, status.Backends...)
+
+	writeJSON(w, http.StatusOK, status)
+}
+
+func (a api) counters(w http.ResponseWriter, _ *http.Request) {
+	var samples []wireSample
+	for _, sample := range a.node.Counters() {
+		samples = append(samples, toWire(sample))
+	}
+
+	writeJSON(w, http.StatusOK, samples)
+}
+
+func (a api) occupancy(w http.ResponseWriter, r *http.Request) {
+	cells, err := strconv.Atoi(r.URL.Query().Get("cells"))
+	if err != nil || cells < 1 || cells > maxCells {
+		writeError(w, Refusal(fmt.Errorf("cells must be an integer from 1 to %d", maxCells)))
+
+		return
+	}
+
+	writeJSON(w, http.StatusOK, append([]StoreMap{}, a.node.Occupancy(cells)...))
+}

@@ -1,0 +1,218 @@
+package admin
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"strconv"
+	"syscall"
+	"time"
+
+	"mse/pkg/conf"
+	"mse/pkg/counter"
+)
+
+const dialTimeout = 5 * time.Second
+
+// ErrNotRunning is wrapped by a Client's errors when nothing listens at its address.
+var ErrNotRunning = errors.New("no server is listening")
+
+// ErrNoAddress is ClientFor's error for a configuration without an admin API.
+var ErrNoAddress = errors.New("the configuration has no admin address")
+
+// Client talks to one node. Its errors start with the node's address.
+type Client struct {
+	address string
+	token   string
+	http    *http.Client
+}
+
+// NewClient makes a client for the path of a Unix socket, or for "host:port"
+// with a token. It connects on first use.
+func NewClient(address, token string) *Client {
+	dial := func(ctx context.Context, _, _ string) (net.Conn, error) {
+		ctx, cancel := context.WithTimeout(ctx, dialTimeout)
+		defer cancel()
+
+		if IsSocketPath(address) {
+			return dialSocket(ctx, address)
+		}
+
+		return new(net.Dialer).DialContext(ctx, "tcp", address)
+	}
+
+	return &Client{address: address, token: token, http: &http.Client{
+		Transport:     &http.Transport{DialContext: dial, DisableKeepAlives: true},
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}}
+}
+
+// ClientFor makes a client for the server that runs with these settings.
+func ClientFor(settings conf.Serve) (*Client, error) {
+	if settings.Admin == "" {
+		return nil, ErrNoAddress
+	}
+
+	if IsSocketPath(settings.Admin) {
+		return NewClient(settings.Admin, ""), nil
+	}
+
+	token, err := ReadToken(settings.AdminTokenFile)
+	if err != nil {
+		return nil, err
+	}
+
+	return NewClient(settings.Admin, token), nil
+}
+
+// Address returns where the client connects.
+func (c *Client) Address() string {
+	return c.address
+}
+
+// Purge removes all variants of a URL, or with soft expires them, and returns their number.
+func (c *Client) Purge(ctx context.Context, url string, soft bool) (int, error) {
+	answer, err := post[purgeAnswer](ctx, c, purgePath, purgeRequest{URL: url, Soft: soft})
+
+	return answer.Purged, err
+}
+
+// PurgeTags is Purge for the objects that have any of the tags.
+func (c *Client) PurgeTags(ctx context.Context, tags []string, soft bool) (int, error) {
+	answer, err := post[purgeAnswer](ctx, c, purgePath, purgeRequest{Tags: tags, Soft: soft})
+
+	return answer.Purged, err
+}
+
+// Ban keeps the objects that match an expression from being served again.
+func (c *Client) Ban(ctx context.Context, expression string) error {
+	return c.order(ctx, banPath, banRequest{expression})
+}
+
+// Offline takes a book or a store out of service.
+func (c *Client) Offline(ctx context.Context, id string) error {
+	return c.order(ctx, offlinePath, deviceRequest{id})
+}
+
+// Online puts a book or a store back into service.
+func (c *Client) Online(ctx context.Context, id string) error {
+	return c.order(ctx, onlinePath, deviceRequest{id})
+}
+
+// Reset empties a book or a store and puts it into service.
+func (c *Client) Reset(ctx context.Context, id string) error {
+	return c.order(ctx, resetPath, deviceRequest{id})
+}
+
+// SetMemoryTarget changes the bound on the server's memory.
+func (c *Client) SetMemoryTarget(ctx context.Context, target conf.MemoryTarget) error {
+	return c.order(ctx, setPath, setRequest{target.String()})
+}
+
+// Reload makes the server read its configuration again, and returns its warnings.
+func (c *Client) Reload(ctx context.Context) ([]string, error) {
+	answer, err := post[reloadAnswer](ctx, c, reloadPath, nothing{})
+
+	return answer.Warnings, err
+}
+
+// Status returns the server's state.
+func (c *Client) Status(ctx context.Context) (Status, error) {
+	return call[Status](ctx, c, http.MethodGet, statusPath, nil)
+}
+
+// Counters samples all of the server's counters.
+func (c *Client) Counters(ctx context.Context) ([]counter.Sample, error) {
+	received, err := call[[]wireSample](ctx, c, http.MethodGet, countersPath, nil)
+
+	var samples []counter.Sample
+	for _, wire := range received {
+		samples = append(samples, wire.sample())
+	}
+
+	return samples, err
+}
+
+// Occupancy maps each store in so many cells.
+func (c *Client) Occupancy(ctx context.Context, cells int) ([]StoreMap, error) {
+	return call[[]StoreMap](ctx, c, http.MethodGet, occupancyPath+"?cells="+strconv.Itoa(cells), nil)
+}
+
+func (c *Client) order(ctx context.Context, path string, request any) error {
+	_, err := post[nothing](ctx, c, path, request)
+
+	return err
+}
+
+func post[Answer any](ctx context.Context, c *Client, path string, request any) (Answer, error) {
+	body, _ := json.Marshal(request) // strings and booleans always encode
+
+	return call[Answer](ctx, c, http.MethodPost, path, body)
+}
+
+func call[Answer any](ctx context.Context, c *Client, method, path string, body []byte) (Answer, error) {
+	var answer Answer
+
+	if err := c.exchange(ctx, method, path, body, &answer); err != nil {
+		return answer, fmt.Errorf("%s: %w", c.address, err)
+	}
+
+	return answer, nil
+}
+
+func (c *Client) exchange(ctx context.Context, method, path string, body []byte, answer any) error {
+	request, err := http.NewRequestWithContext(ctx, method, "http://mse"+path, bytes.NewReader(body))
+	if err != nil {
+		return err
+	}
+
+	if c.token != "" {
+		request.Header.Set("Authorization", "Bearer "+c.token)
+	}
+
+	response, err := c.http.Do(request)
+	if err != nil {
+		return explainFailure(ctx, err)
+	}
+	defer response.Body.Close()
+
+	return readAnswer(response, answer)
+}
+
+func explainFailure(ctx context.Context, err error) error {
+	switch {
+	case errors.Is(err, syscall.ECONNREFUSED), errors.Is(err, syscall.ENOENT):
+		return ErrNotRunning
+	case errors.Is(ctx.Err(), context.DeadlineExceeded):
+		return errors.New("no answer in time; the request may still take effect")
+	case errors.Is(err, io.EOF):
+		return errors.New("the server hung up without an answer")
+	}
+
+	return rootCause(err)
+}
+
+// readAnswer trusts a 200 only from the admin API. The cache's own port, named
+// by mistake, may well pass one on from an origin, and nothing would be purged.
+func readAnswer(response *http.Response, answer any) error {
+	if response.Header.Get(apiHeader) == "" {
+		return fmt.Errorf("this is not the admin address of an mse server: it answered %s", response.Status)
+	}
+
+	decoder := json.NewDecoder(io.LimitReader(response.Body, maxAnswerBytes))
+	if response.StatusCode == http.StatusOK {
+		return decoder.Decode(answer)
+	}
+
+	var failure errorAnswer
+	if decoder.Decode(&failure) != nil || failure.Error == "" {
+		return fmt.Errorf("the server answered %s", response.Status)
+	}
+
+	return errors.New(failure.Error)
+}

@@ -1,0 +1,84 @@
+// Package admin operates a running server from outside: the admin API with its
+// client, and the read-only /metrics and /healthz.
+//
+// The API is JSON over HTTP, on a Unix socket of mode 0600, or on TCP with a
+// bearer token. docs/scripting.md lists its requests.
+package admin
+
+import (
+	"mse/pkg/conf"
+	"mse/pkg/counter"
+)
+
+// Node is a running server. Its methods are called concurrently. An error that
+// is the caller's fault should be marked with Refusal.
+type Node interface {
+	// These return once the invalidation is durable.
+	Purge(url string, soft bool) (objects int, err error)
+	PurgeTags(tags []string, soft bool) (objects int, err error)
+	Ban(expression string) error
+
+	// An id is a book, "book.store" or a unique store id.
+	Offline(id string) error
+	Online(id string) error
+	Reset(id string) error
+
+	SetMemoryTarget(conf.MemoryTarget) error
+	Reload() (warnings []string, err error)
+
+	Status() Status
+	Counters() []counter.Sample
+	Latencies() []counter.Distribution
+	Occupancy(cells int) []StoreMap
+}
+
+// Status is a node at a glance.
+type Status struct {
+	Version       string    `json:"version"`
+	PID           int       `json:"pid"`
+	UptimeSeconds int64     `json:"uptime"`
+	Config        string    `json:"config"`
+	Listen        []string  `json:"listen"`
+	Fingerprint   string    `json:"fingerprint"` // 16 hex digits
+	MemoryTarget  int64     `json:"memory_target"`
+	Devices       []Device  `json:"devices"`
+	Backends      []Backend `json:"backends"`
+}
+
+// Device is the state of a book or a store.
+type Device struct {
+	ID     string `json:"id"`
+	Kind   string `json:"kind"` // "book" or "store"
+	Path   string `json:"path"`
+	Online bool   `json:"online"`
+	Reason string `json:"reason,omitempty"` // why it is offline
+	AIO    string `json:"aio,omitempty"`
+}
+
+// Backend is the state of an origin server.
+type Backend struct {
+	ID      string `json:"id"`
+	URL     string `json:"url"`
+	Healthy bool   `json:"healthy"`
+}
+
+// StoreMap is how full each of a store's equal parts is, from 0 to 1.
+type StoreMap struct {
+	Store string    `json:"store"`
+	Size  int64     `json:"size"`
+	Fill  []float64 `json:"fill"`
+}
+
+// Refusal marks an error as the caller's fault, which the API answers with 400
+// rather than 500. It returns nil for nil.
+func Refusal(err error) error {
+	if err == nil {
+		return nil
+	}
+
+	return refusal{err}
+}
+
+type refusal struct{ error }
+
+func (r refusal) Unwrap() error { return r.error }

@@ -1,0 +1,164 @@
+package admin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/net/netutil"
+
+	"mse/pkg/conf"
+)
+
+const (
+	maxConnections = 128
+	maxHeaderBytes = 16 << 10
+	readTimeout    = 10 * time.Second
+	idleTimeout    = 30 * time.Second
+	answerTimeout  = 30 * time.Second // on the metrics address; a reset may take long
+	closeTimeout   = 10 * time.Second
+)
+
+// Server serves a node's admin API and its metrics.
+type Server struct {
+	node     Node
+	logger   *slog.Logger
+	servers  []*http.Server
+	draining atomic.Bool
+}
+
+// Start listens on those of settings.Admin and settings.Metrics that are set.
+// Both serve /metrics and /healthz; only the first can change anything.
+func Start(settings conf.Serve, node Node, logger *slog.Logger) (*Server, error) {
+	s := &Server{node: node, logger: logger}
+
+	if settings.Admin != "" {
+		if err := s.startAPI(settings.Admin, settings.AdminTokenFile); err != nil {
+			return nil, fmt.Errorf("serve.admin: %w", err)
+		}
+	}
+
+	if settings.Metrics != "" {
+		listener, err := net.Listen("tcp", settings.Metrics)
+		if err != nil {
+			return nil, errors.Join(fmt.Errorf("serve.metrics: %w", err), s.Close())
+		}
+
+		s.serve(listener, s.readOnlyHandler(), answerTimeout)
+	}
+
+	return s, nil
+}
+
+func (s *Server) startAPI(address, tokenFile string) error {
+	mux := s.readOnlyHandler()
+	api{s.node, s.logger}.register(mux)
+
+	if IsSocketPath(address) {
+		listener, err := listenPrivately(address)
+		if err == nil {
+			s.serve(listener, mux, 0)
+		}
+
+		return err
+	}
+
+	if tokenFile == "" {
+		return fmt.Errorf("%s is a TCP address, which needs admin_token_file", address)
+	}
+
+	if _, err := ReadToken(tokenFile); err != nil {
+		return err
+	}
+
+	listener, err := net.Listen("tcp", address)
+	if err == nil {
+		s.serve(listener, requireToken(tokenFile, s.logger, mux), 0)
+	}
+
+	return err
+}
+
+func (s *Server) readOnlyHandler() *http.ServeMux {
+	mux := http.NewServeMux()
+	mux.Handle("GET /metrics", metricsHandler(s.node))
+	mux.HandleFunc("GET /healthz", s.health)
+
+	return mux
+}
+
+func (s *Server) serve(listener net.Listener, handler http.Handler, writeTimeout time.Duration) {
+	server := &http.Server{
+		Handler:        handler,
+		ReadTimeout:    readTimeout,
+		WriteTimeout:   writeTimeout,
+		IdleTimeout:    idleTimeout,
+		MaxHeaderBytes: maxHeaderBytes,
+		ErrorLog:       slog.NewLogLogger(s.logger.Handler(), slog.LevelWarn),
+	}
+
+	// Shutdown closes only a listener that Serve has got to, so wait for that.
+	serving := make(chan struct{})
+	server.BaseContext = func(net.Listener) context.Context {
+		close(serving)
+
+		return context.Background()
+	}
+
+	go func() {
+		if err := server.Serve(netutil.LimitListener(listener, maxConnections)); err != http.ErrServerClosed {
+			s.logger.Error("stopped listening", "address", listener.Addr().String(), "error", err)
+		}
+	}()
+
+	<-serving
+
+	s.servers = append(s.servers, server)
+}
+
+// health tells a load balancer whether to send requests. A node with a failed
+// device still serves, so it says so and stays healthy.
+func (s *Server) health(w http.ResponseWriter, _ *http.Request) {
+	w.Header().Set("Cache-Control", "no-store")
+
+	if s.draining.Load() {
+		http.Error(w, "draining", http.StatusServiceUnavailable)
+
+		return
+	}
+
+	fmt.Fprintln(w, "ok")
+
+	for _, device := range s.node.Status().Devices {
+		if !device.Online {
+			fmt.Fprintf(w, "%s %s is offline\n", device.Kind, device.ID)
+		}
+	}
+}
+
+// Drain makes /healthz fail, so that load balancers look elsewhere.
+func (s *Server) Drain() {
+	s.draining.Store(true)
+}
+
+// Close lets the requests in progress finish, for a while, and removes the
+// socket. Call it before the node closes.
+func (s *Server) Close() error {
+	ctx, cancel := context.WithTimeout(context.Background(), closeTimeout)
+	defer cancel()
+
+	var failures []error
+
+	for _, server := range s.servers {
+		if server.Shutdown(ctx) != nil {
+			failures = append(failures, server.Close())
+		}
+	}
+
+	return errors.Join(failures...)
+}

@@ -1,0 +1,84 @@
+package admin
+
+import "mse/pkg/counter"
+
+// The paths of the API.
+const (
+	purgePath     = "/v1/purge"
+	banPath       = "/v1/ban"
+	offlinePath   = "/v1/offline"
+	onlinePath    = "/v1/online"
+	resetPath     = "/v1/reset"
+	setPath       = "/v1/set"
+	reloadPath    = "/v1/reload"
+	statusPath    = "/v1/status"
+	countersPath  = "/v1/counters"
+	occupancyPath = "/v1/occupancy"
+)
+
+const (
+	maxRequestBytes = 1 << 20
+	maxAnswerBytes  = 256 << 20
+	maxCells        = 1 << 16
+)
+
+// apiHeader marks the answers of the API, and holds its version.
+const apiHeader = "Mse-Admin"
+
+// purgeRequest has a URL or tags.
+type purgeRequest struct {
+	URL  string   `json:"url,omitempty"`
+	Tags []string `json:"tags,omitempty"`
+	Soft bool     `json:"soft,omitempty"`
+}
+
+type purgeAnswer struct {
+	Purged int `json:"purged"`
+}
+
+type banRequest struct {
+	Expression string `json:"expression"`
+}
+
+type deviceRequest struct {
+	ID string `json:"id"`
+}
+
+type setRequest struct {
+	MemoryTarget string `json:"memory_target"`
+}
+
+type reloadAnswer struct {
+	Warnings []string `json:"warnings,omitempty"`
+}
+
+type errorAnswer struct {
+	Error string `json:"error"`
+}
+
+// nothing is a request without arguments, or an answer that only says "done".
+type nothing struct{}
+
+type wireSample struct {
+	Family      string         `json:"family"`
+	Name        string         `json:"name"`
+	Book        string         `json:"book,omitempty"`
+	Store       string         `json:"store,omitempty"`
+	Category    string         `json:"category,omitempty"`
+	Description string         `json:"description"`
+	Gauge       bool           `json:"gauge"`
+	Format      counter.Format `json:"format"`
+	Value       int64          `json:"value"`
+}
+
+func toWire(s counter.Sample) wireSample {
+	return wireSample{s.Family, s.Name, s.Book, s.Store, s.Category, s.Description, s.Gauge, s.Format, s.Value}
+}
+
+func (w wireSample) sample() counter.Sample {
+	return counter.Sample{
+		Definition: counter.Definition{Family: w.Family, Name: w.Name, Description: w.Description, Gauge: w.Gauge, Format: w.Format},
+		Scope:      counter.Scope{Book: w.Book, Store: w.Store, Category: w.Category},
+		Value:      w.Value,
+	}
+}
