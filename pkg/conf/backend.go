@@ -1,19 +1,73 @@
 package conf
 
-import "net/url"
+import (
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+)
 
-// Backend is an origin server.
+// Backend is an origin server, or a group of them.
 type Backend struct {
 	Source
-	ID  string
-	URL string
+	ID      string
+	Retries int
+
+	Members []string // the ids of a group's servers
+	Balance Balance
+
+	URL        string
+	Socket     string
+	HostHeader string
+	CAFile     string
+	Weight     int
+
+	ConnectTimeout      time.Duration
+	FirstByteTimeout    time.Duration
+	BetweenBytesTimeout time.Duration
+	IdleTimeout         time.Duration
+	MaxConnections      int // 0 follows the memory target
+
+	Probe *Probe
 }
 
-var originURL = textWhere(`a URL such as "http://127.0.0.1:3000"`, func(text string) bool {
-	parsed, err := url.Parse(text)
+// Balance names a way to choose among the members of a group.
+type Balance string
 
-	return err == nil && (parsed.Scheme == "http" || parsed.Scheme == "https") && parsed.Hostname() != ""
-})
+// The ways to choose a member.
+const (
+	BalanceRoundRobin Balance = "round-robin"
+	BalanceRandom     Balance = "random"
+	BalanceHash       Balance = "hash"
+	BalanceFallback   Balance = "fallback"
+)
+
+// Probe is a periodic test of a backend's health.
+type Probe struct {
+	Path     string
+	Status   int // 0 accepts 200 to 399
+	Interval time.Duration
+	Timeout  time.Duration
+	Rise     int
+	Fall     int
+}
+
+var (
+	originURL = textWhere(`a URL such as "http://127.0.0.1:3000", with no user or query`, func(text string) bool {
+		parsed, err := url.Parse(text)
+
+		return err == nil && (parsed.Scheme == "http" || parsed.Scheme == "https") &&
+			parsed.Hostname() != "" && parsed.User == nil && parsed.RawQuery == ""
+	})
+
+	urlPath = textWhere(`a path such as "/health"`, func(text string) bool {
+		_, err := url.ParseRequestURI(text)
+
+		return err == nil && strings.HasPrefix(text, "/") && !strings.Contains(text, " ")
+	})
+
+	timeout = duration(time.Millisecond, unlimited)
+)
 
 // DefaultBackend returns a backend with default settings.
 func DefaultBackend(id, url string) Backend {
@@ -24,6 +78,10 @@ func DefaultBackend(id, url string) Backend {
 }
 
 func (b *Backend) keys() []key {
+	return slices.Concat(b.identityKeys(), b.connectionKeys())
+}
+
+func (b *Backend) identityKeys() []key {
 	return []key{
 		{
 			name:     "id",
@@ -32,10 +90,166 @@ func (b *Backend) keys() []key {
 			meaning:  "The backend's name in rules and logs.",
 		},
 		{
-			name:     "url",
-			required: true,
-			value:    originURL.in(&b.URL),
-			meaning:  "Where it is.",
+			name:    "url",
+			value:   originURL.in(&b.URL),
+			meaning: "Where it is. A path in it is put before that of every request. Required, but for a group.",
+		},
+		{
+			name:    "members",
+			value:   listOf(identifier).in(&b.Members),
+			meaning: "Makes this a group of the backends with these ids.",
+		},
+		{
+			name:    "balance",
+			value:   oneOf(BalanceRoundRobin, BalanceRandom, BalanceHash, BalanceFallback).in(&b.Balance).or(BalanceRoundRobin),
+			meaning: "How a group chooses among its healthy members: in turn, by chance, by cache key, or the first.",
+		},
+		{
+			name:    "weight",
+			value:   integer(1, 1_000_000).in(&b.Weight).or(1),
+			meaning: "Its share of the requests of a group.",
+		},
+		{
+			name:    "retries",
+			value:   integer(0, 10).in(&b.Retries).or(1),
+			meaning: "How often an idempotent request without a body is sent again when no response comes.",
+		},
+		{
+			name:        "host_header",
+			value:       word.in(&b.HostHeader),
+			defaultText: "the client's",
+			meaning:     "The Host header that it is sent.",
+		},
+	}
+}
+
+func (b *Backend) connectionKeys() []key {
+	return []key{
+		{
+			name:    "socket",
+			value:   filePath.in(&b.Socket),
+			meaning: "A Unix socket to connect to in place of the URL's host.",
+		},
+		{
+			name:        "ca_file",
+			value:       filePath.in(&b.CAFile),
+			defaultText: "the system's",
+			meaning:     "The certificates, in PEM, that an https backend's must chain to.",
+		},
+		{
+			name:    "connect_timeout",
+			value:   timeout.in(&b.ConnectTimeout).or(5 * time.Second),
+			meaning: "How long to wait for a connection and its TLS handshake.",
+		},
+		{
+			name:    "first_byte_timeout",
+			value:   timeout.in(&b.FirstByteTimeout).or(time.Minute),
+			meaning: "How long to wait for the head of a response.",
+		},
+		{
+			name:    "between_bytes_timeout",
+			value:   timeout.in(&b.BetweenBytesTimeout).or(time.Minute),
+			meaning: "How long a body may stall.",
+		},
+		{
+			name:    "idle_timeout",
+			value:   timeout.in(&b.IdleTimeout).or(time.Minute),
+			meaning: "How long an unused connection is kept.",
+		},
+		{
+			name:        "max_connections",
+			value:       integer(1, 1_000_000).in(&b.MaxConnections),
+			defaultText: "one for each 128k of memory_target, up to 16384",
+			meaning:     "Requests in progress. One more waits for up to first_byte_timeout, then gets a 503.",
+		},
+		{
+			name:    "probe",
+			value:   optionalTable(&b.Probe),
+			meaning: "A periodic request that tells whether the backend is healthy. One that is not gets no requests.",
+		},
+	}
+}
+
+func (b *Backend) check(c *checker) {
+	if !c.isSet(&b.Members) {
+		if !c.isSet(&b.URL) {
+			c.refuse(&b.URL, "is required: %s", originURL.allowed)
+		}
+
+		if c.isSet(&b.Balance) {
+			c.refuse(&b.Balance, "applies to a group: list its backends in members")
+		}
+
+		return
+	}
+
+	for _, key := range b.keys() {
+		ofGroups := slices.Contains([]string{"id", "members", "balance", "retries"}, key.name)
+		if !ofGroups && c.isSet(key.value.field()) {
+			c.refuse(key.value.field(), "does not apply to a group: set it on the members")
+		}
+	}
+
+	if len(b.Members) == 0 {
+		c.refuse(&b.Members, "a group needs a member")
+	}
+
+	for _, id := range b.Members {
+		if member := c.config.findBackend(c, &b.Members, id); member != nil && len(member.Members) > 0 {
+			c.refuse(&b.Members, "%q is a group itself", id)
+		}
+	}
+}
+
+// findBackend refuses the field if no backend has the id.
+func (c *Config) findBackend(checker *checker, field any, id string) *Backend {
+	var ids []string
+
+	for i := range c.Backends {
+		if c.Backends[i].ID == id {
+			return &c.Backends[i]
+		}
+
+		ids = append(ids, c.Backends[i].ID)
+	}
+
+	checker.refuse(field, "no [[backends]] table has the id %q%s", id, didYouMean(id, ids))
+
+	return nil
+}
+
+func (p *Probe) keys() []key {
+	return []key{
+		{
+			name:    "path",
+			value:   urlPath.in(&p.Path).or("/"),
+			meaning: "What to GET.",
+		},
+		{
+			name:        "status",
+			value:       integer(200, 599).in(&p.Status),
+			defaultText: "any below 400",
+			meaning:     "The status of a healthy backend.",
+		},
+		{
+			name:    "interval",
+			value:   duration(10*time.Millisecond, unlimited).in(&p.Interval).or(5 * time.Second),
+			meaning: "The time between probes.",
+		},
+		{
+			name:    "timeout",
+			value:   timeout.in(&p.Timeout).or(2 * time.Second),
+			meaning: "How long a probe may take.",
+		},
+		{
+			name:    "rise",
+			value:   integer(1, 100).in(&p.Rise).or(2),
+			meaning: "Good probes in a row that make a sick backend healthy.",
+		},
+		{
+			name:    "fall",
+			value:   integer(1, 100).in(&p.Fall).or(2),
+			meaning: "Bad probes in a row that make a healthy backend sick. The first probe of all decides alone.",
 		},
 	}
 }

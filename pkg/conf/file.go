@@ -14,6 +14,8 @@ type File struct {
 	Name string
 	Path []string // absolute folders, searched in order for a relative Name
 	TTL  time.Duration
+
+	LogChecks bool
 }
 
 var searchPath = codec[[]string]{
@@ -53,6 +55,11 @@ func (f *File) keys() []key {
 			name:    "ttl",
 			value:   duration(0, unlimited).in(&f.TTL).or(120 * time.Second),
 			meaning: "How often the file is checked for changes; 0 for never.",
+		},
+		{
+			name:    "log_checks",
+			value:   boolean.in(&f.LogChecks),
+			meaning: "Whether each check is logged.",
 		},
 	}
 }

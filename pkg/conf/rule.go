@@ -1,6 +1,12 @@
 package conf
 
-import "slices"
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/net/http/httpguts"
+)
 
 // Phase is the moment at which a rule applies.
 type Phase string
@@ -14,25 +20,55 @@ const (
 )
 
 // Rule is a piece of policy. Its expressions are compiled by the proxy, which
-// reports their faults with Errorf.
+// reports their faults with Errorf. A nil or empty field changes nothing.
 type Rule struct {
 	Source
-	On         Phase
-	When       string // "" always matches
-	Synth      *Synth
-	Category   string
-	Stores     string
-	Weighting  StoreSelect
-	SetHeaders map[string]string // name to expression
+	On   Phase
+	When string // "" always matches
+
+	Pass          *bool
+	SetHeaders    map[string]string // name to expression
+	RemoveHeaders []string
+	Synth         *Synth
+
+	Backend string
+	URL     string // an expression
+	Key     string // an expression
+
+	TTL       *time.Duration
+	Grace     *time.Duration
+	Keep      *time.Duration
+	Tags      []string
+	TagsFrom  string // an expression
+	Category  string
+	Stores    string
+	Weighting StoreSelect
+	ESI       *bool
+	Gzip      *bool
 }
 
 // Synth is a response that the cache makes up itself.
 type Synth struct {
-	Status int
-	File   string // the id of a File
+	Status      int    // 0 is 200, or the status of the error that it reports
+	File        string // the id of a File
+	Body        string
+	ContentType string
 }
 
+// longestLifetime is the most that HTTP's delta-seconds are sure to express.
+const longestLifetime = (1 << 31) * time.Second
+
+var (
+	headerName  = textWhere("the name of a header", httpguts.ValidHeaderFieldName)
+	headerValue = textWhere("text for a header", httpguts.ValidHeaderFieldValue)
+	lifetime    = duration(0, longestLifetime)
+)
+
 func (r *Rule) keys() []key {
+	return slices.Concat(r.commonKeys(), r.requestKeys(), r.lifetimeKeys(), r.storageKeys())
+}
+
+func (r *Rule) commonKeys() []key {
 	return []key{
 		{
 			name:     "on",
@@ -46,24 +82,20 @@ func (r *Rule) keys() []key {
 			meaning: "The condition. Without one the rule always applies.",
 		},
 		{
-			name:    "category",
-			value:   word.in(&r.Category),
-			meaning: "Dotted path of the leaf category for the object.",
-		},
-		{
-			name:    "stores",
-			value:   word.in(&r.Stores),
-			meaning: `Narrows the object's stores to those with this tag, id or book id. "none" keeps it in memory only.`,
-		},
-		{
-			name:    "weighting",
-			value:   storeSelect.in(&r.Weighting),
-			meaning: "Replaces the category's store_select.",
+			name:  "pass",
+			value: optional(boolean).in(&r.Pass),
+			meaning: "On a request, true bypasses the cache. On a response, true keeps it out of the cache, " +
+				"and false lets it in despite Set-Cookie, Authorization, private or no-store.",
 		},
 		{
 			name:    "set_headers",
 			value:   mapOf(text).in(&r.SetHeaders),
-			meaning: "Headers to set, each to the value of an expression.",
+			meaning: "Headers to set, each to the value of an expression. Beside synth they go on that response.",
+		},
+		{
+			name:    "remove_headers",
+			value:   listOf(headerName).in(&r.RemoveHeaders),
+			meaning: "Headers to remove.",
 		},
 		{
 			name:    "synth",
@@ -73,7 +105,107 @@ func (r *Rule) keys() []key {
 	}
 }
 
+func (r *Rule) requestKeys() []key {
+	return []key{
+		{
+			name:    "backend",
+			value:   identifier.in(&r.Backend),
+			meaning: "On a request: the id of the backend or group to ask.",
+		},
+		{
+			name:    "url",
+			value:   text.in(&r.URL),
+			meaning: "On a request: an expression for a new path and query.",
+		},
+		{
+			name:    "key",
+			value:   text.in(&r.Key),
+			meaning: "On a request: an expression for the cache key, in place of the absolute URL.",
+		},
+	}
+}
+
+func (r *Rule) lifetimeKeys() []key {
+	return []key{
+		{
+			name:    "ttl",
+			value:   optional(lifetime).in(&r.TTL),
+			meaning: "On a response: how long it is fresh.",
+		},
+		{
+			name:    "grace",
+			value:   optional(lifetime).in(&r.Grace),
+			meaning: "On a response: how long after that it is served while a fetch renews it.",
+		},
+		{
+			name:    "keep",
+			value:   optional(lifetime).in(&r.Keep),
+			meaning: "On a response: how long after that it is kept, to be revalidated or to be served when the backend fails.",
+		},
+		{
+			name:    "tags",
+			value:   listOf(word).in(&r.Tags),
+			meaning: "On a response: tags to add, by which it can be purged.",
+		},
+		{
+			name:    "tags_from",
+			value:   text.in(&r.TagsFrom),
+			meaning: "On a response: an expression for more tags, separated by spaces or commas.",
+		},
+	}
+}
+
+func (r *Rule) storageKeys() []key {
+	return []key{
+		{
+			name:    "category",
+			value:   word.in(&r.Category),
+			meaning: "On a response: the dotted path of the leaf category for the object.",
+		},
+		{
+			name:    "stores",
+			value:   word.in(&r.Stores),
+			meaning: `On a response: narrows its stores to those with this tag, id or book id. "none" keeps it in memory only.`,
+		},
+		{
+			name:    "weighting",
+			value:   storeSelect.in(&r.Weighting),
+			meaning: "On a response: replaces the category's store_select.",
+		},
+		{
+			name:    "esi",
+			value:   optional(boolean).in(&r.ESI),
+			meaning: "On a response: whether its ESI tags are processed.",
+		},
+		{
+			name:    "gzip",
+			value:   optional(boolean).in(&r.Gzip),
+			meaning: "On a response: whether it is stored compressed, whatever gzip_types says.",
+		},
+	}
+}
+
 func (r *Rule) check(c *checker) {
+	r.confine(c, r.requestKeys(), OnRequest)
+	r.confine(c, slices.Concat(r.lifetimeKeys(), r.storageKeys()), OnResponse)
+
+	if r.Pass != nil && (r.On == OnDeliver || r.On == OnError) {
+		c.refuse(&r.Pass, `applies only with on = "request" or "response"`)
+	}
+
+	for name := range r.SetHeaders {
+		switch lower := strings.ToLower(name); {
+		case !httpguts.ValidHeaderFieldName(name):
+			c.refuse(&r.SetHeaders, "%q is not the name of a header", name)
+		case slices.Contains([]string{"content-length", "transfer-encoding", "connection", "upgrade", "trailer"}, lower):
+			c.refuse(&r.SetHeaders, "%s belongs to the connection, and the server sets it", name)
+		}
+	}
+
+	if r.Backend != "" {
+		c.config.findBackend(c, &r.Backend, r.Backend)
+	}
+
 	if r.Category != "" {
 		c.config.Env.checkLeaf(c, &r.Category)
 	}
@@ -85,17 +217,38 @@ func (r *Rule) check(c *checker) {
 	}
 }
 
+// confine refuses keys that have no effect in the rule's phase.
+func (r *Rule) confine(c *checker, keys []key, phase Phase) {
+	for _, key := range keys {
+		if r.On != "" && r.On != phase && c.isSet(key.value.field()) {
+			c.refuse(key.value.field(), "applies only with on = %q", phase)
+		}
+	}
+}
+
 func (s *Synth) keys() []key {
 	return []key{
 		{
-			name:    "status",
-			value:   integer(200, 599).in(&s.Status).or(200),
-			meaning: "The status code.",
+			name:        "status",
+			value:       integer(200, 599).in(&s.Status),
+			defaultText: "200, or that of the error",
+			meaning:     "The status code.",
 		},
 		{
 			name:    "file",
 			value:   identifier.in(&s.File),
 			meaning: "The id of a file to send as the body.",
+		},
+		{
+			name:    "body",
+			value:   text.in(&s.Body),
+			meaning: "Text to send as the body.",
+		},
+		{
+			name:        "content_type",
+			value:       headerValue.in(&s.ContentType),
+			defaultText: "by the file's name, or else by the content",
+			meaning:     "The type of the body.",
 		},
 	}
 }
@@ -103,5 +256,9 @@ func (s *Synth) keys() []key {
 func (s *Synth) check(c *checker) {
 	if s.File != "" && !slices.ContainsFunc(c.config.Files, func(f File) bool { return f.ID == s.File }) {
 		c.refuse(&s.File, "no [[files]] table has the id %q", s.File)
+	}
+
+	if s.File != "" && s.Body != "" {
+		c.refuse(&s.Body, "a response has a file or a body, not both")
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"net"
 	"net/netip"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -17,6 +18,10 @@ type Serve struct {
 	AdminTokenFile string
 	Metrics        string // "host:port"; "" for none
 	PurgeAllow     []netip.Prefix
+
+	Clients
+	Caching
+	Logging
 }
 
 var (
@@ -38,7 +43,7 @@ var (
 		format: text.format,
 	}
 
-	network = textAs(`an IP address or a network such as "10.0.0.0/8"`, parseNetwork, netip.Prefix.String)
+	network = textAs(`an IP address or a network such as "10.0.0.0/8"`, ParseNetwork, netip.Prefix.String)
 )
 
 func isTCPAddress(address string) bool {
@@ -50,9 +55,12 @@ func isTCPAddress(address string) bool {
 	return err == nil
 }
 
-func parseNetwork(text string) (netip.Prefix, bool) {
-	if address, err := netip.ParseAddr(text); err == nil {
-		return netip.PrefixFrom(address, address.BitLen()), true
+// ParseNetwork reads a network, or an address as the network of it alone.
+func ParseNetwork(text string) (netip.Prefix, bool) {
+	if !strings.Contains(text, "/") {
+		address, err := netip.ParseAddr(text)
+
+		return netip.PrefixFrom(address, address.BitLen()), err == nil
 	}
 
 	prefix, err := netip.ParsePrefix(text)
@@ -61,6 +69,10 @@ func parseNetwork(text string) (netip.Prefix, bool) {
 }
 
 func (s *Serve) keys() []key {
+	return slices.Concat(s.addressKeys(), s.listenerKeys(), s.limitKeys(), s.handlingKeys(), s.freshnessKeys(), s.loggingKeys())
+}
+
+func (s *Serve) addressKeys() []key {
 	return []key{
 		{
 			name:    "listen",
@@ -94,4 +106,10 @@ func (s *Serve) check(c *checker) {
 	if s.Admin != "" && !filepath.IsAbs(s.Admin) && !c.isSet(&s.AdminTokenFile) {
 		c.refuse(&s.Admin, "a TCP address needs admin_token_file; or name a Unix socket")
 	}
+
+	if s.DefaultBackend != "" {
+		c.config.findBackend(c, &s.DefaultBackend, s.DefaultBackend)
+	}
+
+	s.checkListeners(c, s.Listen)
 }

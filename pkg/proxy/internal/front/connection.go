@@ -15,6 +15,9 @@ import (
 // drainGrace lets a request that is already on its way arrive during a drain.
 const drainGrace = 200 * time.Millisecond
 
+// localPeer stands for the peer of a Unix socket.
+var localPeer = netip.MustParseAddr("127.0.0.1")
+
 // step is what a connection does next.
 type step int
 
@@ -51,7 +54,7 @@ type connection struct {
 }
 
 func newConnection(server *Server, socket net.Conn) *connection {
-	c := &connection{server: server, socket: socket, stream: socket, scheme: "http"}
+	c := &connection{server: server, socket: socket, stream: socket, scheme: "http", peer: localPeer}
 
 	if address, ok := socket.RemoteAddr().(*net.TCPAddr); ok {
 		c.peer = address.AddrPort().Addr().Unmap()

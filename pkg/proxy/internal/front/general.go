@@ -7,7 +7,6 @@ import (
 	"net"
 	"net/http"
 	"slices"
-	"strings"
 
 	"golang.org/x/net/http/httpguts"
 
@@ -121,7 +120,7 @@ func convertRequest(source *http.Request, owner *connection) (*message.Request, 
 	request.Header.Delete("Host", "Content-Length")
 
 	// HTTP/2 can carry what would break an HTTP/1.1 request to a backend.
-	validTarget := strings.HasPrefix(request.Target, "/") && !strings.Contains(request.Target, " ") ||
+	validTarget := message.IsTarget(request.Target) ||
 		request.Target == "*" && request.Method == http.MethodOptions || request.Method == http.MethodConnect
 
 	return request, validTarget && httpguts.ValidHeaderFieldName(request.Method) && httpguts.ValidHostHeader(request.Host)

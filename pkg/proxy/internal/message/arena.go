@@ -1,6 +1,9 @@
 package message
 
 import (
+	"encoding/binary"
+	"encoding/hex"
+	"net/netip"
 	"strconv"
 	"unsafe"
 )
@@ -35,6 +38,25 @@ func (a *Arena) Join(parts ...string) string {
 func (a *Arena) Number(number int64) string {
 	start := len(a.buffer)
 	a.buffer = strconv.AppendInt(a.buffer, number, 10)
+
+	return View(a.buffer[start:])
+}
+
+// Hex formats a number as 16 hexadecimal digits.
+func (a *Arena) Hex(number uint64) string {
+	var bytes [8]byte
+	binary.BigEndian.PutUint64(bytes[:], number)
+
+	start := len(a.buffer)
+	a.buffer = hex.AppendEncode(a.buffer, bytes[:])
+
+	return View(a.buffer[start:])
+}
+
+// Address formats an IP address.
+func (a *Arena) Address(address netip.Addr) string {
+	start := len(a.buffer)
+	a.buffer = address.AppendTo(a.buffer)
 
 	return View(a.buffer[start:])
 }

@@ -25,7 +25,7 @@ type Request struct {
 	Body       io.Reader // nil if there is none
 	BodyLength int64
 
-	Peer   netip.Addr // the other end of the connection; zero on a Unix socket
+	Peer   netip.Addr // the other end of the connection
 	Client netip.Addr // Peer, or the client for whom a trusted proxy speaks
 }
 

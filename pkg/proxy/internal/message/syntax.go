@@ -112,3 +112,23 @@ func FormatDate(date time.Time) string {
 func AllowsBody(status int) bool {
 	return status >= http.StatusOK && status != http.StatusNoContent && status != http.StatusNotModified
 }
+
+// IsTarget reports whether text can stand in a request line as a path and a query.
+func IsTarget(text string) bool {
+	return strings.HasPrefix(text, "/") && !strings.ContainsFunc(text, func(r rune) bool { return r <= ' ' || r == '\x7f' })
+}
+
+// NormalHost returns a host in lower case, without its scheme's default port.
+func NormalHost(scheme, host string) string {
+	port := ":80"
+	if scheme == "https" {
+		port = ":443"
+	}
+
+	return strings.ToLower(strings.TrimSuffix(host, port))
+}
+
+// SplitTags splits a list of tags at spaces and commas.
+func SplitTags(list string) []string {
+	return strings.FieldsFunc(list, func(r rune) bool { return r <= ' ' || r == ',' })
+}

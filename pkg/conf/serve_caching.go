@@ -1,0 +1,109 @@
+package conf
+
+import (
+	"regexp"
+	"time"
+)
+
+// Caching holds the settings of [serve] that apply where neither the origin nor a rule says.
+type Caching struct {
+	DefaultBackend string // "" is the first
+
+	DefaultTTL      time.Duration
+	HeuristicMinTTL time.Duration
+	HeuristicMaxTTL time.Duration
+	DefaultGrace    time.Duration
+	DefaultKeep     time.Duration
+
+	SetCookie          CookiePolicy
+	ClientCacheControl bool
+	GzipTypes          []string
+
+	ESIMaxDepth    int
+	ESIMaxIncludes int
+	ESIMaxSize     int64
+}
+
+// CookiePolicy says what becomes of a response with Set-Cookie.
+type CookiePolicy string
+
+// The policies for Set-Cookie.
+const (
+	CookiePass  CookiePolicy = "pass"
+	CookieStrip CookiePolicy = "strip"
+	CookieStore CookiePolicy = "store"
+)
+
+var mediaType = textWhere(`a media type such as "application/json" or "text/*"`,
+	regexp.MustCompile(`^[\w.+-]+/([\w.+-]+|\*)$`).MatchString)
+
+func (c *Caching) freshnessKeys() []key {
+	return []key{
+		{
+			name:    "default_ttl",
+			value:   lifetime.in(&c.DefaultTTL),
+			meaning: "How long a response is fresh that has neither a lifetime of its own nor Last-Modified.",
+		},
+		{
+			name:    "heuristic_min_ttl",
+			value:   lifetime.in(&c.HeuristicMinTTL).or(2 * time.Minute),
+			meaning: "A response with only Last-Modified is fresh for a tenth of the time since then, but at least this long.",
+		},
+		{
+			name:    "heuristic_max_ttl",
+			value:   lifetime.in(&c.HeuristicMaxTTL).or(24 * time.Hour),
+			meaning: "The longest that such a response is fresh.",
+		},
+		{
+			name:    "default_grace",
+			value:   lifetime.in(&c.DefaultGrace),
+			meaning: "How long a stale response without stale-while-revalidate is served while a fetch renews it.",
+		},
+		{
+			name:    "default_keep",
+			value:   lifetime.in(&c.DefaultKeep).or(24 * time.Hour),
+			meaning: "How long a stale response is kept, to be revalidated or to be served while its backend cannot be reached.",
+		},
+	}
+}
+
+func (c *Caching) handlingKeys() []key {
+	return []key{
+		{
+			name:        "default_backend",
+			value:       identifier.in(&c.DefaultBackend),
+			defaultText: "the first group, or else the first backend",
+			meaning:     "The backend for a request that no rule assigns.",
+		},
+		{
+			name:    "set_cookie",
+			value:   oneOf(CookiePass, CookieStrip, CookieStore).in(&c.SetCookie).or(CookiePass),
+			meaning: "A response with Set-Cookie is not stored, or stored without it, or stored with it for every client.",
+		},
+		{
+			name:    "client_cache_control",
+			value:   boolean.in(&c.ClientCacheControl).or(true),
+			meaning: "Whether a request's Cache-Control is obeyed. It lets any client cause a revalidation.",
+		},
+		{
+			name:    "gzip_types",
+			value:   listOf(mediaType).in(&c.GzipTypes),
+			meaning: "Types that are compressed before they are stored.",
+		},
+		{
+			name:    "esi_max_depth",
+			value:   integer(1, 32).in(&c.ESIMaxDepth).or(5),
+			meaning: "How deeply ESI includes may nest.",
+		},
+		{
+			name:    "esi_max_includes",
+			value:   integer(1, 100_000).in(&c.ESIMaxIncludes).or(256),
+			meaning: "How many ESI includes one page may have, at all depths together.",
+		},
+		{
+			name:    "esi_max_size",
+			value:   size(KiB, GiB).in(&c.ESIMaxSize).or(4 * MiB),
+			meaning: "The largest body in which ESI tags are processed. A larger one gives a 502.",
+		},
+	}
+}

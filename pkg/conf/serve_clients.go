@@ -1,0 +1,110 @@
+package conf
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+)
+
+// Clients holds the settings of [serve] that concern connections.
+type Clients struct {
+	TLSListen      []string
+	TLSCert        []string
+	TLSKey         []string // in the order of TLSCert
+	ProxyProtocol  []string // some of Listen and TLSListen
+	TrustedProxies []netip.Prefix
+
+	MaxHeaderSize  int64
+	MaxConnections int // 0 follows the memory target
+	HeaderTimeout  time.Duration
+	IdleTimeout    time.Duration
+	StallTimeout   time.Duration
+	DrainTimeout   time.Duration
+}
+
+func (c *Clients) listenerKeys() []key {
+	return []key{
+		{
+			name:    "tls_listen",
+			value:   listOf(socketAddress).in(&c.TLSListen),
+			meaning: "Where clients connect with TLS, for HTTP/1.1 and HTTP/2.",
+		},
+		{
+			name:    "tls_cert",
+			value:   listOf(filePath).in(&c.TLSCert),
+			meaning: "A certificate chain in PEM, read again at each reload. Of several, the name that a client asks for chooses one.",
+		},
+		{
+			name:        "tls_key",
+			value:       listOf(filePath).in(&c.TLSKey),
+			defaultText: "in the certificate's file",
+			meaning:     "The private key of each certificate, in PEM.",
+		},
+		{
+			name:    "proxy_protocol",
+			value:   listOf(socketAddress).in(&c.ProxyProtocol),
+			meaning: "Those addresses of listen and tls_listen on which trusted_proxies start with a PROXY header, version 1 or 2.",
+		},
+		{
+			name:    "trusted_proxies",
+			value:   listOf(network).in(&c.TrustedProxies),
+			meaning: "Whose PROXY, X-Forwarded-* and Forwarded headers are believed. A Unix socket's peer counts as 127.0.0.1.",
+		},
+	}
+}
+
+func (c *Clients) limitKeys() []key {
+	return []key{
+		{
+			name:    "max_header_size",
+			value:   size(KiB, MiB).in(&c.MaxHeaderSize).or(64 * KiB),
+			meaning: "The largest head of a request. A larger one gets a 431, or a 414 for its URL.",
+		},
+		{
+			name:        "max_connections",
+			value:       integer(1, 10_000_000).in(&c.MaxConnections),
+			defaultText: "one for each 12k of memory_target, within the limit on open files",
+			meaning:     "Client connections that may be open. One more gets a 503.",
+		},
+		{
+			name:    "header_timeout",
+			value:   timeout.in(&c.HeaderTimeout).or(10 * time.Second),
+			meaning: "How long a client may take over a handshake or the head of a request. Then it gets a 408.",
+		},
+		{
+			name:    "idle_timeout",
+			value:   timeout.in(&c.IdleTimeout).or(75 * time.Second),
+			meaning: "How long a connection is kept between requests.",
+		},
+		{
+			name:    "stall_timeout",
+			value:   timeout.in(&c.StallTimeout).or(time.Minute),
+			meaning: "How long a client may make no progress in sending or reading a body.",
+		},
+		{
+			name:    "drain_timeout",
+			value:   duration(0, unlimited).in(&c.DrainTimeout).or(30 * time.Second),
+			meaning: "How long requests in progress may take after SIGTERM.",
+		},
+	}
+}
+
+func (c *Clients) checkListeners(checker *checker, plain []string) {
+	if len(c.TLSListen) > 0 && len(c.TLSCert) == 0 {
+		checker.refuse(&c.TLSCert, "is required with tls_listen")
+	}
+
+	if len(c.TLSKey) > 0 && len(c.TLSKey) != len(c.TLSCert) {
+		checker.refuse(&c.TLSKey, "must name one key for each of the %d in tls_cert", len(c.TLSCert))
+	}
+
+	for _, address := range c.ProxyProtocol {
+		if !slices.Contains(plain, address) && !slices.Contains(c.TLSListen, address) {
+			checker.refuse(&c.ProxyProtocol, "%q is in neither listen nor tls_listen", address)
+		}
+	}
+
+	if len(c.ProxyProtocol) > 0 && len(c.TrustedProxies) == 0 {
+		checker.refuse(&c.ProxyProtocol, "needs trusted_proxies, as a PROXY header can claim any address")
+	}
+}

@@ -1,0 +1,76 @@
+package conf
+
+import (
+	"log/slog"
+	"strings"
+
+	"mse/pkg/conf/internal/syntax"
+)
+
+// Logging holds the settings of [serve] that concern its logs.
+type Logging struct {
+	AccessLog       string // a path or StandardOutput; "" for none
+	AccessLogFormat LogFormat
+	LogFormat       LogFormat
+	LogLevel        slog.Level
+}
+
+// StandardOutput stands in place of a log's path.
+const StandardOutput = "-"
+
+// LogFormat names a way to write a log's lines.
+type LogFormat string
+
+// The formats of logs.
+const (
+	LogCombined LogFormat = "combined"
+	LogText     LogFormat = "text"
+	LogJSON     LogFormat = "json"
+)
+
+var (
+	logPath = codec[string]{
+		allowed: `a path, or "-" for standard output`,
+		parse: func(d *decoder, node *syntax.Node) (string, bool) {
+			if node.Text == StandardOutput {
+				return StandardOutput, true
+			}
+
+			return filePath.parse(d, node)
+		},
+		format: text.format,
+	}
+
+	logLevel = textAs(`"debug", "info", "warn" or "error"`,
+		func(text string) (level slog.Level, ok bool) {
+			err := level.UnmarshalText([]byte(text))
+
+			return level, err == nil
+		},
+		func(level slog.Level) string { return strings.ToLower(level.String()) })
+)
+
+func (l *Logging) loggingKeys() []key {
+	return []key{
+		{
+			name:    "access_log",
+			value:   logPath.in(&l.AccessLog),
+			meaning: "Where to write a line for each request. It is opened again at each reload.",
+		},
+		{
+			name:    "access_log_format",
+			value:   oneOf(LogCombined, LogJSON).in(&l.AccessLogFormat).or(LogCombined),
+			meaning: "The form of those lines.",
+		},
+		{
+			name:    "log_format",
+			value:   oneOf(LogText, LogJSON).in(&l.LogFormat).or(LogText),
+			meaning: "The form of the server's own messages, on standard error.",
+		},
+		{
+			name:    "log_level",
+			value:   logLevel.in(&l.LogLevel),
+			meaning: "The least important messages that are written.",
+		},
+	}
+}

@@ -1,0 +1,207 @@
+// Package backend fetches from origin servers.
+//
+// It speaks HTTP/1.1 in the caller's goroutine, on pooled connections.
+// net/http's Transport would add two goroutines a connection and their
+// hand-overs to every miss, and would reorder and rewrite headers.
+package backend
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"mse/pkg/conf"
+	"mse/pkg/counter"
+	"mse/pkg/proxy/internal/message"
+)
+
+// The reasons for a failed fetch that callers tell apart.
+var (
+	ErrUnavailable = errors.New("no backend is available")
+	ErrRequestBody = errors.New("the client did not finish its request")
+)
+
+// Request is what a backend is asked.
+type Request struct {
+	message.Request
+	Backend string // the id of a backend or group; "" for the default
+	Key     string // what a group hashes
+
+	// Inform, if not nil, receives interim responses.
+	Inform func(status int, header message.Header)
+}
+
+// Options are what a Set needs besides its configuration.
+type Options struct {
+	MaxConnections int // for a backend that sets none
+	Counters       *counter.HTTP
+	Logger         *slog.Logger
+}
+
+// Set is the backends of one configuration.
+type Set struct {
+	options Options
+	servers []*server
+	groups  map[string]*group // a backend is a group of one; "" is the default
+
+	stop    context.CancelFunc
+	running sync.WaitGroup
+}
+
+// NewSet prepares the backends. It makes no connection.
+func NewSet(config *conf.Config, options Options) (*Set, error) {
+	set := &Set{options: options, groups: map[string]*group{}}
+
+	for _, settings := range config.Backends {
+		if len(settings.Members) > 0 {
+			continue
+		}
+
+		origin, err := newServer(settings, options)
+		if err != nil {
+			return nil, err
+		}
+
+		set.servers = append(set.servers, origin)
+		set.groups[settings.ID] = newGroup(settings, []*server{origin})
+	}
+
+	for _, settings := range config.Backends {
+		var members []*server
+		for _, id := range settings.Members {
+			members = append(members, set.groups[id].members...)
+		}
+
+		if len(members) > 0 {
+			set.groups[settings.ID] = newGroup(settings, members)
+		}
+	}
+
+	set.groups[""] = set.groups[defaultID(config)]
+
+	return set, nil
+}
+
+func defaultID(config *conf.Config) string {
+	if config.Serve.DefaultBackend != "" || len(config.Backends) == 0 {
+		return config.Serve.DefaultBackend
+	}
+
+	firstGroup := slices.IndexFunc(config.Backends, func(b conf.Backend) bool { return len(b.Members) > 0 })
+
+	return config.Backends[max(0, firstGroup)].ID
+}
+
+// Start begins the probes. A backend that previous, which may be nil, knew to
+// be sick is sick until its first probe.
+func (s *Set) Start(previous *Set) {
+	ctx, stop := context.WithCancel(context.Background())
+	s.stop = stop
+
+	for _, origin := range s.servers {
+		s.running.Go(func() { origin.pool.expireIdle(ctx) })
+
+		if origin.settings.Probe != nil {
+			origin.setSick(previous != nil && slices.ContainsFunc(previous.servers, func(old *server) bool {
+				return old.settings.URL == origin.settings.URL && old.sick.Load()
+			}))
+
+			s.running.Go(func() { origin.probe(ctx) })
+		}
+	}
+}
+
+// Stop ends the probes and closes idle connections. Fetches may go on.
+func (s *Set) Stop() {
+	s.stop()
+	s.running.Wait()
+}
+
+// WithHost returns the id of the backend whose URL has that host and port.
+func (s *Set) WithHost(host string) (string, bool) {
+	for _, origin := range s.servers {
+		if origin.url.Host == host {
+			return origin.settings.ID, true
+		}
+	}
+
+	return "", false
+}
+
+// Fetch sends a request and reads the head of the response, which the caller
+// must close. The end of ctx ends the fetch, body and all.
+func (s *Set) Fetch(ctx context.Context, request *Request) (*Response, error) {
+	choices := s.groups[request.Backend]
+	if choices == nil {
+		return nil, ErrUnavailable
+	}
+
+	var failed []*server
+
+	err := ErrUnavailable
+	origin := choices.pick(request.Key, nil)
+
+	for retries := choices.retries; origin != nil; {
+		response, sent, cause := origin.exchange(ctx, request)
+		if cause == nil {
+			return response, nil
+		}
+
+		err = fmt.Errorf("backend %s: %w", origin.settings.ID, cause)
+		if ctx.Err() != nil || errors.Is(cause, ErrRequestBody) {
+			return nil, err
+		}
+
+		s.options.Counters.BackendFailures.Add(1)
+
+		// A request that never left can go to every other member, whatever its method.
+		if sent {
+			if retries == 0 || !request.canRepeat() {
+				break
+			}
+
+			retries--
+		}
+
+		failed = append(failed, origin)
+		if next := choices.pick(request.Key, failed); next != nil || !sent || IsTimeout(cause) {
+			origin = next
+		}
+
+		if origin != nil {
+			s.options.Counters.BackendRetries.Add(1)
+		}
+	}
+
+	return nil, err
+}
+
+func (r *Request) canRepeat() bool {
+	return r.Body == nil && (r.IsSafe() || r.Method == http.MethodPut || r.Method == http.MethodDelete)
+}
+
+// IsTimeout reports whether a fetch failed because a backend was too slow.
+func IsTimeout(err error) bool {
+	return errors.Is(err, os.ErrDeadlineExceeded) || errors.Is(err, context.DeadlineExceeded)
+}
+
+// every runs a task at an interval until ctx ends.
+func every(ctx context.Context, interval time.Duration, task func()) {
+	ticker := time.NewTicker(interval)
+	defer ticker.Stop()
+
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			task()
+		}
+	}
+}

@@ -1,0 +1,72 @@
+package files
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"strings"
+	"syscall"
+	"time"
+)
+
+const (
+	maxSize = 16 << 20
+
+	// A file must stay as it is for this long to count as written.
+	settleTime     = 20 * time.Millisecond
+	settleAttempts = 5
+
+	// clockTick is the coarsest step of modification times on common file systems.
+	clockTick = 2 * time.Second
+)
+
+var errChanging = errors.New("the file is being written")
+
+// read returns the file's content, which is that of known if it has not
+// changed. With errChanging it returns the last that it saw.
+func read(path string, known *Version) (Version, error) {
+	// Without O_NONBLOCK, opening a FIFO would wait for a writer.
+	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0)
+	if err != nil {
+		return Version{}, err
+	}
+	defer file.Close()
+
+	var version Version
+
+	for range settleAttempts {
+		before, err := file.Stat()
+
+		switch {
+		case err != nil:
+			return Version{}, err
+		case !before.Mode().IsRegular():
+			return Version{}, fmt.Errorf("%s is not a regular file", path)
+		case before.Size() > maxSize:
+			return Version{}, fmt.Errorf("%s is larger than %d bytes", path, maxSize)
+		case known != nil && !known.doubtful && isUnchanged(known.info, before):
+			return *known, nil
+		}
+
+		var content strings.Builder
+		if _, err := io.Copy(&content, io.NewSectionReader(file, 0, maxSize)); err != nil {
+			return Version{}, err
+		}
+
+		age := time.Since(before.ModTime()).Abs()
+		version = Version{Content: content.String(), info: before, doubtful: age < clockTick}
+		time.Sleep(settleTime - age)
+
+		if after, err := file.Stat(); err != nil || isUnchanged(before, after) {
+			return version, err
+		}
+	}
+
+	return version, errChanging
+}
+
+func isUnchanged(before, after fs.FileInfo) bool {
+	return os.SameFile(before, after) && before.ModTime().Equal(after.ModTime()) && before.Size() == after.Size()
+}

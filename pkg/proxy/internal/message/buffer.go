@@ -1,0 +1,18 @@
+package message
+
+import "sync"
+
+// Buffer is memory through which a body is copied.
+type Buffer [32 << 10]byte
+
+var buffers = sync.Pool{New: func() any { return new(Buffer) }}
+
+// NewBuffer takes a buffer from a pool.
+func NewBuffer() *Buffer {
+	return buffers.Get().(*Buffer)
+}
+
+// Release returns the buffer.
+func (b *Buffer) Release() {
+	buffers.Put(b)
+}

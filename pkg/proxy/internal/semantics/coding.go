@@ -1,0 +1,59 @@
+package semantics
+
+import (
+	"strings"
+
+	"mse/pkg/proxy/internal/message"
+)
+
+// AcceptsGzip reads a request's Accept-Encoding. Without one a client may
+// formally be sent any coding, but few such clients would unpack it.
+func AcceptsGzip(request message.Header) bool {
+	accepts := false
+
+	for list := request.Combined("Accept-Encoding"); list != ""; {
+		var member string
+		member, list = message.NextMember(list)
+
+		coding, parameter, _ := strings.Cut(member, ";")
+		_, weight, weighted := strings.Cut(parameter, "=")
+		wanted := !weighted || strings.Trim(weight, "0. \t") != ""
+
+		switch coding = message.TrimSpace(coding); {
+		case isGzip(coding):
+			return wanted
+		case coding == "*":
+			accepts = wanted
+		}
+	}
+
+	return accepts
+}
+
+// IsGzipped reports whether gzip is a response's one coding.
+func IsGzipped(response message.Header) bool {
+	return isGzip(response.Combined("Content-Encoding"))
+}
+
+func isGzip(coding string) bool {
+	return strings.EqualFold(coding, "gzip") || strings.EqualFold(coding, "x-gzip")
+}
+
+// HasType reports whether a response is of one of the types, such as "text/css" or "text/*".
+func HasType(response message.Header, types []string) bool {
+	actual, _, _ := strings.Cut(response.Get("Content-Type"), ";")
+	actual = message.TrimSpace(actual)
+
+	for _, pattern := range types {
+		compared := actual
+		if prefix, wild := strings.CutSuffix(pattern, "*"); wild {
+			pattern, compared = prefix, actual[:min(len(actual), len(prefix))]
+		}
+
+		if strings.EqualFold(compared, pattern) {
+			return true
+		}
+	}
+
+	return false
+}

@@ -1,0 +1,212 @@
+// Package semantics says what HTTP's headers mean to a shared cache: RFC 9110,
+// 9111, 5861 and 9213. It does no I/O.
+package semantics
+
+import (
+	"strings"
+	"time"
+
+	"github.com/dunglas/httpsfv"
+
+	"mse/pkg/proxy/internal/message"
+)
+
+// DeviceToken is the name by which Surrogate-Control can address this cache.
+const DeviceToken = "mse"
+
+// maxSeconds is what any larger number of seconds counts as (RFC 9111, 1.2.2).
+const maxSeconds = 1 << 31
+
+// Seconds is the argument of a directive that may be absent.
+type Seconds struct {
+	Value time.Duration
+	Given bool
+}
+
+// set keeps the first of several values. An invalid one counts as zero, which
+// is the cautious reading of each directive but min-fresh.
+func (s *Seconds) set(argument string) {
+	if !s.Given {
+		seconds, _ := message.ParseDigits(argument, maxSeconds)
+		*s = Seconds{time.Duration(seconds) * time.Second, true}
+	}
+}
+
+// Directives are the Cache-Control directives of a request or a response.
+type Directives struct {
+	MaxAge, SharedMaxAge               Seconds
+	MaxStale, MinFresh                 Seconds
+	StaleWhileRevalidate, StaleIfError Seconds
+
+	NoStore, NoCache, Private, Public bool
+	MustRevalidate, ProxyRevalidate   bool
+	MustUnderstand, NoTransform       bool
+	OnlyIfCached                      bool
+
+	// Unshared lists the fields that no-cache or private name, separated by commas.
+	Unshared string
+}
+
+// ParseCacheControl reads a message's Cache-Control.
+func ParseCacheControl(header message.Header) Directives {
+	var directives Directives
+
+	for list := header.Combined("Cache-Control"); list != ""; {
+		var member string
+		member, list = message.NextMember(list)
+
+		name, argument, _ := strings.Cut(member, "=")
+		directives.add(strings.ToLower(name), unquote(argument))
+	}
+
+	return directives
+}
+
+func unquote(text string) string {
+	if len(text) >= 2 && text[0] == '"' && text[len(text)-1] == '"' {
+		return text[1 : len(text)-1]
+	}
+
+	return text
+}
+
+func (d *Directives) add(name, argument string) {
+	switch name {
+	case "max-age":
+		d.MaxAge.set(argument)
+	case "s-maxage":
+		d.SharedMaxAge.set(argument)
+	case "min-fresh":
+		d.MinFresh.set(argument)
+	case "stale-while-revalidate":
+		d.StaleWhileRevalidate.set(argument)
+	case "stale-if-error":
+		d.StaleIfError.set(argument)
+	case "max-stale":
+		if d.MaxStale.set(argument); argument == "" {
+			d.MaxStale.Value = maxSeconds * time.Second
+		}
+	case "no-cache":
+		d.restrict(&d.NoCache, argument)
+	case "private":
+		d.restrict(&d.Private, argument)
+	case "no-store":
+		d.NoStore = true
+	case "public":
+		d.Public = true
+	case "must-revalidate":
+		d.MustRevalidate = true
+	case "proxy-revalidate":
+		d.ProxyRevalidate = true
+	case "must-understand":
+		d.MustUnderstand = true
+	case "no-transform":
+		d.NoTransform = true
+	case "only-if-cached":
+		d.OnlyIfCached = true
+	}
+}
+
+// restrict handles a directive that covers the named fields, or else the whole response.
+func (d *Directives) restrict(whole *bool, fields string) {
+	if fields == "" {
+		*whole = true
+	} else {
+		d.Unshared += fields + ","
+	}
+}
+
+// responseDirectives picks the field that speaks most directly to this cache.
+// If that is not Cache-Control, Expires does not count either (RFC 9213, 2.2).
+func responseDirectives(header message.Header) (directives Directives, targeted bool) {
+	if directives, ok := parseSurrogateControl(header); ok {
+		return directives, true
+	}
+
+	if directives, ok := parseTargeted(header.Combined("CDN-Cache-Control")); ok {
+		return directives, true
+	}
+
+	return ParseCacheControl(header), false
+}
+
+// parseTargeted reads a structured dictionary. An invalid one is ignored whole.
+func parseTargeted(value string) (Directives, bool) {
+	if value == "" {
+		return Directives{}, false
+	}
+
+	dictionary, err := httpsfv.UnmarshalDictionary([]string{value})
+	if err != nil {
+		return Directives{}, false
+	}
+
+	var directives Directives
+
+	for _, name := range dictionary.Names() {
+		member, _ := dictionary.Get(name)
+		item, _ := member.(httpsfv.Item)
+		takesSeconds := strings.HasSuffix(name, "age") || strings.HasPrefix(name, "stale-")
+
+		switch argument := item.Value.(type) {
+		case int64:
+			directives.add(name, new(message.Arena).Number(argument))
+		case string:
+			if name == "no-cache" || name == "private" {
+				directives.add(name, argument)
+			}
+		default:
+			if argument != false && !takesSeconds {
+				directives.add(name, "")
+			}
+		}
+	}
+
+	return directives, true
+}
+
+// surrogateDirectives visits those of Surrogate-Control (W3C Edge Architecture)
+// that are for this cache: first those that name it, then those for all.
+func surrogateDirectives(header message.Header, visit func(name, argument string)) {
+	for _, wanted := range [...]string{DeviceToken, ""} {
+		for list := header.Combined("Surrogate-Control"); list != ""; {
+			var member string
+			member, list = message.NextMember(list)
+
+			directive, target, _ := strings.Cut(member, ";")
+			if message.TrimSpace(target) == wanted {
+				name, argument, _ := strings.Cut(message.TrimSpace(directive), "=")
+				visit(strings.ToLower(name), unquote(argument))
+			}
+		}
+	}
+}
+
+func parseSurrogateControl(header message.Header) (Directives, bool) {
+	var directives Directives
+
+	surrogateDirectives(header, func(name, argument string) {
+		switch {
+		case name == "no-store" && !directives.MaxAge.Given:
+			directives.NoStore = true
+		case name == "max-age":
+			fresh, extension, extended := strings.Cut(argument, "+")
+			if directives.MaxAge.set(fresh); extended {
+				directives.StaleWhileRevalidate.set(extension)
+			}
+		}
+	})
+
+	return directives, directives.NoStore || directives.MaxAge.Given
+}
+
+// AsksForESI reports whether Surrogate-Control turns ESI on.
+func AsksForESI(header message.Header) bool {
+	asks := false
+
+	surrogateDirectives(header, func(name, argument string) {
+		asks = asks || name == "content" && strings.Contains(argument, "ESI/1.0")
+	})
+
+	return asks
+}

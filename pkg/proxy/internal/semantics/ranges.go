@@ -1,0 +1,87 @@
+package semantics
+
+import (
+	"math"
+	"strings"
+
+	"mse/pkg/proxy/internal/message"
+)
+
+// maxRanges bounds the parts of one response. A request for more gets the whole.
+const maxRanges = 64
+
+// Range is the bytes from Start up to, and without, End.
+type Range struct {
+	Start, End int64
+}
+
+// SelectRanges appends the parts of a body that a request asks for (RFC 9110,
+// 14.2). If it is not partial, the whole body is to be sent. If it is partial
+// and there are no parts, nothing that it asks for exists.
+func SelectRanges(into []Range, request, response message.Header, size int64) (ranges []Range, partial bool) {
+	unit, list, found := strings.Cut(request.Get("Range"), "=")
+	if !found || !strings.EqualFold(unit, "bytes") || size <= 0 || !rangeStillApplies(request, response) {
+		return into, false
+	}
+
+	var total int64
+
+	for ranges = into; list != ""; {
+		var member string
+		if member, list = message.NextMember(list); member == "" {
+			continue
+		}
+
+		part, valid := parseRange(member, size)
+		if !valid {
+			return into, false
+		}
+
+		partial = true
+
+		if part.Start < part.End {
+			ranges = append(ranges, part)
+			total += part.End - part.Start
+		}
+
+		// Overlapping parts would make a small request cost many times the object.
+		if len(ranges) > maxRanges || total > size {
+			return into, false
+		}
+	}
+
+	return ranges, partial
+}
+
+func rangeStillApplies(request, response message.Header) bool {
+	switch validator := request.Get("If-Range"); {
+	case validator == "":
+		return true
+	case strings.HasPrefix(validator, WeakPrefix):
+		return false
+	default:
+		return validator == response.Get("ETag") || validator == strongDate(response)
+	}
+}
+
+func parseRange(text string, size int64) (Range, bool) {
+	firstText, lastText, found := strings.Cut(text, "-")
+	first, hasFirst := message.ParseDigits(firstText, math.MaxInt64)
+	last, hasLast := message.ParseDigits(lastText, math.MaxInt64)
+
+	switch {
+	case !found:
+		return Range{}, false
+	case firstText == "":
+		return Range{max(0, size-last), size}, hasLast
+	case lastText == "":
+		return Range{first, size}, hasFirst
+	default:
+		return Range{first, min(last, size-1) + 1}, hasFirst && hasLast && first <= last
+	}
+}
+
+// ContentRange formats the header for a part.
+func (r Range) ContentRange(text *message.Arena, size int64) string {
+	return text.Join("bytes ", text.Number(r.Start), "-", text.Number(r.End-1), "/", text.Number(size))
+}

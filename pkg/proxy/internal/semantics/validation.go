@@ -1,0 +1,160 @@
+package semantics
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"mse/pkg/proxy/internal/message"
+)
+
+// WeakPrefix marks an entity tag that stands for equivalent bodies, not for equal ones.
+const WeakPrefix = "W/"
+
+// HasValidator reports whether a response can be revalidated.
+func HasValidator(response message.Header) bool {
+	return response.Has("ETag") || response.Has("Last-Modified")
+}
+
+// StrongValidator returns what If-Range may carry for a response, or "" (RFC 9110, 13.1.5).
+func StrongValidator(response message.Header) string {
+	if tag := response.Get("ETag"); tag != "" {
+		if strings.HasPrefix(tag, WeakPrefix) {
+			return ""
+		}
+
+		return tag
+	}
+
+	return strongDate(response)
+}
+
+// strongDate returns Last-Modified if no second change can have fallen in that second.
+func strongDate(response message.Header) string {
+	modified, valid := message.ParseDate(response.Get("Last-Modified"))
+	date, dated := message.ParseDate(response.Get("Date"))
+
+	if !valid || !dated || date.Sub(modified) < time.Second {
+		return ""
+	}
+
+	return response.Get("Last-Modified")
+}
+
+// AddConditions makes a request ask whether a stored response still holds.
+func AddConditions(request *message.Header, stored message.Header) {
+	if tag := stored.Get("ETag"); tag != "" {
+		request.Add("If-None-Match", tag)
+	}
+
+	if modified := stored.Get("Last-Modified"); modified != "" {
+		request.Add("If-Modified-Since", modified)
+	}
+}
+
+// EvaluateConditions returns 304 or 412 if a request's conditions call for
+// that in place of a successful response, and otherwise 0 (RFC 9110, 13.2.2).
+func EvaluateConditions(request, response message.Header) int {
+	if !slices.ContainsFunc(request, IsCondition) {
+		return 0
+	}
+
+	tag := response.Get("ETag")
+
+	if tags := request.Combined("If-Match"); tags != "" {
+		if !listsTag(tags, tag, true) {
+			return http.StatusPreconditionFailed
+		}
+	} else if changed, known := changedSince(request.Combined("If-Unmodified-Since"), response.Get("Last-Modified")); known && changed {
+		return http.StatusPreconditionFailed
+	}
+
+	if tags := request.Combined("If-None-Match"); tags != "" {
+		if listsTag(tags, tag, false) {
+			return http.StatusNotModified
+		}
+
+		return 0
+	}
+
+	modified := response.Get("Last-Modified")
+	if modified == "" {
+		modified = response.Get("Date")
+	}
+
+	if changed, known := changedSince(request.Combined("If-Modified-Since"), modified); known && !changed {
+		return http.StatusNotModified
+	}
+
+	return 0
+}
+
+// IsCondition reports whether a field makes a request conditional.
+func IsCondition(field message.Field) bool {
+	return field.Is("If-None-Match") || field.Is("If-Modified-Since") || field.Is("If-Match") ||
+		field.Is("If-Unmodified-Since") || field.Is("If-Range")
+}
+
+func listsTag(list, tag string, strong bool) bool {
+	if list == "*" {
+		return true
+	}
+
+	if tag == "" || strong && strings.HasPrefix(tag, WeakPrefix) {
+		return false
+	}
+
+	for list != "" {
+		var member string
+		if member, list = message.NextMember(list); member == tag || !strong && weaklyEqual(member, tag) {
+			return true
+		}
+	}
+
+	return false
+}
+
+func weaklyEqual(a, b string) bool {
+	return strings.TrimPrefix(a, WeakPrefix) == strings.TrimPrefix(b, WeakPrefix)
+}
+
+func changedSince(since, modified string) (changed, known bool) {
+	if since == "" || modified == "" {
+		return false, false
+	}
+
+	sinceTime, sinceValid := message.ParseDate(since)
+	modifiedTime, modifiedValid := message.ParseDate(modified)
+
+	return modifiedTime.After(sinceTime), sinceValid && modifiedValid
+}
+
+// DescribesSame reports whether the validators of a response to HEAD are those
+// of a stored response (RFC 9111, 4.3.5).
+func DescribesSame(stored, head message.Header) bool {
+	for _, name := range [...]string{"ETag", "Last-Modified"} {
+		if head.Has(name) && head.Get(name) != stored.Get(name) {
+			return false
+		}
+	}
+
+	return true
+}
+
+// Update returns a stored header with the fields of a 304 in place of its own
+// (RFC 9111, 3.2). Those that describe the stored bytes stay.
+func Update(stored, newer message.Header) message.Header {
+	newer = slices.Clone(newer)
+	newer.Delete("Content-Encoding", "Content-Range", "Content-MD5", "Content-Digest", "Repr-Digest", "ETag")
+
+	kept := slices.DeleteFunc(stored.Clone(), func(field message.Field) bool { return newer.Has(field.Name) })
+
+	return append(kept, newer...)
+}
+
+// DeleteRepresentation removes what a 304 must not repeat (RFC 9110, 15.4.5).
+func DeleteRepresentation(header *message.Header) {
+	header.Delete("Content-Type", "Content-Encoding", "Content-Language", "Content-Range", "Content-MD5",
+		"Content-Digest", "Accept-Ranges")
+}
