@@ -82,6 +82,7 @@ on success, 1 on failure and 2 on wrong usage; fsck has codes of its own.`,
 	cobra.CheckErr(root.MarkPersistentFlagDirname("data"))
 
 	root.AddCommand(
+		newBenchCommand(app),
 		newConfigCommand(app),
 		newCtlCommand(app),
 		newVersionCommand(app),

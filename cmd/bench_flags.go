@@ -1,0 +1,160 @@
+package cmd
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"mse/pkg/bench"
+	"mse/pkg/conf"
+)
+
+// maxCount is the most objects, requests or operations that a flag takes.
+const maxCount = 1e15
+
+// numberFlag is a number within bounds. It takes 1e6 for a million, and 95% for 0.95.
+type numberFlag[T int | int64 | float64] struct {
+	value       *T
+	least, most T
+}
+
+func numberIn[T int | int64 | float64](value *T, least, most T) numberFlag[T] {
+	return numberFlag[T]{value: value, least: least, most: most}
+}
+
+func (f numberFlag[T]) Type() string   { return "N" }
+func (f numberFlag[T]) String() string { return fmt.Sprint(*f.value) }
+
+func (f numberFlag[T]) Set(text string) error {
+	digits, isPercentage := strings.CutSuffix(text, "%")
+
+	number, err := strconv.ParseFloat(digits, 64)
+	if isPercentage {
+		number /= 100
+	}
+
+	if err != nil || !(number >= float64(f.least) && number <= float64(f.most)) {
+		return fmt.Errorf("want a number from %g to %g", float64(f.least), float64(f.most))
+	}
+
+	if *f.value = T(number); float64(*f.value) != number {
+		return fmt.Errorf("want a whole number, such as %.0f", math.Ceil(number))
+	}
+
+	return nil
+}
+
+// spanFlag is a length of time above zero, spelled as in the configuration.
+type spanFlag time.Duration
+
+func (s *spanFlag) Type() string { return "DURATION" }
+
+func (s *spanFlag) String() string {
+	if *s == 0 {
+		return ""
+	}
+
+	return conf.FormatDuration(time.Duration(*s))
+}
+
+func (s *spanFlag) Set(text string) error {
+	span, err := conf.ParseDuration(text)
+	if err == nil && span <= 0 {
+		return errors.New("want a time above zero")
+	}
+
+	*s = spanFlag(span)
+
+	return err
+}
+
+// choiceFlag is one of a few words. A later one replaces it, unless the flag takes several.
+type choiceFlag[T ~string] struct {
+	chosen  *[]T
+	words   []T
+	several bool
+}
+
+// addChoiceFlag also has the shell complete the words.
+func addChoiceFlag[T ~string](command *cobra.Command, flag choiceFlag[T], name, usage string) {
+	words := strings.Split(joinWords(flag.words, ","), ",")
+
+	command.Flags().Var(flag, name, usage+": "+strings.Join(words, ", "))
+	cobra.CheckErr(command.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(words, cobra.ShellCompDirectiveNoFileComp)))
+}
+
+func joinWords[T ~string](words []T, separator string) string {
+	texts := make([]string, len(words))
+	for i, word := range words {
+		texts[i] = string(word)
+	}
+
+	return strings.Join(texts, separator)
+}
+
+func (f choiceFlag[T]) Type() string   { return "NAME" }
+func (f choiceFlag[T]) String() string { return joinWords(*f.chosen, ",") }
+
+func (f choiceFlag[T]) Set(text string) error {
+	words := strings.Split(text, ",")
+	if !f.several {
+		words, *f.chosen = []string{text}, nil
+	}
+
+	for _, word := range words {
+		if !slices.Contains(f.words, T(word)) {
+			return fmt.Errorf("want one of %s", joinWords(f.words, ", "))
+		}
+
+		*f.chosen = append(*f.chosen, T(word))
+	}
+
+	return nil
+}
+
+// mixesFlag is a mix of sizes for each time that it is given.
+type mixesFlag []bench.SizeMix
+
+const defaultMix = "1k-256k"
+
+func (m *mixesFlag) Type() string   { return "MIX" }
+func (m *mixesFlag) String() string { return "" }
+
+func (m *mixesFlag) Set(text string) error {
+	mix, err := bench.ParseSizeMix(text)
+	*m = append(*m, mix)
+
+	return err
+}
+
+func (m *mixesFlag) orDefault() []bench.SizeMix {
+	if len(*m) == 0 {
+		cobra.CheckErr(m.Set(defaultMix))
+	}
+
+	return *m
+}
+
+func addTrafficFlags(command *cobra.Command, traffic *bench.Traffic, sizes *mixesFlag) {
+	const maxSkew = 10
+
+	*traffic = bench.Traffic{Seed: 1, Objects: 10_000, Skew: 0.9}
+
+	flags := command.Flags()
+	flags.Var(sizes, "sizes", "object sizes: 4k, a range as in 1k-64k, or weights as in 4k:9,1m:1 (default "+defaultMix+")")
+	flags.Var(numberIn(&traffic.Objects, 1, maxCount), "objects", "distinct objects")
+	flags.Var(numberIn(&traffic.Skew, 0, maxSkew), "skew", "exponent of Zipf's law for their popularity; 0 makes all equal")
+	flags.Var(numberIn(&traffic.Scan, 0, 1), "scan", "share of requests for objects that never come again")
+	flags.Uint64Var(&traffic.Seed, "seed", traffic.Seed, "`N` gives the same objects and requests each time")
+}
+
+func addFolderFlag(command *cobra.Command, folder *string, fallback, usage string) {
+	command.Flags().StringVar(folder, "dir", fallback, usage)
+	cobra.CheckErr(command.MarkFlagDirname("dir"))
+}

@@ -1,0 +1,196 @@
+package bench
+
+import (
+	"context"
+	"fmt"
+	"net/url"
+	"sync/atomic"
+	"time"
+
+	"mse/pkg/bench/internal/load"
+	"mse/pkg/bench/internal/measure"
+)
+
+// HTTPOptions describes load on a running server.
+type HTTPOptions struct {
+	URL         *url.URL
+	Connections int
+	Headers     []string // each as "Name: value"
+	Timeout     time.Duration
+	Insecure    bool
+
+	Rate     float64       // requests a second; 0 is flat out
+	Duration time.Duration // 0 is no limit
+	Requests int64         // 0 is no limit
+
+	// Origin is where the built-in origin listens during the run; "" for nowhere.
+	Origin string
+
+	// Trace, if there is one, gives the requests. With Synthetic they are for
+	// objects of the built-in origin; without, its keys are the URLs.
+	Trace *TraceInput
+
+	// Synthetic asks for objects that only the built-in origin has, and verifies
+	// them. Without it and a trace, every request is for URL.
+	Synthetic bool
+	Traffic   Traffic
+	Sizes     SizeMix
+	Preload   bool // ask for every object once before measuring
+
+	Progress Progress
+}
+
+// HTTPReport is the outcome of [LoadHTTP].
+type HTTPReport struct {
+	load.Result
+	Origin *OriginReport `json:"origin,omitempty"`
+	Trace  *TraceSummary `json:"trace,omitempty"`
+
+	// The hit ratios go by what reached the built-in origin, else by Cache-Status.
+	HitRatio     *float64 `json:"hit_ratio,omitempty"`
+	ByteHitRatio *float64 `json:"byte_hit_ratio,omitempty"`
+
+	Interrupted bool `json:"interrupted,omitempty"`
+}
+
+// OriginReport is what the built-in origin served.
+type OriginReport struct {
+	Requests int64 `json:"requests"`
+	Bytes    int64 `json:"bytes"`
+}
+
+// ServeOrigin runs the built-in origin alone until the context ends. It calls
+// listening with its address.
+func ServeOrigin(ctx context.Context, address string, listening func(address string)) (OriginReport, error) {
+	origin, err := load.StartOrigin(address)
+	if err != nil {
+		return OriginReport{}, err
+	}
+
+	listening(origin.Address())
+	<-ctx.Done()
+
+	return servedBy(origin), origin.Close()
+}
+
+func servedBy(origin *load.Origin) OriginReport {
+	requests, bytes := origin.Served()
+
+	return OriginReport{Requests: requests, Bytes: bytes}
+}
+
+// LoadHTTP puts load on a server. Requests that fail are counted in the report
+// and are no error. The report is nil if the load never began.
+func LoadHTTP(ctx context.Context, options HTTPOptions) (*HTTPReport, error) {
+	origin := new(load.Origin)
+
+	if options.Origin != "" {
+		var err error
+		if origin, err = load.StartOrigin(options.Origin); err != nil {
+			return nil, fmt.Errorf("cannot start the origin: %w", err)
+		}
+		defer origin.Close()
+	}
+
+	client, err := load.Connect(ctx, load.Options{
+		URL:         options.URL,
+		Connections: options.Connections,
+		Headers:     options.Headers,
+		Timeout:     options.Timeout,
+		Insecure:    options.Insecure,
+	})
+	if err != nil {
+		return nil, err
+	}
+	defer client.Close()
+
+	if options.Preload {
+		if err := options.preload(ctx, client); err != nil {
+			return nil, err
+		}
+	}
+
+	before := servedBy(origin)
+
+	report, err := options.measure(ctx, client)
+	if report == nil {
+		return nil, err
+	}
+
+	if after := servedBy(origin); options.Origin != "" {
+		report.Origin = &OriginReport{Requests: after.Requests - before.Requests, Bytes: after.Bytes - before.Bytes}
+	}
+
+	report.workOutHitRatios()
+	report.Interrupted = ctx.Err() != nil
+
+	return report, err
+}
+
+func (o *HTTPOptions) preload(ctx context.Context, client *load.Client) error {
+	var finished atomic.Int64
+
+	defer every(progressInterval, func() { o.Progress.report("preloading", finished.Load(), o.Traffic.Objects) })()
+
+	result, err := client.Run(ctx, load.Run{Source: load.Each(o.Traffic.population(o.Sizes), 1), Finished: &finished})
+	if err == nil && result.Failure() != nil {
+		return fmt.Errorf("while preloading, %w", result.Failure())
+	}
+
+	return err
+}
+
+func (o *HTTPOptions) measure(ctx context.Context, client *load.Client) (*HTTPReport, error) {
+	run := load.Run{Rate: o.Rate, Duration: o.Duration, Requests: o.Requests, Finished: new(atomic.Int64)}
+	report := new(HTTPReport)
+	start := time.Now()
+
+	share := func() (int64, int64) { return run.Finished.Load(), o.Requests }
+	if o.Duration > 0 {
+		share = func() (int64, int64) {
+			return min(time.Since(start), o.Duration).Milliseconds(), o.Duration.Milliseconds()
+		}
+	}
+
+	if o.Trace != nil {
+		trace, err := o.Trace.open(ctx)
+		if err != nil {
+			return nil, err
+		}
+		defer trace.close()
+		defer func() { report.Trace = new(trace.Summary()) }()
+
+		run.Source = trace.ownURLs(o.Trace.Name)
+		if o.Synthetic {
+			run.Source = trace.syntheticObjects(o.Traffic.Seed)
+		}
+
+		if o.Duration == 0 && o.Requests == 0 {
+			share = func() (int64, int64) { return trace.consumed.Load(), trace.size }
+		}
+	} else if o.Synthetic {
+		run.Source = load.Popular(o.Traffic.population(o.Sizes), 0)
+	}
+
+	defer every(progressInterval, func() {
+		done, total := share()
+		o.Progress.report("requesting", done, total)
+	})()
+
+	var err error
+
+	report.Result, err = client.Run(ctx, run)
+
+	return report, err
+}
+
+func (r *HTTPReport) workOutHitRatios() {
+	switch {
+	case r.Requests == 0:
+	case r.Origin != nil:
+		r.HitRatio = new(max(0, 1-measure.Ratio(r.Origin.Requests, r.Requests)))
+		r.ByteHitRatio = new(max(0, measure.Ratio(r.Bytes-r.Origin.Bytes, r.Bytes)))
+	case r.Hits+r.Misses > 0:
+		r.HitRatio = new(measure.Ratio(r.Hits, r.Requests))
+	}
+}

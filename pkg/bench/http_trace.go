@@ -1,0 +1,75 @@
+package bench
+
+import (
+	"bytes"
+	"fmt"
+
+	"github.com/zeebo/xxh3"
+
+	"mse/pkg/bench/internal/load"
+	"mse/pkg/bench/internal/workload"
+)
+
+// syntheticObjects stands an object of the built-in origin in for each key. It
+// has the size that the key first had, as in a plan.
+func (t *openTrace) syntheticObjects(seed uint64) load.Source {
+	sizes := map[uint64]int64{}
+
+	return func(target *load.Target) error {
+		request, err := t.Next()
+		if err != nil {
+			return err
+		}
+
+		id := xxh3.HashSeed(request.Key, seed)
+		if _, known := sizes[id]; !known {
+			sizes[id] = request.Size
+		}
+
+		target.SetObject(workload.Object{ID: id, Size: sizes[id]})
+
+		return nil
+	}
+}
+
+// ownURLs asks for the paths in the trace. A host there becomes the Host header;
+// it is never connected to.
+func (t *openTrace) ownURLs(name string) load.Source {
+	return func(target *load.Target) error {
+		request, err := t.Next()
+		if err != nil {
+			return err
+		}
+
+		path, host := request.Key, []byte(nil)
+
+		if _, rest, isURL := bytes.Cut(path, []byte("://")); isURL && path[0] != '/' {
+			host, _, _ = bytes.Cut(rest, []byte{'/'})
+			if path = rest[len(host):]; len(path) == 0 {
+				path = []byte{'/'}
+			}
+		}
+
+		if path[0] != '/' {
+			return fmt.Errorf("%s: the key %q is not a path or URL; with --origin, synthetic objects stand in for such keys", name, path)
+		}
+
+		target.Host = appendEscaped(target.Host[:0], host)
+		target.Path = appendEscaped(target.Path[:0], path)
+
+		return nil
+	}
+}
+
+// appendEscaped encodes the bytes that would break a request apart.
+func appendEscaped(into, text []byte) []byte {
+	for _, value := range text {
+		if value <= ' ' || value > '~' {
+			into = fmt.Appendf(into, "%%%02X", value)
+		} else {
+			into = append(into, value)
+		}
+	}
+
+	return into
+}

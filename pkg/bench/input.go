@@ -1,0 +1,104 @@
+package bench
+
+import (
+	"context"
+	"io"
+	"os"
+	"sync/atomic"
+
+	"mse/pkg/bench/internal/trace"
+)
+
+// TraceInput is a trace in any supported format, compression and encoding.
+type TraceInput struct {
+	Name   string // for messages
+	Reader io.Reader
+}
+
+// openTrace is a trace being read, whose reading ends with a context.
+type openTrace struct {
+	*trace.Reader
+	ctx      context.Context
+	source   io.Reader
+	size     int64 // 0 for a pipe
+	consumed atomic.Int64
+	release  func()
+}
+
+func (in TraceInput) open(ctx context.Context) (*openTrace, error) {
+	t := &openTrace{ctx: ctx, source: in.Reader, size: regularSize(in.Reader), release: func() {}}
+
+	if t.size == 0 {
+		// A read from a pipe may block for good, so it is left to a goroutine.
+		reader, writer := io.Pipe()
+		unwatch := context.AfterFunc(ctx, func() { writer.CloseWithError(ctx.Err()) })
+
+		go func() {
+			_, err := io.Copy(writer, in.Reader)
+			writer.CloseWithError(err)
+		}()
+
+		t.source = reader
+		t.release = func() {
+			unwatch()
+			reader.Close()
+		}
+	}
+
+	var err error
+	if t.Reader, err = trace.NewReader(in.Name, t); err != nil {
+		t.release()
+		return nil, err
+	}
+
+	return t, nil
+}
+
+func regularSize(reader io.Reader) int64 {
+	if file, isFile := reader.(*os.File); isFile {
+		if status, err := file.Stat(); err == nil && status.Mode().IsRegular() {
+			return status.Size()
+		}
+	}
+
+	return 0
+}
+
+// Read feeds the decoder in small pieces, so that consumed stays close to what is decoded.
+func (t *openTrace) Read(into []byte) (int, error) {
+	const piece = 64 << 10
+
+	if err := t.ctx.Err(); err != nil {
+		return 0, err
+	}
+
+	count, err := t.source.Read(into[:min(len(into), piece)])
+	t.consumed.Add(int64(count))
+
+	return count, err
+}
+
+// each visits every request, until the end or an error.
+func (t *openTrace) each(progress Progress, visit func(*trace.Request) error) error {
+	defer every(progressInterval, func() { progress.report("reading the trace", t.consumed.Load(), t.size) })()
+
+	for {
+		request, err := t.Next()
+		if err == io.EOF {
+			return nil
+		}
+
+		if err == nil {
+			err = visit(request)
+		}
+
+		if err != nil {
+			return err
+		}
+	}
+}
+
+func (t *openTrace) close() {
+	t.Close()
+	t.release()
+}

@@ -1,0 +1,72 @@
+// Package workload makes seeded synthetic traffic: which object is asked for,
+// how large it is and what it holds. Nothing here keeps state for each object.
+package workload
+
+import (
+	"bytes"
+	"io"
+	"math/rand/v2"
+	"sync"
+)
+
+// period is the length of the noise from which all bodies are cut. It is prime,
+// so that bytes from the wrong block of the right object differ, and small
+// enough for the processor's cache.
+const period = 262139
+
+// noise is two periods long, so that one whole period follows every start.
+var noise = sync.OnceValue(func() []byte {
+	once := make([]byte, period)
+	rand.NewChaCha8([32]byte{}).Read(once)
+
+	return bytes.Repeat(once, 2)
+})
+
+// Object is a synthetic object. Its body follows from its id, so writing it
+// costs nothing and checking it is one comparison.
+type Object struct {
+	ID   uint64
+	Size int64
+}
+
+// piece returns the next bytes of the body from an offset, at most limit of them.
+func (o Object) piece(offset, limit int64) []byte {
+	start := int64((o.ID%period + uint64(offset)) % period)
+
+	return noise()[start : start+min(limit, period)]
+}
+
+// WriteTo writes the body.
+func (o Object) WriteTo(writer io.Writer) (int64, error) {
+	var written int64
+
+	for written < o.Size {
+		count, err := writer.Write(o.piece(written, o.Size-written))
+		written += int64(count)
+
+		if err != nil {
+			return written, err
+		}
+	}
+
+	return written, nil
+}
+
+// Holds reports whether the body has data at an offset.
+func (o Object) Holds(data []byte, offset int64) bool {
+	if offset+int64(len(data)) > o.Size {
+		return false
+	}
+
+	for len(data) > 0 {
+		want := o.piece(offset, int64(len(data)))
+		if !bytes.Equal(data[:len(want)], want) {
+			return false
+		}
+
+		data = data[len(want):]
+		offset += int64(len(want))
+	}
+
+	return true
+}
