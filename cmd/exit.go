@@ -42,10 +42,9 @@ type exitStatus int
 func (s exitStatus) Error() string { return "" }
 
 // execute runs a command line and turns its outcome into an exit code.
-func (app *application) execute(ctx context.Context, args []string) int {
+func (app *application) execute(ctx context.Context, root *cobra.Command, args []string) int {
 	started := false
 
-	root := newRootCommand(app)
 	root.SetArgs(args)
 	guard(root, &started)
 

@@ -50,7 +50,12 @@ func Main(argv []string) int {
 		args = slices.Concat([]string{subcommand}, args)
 	}
 
-	return app.execute(ctx, args)
+	return app.execute(ctx, newRootCommand(app), args)
+}
+
+// Tree returns the commands, from which the man pages and the completions are made.
+func Tree() *cobra.Command {
+	return newRootCommand(new(application))
 }
 
 func newRootCommand(app *application) *cobra.Command {
@@ -84,6 +89,7 @@ on success, 1 on failure and 2 on wrong usage; fsck has codes of its own.`,
 	root.AddCommand(
 		newBenchCommand(app),
 		newConfigCommand(app),
+		newCompletionCommand(app),
 		newCtlCommand(app),
 		newVersionCommand(app),
 	)
@@ -91,7 +97,6 @@ on success, 1 on failure and 2 on wrong usage; fsck has codes of its own.`,
 	root.SetIn(app.stdin)
 	root.SetOut(app.stdout)
 	root.SetErr(app.stderr)
-	root.InitDefaultCompletionCmd()
 
 	return root
 }

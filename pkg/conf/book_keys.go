@@ -23,8 +23,8 @@ const (
 var aioEngine = oneOf(AIOAuto, AIOUring, AIOClassic)
 
 // deviceSize is rounded down to whole blocks.
-func deviceSize(least int64) codec[int64] {
-	exact := size(least, unlimited)
+func deviceSize(least, most int64) codec[int64] {
+	exact := size(least, most)
 
 	rounded := exact
 	rounded.parse = func(d *decoder, node *syntax.Node) (int64, bool) {
@@ -62,7 +62,7 @@ func (b *Book) keys() []key {
 		{
 			name:        "size",
 			aliases:     []string{"database_size"},
-			value:       deviceSize(MinBookSize).in(&b.Size),
+			value:       deviceSize(MinBookSize, unlimited).in(&b.Size),
 			defaultText: "the whole of a block device; required for a file",
 			meaning:     "The book's size, which bounds the number of objects. MSE 3's database_size goes with directory only.",
 		},

@@ -9,9 +9,10 @@ import (
 )
 
 const (
-	treeOfCategories = "a table of categories"
-	minMemoryWeight  = 0.001
-	maxMemoryWeight  = 1_000_000
+	treeOfCategories  = "a table of categories"
+	maxLeafCategories = 255
+	minMemoryWeight   = 0.001
+	maxMemoryWeight   = 1_000_000
 )
 
 var categoryName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_-]{0,63}$`)

@@ -102,7 +102,7 @@ func fromDocument(path string, document syntax.Document, err error) (*Config, er
 	}
 
 	walk(config, func(s section) {
-		if checked, ok := s.(interface{ check(*checker) }); ok {
+		if checked, ok := s.(interface{ check(*checker) }); ok && len(d.problems) <= maxProblemsShown {
 			checked.check(&d.checker)
 		}
 	})

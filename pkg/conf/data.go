@@ -6,6 +6,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+
+	"mse/pkg/format"
 )
 
 // DefaultDataSize is the size of a data folder's store when none is asked for.
@@ -47,8 +49,9 @@ func LoadData(folder string) (*Config, error) {
 // book, a store of the given size (0 for the default) and an admin socket, all
 // in the folder. It makes no device.
 func InitData(folder string, storeSize int64) (*Config, error) {
-	if storeSize != 0 && storeSize < MinStoreSize {
-		return nil, fmt.Errorf("a store needs at least %s, not %s", FormatSize(MinStoreSize), FormatSize(storeSize))
+	if storeSize != 0 && (storeSize < MinStoreSize || storeSize > format.MaxStoreSize) {
+		return nil, fmt.Errorf("a store's size must be from %s to %s, not %s",
+			FormatSize(MinStoreSize), FormatSize(format.MaxStoreSize), FormatSize(storeSize))
 	}
 
 	storeSize -= storeSize % blockSize

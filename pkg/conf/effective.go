@@ -77,8 +77,6 @@ func (c *Config) tableOf(s section) *syntax.Node {
 		case setting:
 			if node := value.encode(); node != nil && (stated || value.field() == &c.Env.StatelogPath) {
 				table.Set(key.name, node)
-			} else if stated && key.value.describe() == text.allowed {
-				table.Set(key.name, syntax.Text(""))
 			}
 		}
 	}

@@ -4,9 +4,13 @@ import (
 	"time"
 
 	"mse/pkg/conf/internal/syntax"
+	"mse/pkg/format"
 )
 
-const maxSubdivisions = 1024
+const (
+	maxBooks        = 64
+	maxSubdivisions = 1024
+)
 
 var (
 	storeSelect = oneOf(SelectSmooth, SelectSize, SelectAvailable, SelectFlat, SelectRoundRobin)
@@ -106,9 +110,33 @@ func (*Env) obsoleteKeys() []string {
 }
 
 func (e *Env) check(c *checker) {
+	if !e.checkCounts(c) {
+		return
+	}
+
 	refuseDuplicateIDs(c, e.Books, func(b *Book) *string { return &b.ID })
 	e.checkFiles(c)
 	e.checkDefaultStores(c)
 	e.checkDemotions(c)
 	e.checkCategories(c)
+}
+
+// checkCounts bounds what the other checks compare, each with each.
+func (e *Env) checkCounts(c *checker) (withinLimits bool) {
+	before := len(c.problems)
+
+	limit := func(field any, count, most int, what string) {
+		if count > most {
+			c.refuse(field, "has %d %s, and the limit is %d", count, what, most)
+		}
+	}
+
+	limit(&e.Books, len(e.Books), maxBooks, "books")
+	limit(&e.Categories, len(e.LeafCategories()), maxLeafCategories, "leaves")
+
+	for i := range e.Books {
+		limit(&e.Books[i].Stores, len(e.Books[i].Stores), format.MaxStores, "stores")
+	}
+
+	return len(c.problems) == before
 }

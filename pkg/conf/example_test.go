@@ -21,5 +21,5 @@ stores = [{ id = "nvme", filename = "/srv/nvme", size = "1m" }]
 
 	// Output:
 	// mse.toml:3: env.memory_targt: unknown key; did you mean "memory_target"?
-	// mse.toml:9: env.books[book].stores[nvme].size: must be a size from 10m, not "1m"
+	// mse.toml:9: env.books[book].stores[nvme].size: must be a size from 10m to 128t, not "1m"
 }

@@ -39,7 +39,7 @@ func (p Problems) Error() string {
 	}
 
 	if more := len(p) - len(lines); more > 0 {
-		lines = append(lines, fmt.Sprintf("and %d more problems", more))
+		lines = append(lines, fmt.Sprintf("and at least %d more problems", more))
 	}
 
 	return strings.Join(lines, "\n")

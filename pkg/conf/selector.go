@@ -32,8 +32,7 @@ func (s placedStore) selectors() []string {
 }
 
 func (s placedStore) matches(selector string) bool {
-	return selector != "" && (selector == s.name || selector == s.ID || selector == s.book.ID ||
-		slices.Contains(s.Tags, selector) || slices.Contains(s.book.Tags, selector))
+	return selector != "" && slices.Contains(s.selectors(), selector)
 }
 
 // StoresMatching returns, each as "book.store", the stores that a tag, a book

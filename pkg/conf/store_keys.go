@@ -1,5 +1,7 @@
 package conf
 
+import "mse/pkg/format"
+
 // DefaultStore returns a store with default settings.
 func DefaultStore(id, filename string, size int64) Store {
 	store := withDefaults(new(Store))
@@ -24,7 +26,7 @@ func (s *Store) keys() []key {
 		},
 		{
 			name:        "size",
-			value:       deviceSize(MinStoreSize).in(&s.Size),
+			value:       deviceSize(MinStoreSize, format.MaxStoreSize).in(&s.Size),
 			defaultText: "the whole of a block device; required for a file",
 			meaning:     "The store's size.",
 		},

@@ -20,8 +20,9 @@ const (
 )
 
 const (
-	sizeUnits = "kmgtp"
-	day       = 24 * time.Hour
+	decimalPattern = `([0-9]{1,20}(?:\.[0-9]{1,20})?|\.[0-9]{1,20})`
+	sizeUnits      = "kmgtp"
+	day            = 24 * time.Hour
 
 	minMemoryTarget      = 32 * MiB
 	defaultMemoryPercent = 80
@@ -29,8 +30,8 @@ const (
 )
 
 var (
-	sizePattern  = regexp.MustCompile(`^([0-9]{1,20}(?:\.[0-9]{1,20})?|\.[0-9]{1,20})\s*(?:([kmgtp])(?:i?b)?|b?)$`)
-	durationTerm = regexp.MustCompile(`^([0-9]*\.?[0-9]+)\s*(ns|us|µs|ms|s|m|h|d|w|y)\s*`)
+	sizePattern  = regexp.MustCompile(`^` + decimalPattern + `\s*(?:([kmgtp])(?:i?b)?|b?)$`)
+	durationTerm = regexp.MustCompile(`^` + decimalPattern + `\s*(ns|us|µs|ms|s|m|h|d|w|y)\s*`)
 
 	durationUnits = map[string]time.Duration{
 		"ns": time.Nanosecond, "us": time.Microsecond, "µs": time.Microsecond, "ms": time.Millisecond,
@@ -46,17 +47,26 @@ func ParseSize(text string) (int64, error) {
 		return 0, fmt.Errorf("%q is not a size such as 4096, 512m or 1.5g", text)
 	}
 
-	amount, _ := new(big.Rat).SetString(match[1])
-	if unit := match[2]; unit != "" {
-		amount.Mul(amount, big.NewRat(KiB<<(10*strings.Index(sizeUnits, unit)), 1))
+	unit := int64(1)
+	if letter := match[2]; letter != "" {
+		unit = KiB << (10 * strings.Index(sizeUnits, letter))
 	}
 
-	bytes := new(big.Int).Quo(amount.Num(), amount.Denom())
-	if !bytes.IsInt64() {
+	bytes, fits := scale(match[1], unit)
+	if !fits {
 		return 0, fmt.Errorf("%q is too large a size", text)
 	}
 
-	return bytes.Int64(), nil
+	return bytes, nil
+}
+
+// scale multiplies a decimal by a unit, without the error of floating point, and rounds down.
+func scale(decimal string, unit int64) (product int64, fits bool) {
+	amount, _ := new(big.Rat).SetString(decimal)
+	amount.Mul(amount, big.NewRat(unit, 1))
+	whole := new(big.Int).Quo(amount.Num(), amount.Denom())
+
+	return whole.Int64(), whole.IsInt64()
 }
 
 // FormatSize spells a size exactly, in the largest unit that divides it: "64m", "1536k", "100".
@@ -91,10 +101,8 @@ func ParseDuration(text string) (time.Duration, error) {
 			return 0, fmt.Errorf("%q is not a duration such as 250ms, 10s, 1h30m or 7d", text)
 		}
 
-		amount, _ := strconv.ParseFloat(match[1], 64)
-
-		term := math.Round(amount * float64(durationUnits[match[2]]))
-		if term >= float64(math.MaxInt64-total) {
+		term, fits := scale(match[1], int64(durationUnits[match[2]]))
+		if !fits || time.Duration(term) > math.MaxInt64-total {
 			return 0, fmt.Errorf("%q is too long a duration", text)
 		}
 
@@ -111,13 +119,13 @@ func FormatDuration(duration time.Duration) string {
 		return "0s"
 	}
 
-	for _, unit := range []string{"d", "h", "m", "s", "ms"} {
+	for _, unit := range []string{"d", "h", "m", "s", "ms", "us"} {
 		if length := durationUnits[unit]; duration%length == 0 {
 			return strconv.FormatInt(int64(duration/length), 10) + unit
 		}
 	}
 
-	return duration.String()
+	return strconv.FormatInt(int64(duration), 10) + "ns"
 }
 
 // ParseMemoryTarget reads a size, a share such as "80%", or "auto" for the default.

@@ -7,6 +7,33 @@ import (
 	"github.com/spf13/cobra"
 )
 
+func newCompletionCommand(app *application) *cobra.Command {
+	return &cobra.Command{
+		Use:   "completion {bash | zsh | fish}",
+		Short: "Print the completion script of a shell",
+		Long: `Prints a script that completes commands, flags, and the ids of the books and
+stores in the configuration. The package and "make install" put these scripts in
+place already. For bash, the bash-completion package must be installed.`,
+		Example:   "  source <(mse completion bash)",
+		ValidArgs: []cobra.Completion{"bash", "zsh", "fish"},
+		Args:      cobra.MatchAll(cobra.ExactArgs(1), cobra.OnlyValidArgs),
+		RunE:      func(command *cobra.Command, args []string) error { return runCompletion(app, command.Root(), args[0]) },
+	}
+}
+
+func runCompletion(app *application, root *cobra.Command, shell string) error {
+	const withDescriptions = true
+
+	switch shell {
+	case "bash":
+		return root.GenBashCompletionV2(app.stdout, withDescriptions)
+	case "zsh":
+		return root.GenZshCompletion(app.stdout)
+	}
+
+	return root.GenFishCompletion(app.stdout, withDescriptions)
+}
+
 // completeDevices offers the books and stores of the configuration. It is a
 // ValidArgsFunction, and serves flags through RegisterFlagCompletionFunc.
 func (app *application) completeDevices(_ *cobra.Command, args []string, prefix string) ([]cobra.Completion, cobra.ShellCompDirective) {
