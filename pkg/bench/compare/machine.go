@@ -1,0 +1,108 @@
+//go:build linux
+
+package main
+
+import (
+	"errors"
+	"io/fs"
+	"net"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strconv"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+const maxCores = 1024
+
+// takeOneCore confines this process to one core, and returns another for the servers.
+func takeOneCore() (serverCore int, err error) {
+	var allowed unix.CPUSet
+	if err := unix.SchedGetaffinity(0, &allowed); err != nil {
+		return 0, err
+	}
+
+	var cores []int
+
+	for core := range maxCores {
+		if allowed.IsSet(core) {
+			cores = append(cores, core)
+		}
+	}
+
+	if len(cores) < 2 {
+		return 0, errors.New("it takes two cores: one for the server and one for the load")
+	}
+
+	runtime.GOMAXPROCS(1)
+
+	// The last is the least likely to be another hardware thread of the first.
+	return cores[0], errors.Join(pinThreads(cores[len(cores)-1]), raiseFileLimit())
+}
+
+// pinThreads pins every thread that exists. Later ones inherit it.
+func pinThreads(core int) error {
+	var only unix.CPUSet
+
+	only.Set(core)
+
+	threads, err := os.ReadDir("/proc/self/task")
+	for _, thread := range threads {
+		id, _ := strconv.Atoi(thread.Name())
+		err = errors.Join(err, unix.SchedSetaffinity(id, &only))
+	}
+
+	return err
+}
+
+// raiseFileLimit is for the servers: the runtime raises only its own.
+func raiseFileLimit() error {
+	const enough = 65536
+
+	var limit syscall.Rlimit
+	if err := syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit); err != nil {
+		return err
+	}
+
+	limit.Cur = min(limit.Max, enough)
+
+	return syscall.Setrlimit(syscall.RLIMIT_NOFILE, &limit)
+}
+
+func freePort() (int, error) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return 0, err
+	}
+
+	return listener.Addr().(*net.TCPAddr).Port, listener.Close()
+}
+
+// evict drops the files under a folder from the page cache, and no others.
+func evict(folder string) error {
+	// Only clean pages can be dropped, and one call cleans them far sooner than one for each file.
+	err := withFile(folder, unix.Syncfs)
+	if err != nil {
+		return err
+	}
+
+	return filepath.WalkDir(folder, func(path string, entry fs.DirEntry, err error) error {
+		if err != nil || !entry.Type().IsRegular() {
+			return err
+		}
+
+		return withFile(path, func(descriptor int) error { return unix.Fadvise(descriptor, 0, 0, unix.FADV_DONTNEED) })
+	})
+}
+
+func withFile(path string, use func(descriptor int) error) error {
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+
+	return use(int(file.Fd()))
+}

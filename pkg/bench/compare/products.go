@@ -1,0 +1,175 @@
+//go:build linux
+
+package main
+
+import (
+	"embed"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"text/template"
+)
+
+const (
+	ours = "mse"
+
+	publicFolderMode = 0o755
+	publicFileMode   = 0o644
+)
+
+// settings has a folder for each product that needs files. Each is a template of a setup.
+//
+//go:embed settings
+var settings embed.FS
+
+// product is a cache that can be measured.
+type product struct {
+	name    string
+	program string
+
+	// These are templates of a setup, and are split at spaces first.
+	provision   string
+	arguments   string
+	environment string
+
+	// volatile says that objects do not outlive the process, and that its pages
+	// cannot be evicted while it runs, so that it has no cold disk hits.
+	volatile bool
+
+	// keepsWrites says that new objects stay in its own memory, which only a restart empties.
+	keepsWrites bool
+}
+
+// setup is what a trial tells a product.
+type setup struct {
+	Folder    string
+	Port      int
+	Origin    string
+	MemoryMiB int64
+	DiskMiB   int64
+	InMemory  bool // the work fits in memory, so a product that has a mode for that may use it
+}
+
+var products = []product{
+	{
+		name:        ours,
+		provision:   "mkfs -q -c {{.Folder}}/mse.toml",
+		arguments:   "serve -c {{.Folder}}/mse.toml",
+		keepsWrites: true,
+	},
+	{
+		name:    "varnish",
+		program: "varnishd",
+		arguments: "-F -j none -T none -n {{.Folder}}/state -a 127.0.0.1:{{.Port}} -b {{.Origin}} " +
+			"-s {{if(.InMemory)}}malloc,{{.MemoryMiB}}m{{else}}file,{{.Folder}}/store,{{.DiskMiB}}m{{end}}",
+		volatile: true,
+	},
+	{
+		name:      "nginx",
+		program:   "nginx",
+		arguments: "-p {{.Folder}} -e stderr -c nginx.conf",
+	},
+	{
+		name:    "trafficserver",
+		program: "traffic_server",
+		environment: "PROXY_CONFIG_CONFIG_DIR={{.Folder}} PROXY_CONFIG_LOCAL_STATE_DIR={{.Folder}} " +
+			"PROXY_CONFIG_LOG_LOGFILE_DIR={{.Folder}}",
+	},
+}
+
+// keepInstalled finds each server's program, and drops the peers that have none.
+func (c *comparison) keepInstalled() error {
+	var installed []product
+
+	for _, server := range c.servers {
+		if server.name == ours {
+			if _, err := os.Stat(c.binary); err != nil {
+				return fmt.Errorf("%w; build it, or name it with -mse", err)
+			}
+
+			server.program = c.binary
+		} else if path, found := findProgram(server.program); found {
+			server.program = path
+		} else {
+			notef("%s is not installed, and is left out", server.name)
+			continue
+		}
+
+		installed = append(installed, server)
+	}
+
+	if c.servers = installed; len(installed) == 0 {
+		return errors.New("none of the servers is installed")
+	}
+
+	return nil
+}
+
+// findProgram also looks in /usr/sbin, which is not on every user's path.
+func findProgram(name string) (string, bool) {
+	for _, candidate := range []string{name, filepath.Join("/usr/sbin", name)} {
+		if path, err := exec.LookPath(candidate); err == nil {
+			return path, true
+		}
+	}
+
+	return "", false
+}
+
+// AsRoot reports whether a server would change to another user unless told not to.
+func (setup) AsRoot() bool {
+	return os.Geteuid() == 0
+}
+
+// expand panics at a bad template, as all of them are this program's own.
+func (s setup) expand(text string) string {
+	var expanded strings.Builder
+
+	if err := template.Must(template.New("").Parse(text)).Execute(&expanded, s); err != nil {
+		panic(err)
+	}
+
+	return expanded.String()
+}
+
+func (s setup) expandWords(text string) []string {
+	words := strings.Fields(text)
+	for i, word := range words {
+		words[i] = s.expand(word)
+	}
+
+	return words
+}
+
+// prepare writes a product's files and makes its devices.
+func (p product) prepare(s setup) error {
+	paths, err := fs.Glob(settings, "settings/"+p.name+"/*")
+	if err != nil {
+		return err
+	}
+
+	for _, path := range paths {
+		text, err := settings.ReadFile(path)
+		if err != nil {
+			return err
+		}
+
+		if err := os.WriteFile(filepath.Join(s.Folder, filepath.Base(path)), []byte(s.expand(string(text))), publicFileMode); err != nil {
+			return err
+		}
+	}
+
+	if p.provision == "" {
+		return nil
+	}
+
+	if output, err := exec.Command(p.program, s.expandWords(p.provision)...).CombinedOutput(); err != nil {
+		return fmt.Errorf("provisioning: %w: %s", err, output)
+	}
+
+	return nil
+}
