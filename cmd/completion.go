@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 )
 
-func newCompletionCommand(app *application) *cobra.Command {
+func newCompletionCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "completion {bash | zsh | fish}",
 		Short: "Print the completion script of a shell",
@@ -17,21 +17,21 @@ place already. For bash, the bash-completion package must be installed.`,
 		Example:   "  source <(mse completion bash)",
 		ValidArgs: []cobra.Completion{"bash", "zsh", "fish"},
 		Args:      cobra.MatchAll(cobra.ExactArgs(1), cobra.OnlyValidArgs),
-		RunE:      func(command *cobra.Command, args []string) error { return runCompletion(app, command.Root(), args[0]) },
+		RunE:      func(command *cobra.Command, args []string) error { return runCompletion(command.Root(), args[0]) },
 	}
 }
 
-func runCompletion(app *application, root *cobra.Command, shell string) error {
+func runCompletion(root *cobra.Command, shell string) error {
 	const withDescriptions = true
 
 	switch shell {
 	case "bash":
-		return root.GenBashCompletionV2(app.stdout, withDescriptions)
+		return root.GenBashCompletionV2(root.OutOrStdout(), withDescriptions)
 	case "zsh":
-		return root.GenZshCompletion(app.stdout)
+		return root.GenZshCompletion(root.OutOrStdout())
 	}
 
-	return root.GenFishCompletion(app.stdout, withDescriptions)
+	return root.GenFishCompletion(root.OutOrStdout(), withDescriptions)
 }
 
 // completeDevices offers the books and stores of the configuration. It is a

@@ -13,12 +13,36 @@ import (
 // exitCodes says how a command ends for each kind of error.
 type exitCodes struct {
 	failure, usage, cancelled int
+	all                       []ExitCode
+}
+
+// ExitCode is one that a command may end with.
+type ExitCode struct {
+	Code    int
+	Meaning string
 }
 
 var (
-	ordinaryCodes = exitCodes{failure: 1, usage: 2, cancelled: 1}
-	fsckCodes     = exitCodes{failure: 8, usage: 16, cancelled: 32}
+	ordinaryCodes = exitCodes{failure: 1, usage: 2, cancelled: 1, all: []ExitCode{
+		{0, "Success."},
+		{1, "Failure, or an interruption."},
+		{2, "Wrong usage."},
+	}}
+
+	fsckCodes = exitCodes{failure: 8, usage: 16, cancelled: 32, all: []ExitCode{
+		{0, "No damage was found. The other codes are OR-ed, as in fsck(8)."},
+		{1, "Damage was corrected."},
+		{4, "Damage is left."},
+		{8, "The check could not be carried out."},
+		{16, "Wrong usage."},
+		{32, "The check was interrupted."},
+	}}
 )
+
+// ExitCodes lists a command's exit codes, for its man page.
+func ExitCodes(command *cobra.Command) []ExitCode {
+	return exitCodesOf(command).all
+}
 
 func exitCodesOf(command *cobra.Command) exitCodes {
 	if command.Name() == subcommandByName[calledFsck] {

@@ -89,7 +89,7 @@ on success, 1 on failure and 2 on wrong usage; fsck has codes of its own.`,
 	root.AddCommand(
 		newBenchCommand(app),
 		newConfigCommand(app),
-		newCompletionCommand(app),
+		newCompletionCommand(),
 		newCtlCommand(app),
 		newVersionCommand(app),
 	)

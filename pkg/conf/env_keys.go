@@ -8,7 +8,8 @@ import (
 )
 
 const (
-	maxBooks        = 64
+	maxBooks        = 255
+	maxStores       = 1024
 	maxSubdivisions = 1024
 )
 
@@ -132,6 +133,7 @@ func (e *Env) checkCounts(c *checker) (withinLimits bool) {
 	}
 
 	limit(&e.Books, len(e.Books), maxBooks, "books")
+	limit(&e.Books, len(e.stores()), maxStores, "stores in all")
 	limit(&e.Categories, len(e.LeafCategories()), maxLeafCategories, "leaves")
 
 	for i := range e.Books {
