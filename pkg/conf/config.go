@@ -84,38 +84,44 @@ func fromDocument(path string, document syntax.Document, err error) (*Config, er
 	}
 
 	config := Default()
-	config.origins = origins{}
-
 	if config.Path, err = filepath.Abs(path); err != nil {
 		return nil, err
 	}
 
-	d := decoder{
-		checker:   checker{config: config, origins: config.origins},
-		folder:    filepath.Dir(config.Path),
-		libconfig: document.Libconfig,
-	}
-	d.section(config, "", document.Root)
-
-	if config.Env.StatelogPath == "" {
-		config.Env.StatelogPath = defaultStatelogPath(d.folder)
+	found := config.fill(document)
+	if len(found.problems) > 0 {
+		return nil, found.problems.inFileOrder()
 	}
 
-	walk(config, func(s section) {
-		if checked, ok := s.(interface{ check(*checker) }); ok && len(d.problems) <= maxProblemsShown {
+	for _, warning := range found.warnings.inFileOrder() {
+		config.Warnings = append(config.Warnings, warning.Error())
+	}
+
+	config.origins = found.origins.statedOnly()
+
+	return config, nil
+}
+
+// fill decodes a document, then checks it, and returns what it found.
+func (c *Config) fill(document syntax.Document) *checker {
+	d := decoder{checker: checker{config: c, origins: origins{}}, folder: filepath.Dir(c.Path), libconfig: document.Libconfig}
+	d.section(c, "", document.Root)
+
+	if len(document.Root.Children) == 0 {
+		d.warn(c, "the file sets nothing, which gives a cache in memory only")
+	}
+
+	if c.Env.StatelogPath == "" {
+		c.Env.StatelogPath = defaultStatelogPath(d.folder)
+	}
+
+	walk(c, func(s section) {
+		if checked, ok := s.(interface{ check(*checker) }); ok && !d.hasSeenEnough() {
 			checked.check(&d.checker)
 		}
 	})
 
-	if len(d.problems) > 0 {
-		return nil, d.problems.inFileOrder()
-	}
-
-	for _, warning := range d.warnings.inFileOrder() {
-		config.Warnings = append(config.Warnings, warning.Error())
-	}
-
-	return config, nil
+	return &d.checker
 }
 
 func defaultStatelogPath(folder string) string {

@@ -19,6 +19,19 @@ type origin struct {
 // origins is keyed by the address of a field or a section.
 type origins map[any]origin
 
+// statedOnly drops the keys that the file does not have. They are most, and only checks need them.
+func (o origins) statedOnly() origins {
+	stated := origins{}
+
+	for field, at := range o {
+		if at.stated {
+			stated[field] = at
+		}
+	}
+
+	return stated
+}
+
 // decoder fills sections from a parsed file, and goes on after a problem.
 type decoder struct {
 	checker
@@ -27,6 +40,10 @@ type decoder struct {
 }
 
 func (d *decoder) section(s section, path string, table *syntax.Node) {
+	if d.hasSeenEnough() {
+		return
+	}
+
 	d.origins[s] = origin{Position: table.Position, path: path, stated: true}
 
 	keys := s.keys()
@@ -53,7 +70,9 @@ func (d *decoder) section(s section, path string, table *syntax.Node) {
 	}
 
 	for _, node := range table.Children {
-		d.entry(s, keys, path, node)
+		if d.entry(s, keys, path, node); d.hasSeenEnough() {
+			return
+		}
 	}
 
 	for _, key := range keys {

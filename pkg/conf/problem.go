@@ -38,8 +38,8 @@ func (p Problems) Error() string {
 		lines = append(lines, problem.Error())
 	}
 
-	if more := len(p) - len(lines); more > 0 {
-		lines = append(lines, fmt.Sprintf("and at least %d more problems", more))
+	if len(p) > len(lines) {
+		lines = append(lines, "and there are more problems")
 	}
 
 	return strings.Join(lines, "\n")
@@ -90,6 +90,11 @@ type checker struct {
 	origins  origins
 	problems Problems
 	warnings Problems
+}
+
+// hasSeenEnough is true once there are more problems than will be shown.
+func (c *checker) hasSeenEnough() bool {
+	return len(c.problems) > maxProblemsShown
 }
 
 // isSet reports whether the file has the key.

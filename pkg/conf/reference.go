@@ -1,9 +1,6 @@
 package conf
 
-import (
-	"slices"
-	"sync"
-)
+import "slices"
 
 // SectionReference describes one table of the file, for the manual.
 type SectionReference struct {
@@ -26,13 +23,6 @@ type KeyReference struct {
 // Reference describes every table and key that a configuration may have.
 func Reference() []SectionReference {
 	return describeSections("", withDefaults(new(Config)).keys())
-}
-
-// reference spares a file full of unknown keys the work of building it for each.
-var reference func() []SectionReference
-
-func init() {
-	reference = sync.OnceValue(Reference)
 }
 
 func describeSections(path string, keys []key) []SectionReference {

@@ -40,7 +40,7 @@ func didYouMean(name string, names []string) string {
 func adviceOnKey(name string, siblings []string) string {
 	var homes []string
 
-	for _, section := range reference() {
+	for _, section := range Reference() {
 		if slices.ContainsFunc(section.Keys, func(key KeyReference) bool { return key.Name == name }) {
 			homes = append(homes, section.Header)
 		}

@@ -44,6 +44,8 @@ var malformed = []struct{ text, want string }{
 	{"[a]\nb = \"caf\xe9\"", `f:2: "caf` + undecodable + `" is not UTF-8`},
 	{"[a]\nb = 1\nb = 2", `f:3: b is set twice; it is also at f:2`},
 	{"[a]\n\nb = 10g", `f:3: not valid TOML`},
+	{"[a]\nb =\u00a01", `f:2: not valid TOML: the line has the special space U+00A0`},
+	{"[a]\nb = “x”", `f:2: not valid TOML: the line has the typographic quote “`},
 	{"[a]\n[b]\n[a]", `f:3: not valid TOML`},
 	{"[a]\nb = 99999999999999999999", `f:2: not valid TOML`},
 	{"\x7fELF\x02\x01\x00\x00", `not a text file`},

@@ -3,14 +3,16 @@ package syntax
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"os"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/unicode"
+	utf "golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
@@ -67,14 +69,14 @@ func encodingOf(data []byte) encoding.Encoding {
 	case bytes.HasPrefix(data, []byte("\x00\x00\xfe\xff")):
 		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
 	case len(data) < 2:
-		return unicode.UTF8
+		return utf.UTF8
 	case data[0] == 0xfe && data[1] == 0xff, data[0] == 0:
-		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+		return utf.UTF16(utf.BigEndian, utf.IgnoreBOM)
 	case data[0] == 0xff && data[1] == 0xfe, data[1] == 0:
-		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+		return utf.UTF16(utf.LittleEndian, utf.IgnoreBOM)
 	}
 
-	return unicode.UTF8
+	return utf.UTF8
 }
 
 func checkString(position Position, text string) *Error {
@@ -83,4 +85,29 @@ func checkString(position Position, text string) *Error {
 	}
 
 	return nil
+}
+
+// lookalikeIn names a character of a line that looks like syntax and is not, as
+// pasting from a web page leaves them. It returns "" if there is none.
+func lookalikeIn(text string, line int) string {
+	lines := strings.Split(text, "\n")
+	if line < 1 || line > len(lines) {
+		return ""
+	}
+
+	code, _, _ := strings.Cut(lines[line-1], "#")
+
+	for _, character := range code {
+		switch {
+		case character < utf8.RuneSelf:
+		case character == utf8.RuneError:
+			return "bytes that are not UTF-8; save the file as UTF-8"
+		case unicode.IsSpace(character):
+			return fmt.Sprintf("the special space %U; type a plain one", character)
+		case unicode.Is(unicode.Quotation_Mark, character):
+			return fmt.Sprintf("the typographic quote %c; type a plain one", character)
+		}
+	}
+
+	return ""
 }

@@ -44,16 +44,20 @@ func parseTOML(file, text string) (*Node, *Error) {
 
 	// Now that the size is known to be sane, the decoder judges what is TOML.
 	if err := toml.Unmarshal(data, new(map[string]any)); err != nil {
-		return nil, tomlComplaint(file, err)
+		return nil, tomlComplaint(file, text, err)
 	}
 
 	return root, nil
 }
 
-func tomlComplaint(file string, err error) *Error {
+func tomlComplaint(file, text string, err error) *Error {
 	position := Position{File: file}
 	if located, ok := errors.AsType[*toml.DecodeError](err); ok {
 		position.Line, _ = located.Position()
+
+		if cause := lookalikeIn(text, position.Line); cause != "" {
+			return errorAt(position, "not valid TOML: the line has %s", cause)
+		}
 	}
 
 	return errorAt(position, "not valid TOML: %s", strings.TrimPrefix(err.Error(), "toml: "))
