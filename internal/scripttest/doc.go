@@ -7,7 +7,8 @@
 // has exec, stdout, stderr, cmp, grep, cp, env and the rest. On its PATH are mse,
 // mkfs.mse4, mkfs.mse and fsck.mse. Scripts run in parallel, each in its own
 // folder. $MSE_ADDR is a free loopback address and $MSE is http://$MSE_ADDR.
-// The conditions [root] and [shared] (../shared is there, as $SHARED) are added.
+// $SOURCE is the top of the source. The conditions [root] and [shared] (../shared
+// is there, as $SHARED) are added.
 //
 // Flags may stand anywhere among the arguments of the commands below, except
 // where the arguments are another command. With "!", a command must fail.

@@ -20,6 +20,9 @@ const (
 	pollInterval = 20 * time.Millisecond
 )
 
+// sharedFolder may hold other people's test files, beside the source.
+const sharedFolder = "../shared"
+
 var raceBinary = flag.Bool("race-binary", false, "build the mse of the scripts with the race detector")
 
 // command is one of the commands that doc.go describes. What it returns becomes stdout.
@@ -58,9 +61,9 @@ type scriptKey struct{}
 func Run(t *testing.T, folder string) {
 	binaries := build(t)
 
-	shared, _ := filepath.Abs(filepath.Join("..", "shared"))
-	if named := os.Getenv("MSE_SHARED"); named != "" {
-		shared = named
+	source, err := os.Getwd()
+	if err != nil {
+		t.Fatal(err)
 	}
 
 	params := testscript.Params{
@@ -68,8 +71,8 @@ func Run(t *testing.T, folder string) {
 		RequireExplicitExec: true,
 		RequireUniqueNames:  true,
 		Cmds:                map[string]func(*testscript.TestScript, bool, []string){},
-		Setup:               func(env *testscript.Env) error { return setUp(env, binaries, shared) },
-		Condition:           func(name string) (bool, error) { return condition(name, shared) },
+		Setup:               func(env *testscript.Env) error { return setUp(env, binaries, source) },
+		Condition:           condition,
 	}
 
 	for name, run := range commands() {
@@ -102,7 +105,7 @@ func build(t *testing.T) (folder string) {
 	return folder
 }
 
-func setUp(env *testscript.Env, binaries, shared string) error {
+func setUp(env *testscript.Env, binaries, source string) error {
 	address, release, err := reserveAddress()
 	if err != nil {
 		return err
@@ -111,7 +114,8 @@ func setUp(env *testscript.Env, binaries, shared string) error {
 	env.Defer(release)
 	env.Setenv("PATH", binaries+string(os.PathListSeparator)+env.Getenv("PATH"))
 	env.Setenv("GORACE", "atexit_sleep_ms=0")
-	env.Setenv("SHARED", shared)
+	env.Setenv("SOURCE", source)
+	env.Setenv("SHARED", filepath.Join(source, sharedFolder))
 	env.Setenv("MSE_ADDR", address)
 	env.Setenv("MSE", "http://"+address)
 	env.Values[scriptKey{}] = &script{setup: env, origins: map[string]*origin{}, servers: map[string]*server{}}
@@ -119,12 +123,12 @@ func setUp(env *testscript.Env, binaries, shared string) error {
 	return nil
 }
 
-func condition(name, shared string) (bool, error) {
+func condition(name string) (bool, error) {
 	switch name {
 	case "root":
 		return os.Geteuid() == 0, nil
 	case "shared":
-		_, err := os.Stat(shared)
+		_, err := os.Stat(sharedFolder)
 
 		return err == nil, nil
 	}
