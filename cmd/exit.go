@@ -109,9 +109,11 @@ func guard(command *cobra.Command, started *bool) {
 	}
 
 	run := command.RunE
-	if run == nil {
+	if run == nil && command.HasSubCommands() {
 		run = needSubcommand
 		command.Args = cobra.ArbitraryArgs
+	} else if run == nil {
+		return // cobra's help
 	}
 
 	command.RunE = func(command *cobra.Command, args []string) (err error) {

@@ -94,6 +94,8 @@ on success, 1 on failure and 2 on wrong usage; fsck has codes of its own.`,
 		newVersionCommand(app),
 	)
 
+	addHelpCommand(root)
+
 	root.SetIn(app.stdin)
 	root.SetOut(app.stdout)
 	root.SetErr(app.stderr)

@@ -1,0 +1,22 @@
+package cmd
+
+import (
+	"strings"
+
+	"github.com/spf13/cobra"
+)
+
+// addHelpCommand adds cobra's, and makes an unknown topic the wrong usage that it is.
+func addHelpCommand(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+
+	help, _, _ := root.Find([]string{"help"})
+	help.Long = "Prints the help of a command. The man pages have the same text, and more:\nmse.toml(5), mse-rules(7) and mse-counters(7)."
+	help.Args = func(_ *cobra.Command, topic []string) error {
+		if _, rest, err := root.Find(topic); err != nil || len(rest) > 0 {
+			return usageErrorf("there is no command %q", strings.Join(topic, " "))
+		}
+
+		return nil
+	}
+}
