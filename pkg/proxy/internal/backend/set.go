@@ -9,6 +9,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"log/slog"
 	"net/http"
 	"os"
@@ -75,6 +76,10 @@ func NewSet(config *conf.Config, options Options) (*Set, error) {
 	for _, settings := range config.Backends {
 		var members []*server
 		for _, id := range settings.Members {
+			if set.groups[id] == nil {
+				return nil, settings.Errorf("members", "%q is not a single backend", id)
+			}
+
 			members = append(members, set.groups[id].members...)
 		}
 
@@ -83,19 +88,9 @@ func NewSet(config *conf.Config, options Options) (*Set, error) {
 		}
 	}
 
-	set.groups[""] = set.groups[defaultID(config)]
+	set.groups[""] = set.groups[config.DefaultBackendID()]
 
 	return set, nil
-}
-
-func defaultID(config *conf.Config) string {
-	if config.Serve.DefaultBackend != "" || len(config.Backends) == 0 {
-		return config.Serve.DefaultBackend
-	}
-
-	firstGroup := slices.IndexFunc(config.Backends, func(b conf.Backend) bool { return len(b.Members) > 0 })
-
-	return config.Backends[max(0, firstGroup)].ID
 }
 
 // Start begins the probes. A backend that previous, which may be nil, knew to
@@ -126,12 +121,23 @@ func (s *Set) Stop() {
 // WithHost returns the id of the backend whose URL has that host and port.
 func (s *Set) WithHost(host string) (string, bool) {
 	for _, origin := range s.servers {
-		if origin.url.Host == host {
+		if message.NormalHost(origin.url.Scheme, origin.url.Host) == host {
 			return origin.settings.ID, true
 		}
 	}
 
 	return "", false
+}
+
+// Health yields each server's settings, and whether it is healthy.
+func (s *Set) Health() iter.Seq2[conf.Backend, bool] {
+	return func(yield func(conf.Backend, bool) bool) {
+		for _, origin := range s.servers {
+			if !yield(origin.settings, !origin.sick.Load()) {
+				return
+			}
+		}
+	}
 }
 
 // Fetch sends a request and reads the head of the response, which the caller

@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"slices"
 	"strings"
 )
 
@@ -43,7 +44,12 @@ func (r *Request) Query() string {
 
 // URL returns the absolute URL.
 func (r *Request) URL() string {
-	return r.Scheme + "://" + r.Host + r.Target
+	return string(r.AppendURL(nil))
+}
+
+// AppendURL appends the absolute URL.
+func (r *Request) AppendURL(into []byte) []byte {
+	return append(append(append(append(into, r.Scheme...), "://"...), r.Host...), r.Target...)
 }
 
 // IsSafe reports whether the method changes nothing at the origin.
@@ -67,6 +73,11 @@ func (r *Request) Clone() *Request {
 	clone.Header = r.Header.Clone()
 
 	return &clone
+}
+
+// IsWithin reports whether an address is in any of the networks.
+func IsWithin(address netip.Addr, networks []netip.Prefix) bool {
+	return slices.ContainsFunc(networks, func(network netip.Prefix) bool { return network.Contains(address) })
 }
 
 // Handler answers requests, whichever way they arrived.

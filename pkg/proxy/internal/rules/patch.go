@@ -58,7 +58,7 @@ func (c *compiler) patchTerm(node *ast.Node, name string, written form, argument
 		c.refuse(fmt.Errorf("%s exists only with on = %q", name, term.phase))
 		return
 	case term.form != written || len(arguments) > 1:
-		c.refuse(fmt.Errorf("write %s%s", name, [...]string{variable: "", call: "()", callWithText: `("...")`}[term.form]))
+		c.refuse(fmt.Errorf("write %s%s", name, term.form.suffix()))
 		return
 	}
 

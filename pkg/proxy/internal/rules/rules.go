@@ -68,6 +68,11 @@ func Compile(config *conf.Config, readers *files.Set, storage Storage) (*Set, er
 	return set, errors.Join(problems...)
 }
 
+// MakesKeys reports whether any rule sets the cache key.
+func (s *Set) MakesKeys() bool {
+	return slices.ContainsFunc(s.Request, func(r *rule) bool { return r.key != nil })
+}
+
 func compileRule(settings conf.Rule, terms vocabulary, functions []expr.Option) (*rule, error) {
 	c := &compiler{vocabulary: terms, functions: functions, phase: settings.On, used: map[string]bool{}}
 	r := &rule{Rule: settings}

@@ -1,0 +1,136 @@
+package conf
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"reflect"
+	"slices"
+
+	"mse/pkg/conf/internal/syntax"
+)
+
+// Overrides are settings from the command line, which win over the file's. An
+// empty one changes nothing. Relative paths start at the working folder.
+type Overrides struct {
+	Listen   []string
+	Backends []string // URLs
+	Memory   string
+	Admin    string
+	Metrics  string
+}
+
+// Apply changes a configuration. An error names the flag.
+func (o Overrides) Apply(config *Config) error {
+	folder, err := os.Getwd()
+	if err != nil {
+		folder = "."
+	}
+
+	var problems []error
+
+	parse := func(flag string, kind codec[string], text string) string {
+		value, ok := kind.parse(&decoder{folder: folder}, syntax.Text(text))
+		if !ok {
+			problems = append(problems, fmt.Errorf("--%s must be %s, not %q", flag, kind.allowed, text))
+		}
+
+		return value
+	}
+
+	if len(o.Listen) > 0 {
+		config.Serve.Listen = nil
+	}
+
+	for _, address := range o.Listen {
+		config.Serve.Listen = append(config.Serve.Listen, parse("listen", socketAddress, address))
+	}
+
+	if o.Admin != "" {
+		config.Serve.Admin = parse("admin", socketAddress, o.Admin)
+	}
+
+	if o.Metrics != "" {
+		config.Serve.Metrics = parse("metrics", tcpAddress, o.Metrics)
+	}
+
+	if o.Memory != "" {
+		if config.Env.MemoryTarget, err = ParseMemoryTarget(o.Memory); err != nil {
+			problems = append(problems, fmt.Errorf("--memory: %w", err))
+		}
+	}
+
+	for _, url := range o.Backends {
+		parse("backend", originURL, url)
+	}
+
+	config.replaceDefaultBackend(o.Backends)
+
+	return errors.Join(problems...)
+}
+
+// DefaultBackendID returns the id of the backend for a request that no rule
+// assigns, or "" if there is none.
+func (c *Config) DefaultBackendID() string {
+	if c.Serve.DefaultBackend != "" || len(c.Backends) == 0 {
+		return c.Serve.DefaultBackend
+	}
+
+	firstGroup := slices.IndexFunc(c.Backends, func(b Backend) bool { return len(b.Members) > 0 })
+
+	return c.Backends[max(0, firstGroup)].ID
+}
+
+// replaceDefaultBackend keeps its id, so that rules which name it follow, and its settings.
+func (c *Config) replaceDefaultBackend(urls []string) {
+	if len(urls) == 0 {
+		return
+	}
+
+	if len(c.Backends) == 0 {
+		c.Backends = []Backend{DefaultBackend("origin", "")}
+	}
+
+	c.Serve.DefaultBackend = c.DefaultBackendID()
+	index := slices.IndexFunc(c.Backends, func(b Backend) bool { return b.ID == c.Serve.DefaultBackend })
+
+	replaced := &c.Backends[index]
+	replaced.URL, replaced.Socket, replaced.Members = urls[0], "", nil
+
+	if len(urls) == 1 {
+		return
+	}
+
+	member := *replaced
+	for i, url := range urls {
+		member.ID, member.URL = fmt.Sprintf("%s.%d", c.Serve.DefaultBackend, i+1), url
+		c.Backends[index].Members = append(c.Backends[index].Members, member.ID)
+		c.Backends = append(c.Backends, member)
+	}
+}
+
+// NeedRestart names the settings that differ in another configuration, and that a reload cannot change.
+func (c *Config) NeedRestart(next *Config) []string {
+	var changed []string
+
+	nextEnv := next.Env
+	nextEnv.MemoryTarget = c.Env.MemoryTarget
+
+	if !reflect.DeepEqual(c.Env, nextEnv) {
+		changed = append(changed, "env")
+	}
+
+	fixed := []string{
+		"listen", "tls_listen", "proxy_protocol", "admin", "admin_token_file", "metrics", "log_format",
+		"max_header_size", "max_connections", "header_timeout", "idle_timeout", "stall_timeout",
+	}
+
+	nextKeys := next.Serve.keys()
+	for i, key := range c.Serve.keys() {
+		if slices.Contains(fixed, key.name) && !reflect.DeepEqual(key.value.field(), nextKeys[i].value.field()) {
+			changed = append(changed, "serve."+key.name)
+		}
+	}
+
+	return changed
+}

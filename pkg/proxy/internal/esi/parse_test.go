@@ -1,0 +1,51 @@
+package esi
+
+import (
+	"strings"
+	"testing"
+)
+
+func render(page string) string {
+	var output strings.Builder
+
+	for part := range Parse(page) {
+		if output.WriteString(part.Text); part.Source != "" {
+			output.WriteString("[" + part.Source + "|" + part.Alternative + "]")
+		}
+	}
+
+	return output.String()
+}
+
+var pages = map[string]string{
+	`a<esi:include src="/x"/>b`:                                       "a[/x|]b",
+	`<esi:include alt='/y' src = "/x?a=1&amp;copy=>" ></esi:include>`: "[/x?a=1&copy=>|/y]",
+	"<esi:include\n\tsrc=\"/x\"/>":                                    "[/x|]",
+	`a<esi:remove>b<esi:include src="/x"/></esi:remove>c`:             "ac",
+	`a<esi:remove>b<!--esi c -->d</esi:remove>e`:                      "ae",
+	`a<esi:comment text="b > c"/>d`:                                   "ad",
+	`a<!--esi <p><esi:include src="/x"/></p>-->b<!-- c -->`:           "a <p>[/x|]</p>b<!-- c -->",
+	`a<esi:include/>b`:                                                "ab",
+	`yesi: <b>esi:</b>`:                                               "yesi: <b>esi:</b>",
+	`a<esi:include src="/x`:                                           "a",
+}
+
+func TestPagesAreSplit(t *testing.T) {
+	for page, want := range pages {
+		if got := render(page); got != want {
+			t.Errorf("%s gave %q, want %q", page, got, want)
+		}
+	}
+}
+
+func FuzzParse(f *testing.F) {
+	for page := range pages {
+		f.Add(page)
+	}
+
+	f.Fuzz(func(t *testing.T, page string) {
+		if got := render(page); !strings.Contains(page, "esi") && got != page {
+			t.Errorf("%q became %q", page, got)
+		}
+	})
+}
