@@ -12,8 +12,15 @@ import (
 	"time"
 )
 
-// drainGrace lets a request that is already on its way arrive during a drain.
-const drainGrace = 200 * time.Millisecond
+const (
+	// drainGrace lets a request that is already on its way arrive during a drain.
+	drainGrace = 200 * time.Millisecond
+
+	// A connection is busy while its requests follow each other within busyGap.
+	// It then looks for the end of its input only once in endCheckInterval.
+	busyGap          = 100 * time.Millisecond
+	endCheckInterval = 500 * time.Millisecond
+)
 
 // localPeer stands for the peer of a Unix socket.
 var localPeer = netip.MustParseAddr("127.0.0.1")
@@ -44,8 +51,11 @@ type connection struct {
 	served   int
 	returned chan struct{} // net/http is done with the connection
 
-	// A busy connection moves its deadline with every request. The socket's
-	// timer follows only when it must, which is once in an idle timeout.
+	idleSince time.Time
+	busy      bool
+
+	// The deadline moves with every request. The socket's timer may be set
+	// earlier, and then catches up when it fires.
 	deadline time.Time
 	armed    time.Time
 
@@ -110,7 +120,7 @@ func (c *connection) pump() {
 
 	timedOut := errors.Is(err, os.ErrDeadlineExceeded)
 	if timedOut && time.Now().Before(c.deadline) && !c.server.draining.Load() {
-		c.arm()
+		c.arm(c.deadline)
 		return
 	}
 
@@ -128,7 +138,8 @@ func (c *connection) refuseWith(status int) step {
 
 // onReadable returns false to wait for the socket. Since the wait stays
 // within one RawConn.Read, no readiness is forgotten, and a read that left
-// the socket empty need not be followed by another that finds nothing.
+// the socket empty need not be followed by another that finds nothing. Only
+// an end of input that came with the request goes unseen, until the timer fires.
 func (c *connection) onReadable(fd uintptr) bool {
 	c.fd = int(fd)
 
@@ -138,9 +149,7 @@ func (c *connection) onReadable(fd uintptr) bool {
 			return true
 		}
 
-		// Clients that send everything at once may have shut their side with
-		// it, which only one more read shows.
-		if emptied && before > 0 && c.served <= before+1 {
+		if emptied && c.served > before && c.busy {
 			c.shed()
 			return false
 		}
@@ -228,19 +237,27 @@ func (c *connection) awaitRestOfHead() {
 }
 
 func (c *connection) becomeIdle() {
+	now := time.Now()
+
 	c.served++
-	c.expectInput(time.Now().Add(c.server.limits.IdleTimeout))
+	c.busy = now.Sub(c.idleSince) < busyGap
+	c.idleSince = now
+	c.expectInput(now.Add(c.server.limits.IdleTimeout))
+
+	if c.busy && c.armed.Sub(now) > endCheckInterval {
+		c.arm(now.Add(endCheckInterval))
+	}
 }
 
 func (c *connection) expectInput(deadline time.Time) {
 	c.deadline = deadline
 	if c.armed.IsZero() || deadline.Before(c.armed) {
-		c.arm()
+		c.arm(c.deadline)
 	}
 }
 
-func (c *connection) arm() {
-	c.armed = c.deadline
+func (c *connection) arm(at time.Time) {
+	c.armed = at
 	c.socket.SetReadDeadline(c.armed)
 
 	if c.server.draining.Load() {
