@@ -22,6 +22,11 @@ func (e Extent) End() int64 {
 	return e.Offset + e.Length
 }
 
+// Overlaps reports whether two extents share a byte.
+func (e Extent) Overlaps(other Extent) bool {
+	return e.Store == other.Store && e.Offset < other.End() && other.Offset < e.End()
+}
+
 // Location packs the store and the offset into 48 bits: the offset in granules,
 // with the store's index above it.
 func (e Extent) Location() uint64 {

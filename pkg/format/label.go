@@ -2,6 +2,7 @@ package format
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 )
 
@@ -68,4 +69,24 @@ func putID(field []byte, id string) {
 
 func readID(field []byte) string {
 	return string(bytes.TrimRight(field[:MaxIDLength], "\x00"))
+}
+
+// Verdict judges a device by what decoding said of the two copies of its
+// superblock or header. One good copy is enough, unless the other is known to be
+// of a newer format.
+func Verdict(copies [Copies]error) error {
+	for _, err := range copies {
+		if errors.Is(err, ErrNewer) && !errors.Is(err, ErrChecksum) {
+			return err
+		}
+	}
+
+	switch {
+	case copies[0] == nil || copies[1] == nil:
+		return nil
+	case errors.Is(copies[0], ErrForeign):
+		return copies[1]
+	}
+
+	return copies[0]
 }

@@ -16,7 +16,8 @@ const (
 )
 
 // Slot carries one part of an object's encoded [Description], and the number of
-// the chain's next slot. It counts only while its quickslot is in use.
+// the chain's next slot, which is always a higher one. It counts only while its
+// quickslot is in use.
 //
 //	 0  checksum of bytes 8 to 255 (8), placed by slot number and sequence
 //	 8  next slot (4)

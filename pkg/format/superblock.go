@@ -54,7 +54,7 @@ type StoreEntry struct {
 	Generation uint64 // see StoreHeader
 }
 
-// ErrTorn says that a power cut interrupted the writing of one superblock copy.
+// ErrTorn says that a power cut interrupted the writing of the superblock.
 var ErrTorn = errors.New("partly written")
 
 const (

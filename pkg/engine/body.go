@@ -1,0 +1,184 @@
+package engine
+
+import (
+	"context"
+	"io"
+	"math"
+
+	"mse/pkg/engine/internal/memory"
+)
+
+// Pieces appends the next verified bytes of the body, from offset and not past end.
+// A negative end means the whole rest. The pieces are valid until the next call.
+//
+// It appends at least one byte or returns an error: io.EOF at the end, ErrDamaged
+// or ErrAborted. It waits for the disk, or for the writer until ctx ends.
+func (o *Object) Pieces(ctx context.Context, into [][]byte, offset, end int64) ([][]byte, error) {
+	o.endBatch()
+
+	if end < 0 {
+		end = math.MaxInt64
+	}
+
+	if o.stream != nil {
+		return o.streamPieces(ctx, into, offset, end)
+	}
+
+	description := &o.head.Description
+	if end = min(end, description.Size); offset < 0 || offset >= end {
+		return into, io.EOF
+	}
+
+	if description.PageSize == 0 {
+		return o.engine.memory.AppendPieces(into, o.node, o.bodyStart+int(offset), o.bodyStart+int(end)), nil
+	}
+
+	first, last := o.pageRange(offset, end)
+
+	switch {
+	case len(o.kept) > 0:
+		o.pinPages(o.kept[first:last])
+		o.touchBatch(first)
+	case o.home.book == nil:
+		o.followPages(first, last)
+	default:
+		if err := o.storedPages(description, first, last); err != nil {
+			return into, err
+		}
+	}
+
+	return o.appendBatch(into, offset, end), nil
+}
+
+// pageRange returns the pages of one batch, from first up to last.
+func (o *Object) pageRange(offset, end int64) (first, last int64) {
+	pageSize := o.head.Description.PageSize
+
+	return offset / pageSize, (min(end, offset+o.engine.batchLimit()) + pageSize - 1) / pageSize
+}
+
+func (o *Object) pinPages(pages []memory.ID) {
+	for _, id := range pages {
+		o.engine.memory.Pin(id)
+	}
+
+	o.batch = append(o.batch, pages...)
+}
+
+// followPages pins pages of an ephemeral body, each of which keeps the next.
+func (o *Object) followPages(first, last int64) {
+	cache, at := o.engine.memory, &o.cursor
+
+	if at.page == memory.None || at.firstPage > first {
+		at.page, at.firstPage = cache.Following(o.node), 0
+	}
+
+	for ; at.firstPage < first; at.firstPage++ {
+		at.page = cache.Following(at.page)
+	}
+
+	for id := at.page; first < last; first++ {
+		cache.Pin(id)
+		o.batch = append(o.batch, id)
+		id = cache.Following(id)
+	}
+}
+
+// appendBatch appends the bytes from offset up to end of the pinned pages, the
+// first of which holds offset.
+func (o *Object) appendBatch(into [][]byte, offset, end int64) [][]byte {
+	pageSize := o.head.Description.PageSize
+	start := offset - offset%pageSize
+
+	for _, id := range o.batch {
+		length := int64(o.engine.memory.Len(id))
+		into = o.engine.memory.AppendPieces(into, id, int(max(offset-start, 0)), int(min(end-start, length)))
+		start += length
+	}
+
+	return into
+}
+
+// touchBatch counts a hit on the pinned pages, once for each reader.
+func (o *Object) touchBatch(first int64) {
+	for index, id := range o.batch {
+		if first+int64(index) >= o.touched && o.stream == nil {
+			o.engine.memory.Touch(id)
+		}
+	}
+
+	o.touched = first + int64(len(o.batch))
+}
+
+func (o *Object) endBatch() {
+	for _, id := range o.batch {
+		o.engine.memory.Unpin(id)
+	}
+
+	o.batch = o.batch[:0]
+}
+
+// Reader reads the body from offset up to end, as Pieces does. It is also an
+// io.WriterTo. Only one reader of an Object may be used at a time.
+func (o *Object) Reader(ctx context.Context, offset, end int64) io.Reader {
+	return &reader{object: o, ctx: ctx, offset: offset, end: end}
+}
+
+type reader struct {
+	object      *Object
+	ctx         context.Context
+	offset, end int64
+	pieces      [][]byte
+	next        int // the first piece that has not been read
+}
+
+// piece returns the bytes in hand, having asked for more if there were none.
+func (r *reader) piece() (_ []byte, err error) {
+	if r.next == len(r.pieces) {
+		r.next = 0
+		if r.pieces, err = r.object.Pieces(r.ctx, r.pieces[:0], r.offset, r.end); err != nil {
+			return nil, err
+		}
+	}
+
+	return r.pieces[r.next], nil
+}
+
+func (r *reader) advance(count int) {
+	r.offset += int64(count)
+	if r.pieces[r.next] = r.pieces[r.next][count:]; len(r.pieces[r.next]) == 0 {
+		r.next++
+	}
+}
+
+func (r *reader) Read(into []byte) (int, error) {
+	piece, err := r.piece()
+	if err != nil {
+		return 0, err
+	}
+
+	count := copy(into, piece)
+	r.advance(count)
+
+	return count, nil
+}
+
+func (r *reader) WriteTo(to io.Writer) (total int64, err error) {
+	for {
+		piece, err := r.piece()
+		if err == io.EOF {
+			return total, nil
+		}
+
+		if err != nil {
+			return total, err
+		}
+
+		count, err := to.Write(piece)
+		r.advance(count)
+
+		if total += int64(count); err != nil {
+			return total, err
+		}
+	}
+}

@@ -1,0 +1,81 @@
+package engine
+
+import (
+	"math"
+
+	"mse/pkg/engine/internal/book"
+	"mse/pkg/engine/internal/statelog"
+	"mse/pkg/format"
+)
+
+// admitBook makes a recovered book catch up with what it missed, and serve.
+func (e *Engine) admitBook(device *bookDevice, opened *book.Book, how manner) error {
+	id := device.config.ID
+
+	// Most of the work is done before invalidations have to wait.
+	known := e.statelog.Book(id)
+	if how != emptied {
+		if err := e.catchUp(opened, known.Missed, how == returning); err != nil {
+			return err
+		}
+	}
+
+	e.returning.Lock()
+	defer e.returning.Unlock()
+
+	if latest := e.statelog.Book(id); how != emptied {
+		missed := []statelog.Invalidation{{Ban: []byte(everything)}}
+		if !latest.MissedTooMuch {
+			missed = latest.Missed[len(known.Missed):]
+		}
+
+		if err := e.catchUp(opened, missed, false); err != nil {
+			return err
+		}
+	}
+
+	if err := e.statelog.CaughtUp(id, opened.UID, opened.Epoch); err != nil {
+		e.logger.Warn("no purge can be acknowledged while a book is away", "error", err)
+	}
+
+	e.bans.adopt(opened.Bans(), e.compileOrCoverAll)
+	device.uid.Store(uint64(opened.UID))
+	device.current.Store(opened)
+
+	return nil
+}
+
+// everything is a ban that no compiler is asked about, and so covers all objects.
+const everything = "\x00"
+
+// catchUp applies missed invalidations durably. They cover objects of any
+// sequence, since the book has taken none since it went away.
+func (e *Engine) catchUp(opened *book.Book, missed []statelog.Invalidation, ownBansToo bool) error {
+	var bans []activeBan
+
+	for _, invalidation := range missed {
+		if invalidation.Ban != nil {
+			bans = append(bans, activeBan{format.Ban{Sequence: math.MaxUint64}, e.compileOrCoverAll(string(invalidation.Ban))})
+		} else {
+			purgeBook(opened, invalidation)
+		}
+	}
+
+	if ownBansToo {
+		for _, ban := range opened.Bans() {
+			bans = append(bans, activeBan{ban, e.compileOrCoverAll(ban.Expression)})
+		}
+	}
+
+	if len(bans) > 0 {
+		if err := e.sweepBook(opened, bans, e.closed.Err); err != nil {
+			return err
+		}
+	}
+
+	if ownBansToo {
+		opened.RetireBans(format.MaxSequence)
+	}
+
+	return opened.Sync()
+}

@@ -1,0 +1,104 @@
+package engine
+
+import (
+	"time"
+
+	"mse/pkg/engine/internal/book"
+	"mse/pkg/format"
+)
+
+const (
+	// MaxHeadSize bounds all of an object but its body.
+	MaxHeadSize = 128 << 10
+
+	// MaxVariants bounds the objects with one key, in memory and in each book.
+	MaxVariants = book.MaxVariants
+)
+
+// Description is all of an object but its body.
+type Description struct {
+	Key string
+
+	// Label is what tools and bans know the object by, if that is not its key.
+	Label string
+
+	// Vary says in what a request must match the object, and Variant is what a
+	// [Varier] made of it for the request that the object answered.
+	Vary    string
+	Variant string
+
+	Tags     []string
+	Status   int
+	Meta     []byte // the caller's own; it comes back in one piece
+	Lifetime Lifetime
+}
+
+// Lifetime is kept to the millisecond.
+type Lifetime struct {
+	Stored  time.Time
+	Expires time.Time
+	Grace   time.Duration
+	Keep    time.Duration
+}
+
+// Deadline returns when the engine drops the object. Until then Lookup returns it,
+// fresh or not.
+func (l Lifetime) Deadline() time.Time {
+	return l.Expires.Add(l.Grace).Add(l.Keep)
+}
+
+// Varier is a request, as far as variants are concerned.
+type Varier interface {
+	// AppendVariant appends what the request has for a Vary specification.
+	AppendVariant(into, vary []byte) []byte
+}
+
+// head copies the description into the form in which it is stored.
+func (d *Description) head(category string) (format.Head, error) {
+	milliseconds := func(value int64) int64 { return clamp(value, 0, format.MaxMilliseconds) }
+
+	// One allocation holds all the texts.
+	length := len(d.Key) + len(d.Label) + len(d.Vary) + len(d.Variant) + len(category) + len(d.Meta)
+	texts := make([]byte, 0, length)
+
+	text := func(value string) []byte {
+		texts = append(texts, value...)
+
+		return texts[len(texts)-len(value) : len(texts) : len(texts)]
+	}
+
+	head := format.Head{Description: format.Description{
+		Status:   uint16(d.Status),
+		Stored:   milliseconds(d.Lifetime.Stored.UnixMilli()),
+		Expires:  milliseconds(d.Lifetime.Expires.UnixMilli()),
+		Grace:    milliseconds(d.Lifetime.Grace.Milliseconds()),
+		Keep:     milliseconds(d.Lifetime.Keep.Milliseconds()),
+		Key:      text(d.Key),
+		Label:    text(d.Label),
+		Vary:     text(d.Vary),
+		Category: text(category),
+	}}
+
+	if d.Vary != "" {
+		head.Description.Variant = text(d.Variant)
+	}
+
+	head.Meta = append(texts, d.Meta...)[len(texts):]
+
+	for _, tag := range d.Tags {
+		head.Description.Tags = head.Description.Tags.Append(tag)
+	}
+
+	if length+len(head.Description.Tags) > MaxHeadSize {
+		return head, ErrTooLarge
+	}
+
+	return head, nil
+}
+
+// descriptionLength bounds the encoded length from above.
+func descriptionLength(d *format.Description) int {
+	const numbersAndLengths = 80
+
+	return numbersAndLengths + len(d.Key) + len(d.Label) + len(d.Vary) + len(d.Variant) + len(d.Category) + len(d.Tags)
+}

@@ -1,0 +1,176 @@
+package engine
+
+import (
+	"errors"
+	"log/slog"
+	"math/rand/v2"
+	"sync"
+
+	"github.com/zeebo/xxh3"
+
+	"mse/pkg/aio"
+	"mse/pkg/conf"
+	"mse/pkg/counter"
+	"mse/pkg/engine/internal/book"
+	"mse/pkg/engine/internal/governor"
+	"mse/pkg/engine/internal/latch"
+	"mse/pkg/engine/internal/memory"
+	"mse/pkg/engine/internal/mount"
+	"mse/pkg/engine/internal/recent"
+	"mse/pkg/engine/internal/statelog"
+)
+
+const keyLocks = 256
+
+// Options holds what the configuration does not. The zero value is fine.
+type Options struct {
+	// Instance selects the statelog, where several caches share its folder.
+	Instance string
+
+	Logger *slog.Logger
+
+	// CompileBan gives bans their meaning. Without it none can be added, and one
+	// that is found in a book covers every older object.
+	CompileBan BanCompiler
+
+	// FS is where the devices are. The default is the machine's own files.
+	FS aio.FS
+
+	// FixedMemory makes memory_target the size of the memory cache alone. Without it
+	// the target bounds the process, whose garbage collector the engine then paces.
+	FixedMemory bool
+}
+
+// Engine is an open cache.
+//
+// Its locks are taken in this order: operating, returning, that of recent, a key's,
+// and then those of the books and of memory.
+type Engine struct {
+	env     conf.Env
+	options Options
+	logger  *slog.Logger
+	opener  mount.Opener
+	seed    uint64
+
+	memory     *memory.Cache
+	governor   *governor.Governor
+	budget     budget
+	categories categories
+	books      []*bookDevice
+	statelog   *statelog.Log
+	sequence   book.Sequence
+
+	recent *recent.Log
+	bans   banList
+	loads  loads
+	keys   [keyLocks]sync.Mutex
+
+	// operating is held while a device enters or leaves service.
+	operating sync.Mutex
+
+	// returning keeps a book from returning in the middle of an invalidation.
+	returning sync.RWMutex
+
+	promotions chan promotion // nil unless some store demotes
+	objects    sync.Pool
+	counters   counters
+	closed     *latch.Latch
+	workers    sync.WaitGroup
+}
+
+type counters struct {
+	objects counter.Objects
+	engine  counter.Engine
+	memory  counter.Memory
+}
+
+// Open recovers the environment's books and starts the background work. A device
+// that is not available stays offline, unless it is required or another process
+// has it.
+func Open(env conf.Env, options Options) (*Engine, error) {
+	opener := mount.NewOpener(options.FS, aio.ReadWrite, options.Logger)
+
+	e := &Engine{env: env, options: options, logger: opener.Logger, opener: opener, seed: rand.Uint64(), closed: latch.New()}
+	e.objects.New = func() any { return &Object{engine: e, stripe: counter.NewStripe()} }
+
+	e.describeDevices()
+	e.categories = newCategories(env, e.books)
+
+	if err := e.openMemory(); err != nil {
+		return nil, err
+	}
+
+	e.recent = recent.New(e.budget.maxBans)
+	e.bans.init()
+
+	if err := e.openDevices(); err != nil {
+		return nil, errors.Join(err, e.Close())
+	}
+
+	e.workers.Go(func() { e.governor.Run(e.closed.Down()) })
+	e.workers.Go(e.tidyMemory)
+	e.workers.Go(e.sweepBans)
+
+	if e.promotions != nil {
+		e.workers.Go(e.promote)
+	}
+
+	return e, nil
+}
+
+// Close makes everything durable, leaves the books clean and releases the devices.
+// Objects that are still open keep what they have in memory.
+func (e *Engine) Close() error {
+	_ = e.closed.Trip(ErrClosed)
+
+	e.operating.Lock()
+
+	// The cleaners stop first, since they may be writing to another book's stores.
+	for _, device := range e.books {
+		for _, store := range device.stores {
+			store.stopCleaner()
+		}
+	}
+
+	err := eachBook(e.books, func(device *bookDevice) error { return device.stop(ErrClosed) })
+
+	e.operating.Unlock()
+	e.workers.Wait()
+	e.memory.SetLimit(0)
+
+	return err
+}
+
+// Sync returns once everything committed so far is durable.
+func (e *Engine) Sync() error {
+	return eachBook(e.books, func(device *bookDevice) error {
+		if current := device.current.Load(); current != nil {
+			return current.Sync()
+		}
+
+		return nil
+	})
+}
+
+// eachBook works on the books side by side, as they are on different drives.
+func eachBook(books []*bookDevice, work func(*bookDevice) error) error {
+	if len(books) == 1 {
+		return work(books[0])
+	}
+
+	var group sync.WaitGroup
+
+	errs := make([]error, len(books))
+	for index, device := range books {
+		group.Go(func() { errs[index] = work(device) })
+	}
+
+	group.Wait()
+
+	return errors.Join(errs...)
+}
+
+// hash places a key in memory. The seed keeps clients from choosing collisions.
+func (e *Engine) hash(key []byte) uint64 {
+	return xxh3.HashSeed(key, e.seed)
+}

@@ -1,0 +1,46 @@
+package engine
+
+import (
+	"errors"
+
+	"mse/pkg/engine/internal/mount"
+)
+
+var (
+	// ErrNotFound is a miss. Damage and failed devices are misses too.
+	ErrNotFound = errors.New("not in the cache")
+
+	// ErrDamaged says that a part of an open object cannot be read. The object has
+	// been dropped.
+	ErrDamaged = errors.New("the stored object is damaged or out of reach")
+
+	// ErrAborted says that the body's writer gave up.
+	ErrAborted = errors.New("the body was not completed")
+
+	// ErrTooLarge says that neither a store nor memory could keep the object.
+	ErrTooLarge = errors.New("too large to cache")
+
+	// ErrAbandoned says that a body can no longer be kept, and that nobody reads it.
+	ErrAbandoned = errors.New("the body can be neither kept nor delivered")
+
+	// ErrNotStored says that an object was invalidated on its way in, or found no room.
+	ErrNotStored = errors.New("the object was not stored")
+
+	// ErrNoCategory says that a placement names no leaf category.
+	ErrNoCategory = errors.New("no such category")
+
+	// ErrNoStore says that a placement's tag matches no store.
+	ErrNoStore = errors.New("no store has that tag")
+
+	// ErrBadBan says that a ban's expression does not compile.
+	ErrBadBan = errors.New("bad ban")
+
+	// ErrUnknownDevice says that an ID names no book or store, or more than one.
+	ErrUnknownDevice = mount.ErrUnknownDevice
+
+	// ErrTargetTooSmall says that the memory target cannot hold the index.
+	ErrTargetTooSmall = errors.New("memory_target is too small")
+
+	// ErrClosed says that the engine has been closed.
+	ErrClosed = errors.New("the engine is closed")
+)

@@ -1,0 +1,194 @@
+package book
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"mse/pkg/engine/internal/store"
+	"mse/pkg/format"
+)
+
+// commitDelay is how long changes gather. It leaves most of the promised second
+// for the two syncs, and for the commit before.
+const commitDelay = 200 * time.Millisecond
+
+// Sync returns once every change so far is durable.
+func (b *Book) Sync() error {
+	b.mu.RLock()
+	last, waiting := b.line.last, len(b.line.groups) > 0
+	b.mu.RUnlock()
+
+	if last == nil {
+		return b.Err()
+	}
+
+	if waiting {
+		b.line.urgent.Ring()
+	}
+
+	select {
+	case <-last.done:
+	case <-b.Down():
+	}
+
+	return b.Err()
+}
+
+// AwaitLine holds back a submitter while the line is full.
+func (b *Book) AwaitLine() {
+	b.mu.RLock()
+	slots, bytes := b.line.slots, b.line.bytes
+	b.mu.RUnlock()
+
+	switch limit := b.options.Config.SlotJournalLineLen; {
+	case slots >= limit || bytes >= maxLineBytes:
+		b.counters.Book.LineWaits.Add(1)
+		_ = b.Sync() // the submission will meet the failure itself
+	case slots >= limit/2 || bytes >= maxLineBytes/2:
+		b.line.urgent.Ring()
+	}
+}
+
+// Checkpoint returns once the tables show every change so far.
+func (b *Book) Checkpoint() error {
+	if err := b.Sync(); err != nil {
+		return err
+	}
+
+	return b.failOn("checkpoint", b.writer.Checkpoint())
+}
+
+func (b *Book) failOn(doing string, err error) error {
+	if err == nil {
+		return nil
+	}
+
+	return b.Trip(fmt.Errorf("%s: %w", doing, err))
+}
+
+func (b *Book) commitLoop() {
+	for {
+		select {
+		case <-b.line.begun:
+		case <-b.Down():
+			return
+		}
+
+		select {
+		case <-time.After(commitDelay):
+		case <-b.line.urgent:
+		case <-b.Down():
+			return
+		}
+
+		b.mu.Lock()
+		groups := b.line.take()
+		b.mu.Unlock()
+
+		if b.failOn("committing", b.commit(groups)) != nil {
+			return
+		}
+	}
+}
+
+func (b *Book) commit(groups []*group) error {
+	failed := syncStores(groups)
+
+	for _, group := range groups {
+		for _, writing := range group.written {
+			if slices.Contains(failed, writing.store) {
+				b.disown(group, writing)
+			}
+		}
+
+		if err := b.writer.Commit(group.changes, b.options.Sequence.Last()); err != nil {
+			return err
+		}
+
+		for _, extent := range group.freed {
+			b.shelves[extent.Store].Release(extent)
+		}
+
+		group.changes, group.written, group.freed = nil, nil, nil
+		close(group.done)
+
+		if used, limit := b.writer.Usage(); used > limit/2 {
+			b.line.fold.Ring()
+		}
+	}
+
+	return nil
+}
+
+// syncStores syncs, side by side, the stores that the groups have payload in. It
+// returns those that failed.
+func syncStores(groups []*group) (failed []*store.Store) {
+	results := map[*store.Store]chan error{}
+
+	for _, group := range groups {
+		for _, writing := range group.written {
+			if results[writing.store] == nil {
+				result := make(chan error, 1)
+				results[writing.store] = result
+
+				go func() { result <- writing.store.Sync() }()
+			}
+		}
+	}
+
+	for store, result := range results {
+		if <-result != nil {
+			failed = append(failed, store)
+		}
+	}
+
+	return failed
+}
+
+// disown keeps payload that may not be durable out of the journal, and removes its
+// objects. The space that they were moved from stays held until that is durable too.
+func (b *Book) disown(group *group, lost writing) {
+	var (
+		kept   []byte
+		change format.Change
+	)
+
+	for rest := group.changes; len(rest) > 0; {
+		rest, _ = change.Decode(rest) // the line encoded them
+
+		put := change.Operation == format.OpPut && change.Quickslot.Extent.Store == lost.store.Index
+		moved := change.Operation == format.OpMove && format.ExtentAt(change.Value, 0).Store == lost.store.Index
+
+		if !put && !moved {
+			kept = change.Append(kept)
+		}
+	}
+
+	b.mu.Lock()
+	defer b.mu.Unlock()
+
+	for _, ref := range lost.objects {
+		if b.Live(ref) {
+			b.remove(ref.Slot)
+		}
+	}
+
+	b.line.begin(0)
+	b.line.last.freed = append(b.line.last.freed, group.freed...)
+	group.changes, group.freed = kept, nil
+}
+
+func (b *Book) checkpointLoop() {
+	for {
+		select {
+		case <-b.line.fold:
+		case <-b.Down():
+			return
+		}
+
+		if used, limit := b.writer.Usage(); used > limit/2 && b.failOn("checkpoint", b.writer.Checkpoint()) != nil {
+			return
+		}
+	}
+}

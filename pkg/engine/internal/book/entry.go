@@ -1,0 +1,124 @@
+package book
+
+import (
+	"sync/atomic"
+
+	"mse/pkg/engine/internal/evict"
+	"mse/pkg/engine/internal/offheap"
+	"mse/pkg/format"
+)
+
+// Ref names one object of a book. It never comes to name another.
+type Ref struct {
+	Slot     uint32
+	Sequence uint32 // the low half, which is never 0
+}
+
+// Pack returns the reference as one word that is never 0.
+func (r Ref) Pack() uint64 { return uint64(r.Slot)<<32 | uint64(r.Sequence) }
+
+// Unpack is the inverse of Pack.
+func Unpack(word uint64) Ref { return Ref{Slot: uint32(word >> 32), Sequence: uint32(word)} }
+
+// CompareAge puts the older of two objects with the same key first.
+func CompareAge(a, b Ref) int { return int(int32(a.Sequence - b.Sequence)) }
+
+type role uint64
+
+const (
+	unused  role = iota
+	single       // the first slot of an object, and its only one
+	chained      // the first of several
+	link
+)
+
+// The layout of an entry's words.
+const (
+	variantShift = format.KeyHashBits
+	keyHashMask  = 1<<format.KeyHashBits - 1
+	softPurged   = 1 << 63
+
+	granulesShift = 48
+	granulesMask  = 1<<14 - 1
+	locationMask  = 1<<granulesShift - 1
+	roleShift     = 62
+)
+
+// entry is a quickslot in memory, in 32 bytes. A memory hit reads it without the lock.
+//
+//	          of a first slot                       of a link
+//	identity  key hash, variant, soft-purged        the first slot
+//	place     location, length in granules, role    location, role
+//	sequence  low half                              0
+//	deadline  as in the quickslot                   length in bytes
+//	next      in the hash chain                     the object's next link
+type entry struct {
+	identity atomic.Uint64
+	place    atomic.Uint64
+	sequence atomic.Uint32
+	deadline atomic.Uint32
+	heat     evict.Cell
+	next     offheap.Link
+}
+
+// chain is what is kept beside the entry of an object with several slots.
+type chain struct {
+	firstLink uint32
+	kilobytes uint32 // of its chunks
+}
+
+func (e *entry) role() role      { return role(e.place.Load() >> roleShift) }
+func (e *entry) first() bool     { return e.role() == single || e.role() == chained }
+func (e *entry) keyHash() uint64 { return e.identity.Load() & keyHashMask }
+
+func (e *entry) variant() uint16 {
+	return uint16(e.identity.Load()>>variantShift) & format.MaxVariantHash
+}
+
+// ghostKey is how the eviction policy knows the object again.
+func (e *entry) ghostKey() uint64 { return e.identity.Load() &^ softPurged }
+
+func (e *entry) extent() format.Extent {
+	place := e.place.Load()
+	if role(place>>roleShift) == link {
+		return format.ExtentAt(place, int64(e.deadline.Load()))
+	}
+
+	return format.ExtentAt(place, int64(place>>granulesShift&granulesMask)*format.Granule)
+}
+
+// expired is never true after a soft purge, whose time stands in the deadline's place.
+func (e *entry) expired(now format.Seconds) bool {
+	return e.deadline.Load() <= uint32(now) && e.identity.Load()&softPurged == 0
+}
+
+func (e *entry) setFirst(quickslot *format.Quickslot, heat evict.Heat) {
+	identity := quickslot.KeyHash | uint64(quickslot.Variant)<<variantShift
+	if quickslot.SoftPurged {
+		identity |= softPurged
+	}
+
+	role := chained
+	if quickslot.Last {
+		role = single
+	}
+
+	e.place.Store(quickslot.Extent.Location() | uint64(quickslot.Extent.Length/format.Granule)<<granulesShift | uint64(role)<<roleShift)
+	e.identity.Store(identity)
+	e.deadline.Store(uint32(quickslot.Deadline))
+	e.heat.Store(heat)
+	e.sequence.Store(uint32(quickslot.Sequence))
+}
+
+func (e *entry) setLink(owner, next uint32, chunk format.Extent) {
+	e.place.Store(chunk.Location() | uint64(link)<<roleShift)
+	e.identity.Store(uint64(owner))
+	e.deadline.Store(uint32(chunk.Length))
+	e.next.Store(next)
+}
+
+// members shows the entries to the hash index.
+type members offheap.Table[entry]
+
+func (m *members) Hash(slot uint32) uint64        { return m.Items[slot].keyHash() }
+func (m *members) Next(slot uint32) *offheap.Link { return &m.Items[slot].next }

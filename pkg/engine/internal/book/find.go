@@ -1,0 +1,263 @@
+package book
+
+import (
+	"iter"
+	"runtime"
+	"slices"
+	"time"
+
+	"mse/pkg/engine/internal/offheap"
+	"mse/pkg/engine/internal/store"
+	"mse/pkg/format"
+)
+
+// scanBatch is how many slots a long job looks at in one turn of the lock.
+const scanBatch = 2048
+
+// Found is an object whose key has the hash that was asked for.
+type Found struct {
+	Ref
+	Head    format.Extent
+	Variant uint16
+}
+
+// VariantHash returns what Found.Variant would be for an object.
+func (b *Book) VariantHash(vary, variant []byte) uint16 {
+	return format.VariantHash(b.secret, vary, variant)
+}
+
+// Find appends the objects that may have a key.
+func (b *Book) Find(into []Found, key []byte) []Found {
+	hash := format.KeyHash(b.secret, key)
+
+	b.mu.RLock()
+	defer b.mu.RUnlock()
+
+	return b.find(into, hash)
+}
+
+func (b *Book) find(into []Found, hash uint64) []Found {
+	for slot := b.index.First(hash); slot != offheap.None; {
+		entry := &b.entries.Items[slot]
+		if entry.keyHash() == hash {
+			into = append(into, Found{b.ref(slot), entry.extent(), entry.variant()})
+		}
+
+		slot = entry.next.Load()
+	}
+
+	return into
+}
+
+func (b *Book) ref(first uint32) Ref {
+	return Ref{first, b.entries.Items[first].sequence.Load()}
+}
+
+// Live reports whether an object is still in the book. It takes no lock.
+func (b *Book) Live(ref Ref) bool {
+	live := ref.Slot < b.Geometry.Slots && b.entries.Items[ref.Slot].sequence.Load() == ref.Sequence
+	runtime.KeepAlive(b)
+
+	return live
+}
+
+// State is what a hit needs to know from the book.
+type State struct {
+	Shelf      *Shelf
+	SoftPurged format.Seconds // when, or 0
+}
+
+// State returns the state of an object, if it is live. It takes no lock.
+func (b *Book) State(ref Ref) (state State, live bool) {
+	if !b.Live(ref) {
+		return state, false
+	}
+
+	entry := &b.entries.Items[ref.Slot]
+	if entry.identity.Load()&softPurged != 0 {
+		state.SoftPurged = format.Seconds(entry.deadline.Load())
+	}
+
+	state.Shelf = b.shelves[entry.extent().Store]
+
+	// The slot may have passed to another object meanwhile.
+	return state, b.Live(ref)
+}
+
+// Touch records a hit without a lock, and returns the object's tier.
+func (b *Book) Touch(ref Ref, shelf *Shelf) uint8 {
+	heat := &b.entries.Items[ref.Slot].heat
+	shelf.Policy.Touch(heat)
+
+	tier := heat.Load().Tier()
+	runtime.KeepAlive(b)
+
+	return tier
+}
+
+// Head returns where the head of a live object lies now.
+func (b *Book) Head(ref Ref) (head format.Extent, live bool) {
+	b.mu.RLock()
+	defer b.mu.RUnlock()
+
+	if !b.Live(ref) {
+		return head, false
+	}
+
+	return b.entries.Items[ref.Slot].extent(), true
+}
+
+// chain yields an object's slots, first to last. They may be cleared on the way.
+func (b *Book) chain(first uint32) iter.Seq2[uint32, *entry] {
+	return func(yield func(uint32, *entry) bool) {
+		slot, next := first, uint32(offheap.None)
+		if b.entries.Items[first].role() == chained {
+			next = b.chains[first].firstLink
+		}
+
+		for yield(slot, &b.entries.Items[slot]) && next != offheap.None {
+			slot, next = next, b.entries.Items[next].next.Load()
+		}
+	}
+}
+
+func (b *Book) chunks(first uint32) []format.Extent {
+	var chunks []format.Extent
+
+	for slot, entry := range b.chain(first) {
+		if chunk := entry.extent(); slot != first && chunk.Length > 0 {
+			chunks = append(chunks, chunk)
+		}
+	}
+
+	return chunks
+}
+
+// HoldChunks returns the chunks of a live object, held for the caller.
+func (b *Book) HoldChunks(ref Ref) (chunks []format.Extent, live bool) {
+	b.mu.RLock()
+	defer b.mu.RUnlock()
+
+	if !b.Live(ref) {
+		return nil, false
+	}
+
+	chunks = b.chunks(ref.Slot)
+	b.shelfOf(ref.Slot).Hold(chunks...)
+
+	return chunks, true
+}
+
+func (b *Book) shelfOf(slot uint32) *Shelf {
+	return b.shelves[b.entries.Items[slot].extent().Store]
+}
+
+func (b *Book) sizeOf(first uint32) int64 {
+	entry := &b.entries.Items[first]
+	if entry.role() == single {
+		return entry.extent().Length
+	}
+
+	return entry.extent().Length + int64(b.chains[first].kilobytes)<<10
+}
+
+// Tagged returns the objects that carry any of the tags.
+func (b *Book) Tagged(tags [][]byte) []Ref {
+	<-b.tagsLoaded
+
+	b.mu.RLock()
+	defer b.mu.RUnlock()
+
+	var slots []uint32
+	for _, tag := range tags {
+		slots = b.tags.AppendOwners(slots, string(tag))
+	}
+
+	slices.Sort(slots)
+
+	var refs []Ref
+	for _, slot := range slices.Compact(slots) {
+		refs = append(refs, b.ref(slot))
+	}
+
+	return refs
+}
+
+// Occupancy maps one store. It takes no lock, so the map is not of one moment.
+func (b *Book) Occupancy(index uint8, cells int) []float64 {
+	occupancy := store.NewOccupancy(b.shelves[index].Size, cells)
+
+	for slot := range b.End() {
+		if entry := &b.entries.Items[slot]; entry.role() != unused && entry.extent().Store == index {
+			occupancy.Add(entry.extent())
+		}
+	}
+
+	runtime.KeepAlive(b)
+
+	return occupancy.Fill
+}
+
+// End returns a slot number above all that are in use.
+func (b *Book) End() uint32 {
+	b.mu.RLock()
+	defer b.mu.RUnlock()
+
+	return b.slots.End()
+}
+
+// Objects yields the objects in order of slot, holding no lock meanwhile.
+func (b *Book) Objects() iter.Seq[Ref] {
+	return func(yield func(Ref) bool) {
+		for slot, end := uint32(0), b.End(); slot < end; slot++ {
+			if ref := b.ref(slot); ref.Sequence != 0 && !yield(ref) {
+				break
+			}
+		}
+
+		runtime.KeepAlive(b)
+	}
+}
+
+// Locate is a store.Locator.
+func (b *Book) Locate(into []store.Occupant, slots []uint32) []store.Occupant {
+	now := format.SecondsAt(time.Now())
+
+	for batch := range slices.Chunk(slots, scanBatch) {
+		b.mu.RLock()
+
+		for _, slot := range batch {
+			if entry := &b.entries.Items[slot]; entry.role() != unused && entry.extent().Length > 0 {
+				into = append(into, b.occupant(slot, now))
+			}
+		}
+
+		b.mu.RUnlock()
+	}
+
+	return into
+}
+
+func (b *Book) occupant(slot uint32, now format.Seconds) store.Occupant {
+	entry, first := &b.entries.Items[slot], slot
+	if entry.role() == link {
+		first = uint32(entry.identity.Load())
+	}
+
+	owner := &b.entries.Items[first]
+
+	return store.Occupant{
+		Extent:   entry.extent(),
+		Slot:     slot,
+		First:    first,
+		Sequence: owner.sequence.Load(),
+		Heat:     owner.heat.Load(),
+		Size:     b.sizeOf(first),
+		Expired:  owner.expired(now),
+	}
+}
+
+// Owner returns the object that an occupant is part of.
+func Owner(occupant store.Occupant) Ref {
+	return Ref{occupant.First, occupant.Sequence}
+}

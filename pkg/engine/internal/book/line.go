@@ -1,0 +1,91 @@
+package book
+
+import (
+	"slices"
+
+	"mse/pkg/engine/internal/latch"
+	"mse/pkg/engine/internal/store"
+	"mse/pkg/format"
+)
+
+// maxLineBytes bounds the line's memory, whatever slotjournal_line_len allows.
+const maxLineBytes = 1 << 20
+
+// group is the changes of one frame, and what depends on them.
+type group struct {
+	changes []byte
+	written []writing
+	freed   []format.Extent // held until the frame is durable
+	done    chan struct{}
+}
+
+// writing is the objects of a group that have new payload in one store.
+type writing struct {
+	store   *store.Store
+	objects []Ref
+}
+
+// line is the changes that wait for a commit. The book's lock guards it.
+type line struct {
+	frameCapacity int
+	groups        []*group
+	last          *group // also while it is being committed
+	slots, bytes  int
+	banBytes      int64
+
+	begun, urgent, fold latch.Bell
+}
+
+func newLine(geometry format.Geometry) line {
+	return line{
+		frameCapacity: int(geometry.MaxFrameSize() - format.FrameHeaderSize),
+		begun:         latch.NewBell(),
+		urgent:        latch.NewBell(),
+		fold:          latch.NewBell(),
+	}
+}
+
+// begin sees to it that the next changes, up to that length, share one frame.
+func (l *line) begin(length int) {
+	if len(l.groups) > 0 && (len(l.last.changes) == 0 || len(l.last.changes)+length <= l.frameCapacity) {
+		return
+	}
+
+	l.last = &group{done: make(chan struct{})}
+	l.groups = append(l.groups, l.last)
+	l.begun.Ring()
+}
+
+func (l *line) add(change *format.Change) {
+	var scratch [format.MaxPutOverhead + format.SlotCapacity]byte
+
+	encoded := change.Append(scratch[:0])
+	l.begin(len(encoded))
+	l.last.changes = append(l.last.changes, encoded...)
+	l.slots++
+	l.bytes += len(encoded)
+}
+
+// freed notes that the change just added gives up an extent.
+func (l *line) freed(extent format.Extent) {
+	l.last.freed = append(l.last.freed, extent)
+}
+
+// wrote notes that the change just added needs a store to be synced.
+func (l *line) wrote(in *store.Store, object Ref) {
+	index := slices.IndexFunc(l.last.written, func(writing writing) bool { return writing.store == in })
+	if index < 0 {
+		index = len(l.last.written)
+		l.last.written = append(l.last.written, writing{store: in})
+	}
+
+	l.last.written[index].objects = append(l.last.written[index].objects, object)
+}
+
+// take hands over all that waits.
+func (l *line) take() []*group {
+	groups := l.groups
+	l.groups, l.slots, l.bytes = nil, 0, 0
+
+	return groups
+}

@@ -1,0 +1,50 @@
+package book
+
+import (
+	"errors"
+
+	"mse/pkg/engine/internal/store"
+	"mse/pkg/format"
+)
+
+// ErrGone says that an object left the book while it was being read.
+var ErrGone = errors.New("the object is gone")
+
+// ReadHead reads and verifies the head of an object, with its body if that lies
+// in it. The head points into the reading.
+//
+// It holds nothing, so the space may be reused under it. The sequence shows that.
+func (b *Book) ReadHead(ref Ref, head *format.Head) (*store.Reading, error) {
+	extent, live := b.Head(ref)
+
+	for live {
+		device := b.shelves[extent.Store].Store.Load()
+		if device == nil {
+			return nil, store.ErrOffline
+		}
+
+		reading, err := device.Read(extent)
+		if err != nil {
+			return nil, err
+		}
+
+		if err = head.Decode(reading.Bytes, b.UID); err == nil && device.Config.VerifyChecksum {
+			err = head.VerifyBody(b.UID)
+		}
+
+		if err == nil && uint32(head.Sequence) == ref.Sequence {
+			return reading, nil
+		}
+
+		reading.Release()
+
+		tried := extent
+		if extent, live = b.Head(ref); live && extent == tried {
+			device.Counters.ChecksumFailures.Add(1)
+
+			return nil, format.ErrChecksum
+		}
+	}
+
+	return nil, ErrGone
+}

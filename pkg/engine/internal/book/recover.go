@@ -1,0 +1,111 @@
+package book
+
+import (
+	"errors"
+
+	"mse/pkg/engine/internal/ledger"
+	"mse/pkg/format"
+)
+
+// recover fills the index from the image, frees what may not be served, and starts
+// the next epoch. It returns the objects whose tags have yet to be read.
+func (b *Book) recover(image *ledger.Image) (tagged []Ref, err error) {
+	var faulty []uint32
+
+	newest := image.Sequence()
+	b.options.Sequence.pass(newest)
+	b.index.Expect(int(image.End()))
+
+	err = image.Scan(func(object *ledger.Object) error {
+		first := &object.First
+		for _, slot := range object.Slots {
+			b.slots.Claim(slot)
+		}
+
+		b.enter(object, b.shelves[first.Extent.Store].Policy.Restore(first.Tier, newest-first.Sequence))
+
+		if first.Tagged {
+			tagged = append(tagged, Ref{object.Slots[0], uint32(first.Sequence)})
+		}
+
+		return nil
+	}, func(fault ledger.Fault) {
+		faulty = append(faulty, fault.Slots...)
+	})
+	if err != nil {
+		return nil, err
+	}
+
+	for _, ban := range b.bans {
+		b.line.banBytes += ban.Size()
+	}
+
+	b.reportDamage(image, len(faulty))
+
+	b.writer, err = ledger.Begin(image, faulty, ledger.Limits{
+		SlotRequests:      b.options.Config.SlotTableAIORequests,
+		QuickslotRequests: b.options.Config.QuickslotTableAIORequests,
+		Unfolded:          b.options.Unfolded,
+	}, &b.counters.Book)
+
+	return tagged, err
+}
+
+func (b *Book) reportDamage(image *ledger.Image, freed int) {
+	logger := b.options.Logger.With("book", b.options.Config.ID)
+
+	switch {
+	case image.Journal.Lost:
+		logger.Error("both copies of the slot journal are damaged; the book starts empty, so that no purge is undone")
+	case image.BansLost:
+		logger.Error("both copies of the ban journal are damaged; the objects that the bans may have covered are dropped", "slots", freed)
+	case freed > 0:
+		logger.Warn("dropped damaged slots; check the drive, and the rest with mse fsck", "slots", freed)
+	}
+}
+
+// loadTags reads the tags of the objects that the start found. Serving does not
+// wait for it; a purge by tag does.
+func (b *Book) loadTags(tagged []Ref) {
+	defer close(b.tagsLoaded)
+
+	reader := b.writer.SlotReader()
+
+	for _, ref := range tagged {
+		description, _, err := b.describe(reader, ref)
+		if b.Err() != nil {
+			return
+		}
+
+		b.mu.Lock()
+
+		switch {
+		case !b.Live(ref):
+		case err == nil && b.tags.HasRoom(description.Tags):
+			b.tags.Add(ref.Slot, description.Tags)
+		default:
+			// No purge by tag could find it.
+			b.remove(ref.Slot)
+		}
+
+		b.mu.Unlock()
+	}
+}
+
+// describe reads an object's description and whole sequence from the tables. It
+// returns ledger.ErrBadSlot if they do not have it, or not yet.
+func (b *Book) describe(reader *ledger.SlotReader, ref Ref) (description format.Description, sequence uint64, err error) {
+	if sequence, err = reader.Sequence(ref.Slot); err == nil {
+		if uint32(sequence) != ref.Sequence {
+			return description, 0, ledger.ErrBadSlot
+		}
+
+		description, _, err = reader.Read(ref.Slot, sequence)
+	}
+
+	if err != nil && !errors.Is(err, ledger.ErrBadSlot) {
+		err = b.failOn("reading slots", err)
+	}
+
+	return description, sequence, err
+}

@@ -1,0 +1,46 @@
+// Package buffer lends out memory that is aligned for direct I/O.
+package buffer
+
+import (
+	"math/bits"
+	"sync"
+
+	"mse/pkg/aio"
+)
+
+const (
+	smallestBits = 12
+	largestBits  = 22
+)
+
+// Buffer is borrowed memory with arbitrary content.
+type Buffer struct {
+	Bytes []byte
+	pool  *sync.Pool
+}
+
+var pools [largestBits + 1]sync.Pool
+
+// Get borrows size bytes.
+func Get(size int) *Buffer {
+	class := max(bits.Len(uint(max(size, 1)-1)), smallestBits)
+	if class > largestBits {
+		return &Buffer{Bytes: aio.Buffer(size)}
+	}
+
+	buffer, found := pools[class].Get().(*Buffer)
+	if !found {
+		buffer = &Buffer{Bytes: aio.Buffer(1 << class), pool: &pools[class]}
+	}
+
+	buffer.Bytes = buffer.Bytes[:size]
+
+	return buffer
+}
+
+// Release returns the buffer. It does nothing to a nil one.
+func (b *Buffer) Release() {
+	if b != nil && b.pool != nil {
+		b.pool.Put(b)
+	}
+}

@@ -1,0 +1,153 @@
+// Package governor makes the whole process meet one memory target.
+//
+// It measures rather than counts. Whatever is resident besides the memory cache's
+// arena (index, connections, fetches, code) is overhead, and the arena gets the rest.
+package governor
+
+import (
+	"os"
+	"runtime/debug"
+	"runtime/metrics"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"mse/pkg/engine/internal/memory"
+)
+
+const (
+	// MinArena is kept even if the overhead alone exceeds the target.
+	MinArena = 2 << 20
+
+	interval     = 40 * time.Millisecond
+	idleInterval = 500 * time.Millisecond
+
+	// The aim is below the target by this share, for what grows between two looks.
+	headroomShare = 100
+
+	// A peak of overhead is forgotten by this share of the difference each interval,
+	// so that the heap's rise and fall does not evict again and again.
+	decayShare = 64
+)
+
+// Governor sets the limit of a memory cache.
+type Governor struct {
+	cache *memory.Cache
+	fixed bool
+
+	target, arena atomic.Int64
+
+	mu        sync.Mutex
+	overhead  int64
+	gcPercent int
+}
+
+// New makes a governor. A fixed one gives the whole target to the arena, and
+// leaves the process alone.
+func New(cache *memory.Cache, target int64, fixed bool) *Governor {
+	g := &Governor{cache: cache, fixed: fixed}
+	g.SetTarget(target)
+
+	return g
+}
+
+// Target returns the bound on the process.
+func (g *Governor) Target() int64 { return g.target.Load() }
+
+// Arena returns what the memory cache may take at present.
+func (g *Governor) Arena() int64 { return g.arena.Load() }
+
+// SetTarget changes the bound, and returns once the cache is within it.
+func (g *Governor) SetTarget(target int64) {
+	lowered := g.target.Swap(target) > target
+
+	if !g.fixed {
+		g.paceCollector()
+
+		if lowered {
+			debug.FreeOSMemory()
+		}
+	}
+
+	g.adjust()
+}
+
+// Run governs until stop is closed.
+func (g *Governor) Run(stop <-chan struct{}) {
+	lastChores := time.Now()
+
+	for wait := interval; ; {
+		select {
+		case <-time.After(wait):
+		case <-stop:
+			return
+		}
+
+		// Far from the target, nothing can reach it in one interval.
+		const safeDistance = 2 << 30
+
+		if wait = interval; g.adjust() > safeDistance || g.fixed {
+			wait = idleInterval
+		}
+
+		if time.Since(lastChores) >= time.Second {
+			lastChores = time.Now()
+			g.cache.Trim()
+
+			if !g.fixed {
+				g.paceCollector()
+			}
+		}
+	}
+}
+
+// adjust sets the limit, and returns how far the arena is below it.
+func (g *Governor) adjust() int64 {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+
+	limit, footprint := g.target.Load(), g.cache.Usage().Footprint
+
+	if !g.fixed {
+		now := Overhead(footprint)
+		g.overhead = max(now, g.overhead-(g.overhead-now)/decayShare)
+		limit = max(limit-limit/headroomShare-g.overhead, MinArena)
+	}
+
+	g.arena.Store(limit)
+	g.cache.SetLimit(limit)
+
+	return limit - footprint
+}
+
+// paceCollector gives garbage a fixed part of the target. The default lets it grow
+// with the live heap, which is too much for a small target and too little for a
+// large one. A GOGC in the environment is respected.
+func (g *Governor) paceCollector() {
+	const (
+		leastHeap  = 4 << 20 // the runtime scales this by the percentage too
+		minPercent = 20
+		maxPercent = 1600
+	)
+
+	if os.Getenv("GOGC") != "" {
+		return
+	}
+
+	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/scan/stack:bytes"}}
+	metrics.Read(samples)
+
+	target := g.target.Load()
+	garbage := max(target/128, min(target/16, 16<<20))
+	live := max(int64(samples[0].Value.Uint64()+samples[1].Value.Uint64()), leastHeap)
+	percent := int(min(max(100*garbage/live, minPercent), maxPercent))
+
+	g.mu.Lock()
+	defer g.mu.Unlock()
+
+	// Each change stops the world, so small ones are not made.
+	if percent > g.gcPercent*5/4 || percent < g.gcPercent*4/5 {
+		g.gcPercent = percent
+		debug.SetGCPercent(percent)
+	}
+}

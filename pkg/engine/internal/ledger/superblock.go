@@ -1,0 +1,81 @@
+package ledger
+
+import (
+	"errors"
+
+	"mse/pkg/aio"
+	"mse/pkg/format"
+)
+
+// ErrTruncated says that a device is smaller than its book records.
+var ErrTruncated = errors.New("truncated")
+
+// ReadSuperblock returns the newest valid copy, and what is wrong with each.
+func ReadSuperblock(device aio.Device) (super format.Superblock, copies [format.Copies]error, err error) {
+	var generations [format.Copies]uint64
+
+	block := aio.Buffer(format.BlockSize)
+
+	for index, offset := range format.SuperblockOffsets {
+		if offset+format.BlockSize > device.Info().Size {
+			copies[index] = format.ErrForeign
+
+			continue
+		}
+
+		if err := device.Read(aio.Request{Buffer: block, Offset: offset}); err != nil {
+			return super, copies, err
+		}
+
+		found, err := format.DecodeSuperblock(block, offset)
+		if copies[index] = err; err == nil && found.Generation > super.Generation {
+			super = found
+		}
+
+		generations[index] = found.Generation
+	}
+
+	for index, generation := range generations {
+		if copies[index] == nil && generation < super.Generation {
+			copies[index] = format.ErrTorn
+		}
+	}
+
+	if err := format.Verdict(copies); err != nil {
+		return super, copies, err
+	}
+
+	if device.Info().Size < super.Size {
+		return super, copies, ErrTruncated
+	}
+
+	return super, copies, nil
+}
+
+// WriteSuperblock replaces both copies, one after the other, so that one is whole
+// at every moment. It starts with a copy that is bad or behind, if there is one.
+func WriteSuperblock(device aio.Device, super *format.Superblock, copies [format.Copies]error) error {
+	super.Generation++
+
+	order := [format.Copies]int{0, 1}
+	if copies[1] != nil {
+		order = [format.Copies]int{1, 0}
+	}
+
+	block := aio.Buffer(format.BlockSize)
+
+	for _, index := range order {
+		offset := format.SuperblockOffsets[index]
+		super.Encode(block, offset)
+
+		if err := device.Write(aio.Request{Buffer: block, Offset: offset}); err != nil {
+			return err
+		}
+
+		if err := device.Sync(); err != nil {
+			return err
+		}
+	}
+
+	return nil
+}

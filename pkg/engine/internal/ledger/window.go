@@ -1,0 +1,36 @@
+package ledger
+
+import (
+	"mse/pkg/aio"
+	"mse/pkg/format"
+)
+
+// window reads ahead, for callers that take small pieces mostly in order.
+type window struct {
+	device aio.Device
+	size   int64
+	buffer []byte
+	start  int64
+	filled int64
+}
+
+// at returns the bytes at offset, reading no further than limit. They lie within
+// one block, and are valid until the next call.
+func (w *window) at(offset, length, limit int64) ([]byte, error) {
+	if offset < w.start || offset+length > w.start+w.filled {
+		if w.buffer == nil {
+			w.buffer = aio.Buffer(int(w.size))
+		}
+
+		w.start, w.filled = format.RoundDown(offset, format.BlockSize), 0
+		wanted := min(w.size, format.RoundUp(limit, format.BlockSize)-w.start)
+
+		if err := w.device.Read(aio.Request{Buffer: w.buffer[:wanted], Offset: w.start}); err != nil {
+			return nil, err
+		}
+
+		w.filled = wanted
+	}
+
+	return w.buffer[offset-w.start:][:length], nil
+}

@@ -1,0 +1,257 @@
+package ledger
+
+import (
+	"slices"
+	"sync"
+
+	"mse/pkg/aio"
+	"mse/pkg/counter"
+	"mse/pkg/format"
+)
+
+// maxUnfolded keeps the overlay's offsets within 32 bits.
+const maxUnfolded = 256 << 20
+
+// Limits bounds what a Writer uses.
+type Limits struct {
+	SlotRequests      int
+	QuickslotRequests int
+	Unfolded          int64 // bytes of journal, which wait in memory for a checkpoint
+}
+
+// Writer commits changes to a book. Commits and checkpoints may run at the same
+// time, but only one goroutine may commit.
+//
+// A frame is durable before the tables show it, and the tables are durable before
+// the superblock gives up the frame's place in the ring.
+type Writer struct {
+	device   aio.Device
+	book     format.UID
+	geometry format.Geometry
+	epoch    uint64
+	limits   Limits
+	counters *counter.Book
+
+	// checkpointMu is held while the tables or the superblock are written.
+	checkpointMu sync.Mutex
+	super        format.Superblock
+	superCopies  [format.Copies]error
+	bans         []format.Ban
+	failure      error
+
+	mu        sync.Mutex
+	start     uint64 // as the superblock has it
+	lastFrame uint64
+	end       uint64
+	unfolded  []byte
+	sequence  uint64
+}
+
+// Begin opens a book for writing. It folds the image's journal into the tables,
+// frees the given slots, mends bad copies and starts a new epoch.
+func Begin(image *Image, free []uint32, limits Limits, counters *counter.Book) (*Writer, error) {
+	limits.Unfolded = min(max(limits.Unfolded, 4*format.BlockSize), maxUnfolded)
+
+	w := &Writer{
+		device:      image.Device,
+		book:        image.Super.UID,
+		geometry:    image.Super.Geometry,
+		epoch:       image.Super.Epoch + 1,
+		limits:      limits,
+		counters:    counters,
+		super:       image.Super,
+		superCopies: image.SuperCopies,
+		bans:        image.Bans,
+		sequence:    image.Sequence(),
+	}
+
+	// What was read may not be durable, if only the process died.
+	if err := w.device.Sync(); err != nil {
+		return nil, err
+	}
+
+	changes := slices.Clip(image.Journal.Changes)
+	for _, slot := range free {
+		changes = (&format.Change{Operation: format.OpFree, Slot: slot}).Append(changes)
+	}
+
+	overlay, err := newOverlay(changes, w.geometry.Slots)
+	if err != nil {
+		return nil, err
+	}
+
+	// The new epoch begins on the first bad block, so that until the superblock
+	// changes the old one reads as it did.
+	w.start = image.Journal.End
+	w.lastFrame, w.end = w.start, w.start+format.BlockSize
+
+	if err := writeFrame(w.device, w.book, w.geometry, format.Frame{Epoch: w.epoch, Position: w.start}, nil); err != nil {
+		return nil, err
+	}
+
+	w.super.Epoch, w.super.Clean = w.epoch, false
+
+	return w, w.fold(overlay, true, w.start, w.sequence)
+}
+
+// Commit makes changes durable. They fit in one frame, and their sequences do not
+// exceed the given one.
+func (w *Writer) Commit(changes []byte, sequence uint64) error {
+	size := format.FrameSize(int64(len(changes)))
+
+	// One block stays free for the first frame of the next epoch.
+	if used, limit := w.Usage(); used+size+format.BlockSize > limit {
+		if err := w.Checkpoint(); err != nil {
+			return err
+		}
+	}
+
+	frame := format.Frame{Epoch: w.epoch, Position: w.end, Sequence: sequence}
+	if err := writeFrame(w.device, w.book, w.geometry, frame, changes); err != nil {
+		return err
+	}
+
+	if err := w.device.Sync(); err != nil {
+		return err
+	}
+
+	w.counters.Commits.Add(1)
+	w.counters.BytesWritten.Add(format.Copies * size)
+
+	w.mu.Lock()
+	defer w.mu.Unlock()
+
+	w.lastFrame, w.end = w.end, w.end+uint64(size)
+	w.unfolded = append(w.unfolded, changes...)
+	w.sequence = max(w.sequence, sequence)
+
+	return nil
+}
+
+// Usage returns how much of the journal is in use, and how much may be.
+func (w *Writer) Usage() (used, limit int64) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+
+	return int64(w.end - w.start), min(w.geometry.RingSize, w.limits.Unfolded)
+}
+
+// Checkpoint folds all that is committed into the tables.
+func (w *Writer) Checkpoint() error {
+	w.checkpointMu.Lock()
+	defer w.checkpointMu.Unlock()
+
+	return w.checkpoint()
+}
+
+func (w *Writer) checkpoint() error {
+	w.mu.Lock()
+	changes, lastFrame, sequence := w.unfolded, w.lastFrame, w.sequence
+	w.unfolded = nil
+	w.mu.Unlock()
+
+	if len(changes) == 0 && lastFrame == w.super.JournalStart && !w.super.Clean {
+		return w.failure
+	}
+
+	overlay, err := newOverlay(changes, w.geometry.Slots)
+	if err != nil {
+		return err
+	}
+
+	w.bans = overlay.applyBans(w.bans)
+	w.counters.Checkpoints.Add(1)
+
+	// The last frame stays, so that the journal is never empty.
+	return w.fold(overlay, len(overlay.bans) > 0, lastFrame, sequence)
+}
+
+// fold writes the tables and then the superblock. After a failure the changes are
+// only in the journal, so no later fold may move past them.
+func (w *Writer) fold(overlay *overlay, bansChanged bool, start, sequence uint64) error {
+	if w.failure != nil {
+		return w.failure
+	}
+
+	if w.failure = w.writeTables(overlay, bansChanged); w.failure != nil {
+		return w.failure
+	}
+
+	w.super.HighWater = overlay.highWater(w.super.HighWater)
+	w.super.JournalStart, w.super.Sequence = start, sequence
+
+	if err := w.writeSuperblock(); err != nil {
+		return err
+	}
+
+	w.mu.Lock()
+	defer w.mu.Unlock()
+
+	w.start = start
+
+	return nil
+}
+
+func (w *Writer) writeTables(overlay *overlay, bansChanged bool) error {
+	folder := folder{device: w.device, book: w.book, overlay: overlay, highWater: w.super.HighWater}
+	if err := folder.fold(w.limits); err != nil {
+		return err
+	}
+
+	w.counters.BytesWritten.Add(folder.written)
+
+	if bansChanged {
+		list, err := writeBans(w.device, w.book, w.geometry, 1-w.super.Bans.Side, w.bans)
+		if err != nil {
+			return err
+		}
+
+		w.super.Bans = list
+		w.counters.BytesWritten.Add(format.Copies * format.RoundUp(int64(list.Length), format.BlockSize))
+	}
+
+	return w.device.Sync()
+}
+
+func (w *Writer) writeSuperblock() error {
+	if w.failure == nil {
+		w.failure = WriteSuperblock(w.device, &w.super, w.superCopies)
+		w.superCopies = [format.Copies]error{}
+		w.counters.BytesWritten.Add(format.Copies * format.BlockSize)
+	}
+
+	return w.failure
+}
+
+// Super returns the superblock as it was last written.
+func (w *Writer) Super() format.Superblock {
+	w.checkpointMu.Lock()
+	defer w.checkpointMu.Unlock()
+
+	return w.super
+}
+
+// SetStores durably changes the book's record of its stores.
+func (w *Writer) SetStores(change func(*[format.MaxStores]format.StoreEntry)) error {
+	w.checkpointMu.Lock()
+	defer w.checkpointMu.Unlock()
+
+	change(&w.super.Stores)
+
+	return w.writeSuperblock()
+}
+
+// SlotReader returns a reader of the tables as the last checkpoint left them.
+func (w *Writer) SlotReader() *SlotReader {
+	return newSlotReader(w.device, w.book, w.geometry.Slots, &overlay{})
+}
+
+// Finish leaves the book clean. It does not close the device.
+func (w *Writer) Finish() error {
+	w.checkpointMu.Lock()
+	defer w.checkpointMu.Unlock()
+
+	w.super.Clean = true
+
+	return w.checkpoint()
+}

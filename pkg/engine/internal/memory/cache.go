@@ -1,0 +1,222 @@
+// Package memory is the memory cache. Its bytes and its index lie outside the Go
+// heap, and a hit takes no lock.
+//
+// It holds nodes. A published node can be found by its hash and may be evicted.
+// An ephemeral object is a published head that keeps its pages, so it goes whole.
+// The head and the pages of a persisted object are published one by one.
+//
+// Locks are taken in this order: a shard's, then the cache's.
+package memory
+
+import (
+	"sync"
+
+	"mse/pkg/conf"
+	"mse/pkg/counter"
+	"mse/pkg/engine/internal/evict"
+	"mse/pkg/engine/internal/offheap"
+	"mse/pkg/engine/internal/tags"
+)
+
+const (
+	// The tables have room for nodes of this size on average; smaller ones evict
+	// each other before the arena is full.
+	smallestAverage = 128
+	maxNodes        = offheap.None - 1
+
+	tagKeyBits = 10
+)
+
+// Options says how to make a Cache.
+type Options struct {
+	MaxBytes  int64 // addresses to reserve; no limit can exceed it
+	HugePages bool
+	Eviction  conf.Eviction
+	VaryStep  int64
+	Root      *Category
+	Counters  *counter.Memory
+}
+
+// Cache is the memory cache.
+type Cache struct {
+	counters *counter.Memory
+	root     *Category
+	shards   []*shard
+	nodes    *offheap.Table[node]
+	places   *offheap.Table[evict.Place]
+
+	mu      sync.Mutex
+	arena   *arena
+	numbers *offheap.Numbers
+	chains  *offheap.Chains
+	tags    *tags.Index // of ephemeral heads
+	varies  varies
+	bytes   int64
+}
+
+// New makes a cache that takes nothing until SetLimit is called.
+func New(options Options) (*Cache, error) {
+	c := &Cache{counters: options.Counters, root: options.Root}
+	c.varies.init(options.VaryStep)
+
+	count := min(options.MaxBytes/smallestAverage, maxNodes)
+	if err := c.reserve(options, int(count)); err != nil {
+		return nil, err
+	}
+
+	c.addShards(c.root, options.Eviction)
+
+	return c, nil
+}
+
+func (c *Cache) reserve(options Options, count int) (err error) {
+	if c.arena, err = newArena(options.MaxBytes, offheap.Pages{Transparent: options.HugePages}); err != nil {
+		return err
+	}
+
+	if c.nodes, err = offheap.NewTable[node](count, offheap.Pages{}); err != nil {
+		return err
+	}
+
+	if c.places, err = offheap.NewTable[evict.Place](count, offheap.Pages{}); err != nil {
+		return err
+	}
+
+	if c.numbers, err = offheap.NewNumbers(uint32(count)); err != nil {
+		return err
+	}
+
+	if c.chains, err = offheap.NewChains((*members)(c), count, 1, offheap.Pages{}); err != nil {
+		return err
+	}
+
+	c.tags, err = tags.New(uint32(count), tags.Shape{KeyBits: tagKeyBits})
+
+	return err
+}
+
+// Content is what a new node holds.
+type Content struct {
+	Category *Category
+	Prefix   []byte // will lie in one piece
+	Rest     []byte
+	Vary     []byte // held once for all the nodes that have it
+
+	// Needed says that a response depends on the node. It then takes the cache over
+	// its limit if readers and fetches hold all the rest.
+	Needed bool
+}
+
+// Allocate copies content into a new pinned node, evicting others to make room.
+// It returns None if there is no room.
+func (c *Cache) Allocate(content Content) ID {
+	length := len(content.Prefix) + len(content.Rest)
+
+	// A long prefix must not empty the cache in search of one hole.
+	patience := int64(regionSize + 8*length)
+
+	id := c.tryAllocate(content, false)
+	for id == None && patience > 0 {
+		evicted := c.evictOne()
+		if evicted == 0 {
+			break
+		}
+
+		patience -= min(evicted, regionSize/8)
+		id = c.tryAllocate(content, false)
+	}
+
+	if id == None {
+		c.counters.AllocationFailures.Add(1)
+
+		if id = c.tryAllocate(content, content.Needed); id == None {
+			return None
+		}
+	}
+
+	c.counters.Allocations.Add(1)
+	c.fill(c.node(id).first, content.Prefix, content.Rest)
+
+	return id
+}
+
+func (c *Cache) tryAllocate(content Content, overLimit bool) ID {
+	length := len(content.Prefix) + len(content.Rest)
+
+	c.mu.Lock()
+	defer c.mu.Unlock()
+
+	number := c.numbers.Take()
+	if number == offheap.None {
+		return None
+	}
+
+	first := c.arena.allocate(number, length, len(content.Prefix))
+	for first == noBlock && overLimit && c.arena.grow() {
+		first = c.arena.allocate(number, length, len(content.Prefix))
+	}
+
+	if first == noBlock {
+		c.numbers.Free(number)
+
+		return None
+	}
+
+	node := c.node(ID(number))
+	node.Entry = Entry{}
+	node.first, node.length = first, uint32(length)
+	node.prefix = uint16((len(content.Prefix) + unit - 1) / unit)
+	node.vary = c.varies.intern(content.Vary)
+	node.shard = content.Category.firstShard
+	node.following.Store(offheap.None)
+	node.state.Store(onePin)
+	c.bytes += int64(length)
+
+	return ID(number)
+}
+
+func (c *Cache) fill(b block, parts ...[]byte) {
+	room := c.arena.content(b)
+
+	for _, part := range parts {
+		for len(part) > 0 {
+			if len(room) == 0 {
+				b = c.arena.next(b)
+				room = c.arena.content(b)
+			}
+
+			copied := copy(room, part)
+			room, part = room[copied:], part[copied:]
+		}
+	}
+}
+
+// Vary returns the Vary specification of a pinned node.
+func (c *Cache) Vary(id ID) []byte {
+	return c.varies.get(c.node(id).vary)
+}
+
+// Usage is the state of a Cache at one moment.
+type Usage struct {
+	Bytes     int64 // of all nodes, also those of fetches in flight
+	Space     int64
+	Footprint int64 // of the arena, holes included
+	Tags      int
+	VarySpecs int
+	VaryBytes int64
+}
+
+// Usage returns the present state.
+func (c *Cache) Usage() Usage {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+
+	return Usage{
+		Bytes:     c.bytes,
+		Space:     c.arena.space(),
+		Footprint: c.arena.footprint(),
+		Tags:      c.tags.Len(),
+		VarySpecs: len(c.varies.numbers),
+		VaryBytes: c.varies.size(),
+	}
+}

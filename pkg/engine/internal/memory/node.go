@@ -1,0 +1,171 @@
+package memory
+
+import (
+	"sync/atomic"
+
+	"mse/pkg/engine/internal/offheap"
+)
+
+// ID names a node: one immutable run of bytes, which is an object's head or one
+// page of its body.
+type ID uint32
+
+// None is the ID of no node.
+const None = ID(offheap.None)
+
+// A node lives while it is kept or pinned. Keeping says that it is wanted, and
+// pinning that its bytes are being read, so a node that is only kept may move.
+const (
+	onePin  = 1
+	pinMask = 1<<32 - 1
+	oneKeep = 1 << 32
+	moving  = 1 << 62
+)
+
+// Entry is what the engine knows about a node. The plain fields are set before
+// the node is published, and never change.
+type Entry struct {
+	Sequence uint64 // of the head, or of the body that a page is part of
+
+	// Owner is the reference of the persisted object that this is a copy of.
+	Owner atomic.Uint64
+
+	// Checked is the sequence up to which no ban covers the object.
+	Checked atomic.Uint64
+
+	// Of an ephemeral head, in Unix seconds.
+	SoftPurged atomic.Uint32
+	Deadline   uint32
+
+	Page uint32 // number within the body
+	Book uint16 // from 1; 0 for an ephemeral object
+	Head bool
+}
+
+// node is never unmapped or used for anything else, so a reader without the lock
+// may look at one that has been freed. It learns of that when it fails to pin it,
+// or finds another hash afterwards.
+type node struct {
+	state atomic.Int64
+	hash  atomic.Uint64 // 0 unless published
+	Entry
+
+	first     block
+	next      offheap.Link // in the hash chain
+	following offheap.Link // a page that this node keeps
+	length    uint32
+	vary      uint32
+	prefix    uint16 // in units
+	shard     uint16
+}
+
+func (c *Cache) node(id ID) *node {
+	return &c.nodes.Items[id]
+}
+
+// Entry returns the engine's fields of a pinned or kept node.
+func (c *Cache) Entry(id ID) *Entry {
+	return &c.node(id).Entry
+}
+
+// Len returns the length of a pinned or kept node.
+func (c *Cache) Len(id ID) int {
+	return int(c.node(id).length)
+}
+
+// Prefix returns the start of a pinned node: at least what had to lie together.
+func (c *Cache) Prefix(id ID) []byte {
+	node := c.node(id)
+	content := c.arena.content(node.first)
+
+	return content[:min(len(content), int(node.length))]
+}
+
+// AppendPieces appends the bytes from offset up to end of a pinned node.
+func (c *Cache) AppendPieces(into [][]byte, id ID, offset, end int) [][]byte {
+	for b := c.node(id).first; end > max(offset, 0); b = c.arena.next(b) {
+		content := c.arena.content(b)
+		if offset < len(content) {
+			into = append(into, content[max(offset, 0):min(end, len(content))])
+		}
+
+		offset, end = offset-len(content), end-len(content)
+	}
+
+	return into
+}
+
+// Follow makes a new node keep a page, and so all the pages that follow that one.
+func (c *Cache) Follow(id, page ID) {
+	c.Keep(page)
+	c.node(id).following.Store(uint32(page))
+}
+
+// Following returns the page that a node keeps, or None.
+func (c *Cache) Following(id ID) ID {
+	return ID(c.node(id).following.Load())
+}
+
+func (n *node) tryPin() bool {
+	for {
+		state := n.state.Load()
+		if state == 0 || state&moving != 0 {
+			return false
+		}
+
+		if n.state.CompareAndSwap(state, state+onePin) {
+			return true
+		}
+	}
+}
+
+// Pin lets the caller read a node that it knows to be kept.
+func (c *Cache) Pin(id ID) {
+	if c.node(id).tryPin() {
+		return
+	}
+
+	// A node moves only under the lock.
+	c.mu.Lock()
+	defer c.mu.Unlock()
+
+	if !c.node(id).tryPin() {
+		panic("memory: pin of a free node")
+	}
+}
+
+// Unpin ends a Pin, an Allocate or a find.
+func (c *Cache) Unpin(id ID) { c.letGo(id, onePin) }
+
+// Keep holds on to a pinned or kept node.
+func (c *Cache) Keep(id ID) { c.node(id).state.Add(oneKeep) }
+
+// Drop ends a Keep.
+func (c *Cache) Drop(id ID) { c.letGo(id, oneKeep) }
+
+func (c *Cache) letGo(id ID, hold int64) {
+	if c.node(id).state.Add(-hold) == 0 {
+		c.mu.Lock()
+		c.free(id)
+		c.mu.Unlock()
+	}
+}
+
+// free reclaims a node that nobody holds, and the pages that only it kept.
+func (c *Cache) free(id ID) {
+	for {
+		node := c.node(id)
+		following := c.Following(id)
+
+		c.arena.free(node.first)
+		c.varies.release(node.vary)
+		c.numbers.Free(uint32(id))
+		c.bytes -= int64(node.length)
+
+		if following == None || c.node(following).state.Add(-oneKeep) != 0 {
+			return
+		}
+
+		id = following
+	}
+}

@@ -1,0 +1,84 @@
+package memory
+
+import (
+	"iter"
+
+	"mse/pkg/engine/internal/offheap"
+)
+
+func (a *arena) blocks(region int) iter.Seq[block] {
+	return func(yield func(block) bool) {
+		for b := block(region * regionSize); b != noBlock && yield(b); {
+			b = a.after(b)
+		}
+	}
+}
+
+// grow takes one more region into use, if there are addresses left.
+func (a *arena) grow() bool {
+	region := a.active
+	if (region+1)*regionSize > len(a.bytes) {
+		return false
+	}
+
+	if _, draining := a.draining[region]; !draining {
+		start := block(region * regionSize)
+		clear(a.bytes[start:][:headerSize])
+		a.shape(start, regionSize, offheap.None)
+	}
+
+	delete(a.draining, region)
+	a.active++
+
+	for b := range a.blocks(region) {
+		if a.owner(b) == offheap.None {
+			a.list(b)
+		}
+	}
+
+	return true
+}
+
+// retire stops allocating from the highest region. It goes back to the system
+// with its last block.
+func (a *arena) retire() {
+	a.active--
+	a.draining[a.active] = struct{}{}
+
+	for b := range a.blocks(a.active) {
+		if a.owner(b) == offheap.None {
+			a.unlist(b)
+		}
+	}
+
+	if start := block(a.active * regionSize); a.size(start) == regionSize && a.owner(start) == offheap.None {
+		a.release(a.active)
+	}
+}
+
+func (a *arena) release(region int) {
+	delete(a.draining, region)
+	a.table.Release(region*regionSize, (region+1)*regionSize)
+}
+
+// straggler returns the owner of a block in a draining region for which eligible
+// is true, or offheap.None.
+func (a *arena) straggler(region int, eligible func(owner uint32) bool) uint32 {
+	if _, draining := a.draining[region]; draining {
+		for b := range a.blocks(region) {
+			if owner := a.owner(b); owner != offheap.None && eligible(owner) {
+				return owner
+			}
+		}
+	}
+
+	return offheap.None
+}
+
+func (a *arena) footprint() int64 {
+	return int64(a.active+len(a.draining)) * regionSize
+}
+
+func (a *arena) space() int64 {
+	return max(int64(a.limit-a.active)*regionSize+int64(a.holes.bytes), 0)
+}

@@ -1,0 +1,98 @@
+package mount
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+
+	"mse/pkg/aio"
+	"mse/pkg/engine/internal/ledger"
+	"mse/pkg/engine/internal/store"
+	"mse/pkg/format"
+)
+
+// probeSize covers the marks that file systems, RAID and partition tables leave at
+// either end of a device.
+const probeSize = 1 << 20
+
+var signatures = []struct {
+	offset int
+	magic  string
+	name   string
+}{
+	{1080, "\x53\xef", "an ext2, ext3 or ext4 file system"},
+	{0, "XFSB", "an XFS file system"},
+	{65600, "_BHRfS_M", "a Btrfs file system"},
+	{0, "LUKS\xba\xbe", "an encrypted volume"},
+	{512, "LABELONE", "an LVM physical volume"},
+	{4086, "SWAPSPACE2", "swap space"},
+	{510, "\x55\xaa", "a partition table or a boot sector"},
+}
+
+// Ours returns a Problem unless a device holds the target, in whatever state.
+func (o Opener) Ours(target Target) error {
+	device, err := o.Device(target)
+	if err != nil {
+		return err
+	}
+	defer device.Close()
+
+	var name string
+
+	if target.IsBook {
+		var super format.Superblock
+
+		super, _, err = ledger.ReadSuperblock(device)
+		name = super.ID
+	} else {
+		var header format.StoreHeader
+
+		header, _, err = store.ReadHeader(device)
+		name = header.BookID + "." + header.ID
+	}
+
+	if errors.Is(err, format.ErrForeign) || err == nil && name != target.Name {
+		code, detail := identify(device)
+
+		return target.Problem(code, nil, detail)
+	}
+
+	return nil
+}
+
+// identify says what a device holds, if not what was expected there.
+func identify(device aio.Device) (Code, string) {
+	if super, _, err := ledger.ReadSuperblock(device); err == nil {
+		return Swapped, fmt.Sprintf("it holds the book %q", super.ID)
+	}
+
+	if header, _, err := store.ReadHeader(device); err == nil {
+		return Swapped, fmt.Sprintf("it holds the store %q", header.BookID+"."+header.ID)
+	}
+
+	info := device.Info()
+	size := format.RoundDown(info.Size, format.BlockSize)
+	length := int(min(size, probeSize))
+	ends := aio.Buffer(2 * length)
+
+	if length > 0 {
+		err := device.Read(aio.Request{Buffer: ends[:length]}, aio.Request{Buffer: ends[length:], Offset: size - int64(length)})
+		if err != nil {
+			return Unreadable, err.Error()
+		}
+	}
+
+	for _, signature := range signatures {
+		if bytes.HasPrefix(ends[min(signature.offset, length):length], []byte(signature.magic)) {
+			return Foreign, "it holds " + signature.name
+		}
+	}
+
+	// A file of any length was put there by somebody.
+	if info.Size == 0 || info.Block && !slices.ContainsFunc(ends, func(b byte) bool { return b != 0 }) {
+		return Blank, "nothing has been written to it"
+	}
+
+	return Foreign, "it holds other data, not written by mse"
+}

@@ -1,0 +1,87 @@
+package mount
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+)
+
+// Code names what is wrong with a device. The checker prints it.
+type Code string
+
+// The codes.
+const (
+	Missing    Code = "missing"
+	Blank      Code = "blank"
+	Busy       Code = "busy"
+	Truncated  Code = "truncated"
+	Swapped    Code = "swapped"
+	Foreign    Code = "foreign"
+	Stale      Code = "stale"
+	Unlisted   Code = "unlisted"
+	Newer      Code = "newer"
+	Damaged    Code = "damaged"
+	Unreadable Code = "unreadable"
+)
+
+// Problem says why a device cannot be used, and what would mend it.
+type Problem struct {
+	Target
+	Code   Code
+	Detail string
+	Cause  error
+}
+
+// Problem makes an error about the target.
+func (t Target) Problem(code Code, cause error, detail string) error {
+	return &Problem{Target: t, Code: code, Detail: detail, Cause: cause}
+}
+
+// CodeOf returns the code of a Problem, or Unreadable for any other error.
+func CodeOf(err error) Code {
+	if problem, ok := errors.AsType[*Problem](err); ok {
+		return problem.Code
+	}
+
+	return Unreadable
+}
+
+func (p *Problem) Unwrap() error { return p.Cause }
+
+func (p *Problem) Error() string {
+	var text strings.Builder
+
+	fmt.Fprintf(&text, "%s: %s is %s", p.Path, strings.TrimSpace(p.Kind()+" "+p.Name), p.Code)
+
+	switch {
+	case p.Detail != "":
+		text.WriteString(": " + p.Detail)
+	case p.Code == Busy:
+		text.WriteString(": it is in use by another process, or mounted")
+	case p.Code != Missing:
+		text.WriteString(": " + p.Cause.Error())
+	}
+
+	if mend := p.mend(); mend != "" && p.Name != "" {
+		text.WriteString("; " + mend)
+	}
+
+	return text.String()
+}
+
+func (p *Problem) mend() string {
+	switch p.Code {
+	case Missing, Blank, Unlisted:
+		return "create it with `mse mkfs`"
+	case Busy:
+		return "stop what uses it first"
+	case Swapped:
+		return "correct the filenames in the configuration"
+	case Newer:
+		return "use a newer mse"
+	case Unreadable:
+		return ""
+	}
+
+	return fmt.Sprintf("put the right file there, or overwrite it with `mse mkfs -f %s`", p.Name)
+}

@@ -1,0 +1,116 @@
+package offheap
+
+import (
+	"math"
+	"math/bits"
+)
+
+// None is the number of no item.
+const None = math.MaxUint32
+
+const wordBits = 64
+
+// Numbers hands out the items of a table, lowest first, so that the part in use
+// stays dense. The caller serialises its methods.
+type Numbers struct {
+	taken *Table[uint64] // a bit a number
+	full  *Table[uint64] // a bit a word of taken
+	limit uint32
+	used  uint32
+	end   uint32
+	hint  int // no word of full below this has a clear bit
+}
+
+// NewNumbers makes the numbers below limit available.
+func NewNumbers(limit uint32) (*Numbers, error) {
+	words := int(limit)/wordBits + 1
+
+	taken, err := NewTable[uint64](words, Pages{})
+	if err != nil {
+		return nil, err
+	}
+
+	full, err := NewTable[uint64](words/wordBits+1, Pages{})
+	if err != nil {
+		return nil, err
+	}
+
+	return &Numbers{taken: taken, full: full, limit: limit}, nil
+}
+
+// Take returns the lowest free number, or None.
+func (n *Numbers) Take() uint32 {
+	if n.used == n.limit {
+		return None
+	}
+
+	for n.full.Items[n.hint] == math.MaxUint64 {
+		n.hint++
+	}
+
+	word := n.hint*wordBits + bits.TrailingZeros64(^n.full.Items[n.hint])
+	number := uint32(word*wordBits + bits.TrailingZeros64(^n.taken.Items[word]))
+	n.Claim(number)
+
+	return number
+}
+
+// Claim takes one particular free number.
+func (n *Numbers) Claim(number uint32) {
+	if n.Taken(number) {
+		panic("offheap: number taken twice")
+	}
+
+	word := number / wordBits
+	n.taken.Items[word] |= 1 << (number % wordBits)
+
+	if n.taken.Items[word] == math.MaxUint64 {
+		n.full.Items[word/wordBits] |= 1 << (word % wordBits)
+	}
+
+	n.used++
+	n.end = max(n.end, number+1)
+}
+
+// Free makes a number available again.
+func (n *Numbers) Free(number uint32) {
+	if !n.Taken(number) {
+		panic("offheap: number freed twice")
+	}
+
+	word := number / wordBits
+	n.taken.Items[word] &^= 1 << (number % wordBits)
+	n.full.Items[word/wordBits] &^= 1 << (word % wordBits)
+	n.hint = min(n.hint, int(word/wordBits))
+	n.used--
+}
+
+// Taken reports whether a number is in use.
+func (n *Numbers) Taken(number uint32) bool {
+	return n.taken.Items[number/wordBits]&(1<<(number%wordBits)) != 0
+}
+
+// Used returns how many numbers are in use.
+func (n *Numbers) Used() uint32 { return n.used }
+
+// Unused returns how many numbers are free.
+func (n *Numbers) Unused() uint32 { return n.limit - n.used }
+
+// End returns one more than the highest number ever taken.
+func (n *Numbers) End() uint32 { return n.end }
+
+// Gaps calls visit with each long run of free numbers below End.
+func (n *Numbers) Gaps(visit func(first, end int)) {
+	words := n.taken.Items[:(int(n.end)+wordBits-1)/wordBits]
+
+	for word := 0; word < len(words); word++ {
+		first := word
+		for word < len(words) && words[word] == 0 {
+			word++
+		}
+
+		if word > first {
+			visit(first*wordBits, word*wordBits)
+		}
+	}
+}

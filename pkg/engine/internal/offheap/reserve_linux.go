@@ -1,0 +1,33 @@
+package offheap
+
+import "golang.org/x/sys/unix"
+
+const hugePageSize = 2 << 20
+
+func reserve(size int, pages Pages) ([]byte, Pages, error) {
+	const (
+		access  = unix.PROT_READ | unix.PROT_WRITE
+		private = unix.MAP_PRIVATE | unix.MAP_ANONYMOUS
+	)
+
+	if pages.Reserved {
+		whole := (size + hugePageSize - 1) / hugePageSize * hugePageSize
+		if memory, err := unix.Mmap(-1, 0, whole, access, private|unix.MAP_HUGETLB); err == nil {
+			return memory, Pages{Reserved: true}, nil
+		}
+	}
+
+	memory, err := unix.Mmap(-1, 0, size, access, private|unix.MAP_NORESERVE)
+	if err != nil {
+		return nil, Pages{}, err
+	}
+
+	if pages.Transparent {
+		return memory, Pages{Transparent: unix.Madvise(memory, unix.MADV_HUGEPAGE) == nil}, nil
+	}
+
+	// Where huge pages are the system's default, each sparse table would take 2 MiB.
+	_ = unix.Madvise(memory, unix.MADV_NOHUGEPAGE)
+
+	return memory, Pages{}, nil
+}

@@ -1,0 +1,78 @@
+// Package offheap keeps large pointer-free tables outside the Go heap, so that
+// the collector's work does not grow with the cache.
+package offheap
+
+import (
+	"fmt"
+	"os"
+	"runtime"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// Pages says what kind of pages a table asks for.
+type Pages struct {
+	Reserved    bool // try the system's pool of huge pages first
+	Transparent bool
+}
+
+func (p Pages) String() string {
+	switch {
+	case p.Reserved:
+		return "reserved"
+	case p.Transparent:
+		return "transparent"
+	}
+
+	return "ordinary"
+}
+
+// Table is a zeroed array that takes memory only where it has been written.
+//
+// It is unmapped when it becomes unreachable, so that closing its owner cannot
+// pull memory from under a reader. Keep the Table, not only its Items.
+type Table[T any] struct {
+	Items []T
+
+	// Granted is the kind of pages that the system agreed to.
+	Granted Pages
+
+	memory []byte
+}
+
+var pageSize = os.Getpagesize()
+
+// NewTable reserves addresses for length items. T must hold no pointers.
+func NewTable[T any](length int, pages Pages) (*Table[T], error) {
+	var item T
+
+	memory, granted, err := reserve(max(length*int(unsafe.Sizeof(item)), pageSize), pages)
+	if err != nil {
+		return nil, fmt.Errorf("reserving addresses for %d items of %d bytes: %w", length, unsafe.Sizeof(item), err)
+	}
+
+	table := &Table[T]{
+		Items:   unsafe.Slice((*T)(unsafe.Pointer(&memory[0])), length),
+		Granted: granted,
+		memory:  memory,
+	}
+	runtime.AddCleanup(table, func(memory []byte) { _ = unix.Munmap(memory) }, memory)
+
+	return table, nil
+}
+
+// Release gives back the whole pages among the items from first up to end. What
+// they hold afterwards is either zeros or what they held before.
+func (t *Table[T]) Release(first, end int) {
+	size := int(unsafe.Sizeof(t.Items[0]))
+	from := (first*size + pageSize - 1) / pageSize * pageSize
+	to := end * size / pageSize * pageSize
+
+	if from < to {
+		// A refusal only means that the memory stays resident.
+		_ = unix.Madvise(t.memory[from:to], unix.MADV_DONTNEED)
+	}
+
+	runtime.KeepAlive(t)
+}

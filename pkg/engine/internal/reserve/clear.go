@@ -1,0 +1,127 @@
+package reserve
+
+import (
+	"cmp"
+	"slices"
+
+	"mse/pkg/engine/internal/book"
+	"mse/pkg/engine/internal/store"
+	"mse/pkg/format"
+)
+
+const (
+	// An object ranked below this is not worth a move, even with savings to spare.
+	worthMoving = 0.1
+
+	// Neighbours that are moved are read together, up to this length.
+	maxMoveRead = 512 << 10
+)
+
+// clear empties windows as far as it may, and returns their segments. When it is
+// ruthless, it evicts even hot objects that it cannot move.
+func (c *Cleaner) clear(windows []window, ruthless bool) (segments []int) {
+	var occupants []store.Occupant
+
+	for _, window := range windows {
+		occupants = append(occupants, window.occupants...)
+		segments = append(segments, window.segment)
+	}
+
+	slices.SortFunc(occupants, func(a, b store.Occupant) int { return cmp.Compare(b.Rank, a.Rank) })
+
+	painted := c.store.Config.LRUPainted
+
+	var movers, stayers []store.Occupant
+
+	budget := c.savings
+	for _, occupant := range occupants {
+		if length := float64(occupant.Extent.Length); occupant.Rank >= min(worthMoving, painted) && !occupant.Expired && length <= budget {
+			movers = append(movers, occupant)
+			budget -= length
+		} else {
+			stayers = append(stayers, occupant)
+		}
+	}
+
+	var victims []book.Ref
+
+	for _, occupant := range append(stayers, c.move(movers)...) {
+		if occupant.Rank <= painted || ruthless {
+			victims = append(victims, book.Owner(occupant))
+		}
+	}
+
+	c.evict(victims)
+	slices.Sort(segments)
+
+	return slices.Compact(segments)
+}
+
+func (c *Cleaner) evict(victims []book.Ref) {
+	if c.rescue != nil {
+		c.rescue(victims)
+	}
+
+	for _, victim := range victims {
+		if c.book.Evict(victim) {
+			c.store.Counters.Pruned.Add(1)
+		}
+	}
+}
+
+func (c *Cleaner) move(occupants []store.Occupant) (unmoved []store.Occupant) {
+	before := c.store.Counters.BytesMoved.Load()
+	unmoved = Move(c.book, c.store, occupants)
+
+	moved := c.store.Counters.BytesMoved.Load() - before
+	c.savings -= float64(moved)
+	c.gain -= moved
+
+	return unmoved
+}
+
+// Move copies extents to free runs of their store, and returns those for which
+// there was no room. The checksums travel with the bytes, so damage stays damage.
+//
+// The caller is the one who remaps the store, so nothing that it reads here can be
+// reused meanwhile.
+func Move(owner *book.Book, device *store.Store, occupants []store.Occupant) (unmoved []store.Occupant) {
+	defer device.EndMoves()
+
+	slices.SortFunc(occupants, func(a, b store.Occupant) int { return cmp.Compare(a.Extent.Offset, b.Extent.Offset) })
+
+	for len(occupants) > 0 {
+		span, count := occupants[0].Extent, 1
+		for ; count < len(occupants) && occupants[count].Extent.End()-span.Offset <= maxMoveRead; count++ {
+			span.Length = occupants[count].Extent.End() - span.Offset
+		}
+
+		unmoved = append(unmoved, moveSpan(owner, device, span, occupants[:count])...)
+		occupants = occupants[count:]
+	}
+
+	return unmoved
+}
+
+func moveSpan(owner *book.Book, device *store.Store, span format.Extent, occupants []store.Occupant) (unmoved []store.Occupant) {
+	reading, err := device.Read(span)
+	if err != nil {
+		return nil
+	}
+	defer reading.Release()
+
+	for _, occupant := range occupants {
+		to, err := device.AppendSurvivor(reading.Bytes[occupant.Extent.Offset-span.Offset:][:occupant.Extent.Length])
+		if err != nil {
+			unmoved = append(unmoved, occupant)
+
+			continue
+		}
+
+		owner.Move(occupant, to, device)
+		device.Release(to)
+		device.Counters.BytesMoved.Add(to.Length)
+	}
+
+	return unmoved
+}

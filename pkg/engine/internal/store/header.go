@@ -1,0 +1,41 @@
+package store
+
+import (
+	"mse/pkg/aio"
+	"mse/pkg/format"
+)
+
+// ReadHeader returns the newest valid copy, and what is wrong with each.
+func ReadHeader(device aio.Device) (header format.StoreHeader, copies [format.Copies]error, err error) {
+	if device.Info().Size < format.StoreDataStart {
+		return header, copies, format.ErrForeign
+	}
+
+	start := aio.Buffer(format.StoreDataStart)
+	if err := device.Read(aio.Request{Buffer: start}); err != nil {
+		return header, copies, err
+	}
+
+	for index, offset := range format.StoreHeaderOffsets {
+		found, err := format.DecodeStoreHeader(start[offset:], offset)
+		if copies[index] = err; err == nil && found.Generation >= header.Generation {
+			header = found
+		}
+	}
+
+	return header, copies, format.Verdict(copies)
+}
+
+// WriteHeader durably replaces both copies. Each is one sector, so neither can tear.
+func WriteHeader(device aio.Device, header format.StoreHeader) error {
+	start := aio.Buffer(format.StoreDataStart)
+	for _, offset := range format.StoreHeaderOffsets {
+		header.Encode(start[offset:], offset)
+	}
+
+	if err := device.Write(aio.Request{Buffer: start}); err != nil {
+		return err
+	}
+
+	return device.Sync()
+}

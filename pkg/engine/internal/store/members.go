@@ -1,0 +1,82 @@
+package store
+
+import "mse/pkg/engine/internal/offheap"
+
+const (
+	slotsPerSheet = 255
+
+	// Sheet 0 is never used, so that an empty list is all zeros.
+	noSheet = 0
+
+	// A list keeps the slots that have left it until the next Remap. Each of them
+	// took at least this much of the segment.
+	leastExtent = 32
+	maxSheets   = 1 << 28
+)
+
+// sheet is a part of a memberList.
+type sheet struct {
+	slots [slotsPerSheet]uint32
+	next  uint32
+}
+
+// memberList names the slots that locate something in a segment, and some that no
+// longer do. All sheets but the first are full.
+type memberList struct {
+	first uint32
+	count int
+}
+
+// members keeps the lists of one store off the heap, at 4 bytes a slot.
+type members struct {
+	sheets *offheap.Table[sheet]
+	end    uint32
+	unused uint32
+}
+
+func newMembers(size int64, segments int) (*members, error) {
+	sheets, err := offheap.NewTable[sheet](int(min(size/leastExtent/slotsPerSheet, maxSheets))+2*segments+1, offheap.Pages{})
+
+	return &members{sheets: sheets, end: 1}, err
+}
+
+func (m *members) push(list *memberList, slot uint32) {
+	if list.count%slotsPerSheet == 0 {
+		number := m.unused
+		if number == noSheet {
+			number = m.end
+			m.end++
+		} else {
+			m.unused = m.sheets.Items[number].next
+		}
+
+		m.sheets.Items[number].next, list.first = list.first, number
+	}
+
+	m.sheets.Items[list.first].slots[list.count%slotsPerSheet] = slot
+	list.count++
+}
+
+// appendEvery appends every stride-th slot of a list, beginning with number skip.
+func (m *members) appendEvery(into []uint32, list memberList, skip, stride int) []uint32 {
+	filled := (list.count-1)%slotsPerSheet + 1
+
+	for number := list.first; number != noSheet; number = m.sheets.Items[number].next {
+		for ; skip < filled; skip += stride {
+			into = append(into, m.sheets.Items[number].slots[skip])
+		}
+
+		skip, filled = skip-filled, slotsPerSheet
+	}
+
+	return into
+}
+
+func (m *members) clear(list *memberList) {
+	for number := list.first; number != noSheet; {
+		sheet := &m.sheets.Items[number]
+		number, sheet.next, m.unused = sheet.next, m.unused, number
+	}
+
+	*list = memberList{}
+}

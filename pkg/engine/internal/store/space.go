@@ -1,0 +1,241 @@
+package store
+
+import (
+	"slices"
+	"sync"
+
+	"mse/pkg/conf"
+	"mse/pkg/counter"
+	"mse/pkg/format"
+)
+
+const (
+	// A store has at least this many segments, if they can be of the least size.
+	fewestSegments   = 16
+	leastSegmentSize = 256 << 10
+
+	maxReserveShare = 0.03
+
+	// A small store's runs are at most this share of it, so that the reserve has several.
+	maxRunShare = 128
+
+	// leastHole is the smallest free run that is worth a write of its own.
+	leastHole = 16 << 10
+)
+
+// Space is the map of one store. It outlives the device, so that a book can account
+// for the objects of a store that is offline.
+//
+// A byte is in use if an object has it, or if it is held. Writers hold what they
+// have not yet entered in the book, readers hold what they may still read, and
+// the book holds what it has freed until that is durable. Free runs are derived
+// from those two facts by Remap, and are kept nowhere else.
+type Space struct {
+	Index    uint8
+	Size     int64
+	Counters *counter.Store
+
+	// Target is the reserve to keep, in runs of at least MinRun.
+	Target int64
+	MinRun int64
+
+	segmentSize    int64
+	remapThreshold float64
+
+	mu       sync.Mutex
+	segments []segment
+	members  *members
+	holds    map[format.Extent]int
+	used     int64
+	reserve  int64
+	cursor   int           // the segment that runs are taken from
+	allowed  format.Extent // no run outside it is listed
+	supply   supply
+
+	remapping *segment
+	arrivals  []format.Extent // in that segment, since its Remap began
+}
+
+type segment struct {
+	members memberList
+	free    []format.Extent // whole blocks, in order
+	extents int
+	used    int64
+	listed  int64 // the sum of free
+	largest int64 // at least that of every run in free
+
+	// crumbs is what the last Remap found free but too small to list.
+	crumbs int64
+	mapped bool
+	stale  bool // something has been freed since the last Remap
+}
+
+// NewSpace maps a store in which nothing is known to be free yet.
+func NewSpace(index uint8, size int64, config conf.Store, counters *counter.Store) (*Space, error) {
+	segmentSize := format.RoundUp(max(min(config.SegmentSize, size/fewestSegments), leastSegmentSize), format.BlockSize)
+	minRun := max(min(config.ReserveMinChunkSize, size/maxRunShare, segmentSize/2), leastHole)
+
+	s := &Space{
+		Index:          index,
+		Size:           size,
+		Counters:       counters,
+		Target:         min(config.ReserveSize, int64(maxReserveShare*float64(size))),
+		MinRun:         format.RoundUp(minRun, format.BlockSize),
+		segmentSize:    segmentSize,
+		remapThreshold: config.SegmentRemapThreshold,
+		segments:       make([]segment, (size+segmentSize-1)/segmentSize),
+		holds:          map[format.Extent]int{},
+		allowed:        format.Extent{Length: size},
+	}
+	s.supply.init()
+
+	var err error
+	s.members, err = newMembers(size, len(s.segments))
+
+	return s, err
+}
+
+// Segments returns the number of segments.
+func (s *Space) Segments() int { return len(s.segments) }
+
+// MaxExtent returns the length of the longest extent that is sure to fit a segment.
+func (s *Space) MaxExtent() int64 { return s.segmentSize / 2 }
+
+// Bounds returns the part of a segment that can hold payload.
+func (s *Space) Bounds(segment int) format.Extent {
+	start := max(int64(segment)*s.segmentSize, format.StoreDataStart)
+
+	return s.between(start, min(int64(segment+1)*s.segmentSize, s.Size))
+}
+
+func (s *Space) between(start, end int64) format.Extent {
+	return format.Extent{Store: s.Index, Offset: start, Length: end - start}
+}
+
+// each visits the segments that an extent lies in, with its length in each. It
+// lies in several only if it was written under another segment_size.
+func (s *Space) each(extent format.Extent, visit func(segment *segment, length int64)) {
+	for at := extent.Offset; at < extent.End(); {
+		index := at / s.segmentSize
+		end := min((index+1)*s.segmentSize, extent.End())
+		visit(&s.segments[index], end-at)
+		at = end
+	}
+}
+
+// Add notes that a slot locates an extent.
+func (s *Space) Add(slot uint32, extent format.Extent) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+
+	s.used += extent.Length
+	s.each(extent, func(segment *segment, length int64) {
+		segment.used += length
+		segment.extents++
+		s.members.push(&segment.members, slot)
+
+		if segment == s.remapping {
+			s.arrivals = append(s.arrivals, extent)
+		}
+	})
+}
+
+// Remove notes that an extent has left its object, and holds it.
+func (s *Space) Remove(extent format.Extent) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+
+	s.used -= extent.Length
+	s.holds[extent]++
+	s.each(extent, func(segment *segment, length int64) {
+		segment.used -= length
+		segment.extents--
+	})
+}
+
+// Hold keeps extents that are in use from being reused.
+func (s *Space) Hold(extents ...format.Extent) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+
+	for _, extent := range extents {
+		s.holds[extent]++
+	}
+}
+
+// Release ends a hold on each extent.
+func (s *Space) Release(extents ...format.Extent) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+
+	for _, extent := range extents {
+		s.release(extent)
+	}
+}
+
+func (s *Space) release(extent format.Extent) {
+	switch s.holds[extent] {
+	case 0:
+		panic("store: release without a hold")
+	case 1:
+		delete(s.holds, extent)
+		s.each(extent, func(segment *segment, _ int64) { segment.stale = true })
+	default:
+		s.holds[extent]--
+	}
+}
+
+// Used returns the bytes that objects take.
+func (s *Space) Used() int64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+
+	return s.used
+}
+
+// Unused returns the bytes that no object takes.
+func (s *Space) Unused() int64 {
+	return s.Size - format.StoreDataStart - s.Used()
+}
+
+// Confine forgets the free runs, and lets later remaps list only what lies from
+// start up to end. It is for a resize, when nobody else writes.
+func (s *Space) Confine(start, end int64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+
+	s.allowed, s.reserve, s.cursor = s.between(start, end), 0, 0
+
+	for index := range s.segments {
+		s.segments[index].free, s.segments[index].listed = nil, 0
+	}
+}
+
+// UpdateGauges brings the counters up to date.
+func (s *Space) UpdateGauges() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+
+	fragmented := -s.reserve
+	for index := range s.segments {
+		fragmented += s.segments[index].crumbs + s.segments[index].listed
+	}
+
+	s.Counters.BytesUsed.Store(s.used)
+	s.Counters.BytesUnused.Store(s.Size - format.StoreDataStart - s.used)
+	s.Counters.BytesFragmented.Store(fragmented)
+	s.Counters.Reserve.Store(s.reserve)
+	s.Counters.Segments.Store(int64(len(s.segments)))
+}
+
+// IsFree reports whether any of an extent is listed as free.
+func (s *Space) IsFree(extent format.Extent) (free bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+
+	s.each(extent, func(segment *segment, _ int64) {
+		free = free || slices.ContainsFunc(segment.free, func(run format.Extent) bool { return run.Overlaps(extent) })
+	})
+
+	return free
+}

@@ -1,0 +1,205 @@
+// Package store writes and reads payload, and keeps the map of a store's space.
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+
+	"golang.org/x/sync/semaphore"
+
+	"mse/pkg/aio"
+	"mse/pkg/conf"
+	"mse/pkg/engine/internal/buffer"
+	"mse/pkg/engine/internal/latch"
+	"mse/pkg/format"
+)
+
+// Why a store does not take or give bytes.
+var (
+	ErrOffline = errors.New("the store is offline")
+	ErrNoRoom  = errors.New("no room can be made in the store")
+)
+
+// Reads up to this size cost less than their connection, so they are not rationed.
+const freeRead = 16 << 10
+
+// Budget bounds the memory of transfers.
+type Budget struct {
+	Reads       *semaphore.Weighted // shared by the stores
+	LargestRead int64               // what one read counts for at most
+	Writes      int64               // for each store
+}
+
+// Store is a store's device for one stretch of service.
+type Store struct {
+	*Space
+	*latch.Latch // trips when the store fails or is closed
+	Config       conf.Store
+
+	device    aio.Device
+	alignment int64
+	budget    Budget
+
+	// Hot objects that are moved lie apart from new ones, most of which soon die.
+	fresh, survivors appender
+	credits          chan struct{} // one a write buffer
+
+	writesMu sync.Mutex
+	writes   []*write // begun and not finished
+}
+
+// New puts an open device into service.
+func New(device aio.Device, space *Space, config conf.Store, budget Budget) *Store {
+	const leastBuffers = 4
+
+	s := &Store{
+		Space:     space,
+		Config:    config,
+		device:    device,
+		alignment: int64(device.Info().Alignment),
+		budget:    budget,
+		credits:   make(chan struct{}, max(budget.Writes/writeBufferSize, leastBuffers)),
+		Latch:     latch.New(),
+	}
+	s.fresh.store, s.survivors.store = s, s
+
+	return s
+}
+
+// Info describes the device.
+func (s *Store) Info() aio.Info { return s.device.Info() }
+
+// Queued returns how many requests wait behind those in flight.
+func (s *Store) Queued() int { return s.device.Queued() }
+
+// Congested reports whether the queue is too long, and counts it if so.
+func (s *Store) Congested() bool {
+	congested := s.device.Queued() >= s.Config.AIOQueueLength
+	if congested {
+		s.Counters.Limited.Add(1)
+	}
+
+	return congested
+}
+
+// Reading is the bytes of an extent, until Release.
+type Reading struct {
+	Bytes []byte
+
+	buffer  *buffer.Buffer
+	request [1]aio.Request
+	budget  *semaphore.Weighted
+	weight  int64
+}
+
+var readings = sync.Pool{New: func() any { return new(Reading) }}
+
+// Release gives the memory back.
+func (r *Reading) Release() {
+	if r.weight > 0 {
+		r.budget.Release(r.weight)
+	}
+
+	r.buffer.Release()
+	*r = Reading{}
+	readings.Put(r)
+}
+
+// Read reads an extent in one request. It checks nothing.
+func (s *Store) Read(extent format.Extent) (*Reading, error) {
+	s.awaitWritten(extent)
+
+	if err := s.Err(); err != nil {
+		return nil, err
+	}
+
+	start := format.RoundDown(extent.Offset, s.alignment)
+	length := format.RoundUp(extent.End(), s.alignment) - start
+
+	reading := readings.Get().(*Reading)
+	if length > freeRead {
+		reading.budget, reading.weight = s.budget.Reads, min(length, s.budget.LargestRead)
+		_ = reading.budget.Acquire(context.Background(), reading.weight) // fails only with its context
+	}
+
+	reading.buffer = buffer.Get(int(length))
+	reading.request[0] = aio.Request{Buffer: reading.buffer.Bytes, Offset: start}
+	reading.Bytes = reading.buffer.Bytes[extent.Offset-start:][:extent.Length]
+
+	s.Congested()
+
+	if err := s.device.Read(reading.request[:]...); err != nil {
+		reading.Release()
+
+		return nil, s.Trip(fmt.Errorf("reading: %w", err))
+	}
+
+	s.Counters.Reads.Add(1)
+	s.Counters.BytesRead.Add(length)
+
+	return reading, nil
+}
+
+// awaitWritten returns once no part of an extent is still in a write buffer.
+func (s *Store) awaitWritten(extent format.Extent) {
+	for {
+		s.writesMu.Lock()
+		index := slices.IndexFunc(s.writes, func(write *write) bool { return write.span.Overlaps(extent) })
+
+		if index < 0 {
+			s.writesMu.Unlock()
+
+			return
+		}
+
+		write := s.writes[index]
+		s.writesMu.Unlock()
+
+		write.appender.flush(write)
+		<-write.done
+	}
+}
+
+// drain writes out all that has been appended.
+func (s *Store) drain() {
+	s.writesMu.Lock()
+	writes := slices.Clone(s.writes)
+	s.writesMu.Unlock()
+
+	for _, write := range writes {
+		write.appender.flush(write)
+	}
+
+	for _, write := range writes {
+		<-write.done
+	}
+}
+
+// Sync makes all that has been appended durable.
+func (s *Store) Sync() error {
+	s.drain()
+
+	if err := s.Err(); err != nil {
+		return err
+	}
+
+	if err := s.device.Sync(); err != nil {
+		return s.Trip(fmt.Errorf("syncing: %w", err))
+	}
+
+	return nil
+}
+
+// Close ends the service. What was not synced is given up.
+func (s *Store) Close() error {
+	_ = s.Trip(ErrOffline)
+
+	s.fresh.close()
+	s.survivors.close()
+	s.drain()
+
+	return s.device.Close()
+}

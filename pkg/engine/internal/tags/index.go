@@ -1,0 +1,146 @@
+// Package tags finds the objects that carry a tag.
+package tags
+
+import (
+	"hash/maphash"
+
+	"mse/pkg/engine/internal/offheap"
+	"mse/pkg/format"
+)
+
+// Shape says how an Index spreads its pairs over 2^(KeyBits+OwnerBits) trees.
+type Shape struct {
+	KeyBits   int
+	OwnerBits int
+	Pages     offheap.Pages
+}
+
+const (
+	maxPairsPerOwner = format.SlotCapacity / 2
+	maxPairs         = 1 << 31
+
+	// Pair 0 is never used, so that untouched memory means "none".
+	noPair = 0
+)
+
+// pair ties one tag to one object. It is a node of a treap, ordered by tag and
+// then owner, and a member of its owner's list.
+type pair struct {
+	tag         uint64
+	owner       uint32
+	left, right uint32
+	sibling     uint32 // the owner's next pair, or the next free one
+}
+
+// Index maps tags to the numbers of their objects. Finding a tag costs a descent
+// of each of its 2^OwnerBits trees, and then one step a match. The caller
+// serialises changes.
+type Index struct {
+	shape  Shape
+	seed   maphash.Seed
+	pairs  *offheap.Table[pair]
+	roots  *offheap.Table[uint32]
+	firsts *offheap.Table[uint32] // by owner
+	end    uint32
+	free   uint32
+	count  int
+}
+
+// New makes an index for objects numbered below owners.
+func New(owners uint32, shape Shape) (*Index, error) {
+	index := &Index{shape: shape, seed: maphash.MakeSeed(), end: 1}
+
+	var err error
+	if index.pairs, err = offheap.NewTable[pair](min(int(owners)*maxPairsPerOwner+1, maxPairs), shape.Pages); err != nil {
+		return nil, err
+	}
+
+	if index.roots, err = offheap.NewTable[uint32](1<<(shape.KeyBits+shape.OwnerBits), offheap.Pages{}); err != nil {
+		return nil, err
+	}
+
+	if index.firsts, err = offheap.NewTable[uint32](int(owners), shape.Pages); err != nil {
+		return nil, err
+	}
+
+	return index, nil
+}
+
+// Len returns the number of pairs of a tag and an object.
+func (x *Index) Len() int { return x.count }
+
+// Roots returns the number of trees.
+func (x *Index) Roots() int { return len(x.roots.Items) }
+
+// Pages returns the kind of pages that the system granted.
+func (x *Index) Pages() offheap.Pages { return x.firsts.Granted }
+
+// HasRoom reports whether Add can take these tags.
+func (x *Index) HasRoom(tags format.Tags) bool {
+	return x.count+len(tags) < len(x.pairs.Items)
+}
+
+// Add gives an object its tags.
+func (x *Index) Add(owner uint32, tags format.Tags) {
+	for name := range tags.All() {
+		tag := maphash.Bytes(x.seed, name)
+
+		root := x.root(tag, owner)
+		if *x.find(root, tag, owner) != noPair {
+			continue
+		}
+
+		number := x.allocate()
+		x.pairs.Items[number] = pair{tag: tag, owner: owner, sibling: x.firsts.Items[owner]}
+		x.firsts.Items[owner] = number
+		x.insert(root, number)
+	}
+}
+
+// Remove forgets the tags of an object, if it has any.
+func (x *Index) Remove(owner uint32) {
+	if x.count == 0 {
+		return
+	}
+
+	for x.firsts.Items[owner] != noPair {
+		number := x.firsts.Items[owner]
+		pair := &x.pairs.Items[number]
+
+		*x.find(x.root(pair.tag, owner), pair.tag, owner) = x.merge(pair.left, pair.right)
+		x.firsts.Items[owner] = pair.sibling
+		pair.sibling, x.free = x.free, number
+		x.count--
+	}
+}
+
+// AppendOwners appends the objects that carry a tag.
+func (x *Index) AppendOwners(into []uint32, name string) []uint32 {
+	tag := maphash.String(x.seed, name)
+	for part := range uint32(1) << x.shape.OwnerBits {
+		into = x.collect(into, *x.root(tag, part), tag)
+	}
+
+	return into
+}
+
+func (x *Index) root(tag uint64, owner uint32) *uint32 {
+	byTag := tag & (1<<x.shape.KeyBits - 1)
+	byOwner := uint64(owner) & (1<<x.shape.OwnerBits - 1)
+
+	return &x.roots.Items[byTag<<x.shape.OwnerBits|byOwner]
+}
+
+func (x *Index) allocate() uint32 {
+	x.count++
+
+	if number := x.free; number != noPair {
+		x.free = x.pairs.Items[number].sibling
+
+		return number
+	}
+
+	x.end++
+
+	return x.end - 1
+}

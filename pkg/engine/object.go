@@ -1,0 +1,153 @@
+package engine
+
+import (
+	"time"
+
+	"mse/pkg/counter"
+	"mse/pkg/engine/internal/book"
+	"mse/pkg/engine/internal/buffer"
+	"mse/pkg/engine/internal/memory"
+	"mse/pkg/format"
+)
+
+// Object is an open object. The bytes that it returns must not be changed, and are
+// valid until Close.
+type Object struct {
+	engine *Engine
+	stripe counter.Stripe
+
+	view
+
+	// Reused from one life to the next, so that a hit allocates nothing.
+	candidates []memory.ID
+	found      []book.Found
+	variant    []byte
+	kept       []memory.ID // all pages of the body, if it was whole in memory
+	batch      []memory.ID // pinned for the last call of Pieces
+}
+
+// view is the part of an Object that is cleared between its lives.
+type view struct {
+	head      format.Head
+	node      memory.ID
+	bodyStart int
+	home      home
+	ticket    uint64
+	fromDisk  bool
+
+	chunks  []format.Extent // held, unless they are the stream's
+	cursor  cursor
+	touched int64 // the pages below this have been counted as hit
+
+	stream   *stream
+	position int64 // guarded by the stream's lock
+	scratch  *buffer.Buffer
+}
+
+func (e *Engine) newObject() *Object {
+	object := e.objects.Get().(*Object)
+	object.node, object.cursor.page = memory.None, memory.None
+
+	return object
+}
+
+// Key returns Description.Key.
+func (o *Object) Key() []byte { return o.head.Description.Key }
+
+// Label returns Description.Label, or else the key.
+func (o *Object) Label() []byte { return o.head.Description.URL() }
+
+// Vary returns Description.Vary.
+func (o *Object) Vary() []byte { return o.head.Description.Vary }
+
+// Variant returns Description.Variant.
+func (o *Object) Variant() []byte { return o.head.Description.Variant }
+
+// Meta returns Description.Meta.
+func (o *Object) Meta() []byte { return o.head.Meta }
+
+// Status returns Description.Status.
+func (o *Object) Status() int { return int(o.head.Description.Status) }
+
+// Tags returns a copy of Description.Tags.
+func (o *Object) Tags() []string { return o.head.Description.Tags.Strings() }
+
+// Category returns the dotted path of the object's category.
+func (o *Object) Category() string { return o.engine.categories.of(&o.head.Description).path }
+
+// Lifetime returns Description.Lifetime. A soft purge brings Expires forward to its own time.
+func (o *Object) Lifetime() Lifetime {
+	description := &o.head.Description
+
+	return Lifetime{
+		Stored:  time.UnixMilli(description.Stored),
+		Expires: time.UnixMilli(description.Expires),
+		Grace:   time.Duration(description.Grace) * time.Millisecond,
+		Keep:    time.Duration(description.Keep) * time.Millisecond,
+	}
+}
+
+// Size returns the length of the body, or -1 while its writer does not know it.
+func (o *Object) Size() int64 {
+	if o.stream != nil && o.head.Description.Size < 0 {
+		return o.stream.finalSize()
+	}
+
+	return o.head.Description.Size
+}
+
+// Location returns the IDs of the object's book and store, or empty ones if it is
+// in memory only.
+func (o *Object) Location() (book, store string) {
+	if o.home.Shelf == nil {
+		return "", ""
+	}
+
+	return o.home.device.config.ID, o.home.Shelf.ID
+}
+
+// FromDisk reports whether the object was not all in memory.
+func (o *Object) FromDisk() bool { return o.fromDisk }
+
+// Close ends the use of the object and of all that it has returned.
+func (o *Object) Close() {
+	o.release()
+	o.engine.objects.Put(o)
+}
+
+// release lets go of what the object holds, and leaves it ready for another.
+func (o *Object) release() {
+	o.endBatch()
+	o.dropKept()
+	o.scratch.Release()
+
+	if o.stream != nil {
+		o.stream.leave(o)
+	} else if len(o.chunks) > 0 {
+		o.home.Shelf.Release(o.chunks...)
+	}
+
+	if o.node != memory.None {
+		o.engine.memory.Unpin(o.node)
+	}
+
+	o.view = view{node: memory.None, cursor: cursor{page: memory.None}, ticket: o.ticket}
+}
+
+func (o *Object) dropKept() {
+	for _, id := range o.kept {
+		o.engine.memory.Drop(id)
+	}
+
+	o.kept = o.kept[:0]
+}
+
+// drop takes the object out of the cache, and reports whether it was still there.
+func (o *Object) drop() bool {
+	removed := o.node != memory.None && o.engine.memory.Remove(o.node)
+	if o.home.ref.Sequence != 0 {
+		return o.home.book.Remove(o.home.ref)
+	}
+
+	return removed
+}

@@ -1,0 +1,214 @@
+package engine
+
+import (
+	"errors"
+	"fmt"
+	"math/bits"
+
+	"mse/pkg/engine/internal/memory"
+	"mse/pkg/engine/internal/store"
+	"mse/pkg/format"
+)
+
+var errNoMemory = errors.New("no memory for a page")
+
+// cursor is where a reader was last, so that reading on need not search from the start.
+type cursor struct {
+	firstPage int64     // the number of page, or of the first page in chunk
+	page      memory.ID // of an ephemeral body
+	chunk     int       // of a persisted body
+}
+
+func (e *Engine) pageHash(body uint64, number int64) uint64 {
+	const odd = 0x9e3779b97f4a7c15
+
+	high, low := bits.Mul64(body^e.seed, odd)
+	high, low = bits.Mul64(high^low+uint64(number), odd)
+
+	return high ^ low
+}
+
+// findPage pins a page of a persisted body, or returns memory.None.
+func (e *Engine) findPage(body uint64, number int64) memory.ID {
+	var scratch [2]memory.ID
+
+	hash, page := e.pageHash(body, number), memory.None
+
+	candidates := e.memory.Peek(scratch[:0], hash)
+	if len(candidates) == 0 {
+		candidates = e.memory.Find(candidates, hash)
+	}
+
+	for _, id := range candidates {
+		if entry := e.memory.Entry(id); page == memory.None && !entry.Head && entry.Sequence == body && int64(entry.Page) == number {
+			page = id
+		} else {
+			e.memory.Unpin(id)
+		}
+	}
+
+	return page
+}
+
+// publishPage offers a pinned page, which a store has too, to other readers.
+func (e *Engine) publishPage(id memory.ID, body uint64, number int64, at home) {
+	entry := e.memory.Entry(id)
+	entry.Sequence, entry.Page = body, uint32(number)
+
+	e.belongTo(id, at)
+	e.memory.Publish(id, e.pageHash(body, number), int64(e.memory.Len(id)), nil)
+}
+
+// ownPage is findPage for this object. A page that an earlier head read passes to it.
+func (o *Object) ownPage(number int64) memory.ID {
+	id := o.engine.findPage(o.head.Description.BodySequence, number)
+	if id == memory.None || o.stream != nil {
+		return id
+	}
+
+	if owner := &o.engine.memory.Entry(id).Owner; owner.Load() != o.home.ref.Pack() {
+		owner.Store(o.home.ref.Pack())
+	}
+
+	return id
+}
+
+// holdBody sees to it that a persisted body stays readable: in memory if it is
+// small and all there, which takes no lock, and else in its store.
+func (o *Object) holdBody() (held bool) {
+	description := &o.head.Description
+	if description.PageSize == 0 || o.home.book == nil {
+		return true
+	}
+
+	wanted := description.Pages()
+	if description.Size > o.engine.batchLimit() {
+		wanted = 1
+	}
+
+	for number := range wanted {
+		id := o.ownPage(number)
+		if o.fromDisk = id == memory.None; o.fromDisk {
+			break
+		}
+
+		o.engine.memory.Keep(id)
+		o.engine.memory.Unpin(id)
+		o.kept = append(o.kept, id)
+	}
+
+	if int64(len(o.kept)) == description.Pages() {
+		return true
+	}
+
+	o.dropKept()
+
+	if o.chunks, held = o.home.book.HoldChunks(o.home.ref); held && !description.Fits(o.chunks) {
+		o.drop()
+
+		return false
+	}
+
+	return held
+}
+
+// storedPages pins pages from first on: those that are in memory, or else some that
+// it reads. Body describes as much of the body as the chunks hold.
+func (o *Object) storedPages(body *format.Description, first, last int64) error {
+	key := loadKey{body.BodySequence, uint64(first)}
+
+	for loading := false; ; {
+		for number := first; number < last; number++ {
+			id := o.ownPage(number)
+			if id == memory.None {
+				break
+			}
+
+			o.batch = append(o.batch, id)
+		}
+
+		if len(o.batch) > 0 {
+			o.touchBatch(first)
+
+			return nil
+		}
+
+		if loading {
+			return o.readPages(body, first, last)
+		}
+
+		// Look once more, as another reader may have finished just now.
+		if loading = o.engine.loads.begin(key); loading {
+			defer o.engine.loads.end(key)
+		}
+	}
+}
+
+// readPages reads and verifies pages of one chunk. A bad page ends the batch, and
+// is an error only once it is the first.
+func (o *Object) readPages(body *format.Description, first, last int64) error {
+	e := o.engine
+	extent, count := o.locatePages(body, first, min(last-first, max(e.readAhead()/body.PageSize, 1)))
+
+	device := o.home.Shelf.Store.Load()
+	if device == nil {
+		return fmt.Errorf("%w: %w", ErrDamaged, store.ErrOffline)
+	}
+
+	reading, err := device.Read(extent)
+	if err != nil {
+		return fmt.Errorf("%w: %w", ErrDamaged, err)
+	}
+	defer reading.Release()
+
+	category, data := e.categories.of(body), reading.Bytes
+
+	for number := first; number < first+count && err == nil; number++ {
+		var page []byte
+		if page, data, err = body.CutPage(o.home.book.UID, number, data, device.Config.VerifyChecksum); err != nil {
+			break
+		}
+
+		id := e.memory.Allocate(memory.Content{Category: category.memory, Rest: page, Needed: number == first})
+		if id == memory.None {
+			err = errNoMemory
+
+			break
+		}
+
+		e.publishPage(id, body.BodySequence, number, o.home)
+		o.batch = append(o.batch, id)
+	}
+
+	if o.fromDisk, o.touched = true, first+int64(len(o.batch)); len(o.batch) > 0 {
+		return nil
+	}
+
+	if err != errNoMemory {
+		device.Counters.ChecksumFailures.Add(1)
+		e.logger.Warn("dropped an object that failed its checksum", "book", o.home.device.config.ID, "store", o.home.Shelf.ID, "url", string(body.URL()))
+		o.drop()
+	}
+
+	return fmt.Errorf("%w: %w", ErrDamaged, err)
+}
+
+// locatePages returns where up to count pages lie together, and how many do.
+func (o *Object) locatePages(body *format.Description, first, count int64) (format.Extent, int64) {
+	at := &o.cursor
+	if at.firstPage > first {
+		at.chunk, at.firstPage = 0, 0
+	}
+
+	for first >= at.firstPage+body.PagesIn(o.chunks[at.chunk].Length) {
+		at.firstPage += body.PagesIn(o.chunks[at.chunk].Length)
+		at.chunk++
+	}
+
+	stride := body.PageSize + format.PageOverhead
+	extent, skipped := o.chunks[at.chunk], (first-at.firstPage)*stride
+	extent.Offset += skipped
+	extent.Length = min(extent.Length-skipped, count*stride)
+
+	return extent, body.PagesIn(extent.Length)
+}

@@ -1,0 +1,229 @@
+package engine
+
+import (
+	"cmp"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"mse/pkg/conf"
+	"mse/pkg/counter"
+	"mse/pkg/engine/internal/memory"
+	"mse/pkg/format"
+)
+
+// Placement says where an object should go. Zero values take the configured defaults.
+type Placement struct {
+	Category  string           // a leaf's dotted path
+	Stores    string           // a tag, a book's or store's ID, or conf.NoStores
+	Weighting conf.StoreSelect // replaces the category's store_select
+}
+
+// category is a leaf of the tree.
+type category struct {
+	path      string
+	memory    *memory.Category
+	stores    []*storeDevice
+	weighting conf.StoreSelect
+	turn      atomic.Uint64
+}
+
+type categories struct {
+	root   *memory.Category
+	leaves []*category
+	byPath map[string]*category
+
+	// fallback takes objects that no rule assigns. It is nil if they fail.
+	fallback *category
+}
+
+func newCategories(env conf.Env, books []*bookDevice) categories {
+	c := categories{byPath: map[string]*category{}}
+	root := conf.Category{MemoryWeight: 1, Children: env.Categories}
+
+	if len(env.Categories) == 0 {
+		root.Stores = []string{conf.AllStores}
+	}
+
+	c.root = c.add(env, allStores(books), "", root)
+
+	if c.fallback = c.byPath[env.DefaultCategory]; len(env.Categories) == 0 {
+		c.fallback = c.leaves[0]
+	}
+
+	return c
+}
+
+func (c *categories) add(env conf.Env, stores []*storeDevice, path string, config conf.Category) *memory.Category {
+	node := &memory.Category{Weight: config.MemoryWeight, Subdivisions: max(cmp.Or(config.Subdivisions, env.DefaultSubdivisions), 1)}
+
+	for _, child := range config.Children {
+		childPath := child.Name
+		if path != "" {
+			childPath = path + "." + child.Name
+		}
+
+		child.Subdivisions = cmp.Or(child.Subdivisions, config.Subdivisions)
+		child.StoreSelect = cmp.Or(child.StoreSelect, config.StoreSelect)
+		node.Children = append(node.Children, c.add(env, stores, childPath, child))
+	}
+
+	if len(config.Children) > 0 {
+		return node
+	}
+
+	leaf := &category{path: path, memory: node, weighting: cmp.Or(config.StoreSelect, env.DefaultStoreSelect)}
+
+	for _, store := range stores {
+		if slices.ContainsFunc(config.Stores, store.matches) {
+			leaf.stores = append(leaf.stores, store)
+		}
+	}
+
+	c.leaves, c.byPath[path] = append(c.leaves, leaf), leaf
+
+	return node
+}
+
+// of returns the category of a stored object. Its own may have left the configuration.
+func (c *categories) of(description *format.Description) *category {
+	return cmp.Or(c.byPath[string(description.Category)], c.fallback, c.leaves[0])
+}
+
+func (c *categories) named(path string) (*category, error) {
+	switch {
+	case path != "" && c.byPath[path] != nil:
+		return c.byPath[path], nil
+	case path != "":
+		return nil, fmt.Errorf("%w: %q is not a leaf of env.categories", ErrNoCategory, path)
+	case c.fallback == nil:
+		return nil, fmt.Errorf("%w: no rule assigns one, and default_category is %q", ErrNoCategory, conf.FailCategory)
+	}
+
+	return c.fallback, nil
+}
+
+// HasStores reports whether a tag, a book's ID or a store's matches a configured store.
+func (e *Engine) HasStores(tag string) bool {
+	return slices.ContainsFunc(e.books, func(device *bookDevice) bool {
+		return slices.ContainsFunc(device.stores, func(store *storeDevice) bool { return store.matches(tag) })
+	})
+}
+
+// chooseStore returns the store for a new object, or nil if it stays in memory.
+func (e *Engine) chooseStore(category *category, placement Placement, description *format.Description) (*storeService, error) {
+	selector := cmp.Or(placement.Stores, conf.AllStores)
+	if placement.Stores == "" && placement.Category == "" {
+		selector = cmp.Or(e.env.DefaultStores, conf.AllStores)
+	}
+
+	if selector != conf.AllStores && selector != conf.NoStores && !e.HasStores(selector) {
+		return nil, fmt.Errorf("%w: %q", ErrNoStore, selector)
+	}
+
+	var (
+		scratch [8]*storeService
+		because *counter.Counter
+	)
+
+	counters := &e.counters.engine
+	candidates := inService(scratch[:0], category.stores, selector)
+
+	switch lifetime := time.Duration(description.End()-description.Stored) * time.Millisecond; {
+	case selector == conf.NoStores:
+		because = &counters.ChoseNone
+	case len(candidates) == 0:
+		because = &counters.NoStores
+	case lifetime < e.env.Shortlived:
+		because = &counters.Shortlived
+	default:
+		chosen := choose(candidates, cmp.Or(placement.Weighting, category.weighting), &category.turn, description)
+
+		switch {
+		case chosen == nil:
+			because = &counters.NoRoom
+		case chosen.Congested():
+			because = &counters.QueueTooLong
+		default:
+			return chosen, nil
+		}
+	}
+
+	because.Add(1)
+
+	return nil, nil
+}
+
+func inService(into []*storeService, stores []*storeDevice, selector string) []*storeService {
+	for _, store := range stores {
+		if service := store.current.Load(); service != nil && store.matches(selector) {
+			into = append(into, service)
+		}
+	}
+
+	return into
+}
+
+// choose picks one of the stores that an object fits, or nil. A store that one of
+// the others demotes to is left for what that one evicts.
+func choose(candidates []*storeService, weighting conf.StoreSelect, turn *atomic.Uint64, description *format.Description) *storeService {
+	candidates = slices.DeleteFunc(candidates, func(service *storeService) bool { return !service.fits(description, description.Size) })
+
+	var scratch [8]*storeService
+
+	fastest := scratch[:0]
+
+	for _, service := range candidates {
+		if !slices.ContainsFunc(candidates, func(other *storeService) bool { return slices.Contains(service.device.faster, other.device) }) {
+			fastest = append(fastest, service)
+		}
+	}
+
+	switch {
+	case len(fastest) == 0:
+		return nil
+	case len(fastest) == 1:
+		return fastest[0]
+	case weighting == conf.SelectRoundRobin:
+		return fastest[turn.Add(1)%uint64(len(fastest))]
+	}
+
+	var (
+		chosen *storeService
+		total  int64
+	)
+
+	for _, service := range fastest {
+		weight := service.weight(weighting)
+		if total += weight; rand.Int64N(total) < weight {
+			chosen = service
+		}
+	}
+
+	return chosen
+}
+
+func (s *storeService) weight(weighting conf.StoreSelect) int64 {
+	switch weighting {
+	case conf.SelectSize:
+		return s.Size
+	case conf.SelectAvailable:
+		return max(s.Unused(), 1)
+	case conf.SelectFlat:
+		return 1
+	}
+
+	return s.Size + s.Unused()
+}
+
+// fits reports whether the store and its book can hold a body of that size at all.
+func (s *storeService) fits(description *format.Description, size int64) bool {
+	const mostOfStore = 0.9
+
+	maxChunks := int64(s.book.MaxChunks(descriptionLength(description)))
+
+	return maxChunks >= 0 && float64(size) <= mostOfStore*float64(s.Size) &&
+		size/min(s.Config.AllocChunkSize, s.MaxExtent()) <= maxChunks
+}

@@ -1,0 +1,83 @@
+package provision
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"golang.org/x/sync/semaphore"
+
+	"mse/pkg/conf"
+	"mse/pkg/engine/internal/book"
+	"mse/pkg/engine/internal/reserve"
+	"mse/pkg/engine/internal/store"
+	"mse/pkg/format"
+)
+
+const transferBytes = 8 << 20
+
+// withLongSegments makes packing lose less at the ends of segments.
+func withLongSegments(config conf.Book) conf.Book {
+	config.Stores = slices.Clone(config.Stores)
+	for index := range config.Stores {
+		config.Stores[index].SegmentSize = format.MaxStoreSize
+	}
+
+	return config
+}
+
+// resizeStore keeps the file at least as long as the book says it is, at every moment.
+func (j *job) resizeStore(ctx context.Context, owner *book.Book, config conf.Store, step step) (err error) {
+	if step.action.Verb == Keep {
+		return nil
+	}
+
+	super := owner.Super()
+
+	opened, err := j.opener.Store(&super, config)
+	if err != nil {
+		return err
+	}
+
+	budget := store.Budget{Reads: semaphore.NewWeighted(transferBytes), LargestRead: transferBytes, Writes: transferBytes}
+	device := store.New(opened.Device, owner.Shelf(opened.Index).Space, config, budget)
+
+	defer func() { err = errors.Join(err, owner.Sync(), device.Close()) }()
+	defer j.advance(step.size)
+
+	if step.size > device.Size {
+		err = opened.Device.Resize(step.size)
+	} else if step.size < device.Size {
+		err = j.vacate(ctx, reserve.New(owner, device, nil), step.size)
+	}
+
+	if err != nil {
+		return err
+	}
+
+	if err := owner.SetStores(func(stores *[format.MaxStores]format.StoreEntry) { stores[opened.Index].Size = step.size }); err != nil {
+		return err
+	}
+
+	return opened.Device.Resize(step.size)
+}
+
+func (j *job) vacate(ctx context.Context, cleaner *reserve.Cleaner, size int64) error {
+	const shareLostPerTry = 0.05
+
+	for share := packedShare; ; share -= shareLostPerTry {
+		if j.Force {
+			if err := cleaner.Shed(int64(max(share, 0) * float64(size))); err != nil {
+				return err
+			}
+		}
+
+		if done, err := cleaner.Vacate(ctx, size); done || err != nil {
+			return err
+		}
+
+		if !j.Force {
+			return errors.New("its objects cannot be packed that tightly, and none was dropped; add -f to drop the coldest")
+		}
+	}
+}

@@ -1,0 +1,174 @@
+package engine
+
+import (
+	"bytes"
+	"sync"
+	"time"
+
+	"mse/pkg/engine/internal/book"
+	"mse/pkg/engine/internal/memory"
+	"mse/pkg/engine/internal/recent"
+	"mse/pkg/engine/internal/statelog"
+	"mse/pkg/format"
+)
+
+// PurgeMode says what a purge does to an object.
+type PurgeMode int
+
+const (
+	// Hard removes it.
+	Hard PurgeMode = iota
+
+	// Soft makes it expire now, so that its grace and keep still apply.
+	Soft
+)
+
+func (m PurgeMode) softAt() format.Seconds {
+	if m == Soft {
+		return format.SecondsAt(time.Now())
+	}
+
+	return 0
+}
+
+// Purge purges all variants of a key, and keeps fetches in flight from storing
+// any. It returns how many, once no crash and no absent device can undo it.
+func (e *Engine) Purge(key []byte, mode PurgeMode) (int, error) {
+	count, err := e.purgeDurably(statelog.Invalidation{Key: bytes.Clone(key), SoftAt: mode.softAt()})
+	e.counters.objects.Purged.Add(int64(count))
+
+	return count, err
+}
+
+// PurgeTags is like Purge, for the objects that have any of the tags.
+func (e *Engine) PurgeTags(tags []string, mode PurgeMode) (int, error) {
+	if len(tags) == 0 {
+		return 0, nil
+	}
+
+	purge := statelog.Invalidation{SoftAt: mode.softAt()}
+	for _, tag := range tags {
+		purge.Tags = append(purge.Tags, []byte(tag))
+	}
+
+	count, err := e.purgeDurably(purge)
+	e.counters.engine.TagPurged.Add(int64(count))
+
+	return count, err
+}
+
+// Remove is a hard Purge that does not wait, and does not reach a book that is away.
+func (e *Engine) Remove(key []byte) int {
+	return e.purge(statelog.Invalidation{Key: key})
+}
+
+func (e *Engine) purgeDurably(purge statelog.Invalidation) (int, error) {
+	e.returning.RLock()
+	defer e.returning.RUnlock()
+
+	count := e.purge(purge)
+
+	return count, e.acknowledge(purge)
+}
+
+// acknowledge makes an invalidation durable: in each book that is in service, and
+// in the statelog for the others.
+//
+// Even a book in which it found nothing is synced, since the removal of what it
+// would have found may still be waiting.
+func (e *Engine) acknowledge(invalidation statelog.Invalidation) error {
+	var mu sync.Mutex
+
+	reached := map[string]uint64{}
+
+	_ = eachBook(e.books, func(device *bookDevice) error {
+		if current := device.current.Load(); current != nil && current.Sync() == nil {
+			mu.Lock()
+			defer mu.Unlock()
+
+			reached[device.config.ID] = current.Epoch
+		}
+
+		return nil
+	})
+
+	// The devices may belong to another process by now.
+	if err := e.closed.Err(); err != nil {
+		return err
+	}
+
+	return e.statelog.Record(invalidation, reached)
+}
+
+func (e *Engine) purge(purge statelog.Invalidation) (count int) {
+	entry := recent.Entry{KeyHash: e.hash(purge.Key)}
+	for _, tag := range purge.Tags {
+		entry.Tags = append(entry.Tags, string(tag))
+	}
+
+	defer e.recent.End(e.recent.Begin(entry, nil))
+
+	for _, device := range e.books {
+		if current := device.current.Load(); current != nil {
+			inBook := purgeBook(current, purge)
+			count += inBook
+
+			if purge.Tags != nil {
+				device.counters.Book.TagPurged.Add(int64(inBook))
+			}
+		}
+	}
+
+	var heads []memory.ID
+	if purge.Tags == nil {
+		heads = e.memory.Find(nil, entry.KeyHash)
+	}
+
+	for _, tag := range entry.Tags {
+		heads = append(heads, e.memory.FindTag(tag)...)
+	}
+
+	return count + e.purgeMemory(heads, purge.SoftAt)
+}
+
+// purgeMemory purges and unpins nodes, and returns how many were ephemeral objects.
+func (e *Engine) purgeMemory(heads []memory.ID, softAt format.Seconds) (count int) {
+	seen := map[memory.ID]bool{}
+
+	for _, id := range heads {
+		entry := e.memory.Entry(id)
+
+		if softAt != 0 {
+			entry.SoftPurged.CompareAndSwap(0, uint32(softAt))
+		}
+
+		if !seen[id] && (softAt != 0 || e.memory.Remove(id)) && entry.Book == 0 {
+			count++
+		}
+
+		seen[id] = true
+		e.memory.Unpin(id)
+	}
+
+	return count
+}
+
+func purgeBook(target *book.Book, purge statelog.Invalidation) (count int) {
+	var refs []book.Ref
+
+	if purge.Tags != nil {
+		refs = target.Tagged(purge.Tags)
+	} else {
+		for _, found := range target.Find(nil, purge.Key) {
+			refs = append(refs, found.Ref)
+		}
+	}
+
+	for _, ref := range refs {
+		if purge.SoftAt != 0 && target.SoftPurge(ref, purge.SoftAt) || purge.SoftAt == 0 && target.Remove(ref) {
+			count++
+		}
+	}
+
+	return count
+}

@@ -1,0 +1,61 @@
+package engine
+
+import (
+	"mse/pkg/engine/internal/buffer"
+	"mse/pkg/engine/internal/memory"
+)
+
+// Refresh gives an object from Lookup a new description, without rewriting a large
+// body. The old one stays readable. It returns ErrNotStored if that has left the
+// cache or was invalidated since its Lookup.
+func (e *Engine) Refresh(old *Object, description Description) error {
+	if old.stream != nil {
+		return ErrNotStored
+	}
+
+	how := entrance{ticket: old.ticket, category: e.categories.of(&old.head.Description), firstPage: memory.None, predecessor: old}
+
+	// A ban on the old headers covers the body too.
+	if !e.recent.Admit(old.ticket, e.hash(old.Key()), &old.head, func() {}) {
+		return ErrNotStored
+	}
+
+	head, err := description.head(how.category.path)
+	if err != nil {
+		return err
+	}
+
+	from, to := &old.head.Description, &head.Description
+	to.Size, to.PageSize, to.BodySequence, to.Unsummed = from.Size, from.PageSize, from.BodySequence, from.Unsummed
+
+	if old.home.book != nil {
+		var live bool
+
+		how.target = old.home.device.storeOf(old.home.Shelf).current.Load()
+		if how.chunks, live = old.home.book.HoldChunks(old.home.ref); live {
+			defer old.home.Shelf.Release(how.chunks...)
+		}
+
+		if !live || how.target == nil || how.target.book != old.home.book {
+			return ErrNotStored
+		}
+	} else {
+		how.firstPage = e.memory.Following(old.node)
+	}
+
+	if from.PageSize == 0 {
+		body := buffer.Get(int(from.Size))
+		defer body.Release()
+
+		head.Body = body.Bytes
+		rest := head.Body
+
+		for _, piece := range e.memory.AppendPieces(nil, old.node, old.bodyStart, old.bodyStart+len(rest)) {
+			rest = rest[copy(rest, piece):]
+		}
+	}
+
+	_, err = e.enter(&head, &how)
+
+	return err
+}

@@ -1,0 +1,97 @@
+package engine
+
+import (
+	"time"
+
+	"mse/pkg/engine/internal/book"
+	"mse/pkg/engine/internal/memory"
+	"mse/pkg/format"
+)
+
+const (
+	// Bans come in bursts, and one sweep serves all that have gathered.
+	sweepDelay = time.Second
+
+	// A sweep that nobody waits for rests as long as it works, in turns of this length.
+	sweepTurn = 5 * time.Millisecond
+)
+
+// sweepBans tests every object against the bans, so that they can be retired.
+func (e *Engine) sweepBans() {
+	for {
+		select {
+		case <-e.bans.added:
+		case <-e.closed.Down():
+			return
+		}
+
+		hurried := false
+
+		select {
+		case <-time.After(sweepDelay):
+		case <-e.bans.urgent:
+			hurried = true
+		case <-e.closed.Down():
+			return
+		}
+
+		if bans := e.bans.current(); len(bans) > 0 {
+			e.sweep(bans, hurried)
+		}
+	}
+}
+
+func (e *Engine) sweep(bans []activeBan, hurried bool) {
+	var head format.Head
+
+	e.memory.Visit(0, e.memory.End(), func(id memory.ID) {
+		if entry := e.memory.Entry(id); entry.Head && entry.Book == 0 {
+			e.viewHead(id, &head)
+
+			if e.banned(id, &head, bans) && e.memory.Remove(id) {
+				e.counters.objects.Banned.Add(1)
+			}
+		}
+	})
+
+	// A book that fails or leaves meanwhile has the bans in its journal, or in the statelog.
+	_ = eachBook(e.books, func(device *bookDevice) error {
+		if current := device.current.Load(); current != nil && e.sweepBook(current, bans, e.pacer(hurried)) == nil {
+			current.RetireBans(bans[len(bans)-1].Sequence)
+		}
+
+		return nil
+	})
+
+	if e.closed.Err() == nil {
+		e.bans.retire(len(bans))
+	}
+}
+
+func (e *Engine) pacer(hurried bool) func() error {
+	turnBegan := time.Now()
+
+	return func() error {
+		if !hurried && time.Since(turnBegan) > sweepTurn {
+			if hurried = len(e.bans.urgent) > 0; !hurried {
+				time.Sleep(sweepTurn)
+			}
+
+			turnBegan = time.Now()
+		}
+
+		return e.closed.Err()
+	}
+}
+
+func (e *Engine) sweepBook(target *book.Book, bans []activeBan, pace func() error) error {
+	sieve := book.Sieve{Covers: func(head *format.Head) bool { return anyCovers(bans, head) }, Pace: pace}
+	for _, ban := range bans {
+		sieve.NeedsMeta, sieve.Before = sieve.NeedsMeta || ban.NeedsMeta, max(sieve.Before, ban.Sequence)
+	}
+
+	removed, err := target.Sweep(sieve)
+	e.counters.objects.Banned.Add(int64(removed))
+
+	return err
+}

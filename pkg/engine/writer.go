@@ -1,0 +1,252 @@
+package engine
+
+import (
+	"errors"
+	"fmt"
+	"io"
+
+	"mse/pkg/engine/internal/buffer"
+	"mse/pkg/engine/internal/memory"
+	"mse/pkg/format"
+)
+
+var errEnded = errors.New("the body has been committed or aborted")
+
+// Ticket marks a moment before an object was fetched.
+type Ticket uint64
+
+// Ticket is taken before asking the origin. A purge or ban after that keeps what
+// it covers from being stored.
+func (e *Engine) Ticket() Ticket { return Ticket(e.recent.Ticket()) }
+
+// Writer takes the body of a new object. It ends with Commit or Abort.
+type Writer struct {
+	stream
+	entrance entrance
+
+	// sums are the checksums of the pages that wait to become a chunk.
+	sums []byte
+
+	// inFlight is what this writer has added to the budget's.
+	inFlight int64
+	ended    bool
+}
+
+// Create begins an object whose body has that size, or -1 if that is not known.
+func (e *Engine) Create(ticket Ticket, description Description, placement Placement, size int64) (*Writer, error) {
+	category, err := e.categories.named(placement.Category)
+	if err != nil {
+		return nil, err
+	}
+
+	head, err := description.head(category.path)
+	if err != nil {
+		return nil, err
+	}
+
+	head.Description.Size = max(size, -1)
+
+	target, err := e.chooseStore(category, placement, &head.Description)
+	if err != nil {
+		return nil, err
+	}
+
+	if target == nil && size > e.ephemeralLimit() {
+		e.counters.engine.PassedThrough.Add(1)
+
+		return nil, ErrTooLarge
+	}
+
+	return e.newWriter(head, entrance{ticket: uint64(ticket), category: category, target: target}), nil
+}
+
+// ephemeralLimit bounds one ephemeral object, and all that are in flight together.
+func (e *Engine) ephemeralLimit() int64 { return e.governor.Arena() / 2 }
+
+func (e *Engine) newWriter(head format.Head, entrance entrance) *Writer {
+	w := &Writer{stream: stream{engine: e, head: head}, entrance: entrance}
+	body := &w.head.Description
+
+	unit := e.env.MemcacheChunkSize
+	if target := entrance.target; target != nil {
+		unit = min(target.Config.AllocChunkSize, max(target.MinRun/2, format.MaxPageSize))
+		body.Unsummed = !target.Config.WriteChecksum
+		w.home = target.home()
+	}
+
+	body.PageSize, body.BodySequence = min(unit, format.MaxPageSize), 0
+
+	if w.tailStays = body.Size >= 0 && body.Size <= min(unit, e.inlineLimit()); w.tailStays {
+		w.tail = buffer.Get(int(body.Size))
+	} else {
+		w.tail = buffer.Get(int(body.PageSize))
+		body.BodySequence = e.sequence.Next()
+	}
+
+	return w
+}
+
+func (s *storeService) home() home {
+	at := home{device: s.device.book, book: s.book}
+	at.Shelf = s.book.Shelf(s.Index)
+
+	return at
+}
+
+// Open returns a reader that streams along. Any goroutine may call it, and the
+// first call should come before the first Write.
+//
+// It returns ErrNotFound when it is too late to join: the object was purged or
+// banned since its ticket, was aborted, is passing through, or has been committed
+// and has no readers left.
+func (w *Writer) Open() (*Object, error) {
+	return w.join(func() bool {
+		return w.engine.recent.Admit(w.entrance.ticket, w.engine.hash(w.head.Description.Key), &w.head, func() {})
+	})
+}
+
+// Write adds to the body. It may wait for a store, or for the slowest reader of a
+// body that passes through. After an error the body is aborted.
+func (w *Writer) Write(data []byte) (total int, err error) {
+	for total < len(data) {
+		room, err := w.room()
+		if err != nil {
+			return total, err
+		}
+
+		count := copy(room, data[total:])
+		w.advance(count)
+		total += count
+	}
+
+	return total, nil
+}
+
+// ReadFrom is Write without the copy. An error of the source aborts nothing.
+func (w *Writer) ReadFrom(source io.Reader) (total int64, err error) {
+	for {
+		var count int
+
+		if w.written == w.head.Description.Size {
+			// Only the end should follow.
+			var excess [1]byte
+			if count, err = source.Read(excess[:]); count > 0 {
+				_, err = w.room()
+			}
+		} else {
+			room, failure := w.room()
+			if failure != nil {
+				return total, failure
+			}
+
+			count, err = source.Read(room)
+			w.advance(count)
+			total += int64(count)
+		}
+
+		if err == io.EOF {
+			return total, nil
+		}
+
+		if err != nil {
+			return total, err
+		}
+	}
+}
+
+// room returns where the next bytes go.
+func (w *Writer) room() (room []byte, err error) {
+	size := w.head.Description.Size
+
+	switch {
+	case w.ended:
+		return nil, errEnded
+	case w.written == size:
+		err = fmt.Errorf("the body is longer than the %d bytes that were announced", size)
+	case w.written-w.tailStart == int64(len(w.tail.Bytes)):
+		err = w.sealPage(false)
+	}
+
+	if err != nil {
+		w.Abort()
+
+		return nil, err
+	}
+
+	if room = w.tail.Bytes[w.written-w.tailStart:]; size >= 0 {
+		room = room[:min(int64(len(room)), size-w.written)]
+	}
+
+	return room, nil
+}
+
+func (w *Writer) advance(count int) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+
+	w.written += int64(count)
+	w.wake()
+}
+
+// Commit ends the body and makes the object visible, in place of any with the same
+// key and variant. After ErrNotStored its readers still get the whole body. A body
+// that is shorter than announced is aborted.
+func (w *Writer) Commit() error {
+	if w.ended {
+		return errEnded
+	}
+
+	if size := w.head.Description.Size; size >= 0 && w.written != size {
+		w.Abort()
+
+		return fmt.Errorf("%w: it has %d of the %d bytes that were announced", ErrAborted, w.written, size)
+	}
+
+	defer w.finish(complete)
+
+	head := w.head
+	head.Description.Size = w.written
+
+	if w.tailStart == 0 && (w.tailStays || w.head.Description.Size < 0) {
+		head.Description.PageSize, head.Description.BodySequence = 0, 0
+		head.Body = w.tail.Bytes[:w.written]
+	} else if w.sealPage(true) != nil || w.passing {
+		return ErrNotStored
+	}
+
+	w.entrance.chunks, w.entrance.firstPage = w.chunks, w.chainPages()
+
+	at, err := w.engine.enter(&head, &w.entrance)
+	if at.book != nil {
+		w.mu.Lock()
+		w.home = at
+		w.mu.Unlock()
+	}
+
+	return err
+}
+
+// chainPages makes each page of an ephemeral body keep the next, and returns the first.
+func (w *Writer) chainPages() memory.ID {
+	if len(w.pages) == 0 {
+		return memory.None
+	}
+
+	for index, page := range w.pages[1:] {
+		w.engine.memory.Follow(w.pages[index], page)
+	}
+
+	return w.pages[0]
+}
+
+// Abort gives the object up, and its readers get ErrAborted after what was written.
+// It does nothing after Commit.
+func (w *Writer) Abort() { w.finish(aborted) }
+
+func (w *Writer) finish(state streamState) {
+	if !w.ended {
+		w.ended = true
+		w.engine.budget.inFlight.Add(-w.inFlight)
+		w.end(state)
+	}
+}
