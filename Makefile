@@ -6,11 +6,11 @@ SYSCONFDIR ?= $(if $(filter /usr /usr/local,$(PREFIX)),/etc,$(PREFIX)/etc)
 DEB_MAINTAINER ?= mse maintainers <root@localhost>
 
 VERSION := $(shell sed -n 's/^const release = "\(.*\)"/\1/p' cmd/version.go)
-SOURCES := go.mod go.sum main.go $(shell find cmd pkg -type f ! -name '*_test.go')
+SOURCES := go.mod go.sum main.go $(shell find cmd internal/report pkg -type f ! -name '*_test.go')
 
 export CGO_ENABLED = 0
 
-.PHONY: build test demo soak generate install deb clean
+.PHONY: build test demo soak compare generate install deb clean
 
 build: mse
 
@@ -26,6 +26,10 @@ demo: mse
 
 soak:
 	MSE_SOAK_CUTS=100000 $(GO) test ./pkg/engine -run TestSimulation -timeout 0
+
+# Measures mse beside each installed peer. COMPARE=-help lists the choices.
+compare: mse
+	$(GO) run -trimpath ./pkg/bench/compare $(COMPARE)
 
 # Writes man/ and completions/.
 generate:

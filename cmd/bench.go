@@ -27,6 +27,9 @@ their own and remove them. On Ctrl-C they report what they have, and exit with 1
 	}
 
 	command.AddCommand(
+		newBenchTraceCommand(app),
+		newBenchPlanCommand(app),
+		newBenchEngineCommand(app),
 		newBenchDeviceCommand(app),
 		newBenchHTTPCommand(app),
 	)

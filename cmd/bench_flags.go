@@ -158,3 +158,11 @@ func addFolderFlag(command *cobra.Command, folder *string, fallback, usage strin
 	command.Flags().StringVar(folder, "dir", fallback, usage)
 	cobra.CheckErr(command.MarkFlagDirname("dir"))
 }
+
+// addPolicyFlag leaves one policy in the slice.
+func addPolicyFlag(command *cobra.Command, policy *[]conf.Eviction) {
+	*policy = []conf.Eviction{conf.DefaultEnv().Eviction}
+
+	addChoiceFlag(command, choiceFlag[conf.Eviction]{chosen: policy, words: []conf.Eviction{conf.Tiered, conf.TieredSize, conf.LRU}},
+		"policy", "eviction policy")
+}

@@ -18,7 +18,10 @@ const (
 	statusField
 	methodField
 	hostField
+	bareHostField
+	clientField
 	queryField
+	completeField
 	fieldCount
 )
 
@@ -36,10 +39,13 @@ var fieldNames = [fieldCount]string{
 		"edgeresponsestatus downstreamstatus scstatus response",
 	methodField: "method requestmethod httpmethod httprequestmethod httprequestrequestmethod " +
 		"clientrequestmethod csmethod verb",
+	hostField:     "httphost vhost requesthost clientrequesthost servername urldomain cshost",
+	queryField:    "query querystring args csuriquery",
+	completeField: "complete",
 
-	// A bare "host" is the client in many logs, so it is no part of the key.
-	hostField:  "httphost vhost requesthost clientrequesthost servername urldomain cshost",
-	queryField: "query querystring args csuriquery",
+	// A bare "host" is the client in many logs, and the server only beside another name for that.
+	bareHostField: "host",
+	clientField:   "client clientip remoteaddr remoteip remotehost",
 }
 
 // meaning is what a name stands for. The lower its rank, the surer that is.
@@ -100,7 +106,7 @@ func (r *record) interpret(request *Request) verdict {
 		}
 	}
 
-	if string(r.values[sizeField]) == "-" {
+	if string(r.values[sizeField]) == "-" || string(r.values[completeField]) == "false" {
 		return unsized
 	}
 
@@ -131,6 +137,10 @@ func cutRequestLine(text []byte) (method, target []byte, isLine bool) {
 // fullKey adds the host and query to a path, where they have fields of their own.
 func (r *record) fullKey(key []byte) []byte {
 	host, query := r.values[hostField], r.values[queryField]
+	if len(host) == 0 && len(r.values[clientField]) > 0 {
+		host = r.values[bareHostField]
+	}
+
 	if key[0] != '/' || len(host)+len(query) == 0 {
 		return key
 	}

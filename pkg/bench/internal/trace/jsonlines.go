@@ -76,10 +76,10 @@ func (j *jsonLines) meaningOf(name string) *meaning {
 	return j.names[name]
 }
 
-// scalar returns the text of a valid string or number, and nil for other values.
+// scalar returns the text of a valid string, number or false, and nil for other values.
 func scalar(value []byte) []byte {
 	switch {
-	case value[0] == '-' || value[0] >= '0' && value[0] <= '9':
+	case value[0] == 'f' || value[0] == '-' || value[0] >= '0' && value[0] <= '9':
 		return value
 	case value[0] != '"':
 		return nil

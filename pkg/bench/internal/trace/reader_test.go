@@ -100,6 +100,7 @@ func TestHostAndQueryArePartOfTheKey(t *testing.T) {
 	for _, content := range []string{
 		"site:443 client - - [02/Jan/2024:10:00:00 +0000] \"GET /a?b HTTP/1.1\" 200 1",
 		"client - - [02/Jan/2024:10:00:00 +0000] \"GET http://site/a?b HTTP/1.1\" 200 1",
+		`{"client":"::1","host":"site","url":"/a?b","bytes":1,"complete":true}` + "\n" + `{"url":"/c","bytes":1,"complete":false}`,
 		`{"http_host":"site","uri":"/a","args":"b","body_bytes_sent":1}`,
 		`{"http_host":"site","request":"GET /a?b HTTP/1.1","args":"b","body_bytes_sent":1}`,
 	} {
@@ -145,6 +146,7 @@ func TestTimesThatTellNoDuration(t *testing.T) {
 	for _, content := range []string{
 		"key,size\na,1\nb,1\n",
 		"time,key,size\n1,a,1\n2,b,1\n3,c,1\n",
+		"time,key,size\n45293.25,a,1\n45296.5,b,1\n",
 		"time,key,size\n01/02/2024 10:00,a,1\n02/02/2024 10:00,b,1\n",
 	} {
 		if _, summary, err := read(content); err != nil || summary.Requests < 2 || summary.Seconds != 0 {

@@ -27,7 +27,7 @@ const (
 var reasons = [verdicts]string{
 	notGet:    "method is not GET",
 	notOK:     "status is not 200",
-	unsized:   `size is "-"`,
+	unsized:   `size is "-", or the response was not complete`,
 	malformed: "not in the trace's format",
 	noKey:     "no key or URL",
 	badSize:   "size is not a whole number of bytes",
@@ -69,6 +69,7 @@ type tally struct {
 	skipped          [verdicts]Skip
 	timed            int64
 	earliest, latest float64
+	fractional       bool
 	untimedLine      int64
 }
 
@@ -93,6 +94,7 @@ func (t *tally) accept(request *Request, source decoder) {
 	}
 
 	t.timed++
+	t.fractional = t.fractional || request.Time != math.Trunc(request.Time)
 }
 
 func (t *tally) skip(reason verdict, line int64) {
@@ -151,7 +153,12 @@ func (t *tally) summary(format string) Summary {
 	span := t.latest - t.earliest
 	numbered := t.earliest <= 1 && span == float64(t.timed-1)
 
-	if !numbered && t.timed*2 > t.requests {
+	// A spreadsheet counts days from 1900, which cannot be told from seconds.
+	const year1982, year2064 = 30_000, 60_000
+
+	ambiguous := t.fractional && t.earliest > year1982 && t.latest < year2064
+
+	if !numbered && !ambiguous && t.timed*2 > t.requests {
 		summary.Seconds = span
 	}
 

@@ -1,0 +1,243 @@
+package cmd
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"mse/internal/report"
+	"mse/pkg/bench"
+	"mse/pkg/conf"
+)
+
+const (
+	maxHeaderSize     = 64 * conf.KiB
+	fewestSampled     = 1000
+	mostSampled       = 1e9
+	largestPlanned    = 16 * conf.PiB
+	writtenReportMode = 0o644
+)
+
+type benchPlanOptions struct {
+	bench.PlanOptions
+	policy     []conf.Eviction
+	objectSize int64
+	headerSize int64
+	html       string
+	output     string
+	force      bool
+}
+
+func newBenchPlanCommand(app *application) *cobra.Command {
+	options := benchPlanOptions{headerSize: bench.DefaultHeaderSize}
+	options.SampleObjects = bench.DefaultSampleObjects
+
+	command := &cobra.Command{
+		Use:   "plan [FILE]",
+		Short: "Size a store, a book and the memory from an access log",
+		Long: `Simulates caches of many sizes on a trace or access log, with the engine's own
+eviction and its costs for each object. It prints the hit ratios, the origin's
+traffic and the drive's writes against the sizes of the store and the memory.
+FILE is anything that "mse bench trace" reads, or - for standard input.
+
+With --hit-ratio or --byte-hit-ratio it recommends the smallest cache that reaches
+them, and prints its configuration, or says that none does. With --disk it does
+that for a store of the given size. With --disk and --object-size it needs no FILE.
+
+The caches start empty, so every object's first request is a miss, and objects
+never expire. A large trace is sampled by the hash of its keys.`,
+		Example: `  # The curves, also as a page
+  mse bench plan access.log --html plan.html
+
+  # A configuration that serves 90% of the requests
+  zcat access.log.*.gz | mse bench plan - --hit-ratio 0.9 --output mse.toml
+
+  # With no log
+  mse bench plan --disk 2t --object-size 100k`,
+		Args: cobra.MaximumNArgs(1),
+		RunE: func(command *cobra.Command, args []string) error { return runBenchPlan(command, app, options, args) },
+	}
+
+	flags := command.Flags()
+	flags.Var(numberIn(&options.HitRatio, 0, 1), "hit-ratio", "share of the requests to serve, as 0.95 or 95%")
+	flags.Var(numberIn(&options.ByteHitRatio, 0, 1), "byte-hit-ratio", "share of the bytes to serve")
+	flags.Var((*sizeFlag)(&options.Disk), "disk", "size of the store")
+	flags.Var((*sizeFlag)(&options.objectSize), "object-size", "mean size of a body, in place of FILE")
+	flags.Var((*sizeFlag)(&options.headerSize), "header-size", "mean size of a response's headers")
+	flags.Var((*sizesFlag)(&options.Stores), "capacity", "store sizes to show, in place of the whole range")
+	flags.Var((*spanFlag)(&options.Duration), "duration", "time that the trace covers, in place of what its times say")
+	flags.Var(numberIn(&options.SampleObjects, fewestSampled, mostSampled), "sample-objects", "sample a trace that has more objects")
+	flags.StringVar(&options.html, "html", "", "also write the plan to `FILE`, as one page with charts")
+	flags.StringVarP(&options.output, "output", "o", "", "also write the recommended configuration to `FILE`")
+	flags.BoolVarP(&options.force, "force", "f", false, "let --html and --output replace a file")
+	addFolderFlag(command, &options.Folder, "", "put the scratch file in `DIR` (default $TMPDIR)")
+	addPolicyFlag(command, &options.policy)
+
+	return command
+}
+
+// complete checks the flags against each other, and fills in what follows from them.
+func (o *benchPlanOptions) complete(command *cobra.Command, hasTrace bool) error {
+	o.Policy = o.policy[0]
+	o.HeaderSize = int(o.headerSize)
+	hasGoal := o.HitRatio > 0 || o.ByteHitRatio > 0
+
+	if !hasTrace && (o.Disk == 0 || !command.Flags().Changed("object-size")) {
+		return usageErrorf("name a trace or access log, or give --disk and --object-size")
+	}
+
+	if o.headerSize > maxHeaderSize {
+		return usageErrorf("--header-size is at most %s", conf.FormatSize(maxHeaderSize))
+	}
+
+	if !hasTrace && o.objectSize > o.Disk/2 {
+		return usageErrorf("--object-size is more than half of --disk")
+	}
+
+	stores := o.Stores
+	if command.Flags().Changed("disk") {
+		stores = append(slices.Clip(stores), o.Disk)
+	}
+
+	return cmp.Or(
+		checkStoreSizes(stores),
+		refuseUnless(command, hasTrace, "needs a trace", "hit-ratio", "byte-hit-ratio", "capacity", "duration", "sample-objects"),
+		refuseUnless(command, !hasTrace, "does not go with a trace, which has the sizes", "object-size"),
+		refuseUnless(command, !hasGoal, "does not go with a hit ratio, which decides the store's size", "disk"),
+		refuseUnless(command, hasGoal || o.Disk > 0, "needs --hit-ratio, --byte-hit-ratio or --disk", "output"),
+		o.mayWrite(o.html, report.Signature),
+		o.mayWrite(o.output, ""))
+}
+
+func checkStoreSizes(sizes []int64) error {
+	for _, size := range sizes {
+		if size < conf.MinStoreSize || size > largestPlanned {
+			return usageErrorf("a store has from %s to %s, not %s",
+				conf.FormatSize(conf.MinStoreSize), conf.FormatSize(largestPlanned), conf.FormatSize(size))
+		}
+	}
+
+	return nil
+}
+
+// mayWrite refuses a path that holds something, unless that starts with the signature.
+func (o *benchPlanOptions) mayWrite(path, signature string) error {
+	status, err := os.Stat(path)
+	if path == "" || o.force || errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+
+	if err != nil {
+		return err
+	}
+
+	// Pipes and terminals hold nothing.
+	if status.Mode()&(fs.ModeNamedPipe|fs.ModeCharDevice) != 0 || status.Mode().IsRegular() && status.Size() == 0 {
+		return nil
+	}
+
+	if signature != "" && startsWith(path, signature) {
+		return nil
+	}
+
+	return fmt.Errorf("%s exists: choose another name, or add --force to replace it", path)
+}
+
+func startsWith(path, signature string) bool {
+	file, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+
+	start, _ := io.ReadAll(io.LimitReader(file, int64(len(signature))))
+
+	return string(start) == signature
+}
+
+func runBenchPlan(command *cobra.Command, app *application, options benchPlanOptions, args []string) error {
+	if err := options.complete(command, len(args) > 0); err != nil {
+		return err
+	}
+
+	if len(args) == 0 {
+		sizes := bench.SizeByArithmetic(options.Disk, options.objectSize, options.HeaderSize, options.Policy)
+		document := struct {
+			Recommendation bench.Sizes `json:"recommendation"`
+		}{sizes}
+
+		return options.deliver(app, document, arithmeticPage(sizes, options.objectSize), sizes.Configuration)
+	}
+
+	input, file, err := app.openTrace(args[0])
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+
+	progress, finish := app.benchProgress()
+	options.Progress = progress
+
+	plan, err := bench.MakePlan(command.Context(), *input, options.PlanOptions)
+	finish()
+
+	if plan == nil {
+		return err
+	}
+
+	app.noteTrace(input.Name, plan.TraceSummary)
+	noteMissingTimes(app, input.Name, plan)
+
+	// A plan for part of a trace is worth showing, but not worth provisioning.
+	configuration := ""
+	if plan.Recommendation != nil && !plan.Interrupted {
+		configuration = plan.Recommendation.Configuration
+	}
+
+	return errors.Join(err, options.deliver(app, plan, planPage(input.Name, plan), configuration))
+}
+
+func noteMissingTimes(app *application, name string, plan *bench.Plan) {
+	const advice = "so there are no figures for a day; --duration gives the time that it covers"
+
+	switch {
+	case plan.Days > 0:
+	case plan.UntimedLine > 0:
+		app.notef("%s: line %d has no time in a form such as 2024-01-31T10:00:00Z, %s", name, plan.UntimedLine, advice)
+	default:
+		app.notef("%s: its times are all equal, or may not be seconds, %s", name, advice)
+	}
+}
+
+// deliver prints the plan and writes the files that were asked for.
+func (o *benchPlanOptions) deliver(app *application, document any, page *report.Page, configuration string) error {
+	var err error
+
+	if app.json {
+		err = app.printJSON(document)
+	} else {
+		err = printPage(app, page)
+	}
+
+	if o.html != "" {
+		var html bytes.Buffer
+
+		err = cmp.Or(err, page.Write(&html), os.WriteFile(o.html, html.Bytes(), writtenReportMode))
+	}
+
+	switch {
+	case o.output == "":
+		return err
+	case configuration == "":
+		return errors.Join(err, fmt.Errorf("there is no recommendation, so %s was not written", o.output))
+	default:
+		return errors.Join(err, os.WriteFile(o.output, []byte(configuration), writtenReportMode))
+	}
+}

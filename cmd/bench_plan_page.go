@@ -1,0 +1,242 @@
+package cmd
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"mse/internal/report"
+	"mse/pkg/bench"
+	"mse/pkg/conf"
+)
+
+// planPage has all that a plan says, for the terminal and the browser alike.
+func planPage(name string, plan *bench.Plan) *report.Page {
+	page := &report.Page{Title: "Capacity plan for " + name, Summary: planSummary(plan)}
+
+	var chosen bench.Sizes
+	if plan.Recommendation != nil {
+		chosen = plan.Recommendation.Sizes
+	}
+
+	if len(plan.Stores) > 0 {
+		page.Sections = append(page.Sections, storeSection(plan, chosen.Store))
+	}
+
+	if len(plan.Memories) > 0 {
+		page.Sections = append(page.Sections, memorySection(plan, chosen.Memory))
+	}
+
+	switch {
+	case plan.Recommendation != nil:
+		page.Sections = append(page.Sections, recommendationSection(plan.Recommendation))
+	case plan.Reachable != nil && !*plan.Reachable:
+		page.Sections = append(page.Sections, report.Section{Heading: "Recommendation", Text: fmt.Sprintf(
+			"No size reaches that hit ratio: first requests alone hold this trace to %s of requests and %s of bytes.\n"+
+				"In a longer log they count for less.", humanRatio(plan.Ceiling.HitRatio), humanRatio(plan.Ceiling.ByteHitRatio))})
+	}
+
+	return page
+}
+
+func planSummary(plan *bench.Plan) string {
+	span := ""
+	if plan.Days > 0 {
+		span = fmt.Sprintf(" in %.3g days", plan.Days)
+	}
+
+	sampling := "Sample rate 1 (all keys)."
+	if plan.SampleRate < 1 {
+		sampling = fmt.Sprintf("Sample rate 1/%.0f of the keys.", 1/plan.SampleRate)
+	}
+
+	return fmt.Sprintf("%d requests (%s)%s, for %d objects (%s). Policy %s. %s\nA cache that holds everything serves %s of requests and %s of bytes.",
+		plan.Requests, humanSize(plan.Bytes), span, plan.Objects, humanSize(plan.UniqueBytes), plan.Policy, sampling,
+		humanRatio(plan.Ceiling.HitRatio), humanRatio(plan.Ceiling.ByteHitRatio))
+}
+
+// shortSize spells a round size exactly, and any other to three digits.
+func shortSize(size int64) string {
+	if exact := conf.FormatSize(size); len(exact) <= len("1536m") {
+		return exact
+	}
+
+	return humanSize(size)
+}
+
+// curve is the frame of a chart over the sizes of some points.
+func curve(title, axis string, points []bench.Point, chosen int64) *report.Chart {
+	chart := &report.Chart{Title: title, XTitle: axis, Marked: float64(chosen), MarkedLabel: shortSize(chosen)}
+
+	for _, point := range points {
+		chart.X = append(chart.X, float64(point.Size))
+		chart.Labels = append(chart.Labels, shortSize(point.Size))
+	}
+
+	return chart
+}
+
+func hitRatioChart(title, axis string, points []bench.Point, chosen int64) *report.Chart {
+	chart := curve(title, axis, points, chosen)
+	chart.Top = 1
+	chart.Spell = func(ratio float64) string { return strings.Replace(humanRatio(ratio), ".0%", "%", 1) }
+	chart.Series = []report.Series{{Name: "requests"}, {Name: "bytes"}}
+
+	for _, point := range points {
+		chart.Series[0].Values = append(chart.Series[0].Values, point.HitRatio)
+		chart.Series[1].Values = append(chart.Series[1].Values, point.ByteHitRatio)
+	}
+
+	return chart
+}
+
+func storeSection(plan *bench.Plan, chosen int64) report.Section {
+	period, title := "/DAY", "Bytes a day"
+	if plan.Days == 0 {
+		period, title = "", "Bytes in all"
+	}
+
+	table := [][]string{{"STORE", "HIT RATIO", "BYTE HIT RATIO", "ORIGIN" + period, "WRITTEN" + period, "DRIVE WRITES/DAY", "OBJECTS", "BOOK"}}
+	origin, writes := report.Series{Name: "from the origin"}, report.Series{Name: "written to the store"}
+
+	var points []bench.Point
+
+	for _, point := range plan.Stores {
+		fetched, written, wear := point.OriginBytesPerDay, point.WrittenBytesPerDay, fmt.Sprintf("%.2f", point.DriveWritesPerDay)
+		if plan.Days == 0 {
+			fetched, written, wear = point.OriginBytes, point.WrittenBytes, "-"
+		}
+
+		points = append(points, point.Point)
+		origin.Values = append(origin.Values, float64(fetched))
+		writes.Values = append(writes.Values, float64(written))
+		table = append(table, []string{
+			shortSize(point.Size), humanRatio(point.HitRatio), humanRatio(point.ByteHitRatio),
+			humanSize(fetched), humanSize(written), wear, fmt.Sprint(point.Objects), shortSize(point.Book),
+		})
+	}
+
+	traffic := curve(title, "store size", points, chosen)
+	traffic.Spell = func(bytes float64) string { return shortSize(int64(bytes)) }
+	traffic.Series = []report.Series{origin, writes}
+
+	return report.Section{
+		Heading: "By store size",
+		Charts:  []*report.Chart{hitRatioChart("Hit ratio", "store size", points, chosen), traffic},
+		Table:   table,
+	}
+}
+
+func memorySection(plan *bench.Plan, chosen int64) report.Section {
+	header := "DISK OR ORIGIN/DAY"
+	if plan.Days == 0 {
+		header = "DISK OR ORIGIN"
+	}
+
+	table := [][]string{{"MEMORY", "HIT RATIO", "BYTE HIT RATIO", header}}
+
+	for _, point := range plan.Memories {
+		rest := point.OriginBytesPerDay
+		if plan.Days == 0 {
+			rest = point.OriginBytes
+		}
+
+		table = append(table, []string{shortSize(point.Size), humanRatio(point.HitRatio), humanRatio(point.ByteHitRatio), humanSize(rest)})
+	}
+
+	return report.Section{
+		Heading: "By memory size",
+		Text:    "What a memory_target of that size serves without reading a drive, in front of a store that is larger.",
+		Charts:  []*report.Chart{hitRatioChart("Served from memory", "memory_target", plan.Memories, chosen)},
+		Table:   table,
+	}
+}
+
+func sizesSection(sizes bench.Sizes) report.Section {
+	return report.Section{
+		Heading: "Recommendation",
+		Text:    fmt.Sprintf("The store holds up to %d objects, whose index takes %s of the memory.", sizes.Objects, humanSize(sizes.Index)),
+		Code:    sizes.Configuration,
+		Figures: []report.Figure{
+			{Caption: "store", Value: shortSize(sizes.Store)},
+			{Caption: "book", Value: shortSize(sizes.Book)},
+			{Caption: "memory", Value: shortSize(sizes.Memory)},
+		},
+	}
+}
+
+func recommendationSection(recommended *bench.Recommendation) report.Section {
+	section := sizesSection(recommended.Sizes)
+	section.Figures = append(section.Figures,
+		report.Figure{Caption: "hit ratio", Value: humanRatio(recommended.HitRatio)},
+		report.Figure{Caption: "byte hit ratio", Value: humanRatio(recommended.ByteHitRatio)},
+		report.Figure{Caption: "from memory", Value: humanRatio(recommended.MemoryHitRatio)})
+
+	return section
+}
+
+func arithmeticPage(sizes bench.Sizes, objectSize int64) *report.Page {
+	return &report.Page{
+		Title: "Capacity plan",
+		Summary: fmt.Sprintf("A store of %s, full of objects of %s. How much is hot is a guess: an access log tells.",
+			shortSize(sizes.Store), shortSize(objectSize)),
+		Sections: []report.Section{sizesSection(sizes)},
+	}
+}
+
+// printPage shows a page on the terminal, with the first chart of each section.
+func printPage(app *application, page *report.Page) error {
+	_, err := fmt.Fprintln(app.stdout, page.Summary)
+
+	for _, section := range page.Sections {
+		fmt.Fprintf(app.stdout, "\n== %s ==\n", section.Heading)
+
+		if section.Text != "" {
+			fmt.Fprintln(app.stdout, section.Text)
+		}
+
+		if err = printSectionTable(app, section); err != nil {
+			return err
+		}
+
+		if len(section.Charts) > 0 && len(section.Charts[0].X) > 1 {
+			_, err = fmt.Fprint(app.stdout, "\n", section.Charts[0].Text())
+		}
+
+		if section.Code != "" {
+			_, err = fmt.Fprint(app.stdout, "\n", section.Code)
+		}
+	}
+
+	return err
+}
+
+// printSectionTable prints a section's table, or its figures as one.
+func printSectionTable(app *application, section report.Section) error {
+	rows := section.Table
+
+	if len(section.Figures) > 0 {
+		rows = [][]string{nil, nil}
+
+		for _, figure := range section.Figures {
+			rows[0] = append(rows[0], strings.ToUpper(figure.Caption))
+			rows[1] = append(rows[1], figure.Value)
+		}
+	}
+
+	if len(rows) == 0 {
+		return nil
+	}
+
+	headers := slices.Clone(rows[0])
+	for i := range headers {
+		headers[i] = ">" + headers[i]
+	}
+
+	table := app.newTable(headers...)
+	for _, row := range rows[1:] {
+		table.row(row...)
+	}
+
+	return table.flush()
+}

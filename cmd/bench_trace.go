@@ -1,0 +1,131 @@
+package cmd
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"mse/pkg/bench"
+	"mse/pkg/conf"
+)
+
+type benchTraceOptions struct {
+	bench.ReplayOptions
+	policy []conf.Eviction
+}
+
+func newBenchTraceCommand(app *application) *cobra.Command {
+	var options benchTraceOptions
+
+	command := &cobra.Command{
+		Use:   "trace FILE",
+		Short: "Replay a trace or access log, and count the misses",
+		Long: `Replays a trace on a cache of each --capacity. By default only the eviction policy
+runs, on the sizes of the bodies. --engine runs a real store of that size, so that
+headers, the reserve and fragmentation count, and verifies every hit. It adds the
+fill (live bodies over the store's size) and the write amplification (bytes
+written to the store over the bodies admitted).
+
+FILE, or - for standard input, is recognised by its content, and may be packed
+with gzip or zstd:
+
+  common and combined access logs   Apache, nginx, varnishncsa, mse
+  JSON Lines, CSV, TSV              with a key (or url) and a size (or bytes)
+  webcachesim                       time id size
+  oracleGeneral                     libCacheSim's binary records
+
+Only GET requests with status 200 count. Skipped lines are reported by reason.
+A hit keeps the size that its object was stored with.`,
+		Example: `  # Three sizes in one pass
+  mse bench trace access.log.gz --capacity 1g,10g,100g
+
+  # What a real store makes of it
+  mse bench trace access.log.gz --capacity 1g --engine --dir /srv/cache`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(command *cobra.Command, args []string) error {
+			return runBenchTrace(command, app, options, args[0])
+		},
+	}
+
+	command.Flags().Var((*sizesFlag)(&options.Capacities), "capacity", "sizes of the caches")
+	command.Flags().BoolVar(&options.Engine, "engine", false, "run a real store of each size")
+	addFolderFlag(command, &options.Folder, ".", "put the scratch book and store in `DIR`")
+	addPolicyFlag(command, &options.policy)
+
+	return command
+}
+
+func runBenchTrace(command *cobra.Command, app *application, options benchTraceOptions, path string) error {
+	if len(options.Capacities) == 0 || slices.Contains(options.Capacities, 0) {
+		return usageErrorf(`give --capacity SIZE, above zero; "mse bench plan" tries the whole range by itself`)
+	}
+
+	if options.Engine {
+		if err := checkStoreSizes(options.Capacities); err != nil {
+			return err
+		}
+	}
+
+	input, file, err := app.openTrace(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+
+	progress, finish := app.benchProgress()
+	options.Progress = progress
+	options.Policy = options.policy[0]
+	options.Logger = app.benchLogger()
+
+	results, err := bench.Replay(command.Context(), *input, options.ReplayOptions)
+	finish()
+
+	if results == nil {
+		return err
+	}
+
+	app.noteTrace(input.Name, results[0].TraceSummary)
+
+	if app.json {
+		return errors.Join(err, printJSONLines(app, results))
+	}
+
+	return errors.Join(err, printReplayResults(app, results))
+}
+
+// benchLogger passes on the engine's warnings.
+func (app *application) benchLogger() *slog.Logger {
+	level := slog.LevelWarn
+	if app.quiet {
+		level = slog.LevelError
+	}
+
+	return slog.New(slog.NewTextHandler(app.stderr, &slog.HandlerOptions{Level: level}))
+}
+
+func printReplayResults(app *application, results []bench.ReplayResult) error {
+	headers := []string{">CAPACITY", "POLICY", ">REQUESTS", ">MISSES", ">MISS RATIO", ">MISS BYTES", ">BYTE MISS RATIO"}
+	if results[0].StoreResult != nil {
+		headers = append(headers, ">FILL", ">WRITE AMP", ">STORE WRITES", ">BOOK WRITES")
+	}
+
+	table := app.newTable(headers...)
+
+	for _, result := range results {
+		row := []string{
+			conf.FormatSize(result.Capacity), string(result.Policy), fmt.Sprint(result.Requests),
+			fmt.Sprint(result.Misses), humanRatio(result.MissRatio), fmt.Sprint(result.MissBytes), humanRatio(result.ByteMissRatio),
+		}
+
+		if store := result.StoreResult; store != nil {
+			row = append(row, humanRatio(store.Fill), fmt.Sprintf("%.2f", store.WriteAmplification), humanSize(store.StoreBytes), humanSize(store.BookBytes))
+		}
+
+		table.row(row...)
+	}
+
+	return table.flush()
+}

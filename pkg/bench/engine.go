@@ -1,0 +1,163 @@
+package bench
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"math"
+	"time"
+
+	"mse/pkg/aio"
+	"mse/pkg/bench/internal/workload"
+	"mse/pkg/conf"
+	"mse/pkg/engine"
+)
+
+// EngineOptions describes synthetic load on a real book and store.
+type EngineOptions struct {
+	Folder string // the parent of the scratch folder
+	Keep   string // a folder to use in place of that, and to leave with its configuration
+	Force  bool   // a cache that is already in Keep may be written to
+
+	Store, Memory int64
+	Book          int64 // 0 fits it to the objects
+	FixedMemory   bool  // Memory bounds the cached objects alone, and the process is not governed
+	Policy        conf.Eviction
+	AIOEngine     aio.Engine
+	Meta          []byte // the headers of every object; nil is filler of the usual size
+
+	// Each phase has objects of its own, and an equal part of the run. They
+	// take turns, Cycles times.
+	Phases []SizeMix
+	Cycles int
+
+	Traffic    Traffic
+	WorkingSet int64   // sets each phase's number of objects from their bytes, unless it is 0
+	WriteShare float64 // of the operations; the others read, and write after a miss
+	ReadOnly   bool    // no write follows a miss
+	Workers    int
+
+	Preload bool // write every object once before the run
+	Restart bool // then close and open the engine, so that its memory is empty
+
+	// The length of the run. At most one is set; with none there is only the preload.
+	Duration   time.Duration
+	Operations int64
+	Bytes      int64 // of the bodies offered to the engine
+
+	Logger   *slog.Logger
+	Progress Progress
+}
+
+// EngineReport is the outcome of [LoadEngine].
+type EngineReport struct {
+	Store  int64 `json:"store"`
+	Book   int64 `json:"book"`
+	Memory int64 `json:"memory"`
+
+	EngineResult // of the whole run, without the preload
+
+	Preload     *EngineResult  `json:"preload,omitempty"`
+	Phases      []EngineResult `json:"phases"`
+	Tenths      []EngineResult `json:"tenths"`
+	Interrupted bool           `json:"interrupted,omitempty"`
+}
+
+// EngineResult is what happened in a part of the run.
+type EngineResult struct {
+	Sizes string `json:"sizes,omitempty"`
+	Throughput
+
+	Reads          int64   `json:"reads"` // each was verified, or was a miss
+	MemoryHitRatio float64 `json:"memory_hit_ratio"`
+	DiskHitRatio   float64 `json:"disk_hit_ratio"`
+	MissRatio      float64 `json:"miss_ratio"`
+	StoreReads     int64   `json:"store_reads"` // requests to the drive
+	Refused        int64   `json:"refused"`     // objects that the engine did not take
+	Writes
+
+	// These are as at the end of the part.
+	Objects      int64   `json:"objects"` // in the store
+	Fill         float64 `json:"fill"`
+	PayloadShare float64 `json:"payload_share"` // of the memory target
+
+	PeakResident int64 `json:"peak_resident"`
+}
+
+// LoadEngine runs the load. A wrong byte ends it with an error. The report is
+// nil if the load never began.
+func LoadEngine(ctx context.Context, options EngineOptions) (_ *EngineReport, err error) {
+	populations := options.populations()
+	sizes := layout{
+		store:  options.Store,
+		book:   cmp.Or(options.Book, options.bookSize(populations)),
+		memory: options.Memory,
+		policy: options.Policy,
+		engine: options.AIOEngine,
+	}
+	where := site{parent: options.Folder, keep: options.Keep, reuse: options.Force}
+
+	bed, err := openTestbed(ctx, where, sizes, engine.Options{FixedMemory: options.FixedMemory, Logger: options.Logger})
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, bed.close()) }()
+
+	if options.Meta != nil {
+		bed.meta = options.Meta
+	}
+
+	run := newEngineRun(bed, options, populations)
+	report := &EngineReport{Store: bed.storeSize(), Book: bed.env.Books[0].Size, Memory: options.Memory}
+
+	if options.Preload {
+		report.Preload, err = run.preload(ctx)
+	}
+
+	if options.Restart && err == nil {
+		err = bed.restart()
+	}
+
+	if err == nil {
+		err = run.measure(ctx, report)
+	}
+
+	report.Interrupted = ctx.Err() != nil
+
+	return report, err
+}
+
+func (o *EngineOptions) populations() []workload.Population {
+	populations := make([]workload.Population, len(o.Phases))
+
+	for i, sizes := range o.Phases {
+		populations[i] = o.Traffic.population(sizes)
+		populations[i].Seed += uint64(i)
+
+		if o.WorkingSet > 0 {
+			populations[i].Objects = int64(math.Ceil(float64(o.WorkingSet) / max(sizes.Mean(), 1)))
+		}
+	}
+
+	return populations
+}
+
+// bookSize is enough for the phase with the smallest objects to fill the store.
+func (o *EngineOptions) bookSize(populations []workload.Population) int64 {
+	objects := 0.0
+	for _, population := range populations {
+		objects += float64(population.Objects)
+	}
+
+	if o.Traffic.Scan > 0 {
+		objects = math.Inf(1)
+	}
+
+	var size int64
+	for _, population := range populations {
+		size = max(size, bookFor(o.Store, int64(population.Sizes.Mean()), objects))
+	}
+
+	return size
+}

@@ -1,0 +1,108 @@
+package bench
+
+import (
+	"context"
+	"time"
+
+	"mse/pkg/bench/internal/workload"
+)
+
+// Workers report their progress in batches, so that they share no cache line for each operation.
+const batchOperations = 64
+
+// stretchLoad is the operations of one stretch of a run.
+type stretchLoad struct {
+	*engineRun
+	population *workload.Population
+	until      int64     // the value of done at which it ends
+	zero       time.Time // when a timed run would have begun, had it never paused
+}
+
+func (r *engineRun) newStretchLoad(phase int, until int64) *stretchLoad {
+	s := &stretchLoad{engineRun: r, population: &r.populations[phase], until: until, zero: time.Now()}
+	if r.Duration > 0 {
+		s.zero = s.zero.Add(-time.Duration(r.done.Load()))
+	}
+
+	return s
+}
+
+func (s *stretchLoad) work(ctx context.Context, w *worker) error {
+	picker := s.population.NewPicker(w.random)
+	now := time.Since(s.zero)
+
+	for batch := s.claim(now); batch > 0; batch = s.claim(now) {
+		for ; batch > 0 && !s.over(now); batch-- {
+			if ctx.Err() != nil {
+				return nil
+			}
+
+			began := now
+
+			bytes, err := s.operate(ctx, w, picker.Next())
+			if err != nil {
+				return err
+			}
+
+			now = time.Since(s.zero)
+			w.record(bytes, now-began)
+		}
+	}
+
+	return nil
+}
+
+// claim returns how many operations a worker may do before it asks again.
+func (s *stretchLoad) claim(now time.Duration) int64 {
+	if s.Duration > 0 {
+		s.done.Store(int64(now))
+	}
+
+	if s.Operations == 0 {
+		if s.over(now) {
+			return 0
+		}
+
+		return batchOperations
+	}
+
+	// Each attempt that fails has let another worker's succeed.
+	for {
+		done := s.done.Load()
+		batch := min((s.until-done)/int64(len(s.workers))+1, batchOperations, s.until-done)
+
+		if batch <= 0 || s.done.CompareAndSwap(done, done+batch) {
+			return batch
+		}
+	}
+}
+
+func (s *stretchLoad) over(now time.Duration) bool {
+	return s.Duration > 0 && int64(now) >= s.until || s.Bytes > 0 && s.done.Load() >= s.until
+}
+
+// operate does one operation, and returns the bytes that it read or wrote.
+func (s *stretchLoad) operate(ctx context.Context, w *worker, object workload.Object) (int64, error) {
+	w.aim(object)
+
+	if s.WriteShare == 0 || w.random.Float64() >= s.WriteShare {
+		found, err := w.read(ctx, object)
+		if err != nil {
+			return 0, err
+		}
+
+		if w.found[found]++; found != nowhere {
+			return object.Size, nil
+		}
+
+		if s.ReadOnly {
+			return 0, nil
+		}
+	}
+
+	if s.Bytes > 0 {
+		s.done.Add(max(object.Size, 1))
+	}
+
+	return object.Size, w.offer(object)
+}

@@ -1,0 +1,191 @@
+package bench
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+	"runtime"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"mse/pkg/bench/internal/measure"
+	"mse/pkg/engine"
+)
+
+const (
+	secondsPerDay = 24 * 60 * 60
+
+	// Each simulation takes memory for every object of the sample.
+	maxParallelSimulations = 4
+)
+
+// planner simulates caches on a sample, and scales what they do to the whole trace.
+type planner struct {
+	PlanOptions
+	sample *sample
+	costs  []engine.Cost
+	plan   *Plan
+
+	perObject               holdings // the mean costs
+	wholeStore, wholeMemory int64    // sizes that hold every object
+}
+
+// tally is what one simulation counted.
+type tally struct {
+	misses, missBytes, admittedBytes int64
+	mostObjects                      int
+}
+
+func newPlanner(sample *sample, summary TraceSummary, options PlanOptions) (*planner, error) {
+	costs, err := sample.finish()
+	if err != nil {
+		return nil, err
+	}
+
+	if len(costs) == 0 {
+		return nil, errors.New("no object is left in the sample: raise --sample-objects")
+	}
+
+	p := &planner{PlanOptions: options, sample: sample, costs: costs, plan: &Plan{
+		Policy:       options.Policy,
+		TraceSummary: summary,
+		Days:         cmp.Or(options.Duration.Seconds(), summary.Seconds) / secondsPerDay,
+		SampleRate:   sample.rate(),
+	}}
+
+	var (
+		first                      tally
+		store, memory, book, index int64
+	)
+
+	for _, object := range sample.objects {
+		if object.dense != dropped {
+			cost := costs[object.dense]
+			first.misses++
+			first.missBytes += object.size
+			store += cost.StoreBytes
+			memory += cost.MemoryBytes
+			book += cost.BookBytes
+			index += cost.IndexBytes
+		}
+	}
+
+	p.perObject = holdings{book: measure.Ratio(book, first.misses), index: measure.Ratio(index, first.misses)}
+	p.wholeStore = int64(math.Ceil(float64(p.scale(store)+1) / engine.UsableStoreShare))
+	p.wholeMemory = p.scale(memory)
+	p.plan.Objects, p.plan.UniqueBytes = p.scale(first.misses), p.scale(first.missBytes)
+	p.plan.Ceiling = p.outcome(first)
+
+	return p, nil
+}
+
+// scale goes from the sample to the whole trace.
+func (p *planner) scale(amount int64) int64 {
+	return int64(float64(amount) / p.plan.SampleRate)
+}
+
+func (p *planner) daily(amount int64) int64 {
+	return int64(measure.Ratio(amount, p.plan.Days))
+}
+
+// outcome scales the misses and not the hits. A few hot objects have many of the
+// hits, so those depend on whether the sample happens to include them.
+func (p *planner) outcome(counted tally) Outcome {
+	requests := min(p.scale(counted.misses), p.plan.Requests)
+	bytes := min(p.scale(counted.missBytes), p.plan.Bytes)
+
+	return Outcome{
+		HitRatio:          measure.Ratio(p.plan.Requests-requests, p.plan.Requests),
+		ByteHitRatio:      measure.Ratio(p.plan.Bytes-bytes, p.plan.Bytes),
+		OriginRequests:    requests,
+		OriginBytes:       bytes,
+		OriginBytesPerDay: p.daily(bytes),
+	}
+}
+
+// simulate runs a cache that has room for so many bytes of a cost.
+func (p *planner) simulate(ctx context.Context, room int64, cost func(*engine.Cost) int64) (tally, error) {
+	var counted tally
+
+	simulator := engine.NewSimulator(p.Policy, int64(float64(room)*p.plan.SampleRate))
+
+	err := p.sample.replay(ctx, func(object uint32, size int64) {
+		taken := cost(&p.costs[object])
+		if simulator.Request(object, taken) {
+			return
+		}
+
+		counted.misses++
+		counted.missBytes += size
+		counted.mostObjects = max(counted.mostObjects, simulator.Objects())
+
+		if taken <= room {
+			counted.admittedBytes += taken
+		}
+	})
+
+	return counted, err
+}
+
+func (p *planner) storePoint(ctx context.Context, size int64) (StorePoint, error) {
+	room := int64(float64(size) * engine.UsableStoreShare)
+	counted, err := p.simulate(ctx, room, func(cost *engine.Cost) int64 { return cost.StoreBytes })
+
+	// A store that the trace does not fill will be filled by more of the same.
+	held := p.perObject
+	held.objects = float64(p.scale(int64(counted.mostObjects))) * max(1, float64(size)/float64(p.wholeStore))
+	written := p.scale(counted.admittedBytes)
+
+	return StorePoint{
+		Point:              Point{Size: size, Outcome: p.outcome(counted)},
+		Objects:            int64(held.objects),
+		Book:               held.bookSize(),
+		WrittenBytes:       written,
+		WrittenBytesPerDay: p.daily(written),
+		DriveWritesPerDay:  measure.Ratio(p.daily(written), size),
+		held:               held,
+	}, err
+}
+
+func (p *planner) memoryPoint(ctx context.Context, target int64, held holdings) (Point, error) {
+	counted, err := p.simulate(ctx, held.payloadAt(target), func(cost *engine.Cost) int64 { return cost.MemoryBytes })
+
+	return Point{Size: target, Outcome: p.outcome(counted)}, err
+}
+
+// simulateAll returns the points for the sizes; after an error, those before it.
+func simulateAll[T any](ctx context.Context, p *planner, step string, sizes []int64, point func(context.Context, int64) (T, error)) ([]T, error) {
+	var (
+		group    errgroup.Group
+		mutex    sync.Mutex
+		finished int64
+	)
+
+	points, valid := make([]T, len(sizes)), len(sizes)
+
+	group.SetLimit(min(runtime.GOMAXPROCS(0), maxParallelSimulations))
+
+	for i, size := range sizes {
+		group.Go(func() (err error) {
+			points[i], err = point(ctx, size)
+
+			mutex.Lock()
+			defer mutex.Unlock()
+
+			if err != nil {
+				valid = min(valid, i)
+			}
+
+			finished++
+			p.Progress.report(step, finished, int64(len(sizes)))
+
+			return err
+		})
+	}
+
+	err := group.Wait()
+
+	return points[:valid], err
+}

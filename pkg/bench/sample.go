@@ -1,0 +1,183 @@
+package bench
+
+import (
+	"bufio"
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"math"
+	"os"
+
+	"github.com/zeebo/xxh3"
+
+	"mse/pkg/bench/internal/trace"
+	"mse/pkg/engine"
+)
+
+const (
+	// Past this many requests a sample is thinned for speed, while it has objects to spare.
+	enoughRequests = 8 << 20
+	enoughObjects  = 100_000
+
+	// A request in the file is its object's number and then its size.
+	numberSize = 4
+	recordSize = numberSize + 8
+
+	recordsAtOnce = 4096
+
+	// originLength stands for the scheme and host that a logged path lacks.
+	originLength = len("http://www.example.com")
+
+	dropped = math.MaxUint32
+)
+
+// sample is the requests for those keys whose hash is below a limit. A cache
+// that is smaller by the same rate misses the same share of them.
+//
+// The limit halves whenever the sample grows too large, so the trace is read
+// once. Only the objects are in memory; the requests are in a nameless file.
+type sample struct {
+	maxObjects int
+	headerSize int
+
+	limit    uint64
+	numbers  map[uint64]uint32 // by hash, of the objects that are still in the sample
+	objects  []sampledObject   // by number
+	requests int64             // of the objects that are still in the sample
+
+	file    *os.File
+	writer  *bufio.Writer
+	records int64
+}
+
+type sampledObject struct {
+	size      int64 // as first requested
+	requests  int64
+	keyLength int32
+	dense     uint32 // its number for the simulator, or dropped
+}
+
+func newSample(folder string, maxObjects, headerSize int) (*sample, error) {
+	file, err := os.CreateTemp(folder, "mse-bench-")
+	if err != nil {
+		return nil, fmt.Errorf("cannot make a scratch file (--dir chooses where): %w", err)
+	}
+
+	if err := os.Remove(file.Name()); err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+
+	return &sample{
+		maxObjects: maxObjects,
+		headerSize: headerSize,
+		limit:      math.MaxUint64,
+		numbers:    map[uint64]uint32{},
+		file:       file,
+		writer:     bufio.NewWriterSize(file, recordsAtOnce*recordSize),
+	}, nil
+}
+
+func (s *sample) close() {
+	s.file.Close()
+}
+
+// rate is the share of all keys that is in the sample.
+func (s *sample) rate() float64 {
+	return float64(s.limit) / math.MaxUint64
+}
+
+func (s *sample) add(request *trace.Request) error {
+	hash := xxh3.Hash(request.Key)
+	if hash > s.limit {
+		return nil
+	}
+
+	number, known := s.numbers[hash]
+	if !known {
+		number = uint32(len(s.objects))
+		s.numbers[hash] = number
+		s.objects = append(s.objects, sampledObject{size: request.Size, keyLength: keyLength(request.Key)})
+	}
+
+	s.objects[number].requests++
+	s.requests++
+	s.records++
+
+	if len(s.numbers) > s.maxObjects || s.requests > enoughRequests && len(s.numbers) > enoughObjects {
+		s.halve()
+	}
+
+	record := binary.LittleEndian.AppendUint32(s.writer.AvailableBuffer(), number)
+	_, err := s.writer.Write(binary.LittleEndian.AppendUint64(record, uint64(request.Size)))
+
+	return err
+}
+
+// keyLength is that of the URL that a key stands for.
+func keyLength(key []byte) int32 {
+	switch {
+	case key[0] == '/':
+		return int32(originLength + len(key))
+	case len(key) > originLength:
+		return int32(len(key))
+	default:
+		return typicalKeyLength
+	}
+}
+
+func (s *sample) halve() {
+	s.limit /= 2
+
+	maps.DeleteFunc(s.numbers, func(hash uint64, number uint32) bool {
+		if hash > s.limit {
+			s.objects[number].dense = dropped
+			s.requests -= s.objects[number].requests
+		}
+
+		return hash > s.limit
+	})
+}
+
+// finish ends the adding, and returns what each object costs by its dense number.
+func (s *sample) finish() ([]engine.Cost, error) {
+	costs := make([]engine.Cost, 0, len(s.numbers))
+
+	for i := range s.objects {
+		if object := &s.objects[i]; object.dense != dropped {
+			object.dense = uint32(len(costs))
+			costs = append(costs, engine.CostOf(int(object.keyLength), s.headerSize, object.size))
+		}
+	}
+
+	s.numbers = nil
+
+	return costs, s.writer.Flush()
+}
+
+// replay visits the sample's requests in order. Several may run at once.
+func (s *sample) replay(ctx context.Context, visit func(object uint32, size int64)) error {
+	reader := io.NewSectionReader(s.file, 0, s.records*recordSize)
+	buffer := make([]byte, recordsAtOnce*recordSize)
+
+	for ctx.Err() == nil {
+		count, err := reader.Read(buffer)
+		if err == io.EOF {
+			return nil
+		}
+
+		if err != nil {
+			return err
+		}
+
+		for records := buffer[:count]; len(records) >= recordSize; records = records[recordSize:] {
+			if dense := s.objects[binary.LittleEndian.Uint32(records)].dense; dense != dropped {
+				visit(dense, int64(binary.LittleEndian.Uint64(records[numberSize:])))
+			}
+		}
+	}
+
+	return ctx.Err()
+}

@@ -1,0 +1,130 @@
+package bench
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"time"
+
+	"mse/pkg/bench/internal/workload"
+	"mse/pkg/engine"
+)
+
+const (
+	keyOrigin = "http://bench.test"
+
+	// syntheticKeyLength is about that of a synthetic object's key.
+	syntheticKeyLength = len(keyOrigin + "/bench/0123456789abcdef/4096")
+
+	objectLifetime = 365 * 24 * time.Hour
+
+	// anySize accepts an object of whatever size it was stored with.
+	anySize = -1
+)
+
+// tier is where a read found its object.
+type tier int
+
+const (
+	nowhere tier = iota
+	inMemory
+	onDisk
+	tiers
+)
+
+// user reads and writes a testbed's objects, from one goroutine.
+type user struct {
+	bed    *testbed
+	key    []byte
+	pieces [][]byte
+}
+
+// aim sets the key for the reads and writes that follow.
+func (u *user) aim(name workload.Object) {
+	u.key = name.AppendPath(append(u.key[:0], keyOrigin...))
+}
+
+// read looks the object up, and compares all of its body.
+func (u *user) read(ctx context.Context, want workload.Object) (tier, error) {
+	object, err := u.bed.engine.Lookup(u.key, nil)
+	if errors.Is(err, engine.ErrNotFound) {
+		return nowhere, nil
+	}
+
+	if err != nil {
+		return nowhere, err
+	}
+	defer object.Close()
+
+	if want.Size == anySize {
+		want.Size = object.Size()
+	}
+
+	if err := u.verify(ctx, object, want); err != nil {
+		return nowhere, fmt.Errorf("reading %s: %w", u.key, err)
+	}
+
+	if object.FromDisk() {
+		return onDisk, nil
+	}
+
+	return inMemory, nil
+}
+
+func (u *user) verify(ctx context.Context, object *engine.Object, want workload.Object) (err error) {
+	if object.Size() != want.Size {
+		return fmt.Errorf("it has %d bytes, and was written with %d", object.Size(), want.Size)
+	}
+
+	for offset := int64(0); offset < want.Size; {
+		u.pieces, err = object.Pieces(ctx, u.pieces[:0], offset, -1)
+		if err == io.EOF {
+			return fmt.Errorf("it ends after %d of its %d bytes", offset, want.Size)
+		}
+
+		if err != nil {
+			return err
+		}
+
+		for _, piece := range u.pieces {
+			if !want.Holds(piece, offset) {
+				return fmt.Errorf("the %d bytes at offset %d are not those that were written", len(piece), offset)
+			}
+
+			offset += int64(len(piece))
+		}
+	}
+
+	return nil
+}
+
+// write offers the engine an object, and reports whether it took it.
+func (u *user) write(object workload.Object) (admitted bool, err error) {
+	cache, now := u.bed.engine, time.Now()
+
+	writer, err := cache.Create(cache.Ticket(), engine.Description{
+		Key:      string(u.key),
+		Status:   http.StatusOK,
+		Meta:     u.bed.meta,
+		Lifetime: engine.Lifetime{Stored: now, Expires: now.Add(objectLifetime)},
+	}, engine.Placement{}, object.Size)
+
+	if err == nil {
+		defer writer.Abort()
+
+		if _, err = object.WriteTo(writer); err == nil {
+			err = writer.Commit()
+		}
+	}
+
+	switch {
+	case err == nil:
+		return true, nil
+	case errors.Is(err, engine.ErrTooLarge), errors.Is(err, engine.ErrAbandoned), errors.Is(err, engine.ErrNotStored):
+		return false, nil
+	default:
+		return false, fmt.Errorf("writing %s: %w", u.key, err)
+	}
+}
