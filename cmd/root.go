@@ -91,6 +91,7 @@ on success, 1 on failure and 2 on wrong usage; fsck has codes of its own.`,
 		newConfigCommand(app),
 		newCompletionCommand(),
 		newCtlCommand(app),
+		newServeCommand(app),
 		newVersionCommand(app),
 	)
 

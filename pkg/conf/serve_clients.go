@@ -63,7 +63,7 @@ func (c *Clients) limitKeys() []key {
 		{
 			name:        "max_connections",
 			value:       integer(1, 10_000_000).in(&c.MaxConnections),
-			defaultText: "one for each 12k of memory_target, within the limit on open files",
+			defaultText: "one for each 8k of memory_target beyond 20m, within the limit on open files",
 			meaning:     "Client connections that may be open. One more gets a 503.",
 		},
 		{

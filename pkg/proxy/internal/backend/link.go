@@ -68,6 +68,15 @@ func (l *link) close() {
 func (l *link) isQuiet() bool {
 	var cause error
 
+	// TLS may hold some already, which it returns without asking the socket.
+	if l.stream != l.socket {
+		l.socket.SetReadDeadline(l.idleSince)
+
+		if _, err := l.stream.Read(make([]byte, 1)); !IsTimeout(err) {
+			return false
+		}
+	}
+
 	err := l.raw.Control(func(fd uintptr) {
 		var one [1]byte
 		_, cause = syscall.Read(int(fd), one[:])

@@ -1,6 +1,7 @@
 package front
 
 import (
+	"io"
 	"math"
 	"net"
 	"net/http"
@@ -87,7 +88,10 @@ func (r *generalResponder) Upgrade(header message.Header) (net.Conn, error) {
 		return nil, err
 	}
 
-	return tunnel{buffered.Reader, r.loan}, nil
+	// Read through net/http, the end of the input would end the request too.
+	early := io.LimitReader(buffered, int64(buffered.Reader.Buffered()))
+
+	return tunnel{io.MultiReader(early, r.loan), r.loan}, nil
 }
 
 // finish returns a connection that net/http has forgotten. For any other

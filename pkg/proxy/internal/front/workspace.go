@@ -23,6 +23,7 @@ type workspace struct {
 	input      []byte
 	start, end int  // input[start:end] has arrived and not been used
 	scanned    int  // that many bytes of it hold no end of a head
+	skipped    int  // bytes of empty lines before it
 	timed      bool // the header timeout runs
 
 	request   message.Request
@@ -82,6 +83,7 @@ func (w *workspace) isEmpty() bool {
 func (w *workspace) consume(n int) {
 	w.start += n
 	w.scanned = 0
+	w.skipped = 0
 	w.timed = false
 }
 
@@ -91,10 +93,11 @@ func (w *workspace) nextHead(limit int) (head string, refusal int) {
 	// Empty lines may come before a request (RFC 9112, 2.2).
 	for !w.isEmpty() && (w.input[w.start] == '\r' || w.input[w.start] == '\n') {
 		w.start++
+		w.skipped++
 	}
 
 	input := message.View(w.input[w.start:w.end])
-	if input != "" && !httpguts.IsTokenRune(rune(input[0])) {
+	if w.skipped > limit || input != "" && !httpguts.IsTokenRune(rune(input[0])) {
 		return "", http.StatusBadRequest
 	}
 

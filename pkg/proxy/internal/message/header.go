@@ -21,7 +21,7 @@ type Header []Field
 
 // Is reports whether the field has that name.
 func (f Field) Is(name string) bool {
-	return len(f.Name) == len(name) && (f.Name == name || strings.EqualFold(f.Name, name))
+	return len(f.Name) == len(name) && strings.EqualFold(f.Name, name)
 }
 
 // Get returns the value of the first field of that name, or "".
@@ -35,31 +35,19 @@ func (h Header) Get(name string) string {
 	return ""
 }
 
-// Count returns the number of fields of that name.
-func (h Header) Count(name string) int {
-	count := 0
-
+// Has reports whether there is a field of that name.
+func (h Header) Has(name string) bool {
 	for _, field := range h {
 		if field.Is(name) {
-			count++
+			return true
 		}
 	}
 
-	return count
-}
-
-// Has reports whether there is a field of that name.
-func (h Header) Has(name string) bool {
-	return h.Count(name) > 0
+	return false
 }
 
 // Combined joins the values of all fields of that name.
 func (h Header) Combined(name string) string {
-	separator := ", "
-	if strings.EqualFold(name, "Cookie") {
-		separator = "; "
-	}
-
 	combined := ""
 
 	for _, field := range h {
@@ -67,8 +55,10 @@ func (h Header) Combined(name string) string {
 		case !field.Is(name) || field.Value == "":
 		case combined == "":
 			combined = field.Value
+		case field.Is("Cookie"):
+			combined += "; " + field.Value
 		default:
-			combined += separator + field.Value
+			combined += ", " + field.Value
 		}
 	}
 
@@ -100,9 +90,11 @@ func (h *Header) Set(name, value string) {
 
 // Delete removes all fields of those names.
 func (h *Header) Delete(names ...string) {
-	*h = slices.DeleteFunc(*h, func(field Field) bool {
-		return slices.ContainsFunc(names, field.Is)
-	})
+	for _, name := range names {
+		if h.Has(name) {
+			*h = slices.DeleteFunc(*h, func(field Field) bool { return field.Is(name) })
+		}
+	}
 }
 
 // DeleteHopByHop removes the fields that concern one connection only (RFC 9110, 7.6.1).

@@ -104,9 +104,9 @@ func (h Heuristics) lifetime(header message.Header, date time.Time) time.Duratio
 
 // initialAge follows RFC 9111, 4.2.3 and 5.1.
 func initialAge(response Response, date time.Time) time.Duration {
-	first, _ := message.NextMember(response.Header.Get("Age"))
-	first, _, _ = strings.Cut(first, ";")
-	seconds, _ := message.ParseDigits(first, maxSeconds)
+	// What follows the number is ignored, be it more members or a fraction.
+	stated := response.Header.Get("Age")
+	seconds, _ := message.ParseDigits(strings.TrimSuffix(stated, strings.TrimLeft(stated, "0123456789")), maxSeconds)
 
 	// Date counts whole seconds, so only whole seconds since then are evidence of age.
 	apparent := response.Received.Sub(date).Truncate(time.Second)

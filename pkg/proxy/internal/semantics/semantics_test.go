@@ -46,6 +46,7 @@ func TestFreshnessLeft(t *testing.T) {
 		"Cache-Control: max-age=60, private":                       forbidden,
 		"Cache-Control: max-age=60, no-store, must-understand":     60,
 		"Cache-Control: max-age=60|Age: 10, 50":                    50,
+		"Cache-Control: max-age=60|Age: 20.5":                      40,
 		"Cache-Control: max-age=60|Age: old":                       60,
 		"Cache-Control: max-age=4000|Date: " + anHourAgo:           400,
 		"Expires: Sun, 06 Nov 1994 08:50:37 GMT":                   60,

@@ -1,0 +1,68 @@
+package proxy_test
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"mse/pkg/conf"
+	"mse/pkg/engine"
+	"mse/pkg/proxy"
+)
+
+// start runs a memory-only cache before an origin, with more TOML after its [serve] header.
+func start(t testing.TB, origin http.HandlerFunc, settings string) *proxy.Server {
+	backend := httptest.NewServer(origin)
+	t.Cleanup(backend.Close)
+
+	config, err := conf.Parse(filepath.Join(t.TempDir(), "mse.toml"), fmt.Appendf(nil, `
+		backends = [{ id = "origin", url = %q }]
+		env.memory_target = "64m"
+		[serve]
+		listen = "127.0.0.1:0"
+		drain_timeout = "1s"
+		%s`, backend.URL, settings))
+	if err != nil {
+		t.Fatal(err)
+	}
+
+	logger := slog.New(slog.DiscardHandler)
+
+	storage, err := engine.Open(config.Env, engine.Options{Logger: logger, CompileBan: proxy.CompileBan, FixedMemory: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+
+	server, err := proxy.Start(config, storage, logger)
+	if err != nil {
+		t.Fatal(err)
+	}
+
+	t.Cleanup(func() {
+		server.Shutdown(context.Background())
+
+		if err := storage.Close(); err != nil {
+			t.Error(err)
+		}
+	})
+
+	return server
+}
+
+func dial(t testing.TB, server *proxy.Server) net.Conn {
+	socket, err := net.Dial("tcp", server.Addresses()[0])
+	if err != nil {
+		t.Fatal(err)
+	}
+
+	t.Cleanup(func() { socket.Close() })
+	socket.SetDeadline(time.Now().Add(time.Minute))
+
+	return socket
+}

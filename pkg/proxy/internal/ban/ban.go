@@ -1,0 +1,42 @@
+// Package ban compiles the expressions that select stored objects for a ban.
+//
+// Comparisons joined by && are read as Varnish reads them. They compile to
+// plain functions, since a cache may hold very many. All else is expr.
+package ban
+
+import (
+	"strings"
+
+	"mse/pkg/engine"
+	"mse/pkg/proxy/internal/message"
+	"mse/pkg/proxy/internal/meta"
+)
+
+// Compile is an engine.BanCompiler.
+func Compile(expression string) (engine.BanTest, error) {
+	if comparisons, ok := parseComparisons(expression); ok {
+		return compileComparisons(comparisons)
+	}
+
+	return compileExpr(expression)
+}
+
+// splitURL cuts an absolute URL.
+func splitURL(url string) (host, target string) {
+	_, rest, absolute := strings.Cut(url, "://")
+
+	slash := strings.IndexByte(rest, '/')
+	if !absolute || slash < 0 {
+		return "", url
+	}
+
+	return rest[:slash], rest[slash:]
+}
+
+func storedHeader(encoded []byte, name string) string {
+	const usualFields = 24
+
+	_, header, _ := meta.Decode(encoded, make(message.Header, 0, usualFields))
+
+	return header.Combined(name)
+}

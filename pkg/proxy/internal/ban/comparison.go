@@ -1,0 +1,110 @@
+package ban
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"mse/pkg/engine"
+	"mse/pkg/proxy/internal/message"
+)
+
+const headerPrefix = "obj.http."
+
+var comparisonPattern = regexp.MustCompile(
+	`^\s*((?:req|obj)\.(?:url|host|status|http\.[\w-]+))\s*(==|!=|!~|~|matches\b)\s*("(?:[^"\\]|\\.)*"|[^\s"'` + "`" + `]\S*)\s*(&&|$)`)
+
+type comparison struct {
+	field, operator, operand string
+}
+
+type test = func(engine.Subject) bool
+
+func parseComparisons(text string) ([]comparison, bool) {
+	var comparisons []comparison
+
+	for {
+		match := comparisonPattern.FindStringSubmatch(text)
+		if match == nil {
+			return nil, false
+		}
+
+		comparisons = append(comparisons, comparison{strings.ToLower(match[1]), match[2], unquote(match[3])})
+
+		if text = text[len(match[0]):]; match[4] == "" {
+			return comparisons, true
+		}
+	}
+}
+
+// unquote also takes a pattern whose backslashes were not doubled, such as "\.png$".
+func unquote(operand string) string {
+	if operand[0] != '"' {
+		return operand
+	}
+
+	if text, err := strconv.Unquote(operand); err == nil {
+		return text
+	}
+
+	return strings.ReplaceAll(operand[1:len(operand)-1], `\"`, `"`)
+}
+
+func compileComparisons(comparisons []comparison) (engine.BanTest, error) {
+	var (
+		tests     []test
+		needsMeta bool
+	)
+
+	for _, c := range comparisons {
+		holds, err := c.compile()
+		if err != nil {
+			return engine.BanTest{}, err
+		}
+
+		tests = append(tests, holds)
+		needsMeta = needsMeta || strings.HasPrefix(c.field, headerPrefix)
+	}
+
+	all := func(subject engine.Subject) bool {
+		return !slices.ContainsFunc(tests, func(holds test) bool { return !holds(subject) })
+	}
+
+	return engine.BanTest{Match: all, NeedsMeta: needsMeta}, nil
+}
+
+func (c comparison) compile() (test, error) {
+	matches := func(text string) bool { return text == c.operand }
+
+	if c.operator != "==" && c.operator != "!=" {
+		pattern, err := regexp.Compile(c.operand)
+		if err != nil {
+			return nil, err
+		}
+
+		matches = pattern.MatchString
+	}
+
+	wanted := c.operator[0] != '!'
+
+	switch name, isHeader := strings.CutPrefix(c.field, headerPrefix); {
+	case isHeader:
+		return func(s engine.Subject) bool { return matches(storedHeader(s.Meta, name)) == wanted }, nil
+	case c.field == "obj.status":
+		return func(s engine.Subject) bool { return matches(strconv.Itoa(s.Status)) == wanted }, nil
+	case c.field == "obj.url" || c.field == "req.url":
+		return func(s engine.Subject) bool {
+			_, target := splitURL(message.View(s.Label))
+			return (matches(target) || matches(message.View(s.Label))) == wanted
+		}, nil
+	case c.field == "obj.host" || c.field == "req.host" || c.field == "req.http.host":
+		return func(s engine.Subject) bool {
+			host, _ := splitURL(message.View(s.Label))
+			return matches(host) == wanted
+		}, nil
+	default:
+		return nil, fmt.Errorf("%s is not stored: a ban can test the URL, the host, obj.status and obj.http.NAME", c.field)
+	}
+}

@@ -1,0 +1,85 @@
+package ban
+
+import (
+	"strings"
+
+	"github.com/expr-lang/expr"
+	"github.com/expr-lang/expr/ast"
+
+	"mse/pkg/engine"
+	"mse/pkg/proxy/internal/message"
+)
+
+type scope struct {
+	Object object `expr:"obj"`
+}
+
+type object struct {
+	URL    string                   `expr:"url"`
+	Host   string                   `expr:"host"`
+	Target string                   `expr:"target"`
+	Path   string                   `expr:"path"`
+	Status int                      `expr:"status"`
+	Header func(name string) string `expr:"header"`
+}
+
+func compileExpr(expression string) (engine.BanTest, error) {
+	var patch patcher
+
+	// A ban must select the same objects whenever it is tested.
+	program, err := expr.Compile(expression, expr.Env(scope{}), expr.AsBool(), expr.Patch(&patch), expr.DisableBuiltin("now"))
+	if err != nil {
+		return engine.BanTest{}, err
+	}
+
+	match := func(subject engine.Subject) bool {
+		o := object{URL: message.View(subject.Label), Status: subject.Status}
+		o.Host, o.Target = splitURL(o.URL)
+		o.Path, _, _ = strings.Cut(o.Target, "?")
+		o.Header = func(name string) string { return storedHeader(subject.Meta, name) }
+
+		// An object that cannot be tested goes: that costs a miss, and the other choice a promise.
+		result, err := expr.Run(program, scope{o})
+
+		return err != nil || result == true
+	}
+
+	return engine.BanTest{Match: match, NeedsMeta: patch.readsHeader}, nil
+}
+
+// patcher makes a test of obj.url try the path and query as well.
+type patcher struct {
+	readsHeader bool
+}
+
+func (p *patcher) Visit(node *ast.Node) {
+	p.readsHeader = p.readsHeader || isMember(*node, "header")
+
+	whole, ok := (*node).(*ast.BinaryNode)
+	if !ok || !isMember(whole.Left, "url") {
+		return
+	}
+
+	joiner := map[string]string{"==": "||", "matches": "||", "startsWith": "||", "in": "||", "!=": "&&"}[whole.Operator]
+	if joiner == "" {
+		return
+	}
+
+	target := &ast.MemberNode{Node: &ast.IdentifierNode{Value: "obj"}, Property: &ast.StringNode{Value: "target"}}
+	ast.Patch(node, &ast.BinaryNode{
+		Operator: joiner,
+		Left:     whole,
+		Right:    &ast.BinaryNode{Operator: whole.Operator, Left: target, Right: whole.Right},
+	})
+}
+
+func isMember(node ast.Node, name string) bool {
+	member, ok := node.(*ast.MemberNode)
+	if !ok {
+		return false
+	}
+
+	property, ok := member.Property.(*ast.StringNode)
+
+	return ok && property.Value == name
+}

@@ -1,0 +1,155 @@
+// Package cache answers HTTP requests from the engine and the backends.
+//
+// A request is an exchange. It passes through the request rules, consults the
+// engine, perhaps fetches or follows another's fetch, and ends as a reply that
+// is delivered. There is one such path, whichever way the request arrived, and
+// a hit walks it without allocating or taking a shared lock.
+package cache
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"mse/pkg/conf"
+	"mse/pkg/counter"
+	"mse/pkg/engine"
+	"mse/pkg/proxy/internal/accesslog"
+	"mse/pkg/proxy/internal/backend"
+	"mse/pkg/proxy/internal/message"
+	"mse/pkg/proxy/internal/rules"
+)
+
+const (
+	// maxRenewals bounds the fetches that no client waits for.
+	maxRenewals = 128
+
+	maxWarningsPerSecond = 10
+)
+
+// Policy is what a reload replaces. A request sees one from start to end.
+type Policy struct {
+	conf.Serve
+	Shortlived time.Duration
+	Rules      *rules.Set
+	Backends   *backend.Set
+}
+
+// Cache is a message.Handler.
+type Cache struct {
+	engine    *engine.Engine
+	counters  *counter.HTTP
+	accessLog *accesslog.Log
+	logger    *slog.Logger
+	policy    atomic.Pointer[Policy]
+
+	flights     flightTable
+	uncacheable markTable
+	hosts       hostList
+	renewals    chan struct{}
+
+	ctx        context.Context // of the fetches, which may outlive their clients
+	cancel     context.CancelFunc
+	background sync.WaitGroup
+
+	requestLatency [outcomeCount]counter.Histogram
+	backendLatency counter.Histogram
+	warningSecond  atomic.Int64
+	warnings       atomic.Int64 // within that second
+}
+
+// New returns a cache that needs SetPolicy before it serves.
+func New(storage *engine.Engine, counters *counter.HTTP, accessLog *accesslog.Log, logger *slog.Logger) *Cache {
+	c := &Cache{
+		engine:    storage,
+		counters:  counters,
+		accessLog: accessLog,
+		logger:    logger,
+		renewals:  make(chan struct{}, maxRenewals),
+	}
+
+	c.ctx, c.cancel = context.WithCancel(context.Background())
+
+	return c
+}
+
+// SetPolicy applies to the requests that begin after it.
+func (c *Cache) SetPolicy(policy *Policy) {
+	c.policy.Store(policy)
+
+	// The new rules may store what the old ones would not.
+	c.uncacheable.reset()
+}
+
+// Serve answers a request.
+func (c *Cache) Serve(ctx context.Context, request *message.Request, responder message.Responder) error {
+	x := c.newExchange(ctx, c.policy.Load(), request, responder)
+	target, began := request.Target, x.now
+
+	x.identifyClient()
+	err := x.run()
+	x.account(target, began, err == nil)
+	x.release()
+
+	return err
+}
+
+// account counts and logs a client's request.
+func (x *exchange) account(target string, began time.Time, complete bool) {
+	c := x.cache
+	entry := accesslog.Entry{
+		Request:  x.request,
+		Target:   target,
+		Began:    began,
+		Duration: time.Since(began),
+		Status:   x.sentStatus,
+		Bytes:    x.sentBytes,
+		Outcome:  x.outcome.String(),
+		Complete: complete,
+	}
+
+	x.count()
+	c.counters.ClientRequests.Add(x.stripe, 1)
+	c.counters.BodyBytes.Add(x.stripe, x.sentBytes)
+	c.requestLatency[x.outcome].Observe(x.stripe, entry.Duration)
+
+	if x.policy.AccessLog != "" {
+		c.accessLog.Add(x.stripe, x.policy.AccessLogFormat, &entry)
+	}
+}
+
+// Abort makes every fetch fail.
+func (c *Cache) Abort() {
+	c.cancel()
+}
+
+// Wait returns when the fetches that outlived their clients have ended.
+func (c *Cache) Wait() {
+	c.background.Wait()
+}
+
+// Latencies returns how long requests and backends have taken.
+func (c *Cache) Latencies() []counter.Distribution {
+	var all []counter.Distribution
+
+	for result := range outcomeCount {
+		all = append(all, c.requestLatency[result].Read("request_duration_seconds",
+			"Time from the head of a request to the end of its response", result.String()))
+	}
+
+	return append(all, c.backendLatency.Read("backend_response_seconds",
+		"Time from a request to a backend to the head of its response", "response"))
+}
+
+// warn logs a fault of one request. An outage makes many, which the counters keep.
+func (c *Cache) warn(text, url string, err error) {
+	if second := time.Now().Unix(); c.warningSecond.Swap(second) != second {
+		c.warnings.Store(0)
+	}
+
+	if c.warnings.Add(1) <= maxWarningsPerSecond && c.ctx.Err() == nil {
+		c.logger.Warn(text, "url", url, "error", err)
+	}
+}

@@ -1,0 +1,103 @@
+package cache
+
+import (
+	"errors"
+	"net/http"
+	"time"
+
+	"mse/pkg/engine"
+)
+
+// miss gets the response from a fetch, be it its own. old may be nil.
+func (x *exchange) miss(old *engine.Object, reason string) error {
+	x.outcome, x.forward = miss, reason
+
+	if old != nil {
+		x.vary = string(old.Vary())
+	} else if x.vary != "" && reason == forwardURIMiss {
+		x.forward = forwardVaryMiss
+	}
+
+	if x.wants.OnlyIfCached {
+		x.forward = ""
+		return x.fail(statusError{http.StatusGatewayTimeout, errors.New("only-if-cached, and nothing is")})
+	}
+
+	if x.flight != nil {
+		return x.fetch(old, unmarked)
+	}
+
+	mark := x.cache.uncacheable.get(x.markKey(), x.now)
+	if mark != unmarked {
+		x.cache.counters.HitMisses.Add(1)
+	}
+
+	if mark != unmarked || x.alone || x.wants.NoStore || x.wants.NoCache || x.wants.MaxAge.Given && x.wants.MaxAge.Value == 0 {
+		return x.fetch(old, mark)
+	}
+
+	joined, leads := x.cache.flights.join(x)
+	if !leads {
+		return x.follow(joined)
+	}
+
+	// Another flight may have ended since the lookup.
+	x.flight = joined
+
+	return errAgain
+}
+
+// follow waits for the head of another request's fetch, and streams its body.
+func (x *exchange) follow(f *flight) error {
+	x.cache.counters.Collapsed.Add(1)
+
+	select {
+	case <-f.ready:
+	case <-x.ctx.Done():
+		return x.ctx.Err()
+	}
+
+	x.now = time.Now()
+
+	if f.failure != nil {
+		return x.recover(f.failure)
+	}
+
+	if f.writer == nil {
+		return errAgain
+	}
+
+	if x.vary = f.vary; x.variantFor(f.vary) != f.variant {
+		return errAgain
+	}
+
+	// This fails if a purge has overtaken the fetch.
+	object, err := f.writer.Open()
+	if err != nil {
+		x.cache.flights.remove(f)
+		return errAgain
+	}
+	defer object.Close()
+
+	x.replyWith(object)
+	x.reply.settled = f.done
+	x.reply.cacheStatus = x.forwardStatus("; collapsed")
+
+	switch x.judge(object) {
+	case servable, graced:
+		return x.deliver()
+	case unreadable:
+		return x.pass(forwardRequest)
+	}
+
+	if x.now.After(object.Lifetime().Expires) {
+		x.cache.flights.remove(f)
+		return errAgain
+	}
+
+	return x.fetch(nil, unmarked)
+}
+
+func (x *exchange) forwardStatus(parameters string) string {
+	return x.rules.Text.Join("mse; fwd=", x.forward, parameters)
+}

@@ -1,0 +1,183 @@
+package cache
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"sync"
+
+	"mse/pkg/engine"
+	"mse/pkg/proxy/internal/message"
+	"mse/pkg/proxy/internal/rules"
+)
+
+const methodPurge = "PURGE"
+
+// urlTag is the tag of an object whose key a rule made, by which its URL finds it.
+func urlTag(host, target string) string {
+	return "url:" + host + target
+}
+
+// names are what a URL's objects may be stored under.
+type names struct {
+	keys, tags []string
+}
+
+// add runs the request rules as for a GET of the request's URL, with either
+// scheme, since they may rewrite the URL or make another key.
+func (n *names) add(c *Cache, policy *Policy, source *message.Request) {
+	for _, scheme := range [...]string{"http", "https"} {
+		request := source.Clone()
+		request.Method, request.Scheme, request.Body = http.MethodGet, scheme, nil
+		n.addURL(request)
+
+		x := c.newExchange(c.ctx, policy, request, nil)
+		if x.route() == nil {
+			n.addURL(request)
+			n.keys = appendNew(n.keys, string(x.key))
+		}
+
+		x.release()
+	}
+}
+
+func (n *names) addURL(request *message.Request) {
+	n.keys = appendNew(n.keys, request.URL())
+	n.tags = appendNew(n.tags, urlTag(request.Host, request.Target))
+}
+
+func appendNew(list []string, item string) []string {
+	if slices.Contains(list, item) {
+		return list
+	}
+
+	return append(list, item)
+}
+
+// purgeNames purges side by side, so that one commit can make all durable.
+func (c *Cache) purgeNames(n names, mode engine.PurgeMode) (int, error) {
+	var purges sync.WaitGroup
+
+	counts, problems := make([]int, len(n.keys)), make([]error, len(n.keys))
+	for i, key := range n.keys {
+		purges.Go(func() { counts[i], problems[i] = c.engine.Purge([]byte(key), mode) })
+	}
+
+	total, err := c.engine.PurgeTags(n.tags, mode)
+	purges.Wait()
+	c.flights.epoch.Add(1)
+
+	// A soft purge leaves an object to be found twice: by its key and by its tag.
+	byKey := 0
+	for _, count := range counts {
+		byKey += count
+	}
+
+	if mode == engine.Soft {
+		return max(total, byKey), errors.Join(append(problems, err)...)
+	}
+
+	return total + byKey, errors.Join(append(problems, err)...)
+}
+
+// PurgeURL purges all variants of a URL, under either scheme.
+func (c *Cache) PurgeURL(host, target string, mode engine.PurgeMode) (int, error) {
+	var n names
+	n.add(c, c.policy.Load(), &message.Request{Host: host, Target: target})
+
+	return c.purgeNames(n, mode)
+}
+
+// PurgePath purges a path and query on every host. Keys begin with the host, so
+// it purges and counts on those that it knows, and bans the path on all others.
+func (c *Cache) PurgePath(target string, mode engine.PurgeMode) (int, error) {
+	var n names
+
+	ban := fmt.Sprintf("obj.url == %q", target)
+
+	for _, host := range c.hosts.all() {
+		n.add(c, c.policy.Load(), &message.Request{Host: host, Target: target})
+		ban += fmt.Sprintf(" && obj.host != %q", host)
+	}
+
+	count, err := c.purgeNames(n, mode)
+
+	return count, errors.Join(err, c.Ban(ban))
+}
+
+// PurgeTags purges the objects that have any of the tags.
+func (c *Cache) PurgeTags(tags []string, mode engine.PurgeMode) (int, error) {
+	return c.purgeNames(names{tags: tags}, mode)
+}
+
+// Ban removes the objects that an expression selects.
+func (c *Cache) Ban(expression string) error {
+	defer c.flights.epoch.Add(1)
+
+	return c.engine.Ban(expression)
+}
+
+// purge answers a PURGE request.
+func (x *exchange) purge() error {
+	request := x.request
+	x.reply.cacheStatus = "mse; detail=purge"
+
+	if !message.IsWithin(request.Client, x.policy.PurgeAllow) {
+		return x.refuse(http.StatusForbidden)
+	}
+
+	mode := engine.Hard
+	if soft := request.Header.Get("Soft-Purge"); soft == "1" || strings.EqualFold(soft, "true") {
+		mode = engine.Soft
+	}
+
+	var n names
+	if !request.Header.Has("Surrogate-Key") {
+		n.add(x.cache, x.policy, request)
+	} else if n.tags = message.SplitTags(request.Header.Combined("Surrogate-Key")); len(n.tags) == 0 {
+		return x.refuse(http.StatusBadRequest)
+	}
+
+	count, err := x.cache.purgeNames(n, mode)
+	if err != nil {
+		return x.fail(statusError{http.StatusServiceUnavailable, err})
+	}
+
+	x.replyWithSynthetic(&rules.Synthetic{
+		Header: message.Header{{Name: "Content-Type", Value: "application/json"}},
+		Body:   fmt.Sprintf("{\"purged\": %d}\n", count),
+	}, http.StatusOK, "; detail=purge")
+
+	return x.deliver()
+}
+
+// invalidateChanged drops what an unsafe request may have changed (RFC 9111, 4.4).
+func (x *exchange) invalidateChanged(response message.Header) {
+	n := names{keys: []string{string(x.key)}}
+	n.add(x.cache, x.policy, x.request)
+
+	for _, name := range [...]string{"Location", "Content-Location"} {
+		if !response.Has(name) {
+			continue
+		}
+
+		if host, target, err := resolve(x.request, response.Get(name)); err == nil && host == x.request.Host {
+			other := *x.request
+			other.Target = target
+			n.add(x.cache, x.policy, &other)
+		}
+	}
+
+	for _, key := range n.keys {
+		x.cache.engine.Remove([]byte(key))
+	}
+
+	// Only a tag finds the objects that rules keyed by more than the URL.
+	if x.policy.Rules.MakesKeys() {
+		if _, err := x.cache.engine.PurgeTags(n.tags, engine.Hard); err != nil {
+			x.warn("cannot invalidate", err)
+		}
+	}
+}

@@ -1,0 +1,54 @@
+package proxy
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+
+	"mse/pkg/engine"
+	"mse/pkg/proxy/internal/ban"
+	"mse/pkg/proxy/internal/message"
+)
+
+// ErrBadURL is the error of a purge whose argument is neither a URL nor a path.
+var ErrBadURL = errors.New("not a URL such as http://example.com/a?b, nor a path such as /a?b")
+
+// CompileBan is the engine.BanCompiler for the objects that a Server stores.
+func CompileBan(expression string) (engine.BanTest, error) {
+	return ban.Compile(expression)
+}
+
+// Purge purges all variants of a URL under http and https, or of a path on
+// every host, and returns once that is durable. For a path it counts only the
+// objects of hosts that it has seen since Start.
+func (s *Server) Purge(url string, mode engine.PurgeMode) (int, error) {
+	if message.IsTarget(url) {
+		return s.cache.PurgePath(url, mode)
+	}
+
+	// The target must stay as it is spelled, which net/url does not promise.
+	scheme, rest, _ := strings.Cut(url, "://")
+	scheme = strings.ToLower(scheme)
+	rest, _, _ = strings.Cut(rest, "#")
+
+	hostEnd := strings.IndexAny(rest+"/", "/?")
+	host, target := rest[:hostEnd], "/"+strings.TrimPrefix(rest[hostEnd:], "/")
+
+	if scheme != "http" && scheme != "https" || host == "" || !httpguts.ValidHostHeader(host) || !message.IsTarget(target) {
+		return 0, fmt.Errorf("%q is %w", url, ErrBadURL)
+	}
+
+	return s.cache.PurgeURL(message.NormalHost(scheme, host), target, mode)
+}
+
+// PurgeTags purges the objects with any of the tags, and returns once that is durable.
+func (s *Server) PurgeTags(tags []string, mode engine.PurgeMode) (int, error) {
+	return s.cache.PurgeTags(tags, mode)
+}
+
+// Ban removes the objects that an expression selects, and returns once that is durable.
+func (s *Server) Ban(expression string) error {
+	return s.cache.Ban(expression)
+}

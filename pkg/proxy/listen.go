@@ -1,0 +1,90 @@
+package proxy
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"net/netip"
+	"os"
+	"slices"
+	"strings"
+	"syscall"
+
+	"mse/pkg/conf"
+	"mse/pkg/proxy/internal/front"
+	"mse/pkg/proxy/internal/message"
+)
+
+// listen returns the listeners that it opened, also with an error.
+func (s *Server) listen(settings conf.Serve) ([]front.Listener, error) {
+	var listeners []front.Listener
+
+	for i, address := range slices.Concat(settings.Listen, settings.TLSListen) {
+		socket, err := openSocket(address)
+		if err != nil {
+			return listeners, err
+		}
+
+		listener, scheme := front.Listener{Listener: socket}, "http"
+		if i >= len(settings.Listen) {
+			listener.TLS, scheme = s.tlsConfig(), "https"
+		}
+
+		if slices.Contains(settings.ProxyProtocol, address) {
+			listener.ExpectsProxy = s.isTrustedProxy
+		}
+
+		if socket.Addr().Network() == "tcp" {
+			s.cache.NoteHost(message.NormalHost(scheme, socket.Addr().String()))
+		}
+
+		listeners = append(listeners, listener)
+		s.addresses = append(s.addresses, socket.Addr().String())
+	}
+
+	if len(listeners) == 0 {
+		return nil, errors.New("there is nowhere to listen: set serve.listen, or give --listen")
+	}
+
+	return listeners, nil
+}
+
+func (s *Server) isTrustedProxy(peer netip.Addr) bool {
+	return message.IsWithin(peer, s.current.Load().config.Serve.TrustedProxies)
+}
+
+func openSocket(address string) (net.Listener, error) {
+	if !strings.Contains(address, "/") {
+		// Timeouts end dead connections, and a plain TCP socket is the cheaper one.
+		config := net.ListenConfig{KeepAlive: -1}
+		config.SetMultipathTCP(false)
+
+		return config.Listen(context.Background(), "tcp", address)
+	}
+
+	if err := removeDeadSocket(address); err != nil {
+		return nil, err
+	}
+
+	return net.Listen("unix", address)
+}
+
+// removeDeadSocket clears what a killed server left, and nothing else.
+func removeDeadSocket(path string) error {
+	if info, err := os.Lstat(path); err != nil || info.Mode().Type() != fs.ModeSocket {
+		return nil
+	}
+
+	probe, err := net.Dial("unix", path)
+	if errors.Is(err, syscall.ECONNREFUSED) {
+		return os.Remove(path)
+	} else if err != nil {
+		return err
+	}
+
+	probe.Close()
+
+	return fmt.Errorf("another server listens on %s", path)
+}

@@ -1,0 +1,127 @@
+// Package proxy is an HTTP cache over the engine.
+//
+// Start opens the listeners of a configuration and serves until Shutdown.
+// docs/http.md says how it caches, and docs/rules.md how that is steered.
+package proxy
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"mse/pkg/conf"
+	"mse/pkg/counter"
+	"mse/pkg/engine"
+	"mse/pkg/proxy/internal/accesslog"
+	"mse/pkg/proxy/internal/cache"
+	"mse/pkg/proxy/internal/front"
+)
+
+// Server is a running cache. Its methods may be called concurrently.
+type Server struct {
+	engine   *engine.Engine
+	logger   *slog.Logger
+	counters counter.HTTP
+	started  time.Time
+
+	accessLog *accesslog.Log
+	cache     *cache.Cache
+	front     *front.Server
+	addresses []string
+
+	mutex   sync.Mutex // orders reloads and Shutdown
+	stopped bool
+	current atomic.Pointer[generation]
+}
+
+// BackendHealth is the state of an origin server.
+type BackendHealth struct {
+	ID      string
+	URL     string
+	Healthy bool
+}
+
+// Start serves a configuration from an engine that was opened with CompileBan.
+// The engine stays the caller's, to be closed after Shutdown.
+func Start(config *conf.Config, storage *engine.Engine, logger *slog.Logger) (*Server, error) {
+	s := &Server{engine: storage, logger: logger, started: time.Now(), accessLog: accesslog.New(logger)}
+	s.cache = cache.New(storage, &s.counters, s.accessLog, logger)
+	s.front = front.NewServer(s.cache, clientLimits(config.Serve, storage.MemoryTarget()), &s.counters, logger)
+
+	listeners, err := s.listen(config.Serve)
+	if err == nil {
+		err = s.Reload(config)
+	}
+
+	if err != nil {
+		for _, listener := range listeners {
+			listener.Close()
+		}
+
+		return nil, err
+	}
+
+	for _, listener := range listeners {
+		s.front.Serve(listener)
+	}
+
+	return s, nil
+}
+
+// Addresses returns where it listens, with the ports that the system chose.
+func (s *Server) Addresses() []string {
+	return s.addresses
+}
+
+// Backends returns the state of each origin server.
+func (s *Server) Backends() []BackendHealth {
+	var all []BackendHealth
+	for settings, healthy := range s.current.Load().backends.Health() {
+		all = append(all, BackendHealth{settings.ID, settings.URL, healthy})
+	}
+
+	return all
+}
+
+// Uptime returns the time since Start.
+func (s *Server) Uptime() time.Duration {
+	return time.Since(s.started)
+}
+
+// Counters returns its own counters and the engine's.
+func (s *Server) Counters() []counter.Sample {
+	s.counters.Uptime.Store(int64(s.Uptime().Seconds()))
+
+	return append(counter.Read(&s.counters, counter.Scope{}), s.engine.Counters()...)
+}
+
+// Latencies returns how long requests have taken by outcome, and backends.
+func (s *Server) Latencies() []counter.Distribution {
+	return s.cache.Latencies()
+}
+
+// Shutdown stops accepting, and lets requests and fetches finish for up to
+// drain_timeout, or until ctx ends. It then no longer uses the engine.
+func (s *Server) Shutdown(ctx context.Context) {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+
+	if s.stopped {
+		return
+	}
+
+	s.stopped = true
+	last := s.current.Load()
+
+	ctx, cancel := context.WithTimeout(ctx, last.config.Serve.DrainTimeout)
+	defer cancel()
+
+	context.AfterFunc(ctx, s.cache.Abort)
+	s.front.Shutdown(ctx)
+	s.cache.Wait()
+
+	last.stop()
+	s.accessLog.SwitchTo(nil)
+}

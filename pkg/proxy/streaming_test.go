@@ -1,0 +1,127 @@
+package proxy_test
+
+import (
+	"bufio"
+	"io"
+	"net/http"
+	"strings"
+	"testing"
+)
+
+func expect(t *testing.T, reader io.Reader, want string) {
+	t.Helper()
+
+	got := make([]byte, len(want))
+	if _, err := io.ReadFull(reader, got); err != nil || string(got) != want {
+		t.Fatalf("got %q, %v; want %q", got, err, want)
+	}
+}
+
+func readResponse(t *testing.T, reader *bufio.Reader, status int) *http.Response {
+	t.Helper()
+
+	response, err := http.ReadResponse(reader, nil)
+	if err != nil || response.StatusCode != status {
+		t.Fatalf("got %v, %v; want status %d", response, err, status)
+	}
+
+	return response
+}
+
+func TestAnUpgradePassesThrough(t *testing.T) {
+	socket := dial(t, start(t, func(writer http.ResponseWriter, request *http.Request) {
+		client, buffered, _ := http.NewResponseController(writer).Hijack()
+		defer client.Close()
+
+		io.WriteString(client, "HTTP/1.1 101 OK\r\nConnection: Upgrade\r\nUpgrade: "+request.Header.Get("Upgrade")+"\r\n\r\nhello ")
+		io.Copy(client, buffered)
+		io.WriteString(client, " bye")
+	}, ""))
+
+	reader := bufio.NewReader(socket)
+	io.WriteString(socket, "GET / HTTP/1.1\r\nHost: h\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\nearly")
+
+	if protocol := readResponse(t, reader, http.StatusSwitchingProtocols).Header.Get("Upgrade"); protocol != "websocket" {
+		t.Errorf("the protocol is %q", protocol)
+	}
+
+	expect(t, reader, "hello early")
+	io.WriteString(socket, "late\n\x00")
+	expect(t, reader, "late\n\x00")
+	socket.(interface{ CloseWrite() error }).CloseWrite()
+	expect(t, reader, " bye")
+}
+
+func TestBodiesStreamBothWaysAtOnce(t *testing.T) {
+	socket := dial(t, start(t, func(writer http.ResponseWriter, request *http.Request) {
+		control := http.NewResponseController(writer)
+		control.EnableFullDuplex()
+
+		for lines := bufio.NewScanner(request.Body); lines.Scan(); control.Flush() {
+			writer.Write(lines.Bytes())
+		}
+	}, ""))
+
+	io.WriteString(socket, "POST / HTTP/1.1\r\nHost: h\r\nTransfer-Encoding: chunked\r\n\r\n4\r\none\n\r\n")
+	response := readResponse(t, bufio.NewReader(socket), http.StatusOK)
+	expect(t, response.Body, "one")
+
+	io.WriteString(socket, "4\r\ntwo\n\r\n0\r\n\r\n")
+	expect(t, response.Body, "two")
+}
+
+func TestAnOriginMayRefuseAnUploadEarly(t *testing.T) {
+	socket := dial(t, start(t, func(writer http.ResponseWriter, _ *http.Request) {
+		writer.WriteHeader(http.StatusRequestEntityTooLarge)
+	}, ""))
+
+	reader := bufio.NewReader(socket)
+	io.WriteString(socket, "PUT / HTTP/1.1\r\nHost: h\r\nContent-Length: 1000000000\r\n\r\nstart")
+	readResponse(t, reader, http.StatusRequestEntityTooLarge)
+
+	if _, err := reader.ReadByte(); err != io.EOF {
+		t.Errorf("the connection did not end: %v", err)
+	}
+}
+
+func TestEarlyHintsArePassedOnButNotStored(t *testing.T) {
+	socket := dial(t, start(t, func(writer http.ResponseWriter, _ *http.Request) {
+		writer.Header().Set("Link", "</a.css>; rel=preload")
+		writer.WriteHeader(http.StatusEarlyHints)
+		writer.Header().Del("Link")
+		writer.Header().Set("Cache-Control", "max-age=600")
+	}, ""))
+
+	reader := bufio.NewReader(socket)
+	io.WriteString(socket, strings.Repeat("GET / HTTP/1.1\r\nHost: h\r\n\r\n", 2))
+
+	if readResponse(t, reader, http.StatusEarlyHints).Header.Get("Link") == "" {
+		t.Error("the hint is empty")
+	}
+
+	readResponse(t, reader, http.StatusOK)
+
+	if hit := readResponse(t, reader, http.StatusOK).Header; hit.Get("Link") != "" || hit.Get("Age") == "" {
+		t.Errorf("the second response has %v", hit)
+	}
+}
+
+func TestATruncatedBodyLooksSoToHTTP10(t *testing.T) {
+	seen := make(chan struct{})
+	socket := dial(t, start(t, func(writer http.ResponseWriter, _ *http.Request) {
+		writer.Header().Set("Cache-Control", "max-age=600")
+		io.WriteString(writer, "start")
+		http.NewResponseController(writer).Flush()
+		<-seen
+		panic(http.ErrAbortHandler)
+	}, ""))
+
+	io.WriteString(socket, "GET / HTTP/1.0\r\n\r\n")
+	response := readResponse(t, bufio.NewReader(socket), http.StatusOK)
+	expect(t, response.Body, "start")
+	close(seen)
+
+	if _, err := io.ReadAll(response.Body); err == nil {
+		t.Error("the body seemed complete")
+	}
+}
