@@ -17,6 +17,7 @@ import (
 
 	"mse/pkg/aio"
 	"mse/pkg/conf"
+	"mse/pkg/engine/check"
 	"mse/pkg/engine/provision"
 )
 
@@ -295,4 +296,19 @@ func (r *rig) expectCounter(name string, want int64) {
 	}
 }
 
-func (r *rig) mustBeClean() {}
+func (r *rig) fsck(repair bool) check.Report {
+	r.t.Helper()
+
+	report, err := check.Run(context.Background(), r.env, check.Options{FS: r.disk, Repair: repair})
+	r.must(err)
+
+	return report
+}
+
+func (r *rig) mustBeClean() {
+	r.t.Helper()
+
+	if findings := r.fsck(false).Findings; len(findings) > 0 {
+		r.t.Fatalf("fsck found %+v", findings)
+	}
+}

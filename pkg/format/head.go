@@ -1,5 +1,7 @@
 package format
 
+import "bytes"
+
 const (
 	// MaxHeadLength bounds the extent of a head.
 	MaxHeadLength = (1<<14 - 1) * Granule
@@ -15,7 +17,7 @@ const (
 //	16  sequence (8)
 //	24  length of the description (4)
 //	28  length of meta (4)
-//	32  description, meta, and the body unless it is paged
+//	32  description, meta, and the body unless it is paged, and zeros to a granule
 //
 // The checksums leave out the offset. The sequence already names these very
 // bytes, so an extent can be moved by copying it.
@@ -83,6 +85,10 @@ func (h *Head) Decode(extent []byte, book UID) error {
 
 	if from.failed {
 		return ErrMalformed
+	}
+
+	if len(bytes.TrimLeft(from.rest, "\x00")) > 0 {
+		return ErrChecksum
 	}
 
 	return nil

@@ -1,5 +1,7 @@
 package format
 
+import "iter"
+
 // PageOverhead is the length of the checksum before each page.
 const PageOverhead = 8
 
@@ -57,6 +59,25 @@ func (d *Description) PagesIn(chunkLength int64) int64 {
 	stride := d.PageSize + PageOverhead
 
 	return (chunkLength + stride - 1) / stride
+}
+
+// Spans cuts the chunks of a body into extents of at most that many pages. It yields
+// each with the number of its first page.
+func (d *Description) Spans(chunks []Extent, pages int64) iter.Seq2[int64, Extent] {
+	return func(yield func(int64, Extent) bool) {
+		number, most := int64(0), pages*(d.PageSize+PageOverhead)
+
+		for _, chunk := range chunks {
+			for at := chunk.Offset; at < chunk.End(); at += most {
+				span := Extent{Store: chunk.Store, Offset: at, Length: min(most, chunk.End()-at)}
+				if !yield(number, span) {
+					return
+				}
+
+				number += d.PagesIn(span.Length)
+			}
+		}
+	}
 }
 
 // Fits reports whether the chunks are exactly the pages of the body.

@@ -6,6 +6,8 @@
 package ledger
 
 import (
+	"iter"
+
 	"mse/pkg/aio"
 	"mse/pkg/format"
 )
@@ -90,6 +92,20 @@ func (i *Image) Empty() {
 	i.Journal.Changes, i.Journal.Applied = nil, 0
 	i.Bans, i.BansLost = nil, false
 	i.overlay = &overlay{}
+}
+
+// Unapplied returns the journal's changes that no checkpoint has covered.
+func (i *Image) Unapplied() iter.Seq[format.Change] {
+	return func(yield func(format.Change) bool) {
+		var change format.Change
+
+		for rest := i.Journal.Changes[i.Journal.Applied:]; len(rest) > 0; {
+			rest, _ = change.Decode(rest) // the overlay has decoded them all
+			if !yield(change) {
+				return
+			}
+		}
+	}
 }
 
 // Sequence returns a number at least that of every object and ban.

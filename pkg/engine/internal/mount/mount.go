@@ -14,6 +14,8 @@ import (
 	"mse/pkg/format"
 )
 
+const rereadings = 3
+
 // Opener opens devices in one way.
 type Opener struct {
 	FS     aio.FS
@@ -91,6 +93,13 @@ func (o Opener) Book(config conf.Book) (*ledger.Image, error) {
 	}
 
 	image, err := ledger.Read(device)
+
+	// A server's checkpoint during the reading can make the journal seem lost.
+	for range rereadings {
+		if err == nil && o.Mode == aio.ReadOnly && (image.Journal.Lost || image.BansLost) {
+			image, err = ledger.Read(device)
+		}
+	}
 
 	switch {
 	case err != nil:

@@ -70,17 +70,25 @@ type segment struct {
 	stale  bool // something has been freed since the last Remap
 }
 
+func segmentSize(size int64, config conf.Store) int64 {
+	return format.RoundUp(max(min(config.SegmentSize, size/fewestSegments), leastSegmentSize), format.BlockSize)
+}
+
+// MinRun returns the shortest free run that counts towards a store's reserve.
+func MinRun(size int64, config conf.Store) int64 {
+	return format.RoundUp(max(min(config.ReserveMinChunkSize, size/maxRunShare, segmentSize(size, config)/2), leastHole), format.BlockSize)
+}
+
 // NewSpace maps a store in which nothing is known to be free yet.
 func NewSpace(index uint8, size int64, config conf.Store, counters *counter.Store) (*Space, error) {
-	segmentSize := format.RoundUp(max(min(config.SegmentSize, size/fewestSegments), leastSegmentSize), format.BlockSize)
-	minRun := max(min(config.ReserveMinChunkSize, size/maxRunShare, segmentSize/2), leastHole)
+	segmentSize := segmentSize(size, config)
 
 	s := &Space{
 		Index:          index,
 		Size:           size,
 		Counters:       counters,
 		Target:         min(config.ReserveSize, int64(maxReserveShare*float64(size))),
-		MinRun:         format.RoundUp(minRun, format.BlockSize),
+		MinRun:         MinRun(size, config),
 		segmentSize:    segmentSize,
 		remapThreshold: config.SegmentRemapThreshold,
 		segments:       make([]segment, (size+segmentSize-1)/segmentSize),

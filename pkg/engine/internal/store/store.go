@@ -116,8 +116,7 @@ func (s *Store) Read(extent format.Extent) (*Reading, error) {
 		return nil, err
 	}
 
-	start := format.RoundDown(extent.Offset, s.alignment)
-	length := format.RoundUp(extent.End(), s.alignment) - start
+	start, length := alignedSpan(extent, s.alignment)
 
 	reading := readings.Get().(*Reading)
 	if length > freeRead {
@@ -141,6 +140,20 @@ func (s *Store) Read(extent format.Extent) (*Reading, error) {
 	s.Counters.BytesRead.Add(length)
 
 	return reading, nil
+}
+
+func alignedSpan(extent format.Extent, alignment int64) (start, length int64) {
+	start = format.RoundDown(extent.Offset, alignment)
+
+	return start, format.RoundUp(extent.End(), alignment) - start
+}
+
+// ReadExtent reads from a store that is not in service.
+func ReadExtent(device aio.Device, extent format.Extent) ([]byte, error) {
+	start, length := alignedSpan(extent, format.BlockSize)
+	data := aio.Buffer(int(length))
+
+	return data[extent.Offset-start:][:extent.Length], device.Read(aio.Request{Buffer: data, Offset: start})
 }
 
 // awaitWritten returns once no part of an extent is still in a write buffer.

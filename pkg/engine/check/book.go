@@ -1,0 +1,224 @@
+package check
+
+import (
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/zeebo/xxh3"
+
+	"mse/pkg/engine/internal/book"
+	"mse/pkg/engine/internal/ledger"
+	"mse/pkg/engine/internal/mount"
+	"mse/pkg/format"
+)
+
+// checker checks one book and its selected stores.
+type checker struct {
+	*run
+	selection mount.Selection
+	image     *ledger.Image
+	stores    [format.MaxStores]*storeChecker
+
+	// Stores report side by side.
+	mu      sync.Mutex
+	slots   *ledger.SlotReader
+	report  Report
+	damaged map[book.Ref]bool
+}
+
+func newChecker(r *run, selection mount.Selection) *checker {
+	return &checker{run: r, selection: selection, damaged: map[book.Ref]bool{}}
+}
+
+func (c *checker) check() (_ Report, err error) {
+	if c.image, err = c.opener.Book(c.selection.Book); err != nil {
+		if code := mount.CodeOf(err); code != mount.Busy {
+			c.add(Finding{Code: Code(code), Device: c.selection.Book.ID, Message: err.Error()})
+		}
+
+		return c.report, err
+	}
+
+	c.slots = c.image.SlotReader()
+	c.checkCopies()
+
+	if err = c.openStores(); err == nil {
+		err = c.image.Scan(c.checkObject, c.noteFault)
+	}
+
+	if err == nil {
+		err = sideBySide(len(c.stores), func(index int) error { return c.stores[index].check() })
+	}
+
+	for _, store := range c.stores {
+		err = errors.Join(err, store.close())
+	}
+
+	if err == nil && c.Repair {
+		err = c.repair()
+
+		return c.report, err
+	}
+
+	return c.report, errors.Join(err, c.image.Device.Close())
+}
+
+func (c *checker) add(finding Finding) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+
+	c.report.Findings = append(c.report.Findings, finding)
+}
+
+// inBook adds a finding that a repair mends.
+func (c *checker) inBook(code Code, offset int64, message string) {
+	c.add(Finding{Code: code, Device: c.image.Super.ID, Message: message, Offset: &offset, Repairable: true})
+}
+
+// condemn adds a finding about an object, unless it has one already.
+func (c *checker) condemn(first uint32, sequence uint64, finding Finding) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+
+	ref := book.Ref{Slot: first, Sequence: uint32(sequence)}
+	if c.damaged[ref] {
+		return
+	}
+
+	if description, _, err := c.slots.Read(first, sequence); err == nil {
+		finding.URL = string(description.URL())
+	}
+
+	finding.Repairable, c.damaged[ref] = true, true
+	c.report.Findings = append(c.report.Findings, finding)
+}
+
+func (c *checker) checkCopies() {
+	super := &c.image.Super
+
+	for index, err := range c.image.SuperCopies {
+		if err != nil && !errors.Is(err, format.ErrTorn) {
+			c.inBook(BadSuperblock, format.SuperblockOffsets[index], fmt.Sprintf("copy %d of the superblock is bad; the other is good", index+1))
+		}
+	}
+
+	for _, offset := range c.image.Journal.BadCopies {
+		c.inBook(BadJournalCopy, offset, "one copy of a journal frame is bad; the other is good")
+	}
+
+	if c.image.Journal.Lost {
+		c.inBook(JournalLost, super.RingOffset(0), "both copies of a journal frame are bad; every object goes, as any may have been purged")
+	}
+
+	switch copies := c.image.BadBanCopies; len(copies) {
+	case 1:
+		c.inBook(BadBansCopy, copies[0], "one copy of the ban journal is bad; the other is good")
+	case format.Copies:
+		c.inBook(BansLost, copies[0], "both copies of the ban journal are bad; every object older than its newest ban goes")
+	}
+}
+
+func (c *checker) noteFault(fault ledger.Fault) {
+	first := fault.Slots[0]
+	finding := Finding{Device: c.image.Super.ID, Offset: new(format.QuickslotOffset(first)), Repairable: true}
+
+	switch fault.Kind {
+	case ledger.MaybeBanned:
+		return
+	case ledger.BadQuickslot:
+		finding.Code, finding.Message = BadQuickslot, fmt.Sprintf("quickslot %d does not match its checksum", first)
+	case ledger.BrokenChain:
+		finding.Code, finding.Message = BrokenChain, fmt.Sprintf("slot %d is part of a chain that is not whole", first)
+	case ledger.BadExtent:
+		finding.Code, finding.Message = BadExtent, fmt.Sprintf("the object in slot %d lies outside every store", first)
+	}
+
+	if fault.First.Kind == format.First {
+		c.condemn(first, fault.First.Sequence, finding)
+	} else {
+		c.add(finding)
+	}
+}
+
+func (c *checker) checkObject(object *ledger.Object) error {
+	first, store := &object.First, c.stores[object.First.Extent.Store]
+	if store == nil && !c.selection.Whole {
+		return nil
+	}
+
+	c.report.Objects++
+	finding := Finding{Device: c.image.Super.ID, Offset: new(format.SlotOffset(object.Slots[0]))}
+
+	description, length, err := c.slots.Read(object.Slots[0], first.Sequence)
+
+	switch {
+	case errors.Is(err, ledger.ErrBadSlot):
+		finding.Code, finding.Message = BadSlot, err.Error()
+	case err != nil:
+		return fmt.Errorf("%s: %w", c.selection.Book.Filename, err)
+	case length != len(object.Slots) || !c.agree(first, &description) || !description.Fits(object.Chunks):
+		finding.Code, finding.Message = Mismatch, fmt.Sprintf("slot %d and its quickslot describe different objects", object.Slots[0])
+	default:
+		c.report.Bytes += description.Size
+		store.expect(object, &description)
+
+		return c.ctx.Err()
+	}
+
+	c.condemn(object.Slots[0], first.Sequence, finding)
+
+	return nil
+}
+
+func (c *checker) agree(quickslot *format.Quickslot, description *format.Description) bool {
+	secret := c.image.Super.Secret
+
+	return quickslot.KeyHash == format.KeyHash(secret, description.Key) &&
+		quickslot.Variant == format.VariantHash(secret, description.Vary, description.Variant) &&
+		quickslot.Tagged == (len(description.Tags) > 0) &&
+		(quickslot.SoftPurged || quickslot.Deadline == description.Deadline())
+}
+
+// digest lets a description in a book be compared with that in a store later.
+func digest(description *format.Description) uint32 {
+	var scratch [format.SlotSize]byte
+
+	return uint32(xxh3.Hash(description.Append(scratch[:0])))
+}
+
+// repair opens the book as a start would, which mends its copies and frees its bad
+// slots, and then removes the damaged objects.
+func (c *checker) repair() error {
+	var repairable []*Finding
+
+	for index := range c.report.Findings {
+		if finding := &c.report.Findings[index]; finding.Repairable {
+			repairable = append(repairable, finding)
+		}
+	}
+
+	if len(repairable) == 0 {
+		return c.image.Device.Close()
+	}
+
+	opened, err := c.opener.Recover(c.image, c.selection.Book, c.env.Eviction)
+	if err != nil {
+		return err
+	}
+
+	for ref := range c.damaged {
+		opened.Remove(ref)
+		opened.AwaitLine()
+	}
+
+	if err := opened.Close(); err != nil {
+		return fmt.Errorf("%s: repairing: %w", c.selection.Book.Filename, err)
+	}
+
+	for _, finding := range repairable {
+		finding.Repaired = true
+	}
+
+	return nil
+}

@@ -1,0 +1,65 @@
+package check
+
+import (
+	"fmt"
+
+	"mse/pkg/aio"
+	"mse/pkg/conf"
+	"mse/pkg/engine/internal/mount"
+)
+
+// Replayed is what was found in one book's journal.
+type Replayed struct {
+	Book    string `json:"id"`
+	Applied int    `json:"applied"` // records
+
+	// Torn says that the last commit was cut short, which is normal after a crash.
+	Torn bool `json:"torn"`
+}
+
+// Replay folds the journals into the tables, as a start would. It leaves a clean
+// book untouched. Of the options it uses IDs, FS and Logger.
+func Replay(env conf.Env, options Options) ([]Replayed, error) {
+	selections, err := mount.Select(env, options.IDs)
+	if err != nil {
+		return nil, err
+	}
+
+	opener := mount.NewOpener(options.FS, aio.ReadWrite, options.Logger)
+	results := make([]Replayed, len(selections))
+
+	return results, sideBySide(len(selections), func(index int) (err error) {
+		results[index], err = replayBook(opener, selections[index].Book, env.Eviction)
+
+		return err
+	})
+}
+
+func replayBook(opener mount.Opener, config conf.Book, eviction conf.Eviction) (Replayed, error) {
+	result := Replayed{Book: config.ID}
+
+	image, err := opener.Book(config)
+	if err != nil {
+		return result, err
+	}
+
+	if image.Super.Clean {
+		return result, image.Device.Close()
+	}
+
+	result.Torn = image.Journal.Torn
+	for range image.Unapplied() {
+		result.Applied++
+	}
+
+	opened, err := opener.Recover(image, config, eviction)
+	if err != nil {
+		return result, err
+	}
+
+	if err := opened.Close(); err != nil {
+		return result, fmt.Errorf("%s: %w", config.Filename, err)
+	}
+
+	return result, nil
+}

@@ -1,0 +1,178 @@
+package check
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+
+	"mse/pkg/aio"
+	"mse/pkg/conf"
+	"mse/pkg/engine/internal/ledger"
+	"mse/pkg/engine/internal/mount"
+	"mse/pkg/engine/internal/store"
+	"mse/pkg/format"
+)
+
+const (
+	// isHead stands in a piece's page.
+	isHead = 1<<32 - 1
+
+	pagesPerPiece = 16
+)
+
+// piece is a head, or some pages of a chunk. A check keeps one for each, so it is small.
+type piece struct {
+	offset   int64
+	sequence uint64
+	length   uint32
+	first    uint32 // the object's first slot
+	page     uint32
+	detail   uint32 // a head's digest, or the index of the pages' body
+}
+
+func (p piece) end() int64 { return p.offset + int64(p.length) }
+
+// storeChecker checks one store. A nil one stands for a store that is not checked.
+type storeChecker struct {
+	*checker
+	name   string
+	device aio.Device
+	pieces []piece
+	bodies []format.Description // without their texts
+}
+
+func (c *checker) openStores() error {
+	for _, config := range c.selection.Stores {
+		target := mount.StoreTarget(c.image.Super.ID, config)
+
+		opened, err := c.opener.Store(&c.image.Super, config)
+		if err != nil {
+			if opened, err = c.reopenStore(target, config, err); opened.Device == nil {
+				if err != nil {
+					return err
+				}
+
+				continue
+			}
+		}
+
+		c.stores[opened.Index] = &storeChecker{checker: c, name: target.Name, device: opened.Device}
+
+		if err := c.checkHeader(target, opened); err != nil {
+			return err
+		}
+	}
+
+	return nil
+}
+
+// reopenStore reports a store that did not open. A repair gives a truncated one its
+// length back, so that only the objects in the lost part go.
+func (c *checker) reopenStore(target mount.Target, config conf.Store, problem error) (mount.Store, error) {
+	code := mount.CodeOf(problem)
+	if code == mount.Busy {
+		return mount.Store{}, problem
+	}
+
+	finding := Finding{Code: Code(code), Device: target.Name, Message: problem.Error(), Repairable: code == mount.Truncated && !c.Quick}
+	if c.add(finding); !finding.Repairable || !c.Repair {
+		return mount.Store{}, nil
+	}
+
+	device, err := c.opener.Device(target)
+	if err != nil {
+		return mount.Store{}, err
+	}
+
+	index, _ := c.image.Super.StoreIndex(config.ID)
+	if err := errors.Join(device.Resize(c.image.Super.Stores[index].Size), device.Close()); err != nil {
+		return mount.Store{}, fmt.Errorf("%s: restoring its length: %w", target.Path, err)
+	}
+
+	return c.opener.Store(&c.image.Super, config)
+}
+
+func (c *checker) checkHeader(target mount.Target, opened mount.Store) error {
+	for index, bad := range opened.Copies {
+		if bad == nil {
+			continue
+		}
+
+		c.add(Finding{
+			Code: BadStoreHeader, Device: target.Name, Offset: new(format.StoreHeaderOffsets[index]), Repairable: true,
+			Message: fmt.Sprintf("copy %d of the store's header is bad; the other is good", index+1),
+		})
+
+		if c.Repair {
+			return store.WriteHeader(opened.Device, opened.Header)
+		}
+	}
+
+	return nil
+}
+
+// expect notes what the store must hold of an object.
+func (s *storeChecker) expect(object *ledger.Object, description *format.Description) {
+	if s == nil {
+		return
+	}
+
+	head := object.First.Extent
+	next := piece{head.Offset, object.First.Sequence, uint32(head.Length), object.Slots[0], isHead, digest(description)}
+	s.pieces = append(s.pieces, next)
+	s.total.Add(object.Bytes())
+
+	if len(object.Chunks) == 0 {
+		return
+	}
+
+	next.detail = uint32(len(s.bodies))
+	s.bodies = append(s.bodies, format.Description{
+		Size: description.Size, PageSize: description.PageSize, BodySequence: description.BodySequence, Unsummed: description.Unsummed,
+	})
+
+	for page, span := range description.Spans(object.Chunks, pagesPerPiece) {
+		next.offset, next.length, next.page = span.Offset, uint32(span.Length), uint32(page)
+		s.pieces = append(s.pieces, next)
+	}
+}
+
+func (s *storeChecker) check() error {
+	if s == nil {
+		return nil
+	}
+
+	slices.SortFunc(s.pieces, func(a, b piece) int { return cmp.Compare(a.offset, b.offset) })
+
+	var furthest piece
+
+	for _, next := range s.pieces {
+		if next.offset < furthest.end() {
+			s.condemnPiece(furthest, Overlap, next.offset, "its space is also another object's")
+			s.condemnPiece(next, Overlap, next.offset, "its space is also another object's")
+		}
+
+		if next.end() > furthest.end() {
+			furthest = next
+		}
+	}
+
+	if s.Quick {
+		return nil
+	}
+
+	return s.verifyPayload()
+}
+
+func (s *storeChecker) condemnPiece(piece piece, code Code, offset int64, message string) {
+	s.condemn(piece.first, piece.sequence, Finding{Code: code, Device: s.name, Message: message, Offset: &offset})
+}
+
+func (s *storeChecker) close() error {
+	if s == nil {
+		return nil
+	}
+
+	return s.device.Close()
+}
