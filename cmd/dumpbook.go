@@ -1,0 +1,180 @@
+package cmd
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"mse/pkg/engine/inspect"
+)
+
+type dumpBookOptions struct {
+	url, tag, store, category string
+	body                      string
+	csv                       bool
+	superblock, slots, bans   bool
+}
+
+func newDumpBookCommand(app *application) *cobra.Command {
+	var options dumpBookOptions
+
+	command := &cobra.Command{
+		Use:   "dump-book [ID...|BOOK-PATH]",
+		Short: "List the objects in books",
+		Long: `Lists the objects that a start would serve, those in the journal included, in the
+order of their slots. It writes nothing, needs little memory however many there
+are, and may run beside a server.
+
+--url matches the whole URL, or its path and query. --category takes the leaves
+below an inner category too. In JSON, "extents" are the object's head and then its
+chunks, as offsets in the store.`,
+		Example: `  mse dump-book -c mse.toml --url '^/images/'
+  mse dump-book -c mse.toml --json | jq -s 'map(.size) | add'
+  mse dump-book --data ./cache --body /index.html > index.html`,
+		ValidArgsFunction: app.completeDevicesOrPath,
+		RunE: func(command *cobra.Command, args []string) error {
+			return runDumpBook(command.Context(), app, options, args)
+		},
+	}
+
+	flags := command.Flags()
+	flags.StringVar(&options.url, "url", "", "only objects whose URL matches `REGEXP`")
+	flags.StringVar(&options.tag, "tag", "", "only objects with the tag `TAG`")
+	flags.StringVar(&options.store, "store", "", "only objects in the store `ID`")
+	flags.StringVar(&options.category, "category", "", "only objects in the category `PATH`")
+	flags.StringVar(&options.body, "body", "", "write the verified body of `URL`, as it is stored")
+	flags.BoolVar(&options.csv, "csv", false, "print CSV")
+	flags.BoolVar(&options.superblock, "superblock", false, "show each book's identity and layout instead")
+	flags.BoolVar(&options.slots, "slots", false, "list the slots in use instead")
+	flags.BoolVar(&options.bans, "bans", false, "list the bans instead")
+
+	command.MarkFlagsMutuallyExclusive("body", "superblock", "slots", "bans")
+	cobra.CheckErr(command.RegisterFlagCompletionFunc("store", app.completeDevices))
+
+	return command
+}
+
+func runDumpBook(ctx context.Context, app *application, options dumpBookOptions, args []string) error {
+	pattern, err := regexp.Compile(options.url)
+
+	switch filtered := options.url+options.tag+options.store+options.category != ""; {
+	case err != nil:
+		return usageErrorf("--url: %w", err)
+	case options.csv && app.json:
+		return usageErrorf("--csv and --json are two formats; choose one")
+	case filtered && (options.superblock || options.slots || options.bans):
+		return usageErrorf("--url, --tag, --store and --category filter objects, and go with no other listing")
+	}
+
+	inspector, _, err := app.newInspector(args)
+	if err != nil {
+		return err
+	}
+
+	if options.store != "" && len(inspector.Env.StoresMatching(options.store)) == 0 {
+		return fmt.Errorf("--store: there is no store %q", options.store)
+	}
+
+	app.warnInUse(inspector.InUse())
+
+	switch {
+	case options.superblock:
+		return dumpSuperblocks(ctx, app, inspector, options.csv)
+	case options.slots:
+		return dumpSlots(ctx, app, inspector, options.csv)
+	case options.bans:
+		return dumpBans(ctx, app, inspector, options.csv)
+	}
+
+	wanted := func(object *inspect.Object) bool {
+		return options.selects(object) && (pattern.MatchString(object.URL) || pattern.MatchString(pathOf(object.URL)))
+	}
+
+	if options.body != "" {
+		return dumpBody(ctx, app, inspector, options.body, wanted)
+	}
+
+	return dumpObjects(ctx, app, inspector, options.csv, wanted)
+}
+
+func (o dumpBookOptions) selects(object *inspect.Object) bool {
+	return (o.tag == "" || slices.Contains(object.Tags, o.tag)) &&
+		(o.store == "" || o.store == object.Store || o.store == object.Book+"."+object.Store) &&
+		(o.category == "" || strings.HasPrefix(object.Category+".", o.category+"."))
+}
+
+// pathOf returns a URL's path and query.
+func pathOf(absolute string) string {
+	if _, rest, found := strings.Cut(absolute, "://"); found && strings.Contains(rest, "/") {
+		return rest[strings.Index(rest, "/"):]
+	}
+
+	return absolute
+}
+
+func dumpObjects(ctx context.Context, app *application, inspector inspect.Inspector, csv bool, wanted func(*inspect.Object) bool) error {
+	size := humanSize
+	if csv {
+		size = func(bytes int64) string { return fmt.Sprint(bytes) }
+	}
+
+	list := newListing(app, csv, func(object *inspect.Object) []string {
+		return []string{
+			object.URL, object.Book, object.Store, object.Category, fmt.Sprint(object.Status), size(object.Size),
+			strings.Join(object.Tags, " "), object.Stored.Format(time.RFC3339), object.Expires.Format(time.RFC3339), fmt.Sprint(object.Tier),
+		}
+	}, "URL", "BOOK", "STORE", "CATEGORY", ">STATUS", ">SIZE", "TAGS", "STORED", "EXPIRES", ">TIER")
+
+	damaged, err := inspector.Objects(ctx, func(object *inspect.Object) error {
+		if !wanted(object) {
+			return nil
+		}
+
+		return list.add(object)
+	})
+
+	if damaged > 0 && len(inspector.InUse()) == 0 {
+		defer app.warnf("skipped %d damaged records; see them with `mse fsck`", damaged)
+	}
+
+	return errors.Join(err, list.flush())
+}
+
+var errBodyWritten = errors.New("the body has been written")
+
+func dumpBody(ctx context.Context, app *application, inspector inspect.Inspector, target string, wanted func(*inspect.Object) bool) error {
+	out := bufio.NewWriter(app.stdout)
+
+	// A URL is stored as it was asked for, which is escaped.
+	escaped := target
+	if parsed, err := url.Parse(target); err == nil {
+		escaped = parsed.String()
+	}
+
+	_, err := inspector.Objects(ctx, func(object *inspect.Object) error {
+		names := []string{object.URL, pathOf(object.URL)}
+		if !wanted(object) || !slices.Contains(names, target) && !slices.Contains(names, escaped) {
+			return nil
+		}
+
+		return cmp.Or(object.WriteBody(out), errBodyWritten)
+	})
+
+	switch {
+	case errors.Is(err, errBodyWritten):
+		return out.Flush()
+	case err == nil:
+		return fmt.Errorf("no object has the URL %s; list them with `mse dump-book`", target)
+	}
+
+	return err
+}

@@ -1,0 +1,155 @@
+package cmd
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"mse/pkg/engine"
+	"mse/pkg/engine/check"
+)
+
+// The outcomes of fsck(8).
+const (
+	damageCorrected exitStatus = 1
+	damageLeft      exitStatus = 4
+)
+
+type fsckOptions struct {
+	check.Options
+	readOnly bool
+}
+
+func newFsckCommand(app *application) *cobra.Command {
+	var options fsckOptions
+
+	command := &cobra.Command{
+		Use:   "fsck [ID...|BOOK-PATH]",
+		Short: "Verify books and stores, and drop what is damaged",
+		Long: `Checks the structure of each book, its references, overlaps, and every checksum
+of the payload, and reports all that it finds. It reads each store in order of
+offset, and the stores side by side. A journal that has not been replayed is no
+fault. Without --repair it writes nothing, and may run beside a server.
+
+--repair drops the damaged objects and mends bad copies of superblocks, headers
+and journals, in one pass. The server must be stopped, or the book offline.
+
+Called as fsck.mse, the binary is this command.`,
+		Example: `  mse fsck -c mse.toml
+  mse fsck -c mse.toml --repair book1
+  mse fsck --json /var/lib/mse/book | jq -r '.findings[].url'`,
+		ValidArgsFunction: app.completeDevicesOrPath,
+		RunE: func(command *cobra.Command, args []string) error {
+			return runFsck(command.Context(), app, options, args)
+		},
+	}
+
+	flags := command.Flags()
+	flags.BoolVar(&options.Quick, "quick", false, "check the books only, and skip the payload")
+	flags.BoolVarP(&options.Repair, "repair", "y", false, "drop what is damaged")
+	flags.BoolVarP(&options.Repair, "preen", "p", false, "the same as --repair")
+	flags.BoolVarP(&options.readOnly, "no-repair", "n", false, "write nothing, which is the default")
+
+	return command
+}
+
+func runFsck(ctx context.Context, app *application, options fsckOptions, args []string) error {
+	if options.readOnly && options.Repair {
+		return usageErrorf("-n and --repair contradict each other")
+	}
+
+	config, ids, err := app.loadBooks(args)
+	if err != nil {
+		return err
+	}
+
+	bar := app.newProgress("verifying", 0, inBytes)
+	options.IDs, options.Progress = ids, bar.update
+
+	report, err := check.Run(ctx, config.Env, options.Options)
+	bar.finish()
+	app.warnInUse(report.InUse)
+
+	if errors.Is(err, engine.ErrUnknownDevice) {
+		return usageError{err}
+	}
+
+	if app.json {
+		err = errors.Join(err, app.printJSON(report))
+	} else {
+		err = errors.Join(err, printFindings(app, report, err == nil))
+	}
+
+	if status := adviseRepair(app, report, args); status != 0 {
+		return errors.Join(status, err)
+	}
+
+	return err
+}
+
+func printFindings(app *application, report check.Report, complete bool) error {
+	repaired := 0
+
+	if len(report.Findings) > 0 {
+		table := app.newTable("FINDING", "DEVICE", ">OFFSET", "URL", "MESSAGE")
+
+		for _, finding := range report.Findings {
+			offset := "-"
+			if finding.Offset != nil {
+				offset = fmt.Sprint(*finding.Offset)
+			}
+
+			if finding.Repaired {
+				repaired++
+			}
+
+			table.row(string(finding.Code), finding.Device, offset, cmp.Or(finding.URL, "-"), finding.Message)
+		}
+
+		if err := table.flush(); err != nil {
+			return err
+		}
+	}
+
+	verdict := fmt.Sprintf("%d findings, %d repaired", len(report.Findings), repaired)
+
+	switch {
+	case !complete:
+		verdict = "the check is incomplete"
+	case len(report.Findings) == 0:
+		verdict = "clean"
+	}
+
+	_, err := fmt.Fprintf(app.stdout, "%d objects, %s: %s\n", report.Objects, humanSize(report.Bytes), verdict)
+
+	return err
+}
+
+// adviseRepair prints the command that repairs what is left, and returns the outcome.
+func adviseRepair(app *application, report check.Report, args []string) (status exitStatus) {
+	repairable := false
+
+	for _, finding := range report.Findings {
+		if finding.Repaired {
+			status |= damageCorrected
+		} else {
+			status |= damageLeft
+			repairable = repairable || finding.Repairable
+		}
+	}
+
+	if repairable {
+		words := []string{"mse fsck" + app.configFlag(), "--repair"}
+		for _, arg := range args {
+			words = append(words, shellWord(arg))
+		}
+
+		app.notef("To repair, stop the server and run: %s", strings.Join(words, " "))
+	}
+
+	return status
+}

@@ -1,0 +1,212 @@
+package cmd
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"mse/pkg/conf"
+	"mse/pkg/engine/provision"
+	"mse/pkg/proxy"
+)
+
+type mkfsOptions struct {
+	provision.Options
+	resize bool
+}
+
+// provisioner is one of the verbs of mkfs.
+type provisioner func(context.Context, conf.Env, provision.Options) ([]provision.Action, error)
+
+func newMkfsCommand(app *application) *cobra.Command {
+	var options mkfsOptions
+
+	command := &cobra.Command{
+		Use:   "mkfs [ID...]",
+		Short: "Create, resize and delete books and stores",
+		Long: `Without a verb, this is "mse mkfs configure".
+
+An ID is that of a book, which stands for its stores too, or of a store, as
+"book.store" or alone where that is unique. No ID means every device.
+
+Called as mkfs.mse4 or mkfs.mse, the binary is this command. As mkfs.mse, -f
+also recreates valid devices.`,
+		Example: `  mse mkfs -c mse.toml
+  mse mkfs -c mse.toml --dry-run
+  mkfs.mse4 -c /etc/varnish/mse4.conf configure`,
+		Args:              cobra.ArbitraryArgs,
+		ValidArgsFunction: app.completeDevices,
+		RunE: func(command *cobra.Command, args []string) error {
+			return runConfigure(command.Context(), app, options, args)
+		},
+	}
+
+	flags := command.PersistentFlags()
+	flags.BoolVarP(&options.Force, "force", "f", false, "allow what destroys data")
+	flags.BoolVar(&options.DryRun, "dry-run", false, "print the plan, and write nothing")
+	flags.StringVarP(&options.Instance, "name", "n", "", "use the statelog of the instance `NAME`")
+	addConfigureFlags(command, &options)
+
+	command.AddCommand(
+		newMkfsConfigureCommand(app, &options),
+		newMkfsCheckConfigCommand(app),
+		newMkfsResizeCommand(app, &options),
+		newMkfsDeleteCommand(app, &options),
+	)
+
+	return command
+}
+
+func addConfigureFlags(command *cobra.Command, options *mkfsOptions) {
+	flags := command.Flags()
+	flags.BoolVar(&options.Zero, "zero", false, "write every block of a new device")
+	flags.BoolVar(&options.Recreate, "recreate", false, "empty valid devices too; needs -f")
+	flags.BoolVarP(&options.resize, "resize", "r", false, "resize, as \"mse mkfs resize\" does")
+}
+
+func newMkfsConfigureCommand(app *application, options *mkfsOptions) *cobra.Command {
+	command := &cobra.Command{
+		Use:   "configure [ID...]",
+		Short: "Create the books and stores that are missing",
+		Long: `Creates what is missing and leaves valid devices untouched, so it can run before
+every start. Files are allocated in full, with mode 0600.
+
+A path that holds anything else (other data, a file system, another size) is
+refused without -f. A device that is mounted or in use is always refused. Nothing
+is written unless every device is acceptable and there is room for all.`,
+		Example: `  mse mkfs configure -c mse.toml
+
+  # Replace one store whose drive was swapped
+  mse mkfs configure -c mse.toml -f book1.nvme1`,
+		ValidArgsFunction: app.completeDevices,
+		RunE: func(command *cobra.Command, args []string) error {
+			return runConfigure(command.Context(), app, *options, args)
+		},
+	}
+	addConfigureFlags(command, options)
+
+	return command
+}
+
+func newMkfsResizeCommand(app *application, options *mkfsOptions) *cobra.Command {
+	return &cobra.Command{
+		Use:   "resize [ID...]",
+		Short: "Give books and stores their configured sizes, and keep the objects",
+		Long: `Grows or shrinks books and stores to the sizes in the configuration, and applies
+changed journal sizes. The objects and the fingerprint stay. A shrink that must
+drop objects needs -f, and keeps the hottest. So does making a book forget a store
+that has left the configuration.
+
+The server must be stopped, or the book offline. It is safe to interrupt, and to
+run again.`,
+		Example: `  mse mkfs resize -c mse.toml --dry-run
+  mse mkfs resize -c mse.toml book1.nvme1`,
+		ValidArgsFunction: app.completeDevices,
+		RunE: func(command *cobra.Command, args []string) error {
+			return runProvisioner(command.Context(), app, provision.Resize, options.Options, args)
+		},
+	}
+}
+
+func newMkfsDeleteCommand(app *application, options *mkfsOptions) *cobra.Command {
+	deleteDevices := func(_ context.Context, env conf.Env, options provision.Options) ([]provision.Action, error) {
+		return provision.Delete(env, options)
+	}
+
+	return &cobra.Command{
+		Use:   "delete -f [ID...]",
+		Short: "Remove books and stores",
+		Long: `Removes the files, and wipes the headers of block devices. Deleting a store keeps
+the other objects of its book. A path that holds something else is left alone,
+even with -f.`,
+		Example:           `  mse mkfs delete -c mse.toml -f book1.sata1`,
+		ValidArgsFunction: app.completeDevices,
+		RunE: func(command *cobra.Command, args []string) error {
+			return runProvisioner(command.Context(), app, deleteDevices, options.Options, args)
+		},
+	}
+}
+
+func newMkfsCheckConfigCommand(app *application) *cobra.Command {
+	return &cobra.Command{
+		Use:   "check-config",
+		Short: "Check the configuration, without touching any device",
+		Long: `Reads the configuration, compiles its rules and loads its files. It reports every
+error at once, and exits 0 only if there is none.`,
+		Example: `  mse mkfs check-config -c mse.toml && systemctl reload mse`,
+		Args:    cobra.NoArgs,
+		RunE:    func(*cobra.Command, []string) error { return runCheckConfig(app) },
+	}
+}
+
+func runCheckConfig(app *application) error {
+	config, err := app.loadConfig()
+	if err != nil {
+		return err
+	}
+
+	if err := proxy.Check(config); err != nil {
+		return err
+	}
+
+	if app.json {
+		return app.printJSON(struct {
+			Valid    bool     `json:"valid"`
+			Warnings []string `json:"warnings"`
+		}{true, append([]string{}, config.Warnings...)})
+	}
+
+	app.notef("%s is valid", config.Path)
+
+	return nil
+}
+
+func runConfigure(ctx context.Context, app *application, options mkfsOptions, ids []string) error {
+	switch {
+	case options.resize && (options.Recreate || options.Zero):
+		return usageErrorf("-r keeps the objects, so it goes with neither --recreate nor --zero")
+	case options.resize:
+		return runProvisioner(ctx, app, provision.Resize, options.Options, ids)
+	}
+
+	options.Recreate = options.Recreate || options.Force && app.calledAs == calledMkfsMSE3
+
+	return runProvisioner(ctx, app, provision.Configure, options.Options, ids)
+}
+
+func runProvisioner(ctx context.Context, app *application, run provisioner, options provision.Options, ids []string) error {
+	config, err := app.loadConfig()
+	if err != nil {
+		return err
+	}
+
+	bar := app.newProgress("writing", 0, inBytes)
+	options.IDs, options.Logger, options.Progress = ids, app.benchLogger(), bar.update
+
+	actions, err := run(ctx, config.Env, options)
+	if bar.finish(); err != nil {
+		return err
+	}
+
+	if options.DryRun {
+		defer app.notef("this was a dry run: nothing was written")
+	}
+
+	if app.json {
+		return printJSONLines(app, actions)
+	}
+
+	if len(actions) == 0 {
+		app.notef("there is no such device, so nothing to do")
+
+		return nil
+	}
+
+	table := app.newTable("ACTION", "KIND", "ID", ">SIZE", "PATH", "NOTE")
+	for _, action := range actions {
+		table.row(fmt.Sprint(action.Verb), action.Kind, action.ID, humanSize(action.Size), action.Path, action.Detail)
+	}
+
+	return table.flush()
+}

@@ -1,0 +1,122 @@
+package cmd
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"mse/pkg/engine"
+)
+
+// readings is the counters by their full names.
+type readings map[string]int64
+
+func readingsOf(taken snapshot) readings {
+	values := readings{}
+	for _, sample := range taken.Counters {
+		values[sample.FullName()] = sample.Value
+	}
+
+	return values
+}
+
+// share spells the part that one counter is of it and another.
+func (r readings) share(part, rest string) string {
+	if r[part]+r[rest] == 0 {
+		return "-"
+	}
+
+	return fmt.Sprintf("%.1f%%", 100*float64(r[part])/float64(r[part]+r[rest]))
+}
+
+func (r readings) count(name string) string { return fmt.Sprint(r[name]) }
+func (r readings) size(name string) string  { return humanSize(r[name]) }
+
+func printSummary(app *application, now, previous snapshot) error {
+	values := readingsOf(now)
+
+	facts := app.newTable()
+	facts.row("objects", values.count("MAIN.n_object"))
+
+	if now.live {
+		addTraffic(facts, values, now, previous)
+	} else {
+		facts.row("server", "not asked; this is read from the books")
+	}
+
+	books := app.newTable("BOOK", "STATE", ">OBJECTS", ">SLOTS USED", ">SLOTS FREE", ">FILL", ">JOURNAL", ">BANS")
+	stores := app.newTable("STORE", "STATE", ">OBJECTS", ">USED", ">FREE", ">FILL", ">RESERVE", ">FRAGMENTED", ">BAD READS")
+
+	for _, device := range now.Devices {
+		if device.Kind == "book" {
+			books.row(bookRow(device, values)...)
+		} else {
+			stores.row(storeRow(device, values)...)
+		}
+
+		if !device.Online {
+			defer app.warnf("%s %s is offline: %s", device.Kind, device.ID, device.Reason)
+		}
+	}
+
+	err := facts.flush()
+
+	for _, table := range []*table{books, stores} {
+		if len(now.Devices) > 0 {
+			fmt.Fprintln(app.stdout)
+			err = errors.Join(err, table.flush())
+		}
+	}
+
+	return err
+}
+
+func addTraffic(facts *table, values readings, now, previous snapshot) {
+	requests := values.count("MAIN.client_req")
+	hits := values.share("MAIN.cache_hit", "MAIN.cache_miss")
+
+	if previous.live {
+		recent := readingsOf(previous)
+		for name, before := range recent {
+			recent[name] = values[name] - before
+		}
+
+		requests += fmt.Sprintf(", now %.0f a second", float64(recent["MAIN.client_req"])/now.time.Sub(previous.time).Seconds())
+		hits += ", now " + recent.share("MAIN.cache_hit", "MAIN.cache_miss")
+	}
+
+	facts.row("uptime", (time.Duration(values["MAIN.uptime"]) * time.Second).String())
+	facts.row("requests", requests)
+	facts.row("hit ratio", hits)
+	facts.row("from memory", values.share("MSE4_MEM.c_memcache_hit", "MSE4_MEM.c_memcache_miss"))
+	facts.row("memory", fmt.Sprintf("%s cached, %s resident, target %s",
+		values.size("MSE4_MEM.g_bytes"), values.size("MSE4_MEM.g_resident"), values.size("MSE4_MEM.g_target")))
+}
+
+func stateOf(device engine.DeviceStatus) string {
+	if device.Online {
+		return "online"
+	}
+
+	return "offline"
+}
+
+func bookRow(device engine.DeviceStatus, values readings) []string {
+	book := "MSE4_BOOK." + device.ID + "."
+
+	return []string{
+		device.ID, stateOf(device), values.count(book + "g_objects"), values.count(book + "g_slots_used"), values.count(book + "g_slots_unused"),
+		values.share(book+"g_slots_used", book+"g_slots_unused"), values.share(book+"g_journal_bytes", book+"g_journal_space"),
+		values.count("MSE4_BANJRN." + device.ID + ".g_bans"),
+	}
+}
+
+func storeRow(device engine.DeviceStatus, values readings) []string {
+	store := "MSE4_STORE." + device.ID + "."
+
+	return []string{
+		device.ID, stateOf(device), values.count(store + "g_objects"), values.size(store + "g_bytes_used"), values.size(store + "g_bytes_unused"),
+		values.share(store+"g_bytes_used", store+"g_bytes_unused"), values.size(store + "g_reserve_bytes"),
+		values.size(store + "g_bytes_fragmented"), values.count(store + "c_checksum_failure"),
+	}
+}
