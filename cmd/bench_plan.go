@@ -229,6 +229,11 @@ func (o *benchPlanOptions) deliver(app *application, document any, page *report.
 	if o.html != "" {
 		var html bytes.Buffer
 
+		// The answer comes last on a terminal and first in a browser, where the eye is.
+		if last := len(page.Sections) - 1; last > 0 && page.Sections[last].Heading == recommendationHeading {
+			page.Sections = slices.Concat(page.Sections[last:], page.Sections[:last])
+		}
+
 		err = cmp.Or(err, page.Write(&html), os.WriteFile(o.html, html.Bytes(), writtenReportMode))
 	}
 

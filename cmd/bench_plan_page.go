@@ -2,6 +2,7 @@ package cmd
 
 import (
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -10,9 +11,11 @@ import (
 	"mse/pkg/conf"
 )
 
+const recommendationHeading = "Recommendation"
+
 // planPage has all that a plan says, for the terminal and the browser alike.
 func planPage(name string, plan *bench.Plan) *report.Page {
-	page := &report.Page{Title: "Capacity plan for " + name, Summary: planSummary(plan)}
+	page := &report.Page{Title: "Capacity plan for " + filepath.Base(name), Summary: planSummary(plan)}
 
 	var chosen bench.Sizes
 	if plan.Recommendation != nil {
@@ -31,7 +34,7 @@ func planPage(name string, plan *bench.Plan) *report.Page {
 	case plan.Recommendation != nil:
 		page.Sections = append(page.Sections, recommendationSection(plan.Recommendation))
 	case plan.Reachable != nil && !*plan.Reachable:
-		page.Sections = append(page.Sections, report.Section{Heading: "Recommendation", Text: fmt.Sprintf(
+		page.Sections = append(page.Sections, report.Section{Heading: recommendationHeading, Text: fmt.Sprintf(
 			"No size reaches that hit ratio: first requests alone hold this trace to %s of requests and %s of bytes.\n"+
 				"In a longer log they count for less.", humanRatio(plan.Ceiling.HitRatio), humanRatio(plan.Ceiling.ByteHitRatio))})
 	}
@@ -154,7 +157,7 @@ func memorySection(plan *bench.Plan, chosen int64) report.Section {
 
 func sizesSection(sizes bench.Sizes) report.Section {
 	return report.Section{
-		Heading: "Recommendation",
+		Heading: recommendationHeading,
 		Text:    fmt.Sprintf("The store holds up to %d objects, whose index takes %s of the memory.", sizes.Objects, humanSize(sizes.Index)),
 		Code:    sizes.Configuration,
 		Figures: []report.Figure{

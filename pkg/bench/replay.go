@@ -4,14 +4,10 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"math"
-
-	"github.com/zeebo/xxh3"
 
 	"mse/pkg/bench/internal/measure"
 	"mse/pkg/bench/internal/trace"
 	"mse/pkg/conf"
-	"mse/pkg/engine"
 )
 
 // ReplayOptions says which caches a trace is replayed on.
@@ -96,64 +92,3 @@ func (r *ReplayResult) miss(size int64) {
 	r.MissBytes += size
 }
 
-// policyReplayer works in batches. The processor can then overlap the cache
-// misses of looking up many keys, and each simulator's state stays warm.
-type policyReplayer struct {
-	results    []ReplayResult
-	simulators []*engine.Simulator
-	numbers    map[uint64]uint32 // by the hash of the key
-	batch      []policyRequest
-}
-
-type policyRequest struct {
-	hash   uint64
-	size   int64
-	number uint32
-}
-
-const policyBatch = 4096
-
-func newPolicyReplayer(results []ReplayResult) *policyReplayer {
-	r := &policyReplayer{results: results, numbers: map[uint64]uint32{}}
-	for _, result := range results {
-		r.simulators = append(r.simulators, engine.NewSimulator(result.Policy, result.Capacity))
-	}
-
-	return r
-}
-
-func (r *policyReplayer) request(request *trace.Request) error {
-	if r.batch = append(r.batch, policyRequest{hash: xxh3.Hash(request.Key), size: request.Size}); len(r.batch) < policyBatch {
-		return nil
-	}
-
-	return r.finish()
-}
-
-func (r *policyReplayer) finish() error {
-	if len(r.numbers) > math.MaxInt32-policyBatch {
-		return errors.New(`the trace has too many objects to replay them all; "mse bench plan" takes a sample`)
-	}
-
-	for i := range r.batch {
-		request := &r.batch[i]
-
-		var known bool
-		if request.number, known = r.numbers[request.hash]; !known {
-			request.number = uint32(len(r.numbers))
-			r.numbers[request.hash] = request.number
-		}
-	}
-
-	for i, simulator := range r.simulators {
-		for _, request := range r.batch {
-			if !simulator.Request(request.number, request.size) {
-				r.results[i].miss(request.size)
-			}
-		}
-	}
-
-	r.batch = r.batch[:0]
-
-	return nil
-}

@@ -1,0 +1,93 @@
+package bench
+
+import (
+	"errors"
+	"math"
+	"sync"
+
+	"github.com/zeebo/xxh3"
+
+	"mse/pkg/bench/internal/trace"
+	"mse/pkg/engine"
+)
+
+const (
+	policyBatch = 16 << 10
+
+	// warmAhead is how many keys have their entries fetched together.
+	warmAhead = 32
+)
+
+// policyReplayer works in batches. While one is read, each simulator runs the
+// one before in a goroutine of its own.
+type policyReplayer struct {
+	results    []ReplayResult
+	simulators []*engine.Simulator
+	numbering  numbering
+
+	filling, running []policyRequest
+	simulations      sync.WaitGroup
+}
+
+type policyRequest struct {
+	object uint64 // the hash of its key, and then its number
+	size   int64
+}
+
+func newPolicyReplayer(results []ReplayResult) *policyReplayer {
+	r := &policyReplayer{results: results}
+	for _, result := range results {
+		r.simulators = append(r.simulators, engine.NewSimulator(result.Policy, result.Capacity))
+	}
+
+	return r
+}
+
+func (r *policyReplayer) request(request *trace.Request) error {
+	r.filling = append(r.filling, policyRequest{object: xxh3.Hash(request.Key), size: request.Size})
+	if len(r.filling) < policyBatch {
+		return nil
+	}
+
+	r.dispatch()
+
+	if r.numbering.count > math.MaxInt32-2*policyBatch {
+		return errors.New(`the trace has too many objects to replay them all; "mse bench plan" takes a sample`)
+	}
+
+	return nil
+}
+
+func (r *policyReplayer) finish() error {
+	r.dispatch()
+	r.simulations.Wait()
+
+	return nil
+}
+
+func (r *policyReplayer) dispatch() {
+	batch := r.filling
+
+	for i := range batch {
+		if i%warmAhead == 0 {
+			for _, coming := range batch[i:min(i+warmAhead, len(batch))] {
+				r.numbering.warm(coming.object)
+			}
+		}
+
+		batch[i].object = uint64(r.numbering.numberOf(batch[i].object))
+	}
+
+	r.simulations.Wait()
+	r.filling, r.running = r.running[:0], batch
+
+	for i, simulator := range r.simulators {
+		r.simulations.Go(func() {
+			for _, request := range batch {
+				if !simulator.Request(uint32(request.object), request.size) {
+					r.results[i].miss(request.size)
+				}
+			}
+		})
+	}
+}
