@@ -19,6 +19,7 @@ type generalResponder struct {
 	control  *http.ResponseController
 	loan     *loan        // nil for HTTP/2
 	body     *requestBody // nil if there is none
+	unsent   int64        // of a body of known length
 	upgraded bool
 }
 
@@ -37,6 +38,7 @@ func (r *generalResponder) Begin(status int, header message.Header, length int64
 	fields["Content-Length"] = nil
 
 	r.setHeader(header)
+	r.unsent = length
 
 	if length != message.UnknownLength && message.AllowsBody(status) {
 		fields.Set("Content-Length", strconv.FormatInt(length, 10))
@@ -49,17 +51,15 @@ func (r *generalResponder) Begin(status int, header message.Header, length int64
 	r.writer.WriteHeader(status)
 }
 
+// setHeader copies the strings, which net/http keeps: HTTP/2 for as long as the connection.
 func (r *generalResponder) setHeader(header message.Header) {
-	for _, field := range header {
+	for _, field := range header.Clone() {
 		r.writer.Header().Add(field.Name, field.Value)
 	}
 }
 
 func (r *generalResponder) Send(pieces [][]byte) error {
 	const step = 64 << 10
-
-	// In HTTP/2 a deadline ends the stream even while nothing is being written.
-	defer r.control.SetWriteDeadline(time.Time{})
 
 	for _, piece := range pieces {
 		for part := range slices.Chunk(piece, step) {
@@ -69,7 +69,17 @@ func (r *generalResponder) Send(pieces [][]byte) error {
 				return err
 			}
 		}
+
+		r.unsent -= int64(len(piece))
 	}
+
+	// The handler is about to return, and HTTP/2 can then end the stream in the same frame.
+	if r.unsent == 0 && r.body == nil {
+		return nil
+	}
+
+	// In HTTP/2 a deadline ends the stream even while nothing is being written.
+	defer r.control.SetWriteDeadline(time.Time{})
 
 	return r.control.Flush()
 }

@@ -29,7 +29,7 @@ func VarySpecification(header message.Header) (specification string, ok bool) {
 
 	slices.Sort(names)
 
-	return strings.Join(slices.Compact(names), ","), true
+	return strings.Clone(strings.Join(slices.Compact(names), ",")), true
 }
 
 // AppendVariant appends a request's values for a specification, in a form that
