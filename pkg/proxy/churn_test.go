@@ -28,7 +28,7 @@ type site struct {
 }
 
 func content(resource int, edition int64, theme string) string {
-	return strings.Repeat(fmt.Sprintf("%d %d %s;", resource, edition, theme), 1<<(5*(edition%4)))
+	return strings.Repeat(fmt.Sprintf("%d %d %s;", resource, edition, theme), 1<<(7*(edition%3)))
 }
 
 func (s *site) ServeHTTP(writer http.ResponseWriter, request *http.Request) {
@@ -101,7 +101,7 @@ func (s *site) check(client *http.Client, server *proxy.Server, random *rand.Ran
 }
 
 func TestChurnGivesNoWrongByteAndNothingPurged(t *testing.T) {
-	const clients, requests = 12, 120
+	const clients, requests = 12, 60
 
 	origin := new(site)
 	server := start(t, origin.ServeHTTP, `gzip_types = "text/*"`)

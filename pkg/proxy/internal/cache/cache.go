@@ -49,6 +49,7 @@ type Cache struct {
 	uncacheable markTable
 	hosts       hostList
 	renewals    chan struct{}
+	fills       gate
 
 	ctx        context.Context // of the fetches, which may outlive their clients
 	cancel     context.CancelFunc
@@ -68,6 +69,7 @@ func New(storage *engine.Engine, counters *counter.HTTP, accessLog *accesslog.Lo
 		accessLog: accessLog,
 		logger:    logger,
 		renewals:  make(chan struct{}, maxRenewals),
+		fills:     newGate(storage.MemoryTarget()),
 	}
 
 	c.ctx, c.cancel = context.WithCancel(context.Background())

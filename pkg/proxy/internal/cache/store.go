@@ -24,6 +24,8 @@ func (x *exchange) store(ticket engine.Ticket, plan *plan, response *backend.Res
 
 	placement := engine.Placement{Category: decision.Category, Stores: decision.Stores, Weighting: decision.Weighting}
 
+	defer c.fills.enter(size)()
+
 	writer, err := c.engine.Create(ticket, description, placement, size)
 	if errors.Is(err, engine.ErrNoCategory) || errors.Is(err, engine.ErrNoStore) {
 		response.Close()
