@@ -3,11 +3,14 @@ package cmd
 import (
 	"fmt"
 	"io"
+	"net/http"
 	"os"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"mse/pkg/bench"
+	"mse/pkg/proxy"
 )
 
 func newBenchCommand(app *application) *cobra.Command {
@@ -83,6 +86,21 @@ func (app *application) noteTrace(name string, summary bench.TraceSummary) {
 	for _, skip := range summary.Skipped {
 		app.notef("%s: skipped: %s", name, skip)
 	}
+}
+
+// syntheticMeta is a static file's usual headers as serve keeps them, so that
+// they count in every figure and serve can use a cache that a benchmark has filled.
+func syntheticMeta() []byte {
+	now := time.Now().UTC().Format(http.TimeFormat)
+
+	return proxy.Meta(http.Header{
+		"Cache-Control": {"public, max-age=31536000"},
+		"Content-Type":  {"application/octet-stream"},
+		"Date":          {now},
+		"Etag":          {`"0123456789abcdef"`},
+		"Last-Modified": {now},
+		"Server":        {"mse-bench"},
+	})
 }
 
 // refuseUnless is a usage error if one of the flags is given where it has no effect.

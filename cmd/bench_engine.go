@@ -44,7 +44,8 @@ phase and each tenth of the run. FILL is live bodies over the store's size, AMP 
 bytes written to the store over the bodies admitted, PAYLOAD is the cached objects'
 share of --memory, and RESIDENT is the peak size of the process.
 
---keep leaves the cache in a folder that the other commands take as --data.`,
+--keep leaves the cache in a folder that the other commands take as --data. Its
+objects are those of "mse bench http --synthetic" for the host bench.test.`,
 		Example: `  # Skewed reads with some writes
   mse bench engine --dir /srv/cache --objects 50000 --write-share 0.1
 
@@ -135,6 +136,7 @@ func runBenchEngine(command *cobra.Command, app *application, options benchEngin
 
 	progress, finish := app.benchProgress()
 	options.Progress = progress
+	options.Meta = syntheticMeta()
 	options.Logger = app.benchLogger()
 
 	report, err := bench.LoadEngine(command.Context(), options.EngineOptions)

@@ -78,6 +78,7 @@ func runBenchTrace(command *cobra.Command, app *application, options benchTraceO
 	progress, finish := app.benchProgress()
 	options.Progress = progress
 	options.Policy = options.policy[0]
+	options.Meta = syntheticMeta()
 	options.Logger = app.benchLogger()
 
 	results, err := bench.Replay(command.Context(), *input, options.ReplayOptions)

@@ -25,7 +25,7 @@ type EngineOptions struct {
 	FixedMemory   bool  // Memory bounds the cached objects alone, and the process is not governed
 	Policy        conf.Eviction
 	AIOEngine     aio.Engine
-	Meta          []byte // the headers of every object; nil is filler of the usual size
+	Meta          []byte // the headers of every object
 
 	// Each phase has objects of its own, and an equal part of the run. They
 	// take turns, Cycles times.
@@ -98,15 +98,11 @@ func LoadEngine(ctx context.Context, options EngineOptions) (_ *EngineReport, er
 	}
 	where := site{parent: options.Folder, keep: options.Keep, reuse: options.Force}
 
-	bed, err := openTestbed(ctx, where, sizes, engine.Options{FixedMemory: options.FixedMemory, Logger: options.Logger})
+	bed, err := openTestbed(ctx, where, sizes, options.Meta, engine.Options{FixedMemory: options.FixedMemory, Logger: options.Logger})
 	if err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, bed.close()) }()
-
-	if options.Meta != nil {
-		bed.meta = options.Meta
-	}
 
 	run := newEngineRun(bed, options, populations)
 	report := &EngineReport{Store: bed.storeSize(), Book: bed.env.Books[0].Size, Memory: options.Memory}
@@ -156,7 +152,7 @@ func (o *EngineOptions) bookSize(populations []workload.Population) int64 {
 
 	var size int64
 	for _, population := range populations {
-		size = max(size, bookFor(o.Store, int64(population.Sizes.Mean()), objects))
+		size = max(size, bookFor(o.Store, int64(population.Sizes.Mean()), len(o.Meta), objects))
 	}
 
 	return size

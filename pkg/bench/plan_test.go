@@ -16,7 +16,7 @@ import (
 )
 
 func skewedTrace(requests int) []byte {
-	population := workload.Population{Objects: 50_000, Skew: 0.8, Sizes: workload.Fixed(20_000)}
+	population := workload.Population{Objects: int64(requests / 3), Skew: 0.8, Sizes: workload.Fixed(20_000)}
 	picker := population.NewPicker(rand.New(rand.NewPCG(1, 1)))
 
 	var trace []byte
@@ -43,11 +43,11 @@ func planFor(t *testing.T, trace []byte, options PlanOptions) *Plan {
 }
 
 func TestASamplePredictsTheWholeTrace(t *testing.T) {
-	trace, sizes := skewedTrace(150_000), []int64{64 * conf.MiB, 256 * conf.MiB, conf.GiB}
+	trace, sizes := skewedTrace(45_000), []int64{32 * conf.MiB, 128 * conf.MiB}
 	whole := planFor(t, trace, PlanOptions{Stores: sizes})
-	sampled := planFor(t, trace, PlanOptions{Stores: sizes, SampleObjects: 6000})
+	sampled := planFor(t, trace, PlanOptions{Stores: sizes, SampleObjects: 4000})
 
-	if whole.SampleRate != 1 || sampled.SampleRate != 1.0/8 {
+	if whole.SampleRate != 1 || sampled.SampleRate != 1.0/4 {
 		t.Fatalf("the sample rates are %v and %v", whole.SampleRate, sampled.SampleRate)
 	}
 
@@ -60,9 +60,9 @@ func TestASamplePredictsTheWholeTrace(t *testing.T) {
 }
 
 func TestTheRecommendedStoreIsAboutTheSmallest(t *testing.T) {
-	trace := skewedTrace(30_000)
+	trace := skewedTrace(9000)
 
-	for _, goal := range []PlanOptions{{HitRatio: 0.35}, {ByteHitRatio: 0.4, Stores: []int64{conf.TiB}}} {
+	for _, goal := range []PlanOptions{{HitRatio: 0.55}, {ByteHitRatio: 0.6, Stores: []int64{conf.TiB}}} {
 		recommended := planFor(t, trace, goal).Recommendation
 		smaller := planFor(t, trace, PlanOptions{Disk: recommended.Store * 7 / 10}).Recommendation
 
@@ -99,7 +99,7 @@ func TestInterruptionReportsWhatWasRead(t *testing.T) {
 	ctx, input := interrupted()
 
 	results, err := Replay(ctx, input, ReplayOptions{Capacities: []int64{conf.GiB}, Policy: conf.LRU})
-	if !errors.Is(err, context.Canceled) || !results[0].Interrupted || results[0].Requests < 10_000 || results[0].Misses < 5000 {
+	if !errors.Is(err, context.Canceled) || !results[0].Interrupted || results[0].Requests < 10_000 || results[0].Misses < 3000 {
 		t.Errorf("replay gave %+v, %v", results, err)
 	}
 

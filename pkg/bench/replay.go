@@ -19,6 +19,7 @@ type ReplayOptions struct {
 	// Folder. Without it only the policy runs, on the sizes of the bodies.
 	Engine bool
 	Folder string
+	Meta   []byte // the headers of every object
 	Logger *slog.Logger
 
 	Progress Progress
@@ -91,4 +92,3 @@ func (r *ReplayResult) miss(size int64) {
 	r.Misses++
 	r.MissBytes += size
 }
-

@@ -40,12 +40,12 @@ func newEngineReplayer(ctx context.Context, results []ReplayResult, options Repl
 		capacity := results[i].Capacity
 		sizes := layout{
 			store:  capacity,
-			book:   min(bookFor(capacity, smallReplayObject, math.Inf(1)), mostReplayBook),
+			book:   min(bookFor(capacity, smallReplayObject, len(options.Meta), math.Inf(1)), mostReplayBook),
 			memory: min(max(capacity/replayMemoryShare, leastReplayMemory), mostReplayMemory),
 			policy: options.Policy,
 		}
 
-		bed, err := openTestbed(ctx, site{parent: options.Folder}, sizes, engine.Options{FixedMemory: true, Logger: options.Logger})
+		bed, err := openTestbed(ctx, site{parent: options.Folder}, sizes, options.Meta, engine.Options{FixedMemory: true, Logger: options.Logger})
 		if err != nil {
 			return nil, errors.Join(err, r.finish())
 		}
@@ -106,8 +106,8 @@ func (r *engineReplayer) finish() (err error) {
 }
 
 // bookFor sizes a book for a store full of synthetic objects of one size, or for so many if that is fewer.
-func bookFor(store, objectSize int64, objects float64) int64 {
-	each := engine.CostOf(syntheticKeyLength, DefaultHeaderSize, objectSize)
+func bookFor(store, objectSize int64, headerSize int, objects float64) int64 {
+	each := engine.CostOf(syntheticKeyLength, headerSize, objectSize)
 
 	return holdingsOf(min(float64(store)/float64(each.StoreBytes), objects), each).bookSize()
 }

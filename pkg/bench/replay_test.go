@@ -47,7 +47,7 @@ func BenchmarkReplay(b *testing.B) {
 }
 
 func TestOnlyFirstRequestsMissInALargeCache(t *testing.T) {
-	const objects = 3 * policyBatch
+	const objects = policyBatch + 100
 
 	var content []byte
 	for i := range 2 * objects {

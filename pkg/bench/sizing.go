@@ -26,7 +26,7 @@ const (
 	indexShare = 0.85
 
 	leastMemory = 64 * conf.MiB
-	leastBook = 8 * conf.MiB
+	leastBook   = 8 * conf.MiB
 
 	// Without a trace, nothing tells how much is hot. This much of the store is a start.
 	guessedHotShare = 1.0 / 256

@@ -38,12 +38,12 @@ type site struct {
 	reuse  bool   // a cache that is already in keep may be used
 }
 
-func openTestbed(ctx context.Context, where site, sizes layout, options engine.Options) (_ *testbed, err error) {
+func openTestbed(ctx context.Context, where site, sizes layout, meta []byte, options engine.Options) (_ *testbed, err error) {
 	if options.Logger == nil {
 		options.Logger = slog.New(slog.DiscardHandler)
 	}
 
-	t := &testbed{options: options, meta: make([]byte, DefaultHeaderSize)}
+	t := &testbed{options: options, meta: meta}
 
 	if where.keep == "" {
 		if t.scratch, err = newScratch(where.parent, sizes.book+sizes.store); err != nil {

@@ -12,7 +12,7 @@ import (
 func TestAReadOfOtherBytesIsAnError(t *testing.T) {
 	sizes := layout{store: conf.MinStoreSize, book: 8 * conf.MiB, memory: 8 * conf.MiB, policy: conf.LRU}
 
-	bed, err := openTestbed(t.Context(), site{parent: t.TempDir()}, sizes, engine.Options{FixedMemory: true})
+	bed, err := openTestbed(t.Context(), site{parent: t.TempDir()}, sizes, nil, engine.Options{FixedMemory: true})
 	if err != nil {
 		t.Fatal(err)
 	}
