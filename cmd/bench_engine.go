@@ -137,7 +137,7 @@ func runBenchEngine(command *cobra.Command, app *application, options benchEngin
 	progress, finish := app.benchProgress()
 	options.Progress = progress
 	options.Meta = syntheticMeta()
-	options.Logger = app.benchLogger()
+	options.Logger = app.toolLogger()
 
 	report, err := bench.LoadEngine(command.Context(), options.EngineOptions)
 	finish()

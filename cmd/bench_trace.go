@@ -3,7 +3,6 @@ package cmd
 import (
 	"errors"
 	"fmt"
-	"log/slog"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -79,7 +78,7 @@ func runBenchTrace(command *cobra.Command, app *application, options benchTraceO
 	options.Progress = progress
 	options.Policy = options.policy[0]
 	options.Meta = syntheticMeta()
-	options.Logger = app.benchLogger()
+	options.Logger = app.toolLogger()
 
 	results, err := bench.Replay(command.Context(), *input, options.ReplayOptions)
 	finish()
@@ -95,16 +94,6 @@ func runBenchTrace(command *cobra.Command, app *application, options benchTraceO
 	}
 
 	return errors.Join(err, printReplayResults(app, results))
-}
-
-// benchLogger passes on the engine's warnings.
-func (app *application) benchLogger() *slog.Logger {
-	level := slog.LevelWarn
-	if app.quiet {
-		level = slog.LevelError
-	}
-
-	return slog.New(slog.NewTextHandler(app.stderr, &slog.HandlerOptions{Level: level}))
 }
 
 func printReplayResults(app *application, results []bench.ReplayResult) error {

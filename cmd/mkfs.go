@@ -182,7 +182,7 @@ func runProvisioner(ctx context.Context, app *application, run provisioner, opti
 	}
 
 	bar := app.newProgress("writing", 0, inBytes)
-	options.IDs, options.Logger, options.Progress = ids, app.benchLogger(), bar.update
+	options.IDs, options.Logger, options.Progress = ids, app.toolLogger(), bar.update
 
 	actions, err := run(ctx, config.Env, options)
 	if bar.finish(); err != nil {

@@ -51,7 +51,7 @@ func runReplayJournal(app *application, args []string) error {
 		return err
 	}
 
-	books, err := check.Replay(config.Env, check.Options{IDs: ids, Logger: app.benchLogger()})
+	books, err := check.Replay(config.Env, check.Options{IDs: ids, Logger: app.toolLogger()})
 	if err != nil {
 		return err
 	}

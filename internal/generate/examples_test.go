@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"mse/pkg/conf"
+	"mse/pkg/proxy"
 )
 
 func TestTheExampleConfigurationsAreValid(t *testing.T) {
@@ -15,6 +16,10 @@ func TestTheExampleConfigurationsAreValid(t *testing.T) {
 
 	for name, text := range map[string]string{"mse.toml(5)": settingsExample, "mse-rules(7)": rulesExample, "packaged": string(packaged)} {
 		config, err := conf.Parse(name, []byte(text))
+		if err == nil {
+			err = proxy.Check(config)
+		}
+
 		if err != nil {
 			t.Error(err)
 		} else if len(config.Warnings) > 0 {

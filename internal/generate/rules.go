@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"mse/pkg/conf"
+	"mse/pkg/proxy"
 )
 
 var (
@@ -14,6 +15,12 @@ var (
 	//go:embed rules.toml
 	rulesExample string
 )
+
+const bansIntroduction = `The expression of "mse ctl ban" is a condition on a stored object, over the names
+below. Varnish's syntax for bans is understood too.
+
+  mse ctl ban 'obj.host == "example.com" && obj.status == 404'
+  mse ctl ban 'req.url ~ ^/news/ && obj.http.Content-Type ~ html'`
 
 func rulesPage() *page {
 	p := newPage("mse-rules", 7, "the rules and bans of mse")
@@ -29,9 +36,29 @@ func rulesPage() *page {
 		}
 	}
 
+	p.section("NAMES")
+	p.terms("rules")
+	p.section("BANS")
+	p.prose(bansIntroduction)
+	p.terms("bans")
 	p.section("EXAMPLES")
 	p.prose(indent(rulesExample))
 	p.seeAlso("mse(1)", "mse-ctl-ban(1)", "mse.toml(5)")
 
 	return p
+}
+
+func (p *page) terms(section string) {
+	for _, term := range proxy.RuleReference() {
+		if term.Section != section {
+			continue
+		}
+
+		heading := bold(term.Name) + " (" + term.Type
+		if term.Phase != "" {
+			heading += ", on " + term.Phase
+		}
+
+		p.item(heading+")", term.Meaning)
+	}
 }
