@@ -198,7 +198,8 @@ func (c *checker) repair() error {
 		}
 	}
 
-	if len(repairable) == 0 {
+	// A repair that was killed may have left its work in the journal, and not durable.
+	if len(repairable) == 0 && c.image.Super.Clean {
 		return c.image.Device.Close()
 	}
 

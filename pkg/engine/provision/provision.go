@@ -167,11 +167,7 @@ func (j *job) checkRoom(needs []need) error {
 }
 
 func (n need) checkLimits() error {
-	least, most := int64(conf.MinStoreSize), int64(format.MaxStoreSize)
-	if n.target.IsBook {
-		least = format.MinBookSize
-	}
-
+	least, most := int64(format.MinBookSize), int64(format.MaxStoreSize)
 	if n.now.Block {
 		most = min(most, n.now.Size)
 	}

@@ -1,9 +1,13 @@
 package store
 
 import (
+	"errors"
+
 	"mse/pkg/aio"
 	"mse/pkg/format"
 )
+
+var errLostHeader = errors.New("the write of its header did not reach its place")
 
 // ReadHeader returns the newest valid copy, and what is wrong with each.
 func ReadHeader(device aio.Device) (header format.StoreHeader, copies [format.Copies]error, err error) {
@@ -37,5 +41,15 @@ func WriteHeader(device aio.Device, header format.StoreHeader) error {
 		return err
 	}
 
-	return device.Sync()
+	if err := device.Sync(); err != nil {
+		return err
+	}
+
+	// After a lost write, the book would take the store for an old copy of itself.
+	found, _, err := ReadHeader(device)
+	if err == nil && found != header {
+		return errLostHeader
+	}
+
+	return err
 }

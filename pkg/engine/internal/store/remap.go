@@ -138,8 +138,11 @@ func (s *Space) listHoles(segment *segment, layout Layout, taken []format.Extent
 }
 
 // Neglected returns up to limit segments that a Remap would do good without any
-// eviction: with holes that are not listed, or else with many members that have left.
-func (s *Space) Neglected(limit int, wantHoles bool) []int {
+// eviction: with holes that are not listed, or with many members that have left.
+// Unless room is short, it takes large holes to be worth the work.
+func (s *Space) Neglected(limit int, short bool) []int {
+	const worthwhileShare = 8
+
 	s.mu.Lock()
 	defer s.mu.Unlock()
 
@@ -148,12 +151,13 @@ func (s *Space) Neglected(limit int, wantHoles bool) []int {
 	for index := range s.segments {
 		segment := &s.segments[index]
 		size := s.Bounds(index).Length
+		unlisted := size - segment.used - segment.listed - segment.crumbs
 
 		roomy := segment.stale && float64(segment.used) < s.remapThreshold*float64(size) &&
-			size-segment.used-segment.listed-segment.crumbs >= leastHole
+			(unlisted >= size/worthwhileShare || short && unlisted >= leastHole)
 		bloated := segment.members.count > 2*segment.extents+slotsPerSheet
 
-		if bloated || wantHoles && (roomy || !segment.mapped) {
+		if roomy || bloated || short && !segment.mapped {
 			if found = append(found, index); len(found) == limit {
 				break
 			}

@@ -1,0 +1,101 @@
+package engine
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"mse/pkg/engine/internal/book"
+)
+
+// violation is a broken promise. The simulation panics with it, and its caller
+// decides whether that was expected.
+type violation string
+
+func violate(format string, args ...any) {
+	panic(violation(fmt.Sprintf(format, args...)))
+}
+
+// version is one object that the engine was given. Its meta is its name.
+type version struct {
+	name, key, tag string
+	body           []byte
+
+	purged     bool // an invalidation that covers it was acknowledged
+	softPurged bool
+}
+
+// oracle knows the promises, and nothing of how they are kept.
+type oracle struct {
+	versions map[string]*version
+
+	// accepted is when the engine took each object that is in a book.
+	accepted map[stored]time.Time
+	syncedAt time.Time
+}
+
+type stored struct {
+	book string
+	book.Ref
+}
+
+// judge holds a hit to promises 1 and 2, and returns its version.
+func (o *oracle) judge(key string, object *Object, mayBeDamaged func() bool) *version {
+	version := o.versions[string(object.Meta())]
+
+	switch {
+	case version == nil || version.key != key:
+		violate("wrong bytes: %s has the headers %q", key, object.Meta())
+	case version.purged:
+		violate("returned purge: %s", version.name)
+	case version.softPurged && object.Lifetime().Expires.After(time.Now()):
+		violate("returned soft purge: %s", version.name)
+	}
+
+	body, err := readBody(object)
+
+	switch {
+	case !bytes.HasPrefix(version.body, body) || err == nil && len(body) != len(version.body):
+		violate("wrong bytes: the body of %s", version.name)
+	case err != nil && (!errors.Is(err, ErrDamaged) || !mayBeDamaged()):
+		violate("lost object: %s: %v", version.name, err)
+	}
+
+	return version
+}
+
+// observe notes the objects that have entered the books.
+func (o *oracle) observe(books map[string]*book.Book) {
+	for id, book := range books {
+		for ref := range book.Objects() {
+			if _, known := o.accepted[stored{id, ref}]; !known {
+				o.accepted[stored{id, ref}] = time.Now()
+			}
+		}
+	}
+}
+
+// owed returns what promise 3 says must outlive a crash: each object that had not
+// been removed by then, and was accepted a second before it or before a sync.
+func (o *oracle) owed(books map[string]*book.Book, crash time.Time) (owed []stored) {
+	for object, accepted := range o.accepted {
+		durable := accepted.Before(o.syncedAt) || !accepted.Add(time.Second).After(crash)
+		if book := books[object.book]; book != nil && book.Live(object.Ref) && durable {
+			owed = append(owed, object)
+		}
+	}
+
+	return owed
+}
+
+// demand checks that the books have the objects, in whichever slots. That their
+// payload is whole is for fsck to show.
+func demand(owed, present []stored) {
+	for _, object := range owed {
+		if !slices.ContainsFunc(present, func(other stored) bool { return other.Sequence == object.Sequence }) {
+			violate("lost object: %+v", object)
+		}
+	}
+}
