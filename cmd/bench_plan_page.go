@@ -11,7 +11,10 @@ import (
 	"mse/pkg/conf"
 )
 
-const recommendationHeading = "Recommendation"
+const (
+	recommendationHeading = "Recommendation"
+	hoursPerDay           = 24
+)
 
 // planPage has all that a plan says, for the terminal and the browser alike.
 func planPage(name string, plan *bench.Plan) *report.Page {
@@ -45,7 +48,7 @@ func planPage(name string, plan *bench.Plan) *report.Page {
 func planSummary(plan *bench.Plan) string {
 	span := ""
 	if plan.Days > 0 {
-		span = fmt.Sprintf(" in %.3g days", plan.Days)
+		span = fmt.Sprintf(" in %.1f hours", plan.Days*hoursPerDay)
 	}
 
 	sampling := "Sample rate 1 (all keys)."

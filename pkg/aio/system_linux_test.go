@@ -2,11 +2,13 @@ package aio
 
 import (
 	"bytes"
+	"errors"
 	"io"
 	"io/fs"
 	"log/slog"
 	"math/rand/v2"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"sync"
@@ -78,6 +80,22 @@ func TestFileTruncatedUnderTheDevice(t *testing.T) {
 
 		must(t, os.Truncate(s.path, BlockSize))
 		wantError(t, device.Read(Request{Buffer: Buffer(2 * BlockSize)}), io.ErrUnexpectedEOF)
+	}
+}
+
+func TestMountedDeviceIsBusy(t *testing.T) {
+	s, folder := newSubject(t, Classic, true), t.TempDir()
+
+	if err := errors.Join(exec.Command("mkfs.ext4", "-q", s.path).Run(), syscall.Mount(s.path, folder, "ext4", 0, "")); err != nil {
+		t.Skipf("cannot mount: %v", err)
+	}
+	defer syscall.Unmount(folder, 0)
+
+	_, err := OS.Open(s.path, Options{Mode: ReadWrite})
+	wantError(t, err, ErrBusy)
+
+	if inUse, err := OS.InUse(s.path); !inUse {
+		t.Errorf("InUse gave false, %v", err)
 	}
 }
 

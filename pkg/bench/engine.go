@@ -77,7 +77,7 @@ type EngineResult struct {
 	Refused        int64   `json:"refused"`     // objects that the engine did not take
 	Writes
 
-	// These are as at the end of the part.
+	// These are as at the end of the part. The fill is exact only for a whole run.
 	Objects      int64   `json:"objects"` // in the store
 	Fill         float64 `json:"fill"`
 	PayloadShare float64 `json:"payload_share"` // of the memory target
@@ -117,6 +117,10 @@ func LoadEngine(ctx context.Context, options EngineOptions) (_ *EngineReport, er
 
 	if err == nil {
 		err = run.measure(ctx, report)
+	}
+
+	if err == nil && report.Operations > 0 {
+		report.Fill, err = bed.fill()
 	}
 
 	report.Interrupted = ctx.Err() != nil

@@ -50,7 +50,7 @@ func (p *part) result(bed *testbed) EngineResult {
 		Refused:        p.refused,
 		Writes:         p.writes,
 		Objects:        p.end.storeObjects,
-		Fill:           bed.fill(p.end),
+		Fill:           bed.estimatedFill(p.end),
 		PayloadShare:   measure.Ratio(p.end.payload, bed.env.MemoryTarget.Bytes),
 		PeakResident:   p.peak,
 	}

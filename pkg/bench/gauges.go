@@ -1,10 +1,12 @@
 package bench
 
 import (
+	"context"
 	"strings"
 
 	"mse/pkg/bench/internal/measure"
 	"mse/pkg/engine"
+	"mse/pkg/engine/inspect"
 )
 
 // gauges is the engine's counters that the benchmarks go by.
@@ -43,8 +45,25 @@ func (t *testbed) gauges() gauges {
 	return g
 }
 
-// fill is the share of the store that live bodies take, without their keys, headers and checksums.
-func (t *testbed) fill(g gauges) float64 {
+// fill is the share of the store that live bodies take, without their keys,
+// headers and checksums. It reads the whole book.
+func (t *testbed) fill() (float64, error) {
+	if err := t.engine.Sync(); err != nil {
+		return 0, err
+	}
+
+	var bodies int64
+
+	_, err := inspect.Inspector{Env: t.env, Logger: t.options.Logger}.Objects(context.Background(), func(object *inspect.Object) error {
+		bodies += object.Size
+		return nil
+	})
+
+	return measure.Ratio(bodies, t.storeSize()), err
+}
+
+// estimatedFill costs nothing, and is within about a percent of the fill.
+func (t *testbed) estimatedFill(g gauges) float64 {
 	if g.storeObjects == 0 {
 		return 0
 	}

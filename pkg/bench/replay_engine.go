@@ -93,13 +93,12 @@ func (r *engineReplayer) request(request *trace.Request) error {
 func (r *engineReplayer) finish() (err error) {
 	for i, user := range r.users {
 		bed, result := user.bed, &r.results[i]
-		err = errors.Join(err, bed.engine.Sync())
 
-		end := bed.gauges()
-		result.Fill = bed.fill(end)
-		result.Writes = writesBetween(r.starts[i], end, result.AdmittedBytes)
+		fill, fillError := bed.fill()
+		result.Fill = fill
+		result.Writes = writesBetween(r.starts[i], bed.gauges(), result.AdmittedBytes)
 
-		err = errors.Join(err, bed.close())
+		err = errors.Join(err, fillError, bed.close())
 	}
 
 	return err

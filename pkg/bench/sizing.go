@@ -14,8 +14,9 @@ const (
 	// typicalKeyLength is for objects whose URLs are not known.
 	typicalKeyLength = 100
 
-	// bookHeadroom allows for objects that are smaller than those of the plan.
-	bookHeadroom = 1.25
+	// bookHeadroom allows for more objects than the plan has. A store makes long
+	// free runs soonest by evicting large objects, and so keeps more small ones.
+	bookHeadroom = 1.5
 
 	// processMemory is what a server takes with no objects and some hundred
 	// connections, and payloadShare is how much of the rest holds objects.

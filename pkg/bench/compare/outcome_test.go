@@ -1,0 +1,30 @@
+//go:build linux
+
+package main
+
+import (
+	"slices"
+	"testing"
+)
+
+func TestRatiosAreOfMediansAndNeverOfFailedTrials(t *testing.T) {
+	result := outcome{row: row{name: "hits", metric: processorTime}}
+
+	for server, times := range map[string][]float64{ours: {9, 50, 10}, "varnish": {30, 20}, "nginx": {20}, "trafficserver": {1}} {
+		for _, time := range times {
+			result.records = append(result.records, record{Server: server, figures: figures{ProcessorTime: time}})
+		}
+	}
+
+	result.records = append(result.records, record{Server: "trafficserver", Failure: "a wrong body"})
+
+	want := []string{"hits", "CPU µs", "10.0", "25.0 (2.50)", "20.0 (2.00)", "failed", "2.00"}
+	if got := result.cells(products); !slices.Equal(got, want) {
+		t.Errorf("got %q", got)
+	}
+
+	result.pacemaker = "varnish"
+	if got := result.cells(products); got[len(got)-1] != "2.50" {
+		t.Errorf("against the pacemaker: %q", got)
+	}
+}
