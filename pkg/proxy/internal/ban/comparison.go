@@ -27,7 +27,7 @@ func parseComparisons(text string) ([]comparison, bool) {
 
 	for {
 		match := comparisonPattern.FindStringSubmatch(text)
-		if match == nil {
+		if match == nil || hidesOperator(match[3]) {
 			return nil, false
 		}
 
@@ -37,6 +37,11 @@ func parseComparisons(text string) ([]comparison, bool) {
 			return comparisons, true
 		}
 	}
+}
+
+// hidesOperator finds a condition written without spaces, which as one operand would match nothing.
+func hidesOperator(operand string) bool {
+	return operand[0] != '"' && (strings.Contains(operand, "||") || strings.Contains(operand, "&&"))
 }
 
 // unquote also takes a pattern whose backslashes were not doubled, such as "\.png$".

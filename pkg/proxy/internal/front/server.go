@@ -148,6 +148,10 @@ func (s *Server) turnAway(socket net.Conn, listener *Listener) {
 	s.refusals <- struct{}{}
 
 	go func() {
+		// Some clients discard a response that comes before their request.
+		socket.SetReadDeadline(time.Now().Add(lingerTime))
+		socket.Read(make([]byte, 1))
+
 		refuse(socket, http.StatusServiceUnavailable)
 		socket.Close()
 		<-s.refusals
