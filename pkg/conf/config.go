@@ -2,6 +2,7 @@ package conf
 
 import (
 	"errors"
+	"io/fs"
 	"path/filepath"
 
 	"golang.org/x/sys/unix"
@@ -124,8 +125,10 @@ func (c *Config) fill(document syntax.Document) *checker {
 	return &d.checker
 }
 
+// defaultStatelogPath leaves the folder only if it is known to be read-only.
+// One that does not exist yet will be made by whoever called Parse.
 func defaultStatelogPath(folder string) string {
-	if unix.Access(folder, unix.W_OK) != nil {
+	if err := unix.Access(folder, unix.W_OK); errors.Is(err, fs.ErrPermission) || errors.Is(err, unix.EROFS) {
 		return fallbackStatelogPath
 	}
 

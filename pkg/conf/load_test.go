@@ -208,6 +208,24 @@ func TestTwoDevicesOnOneFileThroughLinks(t *testing.T) {
 	}
 }
 
+func TestTheStatelogLeavesOnlyAReadOnlyFolder(t *testing.T) {
+	absent, readOnly := filepath.Join(t.TempDir(), "absent"), filepath.Join(t.TempDir(), "read-only")
+	if err := os.Mkdir(readOnly, 0o500); err != nil {
+		t.Fatal(err)
+	}
+
+	wanted := map[string]string{absent: absent, readOnly: "/var/lib/mse"}
+	if os.Geteuid() == 0 {
+		wanted[readOnly] = readOnly // root can write to it
+	}
+
+	for folder, want := range wanted {
+		if config, err := Parse(filepath.Join(folder, "mse.toml"), nil); err != nil || config.Env.StatelogPath != want {
+			t.Errorf("%s: got %+v, %v; want %s", folder, config, err, want)
+		}
+	}
+}
+
 // checkConversion reads a configuration's TOML back, from another folder.
 func checkConversion(t *testing.T, config *Config) {
 	t.Helper()
