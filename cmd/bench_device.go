@@ -58,7 +58,8 @@ A drive with a cache of its own needs a --size and a --duration that outlast it.
 	flags.Uint64Var(&options.Seed, "seed", options.Seed, "`N` gives the same offsets each time")
 	flags.BoolVarP(&options.Force, "force", "f", false, "write to an existing file or device, which destroys what it holds")
 	addChoiceFlag(command, choiceFlag[bench.Pattern]{&options.Patterns, bench.Patterns(), true}, "test", "run only these tests")
-	addChoiceFlag(command, choiceFlag[aio.Engine]{&options.Engines, []aio.Engine{aio.Uring, aio.Classic}, true}, "aio-engine", "use only this engine")
+	addChoiceFlag(command, choiceFlag[aio.Engine]{&options.Engines, []aio.Engine{aio.Uring, aio.Classic}, true},
+		"aio-engine", "use only this engine")
 
 	return command
 }

@@ -56,7 +56,8 @@ func planSummary(plan *bench.Plan) string {
 		sampling = fmt.Sprintf("Sample rate 1/%.0f of the keys.", 1/plan.SampleRate)
 	}
 
-	return fmt.Sprintf("%d requests (%s)%s, for %d objects (%s). Policy %s. %s\nA cache that holds everything serves %s of requests and %s of bytes.",
+	return fmt.Sprintf("%d requests (%s)%s, for %d objects (%s). Policy %s. %s\n"+
+		"A cache that holds everything serves %s of requests and %s of bytes.",
 		plan.Requests, humanSize(plan.Bytes), span, plan.Objects, humanSize(plan.UniqueBytes), plan.Policy, sampling,
 		humanRatio(plan.Ceiling.HitRatio), humanRatio(plan.Ceiling.ByteHitRatio))
 }

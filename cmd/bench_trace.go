@@ -111,7 +111,8 @@ func printReplayResults(app *application, results []bench.ReplayResult) error {
 		}
 
 		if store := result.StoreResult; store != nil {
-			row = append(row, humanRatio(store.Fill), fmt.Sprintf("%.2f", store.WriteAmplification), humanSize(store.StoreBytes), humanSize(store.BookBytes))
+			row = append(row, humanRatio(store.Fill), fmt.Sprintf("%.2f", store.WriteAmplification),
+				humanSize(store.StoreBytes), humanSize(store.BookBytes))
 		}
 
 		table.row(row...)

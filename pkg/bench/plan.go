@@ -109,7 +109,7 @@ func MakePlan(ctx context.Context, input TraceInput, options PlanOptions) (*Plan
 	}
 	defer trace.close()
 
-	sample, err := newSample(options.Folder, cmp.Or(options.SampleObjects, DefaultSampleObjects), options.HeaderSize)
+	sample, err := newSample(options.Folder, cmp.Or(options.SampleObjects, DefaultSampleObjects))
 	if err != nil {
 		return nil, err
 	}
@@ -119,6 +119,8 @@ func MakePlan(ctx context.Context, input TraceInput, options PlanOptions) (*Plan
 
 	if err := trace.each(options.Progress, sample.add); errors.Is(err, context.Canceled) && sample.requests > 0 {
 		simulating = context.WithoutCancel(ctx)
+
+		sample.hurry()
 	} else if err != nil {
 		return nil, err
 	}

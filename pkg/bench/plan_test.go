@@ -93,20 +93,20 @@ func (s stalling) Read([]byte) (int, error) {
 func TestInterruptionReportsWhatWasRead(t *testing.T) {
 	interrupted := func() (context.Context, TraceInput) {
 		ctx, interrupt := context.WithCancel(t.Context())
-		return ctx, TraceInput{Reader: io.MultiReader(bytes.NewReader(skewedTrace(20_000)), stalling{interrupt, t.Context().Done()})}
+		return ctx, TraceInput{Reader: io.MultiReader(bytes.NewReader(skewedTrace(1500)), stalling{interrupt, t.Context().Done()})}
 	}
 
 	ctx, input := interrupted()
 
 	results, err := Replay(ctx, input, ReplayOptions{Capacities: []int64{conf.GiB}, Policy: conf.LRU})
-	if !errors.Is(err, context.Canceled) || !results[0].Interrupted || results[0].Requests < 10_000 || results[0].Misses < 3000 {
+	if !errors.Is(err, context.Canceled) || !results[0].Interrupted || results[0].Requests != 1500 || results[0].Misses < 300 {
 		t.Errorf("replay gave %+v, %v", results, err)
 	}
 
 	ctx, input = interrupted()
 
 	plan, err := MakePlan(ctx, input, PlanOptions{Policy: conf.LRU, Folder: t.TempDir()})
-	if !errors.Is(err, context.Canceled) || !plan.Interrupted || plan.Requests < 10_000 || len(plan.Stores) == 0 {
+	if !errors.Is(err, context.Canceled) || !plan.Interrupted || plan.Requests != 1500 || len(plan.Stores) == 0 {
 		t.Errorf("the plan is %+v, %v", plan, err)
 	}
 }

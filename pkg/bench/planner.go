@@ -39,16 +39,15 @@ type tally struct {
 }
 
 func newPlanner(sample *sample, summary TraceSummary, options PlanOptions) (*planner, error) {
-	costs, err := sample.finish()
-	if err != nil {
+	if err := sample.finish(); err != nil {
 		return nil, err
 	}
 
-	if len(costs) == 0 {
+	if len(sample.objects) == 0 {
 		return nil, errors.New("no object is left in the sample: raise --sample-objects")
 	}
 
-	p := &planner{PlanOptions: options, sample: sample, costs: costs, plan: &Plan{
+	p := &planner{PlanOptions: options, sample: sample, costs: make([]engine.Cost, len(sample.objects)), plan: &Plan{
 		Policy:       options.Policy,
 		TraceSummary: summary,
 		Days:         cmp.Or(options.Duration.Seconds(), summary.Seconds) / secondsPerDay,
@@ -60,16 +59,15 @@ func newPlanner(sample *sample, summary TraceSummary, options PlanOptions) (*pla
 		store, memory, book, index int64
 	)
 
-	for _, object := range sample.objects {
-		if object.dense != dropped {
-			cost := costs[object.dense]
-			first.misses++
-			first.missBytes += object.size
-			store += cost.StoreBytes
-			memory += cost.MemoryBytes
-			book += cost.BookBytes
-			index += cost.IndexBytes
-		}
+	for i, object := range sample.objects {
+		cost := engine.CostOf(int(object.keyLength), options.HeaderSize, object.size)
+		p.costs[i] = cost
+		first.misses++
+		first.missBytes += object.size
+		store += cost.StoreBytes
+		memory += cost.MemoryBytes
+		book += cost.BookBytes
+		index += cost.IndexBytes
 	}
 
 	p.perObject = holdings{book: measure.Ratio(book, first.misses), index: measure.Ratio(index, first.misses)}
@@ -156,7 +154,9 @@ func (p *planner) memoryPoint(ctx context.Context, target int64, held holdings) 
 }
 
 // simulateAll returns the points for the sizes; after an error, those before it.
-func simulateAll[T any](ctx context.Context, p *planner, step string, sizes []int64, point func(context.Context, int64) (T, error)) ([]T, error) {
+func simulateAll[T any](
+	ctx context.Context, p *planner, step string, sizes []int64, point func(context.Context, int64) (T, error),
+) ([]T, error) {
 	var (
 		group    errgroup.Group
 		mutex    sync.Mutex

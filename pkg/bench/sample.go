@@ -10,17 +10,21 @@ import (
 	"maps"
 	"math"
 	"os"
+	"slices"
 
 	"github.com/zeebo/xxh3"
 
 	"mse/pkg/bench/internal/trace"
-	"mse/pkg/engine"
 )
 
 const (
 	// Past this many requests a sample is thinned for speed, while it has objects to spare.
 	enoughRequests = 8 << 20
 	enoughObjects  = 100_000
+
+	// The same, for an operator who will not wait.
+	hurriedRequests = 200_000
+	hurriedObjects  = 10_000
 
 	// A request in the file is its object's number and then its size.
 	numberSize = 4
@@ -30,8 +34,6 @@ const (
 
 	// originLength stands for the scheme and host that a logged path lacks.
 	originLength = len("http://www.example.com")
-
-	dropped = math.MaxUint32
 )
 
 // sample is the requests for those keys whose hash is below a limit. A cache
@@ -41,7 +43,6 @@ const (
 // once. Only the objects are in memory; the requests are in a nameless file.
 type sample struct {
 	maxObjects int
-	headerSize int
 
 	limit    uint64
 	numbers  map[uint64]uint32 // by hash, of the objects that are still in the sample
@@ -57,10 +58,10 @@ type sampledObject struct {
 	size      int64 // as first requested
 	requests  int64
 	keyLength int32
-	dense     uint32 // its number for the simulator, or dropped
+	dropped   bool
 }
 
-func newSample(folder string, maxObjects, headerSize int) (*sample, error) {
+func newSample(folder string, maxObjects int) (*sample, error) {
 	file, err := os.CreateTemp(folder, "mse-bench-")
 	if err != nil {
 		return nil, fmt.Errorf("cannot make a scratch file (--dir chooses where): %w", err)
@@ -72,7 +73,6 @@ func newSample(folder string, maxObjects, headerSize int) (*sample, error) {
 
 	return &sample{
 		maxObjects: maxObjects,
-		headerSize: headerSize,
 		limit:      math.MaxUint64,
 		numbers:    map[uint64]uint32{},
 		file:       file,
@@ -110,8 +110,12 @@ func (s *sample) add(request *trace.Request) error {
 		s.halve()
 	}
 
-	record := binary.LittleEndian.AppendUint32(s.writer.AvailableBuffer(), number)
-	_, err := s.writer.Write(binary.LittleEndian.AppendUint64(record, uint64(request.Size)))
+	return s.write(number, request.Size)
+}
+
+func (s *sample) write(object uint32, size int64) error {
+	record := binary.LittleEndian.AppendUint32(s.writer.AvailableBuffer(), object)
+	_, err := s.writer.Write(binary.LittleEndian.AppendUint64(record, uint64(size)))
 
 	return err
 }
@@ -133,7 +137,7 @@ func (s *sample) halve() {
 
 	maps.DeleteFunc(s.numbers, func(hash uint64, number uint32) bool {
 		if hash > s.limit {
-			s.objects[number].dense = dropped
+			s.objects[number].dropped = true
 			s.requests -= s.objects[number].requests
 		}
 
@@ -141,20 +145,42 @@ func (s *sample) halve() {
 	})
 }
 
-// finish ends the adding, and returns what each object costs by its dense number.
-func (s *sample) finish() ([]engine.Cost, error) {
-	costs := make([]engine.Cost, 0, len(s.numbers))
+// hurry thins the sample until it takes only a moment to simulate.
+func (s *sample) hurry() {
+	for s.requests > hurriedRequests && len(s.numbers) > hurriedObjects {
+		s.halve()
+	}
+}
 
-	for i := range s.objects {
-		if object := &s.objects[i]; object.dense != dropped {
-			object.dense = uint32(len(costs))
-			costs = append(costs, engine.CostOf(int(object.keyLength), s.headerSize, object.size))
+// finish ends the adding. It removes the dropped objects and their requests, and
+// numbers the others from 0.
+func (s *sample) finish() error {
+	if err := s.writer.Flush(); err != nil || len(s.numbers) == len(s.objects) {
+		return err
+	}
+
+	renumbered, kept := make([]uint32, len(s.objects)), uint32(0)
+
+	for i, object := range s.objects {
+		renumbered[i] = kept
+		if !object.dropped {
+			kept++
 		}
 	}
 
-	s.numbers = nil
+	// The file is rewritten in place, as the writing never overtakes the reading.
+	s.writer.Reset(io.NewOffsetWriter(s.file, 0))
 
-	return costs, s.writer.Flush()
+	err := s.replay(context.Background(), func(object uint32, size int64) {
+		if !s.objects[object].dropped {
+			_ = s.write(renumbered[object], size) // the writer keeps its error for Flush
+		}
+	})
+
+	s.objects = slices.DeleteFunc(s.objects, func(object sampledObject) bool { return object.dropped })
+	s.records, s.numbers = s.requests, nil
+
+	return errors.Join(err, s.writer.Flush())
 }
 
 // replay visits the sample's requests in order. Several may run at once.
@@ -173,9 +199,7 @@ func (s *sample) replay(ctx context.Context, visit func(object uint32, size int6
 		}
 
 		for records := buffer[:count]; len(records) >= recordSize; records = records[recordSize:] {
-			if dense := s.objects[binary.LittleEndian.Uint32(records)].dense; dense != dropped {
-				visit(dense, int64(binary.LittleEndian.Uint64(records[numberSize:])))
-			}
+			visit(binary.LittleEndian.Uint32(records), int64(binary.LittleEndian.Uint64(records[numberSize:])))
 		}
 	}
 

@@ -3,6 +3,7 @@ package trace
 import (
 	"bufio"
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -34,6 +35,8 @@ func buffered(source io.Reader) (*bufio.Reader, []byte, error) {
 	switch {
 	case errors.Is(err, io.ErrUnexpectedEOF):
 		return nil, nil, errors.New("the compressed data is cut short")
+	case errors.Is(err, context.Canceled) && len(sample) > 0:
+		// What came before an interruption is read, and then the error comes again.
 	case err != nil && err != io.EOF:
 		return nil, nil, err
 	}
