@@ -3,9 +3,11 @@ package proxy_test
 import (
 	"bufio"
 	"io"
+	"net"
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 )
 
 func expect(t *testing.T, reader io.Reader, want string) {
@@ -48,7 +50,7 @@ func TestAnUpgradePassesThrough(t *testing.T) {
 	expect(t, reader, "hello early")
 	io.WriteString(socket, "late\n\x00")
 	expect(t, reader, "late\n\x00")
-	socket.(interface{ CloseWrite() error }).CloseWrite()
+	socket.(*net.TCPConn).CloseWrite()
 	expect(t, reader, " bye")
 }
 
@@ -82,6 +84,19 @@ func TestAnOriginMayRefuseAnUploadEarly(t *testing.T) {
 	if _, err := reader.ReadByte(); err != io.EOF {
 		t.Errorf("the connection did not end: %v", err)
 	}
+}
+
+func TestAClientThatShutsItsSideIsStillAnswered(t *testing.T) {
+	socket := dial(t, start(t, func(writer http.ResponseWriter, _ *http.Request) {
+		time.Sleep(20 * time.Millisecond)
+	}, ""))
+
+	io.WriteString(socket, "GET / HTTP/1.1\r\nHost: h\r\n\r\nDELETE / HTTP/1.1\r\nHost: h\r\n\r\n")
+	socket.(*net.TCPConn).CloseWrite()
+
+	reader := bufio.NewReader(socket)
+	readResponse(t, reader, http.StatusOK)
+	readResponse(t, reader, http.StatusOK)
 }
 
 func TestEarlyHintsArePassedOnButNotStored(t *testing.T) {

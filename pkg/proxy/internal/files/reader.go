@@ -115,11 +115,11 @@ func (r *Reader) load() error {
 
 	if !filepath.IsAbs(r.path) {
 		found := slices.IndexFunc(r.settings.Path, func(folder string) bool {
-			_, err := os.Stat(filepath.Join(folder, r.settings.Name))
-			return err == nil
+			info, err := os.Stat(filepath.Join(folder, r.settings.Name))
+			return err == nil && info.Mode().IsRegular()
 		})
 		if found < 0 {
-			return fmt.Errorf("%s is not in %s", r.settings.Name, strings.Join(r.settings.Path, ":"))
+			return fmt.Errorf("%s is not a regular file in %s", r.settings.Name, strings.Join(r.settings.Path, ":"))
 		}
 
 		r.path = filepath.Join(r.settings.Path[found], r.settings.Name)

@@ -57,7 +57,12 @@ func (s *Server) serveGeneral(writer http.ResponseWriter, source *http.Request) 
 	stream := source.Context().Value(streamKey{}).(net.Conn)
 	responder := &generalResponder{server: s, writer: writer, control: http.NewResponseController(writer)}
 
+	ctx := source.Context()
+
 	if source.ProtoMajor == 1 {
+		// A client that has shut its side may still want the response, as on the narrow path.
+		ctx = s.ctx
+
 		responder.loan = stream.(*loan)
 		if source.ContentLength > 0 {
 			responder.loan.bodyLeft = source.ContentLength
@@ -69,6 +74,7 @@ func (s *Server) serveGeneral(writer http.ResponseWriter, source *http.Request) 
 	request, valid := convertRequest(source, ownerOf(stream))
 	if !valid {
 		writer.Header().Set("Connection", "close")
+		writer.Header().Set("Cache-Status", "mse")
 		http.Error(writer, "400 Bad Request", http.StatusBadRequest)
 
 		return
@@ -79,7 +85,7 @@ func (s *Server) serveGeneral(writer http.ResponseWriter, source *http.Request) 
 		request.Body = responder.body
 	}
 
-	if err := s.handler.Serve(source.Context(), request, responder); err != nil {
+	if err := s.handler.Serve(ctx, request, responder); err != nil {
 		if !source.ProtoAtLeast(1, 1) {
 			responder.loan.cut = true
 		}

@@ -1,7 +1,6 @@
 package front
 
 import (
-	"io"
 	"math"
 	"net"
 	"net/http"
@@ -98,10 +97,7 @@ func (r *generalResponder) Upgrade(header message.Header) (net.Conn, error) {
 		return nil, err
 	}
 
-	// Read through net/http, the end of the input would end the request too.
-	early := io.LimitReader(buffered, int64(buffered.Reader.Buffered()))
-
-	return tunnel{io.MultiReader(early, r.loan), r.loan}, nil
+	return tunnel{buffered.Reader, r.loan}, nil
 }
 
 // finish returns a connection that net/http has forgotten. For any other

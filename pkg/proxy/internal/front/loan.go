@@ -20,7 +20,8 @@ const http2Preface = "PRI * HTTP/2.0\r\n\r\n"
 // loan reports the end of the input, and the real connection carries on.
 type loan struct {
 	net.Conn
-	owner *connection
+	owner   *connection
+	forGood bool
 
 	bodyLeft int64 // bytes that may be read regardless of lines
 	peeked   bool  // the last read was net/http's watch for a client that leaves
@@ -69,7 +70,7 @@ func (l *loan) Read(into []byte) (int, error) {
 
 // Close leaves the connection open for its owner, unless HTTP/1 has ended on it.
 func (l *loan) Close() error {
-	if l.owner.next == lendForGood {
+	if l.forGood {
 		return l.Conn.Close()
 	}
 
@@ -148,7 +149,7 @@ func (c *connection) lendForGood() step {
 	if c.work == nil {
 		c.lend(c.server.http2, c.stream)
 	} else {
-		c.lend(c.server.http2, &loan{Conn: c.stream, owner: c, bodyLeft: math.MaxInt64})
+		c.lend(c.server.http2, &loan{Conn: c.stream, owner: c, forGood: true, bodyLeft: math.MaxInt64})
 	}
 
 	return hangUp
@@ -188,12 +189,10 @@ func ownerOf(stream net.Conn) *connection {
 
 // followLoan hears from net/http what becomes of a connection.
 func followLoan(stream net.Conn, state http.ConnState) {
-	owner := ownerOf(stream)
-
-	switch {
+	switch l, isLoan := stream.(*loan); {
 	case state == http.StateClosed:
-		close(owner.returned)
-	case state == http.StateIdle && owner.next == lendOnce:
-		stream.(*loan).answered = true
+		close(ownerOf(stream).returned)
+	case state == http.StateIdle && isLoan && !l.forGood:
+		l.answered = true
 	}
 }
