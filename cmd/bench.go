@@ -66,6 +66,18 @@ func (app *application) benchProgress() (report bench.Progress, finish func()) {
 	return report, func() { bar.finish() }
 }
 
+// printReport prints what a benchmark has measured, if anything.
+func printReport[T any](app *application, report *T, printTable func(*application, *T) error) error {
+	switch {
+	case report == nil:
+		return nil
+	case app.json:
+		return app.printJSON(report)
+	default:
+		return printTable(app, report)
+	}
+}
+
 // openTrace opens a file, or standard input for "-".
 func (app *application) openTrace(path string) (*bench.TraceInput, io.Closer, error) {
 	if path == "-" {

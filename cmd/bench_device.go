@@ -72,14 +72,7 @@ func runBenchDevice(command *cobra.Command, app *application, options bench.Devi
 	report, err := bench.MeasureDevice(command.Context(), options)
 	finish()
 
-	switch {
-	case report == nil:
-		return err
-	case app.json:
-		return errors.Join(err, app.printJSON(report))
-	default:
-		return errors.Join(err, printDeviceReport(app, report))
-	}
+	return errors.Join(err, printReport(app, report, printDeviceReport))
 }
 
 func printDeviceReport(app *application, report *bench.DeviceReport) error {

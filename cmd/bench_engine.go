@@ -142,14 +142,7 @@ func runBenchEngine(command *cobra.Command, app *application, options benchEngin
 	report, err := bench.LoadEngine(command.Context(), options.EngineOptions)
 	finish()
 
-	switch {
-	case report == nil:
-		return err
-	case app.json:
-		return errors.Join(err, app.printJSON(report))
-	default:
-		return errors.Join(err, printEngineReport(app, report))
-	}
+	return errors.Join(err, printReport(app, report, printEngineReport))
 }
 
 func printEngineReport(app *application, report *bench.EngineReport) error {

@@ -153,11 +153,7 @@ func runBenchHTTP(command *cobra.Command, app *application, options benchHTTPOpt
 		app.warnf("the rate was not kept: %d requests were overdue at the end", report.Unsent)
 	}
 
-	if app.json {
-		return errors.Join(err, report.Failure(), app.printJSON(report))
-	}
-
-	return errors.Join(err, report.Failure(), printHTTPReport(app, report))
+	return errors.Join(err, report.Failure(), printReport(app, report, printHTTPReport))
 }
 
 func runBenchOrigin(command *cobra.Command, app *application, address string) error {

@@ -15,13 +15,13 @@ import (
 	"mse/internal/report"
 	"mse/pkg/bench"
 	"mse/pkg/conf"
+	"mse/pkg/format"
 )
 
 const (
 	maxHeaderSize     = 64 * conf.KiB
 	fewestSampled     = 1000
 	mostSampled       = 1e9
-	largestPlanned    = 16 * conf.PiB
 	writtenReportMode = 0o644
 )
 
@@ -118,9 +118,9 @@ func (o *benchPlanOptions) complete(command *cobra.Command, hasTrace bool) error
 
 func checkStoreSizes(sizes []int64) error {
 	for _, size := range sizes {
-		if size < conf.MinStoreSize || size > largestPlanned {
+		if size < conf.MinStoreSize || size > format.MaxStoreSize {
 			return usageErrorf("a store has from %s to %s, not %s",
-				conf.FormatSize(conf.MinStoreSize), conf.FormatSize(largestPlanned), conf.FormatSize(size))
+				conf.FormatSize(conf.MinStoreSize), conf.FormatSize(format.MaxStoreSize), conf.FormatSize(size))
 		}
 	}
 
@@ -168,12 +168,7 @@ func runBenchPlan(command *cobra.Command, app *application, options benchPlanOpt
 	}
 
 	if len(args) == 0 {
-		sizes := bench.SizeByArithmetic(options.Disk, options.objectSize, options.HeaderSize, options.Policy)
-		document := struct {
-			Recommendation bench.Sizes `json:"recommendation"`
-		}{sizes}
-
-		return options.deliver(app, document, arithmeticPage(sizes, options.objectSize), sizes.Configuration)
+		return runBenchArithmetic(app, options)
 	}
 
 	input, file, err := app.openTrace(args[0])
@@ -202,6 +197,19 @@ func runBenchPlan(command *cobra.Command, app *application, options benchPlanOpt
 	}
 
 	return errors.Join(err, options.deliver(app, plan, planPage(input.Name, plan), configuration))
+}
+
+func runBenchArithmetic(app *application, options benchPlanOptions) error {
+	sizes, err := bench.SizeByArithmetic(options.Disk, options.objectSize, options.HeaderSize, options.Policy)
+	if err != nil {
+		return err
+	}
+
+	document := struct {
+		Recommendation bench.Sizes `json:"recommendation"`
+	}{sizes}
+
+	return options.deliver(app, document, arithmeticPage(sizes, options.objectSize), sizes.Configuration)
 }
 
 func noteMissingTimes(app *application, name string, plan *bench.Plan) {

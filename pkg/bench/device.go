@@ -160,11 +160,12 @@ func (d *drive) newFolder(exists bool) (string, error) {
 }
 
 func (d *drive) adopt() error {
-	if d.Force {
+	switch {
+	case d.Force:
 		d.mode = aio.ReadWrite
-	} else if slices.ContainsFunc(d.Patterns, Pattern.writes) {
+	case slices.ContainsFunc(d.Patterns, Pattern.writes):
 		return fmt.Errorf("%s exists, and a test that writes would destroy what it holds: name a folder, or add --force", d.Path)
-	} else if len(d.Patterns) == 0 {
+	case len(d.Patterns) == 0:
 		d.Patterns = []Pattern{SequentialRead, RandomRead}
 		d.report.note("%s exists, so it was only read. --force adds the write tests, which destroy what it holds.", d.Path)
 	}

@@ -167,8 +167,13 @@ func (p *planner) run(ctx context.Context) (err error) {
 		return err
 	}
 
+	recommended, err := held.recommend(chosen.Size, memory.Size, p.Policy)
+	if err != nil {
+		return err
+	}
+
 	p.plan.Recommendation = &Recommendation{
-		Sizes:             held.recommend(chosen.Size, memory.Size, p.Policy),
+		Sizes:             recommended,
 		Outcome:           chosen.Outcome,
 		MemoryHitRatio:    min(memory.HitRatio, chosen.HitRatio),
 		DriveWritesPerDay: chosen.DriveWritesPerDay,

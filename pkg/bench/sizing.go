@@ -1,10 +1,12 @@
 package bench
 
 import (
+	"fmt"
 	"math/bits"
 
 	"mse/pkg/conf"
 	"mse/pkg/engine"
+	"mse/pkg/format"
 )
 
 const (
@@ -77,7 +79,12 @@ func (h holdings) payloadAt(target int64) int64 {
 	return max(int64(float64(target-processMemory-h.indexSize())*payloadShare), 0)
 }
 
-func (h holdings) recommend(store, memory int64, policy conf.Eviction) Sizes {
+func (h holdings) recommend(store, memory int64, policy conf.Eviction) (Sizes, error) {
+	if store > format.MaxStoreSize || h.objects*h.book > format.MaxSlots*(format.QuickslotSize+format.SlotSize) {
+		return Sizes{}, fmt.Errorf("%s with %.0f objects is more than one store and one book hold: plan for one drive at a time",
+			conf.FormatSize(store), h.objects)
+	}
+
 	sizes := layout{store: store, book: h.bookSize(), memory: memory, policy: policy}
 
 	return Sizes{
@@ -87,11 +94,11 @@ func (h holdings) recommend(store, memory int64, policy conf.Eviction) Sizes {
 		Objects:       int64(h.objects),
 		Index:         h.indexSize(),
 		Configuration: sizes.configuration(`From "mse bench plan". Relative filenames start at this file's folder.`),
-	}
+	}, nil
 }
 
 // SizeByArithmetic sizes the book and the memory for a store full of objects of one mean size.
-func SizeByArithmetic(store, objectSize int64, headerSize int, policy conf.Eviction) Sizes {
+func SizeByArithmetic(store, objectSize int64, headerSize int, policy conf.Eviction) (Sizes, error) {
 	each := engine.CostOf(typicalKeyLength, headerSize, objectSize)
 	held := holdingsOf(float64(store)*engine.UsableStoreShare/float64(each.StoreBytes), each)
 
