@@ -76,6 +76,7 @@ func appendHead(head *format.Head, target *storeService) (format.Extent, error) 
 
 	return target.Append(store.Payload{
 		Pieces: [][]byte{prefix, head.Body},
+		Warm:   target.book.Warm(target.Index, &head.Description),
 		Length: format.RoundUp(int64(len(prefix)+len(head.Body)), format.Granule),
 	})
 }

@@ -40,6 +40,7 @@ type simulation struct {
 
 	books     map[string]*book.Book // as last in service
 	damaged   bool                  // a mishap has struck since the last repair
+	settled   bool                  // the last death was a power cut, so all that is visible is durable
 	powerCuts int
 }
 
@@ -109,7 +110,7 @@ func (s *simulation) provision() {
 // die ends the process, and moves on to the machine that is left.
 func (s *simulation) die() {
 	survivor, powerCut := s.end()
-	if powerCut {
+	if s.settled = powerCut; powerCut {
 		s.powerCuts++
 	}
 
@@ -220,6 +221,10 @@ func (s *simulation) maintain() {
 		tool, owed = s.planResize()
 	default:
 		return
+	}
+
+	if !s.settled {
+		owed = nil
 	}
 
 	s.arm(s.disk, 1+s.random.IntN(60), noMishap)

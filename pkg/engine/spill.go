@@ -87,7 +87,7 @@ func (w *Writer) storePages() {
 
 func (w *Writer) storeChunk() bool {
 	e, body := w.engine, &w.head.Description
-	payload := store.Payload{Step: body.PageSize + format.PageOverhead}
+	payload := store.Payload{Step: body.PageSize + format.PageOverhead, Warm: w.entrance.target.book.Warm(w.entrance.target.Index, body)}
 	pages := w.pages
 
 	for index, id := range pages {

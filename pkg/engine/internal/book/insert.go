@@ -43,6 +43,24 @@ func (b *Book) MaxChunks(descriptionLength int) int {
 	return slots - 1
 }
 
+// Warm reports whether an object would enter a store above tier 0.
+func (b *Book) Warm(index uint8, description *format.Description) bool {
+	hash, variant := format.KeyHash(b.secret, description.Key), b.VariantHash(description.Vary, description.Variant)
+
+	b.mu.RLock()
+	defer b.mu.RUnlock()
+
+	var scratch [4]Found
+
+	for _, old := range b.find(scratch[:0], hash) {
+		if old.Variant == variant && b.entries.Items[old.Slot].heat.Load().Tier() > 0 {
+			return true
+		}
+	}
+
+	return b.shelves[index].Policy.Remembers(hash | uint64(variant)<<variantShift)
+}
+
 // Insert enters an object in place of those that it supersedes.
 func (b *Book) Insert(insertion Insertion) (Ref, error) {
 	var scratch [format.SlotSize]byte

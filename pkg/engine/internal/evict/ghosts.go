@@ -131,18 +131,27 @@ func (g *ghosts) sweep() {
 
 // take finds a ghost and forgets it.
 func (g *ghosts) take(key uint64) (from origin, found bool) {
-	if g.table == nil {
+	ghost := g.find(key)
+	if ghost == nil {
 		return 0, false
+	}
+
+	from, *ghost = origin(*ghost>>generationBits&1), 0
+
+	return from, true
+}
+
+func (g *ghosts) find(key uint64) *uint16 {
+	if g.table == nil {
+		return nil
 	}
 
 	bucket, fingerprint := g.locate(key)
 	for index, ghost := range bucket {
 		if ghost>>fingerprintShift == fingerprint && g.age(ghost) <= liveGenerations {
-			bucket[index] = 0
-
-			return origin(ghost >> generationBits & 1), true
+			return &bucket[index]
 		}
 	}
 
-	return 0, false
+	return nil
 }

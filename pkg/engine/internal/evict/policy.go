@@ -89,6 +89,14 @@ func (p *Policy) Admit(key uint64, size int64) Heat {
 	return newHeat(1, p.now())
 }
 
+// Remembers reports whether an object would be admitted above tier 0.
+func (p *Policy) Remembers(key uint64) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+
+	return p.ghosts.find(key) != nil
+}
+
 // Restore returns the heat of an object that was in that tier, and has seen age
 // others admitted since.
 func (p *Policy) Restore(tier uint8, age uint64) Heat {

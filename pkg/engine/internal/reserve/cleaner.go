@@ -15,7 +15,7 @@ import (
 
 const (
 	// For each new byte in a store, this share of a byte may be moved.
-	moveShare = 0.2
+	moveShare = 0.25
 
 	// The allowance for moves is saved up to this share of the store.
 	maxSavings = 0.25
@@ -49,7 +49,7 @@ type Cleaner struct {
 // New makes a cleaner for a store that is in service.
 func New(owner *book.Book, device *store.Store, rescue func([]book.Ref)) *Cleaner {
 	cleaner := &Cleaner{book: owner, shelf: owner.Shelf(device.Index), store: device, rescue: rescue}
-	cleaner.counted = cleaner.newBytes()
+	cleaner.counted = device.Appended.Load()
 	cleaner.savings = float64(device.Target)
 
 	return cleaner
@@ -118,7 +118,7 @@ func (c *Cleaner) turn() (again bool) {
 
 // round clears some windows, and reports whether that made a run that was needed.
 func (c *Cleaner) round(shortfall, wanted int64) (gained bool) {
-	fresh := c.newBytes()
+	fresh := c.store.Appended.Load()
 	c.savings = min(c.savings+moveShare*float64(fresh-c.counted), maxSavings*float64(c.store.Size))
 	c.counted = fresh
 
@@ -126,7 +126,8 @@ func (c *Cleaner) round(shortfall, wanted int64) (gained bool) {
 	c.gain, c.longest = 0, 0
 
 	painter, segments := c.survey()
-	touched := c.clear(c.chooseWindows(painter, segments, length, shortfall), c.fruitless >= patientRounds)
+	occupants, touched := c.chooseWindows(painter, segments, length, shortfall)
+	c.clear(occupants, c.fruitless >= patientRounds)
 
 	// The space is free only once the book says so durably.
 	if c.book.Sync() != nil {
@@ -137,7 +138,7 @@ func (c *Cleaner) round(shortfall, wanted int64) (gained bool) {
 		c.remap(segment)
 	}
 
-	return c.gain > 0 && c.longest >= length
+	return c.gain >= length/2 && c.longest >= length
 }
 
 func (c *Cleaner) remap(segment int) store.Layout {
@@ -149,8 +150,4 @@ func (c *Cleaner) remap(segment int) store.Layout {
 	}
 
 	return layout
-}
-
-func (c *Cleaner) newBytes() int64 {
-	return c.store.Counters.BytesWritten.Load() - c.store.Counters.BytesMoved.Load()
 }

@@ -10,23 +10,13 @@ import (
 )
 
 const (
-	// An object ranked below this is not worth a move, even with savings to spare.
-	worthMoving = 0.1
-
 	// Neighbours that are moved are read together, up to this length.
 	maxMoveRead = 512 << 10
 )
 
-// clear empties windows as far as it may, and returns their segments. When it is
-// ruthless, it evicts even hot objects that it cannot move.
-func (c *Cleaner) clear(windows []window, ruthless bool) (segments []int) {
-	var occupants []store.Occupant
-
-	for _, window := range windows {
-		occupants = append(occupants, window.occupants...)
-		segments = append(segments, window.segment)
-	}
-
+// clear moves or evicts occupants as far as it may. When it is ruthless, it evicts
+// even hot objects that it cannot move.
+func (c *Cleaner) clear(occupants []store.Occupant, ruthless bool) {
 	slices.SortFunc(occupants, func(a, b store.Occupant) int { return cmp.Compare(b.Rank, a.Rank) })
 
 	painted := c.store.Config.LRUPainted
@@ -35,7 +25,7 @@ func (c *Cleaner) clear(windows []window, ruthless bool) (segments []int) {
 
 	budget := c.savings
 	for _, occupant := range occupants {
-		if length := float64(occupant.Extent.Length); occupant.Rank >= min(worthMoving, painted) && !occupant.Expired && length <= budget {
+		if length := float64(occupant.Extent.Length); occupant.Rank > painted && length <= budget {
 			movers = append(movers, occupant)
 			budget -= length
 		} else {
@@ -52,9 +42,6 @@ func (c *Cleaner) clear(windows []window, ruthless bool) (segments []int) {
 	}
 
 	c.evict(victims)
-	slices.Sort(segments)
-
-	return slices.Compact(segments)
 }
 
 func (c *Cleaner) evict(victims []book.Ref) {
@@ -86,8 +73,6 @@ func (c *Cleaner) move(occupants []store.Occupant) (unmoved []store.Occupant) {
 // The caller is the one who remaps the store, so nothing that it reads here can be
 // reused meanwhile.
 func Move(owner *book.Book, device *store.Store, occupants []store.Occupant) (unmoved []store.Occupant) {
-	defer device.EndMoves()
-
 	slices.SortFunc(occupants, func(a, b store.Occupant) int { return cmp.Compare(a.Extent.Offset, b.Extent.Offset) })
 
 	for len(occupants) > 0 {

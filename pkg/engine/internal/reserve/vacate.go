@@ -30,6 +30,7 @@ func (c *Cleaner) Vacate(ctx context.Context, limit int64) (bool, error) {
 // moveInto moves the extents that reach into one stretch to another, durably, and
 // reports whether all found room.
 func (c *Cleaner) moveInto(ctx context.Context, toStart, toEnd, fromStart, fromEnd int64) (all bool, err error) {
+	c.store.EndMoves()
 	c.store.Confine(toStart, toEnd)
 
 	for segment := range c.store.Segments() {

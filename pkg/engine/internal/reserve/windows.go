@@ -19,6 +19,9 @@ const (
 	// A hot object costs a move however hot it is, and that is worth this rank.
 	movePrice = 0.5
 
+	// One that the savings cannot pay for splits its window, however small it is.
+	obstaclePrice = 1
+
 	// A round takes windows that cost up to this much more than its best.
 	tolerance = 0.1
 )
@@ -26,19 +29,14 @@ const (
 // window is a stretch of a segment that clearing would make one free run.
 type window struct {
 	segment   int
-	span      format.Extent
 	occupants []store.Occupant
 	gain      int64   // bytes that are not in the reserve yet
 	cost      float64 // the mean price of those bytes
 }
 
-func overlapsAny(windows []window, extent format.Extent) bool {
-	return slices.ContainsFunc(windows, func(window window) bool { return window.span.Overlaps(extent) })
-}
-
-// chooseWindows returns the cheapest windows of that length in the first of the
-// segments, until they gain what is short.
-func (c *Cleaner) chooseWindows(painter *evict.Painter, segments []int, length, shortfall int64) []window {
+// chooseWindows takes the cheapest windows of that length in the first of the
+// segments, until they gain what is short. It returns their occupants and segments.
+func (c *Cleaner) chooseWindows(painter *evict.Painter, segments []int, length, shortfall int64) ([]store.Occupant, []int) {
 	var (
 		candidates []window
 		occupants  int
@@ -68,33 +66,41 @@ func (c *Cleaner) chooseWindows(painter *evict.Painter, segments []int, length, 
 	return takeWindows(candidates, shortfall, c.store.Config.LRUPainted)
 }
 
-func takeWindows(candidates []window, shortfall int64, painted float64) []window {
-	var chosen []window
-
-	counted := map[book.Ref]bool{}
+// takeWindows returns the occupants of the first windows, and their segments. Windows
+// may overlap, so that a long cold stretch is cleared without leaving slivers.
+func takeWindows(candidates []window, shortfall int64, painted float64) (occupants []store.Occupant, segments []int) {
+	taken, counted := map[uint32]bool{}, map[book.Ref]bool{}
 
 	for _, window := range candidates {
 		if shortfall <= 0 || window.cost > candidates[0].cost+tolerance {
 			break
 		}
 
-		if overlapsAny(chosen, window.span) {
-			continue
-		}
+		var all, fresh int64
 
-		chosen = append(chosen, window)
-		shortfall -= window.gain
-
-		// A large object frees its other chunks too.
 		for _, occupant := range window.occupants {
+			if all += occupant.Extent.Length; taken[occupant.Slot] {
+				continue
+			}
+
+			taken[occupant.Slot], occupants = true, append(occupants, occupant)
+			fresh += occupant.Extent.Length
+
+			// A large object frees its other chunks too.
 			if occupant.Size > 2*occupant.Extent.Length && occupant.Rank < painted && !counted[book.Owner(occupant)] {
 				counted[book.Owner(occupant)] = true
 				shortfall -= occupant.Size - occupant.Extent.Length
 			}
 		}
+
+		shortfall -= int64(float64(window.gain) * float64(fresh) / float64(all))
+
+		if !slices.Contains(segments, window.segment) {
+			segments = append(segments, window.segment)
+		}
 	}
 
-	return chosen
+	return occupants, segments
 }
 
 // appendWindows slides a window over a segment, from one occupant's end to the next.
@@ -120,18 +126,18 @@ func (c *Cleaner) appendWindows(into []window, segment int, layout store.Layout,
 
 	for first, start := 0, layout.Bounds.Offset; first < len(occupants); first++ {
 		for last < len(occupants) && (last == first || wholeBlocks(start, endAfter(last)) < length) {
-			price += priceOf(occupants[last])
+			price += c.priceOf(occupants[last])
 			last++
 		}
 
 		span := format.Extent{Store: layout.Bounds.Store, Offset: start, Length: endAfter(last) - start}
 		if start >= nextStart && wholeBlocks(start, span.End()) >= length && covered(layout.Held, span, 0) == 0 {
 			gain := max(span.Length-covered(layout.Free, span, length), 1)
-			into = append(into, window{segment, span, occupants[first:last], gain, price / float64(gain)})
+			into = append(into, window{segment, occupants[first:last], gain, price / float64(gain)})
 			nextStart = start + step
 		}
 
-		price -= priceOf(occupants[first])
+		price -= c.priceOf(occupants[first])
 		start = occupants[first].Extent.End()
 	}
 
@@ -139,8 +145,14 @@ func (c *Cleaner) appendWindows(into []window, segment int, layout store.Layout,
 }
 
 // priceOf is the harm of clearing an occupant: its bytes, by how warm they are.
-func priceOf(occupant store.Occupant) float64 {
-	return float64(occupant.Extent.Length) * min(occupant.Rank, movePrice)
+func (c *Cleaner) priceOf(occupant store.Occupant) float64 {
+	length := float64(occupant.Extent.Length)
+
+	if occupant.Rank <= c.store.Config.LRUPainted || 2*length <= c.savings {
+		return length * min(occupant.Rank, movePrice)
+	}
+
+	return max(length, float64(c.store.MinRun)/8) * obstaclePrice
 }
 
 // covered returns the length of the extents of at least that length that touch a span.

@@ -25,6 +25,9 @@ type Payload struct {
 
 	// Step, unless it is 0, lets the extent take only a multiple of it.
 	Step int64
+
+	// Warm says that the object has been wanted before, and is likely to stay.
+	Warm bool
 }
 
 func (p Payload) least() int64 {
@@ -40,9 +43,16 @@ func (p Payload) least() int64 {
 func (s *Store) Append(payload Payload) (format.Extent, error) {
 	var giveUp <-chan time.Time
 
+	appender := &s.fresh
+	if payload.Warm {
+		appender = &s.warm
+	}
+
 	for lastChance := false; ; {
-		extent, round, err := s.fresh.append(payload, lastChance)
+		extent, round, err := appender.append(payload, lastChance)
 		if round == nil {
+			s.Appended.Add(extent.Length)
+
 			return extent, err
 		}
 
@@ -68,7 +78,7 @@ func (s *Store) Append(payload Payload) (format.Extent, error) {
 
 // AppendSurvivor is Append for an extent that is being moved. It never waits.
 func (s *Store) AppendSurvivor(data []byte) (format.Extent, error) {
-	extent, round, err := s.survivors.append(Payload{Pieces: [][]byte{data}, Length: int64(len(data))}, true)
+	extent, round, err := s.warm.append(Payload{Pieces: [][]byte{data}, Length: int64(len(data))}, true)
 	if round != nil {
 		return extent, ErrNoRoom
 	}
@@ -76,8 +86,8 @@ func (s *Store) AppendSurvivor(data []byte) (format.Extent, error) {
 	return extent, err
 }
 
-// EndMoves gives back the room that AppendSurvivor has not used.
-func (s *Store) EndMoves() { s.survivors.close() }
+// EndMoves gives back the room that is open for warm extents.
+func (s *Store) EndMoves() { s.warm.close() }
 
 // write is one buffer on its way to the device.
 type write struct {
@@ -108,7 +118,7 @@ func (a *appender) append(payload Payload, privileged bool) (format.Extent, *rou
 	if a.room() < payload.Length && !a.extend(payload.Length, privileged) && a.room() < payload.least() {
 		a.closeRun()
 
-		run, round := a.store.take(payload.least(), privileged)
+		run, round := a.store.take(payload.least(), a == &a.store.warm, privileged)
 		if round != nil {
 			return format.Extent{}, round, nil
 		}

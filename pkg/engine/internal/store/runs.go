@@ -2,6 +2,7 @@ package store
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"mse/pkg/engine/internal/latch"
@@ -15,6 +16,9 @@ const (
 	// One part of the reserve in this many is kept for moving hot objects, and the
 	// cleaner is called once as much again is all that is left.
 	reserveParts = 3
+
+	// Small holes are many once they add up to this part of the store.
+	manyHolesShare = 64
 )
 
 // supply is how writers and the cleaner wait for each other.
@@ -45,7 +49,7 @@ func (s *Space) Shortfall() (bytes, wanted int64) {
 	defer s.mu.Unlock()
 
 	wanted = s.supply.wanted
-	if wanted > 0 && s.reserve-s.setAside() >= wanted && s.find(wanted, true) != nil {
+	if wanted > 0 && s.reserve-s.setAside() >= wanted && s.find(max(wanted, s.MinRun), math.MaxInt64) != nil {
 		wanted = 0
 	}
 
@@ -79,13 +83,26 @@ func (s *Space) allowance(privileged bool) int64 {
 }
 
 // take returns a held run of at least need bytes, or else the round to wait for.
-func (s *Space) take(need int64, privileged bool) (format.Extent, *round) {
+//
+// Small holes lie among objects that have outlived their neighbours, so they go to
+// warm ones first. New objects there would soon leave holes again, and get them
+// only when there are many.
+func (s *Space) take(need int64, warm, privileged bool) (format.Extent, *round) {
 	need = format.RoundUp(need, format.BlockSize)
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
 
-	run := s.find(need, s.allowance(privileged) >= need)
+	var run *format.Extent
+
+	if small := s.listed - s.reserve; small > 0 && need < s.MinRun && (warm || privileged || small > s.Size/manyHolesShare) {
+		run = s.find(need, s.MinRun)
+	}
+
+	if run == nil && s.allowance(privileged) >= need {
+		run = s.find(max(need, s.MinRun), math.MaxInt64)
+	}
+
 	if run == nil {
 		if !privileged {
 			s.supply.wanted = max(s.supply.wanted, need)
@@ -120,13 +137,13 @@ func (s *Space) takeAt(offset, need int64, privileged bool) (format.Extent, bool
 }
 
 // find returns the first run that fits, staying in one segment while it has any.
-func (s *Space) find(need int64, fromReserve bool) *format.Extent {
+func (s *Space) find(need, below int64) *format.Extent {
 	for range s.segments {
 		if segment := &s.segments[s.cursor]; segment.largest >= need {
 			segment.largest = 0
 
 			for index, run := range segment.free {
-				if run.Length >= need && (fromReserve || run.Length < s.MinRun) {
+				if run.Length >= need && run.Length < below {
 					segment.largest = s.segmentSize
 
 					return &segment.free[index]
@@ -144,8 +161,8 @@ func (s *Space) find(need int64, fromReserve bool) *format.Extent {
 
 func (s *Space) slice(run format.Extent, need int64, privileged bool) format.Extent {
 	taken := run
-	if run.Length >= s.MinRun {
-		taken.Length = min(run.Length, max(need, format.RoundDown(min(maxSlice, s.allowance(privileged)/2), format.BlockSize)))
+	if length := max(need, s.MinRun, format.RoundDown(min(maxSlice, s.allowance(privileged)/2), format.BlockSize)); run.Length-length >= s.MinRun {
+		taken.Length = length
 	}
 
 	s.unlist(run)
@@ -216,6 +233,8 @@ func (s *Space) unlist(run format.Extent) {
 
 func (s *Space) tally(segment *segment, run format.Extent, sign int64) {
 	segment.listed += sign * run.Length
+	s.listed += sign * run.Length
+
 	if run.Length >= s.MinRun {
 		s.reserve += sign * run.Length
 	}

@@ -14,6 +14,9 @@ const (
 	fewestSegments   = 16
 	leastSegmentSize = 256 << 10
 
+	// Each segment costs memory, and some work looks at them all.
+	mostSegments = 128 << 10
+
 	maxReserveShare = 0.03
 
 	// A small store's runs are at most this share of it, so that the reserve has several.
@@ -47,6 +50,7 @@ type Space struct {
 	members  *members
 	holds    map[format.Extent]int
 	used     int64
+	listed   int64
 	reserve  int64
 	cursor   int           // the segment that runs are taken from
 	allowed  format.Extent // no run outside it is listed
@@ -71,7 +75,7 @@ type segment struct {
 }
 
 func segmentSize(size int64, config conf.Store) int64 {
-	return format.RoundUp(max(min(config.SegmentSize, size/fewestSegments), leastSegmentSize), format.BlockSize)
+	return format.RoundUp(max(min(config.SegmentSize, size/fewestSegments), leastSegmentSize, size/mostSegments), format.BlockSize)
 }
 
 // MinRun returns the shortest free run that counts towards a store's reserve.
@@ -212,7 +216,7 @@ func (s *Space) Confine(start, end int64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 
-	s.allowed, s.reserve, s.cursor = s.between(start, end), 0, 0
+	s.allowed, s.listed, s.reserve, s.cursor = s.between(start, end), 0, 0, 0
 
 	for index := range s.segments {
 		s.segments[index].free, s.segments[index].listed = nil, 0

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"golang.org/x/sync/semaphore"
 
@@ -39,13 +40,17 @@ type Store struct {
 	*latch.Latch // trips when the store fails or is closed
 	Config       conf.Store
 
+	// Appended counts the bytes of new extents.
+	Appended atomic.Int64
+
 	device    aio.Device
 	alignment int64
 	budget    Budget
 
-	// Hot objects that are moved lie apart from new ones, most of which soon die.
-	fresh, survivors appender
-	credits          chan struct{} // one a write buffer
+	// Objects that have been wanted twice lie apart from new ones, most of which soon
+	// die. Otherwise they would have to be moved again and again.
+	fresh, warm appender
+	credits     chan struct{} // one a write buffer
 
 	writesMu sync.Mutex
 	writes   []*write // begun and not finished
@@ -64,7 +69,7 @@ func New(device aio.Device, space *Space, config conf.Store, budget Budget) *Sto
 		credits:   make(chan struct{}, max(budget.Writes/writeBufferSize, leastBuffers)),
 		Latch:     latch.New(),
 	}
-	s.fresh.store, s.survivors.store = s, s
+	s.fresh.store, s.warm.store = s, s
 
 	return s
 }
@@ -211,7 +216,7 @@ func (s *Store) Close() error {
 	_ = s.Trip(ErrOffline)
 
 	s.fresh.close()
-	s.survivors.close()
+	s.warm.close()
 	s.drain()
 
 	return s.device.Close()
