@@ -7,6 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/latch"
 	"mse/pkg/engine/internal/memory"
 	"mse/pkg/engine/internal/recent"
@@ -140,34 +141,54 @@ func (e *Engine) Ban(expression string) error {
 		return err
 	}
 
+	for {
+		ban, full, err := e.addBan(expression, test)
+		if err != nil {
+			return err
+		}
+
+		if applied, err := e.applyAtOnce(ban, full); applied || err != nil {
+			return err
+		}
+	}
+}
+
+// addBan makes a ban hold, durably but for the books whose journals have no room.
+func (e *Engine) addBan(expression string, test BanTest) (ban format.Ban, full map[*bookDevice]*book.Book, err error) {
 	e.returning.RLock()
 	defer e.returning.RUnlock()
 
-	var (
-		ban  format.Ban
-		full []*bookDevice
-	)
+	full = map[*bookDevice]*book.Book{}
 
 	e.recent.End(e.recent.Begin(recent.Entry{Ban: test.covers}, func() {
 		ban = format.Ban{Sequence: e.sequence.Next(), Expression: expression}
 
 		for _, device := range e.books {
-			if current := device.current.Load(); current != nil && !current.AddBan(ban) {
-				full = append(full, device)
+			if current := device.current.Load(); current != nil && current.Err() == nil && !current.AddBan(ban) {
+				full[device] = current
 			}
 		}
 
 		e.bans.add(activeBan{ban, test})
 	}))
 
-	// Where the journal has no room, the ban is durable once it has done its work.
-	for _, device := range full {
+	return ban, full, e.acknowledge(statelog.Invalidation{Ban: []byte(expression)})
+}
+
+// applyAtOnce waits until a ban has done its work in those books. It reports false if
+// one of them left meanwhile, and so may have escaped it.
+func (e *Engine) applyAtOnce(ban format.Ban, books map[*bookDevice]*book.Book) (applied bool, err error) {
+	for device, swept := range books {
 		device.counters.Bans.Overflow.Add(1)
 		err = e.awaitSweeps(func(list []activeBan) bool { return len(list) == 0 || list[0].Sequence > ban.Sequence })
 		device.counters.Bans.Overflow.Add(-1)
+
+		if err != nil || device.current.Load() != swept || swept.Err() != nil {
+			return false, err
+		}
 	}
 
-	return cmp.Or(err, e.acknowledge(statelog.Invalidation{Ban: []byte(expression)}))
+	return true, nil
 }
 
 func (e *Engine) compileBan(expression string) (BanTest, error) {

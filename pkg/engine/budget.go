@@ -2,7 +2,6 @@ package engine
 
 import (
 	"fmt"
-	"math"
 	"sync/atomic"
 
 	"golang.org/x/sync/semaphore"
@@ -143,6 +142,9 @@ func (e *Engine) fitIndex(target int64) error {
 		if current := device.current.Load(); current != nil {
 			used += float64(current.SlotsUsed())
 			total += float64(current.Geometry.Slots)
+		} else {
+			// Its share is held back, so that it can return.
+			total += float64(device.config.Size / (format.QuickslotSize + format.SlotSize))
 		}
 	}
 
@@ -164,7 +166,7 @@ func (e *Engine) fitIndex(target int64) error {
 			// Each book keeps what it has, and gets a share of the rest by its free slots.
 			has := float64(current.SlotsUsed())
 			share := (float64(current.Geometry.Slots) - has) / max(total-used, 1)
-			current.LimitSlots(uint32(min(math.Ceil(has+share*(allowed-used)), format.MaxSlots)))
+			current.LimitSlots(uint32(min(has+share*(allowed-used), format.MaxSlots)))
 		}
 	}
 

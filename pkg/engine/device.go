@@ -125,7 +125,12 @@ func (s *storeDevice) stop(why error) error {
 	// A failure of the book is for its own watcher to act on.
 	_ = service.book.Sync()
 
-	return service.Close()
+	err := service.Close()
+
+	// What came too late is disowned now, before a new service shares its commit.
+	_ = service.book.Sync()
+
+	return err
 }
 
 // stop takes a book and its stores out of service.

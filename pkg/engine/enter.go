@@ -55,7 +55,13 @@ func (e *Engine) enter(head *format.Head, how *entrance) (at home, err error) {
 
 	hash, err := e.hash(head.Description.Key), ErrNotStored
 
-	e.recent.Admit(how.ticket, hash, head, func() {
+	// A ban on the old headers covers the body too.
+	heads := []*format.Head{head}
+	if how.predecessor != nil {
+		heads = append(heads, &how.predecessor.head)
+	}
+
+	e.recent.Admit(how.ticket, hash, func() {
 		lock := &e.keys[hash%keyLocks]
 		lock.Lock()
 		defer lock.Unlock()
@@ -63,7 +69,7 @@ func (e *Engine) enter(head *format.Head, how *entrance) (at home, err error) {
 		if how.predecessor == nil || how.predecessor.live() {
 			at, err = e.install(head, how, extent, id, hash)
 		}
-	})
+	}, heads...)
 
 	return at, err
 }
@@ -153,6 +159,10 @@ func (e *Engine) insert(head *format.Head, how *entrance, extent format.Extent) 
 		Chunks:      how.chunks,
 		Tier:        how.tier,
 		Demoted:     how.migrating && how.tier == 0,
+	}
+
+	if how.predecessor != nil && how.predecessor.home.book == how.target.book {
+		insertion.Replaces = how.predecessor.home.ref
 	}
 
 	if !how.migrating {

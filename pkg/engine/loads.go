@@ -2,9 +2,14 @@ package engine
 
 import "sync"
 
-// loadKey names a head by its book's number and its reference, or a page by its
-// body's sequence, which is higher than any such number, and its own.
-type loadKey [2]uint64
+// loadKey names a page by its body's sequence, or a head by its reference.
+type loadKey struct {
+	book   uint16
+	object uint64
+	page   int64
+}
+
+const headPage = -1
 
 // loads lets one reader fetch a head or a page for all who want it.
 type loads struct {

@@ -208,7 +208,7 @@ func (o *Object) findOnDisk(q *query) bool {
 // load opens a persisted object, reading it unless another lookup does so just now.
 func (o *Object) load(device *bookDevice, ref book.Ref, q *query) bool {
 	e := o.engine
-	key := loadKey{uint64(device.number), ref.Pack()}
+	key := loadKey{book: device.number, object: ref.Pack(), page: headPage}
 
 	for !e.loads.begin(key) {
 		if o.candidates = e.memory.Find(o.candidates[:0], q.hash); o.pick(q) {

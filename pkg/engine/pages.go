@@ -28,8 +28,9 @@ func (e *Engine) pageHash(body uint64, number int64) uint64 {
 	return high ^ low
 }
 
-// findPage pins a page of a persisted body, or returns memory.None.
-func (e *Engine) findPage(body uint64, number int64) memory.ID {
+// findPage pins a page of a persisted body, or returns memory.None. Books that were
+// apart may each have a body with that sequence.
+func (e *Engine) findPage(in *bookDevice, body uint64, number int64) memory.ID {
 	var scratch [2]memory.ID
 
 	hash, page := e.pageHash(body, number), memory.None
@@ -40,7 +41,8 @@ func (e *Engine) findPage(body uint64, number int64) memory.ID {
 	}
 
 	for _, id := range candidates {
-		if entry := e.memory.Entry(id); page == memory.None && !entry.Head && entry.Sequence == body && int64(entry.Page) == number {
+		entry := e.memory.Entry(id)
+		if page == memory.None && !entry.Head && entry.Book == in.number && entry.Sequence == body && int64(entry.Page) == number {
 			page = id
 		} else {
 			e.memory.Unpin(id)
@@ -61,7 +63,7 @@ func (e *Engine) publishPage(id memory.ID, body uint64, number int64, at home) {
 
 // ownPage is findPage for this object. A page that an earlier head read passes to it.
 func (o *Object) ownPage(number int64) memory.ID {
-	id := o.engine.findPage(o.head.Description.BodySequence, number)
+	id := o.engine.findPage(o.home.device, o.head.Description.BodySequence, number)
 	if id == memory.None || o.stream != nil {
 		return id
 	}
@@ -115,7 +117,7 @@ func (o *Object) holdBody() (held bool) {
 // storedPages pins pages from first on: those that are in memory, or else some that
 // it reads. Body describes as much of the body as the chunks hold.
 func (o *Object) storedPages(body *format.Description, first, last int64) error {
-	key := loadKey{body.BodySequence, uint64(first)}
+	key := loadKey{book: o.home.device.number, object: body.BodySequence, page: first}
 
 	for loading := false; ; {
 		for number := first; number < last; number++ {

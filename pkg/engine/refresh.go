@@ -15,11 +15,6 @@ func (e *Engine) Refresh(old *Object, description Description) error {
 
 	how := entrance{ticket: old.ticket, category: e.categories.of(&old.head.Description), firstPage: memory.None, predecessor: old}
 
-	// A ban on the old headers covers the body too.
-	if !e.recent.Admit(old.ticket, e.hash(old.Key()), &old.head, func() {}) {
-		return ErrNotStored
-	}
-
 	head, err := description.head(how.category.path)
 	if err != nil {
 		return err

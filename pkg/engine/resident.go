@@ -85,7 +85,9 @@ func (e *Engine) homeOf(id memory.ID) (at home, live bool) {
 
 func (b *bookDevice) home(ref book.Ref) (at home, live bool) {
 	at = home{device: b, book: b.current.Load(), ref: ref}
-	if at.book == nil {
+
+	// A book that has failed takes no more invalidations, so it must not serve until it is taken out.
+	if at.book == nil || at.book.Err() != nil {
 		return at, false
 	}
 

@@ -101,7 +101,7 @@ func (e *Engine) startBook(device *bookDevice, how manner) error {
 
 	e.noteSize(target, image.Super.Size)
 
-	if e.statelog.Book(config.ID).MustBeEmptied(&image.Super) && how != emptied {
+	if e.statelog.Book(config.ID).MustBeEmptied(config.Filename, &image.Super) && how != emptied {
 		e.logger.Warn("the book missed invalidations that it cannot catch up with, and starts empty", "book", config.ID)
 		how = emptied
 	}

@@ -56,7 +56,7 @@ func (e *Engine) sweep(bans []activeBan, hurried bool) {
 
 	// A book that fails or leaves meanwhile has the bans in its journal, or in the statelog.
 	_ = eachBook(e.books, func(device *bookDevice) error {
-		if current := device.current.Load(); current != nil && e.sweepBook(current, bans, e.pacer(hurried)) == nil {
+		if current := device.current.Load(); current != nil && e.sweepBook(current, bans, e.pacer(device, current, hurried)) == nil {
 			current.RetireBans(bans[len(bans)-1].Sequence)
 		}
 
@@ -68,7 +68,8 @@ func (e *Engine) sweep(bans []activeBan, hurried bool) {
 	}
 }
 
-func (e *Engine) pacer(hurried bool) func() error {
+// pacer ends the sweep of a book that is leaving, whose stores can no longer be read.
+func (e *Engine) pacer(device *bookDevice, swept *book.Book, hurried bool) func() error {
 	turnBegan := time.Now()
 
 	return func() error {
@@ -78,6 +79,10 @@ func (e *Engine) pacer(hurried bool) func() error {
 			}
 
 			turnBegan = time.Now()
+		}
+
+		if device.current.Load() != swept {
+			return errBookOffline
 		}
 
 		return e.closed.Err()

@@ -101,7 +101,7 @@ func (s *storeService) home() home {
 // and has no readers left.
 func (w *Writer) Open() (*Object, error) {
 	return w.join(func() bool {
-		return w.engine.recent.Admit(w.entrance.ticket, w.engine.hash(w.head.Description.Key), &w.head, func() {})
+		return w.engine.recent.Admit(w.entrance.ticket, w.engine.hash(w.head.Description.Key), func() {}, &w.head)
 	})
 }
 

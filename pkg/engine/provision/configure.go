@@ -125,6 +125,10 @@ func (j *job) planStore(super *format.Superblock, config conf.Store) (planned st
 
 	planned.action, err = j.decide(planned.need, super.Stores[opened.Index].Size, problem)
 
+	if _, listed := super.StoreIndex(config.ID); listed && planned.action.Verb == Create {
+		planned.action.Detail = "in place of a lost store, whose objects leave the book"
+	}
+
 	return planned, err
 }
 

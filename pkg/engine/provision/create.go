@@ -66,7 +66,7 @@ func (j *job) carryOut(ctx context.Context, plan *bookPlan) (err error) {
 			return err
 		}
 
-		j.updateStatelog(func(log *statelog.Log) error { return log.Created(config.ID, plan.super.UID) })
+		j.updateStatelog(func(log *statelog.Log) error { return log.Created(config, plan.super.UID) })
 	}
 
 	if !slices.ContainsFunc(plan.stores, func(step step) bool { return step.action.Verb != Keep }) {

@@ -60,7 +60,7 @@ type Sieve struct {
 	// Before is the sequence from which no object is covered.
 	Before uint64
 
-	// Pace is called between objects, and ends the sweep with an error.
+	// Pace is called before each object is judged for good, and ends the sweep with an error.
 	Pace func() error
 }
 
@@ -74,11 +74,13 @@ func (b *Book) Sweep(sieve Sieve) (removed int, err error) {
 	reader := b.writer.SlotReader()
 
 	for ref := range b.Objects() {
+		covered := b.covered(reader, ref, sieve)
+
 		if err := errors.Join(b.Err(), sieve.Pace()); err != nil {
 			return removed, err
 		}
 
-		if b.covered(reader, ref, sieve) && b.Remove(ref) {
+		if covered && b.Remove(ref) {
 			removed++
 			b.AwaitLine()
 		}

@@ -168,7 +168,7 @@ func (b *Book) makeShelves(super *format.Superblock) error {
 			config, counters = b.options.Config.Stores[at], b.counters.Stores[entry.ID]
 		}
 
-		space, err := store.NewSpace(uint8(index), entry.Size, config, counters)
+		space, err := store.NewSpace(uint8(index), entry.Size, config, counters, b.extentOf)
 		if err != nil {
 			return err
 		}

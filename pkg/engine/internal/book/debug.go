@@ -27,7 +27,7 @@ func (b *Book) checkAllocation(object *ledger.Object) {
 		}
 
 		for slot := range b.slots.End() {
-			if entry := &b.entries.Items[slot]; entry.role() != unused && entry.extent().Overlaps(extent) {
+			if b.extentOf(slot).Overlaps(extent) {
 				panic(fmt.Sprintf("book: %+v overlaps slot %d", extent, slot))
 			}
 		}

@@ -148,6 +148,14 @@ func (b *Book) HoldChunks(ref Ref) (chunks []format.Extent, live bool) {
 	return chunks, true
 }
 
+func (b *Book) extentOf(slot uint32) format.Extent {
+	if entry := &b.entries.Items[slot]; entry.role() != unused {
+		return entry.extent()
+	}
+
+	return format.Extent{}
+}
+
 func (b *Book) shelfOf(slot uint32) *Shelf {
 	return b.shelves[b.entries.Items[slot].extent().Store]
 }
@@ -188,8 +196,8 @@ func (b *Book) Occupancy(index uint8, cells int) []float64 {
 	occupancy := store.NewOccupancy(b.shelves[index].Size, cells)
 
 	for slot := range b.End() {
-		if entry := &b.entries.Items[slot]; entry.role() != unused && entry.extent().Store == index {
-			occupancy.Add(entry.extent())
+		if extent := b.extentOf(slot); extent.Store == index {
+			occupancy.Add(extent)
 		}
 	}
 
@@ -227,7 +235,7 @@ func (b *Book) Locate(into []store.Occupant, slots []uint32) []store.Occupant {
 		b.mu.RLock()
 
 		for _, slot := range batch {
-			if entry := &b.entries.Items[slot]; entry.role() != unused && entry.extent().Length > 0 {
+			if b.extentOf(slot).Length > 0 {
 				into = append(into, b.occupant(slot, now))
 			}
 		}

@@ -25,6 +25,9 @@ type Insertion struct {
 	Head        format.Extent
 	Chunks      []format.Extent
 
+	// Replaces, unless it is zero, goes even if it is another variant: the chunks may be its own.
+	Replaces Ref
+
 	// Tier is the least that the object starts in. Unless it is Demoted, it also
 	// inherits the tier of one that it replaces.
 	Tier    uint8
@@ -102,6 +105,10 @@ func (b *Book) Insert(insertion Insertion) (Ref, error) {
 	tier := b.supersede(object.First.KeyHash, object.First.Variant, MaxVariants-1)
 	if insertion.Demoted {
 		tier = 0
+	}
+
+	if insertion.Replaces.Sequence != 0 && b.Live(insertion.Replaces) {
+		b.remove(insertion.Replaces.Slot)
 	}
 
 	b.put(&object, encoded, b.admit(&object.First, description.Size, max(tier, insertion.Tier)))

@@ -13,7 +13,8 @@ var ErrGone = errors.New("the object is gone")
 // ReadHead reads and verifies the head of an object, with its body if that lies
 // in it. The head points into the reading.
 //
-// It holds nothing, so the space may be reused under it. The sequence shows that.
+// It holds nothing, so the space may be reused under it. The checksums show that,
+// and without them the book is asked whether the head has stayed in its place.
 func (b *Book) ReadHead(ref Ref, head *format.Head) (*store.Reading, error) {
 	extent, live := b.Head(ref)
 
@@ -32,14 +33,19 @@ func (b *Book) ReadHead(ref Ref, head *format.Head) (*store.Reading, error) {
 			err = head.VerifyBody(b.UID)
 		}
 
-		if err == nil && uint32(head.Sequence) == ref.Sequence {
+		good := err == nil && uint32(head.Sequence) == ref.Sequence
+		if good && device.Config.VerifyChecksum && !head.Description.Unsummed {
+			return reading, nil
+		}
+
+		tried := extent
+		if extent, live = b.Head(ref); good && extent == tried {
 			return reading, nil
 		}
 
 		reading.Release()
 
-		tried := extent
-		if extent, live = b.Head(ref); live && extent == tried {
+		if live && extent == tried {
 			device.Counters.ChecksumFailures.Add(1)
 
 			return nil, format.ErrChecksum

@@ -1,13 +1,12 @@
 // Package latch has the two signals that background work is steered by.
 package latch
 
-import "sync"
+import "sync/atomic"
 
 // Latch keeps the first reason for which something went out of service.
 type Latch struct {
-	once   sync.Once
+	reason atomic.Pointer[error]
 	down   chan struct{}
-	reason error
 }
 
 // New returns a latch that has not tripped.
@@ -17,25 +16,23 @@ func New() *Latch {
 
 // Trip takes the thing out of service, and returns the first reason.
 func (l *Latch) Trip(reason error) error {
-	l.once.Do(func() {
-		l.reason = reason
+	if l.reason.CompareAndSwap(nil, &reason) {
 		close(l.down)
-	})
+	}
 
-	return l.reason
+	return l.Err()
 }
 
 // Down is closed once the latch has tripped.
 func (l *Latch) Down() <-chan struct{} { return l.down }
 
-// Err returns the reason, or nil.
+// Err returns the reason, or nil. It is cheap enough for every hit.
 func (l *Latch) Err() error {
-	select {
-	case <-l.down:
-		return l.reason
-	default:
-		return nil
+	if reason := l.reason.Load(); reason != nil {
+		return *reason
 	}
+
+	return nil
 }
 
 // Bell wakes one worker. Rings that it has not yet heard count as one.

@@ -98,9 +98,9 @@ func (l *Log) End(number uint64) {
 	}
 }
 
-// Admit runs enter unless an invalidation since the ticket covers the object, or
-// may have and is forgotten. None begins while enter runs.
-func (l *Log) Admit(ticket, keyHash uint64, head *format.Head, enter func()) bool {
+// Admit runs enter unless an invalidation since the ticket covers one of the heads,
+// or may have and is forgotten. None begins while enter runs.
+func (l *Log) Admit(ticket, keyHash uint64, enter func(), heads ...*format.Head) bool {
 	l.mu.RLock()
 	defer l.mu.RUnlock()
 
@@ -109,8 +109,10 @@ func (l *Log) Admit(ticket, keyHash uint64, head *format.Head, enter func()) boo
 	}
 
 	for _, record := range l.records[min(ticket-l.first, uint64(len(l.records))):] {
-		if record.covers(keyHash, head) {
-			return false
+		for _, head := range heads {
+			if record.covers(keyHash, head) {
+				return false
+			}
 		}
 	}
 

@@ -39,7 +39,8 @@ func (i Invalidation) size() int {
 
 // Book is what is known of one book.
 type Book struct {
-	UID format.UID `json:"uid"`
+	UID  format.UID `json:"uid"`
+	Path string     `json:"path"`
 
 	// Offline gives the reason for each device that stays offline: by store ID, and
 	// by "" for the book.
@@ -54,9 +55,14 @@ type Book struct {
 	MissedTooMuch bool           `json:"missed_too_much,omitempty"`
 }
 
-// MustBeEmptied reports whether a book cannot catch up with what it has missed.
-func (b Book) MustBeEmptied(super *format.Superblock) bool {
-	return b.MissedTooMuch || b.UID == super.UID && super.Epoch < b.InvalidatedIn
+// MustBeEmptied reports whether the book at a path cannot catch up with what it has
+// missed: too much, or what a later copy of it or a stand-in has taken.
+func (b Book) MustBeEmptied(path string, super *format.Superblock) bool {
+	if b.UID != super.UID {
+		return b.MissedTooMuch || b.Path == path && b.InvalidatedIn > 0
+	}
+
+	return b.MissedTooMuch || super.Epoch < b.InvalidatedIn
 }
 
 // Log is the statelog of one instance.
@@ -140,14 +146,14 @@ func (l *Log) SetOffline(bookID, storeID, reason string) error {
 }
 
 // CaughtUp records that a book has durably made up for all that it had missed.
-func (l *Log) CaughtUp(id string, uid format.UID, epoch uint64) error {
-	return l.update(id, func(book *Book) bool {
-		missed := book.MissedTooMuch || len(book.Missed) > 0 || book.InvalidatedIn >= epoch
-		if !missed && book.UID == uid {
+func (l *Log) CaughtUp(config conf.Book, uid format.UID, epoch uint64) error {
+	return l.update(config.ID, func(book *Book) bool {
+		missed := book.missedAny() || book.InvalidatedIn >= epoch
+		if !missed && book.UID == uid && book.Path == config.Filename {
 			return false
 		}
 
-		if *book = (Book{UID: uid, Offline: book.Offline}); missed {
+		if *book = (Book{UID: uid, Path: config.Filename, Offline: book.Offline, InvalidatedIn: book.InvalidatedIn}); missed {
 			book.InvalidatedIn = epoch
 		}
 
@@ -155,10 +161,16 @@ func (l *Log) CaughtUp(id string, uid format.UID, epoch uint64) error {
 	})
 }
 
-// Created records that a book is new, and so has neither faults nor a past.
-func (l *Log) Created(id string, uid format.UID) error {
-	return l.update(id, func(book *Book) bool {
-		*book = Book{UID: uid}
+func (b *Book) missedAny() bool { return b.MissedTooMuch || len(b.Missed) > 0 }
+
+// Created records that a book is new, and so has no faults. It stands in for the
+// old one, which may yet return, in having taken what that one missed.
+func (l *Log) Created(config conf.Book, uid format.UID) error {
+	return l.update(config.ID, func(book *Book) bool {
+		missed := book.missedAny()
+		if *book = (Book{UID: uid, Path: config.Filename}); missed {
+			book.InvalidatedIn = 1
+		}
 
 		return true
 	})

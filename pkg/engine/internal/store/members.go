@@ -8,10 +8,10 @@ const (
 	// Sheet 0 is never used, so that an empty list is all zeros.
 	noSheet = 0
 
-	// A list keeps the slots that have left it until the next Remap. Each of them
-	// took at least this much of the segment.
-	leastExtent = 32
-	maxSheets   = 1 << 28
+	// A list has at most twice as many slots as its segment has had extents, and twice
+	// that during a Remap. So this many bytes of a store stand behind each.
+	bytesPerMember = 16
+	maxSheets      = 1 << 28
 )
 
 // sheet is a part of a memberList.
@@ -35,7 +35,7 @@ type members struct {
 }
 
 func newMembers(size int64, segments int) (*members, error) {
-	sheets, err := offheap.NewTable[sheet](int(min(size/leastExtent/slotsPerSheet, maxSheets))+2*segments+1, offheap.Pages{})
+	sheets, err := offheap.NewTable[sheet](int(min(size/bytesPerMember/slotsPerSheet, maxSheets))+6*segments+1, offheap.Pages{})
 
 	return &members{sheets: sheets, end: 1}, err
 }

@@ -137,9 +137,8 @@ func (s *Space) listHoles(segment *segment, layout Layout, taken []format.Extent
 	skipTo(format.Extent{Offset: layout.Bounds.End()})
 }
 
-// Neglected returns up to limit segments that a Remap would do good without any
-// eviction: with holes that are not listed, or with many members that have left.
-// Unless room is short, it takes large holes to be worth the work.
+// Neglected returns up to limit segments with holes that are not listed. Unless room
+// is short, it takes large holes to be worth a Remap.
 func (s *Space) Neglected(limit int, short bool) []int {
 	const worthwhileShare = 8
 
@@ -155,9 +154,8 @@ func (s *Space) Neglected(limit int, short bool) []int {
 
 		roomy := segment.stale && float64(segment.used) < s.remapThreshold*float64(size) &&
 			(unlisted >= size/worthwhileShare || short && unlisted >= leastHole)
-		bloated := segment.members.count > 2*segment.extents+slotsPerSheet
 
-		if roomy || bloated || short && !segment.mapped {
+		if roomy || short && !segment.mapped {
 			if found = append(found, index); len(found) == limit {
 				break
 			}

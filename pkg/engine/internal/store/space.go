@@ -44,6 +44,7 @@ type Space struct {
 
 	segmentSize    int64
 	remapThreshold float64
+	extentOf       func(slot uint32) format.Extent
 
 	mu       sync.Mutex
 	segments []segment
@@ -83,8 +84,9 @@ func MinRun(size int64, config conf.Store) int64 {
 	return format.RoundUp(max(min(config.ReserveMinChunkSize, size/maxRunShare, segmentSize(size, config)/2), leastHole), format.BlockSize)
 }
 
-// NewSpace maps a store in which nothing is known to be free yet.
-func NewSpace(index uint8, size int64, config conf.Store, counters *counter.Store) (*Space, error) {
+// NewSpace maps a store in which nothing is known to be free yet. Within Add it may ask
+// extentOf what a slot locates, which is empty for a free one.
+func NewSpace(index uint8, size int64, config conf.Store, counters *counter.Store, extentOf func(uint32) format.Extent) (*Space, error) {
 	segmentSize := segmentSize(size, config)
 
 	s := &Space{
@@ -94,6 +96,7 @@ func NewSpace(index uint8, size int64, config conf.Store, counters *counter.Stor
 		Target:         min(config.ReserveSize, int64(maxReserveShare*float64(size))),
 		MinRun:         MinRun(size, config),
 		segmentSize:    segmentSize,
+		extentOf:       extentOf,
 		remapThreshold: config.SegmentRemapThreshold,
 		segments:       make([]segment, (size+segmentSize-1)/segmentSize),
 		holds:          map[format.Extent]int{},
@@ -146,10 +149,31 @@ func (s *Space) Add(slot uint32, extent format.Extent) {
 		segment.extents++
 		s.members.push(&segment.members, slot)
 
+		if segment.members.count > 2*segment.extents+slotsPerSheet {
+			s.prune(segment)
+		}
+
 		if segment == s.remapping {
 			s.arrivals = append(s.arrivals, extent)
 		}
 	})
+}
+
+// prune drops the members that have left a segment. Usually a Remap comes first.
+func (s *Space) prune(pruned *segment) {
+	slots := s.members.appendEvery(nil, pruned.members, 0, 1)
+	slices.Sort(slots)
+	s.members.clear(&pruned.members)
+
+	for _, slot := range slices.Compact(slots) {
+		if extent := s.extentOf(slot); extent.Store == s.Index {
+			s.each(extent, func(segment *segment, _ int64) {
+				if segment == pruned {
+					s.members.push(&pruned.members, slot)
+				}
+			})
+		}
+	}
 }
 
 // Remove notes that an extent has left its object, and holds it.

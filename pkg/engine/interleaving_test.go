@@ -1,0 +1,225 @@
+package engine
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"mse/pkg/aio"
+	"mse/pkg/conf"
+	"mse/pkg/engine/internal/reserve"
+)
+
+// during runs work once, in the middle of the nth such operation on a device.
+func (r *rig) during(path string, kind aio.Kind, nth int64, work func()) {
+	var count atomic.Int64
+
+	r.disk.Inject(func(operation aio.Operation) aio.Fault {
+		if operation.Path == path && operation.Kind == kind && count.Add(1) == nth {
+			work()
+		}
+
+		return aio.Fault{}
+	})
+}
+
+func (r *rig) putIn(stores, key string, size int) {
+	r.t.Helper()
+	r.must(r.store(describe(key), Placement{Stores: stores}, bodyOf(key, size)))
+}
+
+func TestBooksThatWereApartDoNotShareBodies(t *testing.T) {
+	withRig(t, twoBooks(), func(r *rig) {
+		r.putIn("two", "before", 200*kib)
+		r.must(r.Offline("two"))
+		r.restart()
+		r.putIn("one", "meanwhile", 200*kib)
+		r.must(r.Online("two"))
+		r.expect(true, "meanwhile", "before")
+	})
+}
+
+func TestPurgeThatReachedOnlyAStandInHolds(t *testing.T) {
+	withRig(t, oneStore(10*mib), func(r *rig) {
+		r.put("key", 100)
+		r.offline(func() {
+			r.must(errors.Join(r.disk.Rename("/book", "/unmounted"), r.disk.Rename("/book.store1", "/unmounted.store1")))
+			r.configure()
+		})
+
+		r.must(second(r.Purge([]byte("key"), Hard)))
+		r.offline(func() {
+			r.must(errors.Join(r.disk.Rename("/unmounted", "/book"), r.disk.Rename("/unmounted.store1", "/book.store1")))
+		})
+		r.expect(false, "key")
+	})
+}
+
+func TestFailedBookServesNothingWhileItWaitsToBeTakenOut(t *testing.T) {
+	withRig(t, oneStore(10*mib), func(r *rig) {
+		r.put("key", 100)
+
+		r.operating.Lock()
+		defer r.operating.Unlock()
+
+		_ = r.books[0].current.Load().Trip(errors.New("a fault"))
+		r.damaged = true
+		r.expect(false, "key")
+	})
+}
+
+func TestBookThatLeavesDuringASweepKeepsItsObjects(t *testing.T) {
+	withRig(t, oneStore(10*mib), func(r *rig) {
+		keys := r.fill("key", 100, 100)
+		r.must(r.Ban("meta nothing"))
+
+		// The state in the middle of a stop: the stores are gone, and the book still commits.
+		device, current := r.books[0], r.books[0].current.Load()
+		store := current.Shelf(0).Store.Load()
+
+		r.during("/book.store1", aio.KindRead, 10, func() {
+			device.current.Store(nil)
+			current.Shelf(0).Store.Store(nil)
+		})
+		time.Sleep(2 * time.Second)
+
+		current.Shelf(0).Store.Store(store)
+		device.current.Store(current)
+		r.expect(true, keys...)
+	})
+}
+
+func TestStoreThatReturnsAtOnceLosesNothingNew(t *testing.T) {
+	withRig(t, oneStore(10*mib), func(r *rig) {
+		late, err := r.Create(r.Ticket(), describe("late"), Placement{}, 0)
+		r.must(err)
+		r.put("early", 100)
+
+		r.during("/book", aio.KindSync, 1, func() { _ = late.Commit() })
+		r.must(errors.Join(r.Offline("store1"), r.Online("store1")))
+
+		r.put("new", 100)
+		r.restart()
+		r.expect(true, "early", "new")
+	})
+}
+
+func TestRefreshCarriesNoBodyPastABanOnItsOldHeaders(t *testing.T) {
+	withRig(t, oneStore(10*mib), func(r *rig) {
+		r.put("key", 100)
+
+		old, newer := r.lookup("key"), describe("key")
+		defer old.Close()
+
+		r.must(r.Ban("meta ^of key"))
+
+		if newer.Meta = []byte("other"); !errors.Is(r.Refresh(old, newer), ErrNotStored) {
+			t.Error("it was refreshed")
+		}
+	})
+}
+
+func TestRefreshesLeaveOneObjectAndNoLitter(t *testing.T) {
+	env := oneStore(10 * mib)
+	env.Books[0].Stores[0].AllocChunkSize = 4 * kib
+
+	withRig(t, env, func(r *rig) {
+		description := describe("key")
+		description.Vary = "first"
+		r.must(r.store(description, Placement{}, bodyOf("key", 4*mib)))
+
+		for number := range 700 {
+			old := r.lookup("key")
+			description.Vary = fmt.Sprint("header", number)
+			r.must(r.Refresh(old, description))
+			old.Close()
+		}
+
+		r.expectCounter("MAIN.n_object", 1)
+		r.expect(true, "key")
+	})
+}
+
+func TestUnverifiedReadNoticesThatItsSpaceWasReused(t *testing.T) {
+	env := oneStore(16 * mib)
+	env.Books[0].Stores[0].VerifyChecksum = false
+
+	withRig(t, env, func(r *rig) {
+		r.put("key", 40*kib)
+		r.restart()
+		synctest.Wait()
+
+		service := r.books[0].stores[0].current.Load()
+		occupants := service.book.Locate(nil, []uint32{0})
+
+		r.during("/book.store1", aio.KindRead, 1, func() {
+			reserve.Move(service.book, service.Store, occupants)
+			r.must(errors.Join(r.Sync(), r.disk.WriteRaw("/book.store1", occupants[0].Extent.Offset+8*kib, noise[:kib])))
+		})
+		r.expect(true, "key")
+	})
+}
+
+func TestEverythingAtOnce(t *testing.T) {
+	env := twoBooks()
+	env.Books[0].Stores[0].DemoteTo = "two"
+
+	withRig(t, env, func(r *rig) {
+		var workers sync.WaitGroup
+
+		for worker := range uint64(8) {
+			workers.Go(func() {
+				random := rand.New(rand.NewPCG(worker, 0))
+				for range 400 {
+					r.doAnything(random, fmt.Sprint("own", worker))
+				}
+			})
+		}
+
+		workers.Wait()
+		r.must(errors.Join(r.Online("one"), r.Online("two"), r.Online("one.store1"), r.Online("two.store1"), r.Close()))
+
+		if leaked := r.memory.Usage().Bytes; leaked != 0 {
+			t.Errorf("%d bytes of memory have leaked", leaked)
+		}
+	})
+}
+
+// doAnything ignores refusals, which the other goroutines may have caused. Only the
+// caller writes its own key, so that must be gone after its invalidation.
+func (r *rig) doAnything(random *rand.Rand, own string) {
+	key, size := fmt.Sprint("key", random.IntN(300)), pick(random, 100, 20*kib, 70*kib, 400*kib)
+
+	switch choice := random.IntN(200); {
+	case choice == 0:
+		id := pick(random, "one", "two", "one.store1", "two.store1")
+		_, _ = r.Offline(id), r.Online(id)
+	case choice == 1:
+		_ = r.SetMemoryTarget(conf.MemoryTarget{Bytes: pick[int64](random, 4*mib, 12*mib)})
+	case choice < 10:
+		_ = r.store(describe(own, own), Placement{}, bodyOf(own, size))
+
+		err := pick(random,
+			func() error { return second(r.Purge([]byte(own), Hard)) },
+			func() error { return second(r.PurgeTags([]string{own}, Hard)) },
+			func() error { return r.Ban("^" + own + "$") })()
+		if err != nil || r.has(own) {
+			r.t.Errorf("%s came back (%v)", own, err)
+		}
+	case choice < 30:
+		key = pick(random, key, fmt.Sprint("own", random.IntN(8)))
+		if object, err := r.Lookup([]byte(key), nil); err == nil {
+			_ = r.Refresh(object, describe(key, key))
+			object.Close()
+		}
+	case choice < 100:
+		_ = r.store(describe(key, key), Placement{Stores: pick(random, "", "", "none")}, bodyOf(key, size))
+	default:
+		r.has(key)
+	}
+}
