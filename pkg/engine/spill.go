@@ -62,14 +62,16 @@ func (w *Writer) addPage(page []byte) error {
 	return nil
 }
 
-// pagesPerChunk is lower while memory is short, since the pages wait there.
+// pagesPerChunk is lower while memory is short, since the pages wait there, but not
+// so low that the book could not list the chunks.
 func (w *Writer) pagesPerChunk() int {
 	const shareOfArena = 64
 
-	target := w.entrance.target
-	length := min(target.Config.AllocChunkSize, target.MaxExtent(), format.MaxChunkLength/2, w.engine.governor.Arena()/shareOfArena)
+	target, body := w.entrance.target, &w.head.Description
+	needed := 2 * body.Size / int64(max(target.book.MaxChunks(descriptionLength(body)), 1))
+	length := min(target.Config.AllocChunkSize, target.MaxExtent(), format.MaxChunkLength/2, max(w.engine.governor.Arena()/shareOfArena, needed))
 
-	return int(max(length/w.head.Description.PageSize, 1))
+	return int(max(length/body.PageSize, 1))
 }
 
 // storePages appends the waiting pages as one chunk, or several if the runs are short.
