@@ -2,6 +2,7 @@ package proxy_test
 
 import (
 	"bufio"
+	"context"
 	"io"
 	"net"
 	"net/http"
@@ -139,4 +140,72 @@ func TestATruncatedBodyLooksSoToHTTP10(t *testing.T) {
 	if _, err := io.ReadAll(response.Body); err == nil {
 		t.Error("the body seemed complete")
 	}
+}
+
+func TestABodyThatAStopCutsOffLooksSoToHTTP10(t *testing.T) {
+	server := start(t, func(writer http.ResponseWriter, request *http.Request) {
+		io.WriteString(writer, "start")
+		http.NewResponseController(writer).Flush()
+
+		// The body outruns a client that has stopped reading.
+		for block := make([]byte, 1<<20); request.Context().Err() == nil; {
+			writer.Write(block)
+		}
+	}, "")
+
+	socket := dial(t, server)
+	io.WriteString(socket, "GET / HTTP/1.0\r\n\r\n")
+	response := readResponse(t, bufio.NewReader(socket), http.StatusOK)
+	expect(t, response.Body, "start")
+
+	ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
+	defer cancel()
+
+	server.Shutdown(ctx)
+
+	if _, err := io.Copy(io.Discard, response.Body); err == nil {
+		t.Error("the body seemed complete")
+	}
+}
+
+func TestABodyWithoutALengthArrivesWholeInHTTP10(t *testing.T) {
+	const size = 4 << 20
+
+	socket := dial(t, start(t, func(writer http.ResponseWriter, _ *http.Request) {
+		writer.Write(make([]byte, size))
+	}, ""))
+
+	io.WriteString(socket, "GET / HTTP/1.0\r\n\r\n")
+
+	if got, err := io.Copy(io.Discard, readResponse(t, bufio.NewReader(socket), http.StatusOK).Body); got != size || err != nil {
+		t.Errorf("got %d bytes, %v", got, err)
+	}
+}
+
+func TestARequestThatPassesDoesNotHoldUpTheFetchThatItLeft(t *testing.T) {
+	ended := make(chan struct{})
+
+	socket := dial(t, start(t, func(writer http.ResponseWriter, request *http.Request) {
+		if request.Header.Get("Accept-Encoding") == "" {
+			select {
+			case <-ended:
+			case <-request.Context().Done():
+			}
+
+			return
+		}
+
+		defer close(ended)
+
+		// A body too large to store moves at the speed of its slowest reader, and ends with its last.
+		writer.Header().Set("Cache-Control", "max-age=600, no-transform")
+		writer.Header().Set("Content-Encoding", "gzip")
+
+		for block := make([]byte, 1<<20); request.Context().Err() == nil; {
+			writer.Write(block)
+		}
+	}, ""))
+
+	io.WriteString(socket, "GET / HTTP/1.1\r\nHost: h\r\n\r\n")
+	readResponse(t, bufio.NewReader(socket), http.StatusOK)
 }

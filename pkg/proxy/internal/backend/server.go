@@ -97,6 +97,22 @@ func isAddress(host string) bool {
 	return err == nil || name == "localhost"
 }
 
+// climbs reports whether a path has a segment that some server would take for "..".
+func climbs(path string) bool {
+	plain, err := url.PathUnescape(path)
+	if err != nil {
+		return true
+	}
+
+	for segment := range strings.FieldsFuncSeq(plain, func(r rune) bool { return r == '/' || r == '\\' }) {
+		if name, _, _ := strings.Cut(segment, ";"); name == ".." {
+			return true
+		}
+	}
+
+	return false
+}
+
 // exchange makes one attempt. If it fails, sent tells whether the server may have acted on it.
 func (s *server) exchange(ctx context.Context, request *Request) (response *Response, sent bool, err error) {
 	if err := s.takeSlot(ctx); err != nil {

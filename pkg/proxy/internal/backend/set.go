@@ -26,6 +26,7 @@ import (
 var (
 	ErrUnavailable = errors.New("no backend is available")
 	ErrRequestBody = errors.New("the client did not finish its request")
+	ErrOutsidePath = errors.New(`the request has "..", which could leave the path in the backend's URL`)
 )
 
 // Request is what a backend is asked.
@@ -154,6 +155,10 @@ func (s *Set) Fetch(ctx context.Context, request *Request) (*Response, error) {
 	origin := choices.pick(request.Key, nil)
 
 	for retries := choices.retries; origin != nil; {
+		if origin.prefix != "" && climbs(request.Path()) {
+			return nil, ErrOutsidePath
+		}
+
 		response, sent, cause := origin.exchange(ctx, request)
 		if cause == nil {
 			return response, nil

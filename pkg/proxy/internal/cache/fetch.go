@@ -85,7 +85,8 @@ func (x *exchange) fetchRequest(old *engine.Object, known mark) (request *backen
 
 	request = x.outboundForWhole()
 
-	if old != nil {
+	// Without a validator only the body can show what has changed.
+	if old != nil && semantics.HasValidator(x.reply.header) {
 		request.Method = x.request.Method
 		semantics.AddConditions(&request.Header, x.reply.header)
 	}
@@ -136,18 +137,26 @@ func (x *exchange) refresh(old *engine.Object, response *backend.Response) error
 		return x.overrule(err)
 	}
 
-	// The body stays as it is, and so do the tags of a header that a rule removed.
+	// The body stays as it is, and so does what was learned from a header that a rule removed.
 	plan.traits.Put(meta.Gzipped, stored.traits.Has(meta.Gzipped))
 	plan.traits.Put(meta.Packed, stored.traits.Has(meta.Packed))
 	plan.traits.PlainSize = stored.traits.PlainSize
+
+	if x.rules.Decision.ESI == nil && !response.Header.Has("Surrogate-Control") {
+		plan.traits.Put(meta.ESI, stored.traits.Has(meta.ESI))
+	}
 
 	if len(tagsOf(response.Header)) == 0 {
 		plan.tags = append(plan.tags, old.Tags()...)
 	}
 
-	if plan.storable && x.cache.engine.Refresh(old, x.describe(plan)) == nil {
+	switch {
+	case plan.storable && x.cache.engine.Refresh(old, x.describe(plan)) == nil:
 		x.cache.uncacheable.put(x.markKey(), plan.mark(), x.now)
-	} else {
+	case !x.isStillStored(old):
+		// It may have been purged while the backend took its time.
+		return errAgain
+	case !plan.storable:
 		x.learnFrom(plan, old)
 	}
 
@@ -158,6 +167,20 @@ func (x *exchange) refresh(old *engine.Object, response *backend.Response) error
 	x.reply.cacheStatus = x.forwardStatus(x.rules.Text.Join("; fwd-status=", x.rules.Text.Number(int64(response.Status))))
 
 	return x.deliver()
+}
+
+// isStillStored reports whether the cache holds the object of the reply, or a renewal of it.
+func (x *exchange) isStillStored(old *engine.Object) bool {
+	current, err := x.cache.engine.Lookup(x.key, x)
+	if err != nil {
+		return false
+	}
+	defer current.Close()
+
+	_, header, _ := meta.Decode(current.Meta(), nil)
+	_, oldHeader, _ := meta.Decode(old.Meta(), nil)
+
+	return current.Size() == old.Size() && semantics.DescribesSame(oldHeader, header)
 }
 
 // overrule ends a fetch whose response a rule has replaced, or failed on.
@@ -189,7 +212,12 @@ func (x *exchange) learnFrom(plan *plan, old *engine.Object) {
 
 	// What the origin has replaced must not come back as a stale response.
 	superseded := plan.Status < http.StatusInternalServerError && plan.Status != http.StatusTooManyRequests
-	if old != nil && superseded && !x.authorized && !x.now.Before(old.Lifetime().Expires) {
+	if old == nil || !superseded || x.authorized {
+		return
+	}
+
+	// A fresh one goes only for a response that could have taken its place, as that to a HEAD.
+	if plan.storable || !x.now.Before(old.Lifetime().Expires) {
 		x.cache.engine.Remove(x.key)
 	}
 }
@@ -201,7 +229,7 @@ func (x *exchange) relay(plan *plan, response *backend.Response, whole bool) err
 
 	x.replyWithPlan(plan, response.Length, whole)
 
-	if x.isUnreadable() || whole && x.wantsFarRange() || plan.traits.Has(meta.ESI) && plan.Status == http.StatusPartialContent {
+	if x.isUnreadable() || whole && x.wantsFarRange() || plan.isUnusablePage() {
 		response.Close()
 		return x.passAgain(plan)
 	}

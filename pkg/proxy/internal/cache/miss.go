@@ -27,6 +27,10 @@ func (x *exchange) miss(old *engine.Object, reason string) error {
 		return x.fetch(old, unmarked)
 	}
 
+	if x.isLooping() {
+		return x.fail(errLoop)
+	}
+
 	mark := x.cache.uncacheable.get(x.markKey(), x.now)
 	if mark != unmarked {
 		x.cache.counters.HitMisses.Add(1)
@@ -77,25 +81,29 @@ func (x *exchange) follow(f *flight) error {
 		x.cache.flights.remove(f)
 		return errAgain
 	}
-	defer object.Close()
 
 	x.replyWith(object)
 	x.reply.settled = f.done
 	x.reply.cacheStatus = x.forwardStatus("; collapsed")
 
-	switch x.judge(object) {
-	case servable, graced:
+	verdict, expired := x.judge(object), x.now.After(object.Lifetime().Expires)
+	if verdict == servable || verdict == graced {
+		defer object.Close()
 		return x.deliver()
-	case unreadable:
-		return x.pass(forwardRequest)
 	}
 
-	if x.now.After(object.Lifetime().Expires) {
+	// A body that is too large to store would wait for this reader.
+	object.Close()
+
+	switch {
+	case verdict == unreadable:
+		return x.pass(forwardRequest)
+	case expired:
 		x.cache.flights.remove(f)
 		return errAgain
+	default:
+		return x.fetch(nil, unmarked)
 	}
-
-	return x.fetch(nil, unmarked)
 }
 
 func (x *exchange) forwardStatus(parameters string) string {

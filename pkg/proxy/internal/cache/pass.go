@@ -13,8 +13,14 @@ import (
 	"mse/pkg/proxy/internal/semantics"
 )
 
-// maxHops is how many caches like this one a request may have passed. More must be a loop.
+// maxHops is how many caches like this one a request may pass. More must be a loop.
 const maxHops = 10
+
+var errLoop = statusError{http.StatusLoopDetected, errors.New("the request goes round in a loop")}
+
+func (x *exchange) isLooping() bool {
+	return strings.Count(x.request.Header.Combined("Via"), " "+semantics.DeviceToken) >= maxHops
+}
 
 // pass has a backend answer the request as it is.
 func (x *exchange) pass(reason string) error {
@@ -25,8 +31,8 @@ func (x *exchange) pass(reason string) error {
 	x.outcome, x.forward = pass, reason
 	request := x.outbound()
 
-	if strings.Count(request.Header.Combined("Via"), " "+semantics.DeviceToken) > maxHops {
-		return x.fail(statusError{http.StatusLoopDetected, errors.New("the request goes round in a loop")})
+	if x.isLooping() {
+		return x.fail(errLoop)
 	}
 
 	if !x.mayForward(request) {
@@ -77,15 +83,24 @@ func (x *exchange) mayForward(request *backend.Request) bool {
 	return left > 0
 }
 
+// isUnusablePage finds an ESI page that came in part, or in a coding that only the client can read.
+func (p *plan) isUnusablePage() bool {
+	return p.traits.Has(meta.ESI) &&
+		(p.Status == http.StatusPartialContent || p.Header.Has("Content-Encoding") && !semantics.IsGzipped(p.Header))
+}
+
 // passAgain asks anew for a response that is of no use as it came.
 func (x *exchange) passAgain(unusable *plan) error {
-	if unusable.traits.Has(meta.ESI) {
-		if !x.request.Header.Has("Range") || !x.request.IsSafe() || x.request.Body != nil {
-			return x.fail(errors.New("part of an ESI page cannot be processed"))
+	if header := &x.request.Header; unusable.traits.Has(meta.ESI) {
+		if !header.Has("Range") && !header.Has("Accept-Encoding") || !x.request.IsSafe() || x.request.Body != nil {
+			err := errors.New("it came in part, or in a coding other than gzip")
+			x.warn("cannot process an ESI page", err)
+
+			return x.fail(err)
 		}
 
-		x.request.Header = slices.DeleteFunc(x.request.Header, semantics.IsCondition)
-		x.request.Header.Delete("Range")
+		*header = slices.DeleteFunc(*header, semantics.IsCondition)
+		header.Delete("Range", "Accept-Encoding")
 	}
 
 	return x.pass(x.forward)

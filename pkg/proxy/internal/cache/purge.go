@@ -22,7 +22,7 @@ func urlTag(host, target string) string {
 
 // names are what a URL's objects may be stored under.
 type names struct {
-	keys, tags []string
+	keys, tags, targets []string
 }
 
 // add runs the request rules as for a GET of the request's URL, with either
@@ -46,6 +46,7 @@ func (n *names) add(c *Cache, policy *Policy, source *message.Request) {
 func (n *names) addURL(request *message.Request) {
 	n.keys = appendNew(n.keys, request.URL())
 	n.tags = appendNew(n.tags, urlTag(request.Host, request.Target))
+	n.targets = appendNew(n.targets, request.Target)
 }
 
 func appendNew(list []string, item string) []string {
@@ -93,18 +94,29 @@ func (c *Cache) PurgeURL(host, target string, mode engine.PurgeMode) (int, error
 // PurgePath purges a path and query on every host. Keys begin with the host, so
 // it purges and counts on those that it knows, and bans the path on all others.
 func (c *Cache) PurgePath(target string, mode engine.PurgeMode) (int, error) {
-	var n names
+	var (
+		known      names
+		exceptions string
+	)
 
-	ban := fmt.Sprintf("obj.url == %q", target)
+	policy := c.policy.Load()
 
 	for _, host := range c.hosts.all() {
-		n.add(c, c.policy.Load(), &message.Request{Host: host, Target: target})
-		ban += fmt.Sprintf(" && obj.host != %q", host)
+		known.add(c, policy, &message.Request{Host: host, Target: target})
+		exceptions += fmt.Sprintf(" && obj.host != %q", host)
 	}
 
-	count, err := c.purgeNames(n, mode)
+	count, err := c.purgeNames(known, mode)
 
-	return count, errors.Join(err, c.Ban(ban))
+	// The rules may rewrite the path on the others as on a known host, or as on a nameless one.
+	others := names{targets: known.targets}
+	others.add(c, policy, &message.Request{Target: target})
+
+	for _, banned := range others.targets {
+		err = errors.Join(err, c.Ban(fmt.Sprintf("obj.url == %q%s", banned, exceptions)))
+	}
+
+	return count, err
 }
 
 // PurgeTags purges the objects that have any of the tags.

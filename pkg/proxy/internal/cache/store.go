@@ -40,7 +40,6 @@ func (x *exchange) store(ticket engine.Ticket, plan *plan, response *backend.Res
 		writer.Abort()
 		return false, nil
 	}
-	defer object.Close()
 
 	c.uncacheable.put(x.markKey(), plan.mark(), x.now)
 	c.hosts.note(x.request.Host)
@@ -57,8 +56,11 @@ func (x *exchange) store(ticket engine.Ticket, plan *plan, response *backend.Res
 	x.reply.settled = done
 
 	if x.isUnreadable() {
+		// A body that is too large to store would wait for this reader.
+		object.Close()
 		return true, x.pass(forwardRequest)
 	}
+	defer object.Close()
 
 	return true, x.deliver()
 }

@@ -25,7 +25,7 @@ func statusOf(err error) int {
 	switch {
 	case errors.Is(err, backend.ErrRequestBody) && backend.IsTimeout(err):
 		return http.StatusRequestTimeout
-	case errors.Is(err, backend.ErrRequestBody):
+	case errors.Is(err, backend.ErrRequestBody), errors.Is(err, backend.ErrOutsidePath):
 		return http.StatusBadRequest
 	case errors.Is(err, backend.ErrUnavailable):
 		return http.StatusServiceUnavailable

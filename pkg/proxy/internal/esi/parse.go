@@ -30,7 +30,7 @@ func Parse(page string) iter.Seq[Part] {
 			inside, after, _ := strings.Cut(rest, commentClose)
 
 			// A remove element may hold an ESI comment, which goes with it.
-			if open := strings.LastIndex(before, "<esi:remove"); open >= 0 && !strings.Contains(before[open:], removeClose) {
+			if open := strings.LastIndex(before, "<esi:remove"); open >= 0 && staysOpen(before[open:]) {
 				before, inside = before[:open], ""
 				_, after, _ = strings.Cut(page[open:], removeClose)
 			}
@@ -42,6 +42,13 @@ func Parse(page string) iter.Seq[Part] {
 			page = after
 		}
 	}
+}
+
+// staysOpen reports whether the remove element that begins a text goes on beyond it.
+func staysOpen(text string) bool {
+	name, attributes, rest := cutTag(text[1:])
+
+	return name == "esi:remove" && !strings.HasSuffix(attributes, "/") && !strings.Contains(rest, removeClose)
 }
 
 // parseElements handles text without ESI comments.

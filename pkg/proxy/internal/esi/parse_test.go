@@ -23,6 +23,7 @@ var pages = map[string]string{
 	"<esi:include\n\tsrc=\"/x\"/>":                                    "[/x|]",
 	`a<esi:remove>b<esi:include src="/x"/></esi:remove>c`:             "ac",
 	`a<esi:remove>b<!--esi c -->d</esi:remove>e`:                      "ae",
+	`a<esi:remove/>b<!--esi c-->`:                                     "ab c",
 	`a<esi:comment text="b > c"/>d`:                                   "ad",
 	`a<!--esi <p><esi:include src="/x"/></p>-->b<!-- c -->`:           "a <p>[/x|]</p>b<!-- c -->",
 	`a<esi:include/>b`:                                                "ab",

@@ -64,6 +64,8 @@ func (s *Server) serveGeneral(writer http.ResponseWriter, source *http.Request) 
 		ctx = s.ctx
 
 		responder.loan = stream.(*loan)
+		responder.cannotChunk = source.ProtoMinor == 0
+
 		if source.ContentLength > 0 {
 			responder.loan.bodyLeft = source.ContentLength
 		}
@@ -86,11 +88,15 @@ func (s *Server) serveGeneral(writer http.ResponseWriter, source *http.Request) 
 	}
 
 	if err := s.handler.Serve(ctx, request, responder); err != nil {
-		if !source.ProtoAtLeast(1, 1) {
+		if responder.endsAtClose {
 			responder.loan.cut = true
 		}
 
 		panic(http.ErrAbortHandler)
+	}
+
+	if responder.endsAtClose {
+		responder.loan.owner.resetAtClose(false)
 	}
 }
 

@@ -20,6 +20,9 @@ type generalResponder struct {
 	body     *requestBody // nil if there is none
 	unsent   int64        // of a body of known length
 	upgraded bool
+
+	cannotChunk bool // the client speaks HTTP/1.0
+	endsAtClose bool // nothing else marks the end of the body
 }
 
 func (r *generalResponder) Inform(status int, header message.Header) {
@@ -41,6 +44,10 @@ func (r *generalResponder) Begin(status int, header message.Header, length int64
 
 	if length != message.UnknownLength && message.AllowsBody(status) {
 		fields.Set("Content-Length", strconv.FormatInt(length, 10))
+	}
+
+	if r.endsAtClose = r.cannotChunk && length == message.UnknownLength; r.endsAtClose {
+		r.loan.owner.resetAtClose(true)
 	}
 
 	if r.loan != nil && (r.server.draining.Load() || r.body != nil && !r.body.isFinished()) {

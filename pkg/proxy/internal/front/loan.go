@@ -125,13 +125,7 @@ func (c *connection) lendOnce() step {
 
 	switch {
 	case l.cut:
-		// Only a reset tells an HTTP/1.0 client that a body without a length is incomplete.
-		if socket, ok := c.socket.(*net.TCPConn); ok {
-			socket.SetLinger(0)
-		}
-
 		c.socket.Close()
-
 		return hangUp
 	case !l.answered:
 		linger(c.stream)
@@ -143,6 +137,19 @@ func (c *connection) lendOnce() step {
 	c.becomeIdle()
 
 	return awaitInput
+}
+
+// resetAtClose is on while an HTTP/1.0 client is sent a body without a length. Only
+// a reset tells it that this is incomplete, and so even a stop or a crash sends one.
+func (c *connection) resetAtClose(on bool) {
+	seconds := -1
+	if on {
+		seconds = 0
+	}
+
+	if socket, ok := c.socket.(*net.TCPConn); ok {
+		socket.SetLinger(seconds)
+	}
 }
 
 func (c *connection) lendForGood() step {

@@ -17,6 +17,9 @@ const DeviceToken = "mse"
 // maxSeconds is what any larger number of seconds counts as (RFC 9111, 1.2.2).
 const maxSeconds = 1 << 31
 
+// misusedSeparators are what people write between directives in place of a comma.
+const misusedSeparators = "; \t"
+
 // Seconds is the argument of a directive that may be absent.
 type Seconds struct {
 	Value time.Duration
@@ -57,9 +60,25 @@ func ParseCacheControl(header message.Header) Directives {
 
 		name, argument, _ := strings.Cut(member, "=")
 		directives.add(strings.ToLower(name), unquote(argument))
+
+		if bare, _, _ := strings.Cut(member, `"`); strings.ContainsAny(bare, misusedSeparators) {
+			directives.addRestrictions(bare)
+		}
 	}
 
 	return directives
+}
+
+// addRestrictions reads a member that lacks its commas, such as "private; max-age=60".
+// To ignore it as unknown would share what was meant not to be.
+func (d *Directives) addRestrictions(member string) {
+	isSeparator := func(r rune) bool { return strings.ContainsRune(misusedSeparators, r) }
+
+	for word := range strings.FieldsFuncSeq(strings.ToLower(member), isSeparator) {
+		if word == "private" || word == "no-store" || word == "no-cache" {
+			d.add(word, "")
+		}
+	}
 }
 
 func unquote(text string) string {
@@ -120,6 +139,10 @@ func (d *Directives) restrict(whole *bool, fields string) {
 // If that is not Cache-Control, Expires does not count either (RFC 9213, 2.2).
 func responseDirectives(header message.Header) (directives Directives, targeted bool) {
 	if directives, ok := parseSurrogateControl(header); ok {
+		// It is often set for a whole site, and has no way to say private itself.
+		general := ParseCacheControl(header)
+		directives.Private, directives.Unshared = general.Private, general.Unshared
+
 		return directives, true
 	}
 

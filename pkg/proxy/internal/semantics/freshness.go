@@ -74,9 +74,20 @@ func Assess(response Response, heuristics Heuristics) Assessment {
 		a.NoStore = http.StatusText(response.Status) == ""
 	}
 
-	a.Forbidden = a.NoStore || a.Private
+	a.Forbidden = a.NoStore || a.Private || concernsOneClient(response.Status)
 
 	return a
+}
+
+// concernsOneClient lists the statuses that RFC 6585 forbids a cache to store.
+func concernsOneClient(status int) bool {
+	switch status {
+	case http.StatusPreconditionRequired, http.StatusTooManyRequests, http.StatusRequestHeaderFieldsTooLarge,
+		http.StatusNetworkAuthenticationRequired:
+		return true
+	default:
+		return false
+	}
 }
 
 // ForbidsStale reports whether the response must be validated once it is stale.

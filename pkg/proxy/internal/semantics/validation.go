@@ -130,8 +130,8 @@ func changedSince(since, modified string) (changed, known bool) {
 	return modifiedTime.After(sinceTime), sinceValid && modifiedValid
 }
 
-// DescribesSame reports whether the validators of a response to HEAD are those
-// of a stored response (RFC 9111, 4.3.5).
+// DescribesSame reports whether a response to HEAD has validators, and they are
+// those of a stored response (RFC 9111, 4.3.5).
 func DescribesSame(stored, head message.Header) bool {
 	for _, name := range [...]string{"ETag", "Last-Modified"} {
 		if head.Has(name) && head.Get(name) != stored.Get(name) {
@@ -139,7 +139,7 @@ func DescribesSame(stored, head message.Header) bool {
 		}
 	}
 
-	return true
+	return HasValidator(head)
 }
 
 // Update returns a stored header with the fields of a 304 in place of its own

@@ -4,11 +4,14 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/net/http/httpguts"
+
 	"mse/pkg/proxy/internal/message"
 )
 
 // VarySpecification returns the names in Vary: lower case, sorted and joined
-// by commas. It is not ok for "*", which no request matches.
+// by commas. It is not ok for "*", which no request matches, nor for what is no
+// name, which all would.
 //
 // Accept-Encoding is left out, as backends are always asked for the same.
 func VarySpecification(header message.Header) (specification string, ok bool) {
@@ -18,10 +21,10 @@ func VarySpecification(header message.Header) (specification string, ok bool) {
 		var name string
 		name, list = message.NextMember(list)
 
-		switch name = strings.ToLower(name); name {
-		case "*":
+		switch name = strings.ToLower(name); {
+		case name == "" || name == "accept-encoding":
+		case name == "*" || !httpguts.ValidHeaderFieldName(name):
 			return "", false
-		case "", "accept-encoding":
 		default:
 			names = append(names, name)
 		}
