@@ -34,7 +34,7 @@ const (
 
 	// Each arrival clears old ghosts from this many other buckets, so that they
 	// are gone before their generation's number comes round again.
-	bucketsSweptPerGhost = 2
+	bucketsSweptPerGhost = 1
 )
 
 type ghostBucket [ghostsPerBucket]uint16

@@ -24,7 +24,7 @@ func NewSimulator(kind conf.Eviction, capacity int64) *Simulator {
 func (s *Simulator) Request(object uint32, size int64) (hit bool) {
 	queue := s.queue
 	if missing := int(object) + 1 - len(queue.Places); missing > 0 {
-		queue.Places = slices.Grow(queue.Places, missing)
+		queue.Places = slices.Grow(queue.Places, max(missing, len(queue.Places)))
 		queue.Places = queue.Places[:cap(queue.Places)]
 	}
 

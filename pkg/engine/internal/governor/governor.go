@@ -22,8 +22,9 @@ const (
 	interval     = 40 * time.Millisecond
 	idleInterval = 500 * time.Millisecond
 
-	// The aim is below the target by this share, for what grows between two looks.
+	// The aim is a little below the target, for what grows between two looks.
 	headroomShare = 100
+	maxHeadroom   = 8 << 20
 
 	// A peak of overhead is forgotten by this share of the difference each interval,
 	// so that the heap's rise and fall does not evict again and again.
@@ -111,7 +112,7 @@ func (g *Governor) adjust() int64 {
 	if !g.fixed {
 		now := Overhead(footprint)
 		g.overhead = max(now, g.overhead-(g.overhead-now)/decayShare)
-		limit = max(limit-limit/headroomShare-g.overhead, MinArena)
+		limit = max(limit-min(limit/headroomShare, maxHeadroom)-g.overhead, MinArena)
 	}
 
 	g.arena.Store(limit)
@@ -138,7 +139,7 @@ func (g *Governor) paceCollector() {
 	metrics.Read(samples)
 
 	target := g.target.Load()
-	garbage := max(target/128, min(target/16, 16<<20))
+	garbage := max(target/256, min(target/16, 12<<20))
 	live := max(int64(samples[0].Value.Uint64()+samples[1].Value.Uint64()), leastHeap)
 	percent := int(min(max(100*garbage/live, minPercent), maxPercent))
 

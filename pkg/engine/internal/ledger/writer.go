@@ -43,7 +43,7 @@ type Writer struct {
 	start     uint64 // as the superblock has it
 	lastFrame uint64
 	end       uint64
-	unfolded  []byte
+	unfolded  [][]byte
 	sequence  uint64
 }
 
@@ -95,7 +95,7 @@ func Begin(image *Image, free []uint32, limits Limits, counters *counter.Book) (
 }
 
 // Commit makes changes durable. They fit in one frame, and their sequences do not
-// exceed the given one.
+// exceed the given one. The writer keeps them.
 func (w *Writer) Commit(changes []byte, sequence uint64) error {
 	size := format.FrameSize(int64(len(changes)))
 
@@ -122,7 +122,7 @@ func (w *Writer) Commit(changes []byte, sequence uint64) error {
 	defer w.mu.Unlock()
 
 	w.lastFrame, w.end = w.end, w.end+uint64(size)
-	w.unfolded = append(w.unfolded, changes...)
+	w.unfolded = append(w.unfolded, changes)
 	w.sequence = max(w.sequence, sequence)
 
 	return nil
@@ -146,15 +146,15 @@ func (w *Writer) Checkpoint() error {
 
 func (w *Writer) checkpoint() error {
 	w.mu.Lock()
-	changes, lastFrame, sequence := w.unfolded, w.lastFrame, w.sequence
+	frames, lastFrame, sequence := w.unfolded, w.lastFrame, w.sequence
 	w.unfolded = nil
 	w.mu.Unlock()
 
-	if len(changes) == 0 && lastFrame == w.super.JournalStart && !w.super.Clean {
+	if len(frames) == 0 && lastFrame == w.super.JournalStart && !w.super.Clean {
 		return w.failure
 	}
 
-	overlay, err := newOverlay(changes, w.geometry.Slots)
+	overlay, err := newOverlay(slices.Concat(frames...), w.geometry.Slots)
 	if err != nil {
 		return err
 	}

@@ -44,6 +44,9 @@ type Cleaner struct {
 	// What this round has added to the reserve, less what its moves took, and the
 	// longest run that it has seen.
 	gain, longest int64
+
+	// sheets are reused for layouts, which would otherwise be most of the process's garbage.
+	sheets [mappedSegments][]store.Occupant
 }
 
 // New makes a cleaner for a store that is in service.
@@ -91,7 +94,7 @@ func (c *Cleaner) turn() (again bool) {
 	// Holes that are there already cost no object.
 	neglected := c.store.Neglected(remapsPerTurn, shortfall > 0)
 	for _, segment := range neglected {
-		c.store.Remap(segment, c.book.Locate)
+		c.remap(segment, 0)
 	}
 
 	if shortfall == 0 || len(neglected) > 0 {
@@ -135,14 +138,16 @@ func (c *Cleaner) round(shortfall, wanted int64) (gained bool) {
 	}
 
 	for _, segment := range touched {
-		c.remap(segment)
+		c.remap(segment, 0)
 	}
 
 	return c.gain >= length/2 && c.longest >= length
 }
 
-func (c *Cleaner) remap(segment int) store.Layout {
-	layout := c.store.Remap(segment, c.book.Locate)
+// remap returns a layout that is valid until the next one on the same sheet.
+func (c *Cleaner) remap(segment, sheet int) store.Layout {
+	layout := c.store.Remap(segment, c.book.Locate, c.sheets[sheet])
+	c.sheets[sheet] = layout.Occupants
 
 	c.gain += layout.Gain
 	for _, run := range layout.Free {

@@ -35,7 +35,7 @@ func (c *Cleaner) moveInto(ctx context.Context, toStart, toEnd, fromStart, fromE
 
 	for segment := range c.store.Segments() {
 		if bounds := c.store.Bounds(segment); bounds.End() > toStart && bounds.Offset < toEnd {
-			c.store.Remap(segment, c.book.Locate)
+			c.remap(segment, 0)
 		}
 	}
 
@@ -46,7 +46,7 @@ func (c *Cleaner) moveInto(ctx context.Context, toStart, toEnd, fromStart, fromE
 			continue
 		}
 
-		movers := slices.DeleteFunc(c.store.Remap(segment, c.book.Locate).Occupants, func(occupant store.Occupant) bool {
+		movers := slices.DeleteFunc(c.remap(segment, 0).Occupants, func(occupant store.Occupant) bool {
 			return occupant.Extent.End() <= fromStart || occupant.Extent.Offset >= fromEnd
 		})
 		all = len(c.move(movers)) == 0 && all
@@ -72,7 +72,7 @@ func (c *Cleaner) Shed(bytes int64) error {
 		share := max(partOfExcess*(1-float64(bytes)/float64(c.store.Used())), leastShare)
 
 		for segment := range c.store.Segments() {
-			for _, occupant := range c.store.Remap(segment, c.book.Locate).Occupants {
+			for _, occupant := range c.remap(segment, 0).Occupants {
 				if rank(painter, occupant) < share && c.store.Used() > bytes {
 					c.book.Evict(book.Owner(occupant))
 				}

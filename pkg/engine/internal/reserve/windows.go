@@ -14,7 +14,7 @@ const (
 	// A round looks closely at this many segments, and at fewer once they have this
 	// many occupants.
 	mappedSegments  = 4
-	mappedOccupants = 32 << 10
+	mappedOccupants = 16 << 10
 
 	// A hot object costs a move however hot it is, and that is worth this rank.
 	movePrice = 0.5
@@ -38,22 +38,24 @@ type window struct {
 // segments, until they gain what is short. It returns their occupants and segments.
 func (c *Cleaner) chooseWindows(painter *evict.Painter, segments []int, length, shortfall int64) ([]store.Occupant, []int) {
 	var (
-		candidates []window
-		occupants  int
+		candidates        []window
+		mapped, occupants int
 	)
 
-	for index, segment := range segments {
-		if len(candidates) > 0 && (index >= mappedSegments || occupants >= mappedOccupants) {
+	for _, segment := range segments {
+		if mapped == mappedSegments || occupants >= mappedOccupants {
 			break
 		}
 
-		layout := c.remap(segment)
+		layout := c.remap(segment, mapped)
 		for index := range layout.Occupants {
 			layout.Occupants[index].Rank = rank(painter, layout.Occupants[index])
 		}
 
-		occupants += len(layout.Occupants)
-		candidates = c.appendWindows(candidates, segment, layout, length)
+		before := len(candidates)
+		if candidates = c.appendWindows(candidates, segment, layout, length); len(candidates) > before {
+			mapped, occupants = mapped+1, occupants+len(layout.Occupants)
+		}
 	}
 
 	// The remaps may have found enough by themselves.

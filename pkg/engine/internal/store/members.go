@@ -1,6 +1,10 @@
 package store
 
-import "mse/pkg/engine/internal/offheap"
+import (
+	"slices"
+
+	"mse/pkg/engine/internal/offheap"
+)
 
 const (
 	slotsPerSheet = 255
@@ -57,19 +61,23 @@ func (m *members) push(list *memberList, slot uint32) {
 	list.count++
 }
 
-// appendEvery appends every stride-th slot of a list, beginning with number skip.
-func (m *members) appendEvery(into []uint32, list memberList, skip, stride int) []uint32 {
+// every returns every stride-th slot of a list, in the order in which they came, which
+// is mostly that of their offsets. The last skip of them are passed over.
+func (m *members) every(list memberList, skip, stride int) []uint32 {
+	slots := make([]uint32, 0, list.count/stride+1)
 	filled := (list.count-1)%slotsPerSheet + 1
 
 	for number := list.first; number != noSheet; number = m.sheets.Items[number].next {
 		for ; skip < filled; skip += stride {
-			into = append(into, m.sheets.Items[number].slots[skip])
+			slots = append(slots, m.sheets.Items[number].slots[filled-1-skip])
 		}
 
 		skip, filled = skip-filled, slotsPerSheet
 	}
 
-	return into
+	slices.Reverse(slots)
+
+	return slots
 }
 
 func (m *members) clear(list *memberList) {

@@ -40,22 +40,22 @@ type Layout struct {
 func byOffset(a, b format.Extent) int { return cmp.Compare(a.Offset, b.Offset) }
 
 // Remap works out a segment's holes from its live objects, and lists them for
-// writers. Only one goroutine may remap a store.
+// writers. Only one goroutine may remap a store. The layout takes the memory of reuse.
 //
 // The book is asked without this lock, while objects come and go. What arrives
 // meanwhile is noted, and what leaves is held for as long as it matters.
-func (s *Space) Remap(index int, locate Locator) Layout {
+func (s *Space) Remap(index int, locate Locator, reuse []Occupant) Layout {
 	segment := &s.segments[index]
 	layout := Layout{Bounds: s.Bounds(index)}
 
 	s.mu.Lock()
-	slots := s.members.appendEvery(make([]uint32, 0, segment.members.count), segment.members, 0, 1)
+	slots := s.members.every(segment.members, 0, 1)
 	s.members.clear(&segment.members)
 	segment.mapped, segment.stale = true, false
 	s.remapping = segment
 	s.mu.Unlock()
 
-	layout.Occupants = s.occupants(layout.Bounds, slots, locate)
+	layout.Occupants = s.occupants(reuse, layout.Bounds, slots, locate)
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -81,16 +81,14 @@ func (s *Space) Remap(index int, locate Locator) Layout {
 	return layout
 }
 
-func (s *Space) occupants(bounds format.Extent, slots []uint32, locate Locator) []Occupant {
-	slices.Sort(slots)
-	slots = slices.Compact(slots)
-
-	occupants := slices.DeleteFunc(locate(make([]Occupant, 0, len(slots)), slots), func(occupant Occupant) bool {
+func (s *Space) occupants(reuse []Occupant, bounds format.Extent, slots []uint32, locate Locator) []Occupant {
+	occupants := slices.DeleteFunc(locate(slices.Grow(reuse[:0], len(slots)), slots), func(occupant Occupant) bool {
 		return !occupant.Extent.Overlaps(bounds)
 	})
 	slices.SortFunc(occupants, func(a, b Occupant) int { return byOffset(a.Extent, b.Extent) })
 
-	return occupants
+	// A slot that was reused within the segment is listed twice.
+	return slices.CompactFunc(occupants, func(a, b Occupant) bool { return a.Slot == b.Slot })
 }
 
 func (s *Space) held(bounds format.Extent) []format.Extent {
@@ -150,7 +148,7 @@ func (s *Space) Neglected(limit int, short bool) []int {
 	for index := range s.segments {
 		segment := &s.segments[index]
 		size := s.Bounds(index).Length
-		unlisted := size - segment.used - segment.listed - segment.crumbs
+		unlisted := size - segment.used - segment.held - segment.listed - segment.crumbs
 
 		roomy := segment.stale && float64(segment.used) < s.remapThreshold*float64(size) &&
 			(unlisted >= size/worthwhileShare || short && unlisted >= leastHole)
@@ -168,7 +166,7 @@ func (s *Space) Neglected(limit int, short bool) []int {
 // Survey is a glimpse of one segment.
 type Survey struct {
 	Used      int64
-	Unlisted  int64 // free, but not known to writers
+	Unlisted  int64 // free, but not known to writers; less than 0 where readers hold much
 	Occupants []Occupant
 }
 
@@ -178,12 +176,12 @@ func (s *Space) Survey(index, count int, locate Locator) Survey {
 
 	s.mu.Lock()
 	segment := &s.segments[index]
-	survey := Survey{Used: segment.used, Unlisted: bounds.Length - segment.used - segment.listed}
+	survey := Survey{Used: segment.used, Unlisted: bounds.Length - segment.used - segment.held - segment.listed}
 	stride := max(segment.extents/count, 1)
-	slots := s.members.appendEvery(nil, segment.members, rand.IntN(stride), stride)
+	slots := s.members.every(segment.members, rand.IntN(stride), stride)
 	s.mu.Unlock()
 
-	survey.Occupants = s.occupants(bounds, slots, locate)
+	survey.Occupants = s.occupants(nil, bounds, slots, locate)
 
 	return survey
 }

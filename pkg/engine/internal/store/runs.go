@@ -167,7 +167,7 @@ func (s *Space) slice(run format.Extent, need int64, privileged bool) format.Ext
 
 	s.unlist(run)
 	s.list(s.between(taken.End(), run.End()), format.BlockSize)
-	s.holds[taken]++
+	s.hold(taken)
 
 	if s.reserve < s.Target-s.setAside() {
 		s.supply.demand.Ring()

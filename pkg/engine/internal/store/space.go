@@ -66,6 +66,7 @@ type segment struct {
 	free    []format.Extent // whole blocks, in order
 	extents int
 	used    int64
+	held    int64 // may count a byte twice, or one that is used
 	listed  int64 // the sum of free
 	largest int64 // at least that of every run in free
 
@@ -161,7 +162,7 @@ func (s *Space) Add(slot uint32, extent format.Extent) {
 
 // prune drops the members that have left a segment. Usually a Remap comes first.
 func (s *Space) prune(pruned *segment) {
-	slots := s.members.appendEvery(nil, pruned.members, 0, 1)
+	slots := s.members.every(pruned.members, 0, 1)
 	slices.Sort(slots)
 	s.members.clear(&pruned.members)
 
@@ -182,43 +183,11 @@ func (s *Space) Remove(extent format.Extent) {
 	defer s.mu.Unlock()
 
 	s.used -= extent.Length
-	s.holds[extent]++
+	s.hold(extent)
 	s.each(extent, func(segment *segment, length int64) {
 		segment.used -= length
 		segment.extents--
 	})
-}
-
-// Hold keeps extents that are in use from being reused.
-func (s *Space) Hold(extents ...format.Extent) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-
-	for _, extent := range extents {
-		s.holds[extent]++
-	}
-}
-
-// Release ends a hold on each extent.
-func (s *Space) Release(extents ...format.Extent) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-
-	for _, extent := range extents {
-		s.release(extent)
-	}
-}
-
-func (s *Space) release(extent format.Extent) {
-	switch s.holds[extent] {
-	case 0:
-		panic("store: release without a hold")
-	case 1:
-		delete(s.holds, extent)
-		s.each(extent, func(segment *segment, _ int64) { segment.stale = true })
-	default:
-		s.holds[extent]--
-	}
 }
 
 // Used returns the bytes that objects take.

@@ -1,0 +1,41 @@
+package store
+
+import "mse/pkg/format"
+
+// Hold keeps extents that are in use from being reused.
+func (s *Space) Hold(extents ...format.Extent) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+
+	for _, extent := range extents {
+		s.hold(extent)
+	}
+}
+
+func (s *Space) hold(extent format.Extent) {
+	if s.holds[extent]++; s.holds[extent] == 1 {
+		s.each(extent, func(segment *segment, length int64) { segment.held += length })
+	}
+}
+
+// Release ends a hold on each extent.
+func (s *Space) Release(extents ...format.Extent) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+
+	for _, extent := range extents {
+		s.release(extent)
+	}
+}
+
+func (s *Space) release(extent format.Extent) {
+	switch s.holds[extent] {
+	case 0:
+		panic("store: release without a hold")
+	case 1:
+		delete(s.holds, extent)
+		s.each(extent, func(segment *segment, length int64) { segment.held, segment.stale = segment.held-length, true })
+	default:
+		s.holds[extent]--
+	}
+}
