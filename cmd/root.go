@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 )
@@ -22,6 +23,10 @@ const (
 )
 
 var subcommandByName = map[string]string{calledMkfsMSE4: "mkfs", calledMkfsMSE3: "mkfs", calledFsck: "fsck"}
+
+// signalEcho is how long a second signal counts as the first: timeout(1) and
+// some supervisors signal both a process and its group.
+const signalEcho = time.Second
 
 // application is what all commands share: the global flags and the streams.
 type application struct {
@@ -40,8 +45,8 @@ func Main(argv []string) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 
-	// The first signal asks the command to finish. A second one ends the process.
-	context.AfterFunc(ctx, stop)
+	// The first signal asks the command to finish. A later one ends the process.
+	context.AfterFunc(ctx, func() { time.AfterFunc(signalEcho, stop) })
 
 	app := &application{calledAs: filepath.Base(argv[0]), stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr}
 

@@ -42,7 +42,7 @@
 //	serve kill                      SIGKILL
 //	serve hup                       SIGHUP, and waits until the reload is over
 //	serve signal NAME               sends TERM, INT, HUP, USR1, STOP or CONT, and does not wait
-//	serve wait CODE                 waits until it has exited with that code
+//	serve wait CODE                 waits until it has exited with that code (-1: by a signal)
 //	serve restart                   stops it if it runs, and starts it as before, on the same port
 //	serve log REGEXP                waits until its output matches
 //
