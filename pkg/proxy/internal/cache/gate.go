@@ -2,6 +2,7 @@ package cache
 
 import (
 	"context"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -18,8 +19,10 @@ const (
 	leastFillMemory = 16 * conf.KiB
 	mostFillMemory  = 256 * conf.KiB
 
-	// A fill that takes longer waits for its origin, and must not hold up the others.
-	gateLease = 250 * time.Millisecond
+	// A fill that waits for its origin or its client must not hold up the others,
+	// so a lease is renewed only for one that is busy in the engine.
+	gateLease     = 10 * time.Millisecond
+	maxGateLeases = 25
 )
 
 // gate keeps a burst of misses from taking buffers faster than the stores give
@@ -32,21 +35,48 @@ func newGate(memoryTarget int64) gate {
 	return gate{semaphore.NewWeighted(max(memoryTarget/gateShare, mostFillMemory))}
 }
 
-// enter waits until a body of that size may be filled, and returns what ends its turn.
-func (g gate) enter(size int64) (leave func()) {
-	weight := int64(mostFillMemory)
+// turn is a fill's share of the gate.
+type turn struct {
+	gate   gate
+	weight int64
+	lease  *time.Timer // the first
+
+	outside atomic.Bool // the fill is not in the engine
+	ended   atomic.Bool
+}
+
+// enter waits until a body of that size may be filled.
+func (g gate) enter(size int64) *turn {
+	t := &turn{gate: g, weight: mostFillMemory}
 	if size != message.UnknownLength {
-		weight = min(size, mostFillMemory-leastFillMemory) + leastFillMemory
+		t.weight = min(size, mostFillMemory-leastFillMemory) + leastFillMemory
 	}
 
 	// It fails only with its context. The leases bound the wait.
-	_ = g.memory.Acquire(context.Background(), weight)
+	_ = g.memory.Acquire(context.Background(), t.weight)
 
-	lease := time.AfterFunc(gateLease, func() { g.memory.Release(weight) })
+	t.lease = t.grantLease(1)
 
-	return func() {
-		if lease.Stop() {
-			g.memory.Release(weight)
+	return t
+}
+
+func (t *turn) grantLease(number int) *time.Timer {
+	return time.AfterFunc(gateLease, func() {
+		if t.outside.Load() || t.ended.Load() || number == maxGateLeases {
+			t.end()
+		} else {
+			t.grantLease(number + 1)
 		}
+	})
+}
+
+func (t *turn) leave() {
+	t.lease.Stop()
+	t.end()
+}
+
+func (t *turn) end() {
+	if !t.ended.Swap(true) {
+		t.gate.memory.Release(t.weight)
 	}
 }

@@ -7,7 +7,6 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 
-	"mse/pkg/proxy/internal/backend"
 	"mse/pkg/proxy/internal/message"
 )
 
@@ -43,13 +42,13 @@ func pack(to io.Writer, produce func(*gzip.Writer) error) error {
 	return packer.Close()
 }
 
-func packBody(to io.Writer, response *backend.Response) error {
+func (f *fill) packBody() error {
 	buffer := message.NewBuffer()
 	defer buffer.Release()
 
-	return pack(to, func(packer *gzip.Writer) error {
+	return pack(f.writer, func(packer *gzip.Writer) error {
 		for {
-			n, readError := response.Read(buffer[:])
+			n, readError := f.Read(buffer[:])
 
 			_, err := packer.Write(buffer[:n])
 
@@ -58,7 +57,7 @@ func packBody(to io.Writer, response *backend.Response) error {
 				return err
 			case readError != nil:
 				return readError
-			case !response.HasBegun():
+			case !f.response.HasBegun():
 				// The readers get what there is before the wait for more.
 				if err := packer.Flush(); err != nil {
 					return err

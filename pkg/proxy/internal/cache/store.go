@@ -24,7 +24,8 @@ func (x *exchange) store(ticket engine.Ticket, plan *plan, response *backend.Res
 
 	placement := engine.Placement{Category: decision.Category, Stores: decision.Stores, Weighting: decision.Weighting}
 
-	defer c.fills.enter(size)()
+	turn := c.fills.enter(size)
+	defer turn.leave()
 
 	writer, err := c.engine.Create(ticket, description, placement, size)
 	if errors.Is(err, engine.ErrNoCategory) || errors.Is(err, engine.ErrNoStore) {
@@ -48,7 +49,7 @@ func (x *exchange) store(ticket engine.Ticket, plan *plan, response *backend.Res
 		x.abandonFlight(nil)
 	}
 
-	job := &fill{cache: c, key: description.Key, response: response, writer: writer, pack: plan.traits.Has(meta.Packed)}
+	job := &fill{cache: c, key: description.Key, response: response, writer: writer, turn: turn, pack: plan.traits.Has(meta.Packed)}
 	done := x.startFill(job, &description)
 
 	x.replyWithPlan(plan, object.Size(), true)
@@ -71,6 +72,7 @@ type fill struct {
 	key      string
 	response *backend.Response
 	writer   *engine.Writer
+	turn     *turn
 	pack     bool
 	flight   *flight // may be nil
 	done     chan struct{}
@@ -95,14 +97,23 @@ func (x *exchange) startFill(f *fill, description *engine.Description) <-chan st
 	return f.done
 }
 
+// Read reads from the backend.
+func (f *fill) Read(into []byte) (int, error) {
+	f.turn.outside.Store(true)
+	defer f.turn.outside.Store(false)
+
+	return f.response.Read(into)
+}
+
 func (f *fill) run() {
 	defer close(f.done)
+	defer f.turn.outside.Store(true)
 
 	var err error
 	if f.pack {
-		err = packBody(f.writer, f.response)
+		err = f.packBody()
 	} else {
-		_, err = f.writer.ReadFrom(f.response)
+		_, err = f.writer.ReadFrom(f)
 	}
 
 	f.response.Close()
