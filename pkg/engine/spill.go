@@ -10,8 +10,8 @@ import (
 )
 
 // passingWindow is how far the writer of a body that passes through may run ahead
-// of its slowest reader, in pages.
-const passingWindow = 4
+// of its slowest reader.
+const passingWindow = 256 << 10
 
 // sealPage turns the tail into a page, and sends the pages on: to the store, or
 // else into the ephemeral object, or else only to the readers.
@@ -176,7 +176,7 @@ func (w *Writer) awaitReaders() error {
 
 		w.dropPages(int(clamp((slowest-w.pagesStart)/w.head.Description.PageSize, 0, int64(len(w.pages)))))
 
-		if len(w.pages) <= passingWindow {
+		if w.tailStart-w.pagesStart <= passingWindow {
 			return nil
 		}
 

@@ -106,7 +106,7 @@ func (w *Writer) Open() (*Object, error) {
 }
 
 // Write adds to the body. It may wait for a store, or for the slowest reader of a
-// body that passes through. After an error the body is aborted.
+// body of more than 256 KiB that passes through. After an error the body is aborted.
 func (w *Writer) Write(data []byte) (total int, err error) {
 	for total < len(data) {
 		room, err := w.room()

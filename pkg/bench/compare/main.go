@@ -36,6 +36,7 @@ type comparison struct {
 	binary   string
 	folder   string
 	json     bool
+	filling  bool
 
 	serverCore int
 	origin     *load.Origin
@@ -70,6 +71,7 @@ func parseFlags() (*comparison, error) {
 	flag.StringVar(&c.binary, "mse", "./mse", "the mse binary")
 	flag.StringVar(&c.folder, "dir", os.TempDir(), "a folder on the drive to use, with 5 GiB free, that other users can enter")
 	flag.BoolVar(&c.json, "json", false, "print every trial's figures as JSON Lines")
+	flag.BoolVar(&c.filling, "filling", false, "measure disk hits and misses while memory first fills, as just after a start")
 	flag.Parse()
 
 	if flag.NArg() > 0 || c.rounds < 1 || c.duration <= 0 {

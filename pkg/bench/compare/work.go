@@ -22,6 +22,7 @@ const (
 	probeSeed = iota
 	measuredSeed
 	fillerSeed
+	ballastSeed
 )
 
 const (
@@ -35,6 +36,8 @@ const (
 
 	// fillerBytes push the measured objects out of Traffic Server's write buffer.
 	fillerBytes = 8 * conf.MiB
+
+	ballastSize = 128 * conf.KiB
 
 	leastPersisted = 0.99
 	leastFromDisk  = 0.9
@@ -99,7 +102,7 @@ func diskHits(t *trial) (figures, error) {
 	count := int64(float64(t.row.objects) * t.duration.Seconds())
 	objects := t.population(measuredSeed, min(max(count, 1), t.halfOfTheDisk()))
 
-	if err := t.makeCold(objects); err != nil {
+	if err := cmp.Or(t.makeCold(objects), t.useUpMemory()); err != nil {
 		return figures{}, err
 	}
 
@@ -135,6 +138,26 @@ func (t *trial) makeCold(objects workload.Population) error {
 	return evict(t.setup.Folder)
 }
 
+// useUpMemory brings a server to the state in which it spends its life. Until then it
+// pays the kernel for each new page, which in a virtual machine can be most of the cost.
+func (t *trial) useUpMemory() error {
+	if t.filling {
+		return nil
+	}
+
+	objects := t.population(ballastSeed, t.setup.MemoryMiB*conf.MiB/ballastSize)
+	objects.Sizes = workload.Fixed(ballastSize)
+
+	// Some caches take an object into memory only when it is read again.
+	if err := cmp.Or(t.fill(objects), t.fill(objects)); err != nil {
+		return err
+	}
+
+	time.Sleep(settleTime)
+
+	return nil
+}
+
 // halfOfTheDisk is a number of objects that no server needs to evict from its disk.
 func (t *trial) halfOfTheDisk() int64 {
 	const bookHolds = 400_000
@@ -145,6 +168,11 @@ func (t *trial) halfOfTheDisk() int64 {
 func misses(t *trial) (figures, error) {
 	limit := t.halfOfTheDisk()
 	askedBefore, _ := t.origin.Served()
+
+	if err := t.useUpMemory(); err != nil {
+		return figures{}, err
+	}
+
 	run := load.Run{Source: load.Each(t.population(measuredSeed, 2*limit), 1), Requests: limit}
 
 	measured, err := t.warmUpAndObserve(run, settleTime)

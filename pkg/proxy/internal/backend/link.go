@@ -12,6 +12,8 @@ import (
 	"syscall"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"mse/pkg/proxy/internal/message"
 )
 
@@ -113,7 +115,11 @@ func (l *link) send(request *Request, response *Response) error {
 	l.readTimeout = 0
 	l.head = l.appendHead(l.head[:0], request)
 
-	_, err := l.Write(l.head)
+	if request.Body == nil {
+		l.awaitHead()
+	}
+
+	err := l.writeHead(request.Body == nil)
 	if cap(l.head) > readBufferSize {
 		l.head = nil
 	}
@@ -122,14 +128,51 @@ func (l *link) send(request *Request, response *Response) error {
 		return fmt.Errorf("%w: %w", errNoResponse, err)
 	}
 
-	if request.Body == nil {
-		return l.awaitHead()
+	if request.Body != nil {
+		l.socket.SetReadDeadline(time.Time{})
+		response.upload = startUpload(l, request)
 	}
 
-	l.socket.SetReadDeadline(time.Time{})
-	response.upload = startUpload(l, request)
-
 	return nil
+}
+
+// writeHead sends the request's head. Where the response comes next, it also waits
+// for that, which saves the read that would find nothing yet.
+func (l *link) writeHead(await bool) error {
+	rest := l.head
+
+	if await && l.stream == l.socket {
+		tried := false
+
+		// A failure is met again by the write below, or by the read of the response.
+		_ = l.raw.Read(func(fd uintptr) bool {
+			if tried {
+				return true
+			}
+
+			sent, _ := syscall.Write(int(fd), rest)
+			tried, rest = true, rest[max(sent, 0):]
+
+			return len(rest) > 0
+		})
+	}
+
+	if len(rest) == 0 {
+		return nil
+	}
+
+	_, err := l.Write(rest)
+
+	return err
+}
+
+// waiting returns how many bytes of a plain connection the kernel has received.
+func (l *link) waiting() (count int) {
+	if l.stream == l.socket {
+		_ = l.raw.Control(func(fd uintptr) { count, _ = unix.IoctlGetInt(int(fd), bytesToRead) })
+	}
+
+	return count
 }
 
 func (l *link) awaitHead() error {

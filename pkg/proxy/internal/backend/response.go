@@ -9,6 +9,8 @@ import (
 	"mse/pkg/proxy/internal/semantics"
 )
 
+const smallBody = 256 << 10
+
 // Response is a backend's answer, and the reader of its body. Its header has a
 // Date, and no field that concerns the connection or the body's length.
 type Response struct {
@@ -53,9 +55,15 @@ func (r *Response) Read(into []byte) (n int, err error) {
 	return n, err
 }
 
-// HasArrived reports whether the whole body can be read without waiting.
+// HasArrived reports whether the whole of a small body can be read without waiting.
 func (r *Response) HasArrived() bool {
-	return r.remaining != message.UnknownLength && r.remaining <= int64(r.link.reader.Buffered())
+	if r.remaining == message.UnknownLength || r.remaining > smallBody {
+		return false
+	}
+
+	missing := int(r.remaining) - r.link.reader.Buffered()
+
+	return missing <= 0 || r.link.waiting() >= missing
 }
 
 // HasBegun reports whether some of the body has arrived.
