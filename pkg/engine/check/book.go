@@ -148,7 +148,7 @@ func (c *checker) checkObject(object *ledger.Object) error {
 	}
 
 	c.report.Objects++
-	finding := Finding{Device: c.image.Super.ID, Offset: new(format.SlotOffset(object.Slots[0]))}
+	finding := Finding{Device: c.image.Super.ID}
 
 	description, length, err := c.slots.Read(object.Slots[0], first.Sequence)
 
@@ -166,6 +166,7 @@ func (c *checker) checkObject(object *ledger.Object) error {
 		return c.ctx.Err()
 	}
 
+	finding.Offset = new(format.SlotOffset(object.Slots[0]))
 	c.condemn(object.Slots[0], first.Sequence, finding)
 
 	return nil

@@ -43,6 +43,8 @@ type storeChecker struct {
 }
 
 func (c *checker) openStores() error {
+	share := int(c.image.End()) / max(len(c.selection.Book.Stores), 1)
+
 	for _, config := range c.selection.Stores {
 		target := mount.StoreTarget(c.image.Super.ID, config)
 
@@ -57,7 +59,7 @@ func (c *checker) openStores() error {
 			}
 		}
 
-		c.stores[opened.Index] = &storeChecker{checker: c, name: target.Name, device: opened.Device}
+		c.stores[opened.Index] = &storeChecker{checker: c, name: target.Name, device: opened.Device, pieces: make([]piece, 0, share)}
 
 		if err := c.checkHeader(target, opened); err != nil {
 			return err

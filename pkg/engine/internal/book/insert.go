@@ -180,6 +180,7 @@ func (b *Book) put(object *ledger.Object, description []byte, heat evict.Heat) {
 
 	object.First.Last, object.First.Tier = len(object.Slots) == 1, heat.Tier()
 	b.enter(object, heat)
+	b.index.Insert(object.Slots[0])
 
 	for ordinal, slot := range object.Slots {
 		change := format.Change{Operation: format.OpPut, Slot: slot, Quickslot: object.First, Next: nextSlot(object, ordinal)}
@@ -221,7 +222,7 @@ func chunkAt(object *ledger.Object, ordinal int) format.Extent {
 	return object.Chunks[ordinal-1]
 }
 
-// enter fills the entries of an object whose slots are taken.
+// enter fills the entries of an object whose slots are taken. It is not in the index yet.
 func (b *Book) enter(object *ledger.Object, heat evict.Heat) {
 	first, shelf := object.Slots[0], b.shelves[object.First.Extent.Store]
 
@@ -239,7 +240,6 @@ func (b *Book) enter(object *ledger.Object, heat evict.Heat) {
 	}
 
 	b.entries.Items[first].setFirst(&object.First, heat)
-	b.index.Insert(first)
 	shelf.Add(first, object.First.Extent)
 	shelf.Counters.Objects.Add(1)
 }

@@ -14,7 +14,7 @@ func (b *Book) recover(image *ledger.Image) (tagged []Ref, err error) {
 
 	newest := image.Sequence()
 	b.options.Sequence.pass(newest)
-	b.index.Expect(int(image.End()))
+	b.entries.WillFill(int(image.End()))
 
 	err = image.Scan(func(object *ledger.Object) error {
 		first := &object.First
@@ -35,6 +35,14 @@ func (b *Book) recover(image *ledger.Image) (tagged []Ref, err error) {
 	if err != nil {
 		return nil, err
 	}
+
+	b.index.Build(func(yield func(uint32) bool) {
+		for ref := range b.Objects() {
+			if !yield(ref.Slot) {
+				return
+			}
+		}
+	}, int(b.slots.Used()))
 
 	for _, ban := range b.bans {
 		b.line.banBytes += ban.Size()

@@ -77,6 +77,11 @@ func (g *Governor) SetTarget(target int64) {
 func (g *Governor) Run(stop <-chan struct{}) {
 	lastChores := time.Now()
 
+	// What recovery has left on the heap would stay until the next collection.
+	if !g.fixed {
+		defer time.AfterFunc(time.Second, debug.FreeOSMemory).Stop()
+	}
+
 	for wait := interval; ; {
 		select {
 		case <-time.After(wait):

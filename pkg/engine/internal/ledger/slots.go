@@ -8,7 +8,7 @@ import (
 	"mse/pkg/format"
 )
 
-const slotWindow = 128 << 10
+const slotWindow = format.SlotsPerGroup * format.SlotSize / 2
 
 // ErrBadSlot says that an object's slots do not hold its description.
 var ErrBadSlot = errors.New("bad slot")

@@ -1,18 +1,19 @@
 package offheap
 
 import (
+	"iter"
 	"math/bits"
 	"sync/atomic"
 )
 
 // Link is a reference to an item. Its zero value refers to None.
-type Link struct{ plusOne atomic.Uint32 }
+type Link struct{ plusOne uint32 }
 
 // Load returns the item's number.
-func (l *Link) Load() uint32 { return l.plusOne.Load() - 1 }
+func (l *Link) Load() uint32 { return atomic.LoadUint32(&l.plusOne) - 1 }
 
 // Store sets the item's number.
-func (l *Link) Store(number uint32) { l.plusOne.Store(number + 1) }
+func (l *Link) Store(number uint32) { atomic.StoreUint32(&l.plusOne, number+1) }
 
 // Members gives Chains access to the items that it indexes.
 type Members interface {
@@ -46,10 +47,15 @@ func NewChains(members Members, limit, load int, pages Pages) (*Chains, error) {
 	return chains, nil
 }
 
-// Expect sizes an empty index for count items, which saves moving them as it grows.
-func (c *Chains) Expect(count int) {
-	if c.count == 0 {
-		c.buckets.Store(uint32(min(count/c.load+1, len(c.heads.Items))))
+// Build fills an empty index, which nobody reads yet, with about that many items.
+// Without atomic stores, the processor overlaps their cache misses.
+func (c *Chains) Build(numbers iter.Seq[uint32], about int) {
+	c.buckets.Store(uint32(min(about/c.load+1, len(c.heads.Items))))
+
+	for number := range numbers {
+		head := c.head(c.members.Hash(number))
+		c.members.Next(number).plusOne, head.plusOne = head.plusOne, number+1
+		c.count++
 	}
 }
 

@@ -31,3 +31,10 @@ func reserve(size int, pages Pages) ([]byte, Pages, error) {
 
 	return memory, Pages{}, nil
 }
+
+// willFill takes one fault for 2 MiB rather than 512. A refusal only costs that time.
+func willFill(memory []byte) {
+	if whole := len(memory) / hugePageSize * hugePageSize; whole > 0 {
+		_ = unix.Madvise(memory[:whole], unix.MADV_HUGEPAGE)
+	}
+}

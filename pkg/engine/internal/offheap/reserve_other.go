@@ -9,3 +9,5 @@ func reserve(size int, _ Pages) ([]byte, Pages, error) {
 
 	return memory, Pages{}, err
 }
+
+func willFill([]byte) {}

@@ -62,6 +62,11 @@ func NewTable[T any](length int, pages Pages) (*Table[T], error) {
 	return table, nil
 }
 
+// WillFill says that the items below end are about to be written, all at once.
+func (t *Table[T]) WillFill(end int) {
+	willFill(t.memory[:end*int(unsafe.Sizeof(t.Items[0]))])
+}
+
 // Release gives back the whole pages among the items from first up to end. What
 // they hold afterwards is either zeros or what they held before.
 func (t *Table[T]) Release(first, end int) {

@@ -23,8 +23,6 @@ const (
 	// Rounds without gain after which the cleaner stops sparing hot objects, and then gives up.
 	patientRounds = 2
 	lastRound     = 5
-
-	remapsPerTurn = 4
 )
 
 // Cleaner tends one store.
@@ -77,6 +75,7 @@ func (c *Cleaner) Run(stop <-chan struct{}) {
 		case <-atOnce:
 		case <-c.store.Demand():
 		case <-ticker.C:
+			c.sheets = [mappedSegments][]store.Occupant{}
 		case <-c.store.Down():
 			return
 		case <-c.book.Down():
@@ -92,15 +91,15 @@ func (c *Cleaner) turn() (again bool) {
 	shortfall, wanted := c.store.Shortfall()
 
 	// Holes that are there already cost no object.
-	neglected := c.store.Neglected(remapsPerTurn, shortfall > 0)
-	for _, segment := range neglected {
+	segment, neglected := c.store.Neglected(shortfall > 0)
+	if neglected {
 		c.remap(segment, 0)
 	}
 
-	if shortfall == 0 || len(neglected) > 0 {
+	if shortfall == 0 || neglected {
 		c.store.EndRound(false)
 
-		return len(neglected) > 0
+		return neglected
 	}
 
 	if c.round(shortfall, wanted) {

@@ -135,32 +135,30 @@ func (s *Space) listHoles(segment *segment, layout Layout, taken []format.Extent
 	skipTo(format.Extent{Offset: layout.Bounds.End()})
 }
 
-// Neglected returns up to limit segments with holes that are not listed. Unless room
-// is short, it takes large holes to be worth a Remap.
-func (s *Space) Neglected(limit int, short bool) []int {
+// Neglected returns the segment with the most free bytes that are not listed, of
+// those that are due for a Remap. Unless room is short, it takes large holes to be due.
+func (s *Space) Neglected(short bool) (index int, found bool) {
 	const worthwhileShare = 8
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
 
-	var found []int
+	var most int64
 
-	for index := range s.segments {
-		segment := &s.segments[index]
-		size := s.Bounds(index).Length
+	for candidate := range s.segments {
+		segment := &s.segments[candidate]
+		size := s.Bounds(candidate).Length
 		unlisted := size - segment.used - segment.held - segment.listed - segment.crumbs
 
-		roomy := segment.stale && float64(segment.used) < s.remapThreshold*float64(size) &&
-			(unlisted >= size/worthwhileShare || short && unlisted >= leastHole)
+		belowThreshold := segment.stale && float64(segment.used) < s.remapThreshold*float64(size)
+		due := belowThreshold && unlisted >= size/worthwhileShare || short && unlisted >= leastHole && (belowThreshold || !segment.mapped)
 
-		if roomy || short && !segment.mapped {
-			if found = append(found, index); len(found) == limit {
-				break
-			}
+		if due && unlisted > most {
+			index, most = candidate, unlisted
 		}
 	}
 
-	return found
+	return index, most > 0
 }
 
 // Survey is a glimpse of one segment.

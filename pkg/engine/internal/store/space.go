@@ -14,6 +14,10 @@ const (
 	fewestSegments   = 16
 	leastSegmentSize = 256 << 10
 
+	// A larger one has more, so that a Remap takes little time and memory.
+	usualSegments    = 64
+	ampleSegmentSize = 16 << 20
+
 	// Each segment costs memory, and some work looks at them all.
 	mostSegments = 128 << 10
 
@@ -77,7 +81,9 @@ type segment struct {
 }
 
 func segmentSize(size int64, config conf.Store) int64 {
-	return format.RoundUp(max(min(config.SegmentSize, size/fewestSegments), leastSegmentSize, size/mostSegments), format.BlockSize)
+	longest := min(config.SegmentSize, size/fewestSegments, max(size/usualSegments, ampleSegmentSize))
+
+	return format.RoundUp(max(longest, leastSegmentSize, size/mostSegments), format.BlockSize)
 }
 
 // MinRun returns the shortest free run that counts towards a store's reserve.
