@@ -43,7 +43,7 @@ var rows = []row{
 	{name: "miss-4k", work: misses, metric: processorTime, size: 4 * conf.KiB, connections: fillConnections},
 	{name: "miss-64k", work: misses, metric: processorTime, size: 64 * conf.KiB, connections: fillConnections},
 	{name: "latency", work: memoryHits, metric: tailLatency, size: conf.KiB, objects: 1000, inMemory: true, paced: true},
-	{name: "latency-full", work: evicting, metric: tailLatency, size: 64 * conf.KiB, memoryMiB: 64, diskMiB: 160, paced: true},
+	{name: "latency-full", work: evicting, metric: tailLatency, size: 64 * conf.KiB, diskMiB: 160, paced: true},
 	{name: "connections", work: memoryHits, metric: processorTime, size: conf.KiB, objects: 1000, inMemory: true, connections: 5000},
 	{name: "start", work: func(*trial) (figures, error) { return figures{}, nil }, metric: startTime, inMemory: true},
 }

@@ -11,7 +11,7 @@ import (
 
 const (
 	surveyedSegments  = 32
-	samplesPerSegment = 128
+	samplesPerSegment = 48
 
 	// Objects ranked below this are what the policy would evict next anyway.
 	nextInLine = 0.05

@@ -6,15 +6,16 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/http"
+	"os"
 	"strconv"
 	"syscall"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"mse/pkg/proxy/internal/message"
+	"mse/pkg/proxy/internal/socket"
 )
 
 const (
@@ -39,9 +40,9 @@ type link struct {
 	idleSince   time.Time
 }
 
-func newLink(origin *server, socket, stream net.Conn) *link {
-	l := &link{server: origin, socket: socket, stream: stream}
-	l.raw, _ = socket.(syscall.Conn).SyscallConn()
+func newLink(origin *server, plain, stream net.Conn) *link {
+	l := &link{server: origin, socket: plain, stream: stream}
+	l.raw, _ = plain.(syscall.Conn).SyscallConn()
 	l.reader = bufio.NewReaderSize(l, readBufferSize)
 
 	return l
@@ -52,7 +53,29 @@ func (l *link) Read(into []byte) (int, error) {
 		l.socket.SetReadDeadline(time.Now().Add(l.readTimeout))
 	}
 
-	return l.stream.Read(into)
+	if l.stream != l.socket || len(into) == 0 {
+		return l.stream.Read(into)
+	}
+
+	var (
+		count int
+		cause error
+	)
+
+	err := l.raw.Read(func(fd uintptr) bool {
+		count, cause = socket.Receive(int(fd), into)
+
+		return cause != syscall.EAGAIN
+	})
+
+	switch {
+	case err != nil:
+		return 0, err
+	case cause == nil && count == 0:
+		return 0, io.EOF
+	}
+
+	return count, os.NewSyscallError("read", cause)
 }
 
 func (l *link) Write(data []byte) (int, error) {
@@ -81,7 +104,7 @@ func (l *link) isQuiet() bool {
 
 	err := l.raw.Control(func(fd uintptr) {
 		var one [1]byte
-		_, cause = syscall.Read(int(fd), one[:])
+		_, cause = socket.Receive(int(fd), one[:])
 	})
 
 	return err == nil && cause == syscall.EAGAIN
@@ -150,8 +173,8 @@ func (l *link) writeHead(await bool) error {
 				return true
 			}
 
-			sent, _ := syscall.Write(int(fd), rest)
-			tried, rest = true, rest[max(sent, 0):]
+			sent, _ := socket.Send(int(fd), rest)
+			tried, rest = true, rest[sent:]
 
 			return len(rest) > 0
 		})
@@ -169,7 +192,7 @@ func (l *link) writeHead(await bool) error {
 // waiting returns how many bytes of a plain connection the kernel has received.
 func (l *link) waiting() (count int) {
 	if l.stream == l.socket {
-		_ = l.raw.Control(func(fd uintptr) { count, _ = unix.IoctlGetInt(int(fd), bytesToRead) })
+		_ = l.raw.Control(func(fd uintptr) { count = socket.Waiting(int(fd)) })
 	}
 
 	return count

@@ -10,6 +10,8 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"mse/pkg/proxy/internal/socket"
 )
 
 const (
@@ -156,7 +158,7 @@ func (c *connection) onReadable(fd uintptr) bool {
 
 		space := c.space()
 
-		n, err := receive(c.fd, space)
+		n, err := socket.Receive(c.fd, space)
 		if err == syscall.EAGAIN {
 			c.shed()
 			return false

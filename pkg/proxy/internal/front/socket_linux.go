@@ -7,10 +7,6 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// The sockets never block, so these calls are raw: the scheduler need not
-// prepare to lose the thread. Unlike read and writev, they also bypass the
-// checks of the file layer.
-
 const maxVectors = 1024 // IOV_MAX
 
 // vectors is the memory that sending reuses.
@@ -19,22 +15,8 @@ type vectors struct {
 	unsent net.Buffers
 }
 
-func receive(fd int, into []byte) (int, error) {
-	for {
-		n, _, errno := unix.RawSyscall6(unix.SYS_RECVFROM, uintptr(fd),
-			uintptr(unsafe.Pointer(&into[0])), uintptr(len(into)), 0, 0, 0)
-
-		switch errno {
-		case 0:
-			return int(n), nil
-		case unix.EINTR:
-		default:
-			return 0, errno
-		}
-	}
-}
-
-// send writes as much of a batch as the socket takes at once.
+// send writes as much of a batch as the socket takes at once. The call is raw, as
+// those of package socket are.
 func (v *vectors) send(fd int, batch [][]byte) (int, error) {
 	v.list = v.list[:0]
 	for _, piece := range batch[:min(len(batch), maxVectors)] {

@@ -1,0 +1,38 @@
+// Package socket makes system calls on sockets that never block.
+//
+// On Linux they are raw: the scheduler need not prepare to lose the thread, and
+// does not take it away during a long copy. Unlike read and write, they also bypass
+// the checks of the file layer.
+package socket
+
+import (
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+const bytesToRead = unix.SIOCINQ
+
+// Receive returns what has arrived, 0 at the end, or syscall.EAGAIN.
+func Receive(fd int, into []byte) (int, error) {
+	return transfer(unix.SYS_RECVFROM, fd, into, 0)
+}
+
+// Send writes as much as the socket takes at once.
+func Send(fd int, data []byte) (int, error) {
+	return transfer(unix.SYS_SENDTO, fd, data, unix.MSG_NOSIGNAL)
+}
+
+func transfer(call uintptr, fd int, data []byte, flags uintptr) (int, error) {
+	for {
+		count, _, errno := unix.RawSyscall6(call, uintptr(fd), uintptr(unsafe.Pointer(unsafe.SliceData(data))), uintptr(len(data)), flags, 0, 0)
+
+		switch errno {
+		case 0:
+			return int(count), nil
+		case unix.EINTR:
+		default:
+			return 0, errno
+		}
+	}
+}

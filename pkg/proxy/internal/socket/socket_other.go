@@ -1,0 +1,23 @@
+//go:build !linux
+
+// Package socket makes system calls on sockets that never block.
+package socket
+
+import "syscall"
+
+// bytesToRead is FIONREAD of the BSDs.
+const bytesToRead = 0x4004667f
+
+// Receive returns what has arrived, 0 at the end, or syscall.EAGAIN.
+func Receive(fd int, into []byte) (int, error) { return transfer(syscall.Read, fd, into) }
+
+// Send writes as much as the socket takes at once.
+func Send(fd int, data []byte) (int, error) { return transfer(syscall.Write, fd, data) }
+
+func transfer(call func(int, []byte) (int, error), fd int, data []byte) (int, error) {
+	for {
+		if count, err := call(fd, data); err != syscall.EINTR {
+			return max(count, 0), err
+		}
+	}
+}
