@@ -43,6 +43,9 @@ type storeService struct {
 	book   *book.Book
 
 	stopCleaner func()
+
+	// announced is the sum of the sizes of the large bodies on their way in.
+	announced atomic.Int64
 }
 
 // reason is why a device is offline.

@@ -105,8 +105,12 @@ func TestSlowReaderKeepsItsSpaceAndBlocksNoWriter(t *testing.T) {
 		slow := r.lookup("first")
 		defer slow.Close()
 
+		if _, err := r.Create(r.Ticket(), describe("announced"), Placement{}, size); !errors.Is(err, ErrTooLarge) {
+			t.Errorf("an object that cannot fit beside it gave %v", err)
+		}
+
 		began := time.Now()
-		if err := r.stream("second", size, size); !errors.Is(err, ErrNotStored) || time.Since(began) > time.Second {
+		if err := r.stream("second", size, -1); !errors.Is(err, ErrNotStored) || time.Since(began) > time.Second {
 			t.Errorf("the second object gave %v after %v", err, time.Since(began))
 		}
 

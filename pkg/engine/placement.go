@@ -169,7 +169,7 @@ func inService(into []*storeService, stores []*storeDevice, selector string) []*
 // choose picks one of the stores that an object fits, or nil. A store that one of
 // the others demotes to is left for what that one evicts.
 func choose(candidates []*storeService, weighting conf.StoreSelect, turn *atomic.Uint64, description *format.Description) *storeService {
-	candidates = slices.DeleteFunc(candidates, func(service *storeService) bool { return !service.fits(description, description.Size) })
+	candidates = slices.DeleteFunc(candidates, func(service *storeService) bool { return !service.hasRoom(description) })
 
 	var scratch [8]*storeService
 
@@ -218,10 +218,21 @@ func (s *storeService) weight(weighting conf.StoreSelect) int64 {
 	return s.Size + s.Unused()
 }
 
+const mostOfStore = 0.9
+
+// hasRoom reports whether an object fits beside what cannot be evicted at present. A
+// large one that does not would empty the store, and be lost all the same.
+func (s *storeService) hasRoom(description *format.Description) bool {
+	size := description.Size
+	if size > maxInlineBody && float64(size+max(s.announced.Load(), s.Held())) > mostOfStore*float64(s.Size) {
+		return false
+	}
+
+	return s.fits(description, size)
+}
+
 // fits reports whether the store and its book can hold a body of that size at all.
 func (s *storeService) fits(description *format.Description, size int64) bool {
-	const mostOfStore = 0.9
-
 	maxChunks := int64(s.book.MaxChunks(descriptionLength(description)))
 
 	return maxChunks >= 0 && float64(size) <= mostOfStore*float64(s.Size) &&

@@ -28,8 +28,9 @@ type Writer struct {
 	sums []byte
 
 	// inFlight is what this writer has added to the budget's.
-	inFlight int64
-	ended    bool
+	inFlight    int64
+	announcedTo *storeService
+	ended       bool
 }
 
 // Create begins an object whose body has that size, or -1 if that is not known.
@@ -72,6 +73,11 @@ func (e *Engine) newWriter(head format.Head, entrance entrance) *Writer {
 		unit = min(target.Config.AllocChunkSize, max(target.MinRun/2, format.MaxPageSize))
 		body.Unsummed = !target.Config.WriteChecksum
 		w.home = target.home()
+
+		if body.Size > maxInlineBody {
+			w.announcedTo = target
+			target.announced.Add(body.Size)
+		}
 	}
 
 	body.PageSize, body.BodySequence = min(unit, format.MaxPageSize), 0
@@ -244,9 +250,15 @@ func (w *Writer) chainPages() memory.ID {
 func (w *Writer) Abort() { w.finish(aborted) }
 
 func (w *Writer) finish(state streamState) {
-	if !w.ended {
-		w.ended = true
-		w.engine.budget.inFlight.Add(-w.inFlight)
-		w.end(state)
+	if w.ended {
+		return
 	}
+
+	if w.announcedTo != nil {
+		w.announcedTo.announced.Add(-w.head.Description.Size)
+	}
+
+	w.ended = true
+	w.engine.budget.inFlight.Add(-w.inFlight)
+	w.end(state)
 }

@@ -2,6 +2,7 @@ package check
 
 import (
 	"fmt"
+	"slices"
 
 	"mse/pkg/aio"
 	"mse/pkg/engine/internal/buffer"
@@ -10,12 +11,13 @@ import (
 )
 
 const (
-	stretchSize = 4 << 20
+	stretchSize = 2 << 20
+	requestSize = 1 << 20
 
 	// A longer gap is cheaper to skip than to read.
 	maxGap = 256 << 10
 
-	stretchesAhead = 3
+	stretchesAhead = 6
 )
 
 // stretch is pieces that are read together.
@@ -52,7 +54,12 @@ func (s *storeChecker) beginStretch(pieces []piece) stretch {
 
 	next := stretch{pieces[:count], start, buffer.Get(int(format.RoundUp(end, format.BlockSize) - start)), make(chan error, 1)}
 
-	go func() { next.read <- s.device.Read(aio.Request{Buffer: next.data.Bytes, Offset: start}) }()
+	var requests []aio.Request
+	for part := range slices.Chunk(next.data.Bytes, requestSize) {
+		requests, start = append(requests, aio.Request{Buffer: part, Offset: start}), start+requestSize
+	}
+
+	go func() { next.read <- s.device.Read(requests...) }()
 
 	return next
 }

@@ -14,8 +14,17 @@ func (s *Space) Hold(extents ...format.Extent) {
 
 func (s *Space) hold(extent format.Extent) {
 	if s.holds[extent]++; s.holds[extent] == 1 {
+		s.heldBytes += extent.Length
 		s.each(extent, func(segment *segment, length int64) { segment.held += length })
 	}
+}
+
+// Held returns about how many bytes are held.
+func (s *Space) Held() int64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+
+	return s.heldBytes
 }
 
 // Release ends a hold on each extent.
@@ -34,6 +43,7 @@ func (s *Space) release(extent format.Extent) {
 		panic("store: release without a hold")
 	case 1:
 		delete(s.holds, extent)
+		s.heldBytes -= extent.Length
 		s.each(extent, func(segment *segment, length int64) { segment.held, segment.stale = segment.held-length, true })
 	default:
 		s.holds[extent]--

@@ -50,16 +50,17 @@ type Space struct {
 	remapThreshold float64
 	extentOf       func(slot uint32) format.Extent
 
-	mu       sync.Mutex
-	segments []segment
-	members  *members
-	holds    map[format.Extent]int
-	used     int64
-	listed   int64
-	reserve  int64
-	cursor   int           // the segment that runs are taken from
-	allowed  format.Extent // no run outside it is listed
-	supply   supply
+	mu        sync.Mutex
+	segments  []segment
+	members   *members
+	heldBytes int64
+	holds     map[format.Extent]int
+	used      int64
+	listed    int64
+	reserve   int64
+	cursor    int           // the segment that runs are taken from
+	allowed   format.Extent // no run outside it is listed
+	supply    supply
 
 	remapping *segment
 	arrivals  []format.Extent // in that segment, since its Remap began
