@@ -26,6 +26,10 @@ func (app *application) loadBooks(args []string) (*conf.Config, []string, error)
 	config := &conf.Config{Env: conf.DefaultEnv()}
 
 	for _, path := range args {
+		if info, err := os.Stat(path); err == nil && info.IsDir() {
+			return nil, nil, usageErrorf("%s is a folder; give a book's path, or --data %s", path, shellWord(path))
+		}
+
 		env, elsewhere, err := inspect.EnvOf(path)
 		if err != nil {
 			return nil, nil, err

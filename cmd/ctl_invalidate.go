@@ -2,7 +2,6 @@ package cmd
 
 import (
 	"context"
-	"fmt"
 	"regexp"
 	"slices"
 	"strconv"
@@ -53,10 +52,7 @@ func runCtlPurge(ctx context.Context, ctl *ctlOptions, options ctlPurgeOptions, 
 		total, err := options.purge(ctx, node, urls)
 		result.Purged = &total
 
-		result.summary = fmt.Sprintf("purged %d objects", total)
-		if total == 1 {
-			result.summary = "purged 1 object"
-		}
+		result.summary = "purged " + counted(int64(total), "object")
 
 		return err
 	})

@@ -84,7 +84,16 @@ func runDumpBook(ctx context.Context, app *application, options dumpBookOptions,
 		return fmt.Errorf("--store: there is no store %q", options.store)
 	}
 
+	if under := func(leaf string) bool { return inCategory(leaf, options.category) }; options.category != "" &&
+		len(inspector.Env.Categories) > 0 && !slices.ContainsFunc(inspector.Env.LeafCategories(), under) {
+		app.warnf("the configuration has no category %s", options.category)
+	}
+
 	app.warnInUse(inspector.InUse())
+
+	for _, book := range inspector.Behind(ctx) {
+		app.warnf("book %s has missed purges or bans; it will drop what they cover, or everything, when it is next in service", book)
+	}
 
 	switch {
 	case options.superblock:
@@ -109,7 +118,11 @@ func runDumpBook(ctx context.Context, app *application, options dumpBookOptions,
 func (o dumpBookOptions) selects(object *inspect.Object) bool {
 	return (o.tag == "" || slices.Contains(object.Tags, o.tag)) &&
 		(o.store == "" || o.store == object.Store || o.store == object.Book+"."+object.Store) &&
-		(o.category == "" || strings.HasPrefix(object.Category+".", o.category+"."))
+		(o.category == "" || inCategory(object.Category, o.category))
+}
+
+func inCategory(leaf, category string) bool {
+	return strings.HasPrefix(leaf+".", category+".")
 }
 
 // pathOf returns a URL's path and query.

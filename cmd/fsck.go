@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"mse/pkg/conf"
 	"mse/pkg/engine"
 	"mse/pkg/engine/check"
 )
@@ -115,16 +116,23 @@ func printFindings(app *application, report check.Report, complete bool) error {
 		}
 	}
 
-	verdict := fmt.Sprintf("%d findings, %d repaired", len(report.Findings), repaired)
+	size := humanSize(report.Bytes)
+	if report.Bytes < conf.KiB {
+		size += " bytes"
+	}
+
+	summary := fmt.Sprintf("%s, %s: ", counted(report.Objects, "object"), size)
 
 	switch {
 	case !complete:
-		verdict = "the check is incomplete"
+		summary = "the check is incomplete"
 	case len(report.Findings) == 0:
-		verdict = "clean"
+		summary += "clean"
+	default:
+		summary += fmt.Sprintf("%s, %d repaired", counted(int64(len(report.Findings)), "finding"), repaired)
 	}
 
-	_, err := fmt.Fprintf(app.stdout, "%d objects, %s: %s\n", report.Objects, humanSize(report.Bytes), verdict)
+	_, err := fmt.Fprintln(app.stdout, summary)
 
 	return err
 }

@@ -41,7 +41,7 @@ func printSummary(app *application, now, previous snapshot) error {
 	if now.live {
 		addTraffic(facts, values, now, previous)
 	} else {
-		facts.row("server", "not asked; this is read from the books")
+		facts.row("server", "none answers; this is read from the books")
 	}
 
 	books := app.newTable("BOOK", "STATE", ">OBJECTS", ">SLOTS USED", ">SLOTS FREE", ">FILL", ">JOURNAL", ">BANS")

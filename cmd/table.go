@@ -124,3 +124,12 @@ func humanSize(bytes int64) string {
 
 	return fmt.Sprintf("%.*f%c", decimals, amount, units[unit])
 }
+
+// counted spells a number of things: "1 object", "2 objects".
+func counted(number int64, noun string) string {
+	if number != 1 {
+		noun += "s"
+	}
+
+	return fmt.Sprint(number, " ", noun)
+}

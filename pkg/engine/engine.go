@@ -67,6 +67,7 @@ type Engine struct {
 
 	// operating is held while a device enters or leaves service.
 	operating sync.Mutex
+	started   bool
 
 	// returning keeps a book from returning in the middle of an invalidation.
 	returning sync.RWMutex

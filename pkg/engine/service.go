@@ -48,6 +48,8 @@ func (e *Engine) openDevices() (err error) {
 		return err
 	}
 
+	e.started = true
+
 	return e.fitIndex(e.governor.Target())
 }
 
@@ -144,8 +146,9 @@ func (e *Engine) startBook(device *bookDevice, how manner) error {
 	return nil
 }
 
+// noteSize warns only at the start: later, the file may be newer than the settings here.
 func (e *Engine) noteSize(target mount.Target, actual int64) {
-	if target.Size != 0 && target.Size != actual {
+	if !e.started && target.Size != 0 && target.Size != actual {
 		e.logger.Warn("the device keeps its size until `mse mkfs resize` is run", "device", target.Name,
 			"size", conf.FormatSize(actual), "configured", conf.FormatSize(target.Size))
 	}
@@ -234,36 +237,4 @@ func raiseGeneration(owner *book.Book, opened mount.Store) error {
 	return owner.SetStores(func(stores *[format.MaxStores]format.StoreEntry) {
 		stores[opened.Index].Generation = opened.Header.Generation
 	})
-}
-
-func (e *Engine) watchBook(device *bookDevice, watched *book.Book) {
-	<-watched.Down()
-
-	e.operating.Lock()
-	defer e.operating.Unlock()
-
-	if device.current.Load() == watched {
-		_ = device.stop(watched.Err()) // it has failed already
-		e.keepOffline(device.config.ID, "", watched.Err())
-	}
-}
-
-func (e *Engine) watchStore(watched *storeService) {
-	<-watched.Down()
-
-	e.operating.Lock()
-	defer e.operating.Unlock()
-
-	if device := watched.device; device.current.Load() == watched {
-		_ = device.stop(watched.Err()) // it has failed already
-		e.keepOffline(device.book.config.ID, device.config.ID, watched.Err())
-	}
-}
-
-func (e *Engine) keepOffline(bookID, storeID string, failure error) {
-	e.logger.Error("a device failed and is offline; the rest keeps serving", "book", bookID, "store", storeID, "error", failure)
-
-	if err := e.statelog.SetOffline(bookID, storeID, failure.Error()); err != nil {
-		e.logger.Error("the next start will try the failed device again", "error", err)
-	}
 }

@@ -152,7 +152,18 @@ func TestEachSettingHasItsEffect(t *testing.T) {
 
 			return r.counter(storeCounters + "g_reserve_bytes")
 		}},
-		"lru_painted":     {func(s settings) { s.store.LRUPainted = 0 }, raises, afterChurn(storeCounters + "c_bytes_moved")},
+		"lru_painted": {func(s settings) { s.store.LRUPainted = 1 }, lowers, func(r *rig) int64 {
+			// Every seventh object has a hit, and lies among others that have none.
+			for round := range 5 {
+				for index, key := range r.fill(fmt.Sprint(round, "-"), 500, 8*kib) {
+					if index%7 == 0 {
+						r.has(key)
+					}
+				}
+			}
+
+			return r.counter(storeCounters + "c_bytes_moved")
+		}},
 		"write_checksum":  {func(s settings) { s.store.WriteChecksum = false }, raises, hitsAfterAFlip},
 		"verify_checksum": {func(s settings) { s.store.VerifyChecksum = false }, raises, hitsAfterAFlip},
 	}

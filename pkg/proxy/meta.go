@@ -25,18 +25,3 @@ func Meta(header http.Header) []byte {
 
 	return meta.Append(nil, meta.Traits{PlainSize: message.UnknownLength}, fields)
 }
-
-// Headers returns the header in a Meta, or nil if no Server wrote that.
-func Headers(encoded []byte) http.Header {
-	_, fields, ok := meta.Decode(encoded, nil)
-	if !ok {
-		return nil
-	}
-
-	header := http.Header{}
-	for _, field := range fields.Clone() {
-		header.Add(field.Name, field.Value)
-	}
-
-	return header
-}

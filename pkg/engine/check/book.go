@@ -3,6 +3,7 @@ package check
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"sync"
 
 	"github.com/zeebo/xxh3"
@@ -33,7 +34,7 @@ func newChecker(r *run, selection mount.Selection) *checker {
 
 func (c *checker) check() (_ Report, err error) {
 	if c.image, err = c.opener.Book(c.selection.Book); err != nil {
-		if code := mount.CodeOf(err); code != mount.Busy {
+		if code := mount.CodeOf(err); code != mount.Busy && !errors.Is(err, fs.ErrPermission) {
 			c.add(Finding{Code: Code(code), Device: c.selection.Book.ID, Message: err.Error()})
 		}
 

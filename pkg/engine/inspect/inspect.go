@@ -16,6 +16,7 @@ import (
 	"mse/pkg/engine"
 	"mse/pkg/engine/internal/ledger"
 	"mse/pkg/engine/internal/mount"
+	"mse/pkg/engine/internal/statelog"
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
 )
@@ -52,6 +53,26 @@ func (i Inspector) InUse() []string {
 	}
 
 	return busy
+}
+
+// Behind returns the IDs of the books that have missed invalidations. A start applies
+// those, so it will not serve all that they list.
+func (i Inspector) Behind(ctx context.Context) (behind []string) {
+	log, err := statelog.Open(i.opener().FS, i.Env, i.Instance)
+	if err != nil {
+		return nil
+	}
+
+	// The reading proper will report what cannot be read.
+	_ = i.eachBook(ctx, func(book *openBook) error {
+		if known := log.Book(book.Book.ID); len(known.Missed) > 0 || known.MustBeEmptied(book.Book.Filename, &book.Super) {
+			behind = append(behind, book.Book.ID)
+		}
+
+		return nil
+	})
+
+	return behind
 }
 
 // openBook is one book under inspection.
@@ -137,6 +158,10 @@ func EnvOf(path string) (env conf.Env, elsewhere []string, err error) {
 	opener := mount.NewOpener(nil, aio.ReadOnly, nil)
 
 	image, err := opener.Book(conf.DefaultBook("", path, 0))
+	if problem, ok := errors.AsType[*mount.Problem](err); ok && (problem.Code == mount.Foreign || problem.Code == mount.Swapped) {
+		return env, nil, fmt.Errorf("%s is not a book: %s; give a book's path, or a configuration with -c", path, problem.Detail)
+	}
+
 	if err != nil {
 		return env, nil, err
 	}

@@ -108,6 +108,11 @@ func (j *job) planBook(selection mount.Selection) (*bookPlan, error) {
 
 	for index, config := range selection.Stores {
 		plan.stores[index], errs[index] = j.planStore(&plan.super, config)
+
+		if target := plan.stores[index].target; plan.book.action.Verb == Create && mount.CodeOf(errs[index]) == mount.Foreign && j.opener.Ours(target) == nil {
+			errs[index] = fmt.Errorf("%s: store %s is there, but its book %s is not; put the book back, or empty its stores with `mse mkfs -f %s`",
+				target.Path, target.Name, selection.Book.Filename, selection.Book.ID)
+		}
 	}
 
 	return plan, errors.Join(errs...)

@@ -152,6 +152,8 @@ func (j *job) planGeometry(plan *resizePlan, used usage) (err error) {
 	}
 
 	if used.slots > int64(plan.geometry.Slots) {
+		plan.book.action.Detail += fmt.Sprintf(", dropping the coldest %d slots", used.slots-int64(plan.geometry.Slots))
+
 		return j.mayDrop(plan.book.target, fmt.Sprintf("has %d slots in use and would have %d", used.slots, plan.geometry.Slots))
 	}
 
@@ -190,6 +192,8 @@ func (j *job) planStoreSize(super *format.Superblock, config conf.Store, used us
 	planned.action = resizing(planned.need, size)
 
 	if planned.size < size && float64(bytes) > packedShare*float64(planned.size) {
+		planned.action.Detail += ", dropping the coldest " + roughly(bytes-int64(packedShare*float64(planned.size))) + " or more"
+
 		return planned, j.mayDrop(planned.target, fmt.Sprintf("holds %s, too much for %s", roughly(bytes), conf.FormatSize(planned.size)))
 	}
 

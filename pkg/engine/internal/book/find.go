@@ -4,7 +4,6 @@ import (
 	"iter"
 	"runtime"
 	"slices"
-	"time"
 
 	"mse/pkg/engine/internal/offheap"
 	"mse/pkg/engine/internal/store"
@@ -225,47 +224,4 @@ func (b *Book) Objects() iter.Seq[Ref] {
 
 		runtime.KeepAlive(b)
 	}
-}
-
-// Locate is a store.Locator.
-func (b *Book) Locate(into []store.Occupant, slots []uint32) []store.Occupant {
-	now := format.SecondsAt(time.Now())
-
-	for batch := range slices.Chunk(slots, scanBatch) {
-		b.mu.RLock()
-
-		for _, slot := range batch {
-			if b.extentOf(slot).Length > 0 {
-				into = append(into, b.occupant(slot, now))
-			}
-		}
-
-		b.mu.RUnlock()
-	}
-
-	return into
-}
-
-func (b *Book) occupant(slot uint32, now format.Seconds) store.Occupant {
-	entry, first := &b.entries.Items[slot], slot
-	if entry.role() == link {
-		first = uint32(entry.identity.Load())
-	}
-
-	owner := &b.entries.Items[first]
-
-	return store.Occupant{
-		Extent:   entry.extent(),
-		Slot:     slot,
-		First:    first,
-		Sequence: owner.sequence.Load(),
-		Heat:     owner.heat.Load(),
-		Size:     b.sizeOf(first),
-		Expired:  owner.expired(now),
-	}
-}
-
-// Owner returns the object that an occupant is part of.
-func Owner(occupant store.Occupant) Ref {
-	return Ref{occupant.First, occupant.Sequence}
 }

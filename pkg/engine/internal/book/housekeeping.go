@@ -1,13 +1,8 @@
 package book
 
 import (
-	"cmp"
-	"math/rand/v2"
-	"slices"
 	"time"
 
-	"mse/pkg/engine/internal/evict"
-	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
 )
 
@@ -19,10 +14,6 @@ const (
 
 	// Saving a tier dirties a block of the table, so it is rationed.
 	tiersPerSecond = 4096
-
-	// The liberator evicts the coldest of this many candidates an object. They come
-	// in runs, so that the freed slots share blocks.
-	candidatesPerVictim = 16
 )
 
 // keepHouse removes expired objects, saves tiers and keeps the reserve of slots.
@@ -101,107 +92,4 @@ func (b *Book) saveTiers(first, end uint32) (saved int) {
 	}
 
 	return saved
-}
-
-// LimitSlots uses no more than that many slots, for lack of memory for their index.
-func (b *Book) LimitSlots(limit uint32) {
-	b.slotLimit.Store(max(min(limit, b.Geometry.Slots), format.QuickslotsPerBlock))
-	b.lowOnSlots.Ring()
-}
-
-// slotGoal returns how many slots may be in use with the reserve intact.
-func (b *Book) slotGoal() uint32 {
-	limit := b.slotLimit.Load()
-
-	return limit - uint32(float64(limit)*b.options.Config.SlotReserve/100)
-}
-
-// SlotsUsed returns the number of slots in use.
-func (b *Book) SlotsUsed() uint32 {
-	b.mu.RLock()
-	defer b.mu.RUnlock()
-
-	return b.slots.Used()
-}
-
-// Liberate evicts one batch of cold objects if more than limit slots are in use,
-// and reports whether it did.
-func (b *Book) Liberate(limit uint32) bool {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-
-	over := b.slots.Used() > limit
-	if over {
-		b.liberate()
-	}
-
-	return over
-}
-
-// makeSlots is for a writer that has outrun the background task.
-func (b *Book) makeSlots(count uint32) {
-	for b.slots.Used() > 0 && b.slots.Used()+count > b.slotLimit.Load() {
-		b.liberate()
-	}
-}
-
-func (b *Book) liberate() {
-	end := b.slots.End()
-	batch := min(b.options.Config.SlotLiberatorBatchSize, int(end)/candidatesPerVictim+1, scanBatch)
-	now := format.SecondsAt(time.Now())
-
-	var candidates []store.Occupant
-
-	for range batch {
-		start := rand.Uint32N(end) / candidatesPerVictim * candidatesPerVictim
-		for slot := start; slot < min(start+candidatesPerVictim, end); slot++ {
-			if b.entries.Items[slot].role() != unused {
-				candidates = append(candidates, b.occupant(slot, now))
-			}
-		}
-	}
-
-	// A sparse sample must not lose its hot members with its cold ones.
-	batch = min(batch, len(candidates)/candidatesPerVictim+1)
-
-	for _, candidate := range b.coldestFirst(candidates) {
-		if batch > 0 && b.Live(Owner(candidate)) {
-			b.evict(candidate.First)
-			b.counters.Book.Liberated.Add(1)
-			batch--
-		}
-	}
-}
-
-// coldestFirst ranks each candidate within its own store. Slots are what is short,
-// so all weigh the same.
-func (b *Book) coldestFirst(candidates []store.Occupant) []store.Occupant {
-	samples := map[*Shelf][]evict.Sample{}
-	for _, candidate := range candidates {
-		shelf := b.shelves[candidate.Extent.Store]
-		samples[shelf] = append(samples[shelf], evict.Sample{Heat: candidate.Heat, Size: candidate.Size})
-	}
-
-	painters := map[*Shelf]*evict.Painter{}
-
-	for shelf, samples := range samples {
-		for index := range samples {
-			samples[index].Weight = float64(shelf.Size) / float64(len(samples))
-		}
-
-		painters[shelf] = evict.NewPainter(shelf.Policy, samples)
-	}
-
-	for index := range candidates {
-		candidate := &candidates[index]
-		shelf := b.shelves[candidate.Extent.Store]
-
-		if candidate.Rank = -1; !candidate.Expired {
-			candidate.Rank = painters[shelf].Rank(candidate.Heat, candidate.Size)
-		}
-	}
-
-	slices.SortFunc(candidates, func(a, b store.Occupant) int { return cmp.Compare(a.Rank, b.Rank) })
-
-	return candidates
 }

@@ -74,7 +74,13 @@ func (p *Problem) mend() string {
 	case Missing, Blank, Unlisted:
 		return "create it with `mse mkfs`"
 	case Busy:
-		return "stop what uses it first"
+		book, _, _ := strings.Cut(p.Name, ".")
+
+		return fmt.Sprintf("stop what uses it, or have a server let go of it with `mse ctl offline %s`", book)
+	case Truncated:
+		if !p.IsBook {
+			return fmt.Sprintf("put the right file there, or keep what is left with `mse fsck --repair %s`", p.Name)
+		}
 	case Swapped:
 		return "correct the filenames in the configuration"
 	case Newer:

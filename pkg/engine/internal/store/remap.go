@@ -153,7 +153,8 @@ func (s *Space) Neglected(short bool) (index int, found bool) {
 		belowThreshold := segment.stale && float64(segment.used) < s.remapThreshold*float64(size)
 		due := belowThreshold && unlisted >= size/worthwhileShare || short && unlisted >= leastHole && (belowThreshold || !segment.mapped)
 
-		if due && unlisted > most {
+		// The header makes the first segment a little shorter, which must not put it last.
+		if due && (most == 0 || unlisted > most+format.StoreDataStart) {
 			index, most = candidate, unlisted
 		}
 	}

@@ -1,0 +1,96 @@
+package engine
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"sync/atomic"
+
+	"mse/pkg/conf"
+	"mse/pkg/engine/internal/memory"
+	"mse/pkg/format"
+)
+
+// category is a leaf of the tree.
+type category struct {
+	path      string
+	memory    *memory.Category
+	stores    []*storeDevice
+	weighting conf.StoreSelect
+	turn      atomic.Uint64
+}
+
+type categories struct {
+	root   *memory.Category
+	leaves []*category
+	byPath map[string]*category
+
+	// fallback takes objects that no rule assigns. It is nil if they fail.
+	fallback *category
+}
+
+func newCategories(env conf.Env, books []*bookDevice) categories {
+	c := categories{byPath: map[string]*category{}}
+	root := conf.Category{MemoryWeight: 1, Children: env.Categories}
+
+	if len(env.Categories) == 0 {
+		root.Stores = []string{conf.AllStores}
+	}
+
+	c.root = c.add(env, allStores(books), "", root)
+
+	if c.fallback = c.byPath[env.DefaultCategory]; len(env.Categories) == 0 {
+		c.fallback = c.leaves[0]
+	}
+
+	return c
+}
+
+func (c *categories) add(env conf.Env, stores []*storeDevice, path string, config conf.Category) *memory.Category {
+	node := &memory.Category{Weight: config.MemoryWeight, Subdivisions: max(cmp.Or(config.Subdivisions, env.DefaultSubdivisions), 1)}
+
+	for _, child := range config.Children {
+		childPath := child.Name
+		if path != "" {
+			childPath = path + "." + child.Name
+		}
+
+		child.Subdivisions = cmp.Or(child.Subdivisions, config.Subdivisions)
+		child.StoreSelect = cmp.Or(child.StoreSelect, config.StoreSelect)
+		node.Children = append(node.Children, c.add(env, stores, childPath, child))
+	}
+
+	if len(config.Children) > 0 {
+		return node
+	}
+
+	leaf := &category{path: path, memory: node, weighting: cmp.Or(config.StoreSelect, env.DefaultStoreSelect)}
+
+	for _, store := range stores {
+		if slices.ContainsFunc(config.Stores, store.matches) {
+			leaf.stores = append(leaf.stores, store)
+		}
+	}
+
+	c.leaves, c.byPath[path] = append(c.leaves, leaf), leaf
+
+	return node
+}
+
+// of returns the category of a stored object. Its own may have left the configuration.
+func (c *categories) of(description *format.Description) *category {
+	return cmp.Or(c.byPath[string(description.Category)], c.fallback, c.leaves[0])
+}
+
+func (c *categories) named(path string) (*category, error) {
+	switch {
+	case path != "" && c.byPath[path] != nil:
+		return c.byPath[path], nil
+	case path != "":
+		return nil, fmt.Errorf("%w: %q is not a leaf of env.categories", ErrNoCategory, path)
+	case c.fallback == nil:
+		return nil, fmt.Errorf("%w: no rule assigns one, and default_category is %q", ErrNoCategory, conf.FailCategory)
+	}
+
+	return c.fallback, nil
+}
