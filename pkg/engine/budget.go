@@ -38,6 +38,9 @@ type budget struct {
 
 	// inFlight is the bytes that ephemeral objects hold before their commit.
 	inFlight atomic.Int64
+
+	// pagedWriters is the number of large bodies on their way in.
+	pagedWriters atomic.Int64
 }
 
 func clamp(value, low, high int64) int64 { return min(max(value, low), high) }

@@ -65,7 +65,8 @@ func (w *Writer) addPage(page []byte) error {
 // pagesPerChunk is lower while memory is short, since the pages wait there, but not
 // so low that the book could not list the chunks.
 func (w *Writer) pagesPerChunk() int {
-	const shareOfArena = 64
+	// One writer takes a small part of the arena, and all together a quarter.
+	shareOfArena := max(64, 4*w.engine.budget.pagedWriters.Load())
 
 	target, body := w.entrance.target, &w.head.Description
 	needed := 2 * body.Size / int64(max(target.book.MaxChunks(descriptionLength(body)), 1))

@@ -87,6 +87,7 @@ func (e *Engine) newWriter(head format.Head, entrance entrance) *Writer {
 	} else {
 		w.tail = buffer.Get(int(body.PageSize))
 		body.BodySequence = e.sequence.Next()
+		e.budget.pagedWriters.Add(1)
 	}
 
 	return w
@@ -256,6 +257,10 @@ func (w *Writer) finish(state streamState) {
 
 	if w.announcedTo != nil {
 		w.announcedTo.announced.Add(-w.head.Description.Size)
+	}
+
+	if w.head.Description.BodySequence != 0 {
+		w.engine.budget.pagedWriters.Add(-1)
 	}
 
 	w.ended = true
