@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"slices"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -77,7 +78,7 @@ func runServe(ctx context.Context, app *application, options serveOptions) (err 
 	node.logger = node.newLogger()
 
 	if app.dataFolder != "" {
-		if _, err := provision.Configure(ctx, node.config.Env, provision.Options{Instance: options.instance}); err != nil {
+		if err := node.provision(ctx); err != nil {
 			return err
 		}
 	}
@@ -88,6 +89,25 @@ func runServe(ctx context.Context, app *application, options serveOptions) (err 
 	}
 
 	return errors.Join(node.serve(ctx, hangups), node.engine.Close())
+}
+
+// provision makes the devices of --data. Once there is a book, a bad device costs only
+// its own objects, as it does with -c.
+func (n *serveNode) provision(ctx context.Context) error {
+	usedBefore := slices.ContainsFunc(n.config.Env.Books, func(book conf.Book) bool {
+		_, err := os.Stat(book.Filename)
+
+		return err == nil
+	})
+
+	_, err := provision.Configure(ctx, n.config.Env, provision.Options{Instance: n.options.instance})
+	if err != nil && usedBefore && ctx.Err() == nil {
+		n.logger.Warn("the devices are used as they are", "reason", err)
+
+		return nil
+	}
+
+	return err
 }
 
 func (n *serveNode) serve(ctx context.Context, hangups <-chan os.Signal) (err error) {
