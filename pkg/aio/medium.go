@@ -48,9 +48,10 @@ type version struct {
 
 // medium is the content of a simulated file or block device.
 type medium struct {
-	size   int64
-	block  bool
-	locked bool
+	size       int64
+	syncedSize int64 // what a file that has grown since may shrink back to
+	block      bool
+	locked     bool
 
 	pages  map[int64]*page // what a read sees
 	writes uint64
@@ -61,7 +62,7 @@ type medium struct {
 }
 
 func newMedium(size int64) *medium {
-	return &medium{size: size, pages: map[int64]*page{}, unsynced: map[int64][]version{}}
+	return &medium{size: size, syncedSize: size, pages: map[int64]*page{}, unsynced: map[int64][]version{}}
 }
 
 func (m *medium) clone() *medium {
@@ -157,11 +158,16 @@ func (m *medium) sync(write uint64) {
 		}
 	}
 
-	m.unsynced = remaining
+	m.unsynced, m.syncedSize = remaining, m.size
 }
 
 // settle decides for good what each unsynced sector holds.
 func (m *medium) settle(random *rand.Rand) {
+	if m.size > m.syncedSize && random.IntN(2) == 0 {
+		m.resize(m.syncedSize)
+	}
+
+	m.syncedSize = m.size
 	choose := chooser(random)
 
 	// In order, so that a seed always gives the same result.

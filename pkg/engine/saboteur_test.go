@@ -33,6 +33,7 @@ type saboteur struct {
 	fuse  int
 	kill  bool
 	endAt time.Time
+	exact bool // nothing shortens the fuse
 
 	mishap mishap
 	struck bool
@@ -95,7 +96,7 @@ func (s *saboteur) decide(operation aio.Operation) aio.Fault {
 
 	if operation.Kind == aio.KindSync && s.ignores(operation) {
 		// A sync is missed most just after it.
-		if s.fuse > 0 && s.random.IntN(4) == 0 {
+		if s.fuse > 0 && !s.exact && s.random.IntN(4) == 0 {
 			s.fuse = 1 + s.random.IntN(4)
 		}
 

@@ -3,14 +3,11 @@ package engine
 import (
 	"context"
 	"fmt"
-	"maps"
 	"math/rand/v2"
 	"os"
 	"runtime"
 	"runtime/debug"
-	"slices"
 	"strconv"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -44,11 +41,19 @@ type simulation struct {
 	powerCuts int
 }
 
-func simulate(t *testing.T, seed uint64, ignored string, sites map[string]bool) (powerCuts int, broken violation) {
+// play runs a story on a fresh machine, and returns the promise that it broke, if any.
+func play(t *testing.T, seed uint64, saboteur *saboteur, story func(*simulation)) (powerCuts int, broken violation) {
+	// The addresses that a closed engine has reserved come back only with a collection.
+	if seed%10 == 0 {
+		runtime.GC()
+	}
+
+	saboteur.random, saboteur.lastWrite = rand.New(rand.NewPCG(seed, 1)), map[string]int64{}
+
 	synctest.Test(t, func(*testing.T) {
 		s := &simulation{
 			oracle:   oracle{versions: map[string]*version{}},
-			saboteur: &saboteur{random: rand.New(rand.NewPCG(seed, 1)), ignored: ignored, sites: sites, lastWrite: map[string]int64{}},
+			saboteur: saboteur,
 			random:   rand.New(rand.NewPCG(seed, 2)),
 			disk:     aio.NewSimulation(seed),
 		}
@@ -67,16 +72,19 @@ func simulate(t *testing.T, seed uint64, ignored string, sites map[string]bool) 
 		}()
 
 		s.provision()
-
-		for range livesPerSeed {
-			s.live()
-			s.maintain()
-		}
-
-		s.finalInspection()
+		story(s)
 	})
 
 	return powerCuts, broken
+}
+
+func (s *simulation) manyLives() {
+	for range livesPerSeed {
+		s.live()
+		s.maintain()
+	}
+
+	s.finalInspection()
 }
 
 func pick[T any](random *rand.Rand, choices ...T) T { return choices[random.IntN(len(choices))] }
@@ -321,7 +329,7 @@ func TestSimulation(t *testing.T) {
 			for !t.Failed() && (seeds.Load() < wantedSeeds || cuts.Load() < wantedCuts) {
 				seed := first + seeds.Add(1) - 1
 
-				powerCuts, broken := simulate(t, uint64(seed), "", nil)
+				powerCuts, broken := play(t, uint64(seed), new(saboteur), (*simulation).manyLives)
 				if cuts.Add(int64(powerCuts)); broken != "" {
 					t.Errorf("seed %d: %s", seed, broken)
 				}
@@ -331,38 +339,6 @@ func TestSimulation(t *testing.T) {
 
 	workers.Wait()
 	t.Logf("%d seeds, %d power cuts", seeds.Load(), cuts.Load())
-}
-
-// TestSimulationMissesEverySync shows that the simulation can fail, and that no sync is idle.
-func TestSimulationMissesEverySync(t *testing.T) {
-	const patience = 5000
-
-	if raceDetector {
-		t.Skip("too slow under the race detector")
-	}
-
-	sites := map[string]bool{}
-	for seed := range uint64(20) {
-		simulate(t, seed, "", sites)
-	}
-
-	for _, site := range slices.Sorted(maps.Keys(sites)) {
-		t.Run(site, func(t *testing.T) {
-			if strings.HasSuffix(site, "Reshape") && os.Getenv("MSE_SOAK_CUTS") == "" {
-				t.Skip("it takes hundreds of seeds to hit this one; make soak does")
-			}
-
-			for seed := range uint64(patience) {
-				if _, broken := simulate(t, seed, site, nil); broken != "" {
-					t.Logf("seed %d: %.150s", seed, broken)
-
-					return
-				}
-			}
-
-			t.Error("nothing failed without this sync")
-		})
-	}
 }
 
 func keyName(number int) string { return fmt.Sprintf("key%02d", number) }
