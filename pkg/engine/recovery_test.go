@@ -151,3 +151,24 @@ func TestLostWriteOfAQuickslotCannotUndoAPurge(t *testing.T) {
 		r.expect(false, "key")
 	})
 }
+
+func TestSuperblockCopyThatWentBadIsRewrittenFirst(t *testing.T) {
+	withRig(t, oneStore(10*mib), func(r *rig) {
+		r.put("key", 100)
+		r.must(r.disk.FlipBit("/book", format.SuperblockOffsets[1]+100, 0))
+
+		var order []int64
+
+		r.disk.Inject(func(operation aio.Operation) aio.Fault {
+			if operation.Path == "/book" && operation.Kind == aio.KindWrite && operation.Offset <= format.SuperblockOffsets[1] {
+				order = append(order, operation.Offset)
+			}
+
+			return aio.Fault{}
+		})
+
+		if r.must(r.books[0].current.Load().Checkpoint()); order[0] != format.SuperblockOffsets[1] {
+			t.Errorf("the only good copy was written first: %v", order)
+		}
+	})
+}

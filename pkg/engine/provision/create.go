@@ -61,7 +61,7 @@ func (j *job) carryOut(ctx context.Context, plan *bookPlan) (err error) {
 		}
 
 		if err := build(plan.book, func(device aio.Device) error {
-			return ledger.WriteSuperblock(device, &plan.super, [format.Copies]error{})
+			return ledger.WriteSuperblock(device, &plan.super)
 		}); err != nil {
 			return err
 		}

@@ -23,7 +23,7 @@ func Reshape(image *Image, geometry format.Geometry) error {
 
 	// The new journals may lie where free quickslots were.
 	super.HighWater = min(super.HighWater, geometry.Slots)
-	if err := WriteSuperblock(device, &super, image.SuperCopies); err != nil {
+	if err := WriteSuperblock(device, &super); err != nil {
 		return err
 	}
 
@@ -42,7 +42,7 @@ func Reshape(image *Image, geometry format.Geometry) error {
 	}
 
 	super.Geometry = geometry
-	if err := WriteSuperblock(device, &super, [format.Copies]error{}); err != nil {
+	if err := WriteSuperblock(device, &super); err != nil {
 		return err
 	}
 

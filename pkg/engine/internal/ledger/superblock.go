@@ -54,8 +54,11 @@ func ReadSuperblock(device aio.Device) (super format.Superblock, copies [format.
 
 // WriteSuperblock replaces both copies, one after the other, so that one is whole
 // at every moment. It starts with a copy that is bad or behind, if there is one.
-func WriteSuperblock(device aio.Device, super *format.Superblock, copies [format.Copies]error) error {
+func WriteSuperblock(device aio.Device, super *format.Superblock) error {
 	super.Generation++
+
+	// A copy may have gone bad since the start. A device that cannot be read has none to spare.
+	_, copies, _ := ReadSuperblock(device)
 
 	order := [format.Copies]int{0, 1}
 	if copies[1] != nil {

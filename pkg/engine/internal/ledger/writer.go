@@ -35,7 +35,6 @@ type Writer struct {
 	// checkpointMu is held while the tables or the superblock are written.
 	checkpointMu sync.Mutex
 	super        format.Superblock
-	superCopies  [format.Copies]error
 	bans         []format.Ban
 	failure      error
 
@@ -53,16 +52,15 @@ func Begin(image *Image, free []uint32, limits Limits, counters *counter.Book) (
 	limits.Unfolded = min(max(limits.Unfolded, 4*format.BlockSize), maxUnfolded)
 
 	w := &Writer{
-		device:      image.Device,
-		book:        image.Super.UID,
-		geometry:    image.Super.Geometry,
-		epoch:       image.Super.Epoch + 1,
-		limits:      limits,
-		counters:    counters,
-		super:       image.Super,
-		superCopies: image.SuperCopies,
-		bans:        image.Bans,
-		sequence:    image.Sequence(),
+		device:   image.Device,
+		book:     image.Super.UID,
+		geometry: image.Super.Geometry,
+		epoch:    image.Super.Epoch + 1,
+		limits:   limits,
+		counters: counters,
+		super:    image.Super,
+		bans:     image.Bans,
+		sequence: image.Sequence(),
 	}
 
 	// What was read may not be durable, if only the process died.
@@ -215,8 +213,7 @@ func (w *Writer) writeTables(overlay *overlay, bansChanged bool) error {
 
 func (w *Writer) writeSuperblock() error {
 	if w.failure == nil {
-		w.failure = WriteSuperblock(w.device, &w.super, w.superCopies)
-		w.superCopies = [format.Copies]error{}
+		w.failure = WriteSuperblock(w.device, &w.super)
 		w.counters.BytesWritten.Add(format.Copies * format.BlockSize)
 	}
 
