@@ -11,8 +11,13 @@ import (
 	"mse/pkg/conf"
 )
 
+type benchTraceOptions struct {
+	bench.ReplayOptions
+	policy []conf.Eviction
+}
+
 func newBenchTraceCommand(app *application) *cobra.Command {
-	var options bench.ReplayOptions
+	var options benchTraceOptions
 
 	command := &cobra.Command{
 		Use:   "trace FILE",
@@ -47,12 +52,12 @@ A hit keeps the size that its object was stored with.`,
 	command.Flags().Var((*sizesFlag)(&options.Capacities), "capacity", "sizes of the caches")
 	command.Flags().BoolVar(&options.Engine, "engine", false, "run a real store of each size")
 	addFolderFlag(command, &options.Folder, ".", "put the scratch book and store in `DIR`")
-	addPolicyFlag(command, &options.Policy)
+	addPolicyFlag(command, &options.policy)
 
 	return command
 }
 
-func runBenchTrace(command *cobra.Command, app *application, options bench.ReplayOptions, path string) error {
+func runBenchTrace(command *cobra.Command, app *application, options benchTraceOptions, path string) error {
 	if len(options.Capacities) == 0 || slices.Contains(options.Capacities, 0) {
 		return usageErrorf(`give --capacity SIZE, above zero; "mse bench plan" tries the whole range by itself`)
 	}
@@ -71,10 +76,11 @@ func runBenchTrace(command *cobra.Command, app *application, options bench.Repla
 
 	progress, finish := app.benchProgress()
 	options.Progress = progress
+	options.Policy = options.policy[0]
 	options.Meta = syntheticMeta()
 	options.Logger = app.toolLogger()
 
-	results, err := bench.Replay(command.Context(), *input, options)
+	results, err := bench.Replay(command.Context(), *input, options.ReplayOptions)
 	finish()
 
 	if results == nil {
@@ -92,7 +98,7 @@ func runBenchTrace(command *cobra.Command, app *application, options bench.Repla
 
 func printReplayResults(app *application, results []bench.ReplayResult) error {
 	headers := []string{">CAPACITY", "POLICY", ">REQUESTS", ">MISSES", ">MISS RATIO", ">MISS BYTES", ">BYTE MISS RATIO"}
-	if results[0].ReplayedStore != nil {
+	if results[0].StoreResult != nil {
 		headers = append(headers, ">FILL", ">WRITE AMP", ">STORE WRITES", ">BOOK WRITES")
 	}
 
@@ -104,7 +110,7 @@ func printReplayResults(app *application, results []bench.ReplayResult) error {
 			fmt.Sprint(result.Misses), humanRatio(result.MissRatio), fmt.Sprint(result.MissBytes), humanRatio(result.ByteMissRatio),
 		}
 
-		if store := result.ReplayedStore; store != nil {
+		if store := result.StoreResult; store != nil {
 			row = append(row, humanRatio(store.Fill), fmt.Sprintf("%.2f", store.WriteAmplification),
 				humanSize(store.StoreBytes), humanSize(store.BookBytes))
 		}

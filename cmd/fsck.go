@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"mse/pkg/conf"
+	"mse/pkg/engine"
 	"mse/pkg/engine/check"
 )
 
@@ -74,7 +75,7 @@ func runFsck(ctx context.Context, app *application, options fsckOptions, args []
 	bar.finish()
 	app.warnInUse(report.InUse)
 
-	if errors.Is(err, conf.ErrUnknownDevice) {
+	if errors.Is(err, engine.ErrUnknownDevice) {
 		return usageError{err}
 	}
 

@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"mse/pkg/aio"
-	"mse/pkg/bench/internal/scratch"
 	"mse/pkg/conf"
 )
 
@@ -157,7 +156,7 @@ func (d *drive) newFolder(exists bool) (string, error) {
 
 	d.Size &^= aio.BlockSize - 1
 
-	return scratch.Folder(parent, d.Size)
+	return newScratch(parent, d.Size)
 }
 
 func (d *drive) adopt() error {

@@ -10,7 +10,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"mse/pkg/bench/internal/measure"
-	"mse/pkg/bench/internal/testbed"
 	"mse/pkg/bench/internal/workload"
 )
 
@@ -24,7 +23,7 @@ const (
 // phase or a tenth does, with all workers at rest in between.
 type engineRun struct {
 	EngineOptions
-	bed         *testbed.Testbed
+	bed         *testbed
 	populations []workload.Population
 	workers     []*worker
 
@@ -34,17 +33,17 @@ type engineRun struct {
 }
 
 type worker struct {
-	*testbed.User
+	user
 	*part
 	random *rand.Rand
 }
 
-func newEngineRun(bed *testbed.Testbed, options EngineOptions, populations []workload.Population) *engineRun {
+func newEngineRun(bed *testbed, options EngineOptions, populations []workload.Population) *engineRun {
 	r := &engineRun{EngineOptions: options, bed: bed, populations: populations}
 
 	for i := range uint64(options.Workers) {
 		r.workers = append(r.workers, &worker{
-			User:   bed.User(),
+			user:   user{bed: bed},
 			part:   newPart(),
 			random: rand.New(rand.NewPCG(options.Traffic.Seed, i)),
 		})
@@ -69,7 +68,7 @@ func (r *engineRun) preload(ctx context.Context) (*EngineResult, error) {
 			for next := r.done.Add(1); next <= population.Objects && ctx.Err() == nil; next = r.done.Add(1) {
 				began, object := time.Now(), population.Object(uint64(population.Objects-next))
 
-				w.Aim(object)
+				w.aim(object)
 
 				if err := w.offer(object); err != nil {
 					return err
@@ -128,7 +127,7 @@ func (r *engineRun) measure(ctx context.Context, report *EngineReport) (err erro
 
 // stretch has every worker do some work, and adds what happened to the parts.
 func (r *engineRun) stretch(ctx context.Context, progress func(), parts []*part, work func(context.Context, *worker) error) error {
-	this, before := newPart(), r.bed.Gauges()
+	this, before := newPart(), r.bed.gauges()
 	stopWatching := watchResident(&this.peak, progress)
 
 	err := this.time(func() error {
@@ -141,7 +140,7 @@ func (r *engineRun) stretch(ctx context.Context, progress func(), parts []*part,
 	})
 
 	// What was admitted must have been written before the two are compared.
-	err = cmp.Or(err, this.time(r.bed.Sync))
+	err = cmp.Or(err, this.time(r.bed.engine.Sync))
 
 	stopWatching()
 
@@ -150,8 +149,8 @@ func (r *engineRun) stretch(ctx context.Context, progress func(), parts []*part,
 		w.reset()
 	}
 
-	this.end = r.bed.Gauges()
-	this.storeReads = this.end.StoreReads - before.StoreReads
+	this.end = r.bed.gauges()
+	this.storeReads = this.end.storeReads - before.storeReads
 	this.writes = writesBetween(before, this.end, this.writes.AdmittedBytes)
 
 	for _, part := range parts {
@@ -188,7 +187,7 @@ func watchResident(peak *int64, tick func()) (stop func()) {
 
 // offer writes an object whose key has been aimed at.
 func (w *worker) offer(object workload.Object) error {
-	admitted, err := w.Write(object)
+	admitted, err := w.write(object)
 	if admitted {
 		w.writes.AdmittedBytes += object.Size
 	} else {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"time"
 
-	"mse/pkg/bench/internal/testbed"
 	"mse/pkg/bench/internal/workload"
 )
 
@@ -84,17 +83,15 @@ func (s *stretchLoad) over(now time.Duration) bool {
 
 // operate does one operation, and returns the bytes that it read or wrote.
 func (s *stretchLoad) operate(ctx context.Context, w *worker, object workload.Object) (int64, error) {
-	w.Aim(object)
+	w.aim(object)
 
 	if s.WriteShare == 0 || w.random.Float64() >= s.WriteShare {
-		found, err := w.Read(ctx, object)
+		found, err := w.read(ctx, object)
 		if err != nil {
 			return 0, err
 		}
 
-		w.found[found]++
-
-		if found != testbed.Nowhere {
+		if w.found[found]++; found != nowhere {
 			return object.Size, nil
 		}
 

@@ -3,6 +3,7 @@ package bench
 import (
 	"errors"
 	"math"
+	"slices"
 	"sync"
 
 	"github.com/zeebo/xxh3"
@@ -12,7 +13,7 @@ import (
 )
 
 const (
-	policyBatch = 16 << 10
+	policyBatch = 4 << 10
 
 	// warmAhead is how many keys have their entries fetched together.
 	warmAhead = 32
@@ -82,12 +83,26 @@ func (r *policyReplayer) dispatch() {
 	r.filling, r.running = r.running[:0], batch
 
 	for i, simulator := range r.simulators {
-		r.simulations.Go(func() {
-			for _, request := range batch {
-				if !simulator.Request(uint32(request.object), request.size) {
-					r.results[i].miss(request.size)
-				}
+		r.simulations.Go(func() { simulate(simulator, batch, &r.results[i]) })
+	}
+}
+
+// simulate copies the requests as it goes, since the other simulators read them too.
+func simulate(simulator *engine.Simulator, batch []policyRequest, result *ReplayResult) {
+	var scratch [256]engine.SimulatedRequest
+
+	for some := range slices.Chunk(batch, len(scratch)) {
+		requests := scratch[:len(some)]
+		for i, request := range some {
+			requests[i] = engine.SimulatedRequest{Object: uint32(request.object), Size: request.size}
+		}
+
+		simulator.Run(requests)
+
+		for _, request := range requests {
+			if !request.Hit {
+				result.miss(request.Size)
 			}
-		})
+		}
 	}
 }

@@ -8,7 +8,6 @@ import (
 	"testing/synctest"
 
 	"mse/pkg/aio"
-	"mse/pkg/conf"
 	"mse/pkg/engine/provision"
 	"mse/pkg/format"
 )
@@ -74,7 +73,7 @@ func TestResetEmptiesOneDevice(t *testing.T) {
 				t.Errorf("%s: %d hits, %+v", id, hits, r.status(id))
 			}
 
-			if err := r.Reset("store1"); !errors.Is(err, conf.ErrUnknownDevice) {
+			if err := r.Reset("store1"); !errors.Is(err, ErrUnknownDevice) {
 				t.Errorf("an ambiguous ID gave %v", err)
 			}
 		})

@@ -18,14 +18,16 @@ func NewSimulator(policy conf.Eviction, capacity int64) *Simulator {
 	return &Simulator{evict.NewSimulator(policy, capacity)}
 }
 
-// Request asks for an object, by a number that counts up from 0. A hit keeps the
-// size that the object had. One that is larger than the cache is never admitted.
-func (s *Simulator) Request(object uint32, size int64) (hit bool) {
-	return s.cache.Request(object, size)
-}
+// SimulatedRequest is one use of an object. Its fields are Object, a number that counts
+// up from 0; Size; and Hit, which Run sets.
+type SimulatedRequest = evict.Request
 
-// Objects returns how many objects the cache holds.
-func (s *Simulator) Objects() int { return s.cache.Objects() }
+// Run serves requests in order. A hit keeps the size that the object had, and an
+// object that is larger than the cache is never admitted.
+func (s *Simulator) Run(requests []SimulatedRequest) { s.cache.Run(requests) }
+
+// MostObjects returns the most objects that the cache has held at once.
+func (s *Simulator) MostObjects() int { return s.cache.MostObjects() }
 
 // Cost is what one object takes, with default settings.
 type Cost struct {
@@ -70,7 +72,7 @@ func BookSizeFor(slotBytes int64) int64 {
 	slots := float64(slotBytes) / (format.QuickslotSize + format.SlotSize) / (1 - defaults.SlotReserve/100)
 
 	for size := max(format.RoundUp(slotBytes, format.MinBookSize), format.MinBookSize); ; size += format.RoundUp(size/256, format.MinBookSize) {
-		geometry, _ := defaults.Geometry(size)
+		geometry, _ := format.NewGeometry(size, int64(float64(size)*defaults.SlotJournalPercentage/100), defaults.BanJournalSize)
 		if float64(geometry.Slots) >= slots || geometry.Slots == format.MaxSlots {
 			return size
 		}

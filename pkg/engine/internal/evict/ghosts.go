@@ -1,6 +1,7 @@
 package evict
 
 import (
+	"math"
 	"math/bits"
 
 	"mse/pkg/engine/internal/offheap"
@@ -31,10 +32,6 @@ const (
 	// A small cache can afford to remember many more keys than it holds.
 	generousGhosts          = 1 << 16
 	generousGhostsPerObject = 32
-
-	// Each arrival clears old ghosts from this many other buckets, so that they
-	// are gone before their generation's number comes round again.
-	bucketsSweptPerGhost = 1
 )
 
 type ghostBucket [ghostsPerBucket]uint16
@@ -79,13 +76,12 @@ func (g *ghosts) locate(key uint64) (*ghostBucket, uint16) {
 	return &g.table.Items[bucket], uint16(uint32(mixed>>8)%fingerprints + 1)
 }
 
-// age returns how many generations old a ghost is; an empty cell is oldest.
-func (g *ghosts) age(ghost uint16) uint16 {
-	if ghost == 0 {
-		return generations
-	}
+// age returns how many generations old a ghost is; an empty cell is oldest. It has no
+// branch, because none could be predicted.
+func (g *ghosts) age(ghost uint16) uint32 {
+	empty := (uint32(ghost) - 1) >> 31
 
-	return (g.sets[ghost>>generationBits&1].generation - ghost) % generations
+	return uint32(g.sets[ghost>>generationBits&1].generation-ghost)%generations*(1-empty) + generations*empty
 }
 
 func (g *ghosts) add(key uint64, from origin, size, capacity int64) {
@@ -95,15 +91,14 @@ func (g *ghosts) add(key uint64, from origin, size, capacity int64) {
 
 	bucket, fingerprint := g.locate(key)
 
-	oldest, greatestAge := 0, uint16(0)
+	// The life that is left goes above the index, so that one min finds the oldest cell.
+	oldest := uint32(math.MaxUint32)
 	for index, ghost := range bucket {
-		if age := g.age(ghost); age > greatestAge {
-			oldest, greatestAge = index, age
-		}
+		oldest = min(oldest, (generations-g.age(ghost))*ghostsPerBucket+uint32(index))
 	}
 
 	set := &g.sets[from]
-	bucket[oldest] = fingerprint<<fingerprintShift | uint16(from)<<generationBits | set.generation%generations
+	bucket[oldest%ghostsPerBucket] = fingerprint<<fingerprintShift | uint16(from)<<generationBits | set.generation%generations
 
 	span := max(capacity/liveGenerations, 1)
 	if set.bytes += size; set.bytes >= span {
@@ -114,19 +109,32 @@ func (g *ghosts) add(key uint64, from origin, size, capacity int64) {
 	g.sweep()
 }
 
+// sweep clears the old ghosts from one more bucket, so that they are gone before
+// their generation's number comes round again.
 func (g *ghosts) sweep() {
-	for range bucketsSweptPerGhost {
-		if g.hand++; g.hand == len(g.table.Items) {
-			g.hand = 0
+	if g.hand++; g.hand == len(g.table.Items) {
+		g.hand = 0
+	}
+
+	bucket := &g.table.Items[g.hand]
+	for index, ghost := range bucket {
+		if g.age(ghost) > liveGenerations {
+			ghost = 0
 		}
 
-		bucket := &g.table.Items[g.hand]
-		for index, ghost := range bucket {
-			if ghost != 0 && g.age(ghost) > liveGenerations {
-				bucket[index] = 0
-			}
-		}
+		bucket[index] = ghost
 	}
+}
+
+// fetch brings a key's bucket into the processor's cache. The result means nothing.
+func (g *ghosts) fetch(key uint64) uint32 {
+	if g.table == nil {
+		return 0
+	}
+
+	bucket, _ := g.locate(key)
+
+	return uint32(bucket[0])
 }
 
 // take finds a ghost and forgets it.

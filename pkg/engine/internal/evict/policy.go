@@ -12,7 +12,7 @@
 package evict
 
 import (
-	"sync"
+	"math"
 	"sync/atomic"
 
 	"mse/pkg/conf"
@@ -32,6 +32,9 @@ const (
 )
 
 // Policy is the eviction state of one store or one shard of memory.
+//
+// Admit, Evicted and Resize need its owner's lock, and Remembers needs that for
+// reading. The rest need none, but a Painter needs a policy that is never resized.
 type Policy struct {
 	kind conf.Eviction
 
@@ -39,9 +42,8 @@ type Policy struct {
 	ticks     atomic.Uint64
 	tickShift uint
 
-	mu       sync.Mutex
 	capacity int64
-	target   float64 // tier 0's share of the capacity
+	target   atomic.Uint64 // the bits of tier 0's share of the capacity
 	ghosts   ghosts
 }
 
@@ -50,12 +52,22 @@ func NewPolicy(kind conf.Eviction, capacity, objects int64) *Policy {
 	// Stamps wrap; a slower clock keeps that rare next to the life of an object.
 	const livesPerWrap = 64
 
-	policy := &Policy{kind: kind, capacity: capacity, target: initialTarget}
+	policy := &Policy{kind: kind, capacity: capacity}
+	policy.setTarget(initialTarget)
+
 	for objects*livesPerWrap>>policy.tickShift > stampMask {
 		policy.tickShift++
 	}
 
 	return policy
+}
+
+func (p *Policy) targetShare() float64 {
+	return math.Float64frombits(p.target.Load())
+}
+
+func (p *Policy) setTarget(share float64) {
+	p.target.Store(math.Float64bits(min(max(share, minTarget), maxTarget)))
 }
 
 func (p *Policy) now() uint32 {
@@ -71,9 +83,6 @@ func (p *Policy) idle(heat Heat) float64 {
 func (p *Policy) Admit(key uint64, size int64) Heat {
 	p.ticks.Add(1)
 
-	p.mu.Lock()
-	defer p.mu.Unlock()
-
 	origin, found := p.ghosts.take(key)
 	if !found {
 		return newHeat(0, p.now())
@@ -84,16 +93,13 @@ func (p *Policy) Admit(key uint64, size int64) Heat {
 		pull = -pull
 	}
 
-	p.target = min(max(p.target+pull, minTarget), maxTarget)
+	p.setTarget(p.targetShare() + pull)
 
 	return newHeat(1, p.now())
 }
 
 // Remembers reports whether an object would be admitted above tier 0.
 func (p *Policy) Remembers(key uint64) bool {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-
 	return p.ghosts.find(key) != nil
 }
 
@@ -133,27 +139,18 @@ func (p *Policy) Evicted(key uint64, heat Heat, size int64, others int) {
 		origin = fromAbove
 	}
 
-	p.mu.Lock()
-	defer p.mu.Unlock()
-
 	p.ghosts.fit(others)
 	p.ghosts.add(key, origin, size, p.capacity)
 }
 
 // Resize changes the capacity of which the shares are taken.
 func (p *Policy) Resize(capacity int64) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-
 	p.capacity = max(capacity, 1)
 }
 
 // limits returns the bytes that tier 0 aims for, and that tiers 2 and 3 may each hold.
 func (p *Policy) limits() (tier0, upper int64) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-
-	return int64(p.target * float64(p.capacity)), int64(upperTierShare * float64(p.capacity))
+	return int64(p.targetShare() * float64(p.capacity)), int64(upperTierShare * float64(p.capacity))
 }
 
 // burden is what tiered-size evicts by.

@@ -50,11 +50,17 @@ func number(text string) int64 {
 }
 
 func replay(kind conf.Eviction, capacity int64, trace [][]string) (misses, bytes int64) {
-	cache := NewSimulator(kind, capacity)
-	for _, request := range trace {
-		if size := number(request[2]); !cache.Request(uint32(number(request[1])), size) {
+	requests := make([]Request, len(trace))
+	for index, row := range trace {
+		requests[index] = Request{Object: uint32(number(row[1])), Size: number(row[2])}
+	}
+
+	NewSimulator(kind, capacity).Run(requests)
+
+	for _, request := range requests {
+		if !request.Hit {
 			misses++
-			bytes += size
+			bytes += request.Size
 		}
 	}
 

@@ -6,31 +6,79 @@ import (
 	"mse/pkg/conf"
 )
 
-// Simulator is a cache that holds only sizes.
+// lookAhead is how many requests have their memory fetched together.
+const lookAhead = 32
+
+// Request is one use of an object, whose number counts up from 0.
+type Request struct {
+	Object uint32
+	Hit    bool // set by Run
+	Size   int64
+}
+
+// Simulator is a cache that holds only sizes. Only the objects that it holds have a
+// place, so that a small cache stays within the processor's.
 type Simulator struct {
 	policy   *Policy
 	queue    *Queue
 	capacity int64
+
+	placeOf  []uint32 // by object; 0 for one that is not held
+	objectAt []uint32 // by place
+	vacant   []uint32
+	most     int
+
+	fetched uint32 // only keeps the compiler from dropping the loads of fetch
 }
 
 // NewSimulator makes an empty cache of capacity bytes.
 func NewSimulator(kind conf.Eviction, capacity int64) *Simulator {
 	policy := NewPolicy(kind, max(capacity, 1), 0)
 
-	return &Simulator{policy: policy, queue: NewQueue(policy, nil), capacity: capacity}
+	return &Simulator{policy: policy, queue: NewQueue(policy, make([]Place, 1)), capacity: capacity, objectAt: []uint32{0}}
 }
 
-// Request asks for an object, and admits it after a miss if it can fit.
-func (s *Simulator) Request(object uint32, size int64) (hit bool) {
-	queue := s.queue
-	if missing := int(object) + 1 - len(queue.Places); missing > 0 {
-		queue.Places = slices.Grow(queue.Places, max(missing, len(queue.Places)))
-		queue.Places = queue.Places[:cap(queue.Places)]
+// Run serves requests in order, and admits each object that misses if it can fit.
+func (s *Simulator) Run(requests []Request) {
+	for coming := range slices.Chunk(requests, lookAhead) {
+		s.fetch(coming)
+
+		for index := range coming {
+			request := &coming[index]
+			request.Hit = s.serve(request.Object, request.Size)
+		}
+	}
+}
+
+// fetch loads what the requests will need. Nothing here waits for a load, so their
+// misses in the processor's cache overlap.
+func (s *Simulator) fetch(coming []Request) {
+	for _, request := range coming {
+		if int(request.Object) >= len(s.placeOf) {
+			s.placeOf = doubled(s.placeOf, int(request.Object)+1)
+		}
+
+		s.fetched += s.placeOf[request.Object] + s.policy.ghosts.fetch(uint64(request.Object))
 	}
 
-	if place := &queue.Places[object]; place.Queued() {
-		s.policy.Touch(&place.Heat)
-		queue.Refile(object)
+	for _, request := range coming {
+		s.fetched += s.queue.Places[s.placeOf[request.Object]].older
+	}
+}
+
+// doubled lengthens a slice to at least length. Append would grow a long one by only
+// a quarter, and so copy it four times as much.
+func doubled[T any](items []T, length int) []T {
+	longer := make([]T, max(length, 2*len(items)))
+	copy(longer, items)
+
+	return longer
+}
+
+func (s *Simulator) serve(object uint32, size int64) (hit bool) {
+	if place := s.placeOf[object]; place != 0 {
+		s.policy.Touch(&s.queue.Places[place].Heat)
+		s.queue.Refile(place)
 
 		return true
 	}
@@ -39,19 +87,44 @@ func (s *Simulator) Request(object uint32, size int64) (hit bool) {
 		return false
 	}
 
-	queue.Add(object, s.policy.Admit(uint64(object), size), size)
+	place := s.vacantPlace()
+	s.placeOf[object], s.objectAt[place] = place, object
+	s.queue.Add(place, s.policy.Admit(uint64(object), size), size)
 
-	for queue.Bytes() > s.capacity {
-		victim := queue.Victim()
-		place := &queue.Places[victim]
-		s.policy.Evicted(uint64(victim), place.Heat.Load(), place.Size(), queue.Len())
-		queue.Remove(victim)
+	for s.queue.Bytes() > s.capacity {
+		s.evict(s.queue.Victim())
 	}
+
+	s.most = max(s.most, s.queue.Len())
 
 	return false
 }
 
-// Objects returns how many objects the cache holds.
-func (s *Simulator) Objects() int {
-	return s.queue.Len()
+func (s *Simulator) vacantPlace() uint32 {
+	if last := len(s.vacant) - 1; last >= 0 {
+		place := s.vacant[last]
+		s.vacant = s.vacant[:last]
+
+		return place
+	}
+
+	place := s.queue.Len() + 1
+	if place == len(s.objectAt) {
+		s.objectAt, s.queue.Places = doubled(s.objectAt, place+1), doubled(s.queue.Places, place+1)
+	}
+
+	return uint32(place)
 }
+
+func (s *Simulator) evict(victim uint32) {
+	object, place := s.objectAt[victim], &s.queue.Places[victim]
+
+	s.policy.Evicted(uint64(object), place.Heat.Load(), place.Size(), s.queue.Len())
+	s.queue.Remove(victim)
+
+	s.placeOf[object] = 0
+	s.vacant = append(s.vacant, victim)
+}
+
+// MostObjects returns the most objects that the cache has held at once.
+func (s *Simulator) MostObjects() int { return s.most }

@@ -11,8 +11,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"mse/pkg/bench/internal/measure"
-	"mse/pkg/bench/internal/sample"
-	"mse/pkg/bench/internal/sizing"
 	"mse/pkg/engine"
 )
 
@@ -26,12 +24,12 @@ const (
 // planner simulates caches on a sample, and scales what they do to the whole trace.
 type planner struct {
 	PlanOptions
-	sample *sample.Sample
+	sample *sample
 	costs  []engine.Cost
 	plan   *Plan
 
-	perObject               sizing.Holdings // the mean costs
-	wholeStore, wholeMemory int64           // sizes that hold every object
+	perObject               holdings // the mean costs
+	wholeStore, wholeMemory int64    // sizes that hold every object
 }
 
 // tally is what one simulation counted.
@@ -40,20 +38,20 @@ type tally struct {
 	mostObjects                      int
 }
 
-func newPlanner(sampled *sample.Sample, summary TraceSummary, options PlanOptions) (*planner, error) {
-	if err := sampled.Finish(); err != nil {
+func newPlanner(sample *sample, summary TraceSummary, options PlanOptions) (*planner, error) {
+	if err := sample.finish(); err != nil {
 		return nil, err
 	}
 
-	if len(sampled.Objects()) == 0 {
+	if len(sample.objects) == 0 {
 		return nil, errors.New("no object is left in the sample: raise --sample-objects")
 	}
 
-	p := &planner{PlanOptions: options, sample: sampled, costs: make([]engine.Cost, len(sampled.Objects())), plan: &Plan{
+	p := &planner{PlanOptions: options, sample: sample, costs: make([]engine.Cost, len(sample.objects)), plan: &Plan{
 		Policy:       options.Policy,
 		TraceSummary: summary,
 		Days:         cmp.Or(options.Duration.Seconds(), summary.Seconds) / secondsPerDay,
-		SampleRate:   sampled.Rate(),
+		SampleRate:   sample.rate(),
 	}}
 
 	var (
@@ -61,22 +59,22 @@ func newPlanner(sampled *sample.Sample, summary TraceSummary, options PlanOption
 		store, memory, book, index int64
 	)
 
-	for i, object := range sampled.Objects() {
-		cost := engine.CostOf(int(object.KeyLength), int(options.HeaderSize), object.Size)
+	for i, object := range sample.objects {
+		cost := engine.CostOf(int(object.keyLength), options.HeaderSize, object.size)
 		p.costs[i] = cost
 		first.misses++
-		first.missBytes += object.Size
+		first.missBytes += object.size
 		store += cost.StoreBytes
 		memory += cost.MemoryBytes
 		book += cost.BookBytes
 		index += cost.IndexBytes
 	}
 
-	p.perObject = sizing.Holdings{Book: measure.Ratio(book, first.misses), Index: measure.Ratio(index, first.misses)}
+	p.perObject = holdings{book: measure.Ratio(book, first.misses), index: measure.Ratio(index, first.misses)}
 	p.wholeStore = int64(math.Ceil(float64(p.scale(store)+1) / engine.UsableStoreShare))
 	p.wholeMemory = p.scale(memory)
 	p.plan.Objects, p.plan.UniqueBytes = p.scale(first.misses), p.scale(first.missBytes)
-	p.plan.Ceiling = p.predict(first)
+	p.plan.Ceiling = p.outcome(first)
 
 	return p, nil
 }
@@ -90,13 +88,13 @@ func (p *planner) daily(amount int64) int64 {
 	return int64(measure.Ratio(amount, p.plan.Days))
 }
 
-// predict scales the misses and not the hits. A few hot objects have many of the
+// outcome scales the misses and not the hits. A few hot objects have many of the
 // hits, so those depend on whether the sample happens to include them.
-func (p *planner) predict(counted tally) Prediction {
+func (p *planner) outcome(counted tally) Outcome {
 	requests := min(p.scale(counted.misses), p.plan.Requests)
 	bytes := min(p.scale(counted.missBytes), p.plan.Bytes)
 
-	return Prediction{
+	return Outcome{
 		HitRatio:          measure.Ratio(p.plan.Requests-requests, p.plan.Requests),
 		ByteHitRatio:      measure.Ratio(p.plan.Bytes-bytes, p.plan.Bytes),
 		OriginRequests:    requests,
@@ -111,20 +109,31 @@ func (p *planner) simulate(ctx context.Context, room int64, cost func(*engine.Co
 
 	simulator := engine.NewSimulator(p.Policy, int64(float64(room)*p.plan.SampleRate))
 
-	err := p.sample.Replay(ctx, func(object uint32, size int64) {
-		taken := cost(&p.costs[object])
-		if simulator.Request(object, taken) {
-			return
+	var costed []engine.SimulatedRequest
+
+	err := p.sample.replay(ctx, func(requests []engine.SimulatedRequest) {
+		costed = costed[:0]
+		for _, request := range requests {
+			costed = append(costed, engine.SimulatedRequest{Object: request.Object, Size: cost(&p.costs[request.Object])})
 		}
 
-		counted.misses++
-		counted.missBytes += size
-		counted.mostObjects = max(counted.mostObjects, simulator.Objects())
+		simulator.Run(costed)
 
-		if taken <= room {
-			counted.admittedBytes += taken
+		for index, request := range costed {
+			if request.Hit {
+				continue
+			}
+
+			counted.misses++
+			counted.missBytes += requests[index].Size
+
+			if request.Size <= room {
+				counted.admittedBytes += request.Size
+			}
 		}
 	})
+
+	counted.mostObjects = simulator.MostObjects()
 
 	return counted, err
 }
@@ -135,13 +144,13 @@ func (p *planner) storePoint(ctx context.Context, size int64) (StorePoint, error
 
 	// A store that the trace does not fill will be filled by more of the same.
 	held := p.perObject
-	held.Objects = float64(p.scale(int64(counted.mostObjects))) * max(1, float64(size)/float64(p.wholeStore))
+	held.objects = float64(p.scale(int64(counted.mostObjects))) * max(1, float64(size)/float64(p.wholeStore))
 	written := p.scale(counted.admittedBytes)
 
 	return StorePoint{
-		CurvePoint:         CurvePoint{Size: size, Prediction: p.predict(counted)},
-		Objects:            int64(held.Objects),
-		Book:               held.BookSize(),
+		Point:              Point{Size: size, Outcome: p.outcome(counted)},
+		Objects:            int64(held.objects),
+		Book:               held.bookSize(),
 		WrittenBytes:       written,
 		WrittenBytesPerDay: p.daily(written),
 		DriveWritesPerDay:  measure.Ratio(p.daily(written), size),
@@ -149,10 +158,10 @@ func (p *planner) storePoint(ctx context.Context, size int64) (StorePoint, error
 	}, err
 }
 
-func (p *planner) memoryPoint(ctx context.Context, target int64, held sizing.Holdings) (CurvePoint, error) {
-	counted, err := p.simulate(ctx, held.PayloadAt(target), func(cost *engine.Cost) int64 { return cost.MemoryBytes })
+func (p *planner) memoryPoint(ctx context.Context, target int64, held holdings) (Point, error) {
+	counted, err := p.simulate(ctx, held.payloadAt(target), func(cost *engine.Cost) int64 { return cost.MemoryBytes })
 
-	return CurvePoint{Size: target, Prediction: p.predict(counted)}, err
+	return Point{Size: target, Outcome: p.outcome(counted)}, err
 }
 
 // simulateAll returns the points for the sizes; after an error, those before it.

@@ -1,4 +1,4 @@
-package testbed
+package bench
 
 import (
 	"context"
@@ -20,66 +20,60 @@ const (
 
 	objectLifetime = 365 * 24 * time.Hour
 
-	// AnySize accepts an object of whatever size it was stored with.
-	AnySize = -1
+	// anySize accepts an object of whatever size it was stored with.
+	anySize = -1
 )
 
-// Tier is where a read found its object.
-type Tier int
+// tier is where a read found its object.
+type tier int
 
-// The tiers, and their number.
 const (
-	Nowhere Tier = iota
-	InMemory
-	OnDisk
-	Tiers
+	nowhere tier = iota
+	inMemory
+	onDisk
+	tiers
 )
 
-// User reads and writes a testbed's objects, from one goroutine.
-type User struct {
-	bed    *Testbed
+// user reads and writes a testbed's objects, from one goroutine.
+type user struct {
+	bed    *testbed
 	key    []byte
 	pieces [][]byte
 }
 
-// User returns a new user.
-func (t *Testbed) User() *User {
-	return &User{bed: t}
-}
-
-// Aim sets the key for the reads and writes that follow.
-func (u *User) Aim(name workload.Object) {
+// aim sets the key for the reads and writes that follow.
+func (u *user) aim(name workload.Object) {
 	u.key = name.AppendPath(append(u.key[:0], keyOrigin...))
 }
 
-// Read looks the object up, and compares all of its body.
-func (u *User) Read(ctx context.Context, want workload.Object) (Tier, error) {
+// read looks the object up, and compares all of its body.
+func (u *user) read(ctx context.Context, want workload.Object) (tier, error) {
 	object, err := u.bed.engine.Lookup(u.key, nil)
 	if errors.Is(err, engine.ErrNotFound) {
-		return Nowhere, nil
+		return nowhere, nil
 	}
 
 	if err != nil {
-		return Nowhere, err
+		return nowhere, err
 	}
 	defer object.Close()
 
-	if want.Size == AnySize {
+	if want.Size == anySize {
 		want.Size = object.Size()
 	}
 
 	if err := u.verify(ctx, object, want); err != nil {
-		return Nowhere, fmt.Errorf("reading %s: %w", u.key, err)
+		return nowhere, fmt.Errorf("reading %s: %w", u.key, err)
 	}
 
 	if object.FromDisk() {
-		return OnDisk, nil
+		return onDisk, nil
 	}
 
-	return InMemory, nil
+	return inMemory, nil
 }
 
-func (u *User) verify(ctx context.Context, object *engine.Object, want workload.Object) (err error) {
+func (u *user) verify(ctx context.Context, object *engine.Object, want workload.Object) (err error) {
 	if object.Size() != want.Size {
 		return fmt.Errorf("it has %d bytes, and was written with %d", object.Size(), want.Size)
 	}
@@ -106,14 +100,14 @@ func (u *User) verify(ctx context.Context, object *engine.Object, want workload.
 	return nil
 }
 
-// Write offers the engine an object, and reports whether it took it.
-func (u *User) Write(object workload.Object) (admitted bool, err error) {
+// write offers the engine an object, and reports whether it took it.
+func (u *user) write(object workload.Object) (admitted bool, err error) {
 	cache, now := u.bed.engine, time.Now()
 
 	writer, err := cache.Create(cache.Ticket(), engine.Description{
 		Key:      string(u.key),
 		Status:   http.StatusOK,
-		Meta:     u.bed.options.Meta,
+		Meta:     u.bed.meta,
 		Lifetime: engine.Lifetime{Stored: now, Expires: now.Add(objectLifetime)},
 	}, engine.Placement{}, object.Size)
 
