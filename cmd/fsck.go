@@ -10,7 +10,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"mse/pkg/conf"
-	"mse/pkg/engine"
 	"mse/pkg/engine/check"
 )
 
@@ -75,7 +74,7 @@ func runFsck(ctx context.Context, app *application, options fsckOptions, args []
 	bar.finish()
 	app.warnInUse(report.InUse)
 
-	if errors.Is(err, engine.ErrUnknownDevice) {
+	if errors.Is(err, conf.ErrUnknownDevice) {
 		return usageError{err}
 	}
 

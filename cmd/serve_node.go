@@ -40,7 +40,7 @@ func purgeMode(soft bool) engine.PurgeMode {
 
 // blame marks the errors that are the caller's.
 func blame(err error) error {
-	if errors.Is(err, proxy.ErrBadURL) || errors.Is(err, engine.ErrBadBan) || errors.Is(err, engine.ErrUnknownDevice) {
+	if errors.Is(err, proxy.ErrBadURL) || errors.Is(err, engine.ErrBadBan) || errors.Is(err, conf.ErrUnknownDevice) {
 		return admin.Refusal(err)
 	}
 
@@ -125,10 +125,7 @@ func (n *serveNode) Status() admin.Status {
 		Listen:        n.Addresses(),
 		Fingerprint:   fmt.Sprintf("%016x", n.engine.Fingerprint()),
 		MemoryTarget:  n.engine.MemoryTarget(),
-	}
-
-	for _, device := range n.engine.Devices() {
-		status.Devices = append(status.Devices, admin.Device(device))
+		Devices:       n.engine.Devices(),
 	}
 
 	for _, backend := range n.Backends() {
@@ -138,11 +135,4 @@ func (n *serveNode) Status() admin.Status {
 	return status
 }
 
-func (n *serveNode) Occupancy(cells int) []admin.StoreMap {
-	var maps []admin.StoreMap
-	for _, store := range n.engine.Occupancy(cells) {
-		maps = append(maps, admin.StoreMap(store))
-	}
-
-	return maps
-}
+func (n *serveNode) Occupancy(cells int) []engine.StoreMap { return n.engine.Occupancy(cells) }

@@ -14,7 +14,6 @@ import (
 	"mse/pkg/admin"
 	"mse/pkg/conf"
 	"mse/pkg/counter"
-	"mse/pkg/engine"
 	"mse/pkg/engine/inspect"
 )
 
@@ -155,19 +154,12 @@ func askServer(ctx context.Context, client *admin.Client, withMaps bool) (state 
 		return state, err
 	}
 
-	for _, device := range status.Devices {
-		state.Devices = append(state.Devices, engine.DeviceStatus(device))
-	}
+	state.Devices = status.Devices
 
-	if !withMaps {
+	if withMaps {
+		state.Maps, err = client.Occupancy(ctx, mapCells)
+	} else {
 		state.Counters, err = client.Counters(ctx)
-
-		return state, err
-	}
-
-	maps, err := client.Occupancy(ctx, mapCells)
-	for _, storeMap := range maps {
-		state.Maps = append(state.Maps, engine.StoreMap(storeMap))
 	}
 
 	return state, err

@@ -19,6 +19,7 @@ import (
 
 	"mse/pkg/conf"
 	"mse/pkg/counter"
+	"mse/pkg/engine"
 )
 
 // recorder is a node that notes what it is told.
@@ -42,12 +43,12 @@ func (r recorder) Online(id string) error                     { return Refusal(e
 func (r recorder) Reset(id string) error                      { return r.note("reset", id) }
 func (r recorder) SetMemoryTarget(to conf.MemoryTarget) error { return r.note("set", to) }
 func (r recorder) Reload() ([]string, error)                  { return []string{"careful"}, r.note("reload") }
-func (r recorder) Occupancy(cells int) []StoreMap {
-	return []StoreMap{{"b.s", 9, make([]float64, cells)}}
+func (r recorder) Occupancy(cells int) []engine.StoreMap {
+	return []engine.StoreMap{{Store: "b.s", Size: 9, Fill: make([]float64, cells)}}
 }
 
 func (r recorder) Status() Status {
-	return Status{Version: "1", Devices: []Device{{ID: "b.s", Kind: "store"}}, Backends: []Backend{{ID: "origin"}}}
+	return Status{Version: "1", Devices: []engine.DeviceStatus{{ID: "b.s", Kind: "store"}}, Backends: []Backend{{ID: "origin"}}}
 }
 
 func (r recorder) Counters() []counter.Sample {

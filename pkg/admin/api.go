@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"mse/pkg/conf"
+	"mse/pkg/engine"
 )
 
 // api answers the admin requests.
@@ -143,7 +144,7 @@ func (a api) status(w http.ResponseWriter, _ *http.Request) {
 	status := a.node.Status()
 
 	// An empty list, unlike null, can be looped over by any script.
-	status.Devices = append([]Device{}, status.Devices...)
+	status.Devices = append([]engine.DeviceStatus{}, status.Devices...)
 	status.Backends = append([]Backend{}, status.Backends...)
 
 	writeJSON(w, http.StatusOK, status)
@@ -166,5 +167,5 @@ func (a api) occupancy(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 
-	writeJSON(w, http.StatusOK, append([]StoreMap{}, a.node.Occupancy(cells)...))
+	writeJSON(w, http.StatusOK, append([]engine.StoreMap{}, a.node.Occupancy(cells)...))
 }

@@ -15,6 +15,7 @@ import (
 
 	"mse/pkg/conf"
 	"mse/pkg/counter"
+	"mse/pkg/engine"
 )
 
 const dialTimeout = 5 * time.Second
@@ -139,8 +140,8 @@ func (c *Client) Counters(ctx context.Context) ([]counter.Sample, error) {
 }
 
 // Occupancy maps each store in so many cells.
-func (c *Client) Occupancy(ctx context.Context, cells int) ([]StoreMap, error) {
-	return call[[]StoreMap](ctx, c, http.MethodGet, occupancyPath+"?cells="+strconv.Itoa(cells), nil)
+func (c *Client) Occupancy(ctx context.Context, cells int) ([]engine.StoreMap, error) {
+	return call[[]engine.StoreMap](ctx, c, http.MethodGet, occupancyPath+"?cells="+strconv.Itoa(cells), nil)
 }
 
 func (c *Client) order(ctx context.Context, path string, request any) error {

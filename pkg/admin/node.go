@@ -8,6 +8,7 @@ package admin
 import (
 	"mse/pkg/conf"
 	"mse/pkg/counter"
+	"mse/pkg/engine"
 )
 
 // Node is a running server. Its methods are called concurrently. An error that
@@ -29,30 +30,20 @@ type Node interface {
 	Status() Status
 	Counters() []counter.Sample
 	Latencies() []counter.Distribution
-	Occupancy(cells int) []StoreMap
+	Occupancy(cells int) []engine.StoreMap
 }
 
 // Status is a node at a glance.
 type Status struct {
-	Version       string    `json:"version"`
-	PID           int       `json:"pid"`
-	UptimeSeconds int64     `json:"uptime"`
-	Config        string    `json:"config"`
-	Listen        []string  `json:"listen"`
-	Fingerprint   string    `json:"fingerprint"` // 16 hex digits
-	MemoryTarget  int64     `json:"memory_target"`
-	Devices       []Device  `json:"devices"`
-	Backends      []Backend `json:"backends"`
-}
-
-// Device is the state of a book or a store.
-type Device struct {
-	ID     string `json:"id"`
-	Kind   string `json:"kind"` // "book" or "store"
-	Path   string `json:"path"`
-	Online bool   `json:"online"`
-	Reason string `json:"reason,omitempty"` // why it is offline
-	AIO    string `json:"aio,omitempty"`
+	Version       string                `json:"version"`
+	PID           int                   `json:"pid"`
+	UptimeSeconds int64                 `json:"uptime"`
+	Config        string                `json:"config"`
+	Listen        []string              `json:"listen"`
+	Fingerprint   string                `json:"fingerprint"` // 16 hex digits
+	MemoryTarget  int64                 `json:"memory_target"`
+	Devices       []engine.DeviceStatus `json:"devices"`
+	Backends      []Backend             `json:"backends"`
 }
 
 // Backend is the state of an origin server.
@@ -60,13 +51,6 @@ type Backend struct {
 	ID      string `json:"id"`
 	URL     string `json:"url"`
 	Healthy bool   `json:"healthy"`
-}
-
-// StoreMap is how full each of a store's equal parts is, from 0 to 1.
-type StoreMap struct {
-	Store string    `json:"store"`
-	Size  int64     `json:"size"`
-	Fill  []float64 `json:"fill"`
 }
 
 // Refusal marks an error as the caller's fault, which the API answers with 400

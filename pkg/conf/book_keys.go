@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"mse/pkg/conf/internal/syntax"
+	"mse/pkg/format"
 )
 
 // The smallest devices.
@@ -42,6 +43,11 @@ func DefaultBook(id, filename string, size int64) Book {
 	book.ID, book.Filename, book.Size = id, filename, size
 
 	return *book
+}
+
+// Geometry lays the book out on a device of that size, with the journals that its settings ask for.
+func (b *Book) Geometry(size int64) (format.Geometry, error) {
+	return format.NewGeometry(size, int64(float64(size)*b.SlotJournalPercentage/100), b.BanJournalSize)
 }
 
 func (b *Book) keys() []key {

@@ -158,11 +158,11 @@ func (e *Env) checkCategories(c *checker) {
 			c.refuse(category, "the name %q is reserved: it is what default_category says to refuse an object", path)
 		}
 
-		category.claimStores(c, path, stores, owners)
+		category.claimStores(c, path, owners)
 	})
 
 	for _, store := range stores {
-		isTarget := func(from placedStore) bool { return store.matches(from.DemoteTo) }
+		isTarget := func(from placedStore) bool { return store.hasLabel(from.DemoteTo) }
 		if owners[store.name] == "" && !slices.ContainsFunc(stores, isTarget) {
 			c.warn(store.Store, "the store is in no category, so it will hold no objects")
 		}
@@ -174,7 +174,7 @@ func (e *Env) checkCategories(c *checker) {
 }
 
 // claimStores gives a category's stores their full names, and enters it as their owner.
-func (c *Category) claimStores(checker *checker, path string, stores []placedStore, owners map[string]string) {
+func (c *Category) claimStores(checker *checker, path string, owners map[string]string) {
 	if len(c.Stores) > 0 && len(c.Children) > 0 {
 		checker.refuse(&c.Stores, "only a leaf can have stores, and this category has children")
 	}
@@ -184,16 +184,16 @@ func (c *Category) claimStores(checker *checker, path string, stores []placedSto
 	}
 
 	for i, name := range c.Stores {
-		store, err := findStore(stores, name)
-
-		switch {
-		case err != nil:
-			checker.refuse(&c.Stores, "%v", err)
-		case owners[store.name] != "":
-			checker.refuse(&c.Stores, "the store %s is already in the category %s", store.name, owners[store.name])
+		switch found := checker.config.Env.storesNamed(name); {
+		case len(found) == 0:
+			checker.refuse(&c.Stores, "there is no store %q%s", name, didYouMean(name, namesOf(checker.config.Env.stores())))
+		case len(found) > 1:
+			checker.refuse(&c.Stores, "several stores have the id %q; write %s", name, alternatives(namesOf(found)))
+		case owners[found[0].name] != "":
+			checker.refuse(&c.Stores, "the store %s is already in the category %s", found[0].name, owners[found[0].name])
 		default:
-			owners[store.name] = path
-			c.Stores[i] = store.name
+			owners[found[0].name] = path
+			c.Stores[i] = found[0].name
 		}
 	}
 }

@@ -6,47 +6,30 @@ import (
 	"strings"
 )
 
-// placedStore is a store with its book.
-type placedStore struct {
-	*Store
-	book *Book
-	name string // "book.store"
+// Selectors lists every word that chooses one of the book's stores, as a rule's
+// stores, default_stores or demote_to.
+func (b *Book) Selectors(store Store) []string {
+	return append([]string{AllStores}, b.labels(store)...)
 }
 
-func (e *Env) stores() []placedStore {
-	var stores []placedStore
-
-	for i := range e.Books {
-		book := &e.Books[i]
-		for j := range book.Stores {
-			stores = append(stores, placedStore{&book.Stores[j], book, book.ID + "." + book.Stores[j].ID})
-		}
-	}
-
-	return stores
+// labels are the selectors that the file gives a store.
+func (b *Book) labels(store Store) []string {
+	return slices.Concat([]string{StoreName(b.ID, store.ID), store.ID, b.ID}, store.Tags, b.Tags)
 }
 
-// selectors lists every word that chooses the store.
-func (s placedStore) selectors() []string {
-	return slices.Concat([]string{s.name, s.ID, s.book.ID}, s.Tags, s.book.Tags)
+func (s placedStore) labels() []string {
+	return s.book.labels(*s.Store)
 }
 
-func (s placedStore) matches(selector string) bool {
-	return selector != "" && slices.Contains(s.selectors(), selector)
+func (s placedStore) hasLabel(label string) bool {
+	return label != "" && slices.Contains(s.labels(), label)
 }
 
-// StoresMatching returns, each as "book.store", the stores that a tag, a book
-// id, a store id, a full name or AllStores chooses.
+// StoresMatching returns the full names of the stores that a selector chooses.
 func (e *Env) StoresMatching(selector string) []string {
-	var names []string
-
-	for _, store := range e.stores() {
-		if selector == AllStores || store.matches(selector) {
-			names = append(names, store.name)
-		}
-	}
-
-	return names
+	return namesOf(slices.DeleteFunc(e.stores(), func(store placedStore) bool {
+		return !slices.Contains(store.book.Selectors(*store.Store), selector)
+	}))
 }
 
 // unmatched says why a selector chooses no store, or returns "" if it is sound.
@@ -57,34 +40,10 @@ func (e *Env) unmatched(selector string) string {
 
 	var known []string
 	for _, store := range e.stores() {
-		known = append(known, store.selectors()...)
+		known = append(known, store.labels()...)
 	}
 
 	return fmt.Sprintf("no store has the tag, id or book %q%s", selector, didYouMean(selector, known))
-}
-
-// findStore finds the one store that has a full name or an id.
-func findStore(stores []placedStore, name string) (placedStore, error) {
-	var found []placedStore
-	var all, candidates []string
-
-	for _, store := range stores {
-		all = append(all, store.name)
-
-		if name == store.name || name == store.ID {
-			found = append(found, store)
-			candidates = append(candidates, store.name)
-		}
-	}
-
-	switch len(found) {
-	case 0:
-		return placedStore{}, fmt.Errorf("there is no store %q%s", name, didYouMean(name, all))
-	case 1:
-		return found[0], nil
-	}
-
-	return placedStore{}, fmt.Errorf("several stores have the id %q; write %s", name, alternatives(candidates))
 }
 
 func (e *Env) checkDefaultStores(c *checker) {
@@ -94,7 +53,7 @@ func (e *Env) checkDefaultStores(c *checker) {
 
 	for _, store := range e.stores() {
 		for _, reserved := range []string{AllStores, NoStores} {
-			if store.matches(reserved) {
+			if store.hasLabel(reserved) {
 				c.refuse(store.Store, "%q is reserved, and cannot be the id or a tag of a store or of its book", reserved)
 			}
 		}
@@ -136,7 +95,7 @@ func (s demotionSearch) follow(from placedStore, chain []string) {
 	chain = append(chain, from.name)
 
 	for _, to := range s.stores {
-		if !to.matches(from.DemoteTo) {
+		if !to.hasLabel(from.DemoteTo) {
 			continue
 		}
 

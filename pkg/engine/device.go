@@ -25,9 +25,10 @@ type bookDevice struct {
 
 // storeDevice is a configured store, in service or not.
 type storeDevice struct {
-	config   conf.Store
-	book     *bookDevice
-	counters counter.Store
+	config    conf.Store
+	book      *bookDevice
+	selectors []string
+	counters  counter.Store
 
 	// The stores that evicted objects move to, and those that they come from.
 	slower, faster []*storeDevice
@@ -64,7 +65,7 @@ func (e *Engine) describeDevices() {
 		device.counters.Objects = &e.counters.objects
 
 		for _, config := range config.Stores {
-			store := &storeDevice{config: config, book: device}
+			store := &storeDevice{config: config, book: device, selectors: device.config.Selectors(config)}
 			store.reason.set(errBookOffline)
 			device.stores = append(device.stores, store)
 			device.counters.Stores[config.ID] = &store.counters
@@ -94,12 +95,11 @@ func allStores(books []*bookDevice) []*storeDevice {
 	return stores
 }
 
-func (s *storeDevice) name() string { return s.book.config.ID + "." + s.config.ID }
+func (s *storeDevice) name() string { return conf.StoreName(s.book.config.ID, s.config.ID) }
 
 // matches reports whether a tag, a book's ID or a store's selects the store.
 func (s *storeDevice) matches(selector string) bool {
-	return selector == conf.AllStores || selector == s.config.ID || selector == s.book.config.ID ||
-		slices.Contains(s.config.Tags, selector) || slices.Contains(s.book.config.Tags, selector) || selector == s.name()
+	return slices.Contains(s.selectors, selector)
 }
 
 // storeOf returns the configured store behind a shelf that is in service.

@@ -8,6 +8,7 @@ import (
 	"testing/synctest"
 
 	"mse/pkg/aio"
+	"mse/pkg/conf"
 	"mse/pkg/engine/provision"
 	"mse/pkg/format"
 )
@@ -73,7 +74,7 @@ func TestResetEmptiesOneDevice(t *testing.T) {
 				t.Errorf("%s: %d hits, %+v", id, hits, r.status(id))
 			}
 
-			if err := r.Reset("store1"); !errors.Is(err, ErrUnknownDevice) {
+			if err := r.Reset("store1"); !errors.Is(err, conf.ErrUnknownDevice) {
 				t.Errorf("an ambiguous ID gave %v", err)
 			}
 		})

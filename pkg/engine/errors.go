@@ -1,10 +1,6 @@
 package engine
 
-import (
-	"errors"
-
-	"mse/pkg/engine/internal/mount"
-)
+import "errors"
 
 var (
 	// ErrNotFound is a miss. Damage and failed devices are misses too.
@@ -34,9 +30,6 @@ var (
 
 	// ErrBadBan says that a ban's expression does not compile.
 	ErrBadBan = errors.New("bad ban")
-
-	// ErrUnknownDevice says that an ID names no book or store, or more than one.
-	ErrUnknownDevice = mount.ErrUnknownDevice
 
 	// ErrTargetTooSmall says that the memory target cannot hold the index.
 	ErrTargetTooSmall = errors.New("memory_target is too small")

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"mse/pkg/engine/internal/mount"
+	"mse/pkg/conf"
 )
 
 var errByOperator = errors.New("taken offline by the operator")
@@ -56,7 +56,7 @@ func (e *Engine) Fingerprint() uint64 {
 
 // operate runs one of two actions on the book or store with that ID.
 func (e *Engine) operate(id string, onBook func(*bookDevice) error, onStore func(*storeDevice) error) error {
-	address, err := mount.Resolve(e.env, id)
+	address, err := e.env.FindDevice(id)
 	if err != nil {
 		return err
 	}
@@ -68,7 +68,7 @@ func (e *Engine) operate(id string, onBook func(*bookDevice) error, onStore func
 		return err
 	}
 
-	if address.Store == mount.WholeBook {
+	if address.Store == conf.WholeBook {
 		return onBook(e.books[address.Book])
 	}
 

@@ -72,7 +72,7 @@ func BookSizeFor(slotBytes int64) int64 {
 	slots := float64(slotBytes) / (format.QuickslotSize + format.SlotSize) / (1 - defaults.SlotReserve/100)
 
 	for size := max(format.RoundUp(slotBytes, format.MinBookSize), format.MinBookSize); ; size += format.RoundUp(size/256, format.MinBookSize) {
-		geometry, _ := format.NewGeometry(size, int64(float64(size)*defaults.SlotJournalPercentage/100), defaults.BanJournalSize)
+		geometry, _ := defaults.Geometry(size)
 		if float64(geometry.Slots) >= slots || geometry.Slots == format.MaxSlots {
 			return size
 		}

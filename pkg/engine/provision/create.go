@@ -56,7 +56,7 @@ func (j *job) carryOut(ctx context.Context, plan *bookPlan) (err error) {
 	}
 
 	if newBook {
-		if plan.super.Geometry, err = geometryFor(config, plan.book.size); err != nil {
+		if plan.super.Geometry, err = config.Geometry(plan.book.size); err != nil {
 			return err
 		}
 

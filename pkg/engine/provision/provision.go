@@ -188,7 +188,3 @@ func roughly(size int64) string {
 
 	return conf.FormatSize(size)
 }
-
-func geometryFor(config conf.Book, size int64) (format.Geometry, error) {
-	return format.NewGeometry(size, int64(float64(size)*config.SlotJournalPercentage/100), config.BanJournalSize)
-}

@@ -143,7 +143,7 @@ func (j *job) mayDrop(target mount.Target, why string) error {
 }
 
 func (j *job) planGeometry(plan *resizePlan, used usage) (err error) {
-	if plan.geometry, err = geometryFor(plan.selection.Book, plan.book.size); err != nil {
+	if plan.geometry, err = plan.selection.Book.Geometry(plan.book.size); err != nil {
 		return plan.book.checkLimits()
 	}
 
