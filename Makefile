@@ -6,7 +6,7 @@ SYSCONFDIR ?= $(if $(filter /usr /usr/local,$(PREFIX)),/etc,$(PREFIX)/etc)
 DEB_MAINTAINER ?= mse maintainers <root@localhost>
 
 VERSION := $(shell sed -n 's/^const release = "\(.*\)"/\1/p' cmd/version.go)
-SOURCES := go.mod go.sum main.go $(shell find cmd internal/report pkg -type f ! -name '*_test.go')
+SOURCES := go.mod go.sum main.go $(shell find cmd internal pkg -type f ! -name '*_test.go')
 
 export CGO_ENABLED = 0
 

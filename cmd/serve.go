@@ -12,12 +12,12 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"mse/internal/systemd"
 	"mse/pkg/admin"
 	"mse/pkg/conf"
 	"mse/pkg/engine"
 	"mse/pkg/engine/provision"
 	"mse/pkg/proxy"
-	"mse/pkg/systemd"
 )
 
 type serveOptions struct {

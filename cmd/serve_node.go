@@ -8,11 +8,11 @@ import (
 	"os"
 	"sync"
 
+	"mse/internal/systemd"
 	"mse/pkg/admin"
 	"mse/pkg/conf"
 	"mse/pkg/engine"
 	"mse/pkg/proxy"
-	"mse/pkg/systemd"
 )
 
 // serveNode is the running server as the admin API sees it.

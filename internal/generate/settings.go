@@ -54,6 +54,10 @@ func (p *page) keys(keys []conf.KeyReference) {
 			facts += " Also spelled " + strings.Join(key.Aliases, ", ") + "."
 		}
 
+		if key.NeedsRestart {
+			facts += " A change takes a restart."
+		}
+
 		p.item(bold(key.Name), key.Meaning, facts)
 	}
 }

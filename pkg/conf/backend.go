@@ -77,6 +77,18 @@ func DefaultBackend(id, url string) Backend {
 	return *backend
 }
 
+// DefaultBackendID returns the id of the backend for a request that no rule
+// assigns, or "" if there is none.
+func (c *Config) DefaultBackendID() string {
+	if c.Serve.DefaultBackend != "" || len(c.Backends) == 0 {
+		return c.Serve.DefaultBackend
+	}
+
+	firstGroup := slices.IndexFunc(c.Backends, func(b Backend) bool { return len(b.Members) > 0 })
+
+	return c.Backends[max(0, firstGroup)].ID
+}
+
 func (b *Backend) keys() []key {
 	return slices.Concat(b.identityKeys(), b.connectionKeys())
 }
@@ -195,25 +207,25 @@ func (b *Backend) check(c *checker) {
 	}
 
 	for _, id := range b.Members {
-		if member := c.config.findBackend(c, &b.Members, id); member != nil && len(member.Members) > 0 {
+		if member := c.findBackend(&b.Members, id); member != nil && len(member.Members) > 0 {
 			c.refuse(&b.Members, "%q is a group itself", id)
 		}
 	}
 }
 
 // findBackend refuses the field if no backend has the id.
-func (c *Config) findBackend(checker *checker, field any, id string) *Backend {
+func (c *checker) findBackend(field any, id string) *Backend {
 	var ids []string
 
-	for i := range c.Backends {
-		if c.Backends[i].ID == id {
-			return &c.Backends[i]
+	for i, backend := range c.config.Backends {
+		if backend.ID == id {
+			return &c.config.Backends[i]
 		}
 
-		ids = append(ids, c.Backends[i].ID)
+		ids = append(ids, backend.ID)
 	}
 
-	checker.refuse(field, "no [[backends]] table has the id %q%s", id, didYouMean(id, ids))
+	c.refuse(field, "no [[backends]] table has the id %q%s", id, didYouMean(id, ids))
 
 	return nil
 }

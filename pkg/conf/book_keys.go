@@ -8,14 +8,7 @@ import (
 	"mse/pkg/format"
 )
 
-// The smallest devices.
 const (
-	MinBookSize  = 1 * MiB
-	MinStoreSize = 10 * MiB
-)
-
-const (
-	blockSize      = 4 * KiB
 	maxYkeyBits    = 20
 	maxAIORequests = 65536
 	maxQueueLength = 1 << 24
@@ -31,7 +24,7 @@ func deviceSize(least, most int64) codec[int64] {
 	rounded.parse = func(d *decoder, node *syntax.Node) (int64, bool) {
 		bytes, ok := exact.parse(d, node)
 
-		return bytes - bytes%blockSize, ok
+		return bytes - bytes%format.BlockSize, ok
 	}
 
 	return rounded
@@ -68,7 +61,7 @@ func (b *Book) keys() []key {
 		{
 			name:        "size",
 			aliases:     []string{"database_size"},
-			value:       deviceSize(MinBookSize, unlimited).in(&b.Size),
+			value:       deviceSize(format.MinBookSize, unlimited).in(&b.Size),
 			defaultText: "the whole of a block device; required for a file",
 			meaning:     "The book's size, which bounds the number of objects. MSE 3's database_size goes with directory only.",
 		},

@@ -54,7 +54,7 @@ func InitData(folder string, storeSize int64) (*Config, error) {
 			FormatSize(MinStoreSize), FormatSize(format.MaxStoreSize), FormatSize(storeSize))
 	}
 
-	storeSize -= storeSize % blockSize
+	storeSize -= storeSize % format.BlockSize
 
 	config, err := Load(DataFile(folder))
 

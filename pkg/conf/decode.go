@@ -70,7 +70,9 @@ func (d *decoder) section(s section, path string, table *syntax.Node) {
 	}
 
 	for _, node := range table.Children {
-		if d.entry(s, keys, path, node); d.hasSeenEnough() {
+		d.entry(s, keys, path, node)
+
+		if d.hasSeenEnough() {
 			return
 		}
 	}

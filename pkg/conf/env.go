@@ -2,8 +2,7 @@ package conf
 
 import "time"
 
-// Env holds the storage settings. Sizes are in bytes and paths are absolute.
-// The table of keys gives each field's meaning, default and range.
+// Env holds the storage settings, those of [env].
 type Env struct {
 	MemoryTarget        MemoryTarget
 	MemcacheChunkSize   int64

@@ -118,6 +118,7 @@ func (e *Env) check(c *checker) {
 	refuseDuplicateIDs(c, e.Books, func(b *Book) *string { return &b.ID })
 	e.checkFiles(c)
 	e.checkDefaultStores(c)
+	e.checkReservedLabels(c)
 	e.checkDemotions(c)
 	e.checkCategories(c)
 }

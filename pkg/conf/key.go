@@ -13,6 +13,7 @@ import (
 //
 //	check(*checker)                 tests what no single key can, once the whole file is decoded
 //	adapt(*decoder, *syntax.Node)   rewrites its table before it is decoded
+//	locate(string, *syntax.Node)    remembers its table; see Source
 //	obsoleteKeys() []string         names MSE 3's keys that have no counterpart
 type section interface {
 	keys() []key
@@ -29,6 +30,7 @@ type key struct {
 	name        string
 	aliases     []string
 	required    bool
+	atStartOnly bool // a key of [serve] that a reload cannot change
 	value       value
 	meaning     string // whole sentences
 	defaultText string // for a default that is no constant

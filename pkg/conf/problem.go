@@ -20,6 +20,7 @@ type Problem struct {
 	Message string `json:"message"`
 }
 
+// Error spells the problem as "file:line: key: message".
 func (p Problem) Error() string {
 	place := syntax.Position{File: p.File, Line: p.Line}.String()
 	if p.Key != "" {
@@ -32,6 +33,7 @@ func (p Problem) Error() string {
 // Problems is the error of an invalid configuration: all that is wrong, a line each.
 type Problems []Problem
 
+// Error lists the first problems.
 func (p Problems) Error() string {
 	var lines []string
 	for _, problem := range p[:min(len(p), maxProblemsShown)] {
@@ -58,7 +60,7 @@ func newProblem(at syntax.Position, path, format string, args ...any) Problem {
 }
 
 // Source remembers where a table stands, for faults that are found after
-// loading. A section gets it by embedding it.
+// loading, such as an expression that does not compile.
 type Source struct {
 	path  string
 	table *syntax.Node
@@ -81,63 +83,4 @@ func (s Source) Errorf(key, format string, args ...any) error {
 	}
 
 	return newProblem(node.Position, strings.TrimSuffix(join(s.path, key), "."), format, args...)
-}
-
-// checker collects problems and warnings. Its methods take the address of a
-// field or of a section, as in c.refuse(&book.Size, ...), and find the line.
-type checker struct {
-	config   *Config
-	origins  origins
-	problems Problems
-	warnings Problems
-}
-
-// hasSeenEnough is true once there are more problems than will be shown.
-func (c *checker) hasSeenEnough() bool {
-	return len(c.problems) > maxProblemsShown
-}
-
-// isSet reports whether the file has the key.
-func (c *checker) isSet(field any) bool {
-	return c.origins[field].stated
-}
-
-// refuse reports a problem with a field, unless it has one already.
-func (c *checker) refuse(field any, format string, args ...any) {
-	at := c.origins[field]
-	if at.refused {
-		return
-	}
-
-	at.refused = true
-	c.origins[field] = at
-	c.problem(at.Position, at.path, format, args...)
-}
-
-func (c *checker) warn(field any, format string, args ...any) {
-	at := c.origins[field]
-	c.warning(at.Position, at.path, format, args...)
-}
-
-func (c *checker) problem(at syntax.Position, path, format string, args ...any) {
-	c.problems = append(c.problems, newProblem(at, path, format, args...))
-}
-
-func (c *checker) warning(at syntax.Position, path, format string, args ...any) {
-	c.warnings = append(c.warnings, newProblem(at, path, format, args...))
-}
-
-// refuseDuplicateIDs checks that no two items have one id.
-func refuseDuplicateIDs[T any](c *checker, items []T, idOf func(*T) *string) {
-	first := map[string]*string{}
-
-	for i := range items {
-		switch id := idOf(&items[i]); {
-		case *id == "":
-		case first[*id] != nil:
-			c.refuse(id, "the id %q is already taken at %s", *id, c.origins[first[*id]].Position)
-		default:
-			first[*id] = id
-		}
-	}
 }

@@ -18,6 +18,9 @@ type KeyReference struct {
 	Default  string // "" for none
 	Allowed  string
 	Meaning  string
+
+	// NeedsRestart marks a key of [serve] that a reload cannot change.
+	NeedsRestart bool
 }
 
 // Reference describes every table and key that a configuration may have.
@@ -74,12 +77,13 @@ func describeKeys(sample section) []KeyReference {
 		}
 
 		keys = append(keys, KeyReference{
-			Name:     key.name,
-			Aliases:  key.aliases,
-			Required: key.required,
-			Default:  initial,
-			Allowed:  setting.describe(),
-			Meaning:  key.meaning,
+			Name:         key.name,
+			Aliases:      key.aliases,
+			Required:     key.required,
+			Default:      initial,
+			Allowed:      setting.describe(),
+			Meaning:      key.meaning,
+			NeedsRestart: key.atStartOnly,
 		})
 	}
 

@@ -1,6 +1,7 @@
 package conf
 
 import (
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -193,17 +194,10 @@ func (r *Rule) check(c *checker) {
 		c.refuse(&r.Pass, `applies only with on = "request" or "response"`)
 	}
 
-	for name := range r.SetHeaders {
-		switch lower := strings.ToLower(name); {
-		case !httpguts.ValidHeaderFieldName(name):
-			c.refuse(&r.SetHeaders, "%q is not the name of a header", name)
-		case slices.Contains([]string{"content-length", "transfer-encoding", "connection", "upgrade", "trailer"}, lower):
-			c.refuse(&r.SetHeaders, "%s belongs to the connection, and the server sets it", name)
-		}
-	}
+	r.checkHeaders(c)
 
 	if r.Backend != "" {
-		c.config.findBackend(c, &r.Backend, r.Backend)
+		c.findBackend(&r.Backend, r.Backend)
 	}
 
 	if r.Category != "" {
@@ -213,6 +207,19 @@ func (r *Rule) check(c *checker) {
 	if r.Stores != "" {
 		if reason := c.config.Env.unmatched(r.Stores); reason != "" {
 			c.warn(&r.Stores, "objects will get a 503 unless a later rule mends it: %s", reason)
+		}
+	}
+}
+
+func (r *Rule) checkHeaders(c *checker) {
+	ofConnection := []string{"content-length", "transfer-encoding", "connection", "upgrade", "trailer"}
+
+	for _, name := range slices.Sorted(maps.Keys(r.SetHeaders)) {
+		switch {
+		case !httpguts.ValidHeaderFieldName(name):
+			c.refuse(&r.SetHeaders, "%q is not the name of a header", name)
+		case slices.Contains(ofConnection, strings.ToLower(name)):
+			c.refuse(&r.SetHeaders, "%s belongs to the connection, and the server sets it", name)
 		}
 	}
 }

@@ -3,7 +3,6 @@ package conf
 import (
 	"fmt"
 	"slices"
-	"strings"
 )
 
 // Selectors lists every word that chooses one of the book's stores, as a rule's
@@ -50,61 +49,14 @@ func (e *Env) checkDefaultStores(c *checker) {
 	if reason := e.unmatched(e.DefaultStores); reason != "" {
 		c.refuse(&e.DefaultStores, "%s", reason)
 	}
+}
 
+func (e *Env) checkReservedLabels(c *checker) {
 	for _, store := range e.stores() {
 		for _, reserved := range []string{AllStores, NoStores} {
 			if store.hasLabel(reserved) {
 				c.refuse(store.Store, "%q is reserved, and cannot be the id or a tag of a store or of its book", reserved)
 			}
 		}
-	}
-}
-
-// checkDemotions makes sure that every chain of demote_to comes to an end.
-func (e *Env) checkDemotions(c *checker) {
-	search := demotionSearch{checker: c, stores: e.stores(), visited: map[*Store]bool{}}
-
-	for _, store := range search.stores {
-		switch {
-		case store.DemoteTo == NoStores:
-			store.DemoteTo = ""
-		case store.DemoteTo == AllStores:
-			c.refuse(&store.DemoteTo, "must name slower stores, and %q includes this one", AllStores)
-		case store.DemoteTo != "":
-			if reason := e.unmatched(store.DemoteTo); reason != "" {
-				c.refuse(&store.DemoteTo, "%s", reason)
-			}
-
-			search.follow(store, nil)
-		}
-	}
-}
-
-type demotionSearch struct {
-	*checker
-	stores  []placedStore
-	visited map[*Store]bool
-}
-
-func (s demotionSearch) follow(from placedStore, chain []string) {
-	if s.visited[from.Store] {
-		return
-	}
-
-	s.visited[from.Store] = true
-	chain = append(chain, from.name)
-
-	for _, to := range s.stores {
-		if !to.hasLabel(from.DemoteTo) {
-			continue
-		}
-
-		if start := slices.Index(chain, to.name); start >= 0 {
-			s.refuse(&from.DemoteTo, "objects would move in a cycle: %s -> %s", strings.Join(chain[start:], " -> "), to.name)
-
-			return
-		}
-
-		s.follow(to, chain)
 	}
 }

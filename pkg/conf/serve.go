@@ -75,24 +75,28 @@ func (s *Serve) keys() []key {
 func (s *Serve) addressKeys() []key {
 	return []key{
 		{
-			name:    "listen",
-			value:   listOf(socketAddress).in(&s.Listen).or([]string{"127.0.0.1:8080"}),
-			meaning: "Where clients connect.",
+			name:        "listen",
+			atStartOnly: true,
+			value:       listOf(socketAddress).in(&s.Listen).or([]string{"127.0.0.1:8080"}),
+			meaning:     "Where clients connect.",
 		},
 		{
-			name:    "admin",
-			value:   socketAddress.in(&s.Admin),
-			meaning: "Where mse ctl and mse stat connect. A Unix socket gets mode 0600; a TCP address needs admin_token_file.",
+			name:        "admin",
+			atStartOnly: true,
+			value:       socketAddress.in(&s.Admin),
+			meaning:     "Where mse ctl and mse stat connect. A Unix socket gets mode 0600; a TCP address needs admin_token_file.",
 		},
 		{
-			name:    "admin_token_file",
-			value:   filePath.in(&s.AdminTokenFile),
-			meaning: "A file that holds the secret which admin requests over TCP must bring.",
+			name:        "admin_token_file",
+			atStartOnly: true,
+			value:       filePath.in(&s.AdminTokenFile),
+			meaning:     "A file that holds the secret which admin requests over TCP must bring.",
 		},
 		{
-			name:    "metrics",
-			value:   tcpAddress.in(&s.Metrics),
-			meaning: "Where to serve /metrics and /healthz, read-only and without a token.",
+			name:        "metrics",
+			atStartOnly: true,
+			value:       tcpAddress.in(&s.Metrics),
+			meaning:     "Where to serve /metrics and /healthz, read-only and without a token.",
 		},
 		{
 			name:    "purge_allow",
@@ -108,7 +112,7 @@ func (s *Serve) check(c *checker) {
 	}
 
 	if s.DefaultBackend != "" {
-		c.config.findBackend(c, &s.DefaultBackend, s.DefaultBackend)
+		c.findBackend(&s.DefaultBackend, s.DefaultBackend)
 	}
 
 	s.checkListeners(c, s.Listen)

@@ -25,9 +25,10 @@ type Clients struct {
 func (c *Clients) listenerKeys() []key {
 	return []key{
 		{
-			name:    "tls_listen",
-			value:   listOf(socketAddress).in(&c.TLSListen),
-			meaning: "Where clients connect with TLS, for HTTP/1.1 and HTTP/2.",
+			name:        "tls_listen",
+			atStartOnly: true,
+			value:       listOf(socketAddress).in(&c.TLSListen),
+			meaning:     "Where clients connect with TLS, for HTTP/1.1 and HTTP/2.",
 		},
 		{
 			name:    "tls_cert",
@@ -41,9 +42,10 @@ func (c *Clients) listenerKeys() []key {
 			meaning:     "The private key of each certificate, in PEM.",
 		},
 		{
-			name:    "proxy_protocol",
-			value:   listOf(socketAddress).in(&c.ProxyProtocol),
-			meaning: "Those addresses of listen and tls_listen on which trusted_proxies start with a PROXY header, version 1 or 2.",
+			name:        "proxy_protocol",
+			atStartOnly: true,
+			value:       listOf(socketAddress).in(&c.ProxyProtocol),
+			meaning:     "Those addresses of listen and tls_listen on which trusted_proxies start with a PROXY header, version 1 or 2.",
 		},
 		{
 			name:    "trusted_proxies",
@@ -56,30 +58,35 @@ func (c *Clients) listenerKeys() []key {
 func (c *Clients) limitKeys() []key {
 	return []key{
 		{
-			name:    "max_header_size",
-			value:   size(KiB, MiB).in(&c.MaxHeaderSize).or(64 * KiB),
-			meaning: "The largest head of a request. A larger one gets a 431, or a 414 for its URL.",
+			name:        "max_header_size",
+			atStartOnly: true,
+			value:       size(KiB, MiB).in(&c.MaxHeaderSize).or(64 * KiB),
+			meaning:     "The largest head of a request. A larger one gets a 431, or a 414 for its URL.",
 		},
 		{
 			name:        "max_connections",
+			atStartOnly: true,
 			value:       integer(1, 10_000_000).in(&c.MaxConnections),
 			defaultText: "one for each 8k of memory_target beyond 20m, within the limit on open files",
 			meaning:     "Client connections that may be open. One more gets a 503.",
 		},
 		{
-			name:    "header_timeout",
-			value:   timeout.in(&c.HeaderTimeout).or(10 * time.Second),
-			meaning: "How long a client may take over a handshake or the head of a request. Then it gets a 408.",
+			name:        "header_timeout",
+			atStartOnly: true,
+			value:       timeout.in(&c.HeaderTimeout).or(10 * time.Second),
+			meaning:     "How long a client may take over a handshake or the head of a request. Then it gets a 408.",
 		},
 		{
-			name:    "idle_timeout",
-			value:   timeout.in(&c.IdleTimeout).or(75 * time.Second),
-			meaning: "How long a connection is kept between requests.",
+			name:        "idle_timeout",
+			atStartOnly: true,
+			value:       timeout.in(&c.IdleTimeout).or(75 * time.Second),
+			meaning:     "How long a connection is kept between requests.",
 		},
 		{
-			name:    "stall_timeout",
-			value:   timeout.in(&c.StallTimeout).or(time.Minute),
-			meaning: "How long a client may make no progress in sending or reading a body.",
+			name:        "stall_timeout",
+			atStartOnly: true,
+			value:       timeout.in(&c.StallTimeout).or(time.Minute),
+			meaning:     "How long a client may make no progress in sending or reading a body.",
 		},
 		{
 			name:    "drain_timeout",

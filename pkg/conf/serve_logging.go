@@ -63,9 +63,10 @@ func (l *Logging) loggingKeys() []key {
 			meaning: "The form of those lines.",
 		},
 		{
-			name:    "log_format",
-			value:   oneOf(LogText, LogJSON).in(&l.LogFormat).or(LogText),
-			meaning: "The form of the server's own messages, on standard error.",
+			name:        "log_format",
+			atStartOnly: true,
+			value:       oneOf(LogText, LogJSON).in(&l.LogFormat).or(LogText),
+			meaning:     "The form of the server's own messages, on standard error.",
 		},
 		{
 			name:    "log_level",

@@ -2,6 +2,9 @@ package conf
 
 import "mse/pkg/format"
 
+// MinStoreSize is the size of the smallest store that a configuration may have.
+const MinStoreSize = 10 * MiB
+
 // DefaultStore returns a store with default settings.
 func DefaultStore(id, filename string, size int64) Store {
 	store := withDefaults(new(Store))

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"reflect"
 	"slices"
 
 	"mse/pkg/conf/internal/syntax"
@@ -69,18 +68,6 @@ func (o Overrides) Apply(config *Config) error {
 	return errors.Join(problems...)
 }
 
-// DefaultBackendID returns the id of the backend for a request that no rule
-// assigns, or "" if there is none.
-func (c *Config) DefaultBackendID() string {
-	if c.Serve.DefaultBackend != "" || len(c.Backends) == 0 {
-		return c.Serve.DefaultBackend
-	}
-
-	firstGroup := slices.IndexFunc(c.Backends, func(b Backend) bool { return len(b.Members) > 0 })
-
-	return c.Backends[max(0, firstGroup)].ID
-}
-
 // replaceDefaultBackend keeps its id, so that rules which name it follow, and its settings.
 func (c *Config) replaceDefaultBackend(urls []string) {
 	if len(urls) == 0 {
@@ -107,30 +94,4 @@ func (c *Config) replaceDefaultBackend(urls []string) {
 		c.Backends[index].Members = append(c.Backends[index].Members, member.ID)
 		c.Backends = append(c.Backends, member)
 	}
-}
-
-// NeedRestart names the settings that differ in another configuration, and that a reload cannot change.
-func (c *Config) NeedRestart(next *Config) []string {
-	var changed []string
-
-	nextEnv := next.Env
-	nextEnv.MemoryTarget = c.Env.MemoryTarget
-
-	if !reflect.DeepEqual(c.Env, nextEnv) {
-		changed = append(changed, "env")
-	}
-
-	fixed := []string{
-		"listen", "tls_listen", "proxy_protocol", "admin", "admin_token_file", "metrics", "log_format",
-		"max_header_size", "max_connections", "header_timeout", "idle_timeout", "stall_timeout",
-	}
-
-	nextKeys := next.Serve.keys()
-	for i, key := range c.Serve.keys() {
-		if slices.Contains(fixed, key.name) && !reflect.DeepEqual(key.value.field(), nextKeys[i].value.field()) {
-			changed = append(changed, "serve."+key.name)
-		}
-	}
-
-	return changed
 }
