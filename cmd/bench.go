@@ -1,7 +1,6 @@
 package cmd
 
 import (
-	"fmt"
 	"io"
 	"net/http"
 	"os"
@@ -40,44 +39,6 @@ their own and remove them. On Ctrl-C they report what they have, and exit with 1
 	return command
 }
 
-// benchProgress shows a bar for each step of a benchmark. Call finish before printing.
-func (app *application) benchProgress() (report bench.Progress, finish func()) {
-	const resolution = 1000
-
-	var (
-		bar     progress
-		current string
-	)
-
-	report = func(step string, done, total int64) {
-		if step != current {
-			bar.finish()
-			bar, current = app.newProgress(step, min(total, 1)*resolution, inItems), step
-		}
-
-		// The steps count in units of their own, and a full bar would vanish.
-		if total > 0 {
-			done = min(int64(float64(done)/float64(total)*resolution), resolution-1)
-		}
-
-		bar.update(done, 0)
-	}
-
-	return report, func() { bar.finish() }
-}
-
-// printReport prints what a benchmark has measured, if anything.
-func printReport[T any](app *application, report *T, printTable func(*application, *T) error) error {
-	switch {
-	case report == nil:
-		return nil
-	case app.json:
-		return app.printJSON(report)
-	default:
-		return printTable(app, report)
-	}
-}
-
 // openTrace opens a file, or standard input for "-".
 func (app *application) openTrace(path string) (*bench.TraceInput, io.Closer, error) {
 	if path == "-" {
@@ -90,14 +51,6 @@ func (app *application) openTrace(path string) (*bench.TraceInput, io.Closer, er
 	}
 
 	return &bench.TraceInput{Name: path, Reader: file}, file, nil
-}
-
-func (app *application) noteTrace(name string, summary bench.TraceSummary) {
-	app.notef("%s: %d requests for %s, read as %s", name, summary.Requests, humanSize(summary.Bytes), summary.Format)
-
-	for _, skip := range summary.Skipped {
-		app.notef("%s: skipped: %s", name, skip)
-	}
 }
 
 // syntheticMeta is a static file's usual headers as serve keeps them, so that
@@ -113,49 +66,4 @@ func syntheticMeta() []byte {
 		"Last-Modified": {now},
 		"Server":        {"mse-bench"},
 	})
-}
-
-// refuseUnless is a usage error if one of the flags is given where it has no effect.
-func refuseUnless(command *cobra.Command, applies bool, reason string, flags ...string) error {
-	for _, name := range flags {
-		if !applies && command.Flags().Changed(name) {
-			return usageErrorf("--%s %s", name, reason)
-		}
-	}
-
-	return nil
-}
-
-func humanRatio(ratio float64) string {
-	return fmt.Sprintf("%.1f%%", 100*ratio)
-}
-
-func humanRate(perSecond float64) string {
-	if perSecond < 100 {
-		return fmt.Sprintf("%.1f", perSecond)
-	}
-
-	return fmt.Sprintf("%.0f", perSecond)
-}
-
-func humanMicroseconds(microseconds float64) string {
-	switch {
-	case microseconds < 100:
-		return fmt.Sprintf("%.1fus", microseconds)
-	case microseconds < 1e3:
-		return fmt.Sprintf("%.0fus", microseconds)
-	case microseconds < 1e6:
-		return fmt.Sprintf("%.2fms", microseconds/1e3)
-	default:
-		return fmt.Sprintf("%.2fs", microseconds/1e6)
-	}
-}
-
-var throughputHeaders = []string{">OPS/S", ">BYTES/S", ">CPU/OP", ">p50", ">p99", ">p99.9"}
-
-func throughputCells(t bench.Throughput) []string {
-	return []string{
-		humanRate(t.OperationsPerSecond), humanSize(int64(t.BytesPerSecond)), humanMicroseconds(t.ProcessorTime),
-		humanMicroseconds(t.P50), humanMicroseconds(t.P99), humanMicroseconds(t.P999),
-	}
 }

@@ -57,9 +57,8 @@ A drive with a cache of its own needs a --size and a --duration that outlast it.
 	flags.Var(numberIn(&options.Depth, 1, maxDeviceDepth), "depth", "requests in flight, in place of the standard numbers")
 	flags.Uint64Var(&options.Seed, "seed", options.Seed, "`N` gives the same offsets each time")
 	flags.BoolVarP(&options.Force, "force", "f", false, "write to an existing file or device, which destroys what it holds")
-	addChoiceFlag(command, choiceFlag[bench.Pattern]{&options.Patterns, bench.Patterns(), true}, "test", "run only these tests")
-	addChoiceFlag(command, choiceFlag[aio.Engine]{&options.Engines, []aio.Engine{aio.Uring, aio.Classic}, true},
-		"aio-engine", "use only this engine")
+	addChoicesFlag(command, &options.Patterns, "test", "run only these tests", bench.Patterns()...)
+	addChoicesFlag(command, &options.Engines, "aio-engine", "use only this engine", aio.Uring, aio.Classic)
 
 	return command
 }

@@ -21,15 +21,12 @@ const (
 type benchEngineOptions struct {
 	bench.EngineOptions
 	sizes       mixesFlag
-	policy      []conf.Eviction
-	engine      []aio.Engine
 	preloadOnly bool
 }
 
 func newBenchEngineCommand(app *application) *cobra.Command {
 	options := benchEngineOptions{
-		EngineOptions: bench.EngineOptions{Store: conf.GiB, Memory: 256 * conf.MiB, Cycles: 1, Workers: 16},
-		engine:        []aio.Engine{aio.Auto},
+		EngineOptions: bench.EngineOptions{Store: conf.GiB, Memory: 256 * conf.MiB, AIOEngine: aio.Auto, Cycles: 1, Workers: 16},
 	}
 
 	command := &cobra.Command{
@@ -76,9 +73,8 @@ func addEngineCacheFlags(command *cobra.Command, options *benchEngineOptions) {
 	flags.Var((*sizeFlag)(&options.Memory), "memory", "memory_target, which bounds this whole process")
 	flags.BoolVar(&options.FixedMemory, "fixed-memory", false, "let --memory bound the cached objects alone")
 	addFolderFlag(command, &options.Folder, ".", "put the scratch book and store in `DIR`")
-	addPolicyFlag(command, &options.policy)
-	addChoiceFlag(command, choiceFlag[aio.Engine]{chosen: &options.engine, words: []aio.Engine{aio.Auto, aio.Uring, aio.Classic}},
-		"aio-engine", "I/O engine")
+	addPolicyFlag(command, &options.Policy)
+	addChoiceFlag(command, &options.AIOEngine, "aio-engine", "I/O engine", aio.Auto, aio.Uring, aio.Classic)
 	command.MarkFlagsMutuallyExclusive("keep", "dir")
 	cobra.CheckErr(command.MarkFlagDirname("keep"))
 }
@@ -106,7 +102,6 @@ func addEngineLoadFlags(command *cobra.Command, options *benchEngineOptions) {
 // complete checks the flags against each other, and fills in what follows from them.
 func (o *benchEngineOptions) complete(command *cobra.Command) error {
 	o.Phases = o.sizes.orDefault()
-	o.Policy, o.AIOEngine = o.policy[0], o.engine[0]
 	o.Preload = o.Preload || o.preloadOnly
 
 	if o.Duration == 0 && o.Operations == 0 && o.Bytes == 0 && !o.preloadOnly {

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -13,6 +12,7 @@ import (
 
 	"mse/pkg/bench"
 	"mse/pkg/conf"
+	"mse/pkg/format"
 )
 
 // maxCount is the most objects, requests or operations that a flag takes.
@@ -74,50 +74,6 @@ func (s *spanFlag) Set(text string) error {
 	return err
 }
 
-// choiceFlag is one of a few words. A later one replaces it, unless the flag takes several.
-type choiceFlag[T ~string] struct {
-	chosen  *[]T
-	words   []T
-	several bool
-}
-
-// addChoiceFlag also has the shell complete the words.
-func addChoiceFlag[T ~string](command *cobra.Command, flag choiceFlag[T], name, usage string) {
-	words := strings.Split(joinWords(flag.words, ","), ",")
-
-	command.Flags().Var(flag, name, usage+": "+strings.Join(words, ", "))
-	cobra.CheckErr(command.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(words, cobra.ShellCompDirectiveNoFileComp)))
-}
-
-func joinWords[T ~string](words []T, separator string) string {
-	texts := make([]string, len(words))
-	for i, word := range words {
-		texts[i] = string(word)
-	}
-
-	return strings.Join(texts, separator)
-}
-
-func (f choiceFlag[T]) Type() string   { return "NAME" }
-func (f choiceFlag[T]) String() string { return joinWords(*f.chosen, ",") }
-
-func (f choiceFlag[T]) Set(text string) error {
-	words := strings.Split(text, ",")
-	if !f.several {
-		words, *f.chosen = []string{text}, nil
-	}
-
-	for _, word := range words {
-		if !slices.Contains(f.words, T(word)) {
-			return fmt.Errorf("want one of %s", joinWords(f.words, ", "))
-		}
-
-		*f.chosen = append(*f.chosen, T(word))
-	}
-
-	return nil
-}
-
 // mixesFlag is a mix of sizes for each time that it is given.
 type mixesFlag []bench.SizeMix
 
@@ -159,10 +115,30 @@ func addFolderFlag(command *cobra.Command, folder *string, fallback, usage strin
 	cobra.CheckErr(command.MarkFlagDirname("dir"))
 }
 
-// addPolicyFlag leaves one policy in the slice.
-func addPolicyFlag(command *cobra.Command, policy *[]conf.Eviction) {
-	*policy = []conf.Eviction{conf.DefaultEnv().Eviction}
+func addPolicyFlag(command *cobra.Command, policy *conf.Eviction) {
+	*policy = conf.DefaultEnv().Eviction
 
-	addChoiceFlag(command, choiceFlag[conf.Eviction]{chosen: policy, words: []conf.Eviction{conf.Tiered, conf.TieredSize, conf.LRU}},
-		"policy", "eviction policy")
+	addChoiceFlag(command, policy, "policy", "eviction policy", conf.Tiered, conf.TieredSize, conf.LRU)
+}
+
+// refuseUnless is a usage error if one of the flags is given where it has no effect.
+func refuseUnless(command *cobra.Command, applies bool, reason string, flags ...string) error {
+	for _, name := range flags {
+		if !applies && command.Flags().Changed(name) {
+			return usageErrorf("--%s %s", name, reason)
+		}
+	}
+
+	return nil
+}
+
+func checkStoreSizes(sizes []int64) error {
+	for _, size := range sizes {
+		if size < conf.MinStoreSize || size > format.MaxStoreSize {
+			return usageErrorf("a store has from %s to %s, not %s",
+				conf.FormatSize(conf.MinStoreSize), conf.FormatSize(format.MaxStoreSize), conf.FormatSize(size))
+		}
+	}
+
+	return nil
 }

@@ -15,10 +15,10 @@ import (
 	"mse/internal/report"
 	"mse/pkg/bench"
 	"mse/pkg/conf"
-	"mse/pkg/format"
 )
 
 const (
+	typicalHeaderSize = 300
 	maxHeaderSize     = 64 * conf.KiB
 	fewestSampled     = 1000
 	mostSampled       = 1e9
@@ -27,17 +27,14 @@ const (
 
 type benchPlanOptions struct {
 	bench.PlanOptions
-	policy     []conf.Eviction
 	objectSize int64
-	headerSize int64
 	html       string
 	output     string
 	force      bool
 }
 
 func newBenchPlanCommand(app *application) *cobra.Command {
-	options := benchPlanOptions{headerSize: bench.DefaultHeaderSize}
-	options.SampleObjects = bench.DefaultSampleObjects
+	options := benchPlanOptions{PlanOptions: bench.PlanOptions{HeaderSize: typicalHeaderSize, SampleObjects: bench.DefaultSampleObjects}}
 
 	command := &cobra.Command{
 		Use:   "plan [FILE]",
@@ -70,7 +67,7 @@ never expire. A large trace is sampled by the hash of its keys.`,
 	flags.Var(numberIn(&options.ByteHitRatio, 0, 1), "byte-hit-ratio", "share of the bytes to serve")
 	flags.Var((*sizeFlag)(&options.Disk), "disk", "size of the store")
 	flags.Var((*sizeFlag)(&options.objectSize), "object-size", "mean size of a body, in place of FILE")
-	flags.Var((*sizeFlag)(&options.headerSize), "header-size", "mean size of a response's headers")
+	flags.Var((*sizeFlag)(&options.HeaderSize), "header-size", "mean size of a response's headers")
 	flags.Var((*sizesFlag)(&options.Stores), "capacity", "store sizes to show, in place of the whole range")
 	flags.Var((*spanFlag)(&options.Duration), "duration", "time that the trace covers, in place of what its times say")
 	flags.Var(numberIn(&options.SampleObjects, fewestSampled, mostSampled), "sample-objects", "sample a trace that has more objects")
@@ -78,22 +75,20 @@ never expire. A large trace is sampled by the hash of its keys.`,
 	flags.StringVarP(&options.output, "output", "o", "", "also write the recommended configuration to `FILE`")
 	flags.BoolVarP(&options.force, "force", "f", false, "let --html and --output replace a file")
 	addFolderFlag(command, &options.Folder, "", "put the scratch file in `DIR` (default $TMPDIR)")
-	addPolicyFlag(command, &options.policy)
+	addPolicyFlag(command, &options.Policy)
 
 	return command
 }
 
 // complete checks the flags against each other, and fills in what follows from them.
 func (o *benchPlanOptions) complete(command *cobra.Command, hasTrace bool) error {
-	o.Policy = o.policy[0]
-	o.HeaderSize = int(o.headerSize)
 	hasGoal := o.HitRatio > 0 || o.ByteHitRatio > 0
 
 	if !hasTrace && (o.Disk == 0 || !command.Flags().Changed("object-size")) {
 		return usageErrorf("name a trace or access log, or give --disk and --object-size")
 	}
 
-	if o.headerSize > maxHeaderSize {
+	if o.HeaderSize > maxHeaderSize {
 		return usageErrorf("--header-size is at most %s", conf.FormatSize(maxHeaderSize))
 	}
 
@@ -114,17 +109,6 @@ func (o *benchPlanOptions) complete(command *cobra.Command, hasTrace bool) error
 		refuseUnless(command, hasGoal || o.Disk > 0, "needs --hit-ratio, --byte-hit-ratio or --disk", "output"),
 		o.mayWrite(o.html, report.Signature),
 		o.mayWrite(o.output, ""))
-}
-
-func checkStoreSizes(sizes []int64) error {
-	for _, size := range sizes {
-		if size < conf.MinStoreSize || size > format.MaxStoreSize {
-			return usageErrorf("a store has from %s to %s, not %s",
-				conf.FormatSize(conf.MinStoreSize), conf.FormatSize(format.MaxStoreSize), conf.FormatSize(size))
-		}
-	}
-
-	return nil
 }
 
 // mayWrite refuses a path that holds something, unless that starts with the signature.
@@ -200,13 +184,18 @@ func runBenchPlan(command *cobra.Command, app *application, options benchPlanOpt
 }
 
 func runBenchArithmetic(app *application, options benchPlanOptions) error {
-	sizes, err := bench.SizeByArithmetic(options.Disk, options.objectSize, options.HeaderSize, options.Policy)
+	sizes, err := bench.SizeByArithmetic(bench.ArithmeticOptions{
+		Store:      options.Disk,
+		ObjectSize: options.objectSize,
+		HeaderSize: options.HeaderSize,
+		Policy:     options.Policy,
+	})
 	if err != nil {
 		return err
 	}
 
 	document := struct {
-		Recommendation bench.Sizes `json:"recommendation"`
+		Recommendation bench.CacheSizes `json:"recommendation"`
 	}{sizes}
 
 	return options.deliver(app, document, arithmeticPage(sizes, options.objectSize), sizes.Configuration)

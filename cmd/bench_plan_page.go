@@ -3,12 +3,10 @@ package cmd
 import (
 	"fmt"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"mse/internal/report"
 	"mse/pkg/bench"
-	"mse/pkg/conf"
 )
 
 const (
@@ -20,9 +18,9 @@ const (
 func planPage(name string, plan *bench.Plan) *report.Page {
 	page := &report.Page{Title: "Capacity plan for " + filepath.Base(name), Summary: planSummary(plan)}
 
-	var chosen bench.Sizes
+	var chosen bench.CacheSizes
 	if plan.Recommendation != nil {
-		chosen = plan.Recommendation.Sizes
+		chosen = plan.Recommendation.CacheSizes
 	}
 
 	if len(plan.Stores) > 0 {
@@ -62,17 +60,8 @@ func planSummary(plan *bench.Plan) string {
 		humanRatio(plan.Ceiling.HitRatio), humanRatio(plan.Ceiling.ByteHitRatio))
 }
 
-// shortSize spells a round size exactly, and any other to three digits.
-func shortSize(size int64) string {
-	if exact := conf.FormatSize(size); len(exact) <= len("1536m") {
-		return exact
-	}
-
-	return humanSize(size)
-}
-
 // curve is the frame of a chart over the sizes of some points.
-func curve(title, axis string, points []bench.Point, chosen int64) *report.Chart {
+func curve(title, axis string, points []bench.CurvePoint, chosen int64) *report.Chart {
 	chart := &report.Chart{Title: title, XTitle: axis, Marked: float64(chosen), MarkedLabel: shortSize(chosen)}
 
 	for _, point := range points {
@@ -83,7 +72,7 @@ func curve(title, axis string, points []bench.Point, chosen int64) *report.Chart
 	return chart
 }
 
-func hitRatioChart(title, axis string, points []bench.Point, chosen int64) *report.Chart {
+func hitRatioChart(title, axis string, points []bench.CurvePoint, chosen int64) *report.Chart {
 	chart := curve(title, axis, points, chosen)
 	chart.Top = 1
 	chart.Spell = func(ratio float64) string { return strings.Replace(humanRatio(ratio), ".0%", "%", 1) }
@@ -106,7 +95,7 @@ func storeSection(plan *bench.Plan, chosen int64) report.Section {
 	table := [][]string{{"STORE", "HIT RATIO", "BYTE HIT RATIO", "ORIGIN" + period, "WRITTEN" + period, "DRIVE WRITES/DAY", "OBJECTS", "BOOK"}}
 	origin, writes := report.Series{Name: "from the origin"}, report.Series{Name: "written to the store"}
 
-	var points []bench.Point
+	var points []bench.CurvePoint
 
 	for _, point := range plan.Stores {
 		fetched, written, wear := point.OriginBytesPerDay, point.WrittenBytesPerDay, fmt.Sprintf("%.2f", point.DriveWritesPerDay)
@@ -114,7 +103,7 @@ func storeSection(plan *bench.Plan, chosen int64) report.Section {
 			fetched, written, wear = point.OriginBytes, point.WrittenBytes, "-"
 		}
 
-		points = append(points, point.Point)
+		points = append(points, point.CurvePoint)
 		origin.Values = append(origin.Values, float64(fetched))
 		writes.Values = append(writes.Values, float64(written))
 		table = append(table, []string{
@@ -159,7 +148,7 @@ func memorySection(plan *bench.Plan, chosen int64) report.Section {
 	}
 }
 
-func sizesSection(sizes bench.Sizes) report.Section {
+func sizesSection(sizes bench.CacheSizes) report.Section {
 	return report.Section{
 		Heading: recommendationHeading,
 		Text:    fmt.Sprintf("The store holds up to %d objects, whose index takes %s of the memory.", sizes.Objects, humanSize(sizes.Index)),
@@ -173,7 +162,7 @@ func sizesSection(sizes bench.Sizes) report.Section {
 }
 
 func recommendationSection(recommended *bench.Recommendation) report.Section {
-	section := sizesSection(recommended.Sizes)
+	section := sizesSection(recommended.CacheSizes)
 	section.Figures = append(section.Figures,
 		report.Figure{Caption: "hit ratio", Value: humanRatio(recommended.HitRatio)},
 		report.Figure{Caption: "byte hit ratio", Value: humanRatio(recommended.ByteHitRatio)},
@@ -182,68 +171,11 @@ func recommendationSection(recommended *bench.Recommendation) report.Section {
 	return section
 }
 
-func arithmeticPage(sizes bench.Sizes, objectSize int64) *report.Page {
+func arithmeticPage(sizes bench.CacheSizes, objectSize int64) *report.Page {
 	return &report.Page{
 		Title: "Capacity plan",
 		Summary: fmt.Sprintf("A store of %s, full of objects of %s. How much is hot is a guess: an access log tells.",
 			shortSize(sizes.Store), shortSize(objectSize)),
 		Sections: []report.Section{sizesSection(sizes)},
 	}
-}
-
-// printPage shows a page on the terminal, with the first chart of each section.
-func printPage(app *application, page *report.Page) error {
-	_, err := fmt.Fprintln(app.stdout, page.Summary)
-
-	for _, section := range page.Sections {
-		fmt.Fprintf(app.stdout, "\n== %s ==\n", section.Heading)
-
-		if section.Text != "" {
-			fmt.Fprintln(app.stdout, section.Text)
-		}
-
-		if err = printSectionTable(app, section); err != nil {
-			return err
-		}
-
-		if len(section.Charts) > 0 && len(section.Charts[0].X) > 1 {
-			_, err = fmt.Fprint(app.stdout, "\n", section.Charts[0].Text())
-		}
-
-		if section.Code != "" {
-			_, err = fmt.Fprint(app.stdout, "\n", section.Code)
-		}
-	}
-
-	return err
-}
-
-// printSectionTable prints a section's table, or its figures as one.
-func printSectionTable(app *application, section report.Section) error {
-	rows := section.Table
-
-	if len(section.Figures) > 0 {
-		rows = [][]string{nil, nil}
-
-		for _, figure := range section.Figures {
-			rows[0] = append(rows[0], strings.ToUpper(figure.Caption))
-			rows[1] = append(rows[1], figure.Value)
-		}
-	}
-
-	if len(rows) == 0 {
-		return nil
-	}
-
-	headers := slices.Clone(rows[0])
-	for i := range headers {
-		headers[i] = ">" + headers[i]
-	}
-
-	table := app.newTable(headers...)
-	for _, row := range rows[1:] {
-		table.row(row...)
-	}
-
-	return table.flush()
 }

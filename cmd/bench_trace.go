@@ -11,13 +11,8 @@ import (
 	"mse/pkg/conf"
 )
 
-type benchTraceOptions struct {
-	bench.ReplayOptions
-	policy []conf.Eviction
-}
-
 func newBenchTraceCommand(app *application) *cobra.Command {
-	var options benchTraceOptions
+	var options bench.ReplayOptions
 
 	command := &cobra.Command{
 		Use:   "trace FILE",
@@ -52,12 +47,12 @@ A hit keeps the size that its object was stored with.`,
 	command.Flags().Var((*sizesFlag)(&options.Capacities), "capacity", "sizes of the caches")
 	command.Flags().BoolVar(&options.Engine, "engine", false, "run a real store of each size")
 	addFolderFlag(command, &options.Folder, ".", "put the scratch book and store in `DIR`")
-	addPolicyFlag(command, &options.policy)
+	addPolicyFlag(command, &options.Policy)
 
 	return command
 }
 
-func runBenchTrace(command *cobra.Command, app *application, options benchTraceOptions, path string) error {
+func runBenchTrace(command *cobra.Command, app *application, options bench.ReplayOptions, path string) error {
 	if len(options.Capacities) == 0 || slices.Contains(options.Capacities, 0) {
 		return usageErrorf(`give --capacity SIZE, above zero; "mse bench plan" tries the whole range by itself`)
 	}
@@ -76,11 +71,10 @@ func runBenchTrace(command *cobra.Command, app *application, options benchTraceO
 
 	progress, finish := app.benchProgress()
 	options.Progress = progress
-	options.Policy = options.policy[0]
 	options.Meta = syntheticMeta()
 	options.Logger = app.toolLogger()
 
-	results, err := bench.Replay(command.Context(), *input, options.ReplayOptions)
+	results, err := bench.Replay(command.Context(), *input, options)
 	finish()
 
 	if results == nil {
@@ -98,7 +92,7 @@ func runBenchTrace(command *cobra.Command, app *application, options benchTraceO
 
 func printReplayResults(app *application, results []bench.ReplayResult) error {
 	headers := []string{">CAPACITY", "POLICY", ">REQUESTS", ">MISSES", ">MISS RATIO", ">MISS BYTES", ">BYTE MISS RATIO"}
-	if results[0].StoreResult != nil {
+	if results[0].ReplayedStore != nil {
 		headers = append(headers, ">FILL", ">WRITE AMP", ">STORE WRITES", ">BOOK WRITES")
 	}
 
@@ -110,7 +104,7 @@ func printReplayResults(app *application, results []bench.ReplayResult) error {
 			fmt.Sprint(result.Misses), humanRatio(result.MissRatio), fmt.Sprint(result.MissBytes), humanRatio(result.ByteMissRatio),
 		}
 
-		if store := result.StoreResult; store != nil {
+		if store := result.ReplayedStore; store != nil {
 			row = append(row, humanRatio(store.Fill), fmt.Sprintf("%.2f", store.WriteAmplification),
 				humanSize(store.StoreBytes), humanSize(store.BookBytes))
 		}

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"mse/pkg/aio"
+	"mse/pkg/bench/internal/scratch"
 	"mse/pkg/conf"
 )
 
@@ -156,7 +157,7 @@ func (d *drive) newFolder(exists bool) (string, error) {
 
 	d.Size &^= aio.BlockSize - 1
 
-	return newScratch(parent, d.Size)
+	return scratch.Folder(parent, d.Size)
 }
 
 func (d *drive) adopt() error {

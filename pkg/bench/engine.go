@@ -9,9 +9,10 @@ import (
 	"time"
 
 	"mse/pkg/aio"
+	"mse/pkg/bench/internal/sizing"
+	"mse/pkg/bench/internal/testbed"
 	"mse/pkg/bench/internal/workload"
 	"mse/pkg/conf"
-	"mse/pkg/engine"
 )
 
 // EngineOptions describes synthetic load on a real book and store.
@@ -89,30 +90,22 @@ type EngineResult struct {
 // nil if the load never began.
 func LoadEngine(ctx context.Context, options EngineOptions) (_ *EngineReport, err error) {
 	populations := options.populations()
-	sizes := layout{
-		store:  options.Store,
-		book:   cmp.Or(options.Book, options.bookSize(populations)),
-		memory: options.Memory,
-		policy: options.Policy,
-		engine: options.AIOEngine,
-	}
-	where := site{parent: options.Folder, keep: options.Keep, reuse: options.Force}
 
-	bed, err := openTestbed(ctx, where, sizes, options.Meta, engine.Options{FixedMemory: options.FixedMemory, Logger: options.Logger})
+	bed, err := testbed.Open(ctx, options.testbed(populations))
 	if err != nil {
 		return nil, err
 	}
-	defer func() { err = errors.Join(err, bed.close()) }()
+	defer func() { err = errors.Join(err, bed.Close()) }()
 
 	run := newEngineRun(bed, options, populations)
-	report := &EngineReport{Store: bed.storeSize(), Book: bed.env.Books[0].Size, Memory: options.Memory}
+	report := &EngineReport{Store: bed.StoreSize(), Book: bed.BookSize(), Memory: options.Memory}
 
 	if options.Preload {
 		report.Preload, err = run.preload(ctx)
 	}
 
 	if options.Restart && err == nil {
-		err = bed.restart()
+		err = bed.Restart()
 	}
 
 	if err == nil {
@@ -120,7 +113,7 @@ func LoadEngine(ctx context.Context, options EngineOptions) (_ *EngineReport, er
 	}
 
 	if err == nil && report.Operations > 0 {
-		report.Fill, err = bed.fill()
+		report.Fill, err = bed.Fill()
 	}
 
 	report.Interrupted = ctx.Err() != nil
@@ -143,6 +136,24 @@ func (o *EngineOptions) populations() []workload.Population {
 	return populations
 }
 
+func (o *EngineOptions) testbed(populations []workload.Population) testbed.Options {
+	return testbed.Options{
+		Layout: sizing.Layout{
+			Store:  o.Store,
+			Book:   cmp.Or(o.Book, o.bookSize(populations)),
+			Memory: o.Memory,
+			Policy: o.Policy,
+			Engine: o.AIOEngine,
+		},
+		FixedMemory: o.FixedMemory,
+		Folder:      o.Folder,
+		Keep:        o.Keep,
+		Force:       o.Force,
+		Meta:        o.Meta,
+		Logger:      o.Logger,
+	}
+}
+
 // bookSize is enough for the phase with the smallest objects to fill the store.
 func (o *EngineOptions) bookSize(populations []workload.Population) int64 {
 	objects := 0.0
@@ -156,7 +167,7 @@ func (o *EngineOptions) bookSize(populations []workload.Population) int64 {
 
 	var size int64
 	for _, population := range populations {
-		size = max(size, bookFor(o.Store, int64(population.Sizes.Mean()), len(o.Meta), objects))
+		size = max(size, testbed.BookFor(o.Store, int64(population.Sizes.Mean()), len(o.Meta), objects))
 	}
 
 	return size

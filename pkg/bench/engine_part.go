@@ -1,16 +1,19 @@
 package bench
 
-import "mse/pkg/bench/internal/measure"
+import (
+	"mse/pkg/bench/internal/measure"
+	"mse/pkg/bench/internal/testbed"
+)
 
 // part adds up a stretch of the run.
 type part struct {
 	effort
-	found      [tiers]int64
+	found      [testbed.Tiers]int64
 	refused    int64
 	storeReads int64
 	writes     Writes
 	peak       int64
-	end        gauges
+	end        testbed.Gauges
 }
 
 func newPart() *part {
@@ -37,21 +40,21 @@ func (p *part) reset() {
 	*p = part{effort: effort{latencies: p.latencies}}
 }
 
-func (p *part) result(bed *testbed) EngineResult {
-	reads := p.found[nowhere] + p.found[inMemory] + p.found[onDisk]
+func (p *part) result(bed *testbed.Testbed) EngineResult {
+	reads := p.found[testbed.Nowhere] + p.found[testbed.InMemory] + p.found[testbed.OnDisk]
 
 	return EngineResult{
 		Throughput:     p.throughput(),
 		Reads:          reads,
-		MemoryHitRatio: measure.Ratio(p.found[inMemory], reads),
-		DiskHitRatio:   measure.Ratio(p.found[onDisk], reads),
-		MissRatio:      measure.Ratio(p.found[nowhere], reads),
+		MemoryHitRatio: measure.Ratio(p.found[testbed.InMemory], reads),
+		DiskHitRatio:   measure.Ratio(p.found[testbed.OnDisk], reads),
+		MissRatio:      measure.Ratio(p.found[testbed.Nowhere], reads),
 		StoreReads:     p.storeReads,
 		Refused:        p.refused,
 		Writes:         p.writes,
-		Objects:        p.end.storeObjects,
-		Fill:           bed.estimatedFill(p.end),
-		PayloadShare:   measure.Ratio(p.end.payload, bed.env.MemoryTarget.Bytes),
+		Objects:        p.end.StoreObjects,
+		Fill:           bed.EstimatedFill(p.end),
+		PayloadShare:   measure.Ratio(p.end.Payload, bed.MemoryTarget()),
 		PeakResident:   p.peak,
 	}
 }

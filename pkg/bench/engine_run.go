@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"mse/pkg/bench/internal/measure"
+	"mse/pkg/bench/internal/testbed"
 	"mse/pkg/bench/internal/workload"
 )
 
@@ -23,7 +24,7 @@ const (
 // phase or a tenth does, with all workers at rest in between.
 type engineRun struct {
 	EngineOptions
-	bed         *testbed
+	bed         *testbed.Testbed
 	populations []workload.Population
 	workers     []*worker
 
@@ -33,17 +34,17 @@ type engineRun struct {
 }
 
 type worker struct {
-	user
+	*testbed.User
 	*part
 	random *rand.Rand
 }
 
-func newEngineRun(bed *testbed, options EngineOptions, populations []workload.Population) *engineRun {
+func newEngineRun(bed *testbed.Testbed, options EngineOptions, populations []workload.Population) *engineRun {
 	r := &engineRun{EngineOptions: options, bed: bed, populations: populations}
 
 	for i := range uint64(options.Workers) {
 		r.workers = append(r.workers, &worker{
-			user:   user{bed: bed},
+			User:   bed.User(),
 			part:   newPart(),
 			random: rand.New(rand.NewPCG(options.Traffic.Seed, i)),
 		})
@@ -68,7 +69,7 @@ func (r *engineRun) preload(ctx context.Context) (*EngineResult, error) {
 			for next := r.done.Add(1); next <= population.Objects && ctx.Err() == nil; next = r.done.Add(1) {
 				began, object := time.Now(), population.Object(uint64(population.Objects-next))
 
-				w.aim(object)
+				w.Aim(object)
 
 				if err := w.offer(object); err != nil {
 					return err
@@ -127,7 +128,7 @@ func (r *engineRun) measure(ctx context.Context, report *EngineReport) (err erro
 
 // stretch has every worker do some work, and adds what happened to the parts.
 func (r *engineRun) stretch(ctx context.Context, progress func(), parts []*part, work func(context.Context, *worker) error) error {
-	this, before := newPart(), r.bed.gauges()
+	this, before := newPart(), r.bed.Gauges()
 	stopWatching := watchResident(&this.peak, progress)
 
 	err := this.time(func() error {
@@ -140,7 +141,7 @@ func (r *engineRun) stretch(ctx context.Context, progress func(), parts []*part,
 	})
 
 	// What was admitted must have been written before the two are compared.
-	err = cmp.Or(err, this.time(r.bed.engine.Sync))
+	err = cmp.Or(err, this.time(r.bed.Sync))
 
 	stopWatching()
 
@@ -149,8 +150,8 @@ func (r *engineRun) stretch(ctx context.Context, progress func(), parts []*part,
 		w.reset()
 	}
 
-	this.end = r.bed.gauges()
-	this.storeReads = this.end.storeReads - before.storeReads
+	this.end = r.bed.Gauges()
+	this.storeReads = this.end.StoreReads - before.StoreReads
 	this.writes = writesBetween(before, this.end, this.writes.AdmittedBytes)
 
 	for _, part := range parts {
@@ -187,7 +188,7 @@ func watchResident(peak *int64, tick func()) (stop func()) {
 
 // offer writes an object whose key has been aimed at.
 func (w *worker) offer(object workload.Object) error {
-	admitted, err := w.write(object)
+	admitted, err := w.Write(object)
 	if admitted {
 		w.writes.AdmittedBytes += object.Size
 	} else {

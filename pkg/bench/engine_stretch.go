@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"mse/pkg/bench/internal/testbed"
 	"mse/pkg/bench/internal/workload"
 )
 
@@ -83,15 +84,17 @@ func (s *stretchLoad) over(now time.Duration) bool {
 
 // operate does one operation, and returns the bytes that it read or wrote.
 func (s *stretchLoad) operate(ctx context.Context, w *worker, object workload.Object) (int64, error) {
-	w.aim(object)
+	w.Aim(object)
 
 	if s.WriteShare == 0 || w.random.Float64() >= s.WriteShare {
-		found, err := w.read(ctx, object)
+		found, err := w.Read(ctx, object)
 		if err != nil {
 			return 0, err
 		}
 
-		if w.found[found]++; found != nowhere {
+		w.found[found]++
+
+		if found != testbed.Nowhere {
 			return object.Size, nil
 		}
 

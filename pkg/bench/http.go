@@ -40,9 +40,12 @@ type HTTPOptions struct {
 	Progress Progress
 }
 
+// HTTPResult is what the client saw: rates, latencies, statuses, and what failed.
+type HTTPResult = load.Result
+
 // HTTPReport is the outcome of [LoadHTTP].
 type HTTPReport struct {
-	load.Result
+	HTTPResult
 	Origin *OriginReport `json:"origin,omitempty"`
 	Trace  *TraceSummary `json:"trace,omitempty"`
 
@@ -179,7 +182,7 @@ func (o *HTTPOptions) measure(ctx context.Context, client *load.Client) (*HTTPRe
 
 	var err error
 
-	report.Result, err = client.Run(ctx, run)
+	report.HTTPResult, err = client.Run(ctx, run)
 
 	return report, err
 }

@@ -8,7 +8,6 @@ import (
 	"io"
 	"math"
 	"math/rand/v2"
-	"slices"
 	"testing"
 
 	"mse/pkg/bench/internal/workload"
@@ -108,21 +107,5 @@ func TestInterruptionReportsWhatWasRead(t *testing.T) {
 	plan, err := MakePlan(ctx, input, PlanOptions{Policy: conf.LRU, Folder: t.TempDir()})
 	if !errors.Is(err, context.Canceled) || !plan.Interrupted || plan.Requests != 1500 || len(plan.Stores) == 0 {
 		t.Errorf("the plan is %+v, %v", plan, err)
-	}
-}
-
-func TestLadder(t *testing.T) {
-	for _, test := range []struct {
-		low, high int64
-		want      []int64
-	}{
-		{10, 1, []int64{12}},
-		{10, 40, []int64{12, 16, 24, 32, 48}},
-		{16, 16, []int64{16}},
-		{4, 1000, []int64{4, 8, 16, 32, 64, 128, 256, 512, 1024}},
-	} {
-		if got := ladder(test.low, test.high); !slices.Equal(got, test.want) {
-			t.Errorf("from %d to %d: %v", test.low, test.high, got)
-		}
 	}
 }

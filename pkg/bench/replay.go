@@ -30,16 +30,16 @@ type ReplayResult struct {
 	Capacity int64         `json:"capacity"`
 	Policy   conf.Eviction `json:"policy"`
 	TraceSummary
-	Misses        int64   `json:"misses"`
-	MissBytes     int64   `json:"miss_bytes"`
-	MissRatio     float64 `json:"miss_ratio"`
-	ByteMissRatio float64 `json:"byte_miss_ratio"`
-	*StoreResult          // nil without the engine
-	Interrupted   bool    `json:"interrupted,omitempty"`
+	Misses         int64   `json:"misses"`
+	MissBytes      int64   `json:"miss_bytes"`
+	MissRatio      float64 `json:"miss_ratio"`
+	ByteMissRatio  float64 `json:"byte_miss_ratio"`
+	*ReplayedStore         // nil without the engine
+	Interrupted    bool    `json:"interrupted,omitempty"`
 }
 
-// StoreResult is how a real store stood at the end of a trace.
-type StoreResult struct {
+// ReplayedStore is how a real store stood at the end of a trace.
+type ReplayedStore struct {
 	Fill float64 `json:"fill"` // the share of it that live bodies take
 	Writes
 }

@@ -7,10 +7,11 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"mse/pkg/bench/internal/sizing"
+	"mse/pkg/bench/internal/testbed"
 	"mse/pkg/bench/internal/trace"
 	"mse/pkg/bench/internal/workload"
 	"mse/pkg/conf"
-	"mse/pkg/engine"
 )
 
 const (
@@ -28,62 +29,56 @@ const (
 // engineReplayer asks real engines for each request, and stores what they lack.
 type engineReplayer struct {
 	ctx     context.Context
-	results []ReplayResult
-	users   []*user
-	starts  []gauges
+	engines []replayEngine
+}
+
+// replayEngine is the engine of one capacity.
+type replayEngine struct {
+	bed    *testbed.Testbed
+	user   *testbed.User
+	start  testbed.Gauges
+	result *ReplayResult
 }
 
 func newEngineReplayer(ctx context.Context, results []ReplayResult, options ReplayOptions) (*engineReplayer, error) {
-	r := &engineReplayer{ctx: ctx, results: results}
+	r := &engineReplayer{ctx: ctx}
 
 	for i := range results {
-		capacity := results[i].Capacity
-		sizes := layout{
-			store:  capacity,
-			book:   min(bookFor(capacity, smallReplayObject, len(options.Meta), math.Inf(1)), mostReplayBook),
-			memory: min(max(capacity/replayMemoryShare, leastReplayMemory), mostReplayMemory),
-			policy: options.Policy,
-		}
-
-		bed, err := openTestbed(ctx, site{parent: options.Folder}, sizes, options.Meta, engine.Options{FixedMemory: true, Logger: options.Logger})
+		bed, err := testbed.Open(ctx, options.testbed(results[i].Capacity))
 		if err != nil {
 			return nil, errors.Join(err, r.finish())
 		}
 
-		results[i].StoreResult = new(StoreResult)
-		r.users = append(r.users, &user{bed: bed})
-		r.starts = append(r.starts, bed.gauges())
+		results[i].ReplayedStore = new(ReplayedStore)
+		r.engines = append(r.engines, replayEngine{bed: bed, user: bed.User(), start: bed.Gauges(), result: &results[i]})
 	}
 
 	return r, nil
 }
 
+func (o *ReplayOptions) testbed(capacity int64) testbed.Options {
+	return testbed.Options{
+		Layout: sizing.Layout{
+			Store:  capacity,
+			Book:   min(testbed.BookFor(capacity, smallReplayObject, len(o.Meta), math.Inf(1)), mostReplayBook),
+			Memory: min(max(capacity/replayMemoryShare, leastReplayMemory), mostReplayMemory),
+			Policy: o.Policy,
+		},
+		FixedMemory: true,
+		Folder:      o.Folder,
+		Meta:        o.Meta,
+		Logger:      o.Logger,
+	}
+}
+
 // request is finished even after an interruption, so that the counts agree.
 func (r *engineReplayer) request(request *trace.Request) error {
-	id := xxh3.Hash(request.Key)
+	ctx := context.WithoutCancel(r.ctx)
+	object := workload.Object{ID: xxh3.Hash(request.Key), Size: request.Size}
 
-	for i, user := range r.users {
-		// The size is left out of the key, which must stay the same when that changes.
-		user.aim(workload.Object{ID: id})
-
-		found, err := user.read(context.WithoutCancel(r.ctx), workload.Object{ID: id, Size: anySize})
-		if err != nil {
+	for _, engine := range r.engines {
+		if err := engine.request(ctx, object); err != nil {
 			return err
-		}
-
-		if found != nowhere {
-			continue
-		}
-
-		r.results[i].miss(request.Size)
-
-		admitted, err := user.write(workload.Object{ID: id, Size: request.Size})
-		if err != nil {
-			return err
-		}
-
-		if admitted {
-			r.results[i].AdmittedBytes += request.Size
 		}
 	}
 
@@ -91,22 +86,35 @@ func (r *engineReplayer) request(request *trace.Request) error {
 }
 
 func (r *engineReplayer) finish() (err error) {
-	for i, user := range r.users {
-		bed, result := user.bed, &r.results[i]
-
-		fill, fillError := bed.fill()
-		result.Fill = fill
-		result.Writes = writesBetween(r.starts[i], bed.gauges(), result.AdmittedBytes)
-
-		err = errors.Join(err, fillError, bed.close())
+	for _, engine := range r.engines {
+		err = errors.Join(err, engine.finish())
 	}
 
 	return err
 }
 
-// bookFor sizes a book for a store full of synthetic objects of one size, or for so many if that is fewer.
-func bookFor(store, objectSize int64, headerSize int, objects float64) int64 {
-	each := engine.CostOf(syntheticKeyLength, headerSize, objectSize)
+func (s replayEngine) request(ctx context.Context, object workload.Object) error {
+	// The size is left out of the key, which must stay the same when that changes.
+	s.user.Aim(workload.Object{ID: object.ID})
 
-	return holdingsOf(min(float64(store)/float64(each.StoreBytes), objects), each).bookSize()
+	found, err := s.user.Read(ctx, workload.Object{ID: object.ID, Size: testbed.AnySize})
+	if err != nil || found != testbed.Nowhere {
+		return err
+	}
+
+	s.result.miss(object.Size)
+
+	admitted, err := s.user.Write(object)
+	if admitted {
+		s.result.AdmittedBytes += object.Size
+	}
+
+	return err
+}
+
+func (s replayEngine) finish() (err error) {
+	s.result.Fill, err = s.bed.Fill()
+	s.result.Writes = writesBetween(s.start, s.bed.Gauges(), s.result.AdmittedBytes)
+
+	return errors.Join(err, s.bed.Close())
 }

@@ -6,6 +6,9 @@ import (
 	"mse/pkg/bench/internal/measure"
 )
 
+// Latency is the percentiles of a set of durations, in microseconds: P50, P99, P999 and Max.
+type Latency = measure.Latency
+
 // Throughput is how much was done in a stretch of time, and what it cost.
 type Throughput struct {
 	Seconds             float64 `json:"seconds"`

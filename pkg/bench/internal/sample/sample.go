@@ -1,11 +1,11 @@
-package bench
+// Package sample keeps as much of a trace as can be simulated many times over.
+package sample
 
 import (
 	"bufio"
 	"context"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"io"
 	"maps"
 	"math"
@@ -14,6 +14,8 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"mse/pkg/bench/internal/scratch"
+	"mse/pkg/bench/internal/sizing"
 	"mse/pkg/bench/internal/trace"
 	"mse/pkg/engine"
 )
@@ -37,17 +39,17 @@ const (
 	originLength = len("http://www.example.com")
 )
 
-// sample is the requests for those keys whose hash is below a limit. A cache
+// Sample is the requests for those keys whose hash is below a limit. A cache
 // that is smaller by the same rate misses the same share of them.
 //
 // The limit halves whenever the sample grows too large, so the trace is read
 // once. Only the objects are in memory; the requests are in a nameless file.
-type sample struct {
+type Sample struct {
 	maxObjects int
 
 	limit    uint64
 	numbers  map[uint64]uint32 // by hash, of the objects that are still in the sample
-	objects  []sampledObject   // by number
+	objects  []Object          // by number
 	requests int64             // of the objects that are still in the sample
 
 	file    *os.File
@@ -55,24 +57,23 @@ type sample struct {
 	records int64
 }
 
-type sampledObject struct {
-	size      int64 // as first requested
-	requests  int64
-	keyLength int32
-	dropped   bool
+// Object is one of a sample's objects.
+type Object struct {
+	Size      int64 // as first requested
+	KeyLength int32
+
+	dropped  bool
+	requests int64
 }
 
-func newSample(folder string, maxObjects int) (*sample, error) {
-	file, err := os.CreateTemp(folder, "mse-bench-")
+// New returns an empty sample, whose file is in a folder.
+func New(folder string, maxObjects int) (*Sample, error) {
+	file, err := scratch.File(folder)
 	if err != nil {
-		return nil, fmt.Errorf("cannot make a scratch file (--dir chooses where): %w", err)
+		return nil, err
 	}
 
-	if err := os.Remove(file.Name()); err != nil {
-		return nil, errors.Join(err, file.Close())
-	}
-
-	return &sample{
+	return &Sample{
 		maxObjects: maxObjects,
 		limit:      math.MaxUint64,
 		numbers:    map[uint64]uint32{},
@@ -81,16 +82,23 @@ func newSample(folder string, maxObjects int) (*sample, error) {
 	}, nil
 }
 
-func (s *sample) close() {
+// Close frees the file.
+func (s *Sample) Close() {
 	s.file.Close()
 }
 
-// rate is the share of all keys that is in the sample.
-func (s *sample) rate() float64 {
+// Rate is the share of all keys that is in the sample.
+func (s *Sample) Rate() float64 {
 	return float64(s.limit) / math.MaxUint64
 }
 
-func (s *sample) add(request *trace.Request) error {
+// Objects lists the objects of a finished sample, by number.
+func (s *Sample) Objects() []Object {
+	return s.objects
+}
+
+// Add takes in a request, if its key is in the sample.
+func (s *Sample) Add(request *trace.Request) error {
 	hash := xxh3.Hash(request.Key)
 	if hash > s.limit {
 		return nil
@@ -100,7 +108,7 @@ func (s *sample) add(request *trace.Request) error {
 	if !known {
 		number = uint32(len(s.objects))
 		s.numbers[hash] = number
-		s.objects = append(s.objects, sampledObject{size: request.Size, keyLength: keyLength(request.Key)})
+		s.objects = append(s.objects, Object{Size: request.Size, KeyLength: keyLength(request.Key)})
 	}
 
 	s.objects[number].requests++
@@ -114,7 +122,7 @@ func (s *sample) add(request *trace.Request) error {
 	return s.write(number, request.Size)
 }
 
-func (s *sample) write(object uint32, size int64) error {
+func (s *Sample) write(object uint32, size int64) error {
 	record := binary.LittleEndian.AppendUint32(s.writer.AvailableBuffer(), object)
 	_, err := s.writer.Write(binary.LittleEndian.AppendUint64(record, uint64(size)))
 
@@ -129,11 +137,11 @@ func keyLength(key []byte) int32 {
 	case len(key) > originLength:
 		return int32(len(key))
 	default:
-		return typicalKeyLength
+		return sizing.TypicalKeyLength
 	}
 }
 
-func (s *sample) halve() {
+func (s *Sample) halve() {
 	s.limit /= 2
 
 	maps.DeleteFunc(s.numbers, func(hash uint64, number uint32) bool {
@@ -146,16 +154,16 @@ func (s *sample) halve() {
 	})
 }
 
-// hurry thins the sample until it takes only a moment to simulate.
-func (s *sample) hurry() {
+// Hurry thins the sample until it takes only a moment to simulate.
+func (s *Sample) Hurry() {
 	for s.requests > hurriedRequests && len(s.numbers) > hurriedObjects {
 		s.halve()
 	}
 }
 
-// finish ends the adding. It removes the dropped objects and their requests, and
+// Finish ends the adding. It removes the dropped objects and their requests, and
 // numbers the others from 0.
-func (s *sample) finish() error {
+func (s *Sample) Finish() error {
 	if err := s.writer.Flush(); err != nil || len(s.numbers) == len(s.objects) {
 		return err
 	}
@@ -172,7 +180,7 @@ func (s *sample) finish() error {
 	// The file is rewritten in place, as the writing never overtakes the reading.
 	s.writer.Reset(io.NewOffsetWriter(s.file, 0))
 
-	err := s.replay(context.Background(), func(requests []engine.SimulatedRequest) {
+	err := s.Replay(context.Background(), func(requests []engine.SimulatedRequest) {
 		for _, request := range requests {
 			if !s.objects[request.Object].dropped {
 				_ = s.write(renumbered[request.Object], request.Size) // the writer keeps its error for Flush
@@ -180,14 +188,14 @@ func (s *sample) finish() error {
 		}
 	})
 
-	s.objects = slices.DeleteFunc(s.objects, func(object sampledObject) bool { return object.dropped })
+	s.objects = slices.DeleteFunc(s.objects, func(object Object) bool { return object.dropped })
 	s.records, s.numbers = s.requests, nil
 
 	return errors.Join(err, s.writer.Flush())
 }
 
-// replay visits the sample's requests in order, some at a time. Several may run at once.
-func (s *sample) replay(ctx context.Context, visit func([]engine.SimulatedRequest)) error {
+// Replay visits the sample's requests in order, some at a time. Several may run at once.
+func (s *Sample) Replay(ctx context.Context, visit func([]engine.SimulatedRequest)) error {
 	reader := io.NewSectionReader(s.file, 0, s.records*recordSize)
 	buffer := make([]byte, recordsAtOnce*recordSize)
 	requests := make([]engine.SimulatedRequest, recordsAtOnce)

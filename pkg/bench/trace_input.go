@@ -15,6 +15,15 @@ type TraceInput struct {
 	Reader io.Reader
 }
 
+type (
+	// TraceSummary describes what was read of a trace: its Format, its Requests
+	// and their Bytes, the Seconds that they cover, and what was Skipped.
+	TraceSummary = trace.Summary
+
+	// TraceSkip counts the Lines that were left out for one Reason, and has the FirstLine of them.
+	TraceSkip = trace.Skip
+)
+
 // openTrace is a trace being read, whose reading ends with a context.
 type openTrace struct {
 	*trace.Reader

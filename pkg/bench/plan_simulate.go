@@ -11,6 +11,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"mse/pkg/bench/internal/measure"
+	"mse/pkg/bench/internal/sample"
+	"mse/pkg/bench/internal/sizing"
 	"mse/pkg/engine"
 )
 
@@ -24,12 +26,12 @@ const (
 // planner simulates caches on a sample, and scales what they do to the whole trace.
 type planner struct {
 	PlanOptions
-	sample *sample
+	sample *sample.Sample
 	costs  []engine.Cost
 	plan   *Plan
 
-	perObject               holdings // the mean costs
-	wholeStore, wholeMemory int64    // sizes that hold every object
+	perObject               sizing.Holdings // the mean costs
+	wholeStore, wholeMemory int64           // sizes that hold every object
 }
 
 // tally is what one simulation counted.
@@ -38,20 +40,20 @@ type tally struct {
 	mostObjects                      int
 }
 
-func newPlanner(sample *sample, summary TraceSummary, options PlanOptions) (*planner, error) {
-	if err := sample.finish(); err != nil {
+func newPlanner(sampled *sample.Sample, summary TraceSummary, options PlanOptions) (*planner, error) {
+	if err := sampled.Finish(); err != nil {
 		return nil, err
 	}
 
-	if len(sample.objects) == 0 {
+	if len(sampled.Objects()) == 0 {
 		return nil, errors.New("no object is left in the sample: raise --sample-objects")
 	}
 
-	p := &planner{PlanOptions: options, sample: sample, costs: make([]engine.Cost, len(sample.objects)), plan: &Plan{
+	p := &planner{PlanOptions: options, sample: sampled, costs: make([]engine.Cost, len(sampled.Objects())), plan: &Plan{
 		Policy:       options.Policy,
 		TraceSummary: summary,
 		Days:         cmp.Or(options.Duration.Seconds(), summary.Seconds) / secondsPerDay,
-		SampleRate:   sample.rate(),
+		SampleRate:   sampled.Rate(),
 	}}
 
 	var (
@@ -59,22 +61,22 @@ func newPlanner(sample *sample, summary TraceSummary, options PlanOptions) (*pla
 		store, memory, book, index int64
 	)
 
-	for i, object := range sample.objects {
-		cost := engine.CostOf(int(object.keyLength), options.HeaderSize, object.size)
+	for i, object := range sampled.Objects() {
+		cost := engine.CostOf(int(object.KeyLength), int(options.HeaderSize), object.Size)
 		p.costs[i] = cost
 		first.misses++
-		first.missBytes += object.size
+		first.missBytes += object.Size
 		store += cost.StoreBytes
 		memory += cost.MemoryBytes
 		book += cost.BookBytes
 		index += cost.IndexBytes
 	}
 
-	p.perObject = holdings{book: measure.Ratio(book, first.misses), index: measure.Ratio(index, first.misses)}
+	p.perObject = sizing.Holdings{Book: measure.Ratio(book, first.misses), Index: measure.Ratio(index, first.misses)}
 	p.wholeStore = int64(math.Ceil(float64(p.scale(store)+1) / engine.UsableStoreShare))
 	p.wholeMemory = p.scale(memory)
 	p.plan.Objects, p.plan.UniqueBytes = p.scale(first.misses), p.scale(first.missBytes)
-	p.plan.Ceiling = p.outcome(first)
+	p.plan.Ceiling = p.predict(first)
 
 	return p, nil
 }
@@ -88,13 +90,13 @@ func (p *planner) daily(amount int64) int64 {
 	return int64(measure.Ratio(amount, p.plan.Days))
 }
 
-// outcome scales the misses and not the hits. A few hot objects have many of the
+// predict scales the misses and not the hits. A few hot objects have many of the
 // hits, so those depend on whether the sample happens to include them.
-func (p *planner) outcome(counted tally) Outcome {
+func (p *planner) predict(counted tally) Prediction {
 	requests := min(p.scale(counted.misses), p.plan.Requests)
 	bytes := min(p.scale(counted.missBytes), p.plan.Bytes)
 
-	return Outcome{
+	return Prediction{
 		HitRatio:          measure.Ratio(p.plan.Requests-requests, p.plan.Requests),
 		ByteHitRatio:      measure.Ratio(p.plan.Bytes-bytes, p.plan.Bytes),
 		OriginRequests:    requests,
@@ -111,7 +113,7 @@ func (p *planner) simulate(ctx context.Context, room int64, cost func(*engine.Co
 
 	var costed []engine.SimulatedRequest
 
-	err := p.sample.replay(ctx, func(requests []engine.SimulatedRequest) {
+	err := p.sample.Replay(ctx, func(requests []engine.SimulatedRequest) {
 		costed = costed[:0]
 		for _, request := range requests {
 			costed = append(costed, engine.SimulatedRequest{Object: request.Object, Size: cost(&p.costs[request.Object])})
@@ -144,13 +146,13 @@ func (p *planner) storePoint(ctx context.Context, size int64) (StorePoint, error
 
 	// A store that the trace does not fill will be filled by more of the same.
 	held := p.perObject
-	held.objects = float64(p.scale(int64(counted.mostObjects))) * max(1, float64(size)/float64(p.wholeStore))
+	held.Objects = float64(p.scale(int64(counted.mostObjects))) * max(1, float64(size)/float64(p.wholeStore))
 	written := p.scale(counted.admittedBytes)
 
 	return StorePoint{
-		Point:              Point{Size: size, Outcome: p.outcome(counted)},
-		Objects:            int64(held.objects),
-		Book:               held.bookSize(),
+		CurvePoint:         CurvePoint{Size: size, Prediction: p.predict(counted)},
+		Objects:            int64(held.Objects),
+		Book:               held.BookSize(),
 		WrittenBytes:       written,
 		WrittenBytesPerDay: p.daily(written),
 		DriveWritesPerDay:  measure.Ratio(p.daily(written), size),
@@ -158,10 +160,10 @@ func (p *planner) storePoint(ctx context.Context, size int64) (StorePoint, error
 	}, err
 }
 
-func (p *planner) memoryPoint(ctx context.Context, target int64, held holdings) (Point, error) {
-	counted, err := p.simulate(ctx, held.payloadAt(target), func(cost *engine.Cost) int64 { return cost.MemoryBytes })
+func (p *planner) memoryPoint(ctx context.Context, target int64, held sizing.Holdings) (CurvePoint, error) {
+	counted, err := p.simulate(ctx, held.PayloadAt(target), func(cost *engine.Cost) int64 { return cost.MemoryBytes })
 
-	return Point{Size: target, Outcome: p.outcome(counted)}, err
+	return CurvePoint{Size: target, Prediction: p.predict(counted)}, err
 }
 
 // simulateAll returns the points for the sizes; after an error, those before it.

@@ -1,4 +1,4 @@
-package bench
+package testbed
 
 import (
 	"context"
@@ -20,60 +20,66 @@ const (
 
 	objectLifetime = 365 * 24 * time.Hour
 
-	// anySize accepts an object of whatever size it was stored with.
-	anySize = -1
+	// AnySize accepts an object of whatever size it was stored with.
+	AnySize = -1
 )
 
-// tier is where a read found its object.
-type tier int
+// Tier is where a read found its object.
+type Tier int
 
+// The tiers, and their number.
 const (
-	nowhere tier = iota
-	inMemory
-	onDisk
-	tiers
+	Nowhere Tier = iota
+	InMemory
+	OnDisk
+	Tiers
 )
 
-// user reads and writes a testbed's objects, from one goroutine.
-type user struct {
-	bed    *testbed
+// User reads and writes a testbed's objects, from one goroutine.
+type User struct {
+	bed    *Testbed
 	key    []byte
 	pieces [][]byte
 }
 
-// aim sets the key for the reads and writes that follow.
-func (u *user) aim(name workload.Object) {
+// User returns a new user.
+func (t *Testbed) User() *User {
+	return &User{bed: t}
+}
+
+// Aim sets the key for the reads and writes that follow.
+func (u *User) Aim(name workload.Object) {
 	u.key = name.AppendPath(append(u.key[:0], keyOrigin...))
 }
 
-// read looks the object up, and compares all of its body.
-func (u *user) read(ctx context.Context, want workload.Object) (tier, error) {
+// Read looks the object up, and compares all of its body.
+func (u *User) Read(ctx context.Context, want workload.Object) (Tier, error) {
 	object, err := u.bed.engine.Lookup(u.key, nil)
 	if errors.Is(err, engine.ErrNotFound) {
-		return nowhere, nil
+		return Nowhere, nil
 	}
 
 	if err != nil {
-		return nowhere, err
+		return Nowhere, err
 	}
 	defer object.Close()
 
-	if want.Size == anySize {
+	if want.Size == AnySize {
 		want.Size = object.Size()
 	}
 
 	if err := u.verify(ctx, object, want); err != nil {
-		return nowhere, fmt.Errorf("reading %s: %w", u.key, err)
+		return Nowhere, fmt.Errorf("reading %s: %w", u.key, err)
 	}
 
 	if object.FromDisk() {
-		return onDisk, nil
+		return OnDisk, nil
 	}
 
-	return inMemory, nil
+	return InMemory, nil
 }
 
-func (u *user) verify(ctx context.Context, object *engine.Object, want workload.Object) (err error) {
+func (u *User) verify(ctx context.Context, object *engine.Object, want workload.Object) (err error) {
 	if object.Size() != want.Size {
 		return fmt.Errorf("it has %d bytes, and was written with %d", object.Size(), want.Size)
 	}
@@ -100,14 +106,14 @@ func (u *user) verify(ctx context.Context, object *engine.Object, want workload.
 	return nil
 }
 
-// write offers the engine an object, and reports whether it took it.
-func (u *user) write(object workload.Object) (admitted bool, err error) {
+// Write offers the engine an object, and reports whether it took it.
+func (u *User) Write(object workload.Object) (admitted bool, err error) {
 	cache, now := u.bed.engine, time.Now()
 
 	writer, err := cache.Create(cache.Ticket(), engine.Description{
 		Key:      string(u.key),
 		Status:   http.StatusOK,
-		Meta:     u.bed.meta,
+		Meta:     u.bed.options.Meta,
 		Lifetime: engine.Lifetime{Stored: now, Expires: now.Add(objectLifetime)},
 	}, engine.Placement{}, object.Size)
 

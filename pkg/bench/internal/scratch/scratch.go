@@ -1,0 +1,54 @@
+// Package scratch makes the files that a benchmark works in.
+package scratch
+
+import (
+	"errors"
+	"fmt"
+	"os"
+
+	"mse/pkg/aio"
+	"mse/pkg/conf"
+)
+
+const namePrefix = "mse-bench-"
+
+// Folder makes a new folder in parent, if that has so much room. The caller removes it.
+func Folder(parent string, room int64) (string, error) {
+	if err := needRoom(parent, room); err != nil {
+		return "", err
+	}
+
+	folder, err := os.MkdirTemp(parent, namePrefix)
+	if err != nil {
+		return "", fmt.Errorf("cannot make scratch files (--dir chooses where): %w", err)
+	}
+
+	return folder, nil
+}
+
+// File makes a file with no name, which is gone however the process ends.
+// A parent of "" is the system's folder for such files.
+func File(parent string) (*os.File, error) {
+	file, err := os.CreateTemp(parent, namePrefix)
+	if err != nil {
+		return nil, fmt.Errorf("cannot make a scratch file (--dir chooses where): %w", err)
+	}
+
+	if err := os.Remove(file.Name()); err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+
+	return file, nil
+}
+
+func needRoom(path string, room int64) error {
+	const fraction = conf.MiB - 1
+
+	space, err := aio.OS.Space(path)
+	if err == nil && space.Free < room {
+		return fmt.Errorf("%s has %s free, and the scratch files need %s: choose another place or a smaller size",
+			path, conf.FormatSize(space.Free&^fraction), conf.FormatSize((room+fraction)&^fraction))
+	}
+
+	return err
+}

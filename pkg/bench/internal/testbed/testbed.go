@@ -1,0 +1,124 @@
+// Package testbed runs a real engine on a book and a store of its own, with
+// synthetic objects whose every byte is verified.
+package testbed
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"os"
+
+	"mse/pkg/bench/internal/scratch"
+	"mse/pkg/bench/internal/sizing"
+	"mse/pkg/conf"
+	"mse/pkg/engine"
+)
+
+// Options describes a testbed.
+type Options struct {
+	sizing.Layout
+	FixedMemory bool // Memory bounds the cached objects alone
+
+	Folder string // the parent of a scratch folder
+	Keep   string // a folder to use in place of that, and to leave
+	Force  bool   // a cache that is already in Keep may be used
+
+	Meta   []byte // what every object has for headers
+	Logger *slog.Logger
+}
+
+// Testbed is an open engine, and the files under it.
+type Testbed struct {
+	options Options
+	env     conf.Env
+	engine  *engine.Engine
+	scratch string // the folder to remove at the end; "" for one that is kept
+}
+
+// BookFor sizes a book for a store full of synthetic objects of one size, or for so many if that is fewer.
+func BookFor(store, objectSize int64, headerSize int, objects float64) int64 {
+	each := engine.CostOf(syntheticKeyLength, headerSize, objectSize)
+
+	return sizing.HoldingsOf(min(float64(store)/float64(each.StoreBytes), objects), each).BookSize()
+}
+
+// Open makes the files and starts the engine.
+func Open(ctx context.Context, options Options) (_ *Testbed, err error) {
+	if options.Logger == nil {
+		options.Logger = slog.New(slog.DiscardHandler)
+	}
+
+	t := &Testbed{options: options}
+
+	if options.Keep == "" {
+		if t.scratch, err = scratch.Folder(options.Folder, options.Book+options.Store); err != nil {
+			return nil, err
+		}
+	}
+
+	if err = t.provide(ctx); err == nil {
+		err = t.start()
+	}
+
+	if err != nil {
+		return nil, errors.Join(err, t.Close())
+	}
+
+	return t, nil
+}
+
+func (t *Testbed) start() (err error) {
+	t.engine, err = engine.Open(t.env, engine.Options{FixedMemory: t.options.FixedMemory, Logger: t.options.Logger})
+
+	return err
+}
+
+func (t *Testbed) stop() error {
+	running := t.engine
+	if running == nil {
+		return nil
+	}
+
+	t.engine = nil
+
+	return running.Close()
+}
+
+// Restart leaves the memory cache empty.
+func (t *Testbed) Restart() error {
+	if err := t.stop(); err != nil {
+		return err
+	}
+
+	return t.start()
+}
+
+// Sync waits until all that was admitted has been written.
+func (t *Testbed) Sync() error {
+	return t.engine.Sync()
+}
+
+// Close stops the engine, and removes the files unless they are to be kept.
+func (t *Testbed) Close() error {
+	err := t.stop()
+	if t.scratch != "" {
+		err = errors.Join(err, os.RemoveAll(t.scratch))
+	}
+
+	return err
+}
+
+// StoreSize is that of the options, or of a kept cache's own store.
+func (t *Testbed) StoreSize() int64 {
+	return t.env.Books[0].Stores[0].Size
+}
+
+// BookSize is that of the options, or of a kept cache's own book.
+func (t *Testbed) BookSize() int64 {
+	return t.env.Books[0].Size
+}
+
+// MemoryTarget is the memory of the options.
+func (t *Testbed) MemoryTarget() int64 {
+	return t.options.Memory
+}

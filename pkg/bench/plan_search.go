@@ -1,0 +1,136 @@
+package bench
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"mse/pkg/bench/internal/sizing"
+	"mse/pkg/conf"
+	"mse/pkg/engine"
+)
+
+const (
+	// curveRange is how many times smaller than the whole trace a curve starts.
+	curveRange = 4096
+
+	// Memory is recommended to serve hotHitShare of the hits, as long as that
+	// takes no more than hotStoreShare of the store's size.
+	hotHitShare   = 0.8
+	hotStoreShare = 0.05
+)
+
+// run draws the curves, and searches them for the cache to recommend.
+func (p *planner) run(ctx context.Context) (err error) {
+	sizes := slices.Compact(slices.Sorted(slices.Values(p.Stores)))
+	if len(sizes) == 0 {
+		sizes = sizing.Ladder(max(conf.MinStoreSize, p.wholeStore/curveRange), p.wholeStore)
+	}
+
+	if p.plan.Stores, err = simulateAll(ctx, p, "simulating stores", sizes, p.storePoint); err != nil {
+		return err
+	}
+
+	chosen, err := p.chooseStore(ctx)
+	if err != nil {
+		return err
+	}
+
+	held := cmp.Or(chosen, &p.plan.Stores[len(p.plan.Stores)-1]).held
+	memoryPoint := func(ctx context.Context, target int64) (CurvePoint, error) { return p.memoryPoint(ctx, target, held) }
+
+	targets := sizing.Ladder(held.TargetFor(p.wholeMemory/curveRange), held.TargetFor(p.wholeMemory))
+	if p.plan.Memories, err = simulateAll(ctx, p, "simulating memory", targets, memoryPoint); err != nil || chosen == nil {
+		return err
+	}
+
+	memory, err := memoryPoint(ctx, p.chooseMemory(chosen))
+	if err != nil {
+		return err
+	}
+
+	recommended, err := cacheFor(held, chosen.Size, memory.Size, p.Policy)
+	if err != nil {
+		return err
+	}
+
+	p.plan.Recommendation = &Recommendation{
+		CacheSizes:        recommended,
+		Prediction:        chosen.Prediction,
+		MemoryHitRatio:    min(memory.HitRatio, chosen.HitRatio),
+		DriveWritesPerDay: chosen.DriveWritesPerDay,
+	}
+
+	return nil
+}
+
+func (p *planner) satisfies(predicted Prediction) bool {
+	return predicted.HitRatio >= p.HitRatio && predicted.ByteHitRatio >= p.ByteHitRatio
+}
+
+// chooseStore returns the store to recommend, or nil.
+func (p *planner) chooseStore(ctx context.Context) (*StorePoint, error) {
+	if p.Disk > 0 {
+		point, err := p.storePoint(ctx, p.Disk)
+		return &point, err
+	}
+
+	if p.HitRatio == 0 && p.ByteHitRatio == 0 {
+		return nil, nil
+	}
+
+	if p.plan.Reachable = new(p.satisfies(p.plan.Ceiling)); !*p.plan.Reachable {
+		return nil, nil
+	}
+
+	return p.smallestStore(ctx)
+}
+
+// smallestStore bisects between a store that is too small and one that is large
+// enough, as one that holds the whole trace is. The curve gives it a start.
+func (p *planner) smallestStore(ctx context.Context) (*StorePoint, error) {
+	enough, err := p.storePoint(ctx, sizing.Round(max(p.wholeStore, conf.MinStoreSize)))
+	least := int64(conf.MinStoreSize)
+
+	consider := func(point StorePoint) {
+		switch {
+		case point.Size >= enough.Size:
+		case p.satisfies(point.Prediction):
+			enough = point
+		default:
+			least = sizing.Round(point.Size + 1)
+		}
+	}
+
+	for _, point := range p.plan.Stores {
+		consider(point)
+	}
+
+	for err == nil && least < enough.Size {
+		p.Progress.report("finding the smallest store", least, enough.Size)
+
+		middle := sizing.Round((least + enough.Size) / 2)
+		if middle >= enough.Size {
+			middle = least
+		}
+
+		var point StorePoint
+
+		point, err = p.storePoint(ctx, middle)
+		consider(point)
+	}
+
+	return &enough, err
+}
+
+func (p *planner) chooseMemory(store *StorePoint) int64 {
+	target := store.held.TargetFor(int64(float64(store.Size) * engine.UsableStoreShare * hotStoreShare))
+
+	for _, point := range p.plan.Memories {
+		if point.HitRatio >= hotHitShare*store.HitRatio {
+			return min(target, point.Size)
+		}
+	}
+
+	return target
+}

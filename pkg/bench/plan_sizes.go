@@ -1,0 +1,61 @@
+package bench
+
+import (
+	"fmt"
+
+	"mse/pkg/bench/internal/sizing"
+	"mse/pkg/conf"
+	"mse/pkg/engine"
+	"mse/pkg/format"
+)
+
+// Without a trace, nothing tells how much is hot. This much of the store is a start.
+const guessedHotShare = 1.0 / 256
+
+// CacheSizes is a recommended cache.
+type CacheSizes struct {
+	Store  int64 `json:"store"`
+	Book   int64 `json:"book"`
+	Memory int64 `json:"memory"`
+
+	Objects int64 `json:"objects"`      // the most that the store holds at once
+	Index   int64 `json:"index_memory"` // the part of Memory that they take while only on disk
+
+	// Configuration is TOML that mkfs accepts. Its devices lie beside the file.
+	Configuration string `json:"config"`
+}
+
+// ArithmeticOptions describes a store that is full of objects of one mean size.
+type ArithmeticOptions struct {
+	Store      int64
+	ObjectSize int64 // of a body
+	HeaderSize int64
+	Policy     conf.Eviction
+}
+
+// SizeByArithmetic sizes the book and the memory for a store, with no trace.
+func SizeByArithmetic(options ArithmeticOptions) (CacheSizes, error) {
+	store := float64(options.Store)
+	each := engine.CostOf(sizing.TypicalKeyLength, int(options.HeaderSize), options.ObjectSize)
+	held := sizing.HoldingsOf(store*engine.UsableStoreShare/float64(each.StoreBytes), each)
+
+	return cacheFor(held, options.Store, held.TargetFor(int64(store*guessedHotShare)), options.Policy)
+}
+
+func cacheFor(held sizing.Holdings, store, memory int64, policy conf.Eviction) (CacheSizes, error) {
+	if store > format.MaxStoreSize || !held.FitOneBook() {
+		return CacheSizes{}, fmt.Errorf("%s with %.0f objects is more than one store and one book hold: plan for one drive at a time",
+			conf.FormatSize(store), held.Objects)
+	}
+
+	layout := sizing.Layout{Store: store, Book: held.BookSize(), Memory: memory, Policy: policy}
+
+	return CacheSizes{
+		Store:         layout.Store,
+		Book:          layout.Book,
+		Memory:        layout.Memory,
+		Objects:       int64(held.Objects),
+		Index:         held.IndexSize(),
+		Configuration: layout.Configuration(`From "mse bench plan". Relative filenames start at this file's folder.`),
+	}, nil
+}
