@@ -60,6 +60,42 @@ func TestPurgeThatReachedOnlyAStandInHolds(t *testing.T) {
 	})
 }
 
+func TestPurgeHoldsAgainstAnOldCopyThatToolsHaveOpened(t *testing.T) {
+	withRig(t, oneStore(10*mib), func(r *rig) {
+		copies := map[string][]byte{"/book": nil, "/book.store1": nil}
+
+		r.put("key", 100)
+		r.offline(func() {
+			for path := range copies {
+				var err error
+				copies[path], err = r.disk.ReadFile(path)
+				r.must(err)
+			}
+		})
+
+		r.must(second(r.Purge([]byte("key"), Hard)))
+		r.offline(func() {
+			for path, content := range copies {
+				r.must(r.disk.ReplaceFile(path, content))
+			}
+
+			for range 3 {
+				image, err := r.opener.Book(r.env.Books[0])
+				r.must(err)
+
+				opened, err := r.opener.Recover(image, r.env.Books[0], r.env.Eviction)
+				r.must(err)
+				r.must(opened.Close())
+			}
+		})
+		r.expect(false, "key")
+
+		r.put("new", 100)
+		r.restart()
+		r.expect(true, "new")
+	})
+}
+
 func TestFailedBookServesNothingWhileItWaitsToBeTakenOut(t *testing.T) {
 	withRig(t, oneStore(10*mib), func(r *rig) {
 		r.put("key", 100)

@@ -86,7 +86,7 @@ func (e *Engine) acknowledge(invalidation statelog.Invalidation) error {
 			mu.Lock()
 			defer mu.Unlock()
 
-			reached[device.config.ID] = current.Epoch
+			reached[device.config.ID] = current.Term
 		}
 
 		return nil

@@ -103,7 +103,8 @@ func (e *Engine) startBook(device *bookDevice, how manner) error {
 
 	e.noteSize(target, image.Super.Size)
 
-	if e.statelog.Book(config.ID).MustBeEmptied(config.Filename, &image.Super) && how != emptied {
+	known := e.statelog.Book(config.ID)
+	if known.MustBeEmptied(config.Filename, &image.Super) && how != emptied {
 		e.logger.Warn("the book missed invalidations that it cannot catch up with, and starts empty", "book", config.ID)
 		how = emptied
 	}
@@ -111,6 +112,9 @@ func (e *Engine) startBook(device *bookDevice, how manner) error {
 	if how == emptied {
 		image.Empty()
 	}
+
+	// The superblock that empties the book also starts its term, so a crash leaves both or neither.
+	image.Super.Term = max(image.Super.Term, known.InvalidatedIn) + 1
 
 	opened, err := book.Open(image, book.Options{
 		Config:   config,

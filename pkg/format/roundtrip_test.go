@@ -44,7 +44,7 @@ func sampleSuperblock() Superblock {
 	geometry, _ := NewGeometry(64<<20, 0, 10<<20)
 	super := Superblock{
 		UID: testBook, ID: "sixteen-letters-", Secret: 7, Generation: 9, Geometry: geometry,
-		HighWater: 256, Epoch: 3, JournalStart: 5 * BlockSize, Sequence: 77,
+		HighWater: 256, Epoch: 3, Term: 2, JournalStart: 5 * BlockSize, Sequence: 77,
 		Bans: BanList{Side: 1, Length: 10, Checksum: 11, Newest: 12},
 	}
 	super.Stores[0] = StoreEntry{ID: "first", UID: 1, Size: 10 << 20, Generation: 2}

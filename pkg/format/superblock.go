@@ -15,7 +15,7 @@ const MaxStores = 64
 //	 72  slots (4)          76  high-water mark (4)  80  epoch (8)
 //	 88  journal start (8)  96  sequence (8)        104  ban list checksum (8)
 //	112  newest ban (8)    120  ban list length (4) 124  ban list side (1)
-//	125  clean (1)
+//	125  clean (1)         128  term (8)
 //
 // Sectors 1 to 7 each hold 12 stores of 40 bytes: ID (16), UID (8), size (8) and
 // generation (8). Every sector has the superblock's generation at 496.
@@ -33,6 +33,10 @@ type Superblock struct {
 
 	// Epoch counts the times that the book was opened for writing.
 	Epoch uint64
+
+	// Term is 1 in a new book, and rises each time that a server takes it into
+	// service. Tools leave it alone, so an old copy stays recognisable after them.
+	Term uint64
 
 	// Clean says that the slot journal is empty. Otherwise a frame of this epoch
 	// lies at JournalStart, so that a wiped journal cannot pass for an empty one.
@@ -84,6 +88,7 @@ func (s *Superblock) Encode(block []byte, offset int64) {
 	le.PutUint32(block[120:], s.Bans.Length)
 	block[124] = byte(s.Bans.Side)
 	block[125] = flag(s.Clean, 1)
+	le.PutUint64(block[128:], s.Term)
 
 	for index, store := range s.Stores {
 		field := block[storeEntryOffset(index):]
@@ -118,6 +123,7 @@ func DecodeSuperblock(block []byte, offset int64) (Superblock, error) {
 		},
 		HighWater:    le.Uint32(block[76:]),
 		Epoch:        le.Uint64(block[80:]),
+		Term:         le.Uint64(block[128:]),
 		JournalStart: le.Uint64(block[88:]),
 		Sequence:     le.Uint64(block[96:]),
 		Bans: BanList{

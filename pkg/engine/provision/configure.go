@@ -98,7 +98,7 @@ func (j *job) planBook(selection mount.Selection) (*bookPlan, error) {
 	}
 
 	if plan.book.action.Verb != Keep {
-		plan.super = format.Superblock{UID: newUID(), ID: selection.Book.ID, Secret: rand.Uint64(), Clean: true}
+		plan.super = format.Superblock{UID: newUID(), ID: selection.Book.ID, Secret: rand.Uint64(), Term: 1, Clean: true}
 	} else if wanted, _ := selection.Book.Geometry(plan.super.Size); wanted != plan.super.Geometry {
 		plan.book.action.Detail = "its journals keep their sizes until `mse mkfs resize`"
 	}

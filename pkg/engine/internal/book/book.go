@@ -65,7 +65,7 @@ type Book struct {
 	*latch.Latch // trips when the book fails or is closed
 
 	UID      format.UID
-	Epoch    uint64
+	Term     uint64
 	Geometry format.Geometry
 
 	options  Options
@@ -95,7 +95,7 @@ func Open(image *ledger.Image, options Options) (*Book, error) {
 	b := &Book{
 		Latch:      latch.New(),
 		UID:        image.Super.UID,
-		Epoch:      image.Super.Epoch + 1,
+		Term:       image.Super.Term,
 		Geometry:   image.Super.Geometry,
 		options:    options,
 		counters:   options.Counters,

@@ -46,7 +46,7 @@ type Book struct {
 	// by "" for the book.
 	Offline map[string]string `json:"offline,omitempty"`
 
-	// InvalidatedIn is the last epoch in which the book took an invalidation. A copy
+	// InvalidatedIn is the last term in which the book took an invalidation. A copy
 	// of it from an earlier one has missed that.
 	InvalidatedIn uint64 `json:"invalidated_in,omitempty"`
 
@@ -62,7 +62,7 @@ func (b Book) MustBeEmptied(path string, super *format.Superblock) bool {
 		return b.MissedTooMuch || b.Path == path && b.InvalidatedIn > 0
 	}
 
-	return b.MissedTooMuch || super.Epoch < b.InvalidatedIn
+	return b.MissedTooMuch || super.Term < b.InvalidatedIn
 }
 
 // Log is the statelog of one instance.
@@ -146,15 +146,15 @@ func (l *Log) SetOffline(bookID, storeID, reason string) error {
 }
 
 // CaughtUp records that a book has durably made up for all that it had missed.
-func (l *Log) CaughtUp(config conf.Book, uid format.UID, epoch uint64) error {
+func (l *Log) CaughtUp(config conf.Book, uid format.UID, term uint64) error {
 	return l.update(config.ID, func(book *Book) bool {
-		missed := book.missedAny() || book.InvalidatedIn >= epoch
+		missed := book.missedAny()
 		if !missed && book.UID == uid && book.Path == config.Filename {
 			return false
 		}
 
 		if *book = (Book{UID: uid, Path: config.Filename, Offline: book.Offline, InvalidatedIn: book.InvalidatedIn}); missed {
-			book.InvalidatedIn = epoch
+			book.InvalidatedIn = term
 		}
 
 		return true
@@ -186,7 +186,7 @@ func (l *Log) Forget(id string) error {
 }
 
 // Record notes an invalidation against every book but those that have it durably,
-// whose epochs are given. It fails only if some book's miss could not be recorded.
+// whose terms are given. It fails only if some book's miss could not be recorded.
 func (l *Log) Record(invalidation Invalidation, reached map[string]uint64) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -194,14 +194,14 @@ func (l *Log) Record(invalidation Invalidation, reached map[string]uint64) error
 	anyMissed := false
 
 	for id, book := range l.state.Books {
-		epoch, took := reached[id]
+		term, took := reached[id]
 		anyMissed = anyMissed || !took
 
 		switch {
-		case took && book.InvalidatedIn == epoch, !took && book.MissedTooMuch:
+		case took && book.InvalidatedIn == term, !took && book.MissedTooMuch:
 			continue
 		case took:
-			book.InvalidatedIn = epoch
+			book.InvalidatedIn = term
 		case len(book.Missed) == maxMissed || book.MissedBytes+invalidation.size() > maxMissedBytes:
 			book.Missed, book.MissedBytes, book.MissedTooMuch = nil, 0, true
 		default:
