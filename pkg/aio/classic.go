@@ -2,7 +2,6 @@ package aio
 
 import (
 	"cmp"
-	"io"
 	"sync"
 	"sync/atomic"
 )
@@ -50,17 +49,7 @@ func (d *classicDriver) transferOne(kind Kind, request Request) error {
 	d.acquire()
 	defer d.release()
 
-	if kind == KindWrite {
-		_, err := d.WriteAt(request.Buffer, request.Offset)
-		return err
-	}
-
-	_, err := d.ReadAt(request.Buffer, request.Offset)
-	if err == io.EOF {
-		return io.ErrUnexpectedEOF
-	}
-
-	return err
+	return d.transferNow(kind, request)
 }
 
 func (d *classicDriver) sync() error {

@@ -2,6 +2,7 @@ package aio
 
 import (
 	"errors"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -145,6 +146,21 @@ func (f *file) descriptor() int {
 
 func (f *file) ready() error {
 	return nil
+}
+
+// transferNow blocks the calling thread for one request.
+func (f *file) transferNow(kind Kind, request Request) error {
+	if kind == KindWrite {
+		_, err := f.WriteAt(request.Buffer, request.Offset)
+		return err
+	}
+
+	_, err := f.ReadAt(request.Buffer, request.Offset)
+	if err == io.EOF {
+		return io.ErrUnexpectedEOF
+	}
+
+	return err
 }
 
 func (f *file) resize(size int64) error {

@@ -20,6 +20,11 @@ const (
 
 	// maxRetries bounds the attempts in a row that move nothing.
 	maxRetries = 16
+
+	// After this many calls in a row that met no other, reads up to loneReadSize skip
+	// the ring. Calls that come at random then block a thread 2% of the time at most.
+	loneCalls    = 16
+	loneReadSize = 128 << 10
 )
 
 // uringDriver runs requests through a ring.
@@ -28,12 +33,18 @@ const (
 // first lets the other runnable goroutines add their requests, and submits for
 // them all. Completions are collected after each submission, and by a goroutine
 // that sleeps in the runtime's poller, so that no thread waits for the disk.
+//
+// The exception is a reader that has had the device to itself for a while. Waking
+// the poller's thread would double its wait on a fast drive, so it calls pread.
 type uringDriver struct {
 	*file
 	ring   *ring
 	target int32 // the file's descriptor
 	limit  int
 	calls  sync.Pool
+
+	mayBlock bool         // there is another processor for the other goroutines
+	alone    atomic.Int64 // calls since one last met another
 
 	entering sync.Mutex // held around ring.enter; taken before mutex
 
@@ -78,7 +89,7 @@ func newUringDriver(file *file, requests int) (driver, error) {
 		return nil, errors.Join(err, ring.close())
 	}
 
-	d := &uringDriver{file: file, ring: ring, target: int32(file.descriptor()), limit: limit}
+	d := &uringDriver{file: file, ring: ring, target: int32(file.descriptor()), limit: limit, mayBlock: runtime.GOMAXPROCS(0) > 1}
 	d.calls.New = func() any { return &call{done: make(chan struct{}, 1)} }
 
 	// Read calls back each time that the ring turns readable, until it is closed.
@@ -98,6 +109,14 @@ func newUringDriver(file *file, requests int) (driver, error) {
 }
 
 func (d *uringDriver) transfer(kind Kind, requests []Request) error {
+	if d.outstanding.Add(int64(len(requests))) > 1 {
+		d.alone.Store(0)
+	} else if d.alone.Add(1) > loneCalls && d.mayBlock && kind == KindRead && len(requests[0].Buffer) <= loneReadSize {
+		defer d.outstanding.Add(-1)
+
+		return d.transferNow(kind, requests[0])
+	}
+
 	c := d.calls.Get().(*call)
 	c.opcode = opcodeRead
 	c.unstarted = requests
@@ -106,8 +125,6 @@ func (d *uringDriver) transfer(kind Kind, requests []Request) error {
 	if kind == KindWrite {
 		c.opcode = opcodeWrite
 	}
-
-	d.outstanding.Add(int64(len(requests)))
 
 	d.mutex.Lock()
 	busy := d.inFlight > 0
