@@ -24,6 +24,7 @@ func CompileBan(expression string) (engine.BanTest, error) {
 // every host, and returns once that is durable. For a path it counts only the
 // objects of hosts that it has seen since Start.
 func (s *Server) Purge(url string, mode engine.PurgeMode) (int, error) {
+	url, _, _ = strings.Cut(url, "#")
 	if message.IsTarget(url) {
 		return s.cache.PurgePath(url, mode)
 	}
@@ -31,7 +32,6 @@ func (s *Server) Purge(url string, mode engine.PurgeMode) (int, error) {
 	// The target must stay as it is spelled, which net/url does not promise.
 	scheme, rest, _ := strings.Cut(url, "://")
 	scheme = strings.ToLower(scheme)
-	rest, _, _ = strings.Cut(rest, "#")
 
 	hostEnd := strings.IndexAny(rest+"/", "/?")
 	host, target := rest[:hostEnd], "/"+strings.TrimPrefix(rest[hostEnd:], "/")

@@ -9,6 +9,7 @@ import (
 	"math"
 	"net/http"
 	"net/http/httputil"
+	"regexp"
 	"strings"
 
 	"mse/pkg/proxy/internal/message"
@@ -18,6 +19,8 @@ import (
 const maxHeadSize = 256 << 10
 
 var errHeadTooLarge = fmt.Errorf("the head of the response is larger than %d bytes", maxHeadSize)
+
+var folds = regexp.MustCompile(`[ \t]*(\r?\n[ \t]+)+`)
 
 // readSection reads lines up to and with an empty one.
 func readSection(reader *bufio.Reader) (string, error) {
@@ -46,9 +49,6 @@ func readSection(reader *bufio.Reader) (string, error) {
 }
 
 func (r *Response) readHead(reader *bufio.Reader) error {
-	// Room for the fields that the cache adds.
-	const spareFields = 4
-
 	head, err := readSection(reader)
 	if err != nil {
 		return err
@@ -64,12 +64,9 @@ func (r *Response) readHead(reader *bufio.Reader) error {
 	}
 
 	r.Status = int(status)
-	r.Header = make(message.Header, 0, strings.Count(fields, "\n")+spareFields)
 
-	for line := range strings.Lines(fields) {
-		if !r.addLine(strings.TrimSuffix(line[:len(line)-1], "\r")) {
-			return fmt.Errorf("malformed header line %.80q", line)
-		}
+	if r.Header, err = parseFields(fields); err != nil {
+		return err
 	}
 
 	if version == "HTTP/1.1" {
@@ -81,20 +78,33 @@ func (r *Response) readHead(reader *bufio.Reader) error {
 	return nil
 }
 
-// addLine mends what RFC 9112, 5 has a proxy mend: folded lines, and spaces before the colon.
-func (r *Response) addLine(line string) bool {
-	field, valid := message.ParseField(line)
+// parseFields mends what RFC 9112, 5 has a proxy mend: folded lines, and spaces before the colon.
+func parseFields(lines string) (message.Header, error) {
+	// Room for the fields that the cache adds.
+	const spareFields = 4
 
-	if last := len(r.Header) - 1; !valid && last >= 0 && (line[0] == ' ' || line[0] == '\t') {
-		field, valid = message.ParseField(r.Header[last].Name + ":" + r.Header[last].Value + " " + message.TrimSpace(line))
-		r.Header = r.Header[:last]
-	} else if name, value, found := strings.Cut(line, ":"); !valid && found {
-		field, valid = message.ParseField(strings.TrimRight(name, " \t") + ":" + value)
+	if strings.Contains(lines, "\n ") || strings.Contains(lines, "\n\t") {
+		lines = folds.ReplaceAllLiteralString(lines, " ")
 	}
 
-	r.Header = append(r.Header, field)
+	header := make(message.Header, 0, strings.Count(lines, "\n")+spareFields)
 
-	return valid
+	for line := range strings.Lines(lines) {
+		line = strings.TrimSuffix(line[:len(line)-1], "\r")
+
+		field, valid := message.ParseField(line)
+		if !valid && strings.Contains(line, ":") {
+			field, valid = message.ParseField(strings.TrimRight(field.Name, " \t") + line[len(field.Name):])
+		}
+
+		if !valid {
+			return nil, fmt.Errorf("malformed header line %.80q", line)
+		}
+
+		header = append(header, field)
+	}
+
+	return header, nil
 }
 
 // frame finds where the body ends (RFC 9112, 6.3), and removes the fields that said so.
@@ -141,19 +151,22 @@ func (r *Response) frame(request *Request) error {
 	return nil
 }
 
+// contentLength accepts a number that is repeated (RFC 9110, 8.6).
 func contentLength(header message.Header) (int64, error) {
-	length := int64(message.UnknownLength)
+	if !header.Has("Content-Length") {
+		return message.UnknownLength, nil
+	}
 
-	for list := header.Combined("Content-Length"); list != ""; {
-		var member string
-		member, list = message.NextMember(list)
+	list := header.Combined("Content-Length")
+	first, _, _ := strings.Cut(list, ",")
+	length, valid := message.ParseDigits(message.TrimSpace(first), math.MaxInt64)
 
-		value, valid := message.ParseDigits(member, math.MaxInt64)
-		if !valid || value == math.MaxInt64 || length != message.UnknownLength && value != length {
-			return message.UnknownLength, fmt.Errorf("invalid Content-Length %.80q", header.Combined("Content-Length"))
-		}
+	for member := range message.Members(list) {
+		valid = valid && member == message.TrimSpace(first)
+	}
 
-		length = value
+	if !valid || length == math.MaxInt64 {
+		return message.UnknownLength, fmt.Errorf("invalid Content-Length %.80q", list)
 	}
 
 	return length, nil

@@ -8,6 +8,7 @@ package cache
 
 import (
 	"context"
+	"hash/maphash"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -50,6 +51,7 @@ type Cache struct {
 	hosts       hostList
 	renewals    chan struct{}
 	fills       gate
+	loopSeed    maphash.Seed
 
 	ctx        context.Context // of the fetches, which may outlive their clients
 	cancel     context.CancelFunc
@@ -70,6 +72,7 @@ func New(storage *engine.Engine, counters *counter.HTTP, accessLog *accesslog.Lo
 		logger:    logger,
 		renewals:  make(chan struct{}, maxRenewals),
 		fills:     newGate(storage.MemoryTarget()),
+		loopSeed:  maphash.MakeSeed(),
 	}
 
 	c.ctx, c.cancel = context.WithCancel(context.Background())

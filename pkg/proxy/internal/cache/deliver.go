@@ -72,7 +72,8 @@ func (x *exchange) chooseCoding() (unpack bool) {
 
 	// These are not the bytes that the origin sent.
 	if unpack != packed {
-		r.header.Delete("Content-MD5", "Content-Digest", "Repr-Digest", "Accept-Ranges")
+		r.header.Delete("Accept-Ranges")
+		semantics.DeleteDigests(&r.header)
 
 		if tag := r.header.Get("ETag"); tag != "" && !strings.HasPrefix(tag, semantics.WeakPrefix) {
 			r.header.Set("ETag", x.rules.Text.Join(semantics.WeakPrefix, tag))

@@ -252,6 +252,10 @@ func (x *exchange) wantsFarRange() bool {
 func (x *exchange) recover(failure error) error {
 	x.abandonFlight(failure)
 
+	if x.responder == nil {
+		return nil
+	}
+
 	// It is looked up anew, as it may have been purged while the backend took its time.
 	object := x.lookup()
 	if object == nil {

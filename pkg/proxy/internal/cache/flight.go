@@ -97,13 +97,17 @@ func (t *flightTable) remove(f *flight) {
 	}
 }
 
-// abandonFlight ends the flight that the exchange leads, if any, with nothing
-// to share. Without a failure its followers consult the cache again.
+// abandon ends a flight with nothing to share. Without a failure its followers consult the cache again.
+func (t *flightTable) abandon(f *flight, failure error) {
+	t.remove(f)
+	f.failure = failure
+	close(f.ready)
+}
+
+// abandonFlight abandons the one that the exchange leads, if any.
 func (x *exchange) abandonFlight(failure error) {
-	if f := x.flight; f != nil {
+	if x.flight != nil {
+		x.cache.flights.abandon(x.flight, failure)
 		x.flight = nil
-		x.cache.flights.remove(f)
-		f.failure = failure
-		close(f.ready)
 	}
 }

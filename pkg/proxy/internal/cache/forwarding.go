@@ -95,6 +95,7 @@ func (x *exchange) outbound() *backend.Request {
 
 	x.outgoing = append(x.outgoing[:0], x.request.Header...)
 	x.outgoing.Add("Via", x.rules.Text.Join(version, " ", semantics.DeviceToken))
+	x.outgoing.Add(loopField, x.rules.Text.Join(loopPrefix, x.loopToken()))
 	x.outgoing.Add("Surrogate-Capability", capability)
 
 	request := &backend.Request{Request: *x.request, Backend: x.rules.Decision.Backend, Key: message.View(x.key)}

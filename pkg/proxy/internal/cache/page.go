@@ -30,7 +30,8 @@ func (x *exchange) deliverPage() error {
 	}
 
 	// The template's validators say nothing of what it includes.
-	r.header.Delete("ETag", "Last-Modified", "Accept-Ranges", "Content-Encoding", "Content-MD5", "Content-Digest", "Repr-Digest")
+	r.header.Delete("ETag", "Last-Modified", "Accept-Ranges", "Content-Encoding")
+	semantics.DeleteDigests(&r.header)
 
 	if gzipped {
 		r.varyByCoding()

@@ -5,22 +5,12 @@ import (
 	"math"
 	"net/http"
 	"slices"
-	"strings"
 
 	"mse/pkg/proxy/internal/backend"
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/meta"
 	"mse/pkg/proxy/internal/semantics"
 )
-
-// maxHops is how many caches like this one a request may pass. More must be a loop.
-const maxHops = 10
-
-var errLoop = statusError{http.StatusLoopDetected, errors.New("the request goes round in a loop")}
-
-func (x *exchange) isLooping() bool {
-	return strings.Count(x.request.Header.Combined("Via"), " "+semantics.DeviceToken) >= maxHops
-}
 
 // pass has a backend answer the request as it is.
 func (x *exchange) pass(reason string) error {
@@ -29,12 +19,12 @@ func (x *exchange) pass(reason string) error {
 	}
 
 	x.outcome, x.forward = pass, reason
-	request := x.outbound()
 
 	if x.isLooping() {
 		return x.fail(errLoop)
 	}
 
+	request := x.outbound()
 	if !x.mayForward(request) {
 		x.reply.cacheStatus = "mse"
 		return x.refuse(http.StatusNotImplemented)

@@ -46,7 +46,7 @@ func (n *names) add(c *Cache, policy *Policy, source *message.Request) {
 func (n *names) addURL(request *message.Request) {
 	n.keys = appendNew(n.keys, request.URL())
 	n.tags = appendNew(n.tags, urlTag(request.Host, request.Target))
-	n.targets = appendNew(n.targets, request.Target)
+	n.targets = appendNew(n.targets, strings.Clone(request.Target)) // a rule's is the exchange's memory
 }
 
 func appendNew(list []string, item string) []string {

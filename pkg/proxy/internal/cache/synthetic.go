@@ -48,7 +48,9 @@ func statusPage(status int) *rules.Synthetic {
 // fail answers with an error page, which the error rules may replace.
 func (x *exchange) fail(cause error) error {
 	status := statusOf(cause)
-	if _, ours := cause.(statusError); ours && status == http.StatusServiceUnavailable {
+
+	// A backend's failure has been logged where it was met.
+	if _, ours := cause.(statusError); ours && (status == http.StatusServiceUnavailable || status == http.StatusLoopDetected) {
 		x.warn("request failed", cause)
 	}
 

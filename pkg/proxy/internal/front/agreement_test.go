@@ -168,6 +168,7 @@ var conversations = []string{
 	"GET / HTTP/1.0\r\nConnection: keep-alive\r\n\r\n",
 	"GET http://other/x HTTP/1.1\nHost: h\nX: a\n b\n\n",
 	"OPTIONS * HTTP/1.1\r\nHost: h\r\nPragma: no-cache\r\n\r\n",
+	"GET /a#b HTTP/1.1\r\nHost: h\r\n\r\n",
 	"GET /%zz HTTP/1.1\r\nHost: h\r\n\r\n",
 	"GET / HTTP/1.1\r\nHost: a\r\nHost: b\r\n\r\n",
 	"GET / HTTP/1.1\r\nHost: h\r\nX : a\r\n\r\n",

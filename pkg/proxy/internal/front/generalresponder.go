@@ -99,6 +99,11 @@ func (r *generalResponder) Upgrade(header message.Header) (net.Conn, error) {
 	r.upgraded = true
 	r.loan.bodyLeft = math.MaxInt64
 
+	// A tunnel may be silent for long, so no timeout ends that of a client which has vanished.
+	if socket, ok := r.loan.owner.socket.(*net.TCPConn); ok {
+		socket.SetKeepAliveConfig(net.KeepAliveConfig{Enable: true})
+	}
+
 	head := header.AppendTo(appendStatusLine(nil, http.StatusSwitchingProtocols))
 	if _, err := r.loan.Write(append(head, lineEnd...)); err != nil {
 		return nil, err

@@ -80,7 +80,7 @@ func parseRequestLine(line string, request *message.Request) bool {
 func isPlainTarget(target string) bool {
 	for i := range len(target) {
 		switch c := target[i]; {
-		case c <= ' ' || c > '~':
+		case c <= ' ' || c > '~' || c == '#':
 			return false
 		case c == '%' && (i+2 >= len(target) || !isHex(target[i+1]) || !isHex(target[i+2])):
 			return false

@@ -24,6 +24,14 @@ func (f Field) Is(name string) bool {
 	return len(f.Name) == len(name) && strings.EqualFold(f.Name, name)
 }
 
+func (f Field) separator() string {
+	if f.Is("Cookie") {
+		return "; "
+	}
+
+	return ", "
+}
+
 // Get returns the value of the first field of that name, or "".
 func (h Header) Get(name string) string {
 	for _, field := range h {
@@ -46,30 +54,38 @@ func (h Header) Has(name string) bool {
 	return false
 }
 
-// Combined joins the values of all fields of that name.
+// Combined joins the values of all fields of that name. It allocates only if there are several.
 func (h Header) Combined(name string) string {
-	combined := ""
+	var (
+		first  string
+		joined []byte
+	)
 
 	for _, field := range h {
 		switch {
 		case !field.Is(name) || field.Value == "":
-		case combined == "":
-			combined = field.Value
-		case field.Is("Cookie"):
-			combined += "; " + field.Value
+		case first == "":
+			first = field.Value
 		default:
-			combined += ", " + field.Value
+			if joined == nil {
+				joined = []byte(first)
+			}
+
+			joined = append(append(joined, field.separator()...), field.Value...)
 		}
 	}
 
-	return combined
+	if joined == nil {
+		return first
+	}
+
+	return View(joined)
 }
 
 // Lists reports whether a comma-separated field has that member, in any case.
 func (h Header) Lists(name, member string) bool {
-	for list := h.Combined(name); list != ""; {
-		var next string
-		if next, list = NextMember(list); strings.EqualFold(next, member) {
+	for next := range Members(h.Combined(name)) {
+		if strings.EqualFold(next, member) {
 			return true
 		}
 	}
@@ -99,14 +115,24 @@ func (h *Header) Delete(names ...string) {
 
 // DeleteHopByHop removes the fields that concern one connection only (RFC 9110, 7.6.1).
 func (h *Header) DeleteHopByHop() {
-	for list := h.Combined("Connection"); list != ""; {
-		var name string
-		name, list = NextMember(list)
-		h.Delete(name)
+	switch options := h.Combined("Connection"); {
+	case options == "", strings.EqualFold(options, "keep-alive"), strings.EqualFold(options, "close"):
+	default:
+		h.deleteListed(options)
 	}
 
 	h.Delete("Connection", "Keep-Alive", "Proxy-Connection", "TE", "Trailer", "Transfer-Encoding", "Upgrade",
 		"Proxy-Authenticate", "Proxy-Authentication-Info", "Proxy-Authorization")
+}
+
+// deleteListed takes linear time, as a client can make both the list and the header long.
+func (h *Header) deleteListed(list string) {
+	listed := map[string]bool{}
+	for name := range Members(strings.ToLower(list)) {
+		listed[name] = true
+	}
+
+	*h = slices.DeleteFunc(*h, func(field Field) bool { return listed[strings.ToLower(field.Name)] })
 }
 
 // Clone returns a copy that shares no memory with h.

@@ -1,6 +1,7 @@
 package message
 
 import (
+	"iter"
 	"net/http"
 	"strings"
 	"time"
@@ -30,9 +31,19 @@ func TrimSpace(text string) string {
 	return text
 }
 
-// NextMember cuts the first member off a comma-separated list. A comma in a
-// quoted string separates nothing.
-func NextMember(list string) (member, rest string) {
+// Members yields those of a comma-separated list. A comma in a quoted string separates nothing.
+func Members(list string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for rest := list; rest != ""; {
+			var member string
+			if member, rest = cutMember(rest); !yield(member) {
+				return
+			}
+		}
+	}
+}
+
+func cutMember(list string) (member, rest string) {
 	quoted := false
 
 	for i := 0; i < len(list); i++ {
@@ -114,8 +125,11 @@ func AllowsBody(status int) bool {
 }
 
 // IsTarget reports whether text can stand in a request line as a path and a query.
+// A fragment cannot: an origin might cut it off, and serve another path than the rules saw.
 func IsTarget(text string) bool {
-	return strings.HasPrefix(text, "/") && !strings.ContainsFunc(text, func(r rune) bool { return r <= ' ' || r == '\x7f' })
+	isForbidden := func(r rune) bool { return r <= ' ' || r == '\x7f' || r == '#' }
+
+	return strings.HasPrefix(text, "/") && !strings.ContainsFunc(text, isForbidden)
 }
 
 // NormalHost returns a host in lower case, without its scheme's default port.

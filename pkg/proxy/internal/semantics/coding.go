@@ -11,10 +11,7 @@ import (
 func AcceptsGzip(request message.Header) bool {
 	accepts := false
 
-	for list := request.Combined("Accept-Encoding"); list != ""; {
-		var member string
-		member, list = message.NextMember(list)
-
+	for member := range message.Members(request.Combined("Accept-Encoding")) {
 		coding, parameter, _ := strings.Cut(member, ";")
 		_, weight, weighted := strings.Cut(parameter, "=")
 		wanted := !weighted || strings.Trim(weight, "0. \t") != ""
@@ -56,4 +53,9 @@ func HasType(response message.Header, types []string) bool {
 	}
 
 	return false
+}
+
+// DeleteDigests removes the checksums that hold only for the bytes which the origin sent.
+func DeleteDigests(response *message.Header) {
+	response.Delete("Content-MD5", "Content-Digest", "Repr-Digest", "Digest")
 }

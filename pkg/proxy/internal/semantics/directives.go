@@ -54,10 +54,7 @@ type Directives struct {
 func ParseCacheControl(header message.Header) Directives {
 	var directives Directives
 
-	for list := header.Combined("Cache-Control"); list != ""; {
-		var member string
-		member, list = message.NextMember(list)
-
+	for member := range message.Members(header.Combined("Cache-Control")) {
 		name, argument, _ := strings.Cut(member, "=")
 		directives.add(strings.ToLower(name), unquote(argument))
 
@@ -192,10 +189,7 @@ func parseTargeted(value string) (Directives, bool) {
 // that are for this cache: first those that name it, then those for all.
 func surrogateDirectives(header message.Header, visit func(name, argument string)) {
 	for _, wanted := range [...]string{DeviceToken, ""} {
-		for list := header.Combined("Surrogate-Control"); list != ""; {
-			var member string
-			member, list = message.NextMember(list)
-
+		for member := range message.Members(header.Combined("Surrogate-Control")) {
 			directive, target, _ := strings.Cut(member, ";")
 			if message.TrimSpace(target) == wanted {
 				name, argument, _ := strings.Cut(message.TrimSpace(directive), "=")

@@ -26,9 +26,10 @@ func SelectRanges(into []Range, request, response message.Header, size int64) (r
 
 	var total int64
 
-	for ranges = into; list != ""; {
-		var member string
-		if member, list = message.NextMember(list); member == "" {
+	ranges = into
+
+	for member := range message.Members(list) {
+		if member == "" {
 			continue
 		}
 

@@ -105,9 +105,8 @@ func listsTag(list, tag string, strong bool) bool {
 		return false
 	}
 
-	for list != "" {
-		var member string
-		if member, list = message.NextMember(list); member == tag || !strong && weaklyEqual(member, tag) {
+	for member := range message.Members(list) {
+		if member == tag || !strong && weaklyEqual(member, tag) {
 			return true
 		}
 	}
@@ -146,7 +145,8 @@ func DescribesSame(stored, head message.Header) bool {
 // (RFC 9111, 3.2). Those that describe the stored bytes stay.
 func Update(stored, newer message.Header) message.Header {
 	newer = slices.Clone(newer)
-	newer.Delete("Content-Encoding", "Content-Range", "Content-MD5", "Content-Digest", "Repr-Digest", "ETag")
+	newer.Delete("Content-Encoding", "Content-Range", "ETag")
+	DeleteDigests(&newer)
 
 	kept := slices.DeleteFunc(stored.Clone(), func(field message.Field) bool { return newer.Has(field.Name) })
 

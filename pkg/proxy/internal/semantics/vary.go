@@ -17,10 +17,7 @@ import (
 func VarySpecification(header message.Header) (specification string, ok bool) {
 	var names []string
 
-	for list := header.Combined("Vary"); list != ""; {
-		var name string
-		name, list = message.NextMember(list)
-
+	for name := range message.Members(header.Combined("Vary")) {
 		switch name = strings.ToLower(name); {
 		case name == "" || name == "accept-encoding":
 		case name == "*" || !httpguts.ValidHeaderFieldName(name):
@@ -62,9 +59,7 @@ func appendNormalised(into []byte, name, value string) []byte {
 		return append(into, value...)
 	}
 
-	for value != "" {
-		var member string
-		member, value = message.NextMember(value)
+	for member := range message.Members(value) {
 		into = append(append(into, member...), ',')
 	}
 
@@ -77,9 +72,7 @@ func appendLanguages(into []byte, list string) []byte {
 
 	languages := make([]string, 0, usualCount)
 
-	for list != "" {
-		var language string
-		language, list = message.NextMember(list)
+	for language := range message.Members(list) {
 		languages = append(languages, language)
 	}
 
