@@ -2,13 +2,12 @@ package backend
 
 import (
 	"io"
-	"net"
-	"time"
 
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/semantics"
 )
 
+// smallBody is the most that is worth looking for in the kernel's buffer.
 const smallBody = 256 << 10
 
 // Response is a backend's answer, and the reader of its body. Its header has a
@@ -45,7 +44,9 @@ func (r *Response) Read(into []byte) (n int, err error) {
 		}
 	default:
 		n, err = r.link.reader.Read(into[:min(int64(len(into)), r.remaining)])
-		if r.remaining -= int64(n); r.remaining == 0 {
+		r.remaining -= int64(n)
+
+		if r.remaining == 0 {
 			err = io.EOF
 		} else if err == io.EOF {
 			err = io.ErrUnexpectedEOF
@@ -109,40 +110,4 @@ func (r *Response) freeSlot() {
 		<-r.slots
 		r.slots = nil
 	}
-}
-
-// Tunnel joins a client to the server after a 101, until both have ended or one fails.
-func (r *Response) Tunnel(client net.Conn) {
-	r.freeSlot()
-
-	origin := r.link
-	origin.readTimeout = 0
-	origin.socket.SetDeadline(time.Time{})
-
-	relay := func(to net.Conn, from io.Reader) {
-		_, err := io.Copy(to, from)
-
-		if half, ok := to.(interface{ CloseWrite() error }); ok && err == nil {
-			half.CloseWrite()
-
-			// The other direction has a moment to finish, but no more.
-			to.SetReadDeadline(time.Now().Add(origin.server.settings.BetweenBytesTimeout))
-
-			return
-		}
-
-		client.Close()
-		origin.close()
-	}
-
-	done := make(chan struct{})
-
-	go func() {
-		defer close(done)
-
-		relay(origin.stream, client)
-	}()
-
-	relay(client, origin.reader)
-	<-done
 }

@@ -4,13 +4,9 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
-	"net"
-	"net/netip"
 	"net/url"
-	"os"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -57,60 +53,6 @@ func newServer(settings conf.Backend, options Options) (*server, error) {
 	}
 
 	return s, nil
-}
-
-func loadAuthorities(path string) (*x509.CertPool, error) {
-	if path == "" {
-		return nil, nil
-	}
-
-	content, err := os.ReadFile(path)
-	if err != nil {
-		return nil, err
-	}
-
-	authorities := x509.NewCertPool()
-	if !authorities.AppendCertsFromPEM(content) {
-		return nil, fmt.Errorf("%s holds no certificate in PEM", path)
-	}
-
-	return authorities, nil
-}
-
-// hostFor returns the Host header for a client's. A client that reached the
-// cache by its bare address has named no site, so the backend's own is meant.
-func (s *server) hostFor(host string) string {
-	switch {
-	case s.settings.HostHeader != "":
-		return s.settings.HostHeader
-	case s.named && isAddress(host):
-		return s.url.Host
-	default:
-		return host
-	}
-}
-
-func isAddress(host string) bool {
-	name := (&url.URL{Host: host}).Hostname()
-	_, err := netip.ParseAddr(name)
-
-	return err == nil || name == "localhost"
-}
-
-// climbs reports whether a path has a segment that some server would take for "..".
-func climbs(path string) bool {
-	plain, err := url.PathUnescape(path)
-	if err != nil {
-		return true
-	}
-
-	for segment := range strings.FieldsFuncSeq(plain, func(r rune) bool { return r == '/' || r == '\\' }) {
-		if name, _, _ := strings.Cut(segment, ";"); name == ".." {
-			return true
-		}
-	}
-
-	return false
 }
 
 // exchange makes one attempt. If it fails, sent tells whether the server may have acted on it.
@@ -164,36 +106,3 @@ func (s *server) takeSlot(ctx context.Context) error {
 		return fmt.Errorf("%w: all %d connections are in use", ErrUnavailable, cap(s.slots))
 	}
 }
-
-func (s *server) dial(ctx context.Context) (*link, error) {
-	ctx, cancel := context.WithTimeout(ctx, s.settings.ConnectTimeout)
-	defer cancel()
-
-	network, address := "tcp", net.JoinHostPort(s.url.Hostname(), cmp.Or(s.url.Port(), defaultPorts[s.url.Scheme]))
-	if s.settings.Socket != "" {
-		network, address = "unix", s.settings.Socket
-	}
-
-	socket, err := new(net.Dialer).DialContext(ctx, network, address)
-	if err != nil {
-		return nil, err
-	}
-
-	stream := socket
-
-	if s.tls != nil {
-		secure := tls.Client(socket, s.tls)
-		if err := secure.HandshakeContext(ctx); err != nil {
-			socket.Close()
-			return nil, err
-		}
-
-		stream = secure
-	}
-
-	s.options.Counters.BackendConnections.Add(1)
-
-	return newLink(s, socket, stream), nil
-}
-
-var defaultPorts = map[string]string{"http": "80", "https": "443"}

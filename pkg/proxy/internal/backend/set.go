@@ -7,12 +7,8 @@ package backend
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"iter"
 	"log/slog"
-	"net/http"
-	"os"
 	"slices"
 	"sync"
 	"time"
@@ -21,23 +17,6 @@ import (
 	"mse/pkg/counter"
 	"mse/pkg/proxy/internal/message"
 )
-
-// The reasons for a failed fetch that callers tell apart.
-var (
-	ErrUnavailable = errors.New("no backend is available")
-	ErrRequestBody = errors.New("the client did not finish its request")
-	ErrOutsidePath = errors.New(`the request has "..", which could leave the path in the backend's URL`)
-)
-
-// Request is what a backend is asked.
-type Request struct {
-	message.Request
-	Backend string // the id of a backend or group; "" for the default
-	Key     string // what a group hashes
-
-	// Inform, if not nil, receives interim responses.
-	Inform func(status int, header message.Header)
-}
 
 // Options are what a Set needs besides its configuration.
 type Options struct {
@@ -139,67 +118,6 @@ func (s *Set) Health() iter.Seq2[conf.Backend, bool] {
 			}
 		}
 	}
-}
-
-// Fetch sends a request and reads the head of the response, which the caller
-// must close. The end of ctx ends the fetch, body and all.
-func (s *Set) Fetch(ctx context.Context, request *Request) (*Response, error) {
-	choices := s.groups[request.Backend]
-	if choices == nil {
-		return nil, ErrUnavailable
-	}
-
-	var failed []*server
-
-	err := ErrUnavailable
-	origin := choices.pick(request.Key, nil)
-
-	for retries := choices.retries; origin != nil; {
-		if origin.prefix != "" && climbs(request.Path()) {
-			return nil, ErrOutsidePath
-		}
-
-		response, sent, cause := origin.exchange(ctx, request)
-		if cause == nil {
-			return response, nil
-		}
-
-		err = fmt.Errorf("backend %s: %w", origin.settings.ID, cause)
-		if ctx.Err() != nil || errors.Is(cause, ErrRequestBody) {
-			return nil, err
-		}
-
-		s.options.Counters.BackendFailures.Add(1)
-
-		// A request that never left can go to every other member, whatever its method.
-		if sent {
-			if retries == 0 || !request.canRepeat() {
-				break
-			}
-
-			retries--
-		}
-
-		failed = append(failed, origin)
-		if next := choices.pick(request.Key, failed); next != nil || !sent || IsTimeout(cause) {
-			origin = next
-		}
-
-		if origin != nil {
-			s.options.Counters.BackendRetries.Add(1)
-		}
-	}
-
-	return nil, err
-}
-
-func (r *Request) canRepeat() bool {
-	return r.Body == nil && (r.IsSafe() || r.Method == http.MethodPut || r.Method == http.MethodDelete)
-}
-
-// IsTimeout reports whether a fetch failed because a backend was too slow.
-func IsTimeout(err error) bool {
-	return errors.Is(err, os.ErrDeadlineExceeded) || errors.Is(err, context.DeadlineExceeded)
 }
 
 // every runs a task at an interval until ctx ends.

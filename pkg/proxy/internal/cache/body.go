@@ -92,12 +92,3 @@ func (r *bodyReader) Read(into []byte) (int, error) {
 
 	return n, nil
 }
-
-func sizeOf(pieces [][]byte) int64 {
-	var size int64
-	for _, piece := range pieces {
-		size += int64(len(piece))
-	}
-
-	return size
-}

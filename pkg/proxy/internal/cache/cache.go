@@ -23,12 +23,8 @@ import (
 	"mse/pkg/proxy/internal/rules"
 )
 
-const (
-	// maxRenewals bounds the fetches that no client waits for.
-	maxRenewals = 128
-
-	maxWarningsPerSecond = 10
-)
+// maxRenewals bounds the fetches that no client waits for.
+const maxRenewals = 128
 
 // Policy is what a reload replaces. A request sees one from start to end.
 type Policy struct {
@@ -101,30 +97,6 @@ func (c *Cache) Serve(ctx context.Context, request *message.Request, responder m
 	return err
 }
 
-// account counts and logs a client's request.
-func (x *exchange) account(target string, began time.Time, complete bool) {
-	c := x.cache
-	entry := accesslog.Entry{
-		Request:  x.request,
-		Target:   target,
-		Began:    began,
-		Duration: time.Since(began),
-		Status:   x.sentStatus,
-		Bytes:    x.sentBytes,
-		Outcome:  x.outcome.String(),
-		Complete: complete,
-	}
-
-	x.count()
-	c.counters.ClientRequests.Add(x.stripe, 1)
-	c.counters.BodyBytes.Add(x.stripe, x.sentBytes)
-	c.requestLatency[x.outcome].Observe(x.stripe, entry.Duration)
-
-	if x.policy.AccessLog != "" {
-		c.accessLog.Add(x.stripe, x.policy.AccessLogFormat, &entry)
-	}
-}
-
 // Abort makes every fetch fail.
 func (c *Cache) Abort() {
 	c.cancel()
@@ -133,28 +105,4 @@ func (c *Cache) Abort() {
 // Wait returns when the fetches that outlived their clients have ended.
 func (c *Cache) Wait() {
 	c.background.Wait()
-}
-
-// Latencies returns how long requests and backends have taken.
-func (c *Cache) Latencies() []counter.Distribution {
-	var all []counter.Distribution
-
-	for result := range outcomeCount {
-		all = append(all, c.requestLatency[result].Read("request_duration_seconds",
-			"Time from the head of a request to the end of its response", result.String()))
-	}
-
-	return append(all, c.backendLatency.Read("backend_response_seconds",
-		"Time from a request to a backend to the head of its response", "response"))
-}
-
-// warn logs a fault of one request. An outage makes many, which the counters keep.
-func (c *Cache) warn(text, url string, err error) {
-	if second := time.Now().Unix(); c.warningSecond.Swap(second) != second {
-		c.warnings.Store(0)
-	}
-
-	if c.warnings.Add(1) <= maxWarningsPerSecond && c.ctx.Err() == nil {
-		c.logger.Warn(text, "url", url, "error", err)
-	}
 }

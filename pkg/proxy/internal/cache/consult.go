@@ -6,7 +6,6 @@ import (
 
 	"mse/pkg/engine"
 	"mse/pkg/proxy/internal/meta"
-	"mse/pkg/proxy/internal/semantics"
 )
 
 const (
@@ -114,33 +113,6 @@ func (x *exchange) judge(object *engine.Object) verdict {
 		return servable
 	default:
 		return stale
-	}
-}
-
-func (x *exchange) isUnreadable() bool {
-	traits := &x.reply.traits
-
-	return traits.Has(meta.NoTransform) && traits.Has(meta.Gzipped) && !traits.Has(meta.Packed|meta.ESI) &&
-		!semantics.AcceptsGzip(x.request.Header)
-}
-
-// mayStandIn reports whether an object may be served in place of a backend's
-// failure: of an error status if it answered, or else of no answer.
-func (x *exchange) mayStandIn(object *engine.Object, answered bool) bool {
-	traits, lifetime := &x.reply.traits, object.Lifetime()
-	staleness := x.now.Sub(lifetime.Expires)
-
-	switch verdict := x.judge(object); {
-	case verdict == unshared, verdict == unreadable, x.wants.NoCache:
-		return false
-	case staleness < 0:
-		return true
-	case traits.Has(meta.NeverStale):
-		return false
-	case staleness < max(lifetime.Grace, traits.StaleIfError, x.wants.StaleIfError.Value):
-		return true
-	default:
-		return !answered && !traits.Has(meta.HasStaleIfError)
 	}
 }
 

@@ -106,19 +106,6 @@ func (x *exchange) release() {
 	exchanges.Put(x)
 }
 
-func (x *exchange) count() {
-	switch counters := x.cache.counters; x.outcome {
-	case hit:
-		counters.Hits.Add(x.stripe, 1)
-	case miss:
-		counters.Misses.Add(1)
-	case pass:
-		counters.Passes.Add(1)
-	case synth:
-		counters.Synthetic.Add(1)
-	}
-}
-
 func (x *exchange) run() error {
 	switch x.request.Method {
 	case methodPurge:
@@ -133,7 +120,7 @@ func (x *exchange) run() error {
 
 	switch method := x.request.Method; {
 	case x.rules.Decision.Synthetic != nil:
-		return x.synthesize(http.StatusOK)
+		return x.synthesize()
 	case method != http.MethodGet && method != http.MethodHead:
 		return x.pass(forwardMethod)
 	case x.rules.Decision.PassRequest || x.request.Body != nil || x.offersUpgrade():
@@ -187,8 +174,4 @@ func (x *exchange) AppendVariant(into, vary []byte) []byte {
 
 func (x *exchange) variantFor(vary string) string {
 	return string(x.AppendVariant(nil, message.Bytes(vary)))
-}
-
-func (x *exchange) warn(text string, err error) {
-	x.cache.warn(text, x.request.URL(), err)
 }

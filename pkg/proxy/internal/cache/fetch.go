@@ -8,13 +8,8 @@ import (
 
 	"mse/pkg/engine"
 	"mse/pkg/proxy/internal/backend"
-	"mse/pkg/proxy/internal/message"
-	"mse/pkg/proxy/internal/meta"
 	"mse/pkg/proxy/internal/semantics"
 )
-
-// maxSkip is the most that is read and dropped to reach a range of an uncacheable body.
-const maxSkip = 1 << 20
 
 // badStatus is the failure of a backend that did answer.
 type badStatus int
@@ -32,12 +27,12 @@ func (x *exchange) fetch(old *engine.Object, known mark) error {
 	// The fetch is for the cache, and goes on if the client leaves.
 	response, err := x.ask(x.cache.ctx, request)
 	if err != nil {
-		return x.recover(err)
+		return x.fallBack(err)
 	}
 
 	if old != nil && semantics.IsServerFailure(response.Status) && x.mayStandIn(old, true) {
 		response.Close()
-		return x.recover(badStatus(response.Status))
+		return x.fallBack(badStatus(response.Status))
 	}
 
 	if old != nil && x.confirms(response, request.Method) {
@@ -47,7 +42,7 @@ func (x *exchange) fetch(old *engine.Object, known mark) error {
 
 	if whole && response.Status == http.StatusNotModified {
 		response.Close()
-		return x.recover(badStatus(response.Status))
+		return x.fallBack(badStatus(response.Status))
 	}
 
 	plan, err := x.review(response.Response, response.Length, response.Backend)
@@ -112,77 +107,6 @@ func (x *exchange) ask(ctx context.Context, request *backend.Request) (*backend.
 	return response, nil
 }
 
-// confirms reports whether a response says that the object of the reply is still right.
-func (x *exchange) confirms(response *backend.Response, method string) bool {
-	if response.Status == http.StatusNotModified {
-		return semantics.HasValidator(x.reply.header)
-	}
-
-	sameLength := response.Length == message.UnknownLength || response.Length == x.reply.originalSize()
-
-	return method == http.MethodHead && response.Status == x.reply.status && sameLength &&
-		semantics.DescribesSame(x.reply.header, response.Header)
-}
-
-// refresh gives an object the header of the response that confirmed it.
-func (x *exchange) refresh(old *engine.Object, response *backend.Response) error {
-	x.cache.counters.NotModified.Add(1)
-
-	stored := x.reply
-	updated := response.Response
-	updated.Status, updated.Header = stored.status, semantics.Update(stored.header, response.Header)
-
-	plan, err := x.review(updated, stored.originalSize(), response.Backend)
-	if err != nil || x.rules.Decision.Synthetic != nil {
-		return x.overrule(err)
-	}
-
-	// The body stays as it is, and so does what was learned from a header that a rule removed.
-	plan.traits.Put(meta.Gzipped, stored.traits.Has(meta.Gzipped))
-	plan.traits.Put(meta.Packed, stored.traits.Has(meta.Packed))
-	plan.traits.PlainSize = stored.traits.PlainSize
-
-	if x.rules.Decision.ESI == nil && !response.Header.Has("Surrogate-Control") {
-		plan.traits.Put(meta.ESI, stored.traits.Has(meta.ESI))
-	}
-
-	if len(tagsOf(response.Header)) == 0 {
-		plan.tags = append(plan.tags, old.Tags()...)
-	}
-
-	switch {
-	case plan.storable && x.cache.engine.Refresh(old, x.describe(plan)) == nil:
-		x.cache.uncacheable.put(x.markKey(), plan.mark(), x.now)
-	case !x.isStillStored(old):
-		// It may have been purged while the backend took its time.
-		return errAgain
-	case !plan.storable:
-		x.learnFrom(plan, old)
-	}
-
-	x.abandonFlight(nil)
-
-	x.replyWithPlan(plan, stored.size, true)
-	x.reply.useObject(x, old)
-	x.reply.cacheStatus = x.forwardStatus(x.rules.Text.Join("; fwd-status=", x.rules.Text.Number(int64(response.Status))))
-
-	return x.deliver()
-}
-
-// isStillStored reports whether the cache holds the object of the reply, or a renewal of it.
-func (x *exchange) isStillStored(old *engine.Object) bool {
-	current, err := x.cache.engine.Lookup(x.key, x)
-	if err != nil {
-		return false
-	}
-	defer current.Close()
-
-	_, header, _ := meta.Decode(current.Meta(), nil)
-	_, oldHeader, _ := meta.Decode(old.Meta(), nil)
-
-	return current.Size() == old.Size() && semantics.DescribesSame(oldHeader, header)
-}
-
 // overrule ends a fetch whose response a rule has replaced, or failed on.
 func (x *exchange) overrule(err error) error {
 	x.cache.uncacheable.put(x.markKey(), unshareable, x.now)
@@ -192,7 +116,7 @@ func (x *exchange) overrule(err error) error {
 		return x.fail(err)
 	}
 
-	return x.synthesize(http.StatusOK)
+	return x.synthesize()
 }
 
 // learnFrom draws the lessons of a response that was not stored.
@@ -201,12 +125,12 @@ func (x *exchange) learnFrom(plan *plan, old *engine.Object) {
 		return
 	}
 
-	learned := unshareable
-	if plan.Status == http.StatusOK && (!plan.storable || plan.tooLarge) {
-		learned = unstorable
-	}
-
 	if !plan.storable || plan.tooLarge {
+		learned := unshareable
+		if plan.Status == http.StatusOK {
+			learned = unstorable
+		}
+
 		x.cache.uncacheable.put(x.markKey(), learned, x.now)
 	}
 
@@ -219,61 +143,5 @@ func (x *exchange) learnFrom(plan *plan, old *engine.Object) {
 	// A fresh one goes only for a response that could have taken its place, as that to a HEAD.
 	if plan.storable || !x.now.Before(old.Lifetime().Expires) {
 		x.cache.engine.Remove(x.key)
-	}
-}
-
-// relay delivers a response that is not stored.
-func (x *exchange) relay(plan *plan, response *backend.Response, whole bool) error {
-	plan.traits.Put(meta.Packed, false)
-	plan.traits.Put(meta.Gzipped, whole && semantics.IsGzipped(plan.Header))
-
-	x.replyWithPlan(plan, response.Length, whole)
-
-	if x.isUnreadable() || whole && x.wantsFarRange() || plan.isUnusablePage() {
-		response.Close()
-		return x.passAgain(plan)
-	}
-
-	body := newStream(response)
-	defer body.close()
-
-	x.reply.body, x.reply.origin = body, response
-
-	return x.deliver()
-}
-
-func (x *exchange) wantsFarRange() bool {
-	ranges, _ := x.selectRanges()
-
-	return len(ranges) > 0 && ranges[0].Start > maxSkip
-}
-
-// recover serves a stale object in place of a failure, if there is one that may be.
-func (x *exchange) recover(failure error) error {
-	x.abandonFlight(failure)
-
-	if x.responder == nil {
-		return nil
-	}
-
-	// It is looked up anew, as it may have been purged while the backend took its time.
-	object := x.lookup()
-	if object == nil {
-		return x.fail(failure)
-	}
-	defer object.Close()
-
-	_, answered := failure.(badStatus)
-
-	switch {
-	case x.mayStandIn(object, answered):
-		x.cache.counters.StaleErrors.Add(1)
-		x.reply.cacheStatus = x.forwardStatus("; detail=stale-if-error")
-
-		return x.deliver()
-	case x.reply.traits.Has(meta.NeverStale) && !answered:
-		return x.fail(statusError{http.StatusGatewayTimeout, failure})
-	default:
-		return x.fail(failure)
 	}
 }

@@ -2,7 +2,6 @@ package cache
 
 import (
 	"net/http"
-	"net/netip"
 	"slices"
 	"strings"
 
@@ -12,37 +11,6 @@ import (
 )
 
 const capability = semantics.DeviceToken + `="Surrogate/1.0 ESI/1.0"`
-
-// identifyClient believes what trusted proxies say of the client and its scheme.
-func (x *exchange) identifyClient() {
-	request := x.request
-
-	if x.trusted = message.IsWithin(request.Peer, x.policy.TrustedProxies); x.trusted {
-		switch request.Header.Get("X-Forwarded-Proto") {
-		case "https":
-			request.Scheme = "https"
-		case "http":
-			request.Scheme = "http"
-		}
-
-		// Only the end of the chain was written by proxies that we know.
-		chain := request.Header.Combined("X-Forwarded-For")
-		for chain != "" && message.IsWithin(request.Client, x.policy.TrustedProxies) {
-			comma := strings.LastIndexByte(chain, ',')
-
-			// A client of unknown address must not pass for the proxy.
-			address, err := netip.ParseAddr(message.TrimSpace(chain[comma+1:]))
-			if err != nil {
-				address = netip.IPv4Unspecified()
-			}
-
-			request.Client = address.Unmap().WithZone("")
-			chain = chain[:max(0, comma)]
-		}
-	}
-
-	request.Host = message.NormalHost(request.Scheme, request.Host)
-}
 
 // offersUpgrade leaves out h2c, which concerns this hop alone.
 func (x *exchange) offersUpgrade() bool {

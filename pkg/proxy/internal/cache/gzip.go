@@ -6,8 +6,6 @@ import (
 	"sync/atomic"
 
 	"github.com/klauspost/compress/gzip"
-
-	"mse/pkg/proxy/internal/message"
 )
 
 // maxPackers bounds the compressors with a memory of their own, of about a
@@ -40,31 +38,6 @@ func pack(to io.Writer, produce func(*gzip.Writer) error) error {
 	}
 
 	return packer.Close()
-}
-
-func (f *fill) packBody() error {
-	buffer := message.NewBuffer()
-	defer buffer.Release()
-
-	return pack(f.writer, func(packer *gzip.Writer) error {
-		for {
-			n, readError := f.Read(buffer[:])
-
-			_, err := packer.Write(buffer[:n])
-
-			switch {
-			case err != nil || readError == io.EOF:
-				return err
-			case readError != nil:
-				return readError
-			case !f.response.HasBegun():
-				// The readers get what there is before the wait for more.
-				if err := packer.Flush(); err != nil {
-					return err
-				}
-			}
-		}
-	})
 }
 
 // unpacker reads a body in gzip. It starts at the first Read, which HEAD never makes.

@@ -15,7 +15,9 @@ import (
 
 // include reports whether some of the fragment was written, after which its failure is the page's.
 func (x *exchange) include(output io.Writer, source string) (started bool, err error) {
-	switch x.page.includes++; {
+	x.page.includes++
+
+	switch {
 	case x.rules.ESILevel >= x.policy.ESIMaxDepth:
 		return false, errors.New("it is nested deeper than esi_max_depth")
 	case x.page.includes > x.policy.ESIMaxIncludes:
@@ -34,7 +36,8 @@ func (x *exchange) include(output io.Writer, source string) (started bool, err e
 	included.rules.ESILevel = x.rules.ESILevel + 1
 
 	// A client that named that host would reach another backend, so the keys must differ.
-	if included.source = backendID; backendID != "" {
+	if backendID != "" {
+		included.source = backendID
 		included.rules.Decision.Backend = backendID
 		included.rules.Decision.Key = backendID + " " + request.URL()
 	}

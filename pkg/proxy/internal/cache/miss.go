@@ -36,7 +36,7 @@ func (x *exchange) miss(old *engine.Object, reason string) error {
 		x.cache.counters.HitMisses.Add(1)
 	}
 
-	if mark != unmarked || x.alone || x.wants.NoStore || x.wants.NoCache || x.wants.MaxAge.Given && x.wants.MaxAge.Value == 0 {
+	if mark != unmarked || x.alone || x.wantsOwnFetch() {
 		return x.fetch(old, mark)
 	}
 
@@ -51,7 +51,12 @@ func (x *exchange) miss(old *engine.Object, reason string) error {
 	return errAgain
 }
 
-// follow waits for the head of another request's fetch, and streams its body.
+// wantsOwnFetch reports that the request's Cache-Control rules out what another has asked for.
+func (x *exchange) wantsOwnFetch() bool {
+	return x.wants.NoStore || x.wants.NoCache || x.wants.MaxAge.Given && x.wants.MaxAge.Value == 0
+}
+
+// follow waits for the head of another request's fetch.
 func (x *exchange) follow(f *flight) error {
 	x.cache.counters.Collapsed.Add(1)
 
@@ -64,17 +69,23 @@ func (x *exchange) follow(f *flight) error {
 	x.now = time.Now()
 
 	if f.failure != nil {
-		return x.recover(f.failure)
+		return x.fallBack(f.failure)
 	}
 
 	if f.writer == nil {
 		return errAgain
 	}
 
-	if x.vary = f.vary; x.variantFor(f.vary) != f.variant {
+	x.vary = f.vary
+	if x.variantFor(f.vary) != f.variant {
 		return errAgain
 	}
 
+	return x.readAlong(f)
+}
+
+// readAlong delivers the object that a flight is writing, if it suits the request.
+func (x *exchange) readAlong(f *flight) error {
 	// This fails if a purge has overtaken the fetch.
 	object, err := f.writer.Open()
 	if err != nil {
@@ -104,8 +115,4 @@ func (x *exchange) follow(f *flight) error {
 	default:
 		return x.fetch(nil, unmarked)
 	}
-}
-
-func (x *exchange) forwardStatus(parameters string) string {
-	return x.rules.Text.Join("mse; fwd=", x.forward, parameters)
 }

@@ -4,12 +4,9 @@ import (
 	"errors"
 	"math"
 	"net/http"
-	"slices"
 
 	"mse/pkg/proxy/internal/backend"
 	"mse/pkg/proxy/internal/message"
-	"mse/pkg/proxy/internal/meta"
-	"mse/pkg/proxy/internal/semantics"
 )
 
 // pass has a backend answer the request as it is.
@@ -55,7 +52,7 @@ func (x *exchange) pass(reason string) error {
 	case err != nil:
 		return x.fail(err)
 	case x.rules.Decision.Synthetic != nil:
-		return x.synthesize(http.StatusOK)
+		return x.synthesize()
 	default:
 		return x.relay(plan, response, false)
 	}
@@ -71,29 +68,6 @@ func (x *exchange) mayForward(request *backend.Request) bool {
 	request.Header.Set("Max-Forwards", x.rules.Text.Number(left-1))
 
 	return left > 0
-}
-
-// isUnusablePage finds an ESI page that came in part, or in a coding that only the client can read.
-func (p *plan) isUnusablePage() bool {
-	return p.traits.Has(meta.ESI) &&
-		(p.Status == http.StatusPartialContent || p.Header.Has("Content-Encoding") && !semantics.IsGzipped(p.Header))
-}
-
-// passAgain asks anew for a response that is of no use as it came.
-func (x *exchange) passAgain(unusable *plan) error {
-	if header := &x.request.Header; unusable.traits.Has(meta.ESI) {
-		if !header.Has("Range") && !header.Has("Accept-Encoding") || !x.request.IsSafe() || x.request.Body != nil {
-			err := errors.New("it came in part, or in a coding other than gzip")
-			x.warn("cannot process an ESI page", err)
-
-			return x.fail(err)
-		}
-
-		*header = slices.DeleteFunc(*header, semantics.IsCondition)
-		header.Delete("Range", "Accept-Encoding")
-	}
-
-	return x.pass(x.forward)
 }
 
 func (x *exchange) tunnel(response *backend.Response) error {

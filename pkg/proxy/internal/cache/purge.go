@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"slices"
 	"strings"
 	"sync"
 
@@ -15,48 +14,6 @@ import (
 
 const methodPurge = "PURGE"
 
-// urlTag is the tag of an object whose key a rule made, by which its URL finds it.
-func urlTag(host, target string) string {
-	return "url:" + host + target
-}
-
-// names are what a URL's objects may be stored under.
-type names struct {
-	keys, tags, targets []string
-}
-
-// add runs the request rules as for a GET of the request's URL, with either
-// scheme, since they may rewrite the URL or make another key.
-func (n *names) add(c *Cache, policy *Policy, source *message.Request) {
-	for _, scheme := range [...]string{"http", "https"} {
-		request := source.Clone()
-		request.Method, request.Scheme, request.Body = http.MethodGet, scheme, nil
-		n.addURL(request)
-
-		x := c.newExchange(c.ctx, policy, request, nil)
-		if x.route() == nil {
-			n.addURL(request)
-			n.keys = appendNew(n.keys, string(x.key))
-		}
-
-		x.release()
-	}
-}
-
-func (n *names) addURL(request *message.Request) {
-	n.keys = appendNew(n.keys, request.URL())
-	n.tags = appendNew(n.tags, urlTag(request.Host, request.Target))
-	n.targets = appendNew(n.targets, strings.Clone(request.Target)) // a rule's is the exchange's memory
-}
-
-func appendNew(list []string, item string) []string {
-	if slices.Contains(list, item) {
-		return list
-	}
-
-	return append(list, item)
-}
-
 // purgeNames purges side by side, so that one commit can make all durable.
 func (c *Cache) purgeNames(n names, mode engine.PurgeMode) (int, error) {
 	var purges sync.WaitGroup
@@ -66,21 +23,23 @@ func (c *Cache) purgeNames(n names, mode engine.PurgeMode) (int, error) {
 		purges.Go(func() { counts[i], problems[i] = c.engine.Purge([]byte(key), mode) })
 	}
 
-	total, err := c.engine.PurgeTags(n.tags, mode)
+	byTag, err := c.engine.PurgeTags(n.tags, mode)
 	purges.Wait()
 	c.flights.epoch.Add(1)
 
-	// A soft purge leaves an object to be found twice: by its key and by its tag.
+	err = errors.Join(append(problems, err)...)
+
 	byKey := 0
 	for _, count := range counts {
 		byKey += count
 	}
 
+	// A soft purge leaves an object to be found twice: by its key and by its tag.
 	if mode == engine.Soft {
-		return max(total, byKey), errors.Join(append(problems, err)...)
+		return max(byTag, byKey), err
 	}
 
-	return total + byKey, errors.Join(append(problems, err)...)
+	return byTag + byKey, err
 }
 
 // PurgeURL purges all variants of a URL, under either scheme.

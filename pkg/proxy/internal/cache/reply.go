@@ -43,7 +43,7 @@ func (x *exchange) replyWith(object *engine.Object) bool {
 		whole:  true,
 		size:   object.Size(),
 	}
-	x.reply.useObject(x, object)
+	x.takeBodyFrom(object)
 
 	return ok
 }
@@ -61,9 +61,9 @@ func (x *exchange) replyWithPlan(p *plan, size int64, whole bool) {
 	}
 }
 
-func (r *reply) useObject(x *exchange, object *engine.Object) {
-	r.stored = storedBody{exchange: x, object: object}
-	r.body = &r.stored
+func (x *exchange) takeBodyFrom(object *engine.Object) {
+	x.reply.stored = storedBody{exchange: x, object: object}
+	x.reply.body = &x.reply.stored
 }
 
 // originalSize is that of the body as the origin sent it.
@@ -73,4 +73,9 @@ func (r *reply) originalSize() int64 {
 	}
 
 	return r.size
+}
+
+// forwardStatus is the Cache-Status of a request that went to a backend.
+func (x *exchange) forwardStatus(parameters string) string {
+	return x.rules.Text.Join("mse; fwd=", x.forward, parameters)
 }

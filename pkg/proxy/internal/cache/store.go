@@ -3,6 +3,7 @@ package cache
 import (
 	"errors"
 	"net/http"
+	"slices"
 
 	"mse/pkg/engine"
 	"mse/pkg/proxy/internal/backend"
@@ -53,7 +54,7 @@ func (x *exchange) store(ticket engine.Ticket, plan *plan, response *backend.Res
 	done := x.startFill(job, &description)
 
 	x.replyWithPlan(plan, object.Size(), true)
-	x.reply.useObject(x, object)
+	x.takeBodyFrom(object)
 	x.reply.settled = done
 
 	if x.isUnreadable() {
@@ -66,71 +67,35 @@ func (x *exchange) store(ticket engine.Ticket, plan *plan, response *backend.Res
 	return true, x.deliver()
 }
 
-// fill copies a body from a backend to the engine.
-type fill struct {
-	cache    *Cache
-	key      string
-	response *backend.Response
-	writer   *engine.Writer
-	turn     *turn
-	pack     bool
-	flight   *flight // may be nil
-	done     chan struct{}
-}
+func (x *exchange) describe(p *plan) engine.Description {
+	x.fields = x.fields[:0]
 
-// startFill returns a channel that is closed when the object is stored or lost.
-func (x *exchange) startFill(f *fill, description *engine.Description) <-chan struct{} {
-	if f.flight, x.flight = x.flight, nil; f.flight != nil {
-		f.done = f.flight.done
-		x.cache.flights.share(f.flight, f.writer, description)
-	} else {
-		f.done = make(chan struct{})
+	for _, field := range p.Header {
+		// A hit makes its own Age and Accept-Ranges.
+		if !field.Is("Age") && !field.Is("Accept-Ranges") && !p.withholds(field.Name) {
+			x.fields = append(x.fields, field)
+		}
 	}
 
-	// A small body needs no goroutine of its own.
-	if f.response.HasArrived() {
-		f.run()
-	} else {
-		x.cache.background.Go(f.run)
+	description := engine.Description{
+		Key:      string(x.key),
+		Vary:     p.vary,
+		Variant:  x.variantFor(p.vary),
+		Tags:     p.tags,
+		Status:   p.Status,
+		Lifetime: engine.Lifetime{Stored: p.Received, Expires: p.Received.Add(p.ttl), Grace: p.grace, Keep: p.keep},
 	}
 
-	return f.done
-}
+	x.encoded = meta.Append(x.encoded[:0], p.traits, x.fields)
+	description.Meta = slices.Clone(x.encoded)
 
-// Read reads from the backend.
-func (f *fill) Read(into []byte) (int, error) {
-	f.turn.outside.Store(true)
-	defer f.turn.outside.Store(false)
-
-	return f.response.Read(into)
-}
-
-func (f *fill) run() {
-	defer close(f.done)
-	defer f.turn.outside.Store(true)
-
-	var err error
-	if f.pack {
-		err = f.packBody()
-	} else {
-		_, err = f.writer.ReadFrom(f)
+	if x.rules.Decision.Key != "" {
+		description.Label = x.request.URL()
+		description.Tags = append(description.Tags, urlTag(x.request.Host, x.request.Target))
 	}
 
-	f.response.Close()
+	slices.Sort(description.Tags)
+	description.Tags = slices.Compact(description.Tags)
 
-	if err == nil {
-		// If it is not stored, its readers have the whole body all the same.
-		_ = f.writer.Commit()
-	}
-
-	if f.flight != nil {
-		f.cache.flights.remove(f.flight)
-	}
-
-	if err != nil && !errors.Is(err, engine.ErrAbandoned) {
-		f.cache.counters.FetchFailures.Add(1)
-		f.cache.warn("the backend did not finish a body", f.key, err)
-	}
-
-	f.writer.Abort()
+	return description
 }

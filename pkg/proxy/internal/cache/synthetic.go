@@ -70,8 +70,8 @@ func (x *exchange) fail(cause error) error {
 }
 
 // synthesize delivers what a rule has made.
-func (x *exchange) synthesize(usualStatus int) error {
-	x.replyWithSynthetic(x.rules.Decision.Synthetic, usualStatus, "; detail=synth")
+func (x *exchange) synthesize() error {
+	x.replyWithSynthetic(x.rules.Decision.Synthetic, http.StatusOK, "; detail=synth")
 
 	return x.deliver()
 }

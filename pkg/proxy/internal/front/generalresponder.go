@@ -46,7 +46,8 @@ func (r *generalResponder) Begin(status int, header message.Header, length int64
 		fields.Set("Content-Length", strconv.FormatInt(length, 10))
 	}
 
-	if r.endsAtClose = r.cannotChunk && length == message.UnknownLength; r.endsAtClose {
+	r.endsAtClose = r.cannotChunk && length == message.UnknownLength
+	if r.endsAtClose {
 		r.loan.owner.resetAtClose(true)
 	}
 
@@ -119,5 +120,18 @@ func (r *generalResponder) finish() {
 		close(r.loan.owner.returned)
 	} else if r.loan != nil {
 		r.control.SetWriteDeadline(time.Now().Add(r.server.limits.StallTimeout))
+	}
+}
+
+// resetAtClose is on while an HTTP/1.0 client is sent a body without a length. Only
+// a reset tells it that this is incomplete, and so even a stop or a crash sends one.
+func (c *connection) resetAtClose(on bool) {
+	seconds := -1
+	if on {
+		seconds = 0
+	}
+
+	if socket, ok := c.socket.(*net.TCPConn); ok {
+		socket.SetLinger(seconds)
 	}
 }

@@ -2,15 +2,9 @@ package front
 
 import (
 	"bytes"
-	"crypto/tls"
 	"io"
-	"math"
 	"net"
-	"net/http"
-	"time"
 )
-
-const http2Preface = "PRI * HTTP/2.0\r\n\r\n"
 
 // loan is a connection as net/http sees it.
 //
@@ -86,120 +80,3 @@ type tunnel struct {
 func (t tunnel) Read(into []byte) (int, error) { return t.Reader.Read(into) }
 func (t tunnel) CloseWrite() error             { return closeWrite(t.Conn) }
 func (t tunnel) Close() error                  { return t.Conn.Close() }
-
-// oneConnection is a listener that yields a single connection.
-type oneConnection struct {
-	waiting net.Conn
-	address net.Addr
-}
-
-func (o *oneConnection) Accept() (net.Conn, error) {
-	if o.waiting == nil {
-		return nil, net.ErrClosed
-	}
-
-	accepted := o.waiting
-	o.waiting = nil
-
-	return accepted, nil
-}
-
-func (o *oneConnection) Close() error   { return nil }
-func (o *oneConnection) Addr() net.Addr { return o.address }
-
-// decline decides what becomes of a head that the narrow path does not understand.
-func (c *connection) decline(head string) step {
-	switch {
-	case head == http2Preface && c.served == 0:
-		return lendForGood
-	case hasAmbiguousFraming(head):
-		return c.refuseWith(http.StatusBadRequest)
-	default:
-		return lendOnce
-	}
-}
-
-func (c *connection) lendOnce() step {
-	l := &loan{Conn: c.stream, owner: c}
-	c.lend(c.server.http1, l)
-
-	switch {
-	case l.cut:
-		c.socket.Close()
-		return hangUp
-	case !l.answered:
-		linger(c.stream)
-		return hangUp
-	case l.peeked:
-		c.work.start--
-	}
-
-	c.becomeIdle()
-
-	return awaitInput
-}
-
-// resetAtClose is on while an HTTP/1.0 client is sent a body without a length. Only
-// a reset tells it that this is incomplete, and so even a stop or a crash sends one.
-func (c *connection) resetAtClose(on bool) {
-	seconds := -1
-	if on {
-		seconds = 0
-	}
-
-	if socket, ok := c.socket.(*net.TCPConn); ok {
-		socket.SetLinger(seconds)
-	}
-}
-
-func (c *connection) lendForGood() step {
-	if c.work == nil {
-		c.lend(c.server.http2, c.stream)
-	} else {
-		c.lend(c.server.http2, &loan{Conn: c.stream, owner: c, forGood: true, bodyLeft: math.MaxInt64})
-	}
-
-	return hangUp
-}
-
-// lend returns when net/http is done with the connection.
-func (c *connection) lend(borrower *http.Server, stream net.Conn) {
-	c.setLent(true)
-	defer c.setLent(false)
-
-	c.socket.SetReadDeadline(time.Time{})
-	c.armed = time.Time{}
-	c.returned = make(chan struct{})
-
-	listener := &oneConnection{stream, stream.LocalAddr()}
-	borrower.Serve(listener)
-
-	if listener.waiting == nil {
-		<-c.returned
-	}
-}
-
-func (c *connection) setLent(lent bool) {
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
-
-	c.lent = lent
-}
-
-func ownerOf(stream net.Conn) *connection {
-	if secure, ok := stream.(*tls.Conn); ok {
-		return secure.NetConn().(*underTLS).owner
-	}
-
-	return stream.(*loan).owner
-}
-
-// followLoan hears from net/http what becomes of a connection.
-func followLoan(stream net.Conn, state http.ConnState) {
-	switch l, isLoan := stream.(*loan); {
-	case state == http.StateClosed:
-		close(ownerOf(stream).returned)
-	case state == http.StateIdle && isLoan && !l.forGood:
-		l.answered = true
-	}
-}

@@ -25,7 +25,7 @@ type narrowResponder struct {
 
 	head    []byte // what is to be sent before the next pieces
 	batch   [][]byte
-	vectors vectors
+	scratch writeScratch
 }
 
 // answer serves the parsed request, and reports whether the connection stays open.
@@ -76,7 +76,8 @@ func (r *narrowResponder) Begin(status int, header message.Header, length int64)
 		r.chunked = true
 	}
 
-	if r.closing = r.closing || r.connection.server.draining.Load(); r.closing {
+	r.closing = r.closing || r.connection.server.draining.Load()
+	if r.closing {
 		r.head = append(r.head, "Connection: close\r\n"...)
 	}
 
@@ -84,12 +85,7 @@ func (r *narrowResponder) Begin(status int, header message.Header, length int64)
 }
 
 func (r *narrowResponder) Send(pieces [][]byte) error {
-	var size int64
-	for _, piece := range pieces {
-		size += int64(len(piece))
-	}
-
-	switch {
+	switch size := message.SizeOf(pieces); {
 	case size == 0:
 		return r.flush(nil)
 	case r.chunked:
@@ -125,7 +121,7 @@ func (r *narrowResponder) flush(pieces [][]byte, after ...[]byte) error {
 		return nil
 	}
 
-	err := r.connection.write(r.batch, &r.vectors)
+	err := r.connection.write(r.batch, &r.scratch)
 	r.head = r.head[:0]
 	clear(r.batch)
 

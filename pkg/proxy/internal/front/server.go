@@ -23,12 +23,7 @@ import (
 	"mse/pkg/proxy/internal/message"
 )
 
-const (
-	acceptPause = 50 * time.Millisecond
-
-	// maxRefusals bounds the connections that are being told of max_connections.
-	maxRefusals = 64
-)
+const acceptPause = 50 * time.Millisecond
 
 // Limits bound what clients may hold.
 type Limits struct {
@@ -136,26 +131,6 @@ func (s *Server) admit(socket net.Conn, listener *Listener) {
 
 		c.serve(listener)
 	})
-}
-
-// turnAway says why where that is cheap, and otherwise just closes.
-func (s *Server) turnAway(socket net.Conn, listener *Listener) {
-	if listener.TLS != nil || len(s.refusals) == cap(s.refusals) {
-		socket.Close()
-		return
-	}
-
-	s.refusals <- struct{}{}
-
-	go func() {
-		// Some clients discard a response that comes before their request.
-		socket.SetReadDeadline(time.Now().Add(lingerTime))
-		socket.Read(make([]byte, 1))
-
-		refuse(socket, http.StatusServiceUnavailable)
-		socket.Close()
-		<-s.refusals
-	}()
 }
 
 func (s *Server) forget(c *connection) {

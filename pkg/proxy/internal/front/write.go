@@ -2,33 +2,33 @@ package front
 
 import (
 	"errors"
-	"fmt"
-	"io"
 	"net"
-	"net/http"
 	"os"
 	"sync"
 	"syscall"
 	"time"
+
+	"mse/pkg/proxy/internal/socket"
 )
 
-const (
-	tlsRecordSize = 16 << 10
-
-	lingerTime  = 500 * time.Millisecond
-	lingerBytes = 16 << 20
-)
+const tlsRecordSize = 16 << 10
 
 var records = sync.Pool{New: func() any { return new([tlsRecordSize]byte) }}
 
+// writeScratch is the memory that writing reuses.
+type writeScratch struct {
+	vectors socket.Vectors
+	unsent  net.Buffers
+}
+
 // write sends a batch, which it may modify. One that fits the socket's buffer
 // costs a system call and no timer.
-func (c *connection) write(batch [][]byte, scratch *vectors) error {
+func (c *connection) write(batch [][]byte, scratch *writeScratch) error {
 	if c.raw == nil {
 		return c.writeRecords(batch)
 	}
 
-	sent, err := scratch.send(c.fd, batch)
+	sent, err := scratch.vectors.Send(c.fd, batch)
 	if err != nil && err != syscall.EAGAIN {
 		return err
 	}
@@ -76,33 +76,6 @@ func (c *connection) writeRecords(batch [][]byte) error {
 		if _, err := c.stream.Write(record[:n]); err != nil {
 			return err
 		}
-	}
-
-	return nil
-}
-
-// refuse answers for a connection that is about to be closed.
-func refuse(stream net.Conn, status int) {
-	text := fmt.Sprintf("%d %s", status, http.StatusText(status))
-
-	stream.SetWriteDeadline(time.Now().Add(lingerTime))
-	fmt.Fprintf(stream, "HTTP/1.1 %s\r\nContent-Type: text/plain; charset=utf-8\r\nCache-Status: mse\r\n"+
-		"Content-Length: %d\r\nConnection: close\r\n\r\n%[1]s\n", text, len(text)+1)
-
-	linger(stream)
-}
-
-// linger ends the output and discards input for a moment. To close with input
-// unread would reset the connection, and the client might lose the response.
-func linger(stream net.Conn) {
-	closeWrite(stream)
-	stream.SetReadDeadline(time.Now().Add(lingerTime))
-	io.CopyN(io.Discard, stream, lingerBytes)
-}
-
-func closeWrite(stream net.Conn) error {
-	if half, ok := stream.(interface{ CloseWrite() error }); ok {
-		return half.CloseWrite()
 	}
 
 	return nil

@@ -16,3 +16,13 @@ func NewBuffer() *Buffer {
 func (b *Buffer) Release() {
 	buffers.Put(b)
 }
+
+// SizeOf adds up the lengths of pieces of a body.
+func SizeOf(pieces [][]byte) int64 {
+	var size int64
+	for _, piece := range pieces {
+		size += int64(len(piece))
+	}
+
+	return size
+}

@@ -11,7 +11,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const bytesToRead = unix.SIOCINQ
+const (
+	bytesToRead = unix.SIOCINQ
+	maxVectors  = 1024 // IOV_MAX
+)
 
 // Receive returns what has arrived, 0 at the end, or syscall.EAGAIN.
 func Receive(fd int, into []byte) (int, error) {
@@ -34,5 +37,35 @@ func transfer(call uintptr, fd int, data []byte, flags uintptr) (int, error) {
 		default:
 			return 0, errno
 		}
+	}
+}
+
+// Vectors is the memory that sending a batch reuses.
+type Vectors struct {
+	list []unix.Iovec
+}
+
+// Send writes as much of a batch as the socket takes at once.
+func (v *Vectors) Send(fd int, batch [][]byte) (int, error) {
+	v.list = v.list[:0]
+	for _, piece := range batch[:min(len(batch), maxVectors)] {
+		vector := unix.Iovec{Base: unsafe.SliceData(piece)}
+		vector.SetLen(len(piece))
+		v.list = append(v.list, vector)
+	}
+
+	header := unix.Msghdr{Iov: &v.list[0]}
+	header.SetIovlen(len(v.list))
+
+	n, _, errno := unix.RawSyscall(unix.SYS_SENDMSG, uintptr(fd), uintptr(unsafe.Pointer(&header)), unix.MSG_NOSIGNAL)
+	clear(v.list)
+
+	switch errno {
+	case 0:
+		return int(n), nil
+	case unix.EINTR:
+		return 0, unix.EAGAIN
+	default:
+		return 0, errno
 	}
 }

@@ -21,3 +21,11 @@ func transfer(call func(int, []byte) (int, error), fd int, data []byte) (int, er
 		}
 	}
 }
+
+// Vectors is the memory that sending a batch reuses.
+type Vectors struct{}
+
+// Send takes nothing, and so leaves the whole batch to package net.
+func (*Vectors) Send(int, [][]byte) (int, error) {
+	return 0, syscall.EAGAIN
+}
