@@ -52,7 +52,7 @@ func (x *exchange) fetch(old *engine.Object, known mark) error {
 	}
 
 	if plan.storable && request.Method == http.MethodGet {
-		if stored, err := x.store(ticket, plan, response); stored {
+		if handled, err := x.store(ticket, plan, response); handled {
 			return err
 		}
 	}

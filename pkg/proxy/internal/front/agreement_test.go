@@ -142,17 +142,39 @@ func describeResponses(reader *bufio.Reader) []string {
 }
 
 // divergesOnPurpose finds the inputs on which the front is meant to differ: it
-// skips empty lines before any request, speaks HTTP/2, and refuses ambiguous framing.
+// speaks HTTP/2, refuses ambiguous framing, and is careful between requests.
 func divergesOnPurpose(input string) bool {
 	lower := strings.ToLower(input)
 	coded := strings.Contains(lower, "transfer-encoding")
 
-	lines := strings.ReplaceAll("\n\n"+input, "\r\n", "\n")
-	hasBody := coded || strings.Contains(lower, "content-length")
-	emptyLines := strings.Contains(lines, "\n\n\n") || strings.Contains(lines, "\n\r") || hasBody && strings.Contains(input, "\rGET")
-
-	return emptyLines || strings.Contains(input, "PRI *") ||
+	return hasOddBoundary(input) || strings.Contains(input, "PRI *") ||
 		coded && (strings.Contains(lower, "content-length") || strings.Contains(input, "HTTP/1.0"))
+}
+
+// hasOddBoundary finds an empty line before a request, which the front skips,
+// and a chunked body that ends without CRLF, after which it takes no other request.
+func hasOddBoundary(input string) bool {
+	source := strings.NewReader(input)
+
+	for reader := bufio.NewReader(source); ; {
+		if next, _ := reader.Peek(1); bytes.ContainsAny(next, "\r\n") {
+			return true
+		}
+
+		request, err := http.ReadRequest(reader)
+		if err == nil {
+			_, err = io.Copy(io.Discard, request.Body)
+		}
+
+		if err != nil {
+			return false
+		}
+
+		used := input[:len(input)-source.Len()-reader.Buffered()]
+		if request.ContentLength == message.UnknownLength && !strings.HasSuffix(used, "\r\n\r\n") {
+			return true
+		}
+	}
 }
 
 const plainGet = "GET /a?b=%20 HTTP/1.1\r\nHost: h\r\nAccept: x \r\naccept:y\r\n\r\n"
@@ -219,5 +241,21 @@ func TestTheConnectionReturnsToTheNarrowPath(t *testing.T) {
 
 	if general := server.counters.GeneralRequests.Load(); general != 20 {
 		t.Errorf("net/http had %d requests, want the 20 with a body", general)
+	}
+}
+
+func TestABodyIsNeverTakenForARequest(t *testing.T) {
+	_, address := startFront(t, testLimits)
+
+	for _, trailer := range []string{"\n", "T: 1\n\n", "T: 1\r\n\n", "T: 1\n\r\n"} {
+		for _, method := range []string{"POST", "not a method"} {
+			first := "POST / HTTP/1.1\r\nHost: h\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n" + trailer
+			second := fmt.Sprintf("%s / HTTP/1.1\r\nHost: h\r\nContent-Length: %d\r\n\r\n%s", method, len(plainGet), plainGet)
+
+			responses := converse(t, address, []byte(first+second), inputSize)
+			if len(responses) != 2 || responses[1] != "refused" {
+				t.Errorf("after the trailer %q: %q", trailer, responses)
+			}
+		}
 	}
 }

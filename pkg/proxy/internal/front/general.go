@@ -48,13 +48,13 @@ func (s *Server) serveGeneral(writer http.ResponseWriter, source *http.Request) 
 	s.handling.RLock()
 	defer s.handling.RUnlock()
 
-	if s.stopped {
+	stream := source.Context().Value(streamKey{}).(net.Conn)
+	if s.stopped || source.ProtoMajor == 1 && stream.(*loan).noteOverread() {
 		panic(http.ErrAbortHandler)
 	}
 
 	s.counters.GeneralRequests.Add(1)
 
-	stream := source.Context().Value(streamKey{}).(net.Conn)
 	responder := &generalResponder{server: s, writer: writer, control: http.NewResponseController(writer)}
 
 	ctx := source.Context()

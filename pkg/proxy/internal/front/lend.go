@@ -30,6 +30,8 @@ func (c *connection) lendOnce() step {
 	case l.cut:
 		c.socket.Close()
 		return hangUp
+	case l.overread:
+		return c.refuseWith(http.StatusBadRequest)
 	case !l.answered:
 		linger(c.stream)
 		return hangUp

@@ -12,6 +12,9 @@ import (
 // a loan hands out input a line at a time, but for a body of known length:
 // every request ends with one or the other. Once net/http has answered, the
 // loan reports the end of the input, and the real connection carries on.
+//
+// Past a trailer with a bare line feed, net/http reads on all the same. Where
+// the next request begins is then unknown, and the connection must end.
 type loan struct {
 	net.Conn
 	owner   *connection
@@ -21,6 +24,7 @@ type loan struct {
 	peeked   bool  // the last read was net/http's watch for a client that leaves
 	answered bool  // the response is complete and the connection reusable
 	cut      bool  // the response is incomplete
+	overread bool  // net/http went on to a request that it had read ahead
 }
 
 func (l *loan) Read(into []byte) (int, error) {
@@ -60,6 +64,23 @@ func (l *loan) Read(into []byte) (int, error) {
 	l.bodyLeft = max(0, l.bodyLeft-int64(n))
 
 	return n, nil
+}
+
+func (l *loan) Write(data []byte) (int, error) {
+	if l.noteOverread() {
+		return 0, net.ErrClosed
+	}
+
+	return l.Conn.Write(data)
+}
+
+// noteOverread reports whether net/http, which is about to act, should have been done.
+func (l *loan) noteOverread() bool {
+	if l.answered {
+		l.overread = true
+	}
+
+	return l.answered
 }
 
 // Close leaves the connection open for its owner, unless HTTP/1 has ended on it.
