@@ -13,6 +13,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sys/cpu"
+
 	"mse/pkg/conf"
 	"mse/pkg/counter"
 )
@@ -43,7 +45,7 @@ type Log struct {
 type stripe struct {
 	mutex sync.Mutex
 	batch
-	_ [64]byte // keeps stripes off each other's cache lines
+	_ cpu.CacheLinePad // keeps stripes off each other's cache lines
 }
 
 type batch struct {

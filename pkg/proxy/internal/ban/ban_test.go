@@ -21,6 +21,9 @@ func TestBansSelect(t *testing.T) {
 
 		`obj.url matches "^/news/a\\.png"`:              true,
 		`req.url ~ "^https://example\.com/"`:            true,
+		`req.url ~ "\bnews\b"`:                          true,
+		`"/news/a.png?w=1" == obj.url`:                  true,
+		`"/news/a.png?w=1" != obj.url`:                  false,
 		`req.url ~ ^news`:                               false,
 		`req.url !~ ^/news`:                             false,
 		`req.url == /news/a.png`:                        false,

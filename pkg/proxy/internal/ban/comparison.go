@@ -50,7 +50,8 @@ func unquote(operand string) string {
 		return operand
 	}
 
-	if text, err := strconv.Unquote(operand); err == nil {
+	// \b is a word's boundary: no URL or header has a backspace.
+	if text, err := strconv.Unquote(operand); err == nil && !strings.Contains(text, "\b") {
 		return text
 	}
 

@@ -47,6 +47,9 @@ func compileExpr(expression string) (engine.BanTest, error) {
 	return engine.BanTest{Match: match, NeedsMeta: patch.readsHeader}, nil
 }
 
+// joiners say, for each operator, how its results for the two forms of a URL combine.
+var joiners = map[string]string{"==": "||", "matches": "||", "startsWith": "||", "in": "||", "!=": "&&"}
+
 // patcher makes a test of obj.url try the path and query as well.
 type patcher struct {
 	readsHeader bool
@@ -56,12 +59,16 @@ func (p *patcher) Visit(node *ast.Node) {
 	p.readsHeader = p.readsHeader || isMember(*node, "header")
 
 	whole, ok := (*node).(*ast.BinaryNode)
-	if !ok || !isMember(whole.Left, "url") {
+	if !ok {
 		return
 	}
 
-	joiner := map[string]string{"==": "||", "matches": "||", "startsWith": "||", "in": "||", "!=": "&&"}[whole.Operator]
-	if joiner == "" {
+	if isMember(whole.Right, "url") && (whole.Operator == "==" || whole.Operator == "!=") {
+		whole.Left, whole.Right = whole.Right, whole.Left
+	}
+
+	joiner := joiners[whole.Operator]
+	if joiner == "" || !isMember(whole.Left, "url") {
 		return
 	}
 

@@ -27,12 +27,15 @@ func Parse(page string) iter.Seq[Part] {
 	return func(yield func(Part) bool) {
 		for page != "" {
 			before, rest, _ := strings.Cut(page, commentOpen)
-			inside, after, _ := strings.Cut(rest, commentClose)
+
+			var inside, after string
 
 			// A remove element may hold an ESI comment, which goes with it.
 			if open := strings.LastIndex(before, "<esi:remove"); open >= 0 && staysOpen(before[open:]) {
-				before, inside = before[:open], ""
+				before = before[:open]
 				_, after, _ = strings.Cut(page[open:], removeClose)
+			} else {
+				inside, after, _ = strings.Cut(rest, commentClose)
 			}
 
 			if !parseElements(before, yield) || !parseElements(inside, yield) {

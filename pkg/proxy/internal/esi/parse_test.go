@@ -9,7 +9,9 @@ func render(page string) string {
 	var output strings.Builder
 
 	for part := range Parse(page) {
-		if output.WriteString(part.Text); part.Source != "" {
+		output.WriteString(part.Text)
+
+		if part.Source != "" {
 			output.WriteString("[" + part.Source + "|" + part.Alternative + "]")
 		}
 	}
@@ -49,4 +51,13 @@ func FuzzParse(f *testing.F) {
 			t.Errorf("%q became %q", page, got)
 		}
 	})
+}
+
+func BenchmarkCommentsThatNeverClose(b *testing.B) {
+	page := strings.Repeat("<esi:remove><!--esi</esi:remove>", 10000)
+	b.SetBytes(int64(len(page)))
+
+	for b.Loop() {
+		render(page)
+	}
 }

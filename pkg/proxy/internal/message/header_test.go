@@ -19,7 +19,9 @@ func TestRepeatedFieldsAreCombined(t *testing.T) {
 func TestFieldsThatConnectionNamesAreHopByHop(t *testing.T) {
 	header := Header{{"Connection", "close, x-A"}, {"X-a", "1"}, {"X-B", "2"}, {"connection", "X-C"}, {"x-c", "3"}, {"TE", "trailers"}}
 
-	if header.DeleteHopByHop(); !slices.Equal(header, Header{{"X-B", "2"}}) {
+	header.DeleteHopByHop()
+
+	if !slices.Equal(header, Header{{"X-B", "2"}}) {
 		t.Errorf("%v is left", header)
 	}
 }

@@ -46,7 +46,7 @@ const (
 	ESI                               // its ESI tags are to be processed
 	Gzipped                           // the body is in gzip
 	Packed                            // by this cache: the header describes the body before that
-	NoTransform
+	NoTransform                       // its coding must stay as it is
 )
 
 // Traits are all but the header.
@@ -64,8 +64,10 @@ func (f Flags) Has(flags Flags) bool {
 
 // Put sets or clears flags.
 func (f *Flags) Put(flags Flags, on bool) {
-	if *f &^= flags; on {
+	if on {
 		*f |= flags
+	} else {
+		*f &^= flags
 	}
 }
 

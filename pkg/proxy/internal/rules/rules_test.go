@@ -48,6 +48,7 @@ func TestExpressionsReadTheRequest(t *testing.T) {
 		`mse.has_stores("fast") ? "yes" : "no"`:   "yes",
 		`bytes("1.5k")`:                           "1536",
 		`duration("1d")`:                          "86400.000",
+		`nil`:                                     "",
 		`upper(req.host)`:                         "EXAMPLE.COM",
 		`regsub(req.query, "(\\w)=", "${1}${1}")`: "ww1&h=2",
 		`regsuball(req.query, "\\d", "#")`:        "w=#&h=#",
@@ -57,6 +58,17 @@ func TestExpressionsReadTheRequest(t *testing.T) {
 			t.Errorf("%s: %v", source, err)
 		} else if got := evaluate(newContext()); got != want {
 			t.Errorf("%s = %q, want %q", source, got, want)
+		}
+	}
+}
+
+func TestACleanPathIsWhatAnOriginWouldServe(t *testing.T) {
+	for raw, want := range map[string]string{
+		"/": "/", "//": "/", "/..": "/", "/a": "/a", "/a/": "/a/", "//a//": "/a/", "/a%2f": "/a/",
+		"/a/.": "/a/", "/a/b/..": "/a/", "/a/b/%2e%2e/c": "/a/c", "/a/b..": "/a/b..", "/%zz/": "/%zz/",
+	} {
+		if got := cleanPath(raw); got != want {
+			t.Errorf("%s became %s, want %s", raw, got, want)
 		}
 	}
 }
