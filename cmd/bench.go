@@ -1,9 +1,12 @@
 package cmd
 
 import (
+	"context"
 	"io"
 	"net/http"
 	"os"
+	"os/signal"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -26,6 +29,7 @@ their own and remove them. On Ctrl-C they report what they have, and exit with 1
 
   # Is this drive fast enough?
   mse bench device /srv/cache`,
+		PersistentPreRun: func(command *cobra.Command, _ []string) { interruptOnHangup(command) },
 	}
 
 	command.AddCommand(
@@ -37,6 +41,17 @@ their own and remove them. On Ctrl-C they report what they have, and exit with 1
 	)
 
 	return command
+}
+
+// interruptOnHangup has the scratch files removed when the terminal goes away. Under nohup the work goes on.
+func interruptOnHangup(command *cobra.Command) {
+	if signal.Ignored(syscall.SIGHUP) {
+		return
+	}
+
+	ctx, stop := signal.NotifyContext(command.Context(), syscall.SIGHUP)
+	context.AfterFunc(command.Context(), stop)
+	command.SetContext(ctx)
 }
 
 // openTrace opens a file, or standard input for "-".

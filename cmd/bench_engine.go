@@ -11,6 +11,7 @@ import (
 	"mse/pkg/aio"
 	"mse/pkg/bench"
 	"mse/pkg/conf"
+	"mse/pkg/format"
 )
 
 const (
@@ -67,7 +68,7 @@ objects are those of "mse bench http --synthetic" for the host bench.test.`,
 func addEngineCacheFlags(command *cobra.Command, options *benchEngineOptions) {
 	flags := command.Flags()
 	flags.StringVar(&options.Keep, "keep", "", "make the cache in `DIR`, and leave it there")
-	flags.BoolVarP(&options.Force, "force", "f", false, "write to the cache that --keep's folder already has")
+	flags.BoolVarP(&options.Force, "force", "f", false, "write to the cache that --keep's folder already has, at the sizes it has")
 	flags.Var((*sizeFlag)(&options.Store), "store", "size of the store")
 	flags.Var((*sizeFlag)(&options.Book), "book", "size of the book (default enough for the objects)")
 	flags.Var((*sizeFlag)(&options.Memory), "memory", "memory_target, which bounds this whole process")
@@ -116,10 +117,17 @@ func (o *benchEngineOptions) complete(command *cobra.Command) error {
 		return usageErrorf("--memory: %v; with --fixed-memory it may be less", err)
 	}
 
+	if o.Book > 0 && o.Book < format.MinBookSize {
+		return usageErrorf("--book is at least %s", conf.FormatSize(format.MinBookSize))
+	}
+
 	keepsWriting := o.WriteShare > 0 || o.Traffic.Scan > 0 && !o.ReadOnly
 
 	return cmp.Or(
 		checkStoreSizes([]int64{o.Store}),
+		refuseZero(command, "book", "working-set", "bytes"),
+		refuseUnless(command, !o.preloadOnly, "needs a run, which --preload-only leaves out",
+			"cycles", "skew", "scan", "write-share", "read-only", "restart"),
 		refuseUnless(command, keepsWriting, "needs --scan or --write-share, or the writes may never add up to it", "bytes"),
 		refuseUnless(command, o.Keep != "", "needs --keep", "force"))
 }
@@ -137,7 +145,18 @@ func runBenchEngine(command *cobra.Command, app *application, options benchEngin
 	report, err := bench.LoadEngine(command.Context(), options.EngineOptions)
 	finish()
 
+	if report != nil {
+		warnOfKeptSize(command, app, "store", options.Store, report.Store)
+		warnOfKeptSize(command, app, "book", options.Book, report.Book)
+	}
+
 	return errors.Join(err, printReport(app, report, printEngineReport))
+}
+
+func warnOfKeptSize(command *cobra.Command, app *application, device string, asked, actual int64) {
+	if command.Flags().Changed(device) && asked/format.BlockSize != actual/format.BlockSize {
+		app.warnf("--%s had no effect: the kept %s has %s", device, device, shortSize(actual))
+	}
 }
 
 func printEngineReport(app *application, report *bench.EngineReport) error {
@@ -174,6 +193,10 @@ func printEngineReport(app *application, report *bench.EngineReport) error {
 		return err
 	}
 
+	return printEngineTotals(app, report)
+}
+
+func printEngineTotals(app *application, report *bench.EngineReport) error {
 	total := &report.EngineResult
 	if total.Operations == 0 && report.Preload != nil {
 		total = report.Preload

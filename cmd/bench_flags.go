@@ -132,6 +132,17 @@ func refuseUnless(command *cobra.Command, applies bool, reason string, flags ...
 	return nil
 }
 
+// refuseZero is a usage error if one of the flags is given as 0, which would pass for not given.
+func refuseZero(command *cobra.Command, flags ...string) error {
+	for _, name := range flags {
+		if flag := command.Flags().Lookup(name); flag.Changed && flag.Value.String() == "0" {
+			return usageErrorf("--%s must be above zero", name)
+		}
+	}
+
+	return nil
+}
+
 func checkStoreSizes(sizes []int64) error {
 	for _, size := range sizes {
 		if size < conf.MinStoreSize || size > format.MaxStoreSize {

@@ -46,7 +46,7 @@ func printReport[T any](app *application, report *T, printTable func(*applicatio
 }
 
 func (app *application) noteTrace(name string, summary bench.TraceSummary) {
-	app.notef("%s: %d requests for %s, read as %s", name, summary.Requests, humanSize(summary.Bytes), summary.Format)
+	app.notef("%s: %s for %s, read as %s", name, counted(summary.Requests, "request"), humanSize(summary.Bytes), summary.Format)
 
 	for _, skip := range summary.Skipped {
 		app.notef("%s: skipped: %s", name, skip)

@@ -1,13 +1,8 @@
 package cmd
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
-	"fmt"
-	"io"
-	"io/fs"
-	"os"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -22,15 +17,12 @@ const (
 	maxHeaderSize     = 64 * conf.KiB
 	fewestSampled     = 1000
 	mostSampled       = 1e9
-	writtenReportMode = 0o644
 )
 
 type benchPlanOptions struct {
 	bench.PlanOptions
 	objectSize int64
-	html       string
-	output     string
-	force      bool
+	files      planFiles
 }
 
 func newBenchPlanCommand(app *application) *cobra.Command {
@@ -71,9 +63,9 @@ never expire. A large trace is sampled by the hash of its keys.`,
 	flags.Var((*sizesFlag)(&options.Stores), "capacity", "store sizes to show, in place of the whole range")
 	flags.Var((*spanFlag)(&options.Duration), "duration", "time that the trace covers, in place of what its times say")
 	flags.Var(numberIn(&options.SampleObjects, fewestSampled, mostSampled), "sample-objects", "sample a trace that has more objects")
-	flags.StringVar(&options.html, "html", "", "also write the plan to `FILE`, as one page with charts")
-	flags.StringVarP(&options.output, "output", "o", "", "also write the recommended configuration to `FILE`")
-	flags.BoolVarP(&options.force, "force", "f", false, "let --html and --output replace a file")
+	flags.StringVar(&options.files.html, "html", "", "also write the plan to `FILE`, as one page with charts")
+	flags.StringVarP(&options.files.configuration, "output", "o", "", "also write the recommended configuration to `FILE`")
+	flags.BoolVarP(&options.files.force, "force", "f", false, "let --html and --output replace a file")
 	addFolderFlag(command, &options.Folder, "", "put the scratch file in `DIR` (default $TMPDIR)")
 	addPolicyFlag(command, &options.Policy)
 
@@ -103,47 +95,13 @@ func (o *benchPlanOptions) complete(command *cobra.Command, hasTrace bool) error
 
 	return cmp.Or(
 		checkStoreSizes(stores),
-		refuseUnless(command, hasTrace, "needs a trace", "hit-ratio", "byte-hit-ratio", "capacity", "duration", "sample-objects"),
+		refuseZero(command, "hit-ratio", "byte-hit-ratio"),
+		refuseUnless(command, hasTrace, "needs a trace", "hit-ratio", "byte-hit-ratio", "capacity", "duration", "sample-objects", "dir"),
 		refuseUnless(command, !hasTrace, "does not go with a trace, which has the sizes", "object-size"),
 		refuseUnless(command, !hasGoal, "does not go with a hit ratio, which decides the store's size", "disk"),
 		refuseUnless(command, hasGoal || o.Disk > 0, "needs --hit-ratio, --byte-hit-ratio or --disk", "output"),
-		o.mayWrite(o.html, report.Signature),
-		o.mayWrite(o.output, ""))
-}
-
-// mayWrite refuses a path that holds something, unless that starts with the signature.
-func (o *benchPlanOptions) mayWrite(path, signature string) error {
-	status, err := os.Stat(path)
-	if path == "" || o.force || errors.Is(err, fs.ErrNotExist) {
-		return nil
-	}
-
-	if err != nil {
-		return err
-	}
-
-	// Pipes and terminals hold nothing.
-	if status.Mode()&(fs.ModeNamedPipe|fs.ModeCharDevice) != 0 || status.Mode().IsRegular() && status.Size() == 0 {
-		return nil
-	}
-
-	if signature != "" && startsWith(path, signature) {
-		return nil
-	}
-
-	return fmt.Errorf("%s exists: choose another name, or add --force to replace it", path)
-}
-
-func startsWith(path, signature string) bool {
-	file, err := os.Open(path)
-	if err != nil {
-		return false
-	}
-	defer file.Close()
-
-	start, _ := io.ReadAll(io.LimitReader(file, int64(len(signature))))
-
-	return string(start) == signature
+		refuseUnless(command, o.files.html != "" || o.files.configuration != "", "needs --html or --output", "force"),
+		o.files.check())
 }
 
 func runBenchPlan(command *cobra.Command, app *application, options benchPlanOptions, args []string) error {
@@ -223,23 +181,5 @@ func (o *benchPlanOptions) deliver(app *application, document any, page *report.
 		err = printPage(app, page)
 	}
 
-	if o.html != "" {
-		var html bytes.Buffer
-
-		// The answer comes last on a terminal and first in a browser, where the eye is.
-		if last := len(page.Sections) - 1; last > 0 && page.Sections[last].Heading == recommendationHeading {
-			page.Sections = slices.Concat(page.Sections[last:], page.Sections[:last])
-		}
-
-		err = cmp.Or(err, page.Write(&html), os.WriteFile(o.html, html.Bytes(), writtenReportMode))
-	}
-
-	switch {
-	case o.output == "":
-		return err
-	case configuration == "":
-		return errors.Join(err, fmt.Errorf("there is no recommendation, so %s was not written", o.output))
-	default:
-		return errors.Join(err, os.WriteFile(o.output, []byte(configuration), writtenReportMode))
-	}
+	return errors.Join(err, o.files.writePage(page), o.files.writeConfiguration(configuration))
 }

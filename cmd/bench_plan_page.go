@@ -23,9 +23,7 @@ func planPage(name string, plan *bench.Plan) *report.Page {
 		chosen = plan.Recommendation.CacheSizes
 	}
 
-	if len(plan.Stores) > 0 {
-		page.Sections = append(page.Sections, storeSection(plan, chosen.Store))
-	}
+	page.Sections = []report.Section{storeSection(plan, chosen.Store)}
 
 	if len(plan.Memories) > 0 {
 		page.Sections = append(page.Sections, memorySection(plan, chosen.Memory))
@@ -54,10 +52,15 @@ func planSummary(plan *bench.Plan) string {
 		sampling = fmt.Sprintf("Sample rate 1/%.0f of the keys.", 1/plan.SampleRate)
 	}
 
-	return fmt.Sprintf("%d requests (%s)%s, for %d objects (%s). Policy %s. %s\n"+
-		"A cache that holds everything serves %s of requests and %s of bytes.",
-		plan.Requests, humanSize(plan.Bytes), span, plan.Objects, humanSize(plan.UniqueBytes), plan.Policy, sampling,
-		humanRatio(plan.Ceiling.HitRatio), humanRatio(plan.Ceiling.ByteHitRatio))
+	caveat := ""
+	if plan.Interrupted {
+		caveat = "\nThe work was interrupted, so this plan may be for part of the trace, and incomplete."
+	}
+
+	return fmt.Sprintf("%s (%s)%s, for %s (%s). Policy %s. %s\n"+
+		"A cache that holds everything serves %s of requests and %s of bytes.%s",
+		counted(plan.Requests, "request"), humanSize(plan.Bytes), span, counted(plan.Objects, "object"), humanSize(plan.UniqueBytes),
+		plan.Policy, sampling, humanRatio(plan.Ceiling.HitRatio), humanRatio(plan.Ceiling.ByteHitRatio), caveat)
 }
 
 // curve is the frame of a chart over the sizes of some points.

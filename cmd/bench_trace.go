@@ -27,6 +27,7 @@ FILE, or - for standard input, is recognised by its content, and may be packed
 with gzip or zstd:
 
   common and combined access logs   Apache, nginx, varnishncsa, mse
+  W3C extended logs                 IIS, CloudFront
   JSON Lines, CSV, TSV              with a key (or url) and a size (or bytes)
   webcachesim                       time id size
   oracleGeneral                     libCacheSim's binary records
@@ -55,6 +56,10 @@ A hit keeps the size that its object was stored with.`,
 func runBenchTrace(command *cobra.Command, app *application, options bench.ReplayOptions, path string) error {
 	if len(options.Capacities) == 0 || slices.Contains(options.Capacities, 0) {
 		return usageErrorf(`give --capacity SIZE, above zero; "mse bench plan" tries the whole range by itself`)
+	}
+
+	if err := refuseUnless(command, options.Engine, "needs --engine", "dir"); err != nil {
+		return err
 	}
 
 	if options.Engine {

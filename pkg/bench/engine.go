@@ -19,7 +19,7 @@ import (
 type EngineOptions struct {
 	Folder string // the parent of the scratch folder
 	Keep   string // a folder to use in place of that, and to leave with its configuration
-	Force  bool   // a cache that is already in Keep may be written to
+	Force  bool   // a cache that is already in Keep may be written to, and keeps its sizes
 
 	Store, Memory int64
 	Book          int64 // 0 fits it to the objects
@@ -31,13 +31,13 @@ type EngineOptions struct {
 	// Each phase has objects of its own, and an equal part of the run. They
 	// take turns, Cycles times.
 	Phases []SizeMix
-	Cycles int
+	Cycles int // at least 1
 
 	Traffic    Traffic
 	WorkingSet int64   // sets each phase's number of objects from their bytes, unless it is 0
 	WriteShare float64 // of the operations; the others read, and write after a miss
 	ReadOnly   bool    // no write follows a miss
-	Workers    int
+	Workers    int     // at least 1
 
 	Preload bool // write every object once before the run
 	Restart bool // then close and open the engine, so that its memory is empty
@@ -78,7 +78,8 @@ type EngineResult struct {
 	Refused        int64   `json:"refused"`     // objects that the engine did not take
 	Writes
 
-	// These are as at the end of the part. The fill is exact only for a whole run.
+	// These are as at the end of the part. The fill is an estimate, but for
+	// a whole run, or a preload that none follows.
 	Objects      int64   `json:"objects"` // in the store
 	Fill         float64 `json:"fill"`
 	PayloadShare float64 `json:"payload_share"` // of the memory target
@@ -112,8 +113,12 @@ func LoadEngine(ctx context.Context, options EngineOptions) (_ *EngineReport, er
 		err = run.measure(ctx, report)
 	}
 
-	if err == nil && report.Operations > 0 {
+	switch {
+	case err != nil:
+	case report.Operations > 0:
 		report.Fill, err = bed.Fill()
+	case report.Preload != nil:
+		report.Preload.Fill, err = bed.Fill()
 	}
 
 	report.Interrupted = ctx.Err() != nil

@@ -9,16 +9,11 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"mse/pkg/bench/internal/measure"
 	"mse/pkg/bench/internal/testbed"
 	"mse/pkg/bench/internal/workload"
 )
 
-const (
-	tenths = 10
-
-	residentInterval = 20 * time.Millisecond
-)
+const tenths = 10
 
 // engineRun is a load in progress. It goes in stretches, which end wherever a
 // phase or a tenth does, with all workers at rest in between.
@@ -71,11 +66,12 @@ func (r *engineRun) preload(ctx context.Context) (*EngineResult, error) {
 
 				w.Aim(object)
 
-				if err := w.offer(object); err != nil {
+				bytes, err := w.offer(object)
+				if err != nil {
 					return err
 				}
 
-				w.record(object.Size, time.Since(began))
+				w.record(bytes, time.Since(began))
 			}
 
 			return nil
@@ -161,39 +157,15 @@ func (r *engineRun) stretch(ctx context.Context, progress func(), parts []*part,
 	return cmp.Or(err, ctx.Err())
 }
 
-// watchResident keeps the highest resident size until stop returns. Where the
-// kernel's own mark rises meanwhile, that has the peak between two looks too.
-func watchResident(peak *int64, tick func()) (stop func()) {
-	_, earlier := measure.Resident()
-
-	look := func() {
-		now, highest := measure.Resident()
-		if highest > earlier {
-			now = highest
-		}
-
-		*peak = max(*peak, now)
-	}
-
-	stopLooking := every(residentInterval, func() {
-		look()
-		tick()
-	})
-
-	return func() {
-		stopLooking()
-		look()
-	}
-}
-
-// offer writes an object whose key has been aimed at.
-func (w *worker) offer(object workload.Object) error {
+// offer writes an object whose key has been aimed at, and returns the bytes that the engine took.
+func (w *worker) offer(object workload.Object) (int64, error) {
 	admitted, err := w.Write(object)
-	if admitted {
-		w.writes.AdmittedBytes += object.Size
-	} else {
+	if !admitted {
 		w.refused++
+		return 0, err
 	}
 
-	return err
+	w.writes.AdmittedBytes += object.Size
+
+	return object.Size, nil
 }

@@ -2,6 +2,7 @@ package bench
 
 import (
 	"context"
+	"math"
 	"time"
 
 	"mse/pkg/bench/internal/testbed"
@@ -103,9 +104,21 @@ func (s *stretchLoad) operate(ctx context.Context, w *worker, object workload.Ob
 		}
 	}
 
-	if s.Bytes > 0 {
-		s.done.Add(max(object.Size, 1))
+	if s.Bytes > 0 && !s.claimBytes(max(object.Size, 1)) {
+		return 0, nil
 	}
 
-	return object.Size, w.offer(object)
+	return w.offer(object)
+}
+
+// claimBytes lets only one object run over the end, however many workers are about to write.
+func (s *stretchLoad) claimBytes(size int64) bool {
+	// Each attempt that fails has let another worker's succeed.
+	for done := s.done.Load(); done < s.until; done = s.done.Load() {
+		if s.done.CompareAndSwap(done, done+min(size, math.MaxInt64-done)) {
+			return true
+		}
+	}
+
+	return false
 }

@@ -144,47 +144,40 @@ func (o *HTTPOptions) preload(ctx context.Context, client *load.Client) error {
 }
 
 func (o *HTTPOptions) measure(ctx context.Context, client *load.Client) (*HTTPReport, error) {
-	run := load.Run{Rate: o.Rate, Duration: o.Duration, Requests: o.Requests, Finished: new(atomic.Int64)}
-	report := new(HTTPReport)
+	if o.Trace != nil {
+		return o.measureTrace(ctx, client)
+	}
+
+	var source load.Source
+	if o.Synthetic {
+		source = load.Popular(o.Traffic.population(o.Sizes), 0)
+	}
+
+	return o.run(ctx, client, source, nil)
+}
+
+// run makes the requests. Without a limit on them or on the time, the trace tells how far it has come.
+func (o *HTTPOptions) run(ctx context.Context, client *load.Client, source load.Source, trace *openTrace) (*HTTPReport, error) {
+	var finished atomic.Int64
+
 	start := time.Now()
 
-	share := func() (int64, int64) { return run.Finished.Load(), o.Requests }
-	if o.Duration > 0 {
-		share = func() (int64, int64) {
-			return min(time.Since(start), o.Duration).Milliseconds(), o.Duration.Milliseconds()
-		}
-	}
-
-	if o.Trace != nil {
-		trace, err := o.Trace.open(ctx)
-		if err != nil {
-			return nil, err
-		}
-		defer trace.close()
-		defer func() { report.Trace = new(trace.Summary()) }()
-
-		run.Source = trace.ownURLs(o.Trace.Name)
-		if o.Synthetic {
-			run.Source = trace.syntheticObjects(o.Traffic.Seed)
-		}
-
-		if o.Duration == 0 && o.Requests == 0 {
-			share = func() (int64, int64) { return trace.consumed.Load(), trace.size }
-		}
-	} else if o.Synthetic {
-		run.Source = load.Popular(o.Traffic.population(o.Sizes), 0)
-	}
-
 	defer every(progressInterval, func() {
-		done, total := share()
+		done, total := finished.Load(), o.Requests
+
+		switch {
+		case o.Duration > 0:
+			done, total = min(time.Since(start), o.Duration).Milliseconds(), o.Duration.Milliseconds()
+		case o.Requests == 0 && trace != nil:
+			done, total = trace.consumed.Load(), trace.size
+		}
+
 		o.Progress.report("requesting", done, total)
 	})()
 
-	var err error
+	result, err := client.Run(ctx, load.Run{Source: source, Rate: o.Rate, Duration: o.Duration, Requests: o.Requests, Finished: &finished})
 
-	report.HTTPResult, err = client.Run(ctx, run)
-
-	return report, err
+	return &HTTPReport{HTTPResult: result}, err
 }
 
 func (r *HTTPReport) workOutHitRatios() {

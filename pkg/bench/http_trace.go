@@ -2,13 +2,43 @@ package bench
 
 import (
 	"bytes"
+	"context"
+	"errors"
 	"fmt"
+	"time"
 
 	"github.com/zeebo/xxh3"
 
 	"mse/pkg/bench/internal/load"
 	"mse/pkg/bench/internal/workload"
 )
+
+func (o *HTTPOptions) measureTrace(ctx context.Context, client *load.Client) (*HTTPReport, error) {
+	trace, err := o.Trace.open(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer trace.close()
+
+	source := trace.ownURLs(o.Trace.Name)
+	if o.Synthetic {
+		source = trace.syntheticObjects(o.Traffic.Seed)
+	}
+
+	// A pipe that has gone quiet must not hold the run past its time.
+	if o.Duration > 0 {
+		defer time.AfterFunc(o.Duration, trace.stop).Stop()
+	}
+
+	report, err := o.run(ctx, client, source, trace)
+	report.Trace = new(trace.Summary())
+
+	if errors.Is(err, context.Canceled) {
+		err = ctx.Err()
+	}
+
+	return report, err
+}
 
 // syntheticObjects stands an object of the built-in origin in for each key. It
 // has the size that the key first had, as in a plan.

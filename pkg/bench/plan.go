@@ -91,7 +91,8 @@ type Recommendation struct {
 }
 
 // MakePlan reads a trace once and simulates the engine's eviction on it. If the
-// context ends during the reading, the plan is for what was read.
+// context ends during the reading, the plan is for what was read. The curves come
+// with an error too if the cache to recommend is larger than one store can be.
 func MakePlan(ctx context.Context, input TraceInput, options PlanOptions) (*Plan, error) {
 	trace, err := input.open(ctx)
 	if err != nil {
@@ -105,26 +106,39 @@ func MakePlan(ctx context.Context, input TraceInput, options PlanOptions) (*Plan
 	}
 	defer sampled.Close()
 
-	simulating := ctx
+	err = trace.each(options.Progress, sampled.Add)
+	summary := trace.Summary()
 
-	if err := trace.each(options.Progress, sampled.Add); errors.Is(err, context.Canceled) && trace.Summary().Requests > 0 {
-		simulating = context.WithoutCancel(ctx)
-
-		sampled.Hurry()
-	} else if err != nil {
-		return nil, err
+	var plan *Plan
+	if err == nil {
+		plan, err = planFrom(ctx, sampled, summary, options)
 	}
 
-	p, err := newPlanner(sampled, trace.Summary(), options)
+	// An operator who will not wait gets a rough plan rather than none.
+	if errors.Is(err, context.Canceled) && plan == nil && summary.Requests > 0 {
+		sampled.Hurry()
+
+		plan, err = planFrom(context.WithoutCancel(ctx), sampled, summary, options)
+	}
+
+	if plan != nil {
+		plan.Interrupted = ctx.Err() != nil
+	}
+
+	return plan, cmp.Or(ctx.Err(), err)
+}
+
+// planFrom returns as much as it has worked out, or nil if that is not one point.
+func planFrom(ctx context.Context, sampled *sample.Sample, summary TraceSummary, options PlanOptions) (*Plan, error) {
+	p, err := newPlanner(sampled, summary, options)
 	if err != nil {
 		return nil, err
 	}
 
-	if err := p.run(simulating); err != nil && ctx.Err() == nil {
+	err = p.run(ctx)
+	if len(p.plan.Stores) == 0 {
 		return nil, err
 	}
 
-	p.plan.Interrupted = ctx.Err() != nil
-
-	return p.plan, ctx.Err()
+	return p.plan, err
 }

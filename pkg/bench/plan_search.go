@@ -49,16 +49,20 @@ func (p *planner) run(ctx context.Context) (err error) {
 		return err
 	}
 
-	recommended, err := cacheFor(held, chosen.Size, memory.Size, p.Policy)
+	return p.recommend(chosen, memory)
+}
+
+func (p *planner) recommend(store *StorePoint, memory CurvePoint) error {
+	sizes, err := cacheFor(store.held, store.Size, memory.Size, p.Policy)
 	if err != nil {
 		return err
 	}
 
 	p.plan.Recommendation = &Recommendation{
-		CacheSizes:        recommended,
-		Prediction:        chosen.Prediction,
-		MemoryHitRatio:    min(memory.HitRatio, chosen.HitRatio),
-		DriveWritesPerDay: chosen.DriveWritesPerDay,
+		CacheSizes:        sizes,
+		Prediction:        store.Prediction,
+		MemoryHitRatio:    min(memory.HitRatio, store.HitRatio),
+		DriveWritesPerDay: store.DriveWritesPerDay,
 	}
 
 	return nil
@@ -79,7 +83,8 @@ func (p *planner) chooseStore(ctx context.Context) (*StorePoint, error) {
 		return nil, nil
 	}
 
-	if p.plan.Reachable = new(p.satisfies(p.plan.Ceiling)); !*p.plan.Reachable {
+	p.plan.Reachable = new(p.satisfies(p.plan.Ceiling))
+	if !*p.plan.Reachable {
 		return nil, nil
 	}
 

@@ -54,6 +54,7 @@ func newPlanner(sampled *sample.Sample, summary TraceSummary, options PlanOption
 		TraceSummary: summary,
 		Days:         cmp.Or(options.Duration.Seconds(), summary.Seconds) / secondsPerDay,
 		SampleRate:   sampled.Rate(),
+		Memories:     []CurvePoint{},
 	}}
 
 	var (

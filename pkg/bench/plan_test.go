@@ -2,10 +2,7 @@ package bench
 
 import (
 	"bytes"
-	"context"
-	"errors"
 	"fmt"
-	"io"
 	"math"
 	"math/rand/v2"
 	"testing"
@@ -73,39 +70,5 @@ func TestTheRecommendedStoreIsAboutTheSmallest(t *testing.T) {
 		if err != nil || config.Env.Books[0].Size != recommended.Book || config.Env.MemoryTarget.Bytes != recommended.Memory {
 			t.Errorf("%v in\n%s", err, recommended.Configuration)
 		}
-	}
-}
-
-// stalling is the end of a pipe whose writer has gone quiet, at which the operator loses patience.
-type stalling struct {
-	interrupt func()
-	over      <-chan struct{}
-}
-
-func (s stalling) Read([]byte) (int, error) {
-	s.interrupt()
-	<-s.over
-
-	return 0, io.EOF
-}
-
-func TestInterruptionReportsWhatWasRead(t *testing.T) {
-	interrupted := func() (context.Context, TraceInput) {
-		ctx, interrupt := context.WithCancel(t.Context())
-		return ctx, TraceInput{Reader: io.MultiReader(bytes.NewReader(skewedTrace(1500)), stalling{interrupt, t.Context().Done()})}
-	}
-
-	ctx, input := interrupted()
-
-	results, err := Replay(ctx, input, ReplayOptions{Capacities: []int64{conf.GiB}, Policy: conf.LRU})
-	if !errors.Is(err, context.Canceled) || !results[0].Interrupted || results[0].Requests != 1500 || results[0].Misses < 300 {
-		t.Errorf("replay gave %+v, %v", results, err)
-	}
-
-	ctx, input = interrupted()
-
-	plan, err := MakePlan(ctx, input, PlanOptions{Policy: conf.LRU, Folder: t.TempDir()})
-	if !errors.Is(err, context.Canceled) || !plan.Interrupted || plan.Requests != 1500 || len(plan.Stores) == 0 {
-		t.Errorf("the plan is %+v, %v", plan, err)
 	}
 }

@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"os"
@@ -24,43 +25,44 @@ type (
 	TraceSkip = trace.Skip
 )
 
-// openTrace is a trace being read, whose reading ends with a context.
+// openTrace is a trace being read, whose reading ends with a context, or at stop.
 type openTrace struct {
 	*trace.Reader
 	ctx      context.Context
 	source   io.Reader
 	size     int64 // 0 for a pipe
 	consumed atomic.Int64
-	release  func()
+	stop     context.CancelFunc
 }
 
 func (in TraceInput) open(ctx context.Context) (*openTrace, error) {
-	t := &openTrace{ctx: ctx, source: in.Reader, size: regularSize(in.Reader), release: func() {}}
+	t := &openTrace{source: in.Reader, size: regularSize(in.Reader)}
+	t.ctx, t.stop = context.WithCancel(ctx)
 
 	if t.size == 0 {
-		// A read from a pipe may block for good, so it is left to a goroutine.
-		reader, writer := io.Pipe()
-		unwatch := context.AfterFunc(ctx, func() { writer.CloseWithError(ctx.Err()) })
-
-		go func() {
-			_, err := io.Copy(writer, in.Reader)
-			writer.CloseWithError(err)
-		}()
-
-		t.source = reader
-		t.release = func() {
-			unwatch()
-			reader.Close()
-		}
+		t.source = interruptible(t.ctx, in.Reader)
 	}
 
 	var err error
 	if t.Reader, err = trace.NewReader(in.Name, t); err != nil {
-		t.release()
+		t.stop()
 		return nil, err
 	}
 
 	return t, nil
+}
+
+// interruptible leaves the reading to a goroutine, as a pipe may block for good.
+func interruptible(ctx context.Context, source io.Reader) io.Reader {
+	reader, writer := io.Pipe()
+	context.AfterFunc(ctx, func() { writer.CloseWithError(ctx.Err()) })
+
+	go func() {
+		_, err := io.Copy(writer, source)
+		writer.CloseWithError(err)
+	}()
+
+	return reader
 }
 
 func regularSize(reader io.Reader) int64 {
@@ -93,15 +95,16 @@ func (t *openTrace) each(progress Progress, visit func(*trace.Request) error) er
 
 	for {
 		request, err := t.Next()
-		if err == io.EOF {
-			return nil
+
+		// Ctrl-C also ends the program that feeds a pipe, in the middle of whatever it was writing.
+		switch {
+		case err == io.EOF:
+			return t.ctx.Err()
+		case err != nil:
+			return cmp.Or(t.ctx.Err(), err)
 		}
 
-		if err == nil {
-			err = visit(request)
-		}
-
-		if err != nil {
+		if err := visit(request); err != nil {
 			return err
 		}
 	}
@@ -109,5 +112,5 @@ func (t *openTrace) each(progress Progress, visit func(*trace.Request) error) er
 
 func (t *openTrace) close() {
 	t.Close()
-	t.release()
+	t.stop()
 }

@@ -59,6 +59,7 @@ func (o *Origin) Close() error {
 	return o.server.Close()
 }
 
+// ServeHTTP answers with the object that the path names.
 func (o *Origin) ServeHTTP(response http.ResponseWriter, request *http.Request) {
 	object, found := workload.ParsePath(request.URL.Path)
 	if !found {

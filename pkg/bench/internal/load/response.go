@@ -126,7 +126,7 @@ func readFields(reader *bufio.Reader, note func(name, value []byte)) error {
 	return errors.New("the response has too many headers")
 }
 
-func is(text []byte, word string) bool {
+func isWord(text []byte, word string) bool {
 	return len(text) == len(word) && bytes.EqualFold(text, []byte(word))
 }
 
@@ -134,15 +134,15 @@ func (r *response) note(name, value []byte) {
 	value = bytes.TrimSpace(value)
 
 	switch {
-	case is(name, "content-length"):
+	case isWord(name, "content-length"):
 		if length, err := strconv.ParseInt(string(value), 10, 64); err == nil && length >= 0 {
 			r.length = length
 		}
-	case is(name, "transfer-encoding"):
-		r.chunked = is(value, "chunked")
-	case is(name, "connection"):
-		r.last = is(value, "close") || r.last && !is(value, "keep-alive")
-	case is(name, "cache-status"):
+	case isWord(name, "transfer-encoding"):
+		r.chunked = isWord(value, "chunked")
+	case isWord(name, "connection"):
+		r.last = isWord(value, "close") || r.last && !isWord(value, "keep-alive")
+	case isWord(name, "cache-status"):
 		r.verdict = parseCacheStatus(value)
 	}
 }

@@ -8,7 +8,7 @@ import (
 	"mse/pkg/bench/internal/measure"
 )
 
-// Result is what a run of load saw.
+// Result is what a run of load saw. It is public, as an alias in package bench.
 type Result struct {
 	Seconds           float64 `json:"seconds"`
 	Requests          int64   `json:"requests"` // those that got a whole response

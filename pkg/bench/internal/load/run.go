@@ -3,7 +3,7 @@ package load
 import (
 	"cmp"
 	"context"
-	"errors"
+	"fmt"
 	"io"
 	"math"
 	"sync"
@@ -17,11 +17,6 @@ const (
 
 	// maxFailuresInARow on one connection end the run.
 	maxFailuresInARow = 20
-
-	// longestNap is how long the pacer may take to notice the end.
-	longestNap = 50 * time.Millisecond
-
-	overdueSteps = 1000
 )
 
 // Run is one spell of load. It ends with its source or at the first limit.
@@ -106,11 +101,16 @@ func (r *runner) work(ctx context.Context, index int) {
 
 		if err == nil {
 			failures = 0
-		} else if failures++; failures < maxFailuresInARow {
-			time.Sleep(failurePause)
-		} else {
-			r.abandon(err)
+			continue
 		}
+
+		failures++
+		if failures == maxFailuresInARow {
+			r.abandon(err)
+			return
+		}
+
+		time.Sleep(failurePause)
 	}
 }
 
@@ -150,7 +150,7 @@ func (r *runner) abandon(cause error) {
 	r.sourceMutex.Lock()
 	defer r.sourceMutex.Unlock()
 
-	r.exhaust(errors.New("the server has stopped answering: " + cause.Error()))
+	r.exhaust(fmt.Errorf("the server has stopped answering: %w", cause))
 }
 
 func (r *runner) exhaust(cause error) {
@@ -172,60 +172,5 @@ func (r *runner) record(target *Target, answer *response, latency time.Duration,
 		r.tally.failed(target, err)
 	} else {
 		r.tally.answered(target, answer, latency)
-	}
-}
-
-// pace hands each request to a free connection when it is due.
-func (r *runner) pace(ctx context.Context) error {
-	defer close(r.due)
-
-	alarm, err := newAlarm()
-	if err != nil {
-		return err
-	}
-	defer alarm.close()
-
-	for sent := int64(0); ctx.Err() == nil; {
-		elapsed := time.Since(r.start)
-		if elapsed >= r.Duration {
-			r.countOverdue(sent)
-			break
-		}
-
-		if wait := min(r.dueAfter(sent), r.Duration) - elapsed; wait > 0 {
-			if err := alarm.sleep(min(wait, longestNap)); err != nil {
-				return err
-			}
-
-			continue
-		}
-
-		select {
-		case r.due <- r.start.Add(r.dueAfter(sent)):
-			sent++
-		case <-ctx.Done():
-		}
-	}
-
-	return nil
-}
-
-func (r *runner) dueAfter(requests int64) time.Duration {
-	return time.Duration(min(float64(requests)/r.Rate*float64(time.Second), math.MaxInt64/2))
-}
-
-// countOverdue records how long the requests that were never sent have waited.
-func (r *runner) countOverdue(sent int64) {
-	planned := int64(math.Ceil(r.Rate * r.Duration.Seconds()))
-	planned = min(planned, cmp.Or(r.Requests, planned))
-	step := max(1, (planned-sent)/overdueSteps)
-
-	r.tallyMutex.Lock()
-	defer r.tallyMutex.Unlock()
-
-	for ; sent < planned; sent += step {
-		count := min(step, planned-sent)
-		r.tally.Unsent += count
-		r.tally.latencies.Record(time.Since(r.start)-r.dueAfter(sent), count)
 	}
 }

@@ -13,7 +13,7 @@ const (
 	significantDigits = 2
 )
 
-// Latency sums up a histogram, in microseconds.
+// Latency sums up a histogram, in microseconds. It is public, as an alias in package bench.
 type Latency struct {
 	P50  float64 `json:"p50_us"`
 	P99  float64 `json:"p99_us"`
@@ -62,13 +62,4 @@ func (h Histogram) Latency() Latency {
 // Microseconds converts a duration.
 func Microseconds(duration time.Duration) float64 {
 	return float64(duration) / float64(time.Microsecond)
-}
-
-// Ratio divides, and gives 0 where there is nothing to divide by: JSON has no NaN.
-func Ratio[A, B int | int64 | float64](amount A, whole B) float64 {
-	if whole == 0 {
-		return 0
-	}
-
-	return float64(amount) / float64(whole)
 }

@@ -162,7 +162,7 @@ func (s *Sample) Hurry() {
 }
 
 // Finish ends the adding. It removes the dropped objects and their requests, and
-// numbers the others from 0.
+// numbers the others from 0. It must follow Hurry too.
 func (s *Sample) Finish() error {
 	if err := s.writer.Flush(); err != nil || len(s.numbers) == len(s.objects) {
 		return err
@@ -189,7 +189,11 @@ func (s *Sample) Finish() error {
 	})
 
 	s.objects = slices.DeleteFunc(s.objects, func(object Object) bool { return object.dropped })
-	s.records, s.numbers = s.requests, nil
+	s.records = s.requests
+
+	for hash, number := range s.numbers {
+		s.numbers[hash] = renumbered[number]
+	}
 
 	return errors.Join(err, s.writer.Flush())
 }

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 
+	"mse/pkg/aio"
 	"mse/pkg/conf"
 	"mse/pkg/engine/provision"
 )
@@ -71,7 +72,7 @@ func (t *Testbed) mayUse(folder string) error {
 	return nil
 }
 
-// adopt takes the devices of a kept folder as they are.
+// adopt takes the devices of a kept folder, whatever their sizes.
 func (t *Testbed) adopt(file string) error {
 	existing, err := conf.Load(file)
 	if err != nil {
@@ -81,6 +82,11 @@ func (t *Testbed) adopt(file string) error {
 	books := existing.Env.Books
 	if len(books) != 1 || len(books[0].Stores) != 1 {
 		return fmt.Errorf("%s must have one book with one store", existing.Path)
+	}
+
+	if chosen := t.options.Engine; chosen != "" && chosen != aio.Auto {
+		books[0].AIOEngine = conf.AIOEngine(chosen)
+		books[0].Stores[0].AIOEngine = conf.AIOEngine(chosen)
 	}
 
 	t.env.Books = books

@@ -63,7 +63,7 @@ func (t *Testbed) Fill() (float64, error) {
 	return measure.Ratio(bodies, t.StoreSize()), err
 }
 
-// EstimatedFill costs nothing, and is within about a percent of the fill.
+// EstimatedFill costs nothing, and is out by some dozens of bytes an object.
 func (t *Testbed) EstimatedFill(g Gauges) float64 {
 	if g.StoreObjects == 0 {
 		return 0

@@ -7,12 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-
-	"github.com/klauspost/compress/gzip"
-	"github.com/klauspost/compress/zstd"
-	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
 )
 
 const (
@@ -48,40 +42,6 @@ func hasPrefix(data []byte, prefix string) bool {
 	return bytes.HasPrefix(data, []byte(prefix))
 }
 
-func decompress(source io.Reader) (content io.Reader, release func(), err error) {
-	reader, sample, err := buffered(source)
-	if err != nil {
-		return nil, nil, err
-	}
-
-	switch {
-	case isOracleGeneral(sample):
-		// Its first bytes are a time, which may look like any signature.
-	case hasPrefix(sample, "\x1f\x8b"):
-		content, err = gzip.NewReader(reader)
-		return content, func() {}, err
-	case hasPrefix(sample, "\x28\xb5\x2f\xfd"), hasPrefix(sample, "\x50\x2a\x4d\x18"):
-		decoder, err := zstd.NewReader(reader, zstd.WithDecoderConcurrency(1))
-		if err != nil {
-			return nil, nil, err
-		}
-
-		return decoder, decoder.Close, nil
-	}
-
-	for signature, advice := range map[string]string{
-		"\xfd7zXZ":   "xz is not read: pipe it through xzcat",
-		"BZh91AY":    "bzip2 is not read: pipe it through bzcat",
-		"PK\x03\x04": "zip archives and workbooks are not read: unpack it, or save it as CSV",
-	} {
-		if hasPrefix(sample, signature) {
-			return nil, nil, errors.New(advice)
-		}
-	}
-
-	return reader, func() {}, nil
-}
-
 // detect returns the decoder for uncompressed content, and the name of its format.
 func detect(content io.Reader) (decoder, string, error) {
 	reader, sample, err := buffered(content)
@@ -104,39 +64,6 @@ func detect(content io.Reader) (decoder, string, error) {
 	format, err := text.chooseParser(bytes.Split(sample, []byte{text.separator}))
 
 	return text, format, err
-}
-
-// lineSeparator tells the line ends of old Macintosh files from LF and CRLF.
-func lineSeparator(sample []byte) byte {
-	if bytes.Count(sample, []byte{'\r'}) > 3*bytes.Count(sample, []byte{'\n'}) {
-		return '\r'
-	}
-
-	return '\n'
-}
-
-// wideEncoding recognises UTF-16 and UTF-32. It returns nil for anything else,
-// as keys are only compared and so need no decoding.
-func wideEncoding(sample []byte) encoding.Encoding {
-	var zeros [2]int
-	for i, value := range sample {
-		if value == 0 {
-			zeros[i%2]++
-		}
-	}
-
-	most := len(sample) / 4
-
-	switch {
-	case hasPrefix(sample, "\xff\xfe\x00\x00"), hasPrefix(sample, "\x00\x00\xfe\xff"):
-		return utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)
-	case hasPrefix(sample, "\xff\xfe"), zeros[1] > most && zeros[0] < most/8+1:
-		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
-	case hasPrefix(sample, "\xfe\xff"), zeros[0] > most && zeros[1] < most/8+1:
-		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
-	}
-
-	return nil
 }
 
 // chooseParser takes the format that reads most of the first lines.
@@ -181,7 +108,7 @@ func readable(parse lineParser, lines [][]byte) int {
 	count := 0
 
 	for _, line := range lines {
-		if verdict := parse(trimLine(line), new(Request)); verdict != decoration && verdict < malformed {
+		if verdict := parse(trimLine(line), new(Request)); verdict != decoration && !verdict.unreadable() {
 			count++
 		}
 	}

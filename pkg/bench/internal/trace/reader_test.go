@@ -65,7 +65,10 @@ var formats = map[string]string{
 	"webcachesim": "# a comment\n100 /a 1500\n160\t/b  0 7\n",
 	"common":      "::1 - - [02/Jan/2024:10:00:00 +0000] \"GET /a HTTP/1.1\" 200 1500\nh - al ice [02/Jan/2024:10:01:00 +0000] \"GET /b\" 200 0\n",
 	"combined":    "h - - [02/Jan/2024:10:00:00 +0000] \"GET /a HTTP/2.0\" 200 1500 \"-\" \"x \\\" [y]\"\nh - - [02/Jan/2024:10:01:00 +0000] \"GET /b HTTP/1.1\" 200 0 \"-\" \"-\" hit\n",
-	"json":        `{"time":100,"id":7,"url":"\/a","size":1500}` + "\n" + `{"TS":"160","request":{"method":"GET","uri":"/b"},"bytes":"0","status":200}` + "\n",
+	"W3C": "#Software: Microsoft Internet Information Services 10.0\n#Fields: date time s-ip cs-method cs-uri-stem s-port c-ip cs(User-Agent) " +
+		"cs(Referer) sc-status sc-substatus sc-win32-status sc-bytes time-taken\n2024-01-02 10:00:00 ::1 GET /a 80 ::1 curl - 200 0 0 1500 3\n" +
+		"#Software: Microsoft Internet Information Services 10.0\n2024-01-02\t10:01:00\t::1\tGET\t/b\t80\t::1\tcurl\t-\t200\t0\t0\t0\t3\n",
+	"json": `{"time":100,"id":7,"url":"\/a","size":1500}` + "\n" + `{"TS":"160","request":{"method":"GET","uri":"/b"},"bytes":"0","status":200}` + "\n",
 }
 
 func TestEveryFormatHoweverItIsSaved(t *testing.T) {
@@ -169,6 +172,7 @@ func TestWhatIsNoTraceIsAnError(t *testing.T) {
 		"url,size,status\n/a,1,404\n":      "no request that a cache could keep",
 		long[:len(long)/2]:                 "cut short",
 		gzipped("1 a 1\n2 b 2\n")[:20]:     "cut short",
+		"BZh11AY&SY and so on":             "through bzcat",
 		"PK\x03\x04 and so on and so on .": "save it as CSV",
 	} {
 		if _, _, err := read(content); err == nil || !strings.Contains(err.Error(), want) {

@@ -7,35 +7,7 @@ import (
 	"strings"
 )
 
-// verdict says whether a record is a request, and if not, why.
-type verdict int
-
-const (
-	accepted   verdict = iota
-	decoration         // a blank row, a comment, a title or a header
-	notGet
-	notOK
-	unsized
-	malformed // this and the following could not be read
-	noKey
-	badSize
-	tooLong
-	cutShort
-	verdicts
-)
-
-var reasons = [verdicts]string{
-	notGet:    "method is not GET",
-	notOK:     "status is not 200",
-	unsized:   `size is "-", or the response was not complete`,
-	malformed: "not in the trace's format",
-	noKey:     "no key or URL",
-	badSize:   "size is not a whole number of bytes",
-	tooLong:   "line is longer than 1 MiB",
-	cutShort:  "record is cut short",
-}
-
-// Summary describes a trace.
+// Summary describes a trace. It and Skip are public, as aliases in package bench.
 type Summary struct {
 	Format   string `json:"-"`
 	Requests int64  `json:"requests"`
@@ -64,6 +36,7 @@ func (s Skip) String() string {
 	return fmt.Sprintf("%s (%d lines, the first is line %d)", s.Reason, s.Lines, s.FirstLine)
 }
 
+// tally adds up a trace as it is read.
 type tally struct {
 	requests, bytes  int64
 	skipped          [verdicts]Skip

@@ -25,11 +25,12 @@ type table struct {
 
 // newTable returns nil unless the line is a header with a key and a size.
 func newTable(header []byte) *table {
-	header = bytes.TrimPrefix(header, []byte("#Fields:"))
+	// The W3C's extended log format, of IIS and CloudFront, marks its header.
+	header, marked := bytes.CutPrefix(header, []byte("#Fields:"))
 
 	for _, delimiter := range []byte(delimiters) {
 		t := &table{delimiter: delimiter, quoted: bufio.NewReader(nil)}
-		if t.split(header) && t.findColumns() {
+		if t.split(header) && t.findColumns(marked) {
 			return t
 		}
 	}
@@ -37,7 +38,7 @@ func newTable(header []byte) *table {
 	return nil
 }
 
-func (t *table) findColumns() bool {
+func (t *table) findColumns(surelyHeader bool) bool {
 	var ranks [fieldCount]int
 
 	named := 0
@@ -56,7 +57,7 @@ func (t *table) findColumns() bool {
 	}
 
 	// A title such as "Report of URL and size by day" is no header.
-	prose := t.delimiter == ' ' && named*2 < len(t.cells)
+	prose := !surelyHeader && t.delimiter == ' ' && named*2 < len(t.cells)
 	if prose || t.columns[keyField] == 0 || t.columns[sizeField] == 0 {
 		return false
 	}

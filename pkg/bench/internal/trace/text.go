@@ -53,8 +53,9 @@ func (d *textDecoder) next(request *Request) (verdict, error) {
 		return decoration, nil
 	}
 
+	// A key may start as a comment does.
 	verdict := d.parse(line, request)
-	if verdict >= malformed && line[0] == '#' {
+	if verdict != accepted && line[0] == '#' {
 		return decoration, nil
 	}
 
@@ -97,25 +98,4 @@ func cutWord(text []byte) (word, rest []byte) {
 	}
 
 	return text[start:end], text[end:]
-}
-
-// parseWebcachesim reads "time id size", and ignores further features.
-func parseWebcachesim(line []byte, request *Request) verdict {
-	time, rest := cutWord(line)
-	key, rest := cutWord(rest)
-	size, _ := cutWord(rest)
-
-	seconds, timed := parseEpoch(time)
-	if !timed || len(size) == 0 {
-		return malformed
-	}
-
-	length, sized := parseSize(size)
-	if !sized {
-		return badSize
-	}
-
-	*request = Request{Key: key, Size: length, Time: seconds}
-
-	return accepted
 }

@@ -9,7 +9,7 @@ import (
 	"mse/pkg/conf"
 )
 
-// Mix is a distribution of object sizes.
+// Mix is a distribution of object sizes. It is public, as an alias in package bench.
 type Mix struct {
 	text  string
 	parts []mixPart
@@ -81,6 +81,7 @@ func Fixed(size int64) Mix {
 	return Mix{text: conf.FormatSize(size), parts: []mixPart{{smallest: size, largest: size, share: 1}}}
 }
 
+// String is the text that the mix was read from.
 func (m Mix) String() string {
 	return m.text
 }

@@ -1,0 +1,34 @@
+package trace
+
+// verdict says whether a record is a request, and if not, why.
+type verdict int
+
+const (
+	accepted   verdict = iota
+	decoration         // a blank row, a comment, a title or a header
+	notGet
+	notOK
+	unsized
+	malformed // this and the following could not be read
+	noKey
+	badSize
+	tooLong
+	cutShort
+	verdicts
+)
+
+var reasons = [verdicts]string{
+	notGet:    "method is not GET",
+	notOK:     "status is not 200",
+	unsized:   `size is "-", or the response was not complete`,
+	malformed: "not in the trace's format",
+	noKey:     "no key or URL",
+	badSize:   "size is not a whole number of bytes",
+	tooLong:   "line is longer than 1 MiB",
+	cutShort:  "record is cut short",
+}
+
+// unreadable tells a fault in the record from a request that a cache would not keep.
+func (v verdict) unreadable() bool {
+	return v >= malformed
+}
