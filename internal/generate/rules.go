@@ -4,8 +4,8 @@ import (
 	_ "embed"
 	"strings"
 
+	"mse/internal/ruleterms"
 	"mse/pkg/conf"
-	"mse/pkg/proxy"
 )
 
 var (
@@ -37,10 +37,10 @@ func rulesPage() *page {
 	}
 
 	p.section("NAMES")
-	p.terms("rules")
+	p.terms(ruleterms.Rules)
 	p.section("BANS")
 	p.prose(bansIntroduction)
-	p.terms("bans")
+	p.terms(ruleterms.Bans)
 	p.section("EXAMPLES")
 	p.prose(indent(rulesExample))
 	p.seeAlso("mse(1)", "mse-ctl-ban(1)", "mse.toml(5)")
@@ -48,15 +48,11 @@ func rulesPage() *page {
 	return p
 }
 
-func (p *page) terms(section string) {
-	for _, term := range proxy.RuleReference() {
-		if term.Section != section {
-			continue
-		}
-
+func (p *page) terms(terms []ruleterms.Term) {
+	for _, term := range terms {
 		heading := bold(term.Name) + " (" + term.Type
 		if term.Phase != "" {
-			heading += ", on " + term.Phase
+			heading += ", on " + string(term.Phase)
 		}
 
 		p.item(heading+")", term.Meaning)

@@ -21,8 +21,8 @@ func CompileBan(expression string) (engine.BanTest, error) {
 }
 
 // Purge purges all variants of a URL under http and https, or of a path on
-// every host, and returns once that is durable. For a path it counts only the
-// objects of hosts that it has seen since Start.
+// every host, and returns their number once that is durable. For a path it counts
+// only the objects of hosts that it has seen since Start.
 func (s *Server) Purge(url string, mode engine.PurgeMode) (int, error) {
 	url, _, _ = strings.Cut(url, "#")
 	if message.IsTarget(url) {
@@ -43,12 +43,13 @@ func (s *Server) Purge(url string, mode engine.PurgeMode) (int, error) {
 	return s.cache.PurgeURL(message.NormalHost(scheme, host), target, mode)
 }
 
-// PurgeTags purges the objects with any of the tags, and returns once that is durable.
+// PurgeTags purges the objects with any of the tags, and returns their number once that is durable.
 func (s *Server) PurgeTags(tags []string, mode engine.PurgeMode) (int, error) {
 	return s.cache.PurgeTags(tags, mode)
 }
 
-// Ban removes the objects that an expression selects, and returns once that is durable.
+// Ban removes the objects that an expression selects, and returns once that is
+// durable. The error for one that does not compile is engine.ErrBadBan.
 func (s *Server) Ban(expression string) error {
 	return s.cache.Ban(expression)
 }

@@ -7,6 +7,7 @@ package proxy
 import (
 	"context"
 	"log/slog"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -19,7 +20,7 @@ import (
 	"mse/pkg/proxy/internal/front"
 )
 
-// Server is a running cache. Its methods may be called concurrently.
+// Server is a running cache, made by Start. Its methods may be called concurrently.
 type Server struct {
 	engine   *engine.Engine
 	logger   *slog.Logger
@@ -40,7 +41,7 @@ type Server struct {
 type BackendHealth struct {
 	ID      string
 	URL     string
-	Healthy bool
+	Healthy bool // false only while it fails its probe
 }
 
 // Start serves a configuration from an engine that was opened with CompileBan.
@@ -70,9 +71,10 @@ func Start(config *conf.Config, storage *engine.Engine, logger *slog.Logger) (*S
 	return s, nil
 }
 
-// Addresses returns where it listens, with the ports that the system chose.
+// Addresses returns where it listens, with the ports that the system chose:
+// first those of listen, then those of tls_listen.
 func (s *Server) Addresses() []string {
-	return s.addresses
+	return slices.Clone(s.addresses)
 }
 
 // Backends returns the state of each origin server.

@@ -1,8 +1,10 @@
 package ban
 
 import (
+	"reflect"
 	"testing"
 
+	"mse/internal/ruleterms"
 	"mse/pkg/engine"
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/meta"
@@ -59,5 +61,17 @@ func TestBadBansAreRefused(t *testing.T) {
 		if _, err := Compile(expression); err == nil {
 			t.Errorf("%q was accepted", expression)
 		}
+	}
+}
+
+func TestTheManualHasEveryTerm(t *testing.T) {
+	for _, term := range ruleterms.Bans {
+		if _, err := compileExpr(term.Name + " != nil"); err != nil {
+			t.Error(err)
+		}
+	}
+
+	if fields := reflect.TypeFor[object]().NumField(); fields != len(ruleterms.Bans) {
+		t.Errorf("an object has %d fields, and the manual %d", fields, len(ruleterms.Bans))
 	}
 }

@@ -3,11 +3,13 @@ package rules
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 
 	"pgregory.net/rapid"
 
+	"mse/internal/ruleterms"
 	"mse/pkg/conf"
 	"mse/pkg/proxy/internal/message"
 )
@@ -150,15 +152,26 @@ func TestNoValueSplitsAHeader(t *testing.T) {
 	}
 }
 
-func TestEveryTermIsInTheManual(t *testing.T) {
-	entries := Reference()
-	for _, entry := range entries {
-		if entry.Meaning == "" {
-			t.Errorf("%s has no meaning", entry.Name)
+func TestTheManualHasEveryTermAsItIs(t *testing.T) {
+	typeNames := map[string]string{"bool": "boolean", "int": "integer", "string": "string", "time.Duration": "duration", "time.Time": "time"}
+
+	var defined, described []string
+
+	for name, term := range newVocabulary([]conf.File{{ID: "ID"}}, nil, nil) {
+		defined = append(defined, fmt.Sprintln(name+term.form.suffix(), typeNames[fmt.Sprintf("%T", term.result)], term.phase))
+	}
+
+	for _, term := range ruleterms.Rules {
+		// The functions have no dot, and are no terms.
+		if strings.Contains(term.Name, ".") {
+			described = append(described, fmt.Sprintln(term.Name, term.Type, term.Phase))
 		}
 	}
 
-	if len(entries) != len(meanings)+len(builtins) {
-		t.Errorf("%d terms, but %d meanings", len(entries)-len(builtins), len(meanings))
+	slices.Sort(defined)
+	slices.Sort(described)
+
+	if !slices.Equal(defined, described) {
+		t.Errorf("defined:\n%s\ndescribed:\n%s", defined, described)
 	}
 }

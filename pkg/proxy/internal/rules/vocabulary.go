@@ -22,6 +22,10 @@ const (
 	callWithText             // req.header("Accept")
 )
 
+func (f form) suffix() string {
+	return [...]string{variable: "", call: "()", callWithText: `("...")`}[f]
+}
+
 // getter computes a term. The argument is "" unless its form has one.
 type getter[T any] = func(c *Context, argument string) T
 
