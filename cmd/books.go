@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"context"
 	"os"
 	"slices"
 	"strings"
@@ -14,36 +15,65 @@ import (
 // configuration, or the paths of books in place of one. It returns the IDs.
 func (app *application) loadBooks(args []string) (*conf.Config, []string, error) {
 	if !app.namesPaths(args) {
-		config, err := app.loadConfig()
+		config, err := app.loadConfigFor(args)
 
 		return config, args, err
 	}
 
-	if app.configFile != "" || app.dataFolder != "" {
+	if app.configFlag() != "" {
 		return nil, nil, usageErrorf("give the path of a book or a configuration, not both")
 	}
 
 	config := &conf.Config{Env: conf.DefaultEnv()}
 
 	for _, path := range args {
-		if info, err := os.Stat(path); err == nil && info.IsDir() {
-			return nil, nil, usageErrorf("%s is a folder; give a book's path, or --data %s", path, shellWord(path))
-		}
-
-		env, elsewhere, err := inspect.EnvOf(path)
-		if err != nil {
+		if err := app.addBook(&config.Env, path); err != nil {
 			return nil, nil, err
 		}
-
-		if len(elsewhere) > 0 {
-			app.notef("%s: its stores %s are not in its folder, so their payload is out of reach; name the configuration with -c to read them",
-				path, strings.Join(elsewhere, ", "))
-		}
-
-		config.Env.Books = append(config.Env.Books, env.Books...)
 	}
 
 	return config, nil, nil
+}
+
+// loadConfigFor is loadConfig for a command that takes IDs, and refuses an unknown one.
+func (app *application) loadConfigFor(ids []string) (*conf.Config, error) {
+	config, err := app.loadConfig()
+	if err != nil {
+		return nil, err
+	}
+
+	for _, id := range ids {
+		if _, err := config.Env.FindDevice(id); err != nil {
+			return nil, usageError{err}
+		}
+	}
+
+	return config, nil
+}
+
+func (app *application) addBook(env *conf.Env, path string) error {
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		return usageErrorf("%s is a folder; give a book's path, or --data %s", path, shellWord(path))
+	}
+
+	book, elsewhere, err := inspect.BookAt(path)
+	if err != nil {
+		return err
+	}
+
+	// Results and counters know a book by its ID alone.
+	if twin := slices.IndexFunc(env.Books, func(other conf.Book) bool { return other.ID == book.ID }); twin >= 0 {
+		return usageErrorf("%s and %s both hold a book named %s; give one at a time", env.Books[twin].Filename, path, book.ID)
+	}
+
+	if len(elsewhere) > 0 {
+		app.notef("%s: its stores %s are not in its folder, so their payload is out of reach; name the configuration with -c to read them",
+			path, strings.Join(elsewhere, ", "))
+	}
+
+	env.Books = append(env.Books, book)
+
+	return nil
 }
 
 // namesPaths tells paths from IDs. A word without a slash is a path only if it is
@@ -53,12 +83,14 @@ func (app *application) namesPaths(args []string) bool {
 		return true
 	}
 
-	if len(args) == 0 || app.configFile != "" || app.dataFolder != "" {
+	if len(args) == 0 || app.configFlag() != "" {
 		return false
 	}
 
-	if config, err := app.readConfig(); err == nil && len(config.Env.StoresMatching(args[0])) > 0 {
-		return false
+	if config, err := app.readConfig(); err == nil {
+		if _, err := config.Env.FindDevice(args[0]); err == nil {
+			return false
+		}
 	}
 
 	_, err := os.Stat(args[0])
@@ -73,11 +105,41 @@ func (app *application) newInspector(args []string) (inspect.Inspector, *conf.Co
 		return inspect.Inspector{}, nil, err
 	}
 
-	return inspect.Inspector{Env: config.Env, IDs: ids, CompileBan: proxy.CompileBan}, config, nil
+	return app.inspectorOf(config, ids), config, nil
+}
+
+// newWholeInspector is newInspector for a command that is about all books, and takes no IDs.
+func (app *application) newWholeInspector(args []string) (inspect.Inspector, *conf.Config, error) {
+	inspector, config, err := app.newInspector(args)
+	if err == nil && len(inspector.IDs) > 0 {
+		err = usageErrorf("this command covers the whole configuration; it takes the paths of books, and no ID such as %s", args[0])
+	}
+
+	return inspector, config, err
+}
+
+func (app *application) inspectorOf(config *conf.Config, ids []string) inspect.Inspector {
+	return inspect.Inspector{Env: config.Env, IDs: ids, CompileBan: proxy.CompileBan, Instance: app.instance}
 }
 
 func (app *application) warnInUse(books []string) {
 	for _, book := range books {
 		app.warnf("book %s is in use by a running server; what changes meanwhile may be missed", book)
+	}
+}
+
+// warnBehind names the books that list objects which have been purged or banned.
+func (app *application) warnBehind(ctx context.Context, inspector inspect.Inspector) {
+	lags, err := inspector.Behind(ctx)
+	if err != nil {
+		app.warnf("cannot tell whether a book has missed purges or bans: %v", err)
+	}
+
+	for _, lag := range lags {
+		if lag.Empties {
+			app.warnf("book %s has missed purges or bans that it cannot catch up with; it will come back empty", lag.Book)
+		} else {
+			app.warnf("book %s has missed purges or bans; it will catch up, and drop what they cover, before it serves again", lag.Book)
+		}
 	}
 }

@@ -5,6 +5,8 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+
+	"mse/pkg/conf"
 )
 
 func newCompletionCommand() *cobra.Command {
@@ -54,7 +56,7 @@ func (app *application) completeDevices(_ *cobra.Command, args []string, prefix 
 		offer(book.ID, "book "+book.Filename)
 
 		for _, store := range book.Stores {
-			offer(book.ID+"."+store.ID, "store "+store.Filename)
+			offer(conf.StoreName(book.ID, store.ID), "store "+store.Filename)
 		}
 	}
 

@@ -114,5 +114,5 @@ func loadConfigArgument(app *application, args []string) (*conf.Config, error) {
 		return nil, usageErrorf("the configuration is named twice, by%s and as %s", app.configFlag(), args[0])
 	}
 
-	return app.withWarnings(conf.Load(args[0]))
+	return app.withWarnings(readConfigFile(args[0]))
 }

@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
-	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -16,8 +14,6 @@ import (
 	"mse/pkg/admin"
 	"mse/pkg/conf"
 )
-
-const tokenVariable = "MSE_ADMIN_TOKEN"
 
 // ctlOptions say which nodes to talk to. All of ctl's commands share them.
 type ctlOptions struct {
@@ -58,11 +54,12 @@ is a line for each node, with node and ok, and error or the result.`,
 
 // nodeResult is what came of a request to one node.
 type nodeResult struct {
-	Node     string   `json:"node"`
-	OK       bool     `json:"ok"`
-	Error    string   `json:"error,omitempty"`
-	Purged   *int     `json:"purged,omitempty"`
-	Warnings []string `json:"warnings,omitempty"`
+	Node         string   `json:"node"`
+	OK           bool     `json:"ok"`
+	Error        string   `json:"error,omitempty"`
+	Purged       *int     `json:"purged,omitempty"`
+	OfflineBooks []string `json:"offline_books,omitempty"`
+	Warnings     []string `json:"warnings,omitempty"`
 	*admin.Status
 
 	summary string
@@ -91,7 +88,8 @@ func (ctl *ctlOptions) runAndPrint(ctx context.Context, request nodeRequest, pri
 		return errors.Join(printJSONLines(ctl.application, results), failure)
 	}
 
-	if results = slices.DeleteFunc(results, func(r nodeResult) bool { return !r.OK }); len(results) == 0 {
+	results = slices.DeleteFunc(results, func(r nodeResult) bool { return !r.OK })
+	if len(results) == 0 {
 		return failure
 	}
 
@@ -109,22 +107,46 @@ func (ctl *ctlOptions) askAll(ctx context.Context, nodes []*admin.Client, reques
 
 	for i, node := range nodes {
 		group.Go(func() {
-			if failures[i] = request(ctx, node, &results[i]); failures[i] != nil {
-				results[i] = nodeResult{Error: strings.TrimPrefix(failures[i].Error(), node.Address()+": ")}
-			}
+			results[i].Node = node.Address()
+			results[i].OK = true
 
-			results[i].Node, results[i].OK = node.Address(), failures[i] == nil
+			if failures[i] = request(ctx, node, &results[i]); failures[i] != nil {
+				reason := strings.TrimPrefix(failures[i].Error(), node.Address()+": ")
+				results[i] = nodeResult{Node: node.Address(), Error: ctl.hintsForNode(node.Address(), reason)}
+			}
 		})
 	}
 
 	group.Wait()
 
-	failures = slices.DeleteFunc(failures, func(err error) bool { return err == nil })
-	if len(failures) > 0 && len(nodes) > 1 {
-		failures = append(failures, fmt.Errorf("%d of %d nodes failed; repeat the command once they answer", len(failures), len(nodes)))
+	unknownToAll := !slices.ContainsFunc(failures, func(err error) bool { return !errors.Is(err, conf.ErrUnknownDevice) })
+	if unknownToAll {
+		return results, usageError{errors.Join(failures...)}
 	}
 
-	return results, errors.Join(failures...)
+	// An interruption must stay recognisable for its exit code.
+	if errors.Is(ctx.Err(), context.Canceled) {
+		return results, errors.Join(failures...)
+	}
+
+	return results, failureOf(results)
+}
+
+// failureOf names the nodes that failed, with their reasons.
+func failureOf(results []nodeResult) error {
+	var failures []error
+
+	for _, result := range results {
+		if !result.OK {
+			failures = append(failures, fmt.Errorf("%s: %s", result.Node, result.Error))
+		}
+	}
+
+	if len(failures) > 0 && len(results) > 1 {
+		failures = append(failures, fmt.Errorf("%d of %d nodes failed; repeat the command once they answer", len(failures), len(results)))
+	}
+
+	return errors.Join(failures...)
 }
 
 func (ctl *ctlOptions) printSummaries(results []nodeResult) error {
@@ -141,83 +163,11 @@ func (ctl *ctlOptions) printSummaries(results []nodeResult) error {
 		if _, err := fmt.Fprintln(ctl.stdout, printable(prefix+result.summary)); err != nil {
 			return err
 		}
+
+		for _, book := range result.OfflineBooks {
+			ctl.warnf("%sbook %s is offline, so its objects are not reached now; it will catch up before it serves again, or come back empty", prefix, book)
+		}
 	}
 
 	return nil
-}
-
-func (ctl *ctlOptions) nodes() ([]*admin.Client, error) {
-	if len(ctl.addresses) == 0 {
-		node, err := ctl.configuredNode()
-
-		return []*admin.Client{node}, err
-	}
-
-	var nodes []*admin.Client
-
-	token := sync.OnceValues(ctl.token)
-
-	for _, address := range ctl.addresses {
-		address = strings.TrimPrefix(address, "unix:")
-		if rest, isURL := strings.CutPrefix(address, "http://"); isURL {
-			address = strings.TrimSuffix(rest, "/")
-		}
-
-		switch {
-		case address == "" || strings.Contains(address, "://"):
-			return nil, usageErrorf("--admin takes a socket's path or host:port, not %q", address)
-		case admin.IsSocketPath(address):
-			nodes = append(nodes, admin.NewClient(address, ""))
-		default:
-			secret, err := token()
-			if err != nil {
-				return nil, err
-			}
-
-			nodes = append(nodes, admin.NewClient(address, secret))
-		}
-	}
-
-	return nodes, nil
-}
-
-func (ctl *ctlOptions) configuredNode() (*admin.Client, error) {
-	config, err := ctl.readConfig()
-	if _, invalid := errors.AsType[conf.Problems](err); invalid {
-		return nil, fmt.Errorf("%w\nmend the configuration, or name the server with --admin ADDR", err)
-	} else if err != nil {
-		return nil, err
-	}
-
-	switch address := config.Serve.Admin; {
-	case address == "":
-		return nil, fmt.Errorf("%s: %w; set admin in [serve] and restart the server, or give --admin ADDR", config.Path, admin.ErrNoAddress)
-	case admin.IsSocketPath(address):
-		return admin.NewClient(address, ""), nil
-	}
-
-	token, err := ctl.token()
-
-	return admin.NewClient(config.Serve.Admin, token), err
-}
-
-func (ctl *ctlOptions) token() (string, error) {
-	if ctl.tokenFile != "" {
-		return admin.ReadToken(ctl.tokenFile)
-	}
-
-	if token := strings.TrimSpace(os.Getenv(tokenVariable)); token != "" {
-		return token, nil
-	}
-
-	config, err := ctl.readConfig()
-
-	switch {
-	case err == nil && config.Serve.AdminTokenFile != "":
-		return admin.ReadToken(config.Serve.AdminTokenFile)
-	case err == nil || errors.Is(err, fs.ErrNotExist):
-		return "", errors.New("a TCP admin address needs a token; give --token-file FILE or set $" + tokenVariable)
-	}
-
-	return "", err
 }

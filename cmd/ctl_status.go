@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -30,6 +31,10 @@ func runCtlStatus(ctx context.Context, ctl *ctlOptions) error {
 	ask := func(ctx context.Context, node *admin.Client, result *nodeResult) error {
 		status, err := node.Status(ctx)
 		result.Status = &status
+
+		for index, device := range status.Devices {
+			status.Devices[index].Reason = ctl.completeHints(ctl.hintsForNode(node.Address(), device.Reason))
+		}
 
 		return err
 	}
@@ -69,12 +74,7 @@ func printNodeStatus(app *application, node nodeResult) error {
 	parts := app.newTable("KIND", "ID", "STATE", "WHERE", "NOTE")
 
 	for _, device := range node.Devices {
-		state, note := "online", device.AIO
-		if !device.Online {
-			state, note = "offline", device.Reason
-		}
-
-		parts.row(device.Kind, device.ID, state, device.Path, note)
+		parts.row(device.Kind, device.ID, stateOf(device), device.Path, cmp.Or(device.Reason, device.AIO))
 	}
 
 	for _, backend := range node.Backends {

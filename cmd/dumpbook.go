@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -18,10 +17,10 @@ import (
 )
 
 type dumpBookOptions struct {
-	url, tag, store, category string
-	body                      string
-	csv                       bool
-	superblock, slots, bans   bool
+	filter                  objectFilter
+	body                    string
+	csv                     bool
+	superblock, slots, bans bool
 }
 
 func newDumpBookCommand(app *application) *cobra.Command {
@@ -47,15 +46,16 @@ chunks, as offsets in the store.`,
 	}
 
 	flags := command.Flags()
-	flags.StringVar(&options.url, "url", "", "only objects whose URL matches `REGEXP`")
-	flags.StringVar(&options.tag, "tag", "", "only objects with the tag `TAG`")
-	flags.StringVar(&options.store, "store", "", "only objects in the store `ID`")
-	flags.StringVar(&options.category, "category", "", "only objects in the category `PATH`")
+	flags.StringVar(&options.filter.url, "url", "", "only objects whose URL matches `REGEXP`")
+	flags.StringVar(&options.filter.tag, "tag", "", "only objects with the tag `TAG`")
+	flags.StringVar(&options.filter.store, "store", "", "only objects in the store `ID`, or in those of a book or with a tag")
+	flags.StringVar(&options.filter.category, "category", "", "only objects in the category `PATH`")
 	flags.StringVar(&options.body, "body", "", "write the verified body of `URL`, as it is stored")
 	flags.BoolVar(&options.csv, "csv", false, "print CSV")
 	flags.BoolVar(&options.superblock, "superblock", false, "show each book's identity and layout instead")
 	flags.BoolVar(&options.slots, "slots", false, "list the slots in use instead")
 	flags.BoolVar(&options.bans, "bans", false, "list the bans instead")
+	app.addInstanceFlag(flags, command.Name())
 
 	command.MarkFlagsMutuallyExclusive("body", "superblock", "slots", "bans")
 	cobra.CheckErr(command.RegisterFlagCompletionFunc("store", app.completeDevices))
@@ -64,14 +64,10 @@ chunks, as offsets in the store.`,
 }
 
 func runDumpBook(ctx context.Context, app *application, options dumpBookOptions, args []string) error {
-	pattern, err := regexp.Compile(options.url)
-
-	switch filtered := options.url+options.tag+options.store+options.category != ""; {
-	case err != nil:
-		return usageErrorf("--url: %w", err)
+	switch {
 	case options.csv && app.json:
 		return usageErrorf("--csv and --json are two formats; choose one")
-	case filtered && (options.superblock || options.slots || options.bans):
+	case options.filter != objectFilter{} && (options.superblock || options.slots || options.bans):
 		return usageErrorf("--url, --tag, --store and --category filter objects, and go with no other listing")
 	}
 
@@ -80,20 +76,13 @@ func runDumpBook(ctx context.Context, app *application, options dumpBookOptions,
 		return err
 	}
 
-	if options.store != "" && len(inspector.Env.StoresMatching(options.store)) == 0 {
-		return fmt.Errorf("--store: there is no store %q", options.store)
-	}
-
-	if under := func(leaf string) bool { return inCategory(leaf, options.category) }; options.category != "" &&
-		len(inspector.Env.Categories) > 0 && !slices.ContainsFunc(inspector.Env.LeafCategories(), under) {
-		app.warnf("the configuration has no category %s", options.category)
+	wanted, err := options.filter.compile(app, &inspector.Env)
+	if err != nil {
+		return err
 	}
 
 	app.warnInUse(inspector.InUse())
-
-	for _, book := range inspector.Behind(ctx) {
-		app.warnf("book %s has missed purges or bans; it will drop what they cover, or everything, when it is next in service", book)
-	}
+	app.warnBehind(ctx, inspector)
 
 	switch {
 	case options.superblock:
@@ -102,36 +91,11 @@ func runDumpBook(ctx context.Context, app *application, options dumpBookOptions,
 		return dumpSlots(ctx, app, inspector, options.csv)
 	case options.bans:
 		return dumpBans(ctx, app, inspector, options.csv)
-	}
-
-	wanted := func(object *inspect.Object) bool {
-		return options.selects(object) && (pattern.MatchString(object.URL) || pattern.MatchString(pathOf(object.URL)))
-	}
-
-	if options.body != "" {
+	case options.body != "":
 		return dumpBody(ctx, app, inspector, options.body, wanted)
 	}
 
 	return dumpObjects(ctx, app, inspector, options.csv, wanted)
-}
-
-func (o dumpBookOptions) selects(object *inspect.Object) bool {
-	return (o.tag == "" || slices.Contains(object.Tags, o.tag)) &&
-		(o.store == "" || o.store == object.Store || o.store == object.Book+"."+object.Store) &&
-		(o.category == "" || inCategory(object.Category, o.category))
-}
-
-func inCategory(leaf, category string) bool {
-	return strings.HasPrefix(leaf+".", category+".")
-}
-
-// pathOf returns a URL's path and query.
-func pathOf(absolute string) string {
-	if _, rest, found := strings.Cut(absolute, "://"); found && strings.Contains(rest, "/") {
-		return rest[strings.Index(rest, "/"):]
-	}
-
-	return absolute
 }
 
 func dumpObjects(ctx context.Context, app *application, inspector inspect.Inspector, csv bool, wanted func(*inspect.Object) bool) error {
@@ -155,11 +119,14 @@ func dumpObjects(ctx context.Context, app *application, inspector inspect.Inspec
 		return list.add(object)
 	})
 
+	err = errors.Join(err, list.flush())
+
+	// Beside a server, a record that changed under the reader looks damaged too.
 	if damaged > 0 && len(inspector.InUse()) == 0 {
-		defer app.warnf("skipped %d damaged records; see them with `mse fsck`", damaged)
+		app.warnf("skipped %s; see them with `mse fsck`", counted(int64(damaged), "damaged record"))
 	}
 
-	return errors.Join(err, list.flush())
+	return err
 }
 
 var errBodyWritten = errors.New("the body has been written")

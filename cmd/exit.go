@@ -8,52 +8,14 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+
+	"mse/internal/exitcode"
 )
-
-// exitCodes says how a command ends for each kind of error.
-type exitCodes struct {
-	failure, usage, cancelled int
-	all                       []ExitCode
-}
-
-// ExitCode is one that a command may end with.
-type ExitCode struct {
-	Code    int
-	Meaning string
-}
-
-var (
-	ordinaryCodes = exitCodes{failure: 1, usage: 2, cancelled: 1, all: []ExitCode{
-		{0, "Success."},
-		{1, "Failure, or an interruption."},
-		{2, "Wrong usage."},
-	}}
-
-	fsckCodes = exitCodes{failure: 8, usage: 16, cancelled: 32, all: []ExitCode{
-		{0, "No damage was found. The other codes are OR-ed, as in fsck(8)."},
-		{1, "Damage was corrected."},
-		{4, "Damage is left."},
-		{8, "The check could not be carried out."},
-		{16, "Wrong usage."},
-		{32, "The check was interrupted."},
-	}}
-)
-
-// ExitCodes lists a command's exit codes, for its man page.
-func ExitCodes(command *cobra.Command) []ExitCode {
-	return exitCodesOf(command).all
-}
-
-func exitCodesOf(command *cobra.Command) exitCodes {
-	if command.Name() == subcommandByName[calledFsck] {
-		return fsckCodes
-	}
-
-	return ordinaryCodes
-}
 
 // usageError is a fault in the command line.
 type usageError struct{ error }
+
+func (u usageError) Unwrap() error { return u.error }
 
 func usageErrorf(format string, args ...any) error {
 	return usageError{fmt.Errorf(format, args...)}
@@ -77,7 +39,7 @@ func (app *application) execute(ctx context.Context, root *cobra.Command, args [
 		return 0
 	}
 
-	codes := exitCodesOf(command)
+	codes := exitcode.Of(command.Name())
 	status, _ := errors.AsType[exitStatus](err)
 	_, isUsage := errors.AsType[usageError](err)
 	message := strings.TrimSpace(err.Error())
@@ -87,18 +49,18 @@ func (app *application) execute(ctx context.Context, root *cobra.Command, args [
 		app.printError(message)
 		fmt.Fprintf(app.stderr, "Run '%s --help' for usage.\n", command.CommandPath())
 
-		return codes.usage
+		return codes.Usage
 	case errors.Is(err, context.Canceled):
 		app.printError("interrupted")
 
-		return int(status) | codes.cancelled
+		return int(status) | codes.Cancelled
 	case message == "" && status != 0:
 		return int(status)
 	}
 
 	app.printError(message)
 
-	return int(status) | codes.failure
+	return int(status) | codes.Failure
 }
 
 // guard wraps every run function. Whatever fails before one has started is
@@ -127,26 +89,4 @@ func guard(command *cobra.Command, started *bool) {
 
 		return run(command, args)
 	}
-}
-
-// needSubcommand stands in for cobra, which would print help and report success.
-func needSubcommand(command *cobra.Command, args []string) error {
-	if len(args) == 0 {
-		var names []string
-
-		for _, child := range command.Commands() {
-			if child.IsAvailableCommand() {
-				names = append(names, child.Name())
-			}
-		}
-
-		return usageErrorf("name a command: %s", strings.Join(names, ", "))
-	}
-
-	command.SuggestionsMinimumDistance = 2
-	if near := command.SuggestionsFor(args[0]); len(near) > 0 {
-		return usageErrorf("unknown command %q; did you mean %q?", args[0], near[0])
-	}
-
-	return usageErrorf("unknown command %q", args[0])
 }

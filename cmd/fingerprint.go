@@ -35,7 +35,7 @@ a node's disks are not the ones that it knew. It fails if a book cannot be read.
 }
 
 func runFingerprint(ctx context.Context, app *application, options fingerprintOptions, args []string) error {
-	inspector, _, err := app.newInspector(args)
+	inspector, _, err := app.newWholeInspector(args)
 	if err != nil {
 		return err
 	}

@@ -38,6 +38,9 @@ fault. Without --repair it writes nothing, and may run beside a server.
 --repair drops the damaged objects and mends bad copies of superblocks, headers
 and journals, in one pass. The server must be stopped, or the book offline.
 
+It exits as fsck(8) does, with the sum of: 1 if damage was corrected, 4 if damage
+is left, 8 if the check could not be done, 16 for wrong usage, 32 if interrupted.
+
 Called as fsck.mse, the binary is this command.`,
 		Example: `  mse fsck -c mse.toml
   mse fsck -c mse.toml --repair book1
@@ -53,6 +56,7 @@ Called as fsck.mse, the binary is this command.`,
 	flags.BoolVarP(&options.Repair, "repair", "y", false, "drop what is damaged")
 	flags.BoolVarP(&options.Repair, "preen", "p", false, "the same as --repair")
 	flags.BoolVarP(&options.readOnly, "no-repair", "n", false, "write nothing, which is the default")
+	app.addInstanceFlag(flags, command.Name())
 
 	return command
 }
@@ -73,15 +77,16 @@ func runFsck(ctx context.Context, app *application, options fsckOptions, args []
 	report, err := check.Run(ctx, config.Env, options.Options)
 	bar.finish()
 	app.warnInUse(report.InUse)
+	app.warnBehind(ctx, app.inspectorOf(config, ids))
 
-	if errors.Is(err, conf.ErrUnknownDevice) {
-		return usageError{err}
+	for index, finding := range report.Findings {
+		report.Findings[index].Message = app.completeHints(finding.Message)
 	}
 
 	if app.json {
 		err = errors.Join(err, app.printJSON(report))
 	} else {
-		err = errors.Join(err, printFindings(app, report, err == nil))
+		err = errors.Join(err, printFindings(app, report.Findings), printVerdict(app, report, err == nil))
 	}
 
 	if status := adviseRepair(app, report, args); status != 0 {
@@ -91,27 +96,31 @@ func runFsck(ctx context.Context, app *application, options fsckOptions, args []
 	return err
 }
 
-func printFindings(app *application, report check.Report, complete bool) error {
-	repaired := 0
+func printFindings(app *application, findings []check.Finding) error {
+	if len(findings) == 0 {
+		return nil
+	}
 
-	if len(report.Findings) > 0 {
-		table := app.newTable("FINDING", "DEVICE", ">OFFSET", "URL", "MESSAGE")
+	table := app.newTable("FINDING", "DEVICE", ">OFFSET", "URL", "MESSAGE")
 
-		for _, finding := range report.Findings {
-			offset := "-"
-			if finding.Offset != nil {
-				offset = fmt.Sprint(*finding.Offset)
-			}
-
-			if finding.Repaired {
-				repaired++
-			}
-
-			table.row(string(finding.Code), finding.Device, offset, cmp.Or(finding.URL, "-"), finding.Message)
+	for _, finding := range findings {
+		offset := "-"
+		if finding.Offset != nil {
+			offset = fmt.Sprint(*finding.Offset)
 		}
 
-		if err := table.flush(); err != nil {
-			return err
+		table.row(string(finding.Code), finding.Device, offset, cmp.Or(finding.URL, "-"), finding.Message)
+	}
+
+	return table.flush()
+}
+
+func printVerdict(app *application, report check.Report, complete bool) error {
+	repaired := 0
+
+	for _, finding := range report.Findings {
+		if finding.Repaired {
+			repaired++
 		}
 	}
 
@@ -150,7 +159,7 @@ func adviseRepair(app *application, report check.Report, args []string) (status 
 	}
 
 	if repairable {
-		words := []string{"mse fsck" + app.configFlag(), "--repair"}
+		words := []string{"mse fsck" + app.configFlag() + app.instanceFlag("fsck"), "--repair"}
 		for _, arg := range args {
 			words = append(words, shellWord(arg))
 		}

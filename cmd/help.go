@@ -20,3 +20,25 @@ func addHelpCommand(root *cobra.Command) {
 		return nil
 	}
 }
+
+// needSubcommand stands in for cobra, which would print help and report success.
+func needSubcommand(command *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		var names []string
+
+		for _, child := range command.Commands() {
+			if child.IsAvailableCommand() {
+				names = append(names, child.Name())
+			}
+		}
+
+		return usageErrorf("name a command: %s", strings.Join(names, ", "))
+	}
+
+	command.SuggestionsMinimumDistance = 2
+	if near := command.SuggestionsFor(args[0]); len(near) > 0 {
+		return usageErrorf("unknown command %q; did you mean %q?", args[0], near[0])
+	}
+
+	return usageErrorf("unknown command %q", args[0])
+}

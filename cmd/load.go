@@ -6,16 +6,16 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"syscall"
 
 	"mse/pkg/conf"
+	"mse/pkg/engine/inspect"
 )
 
 const (
 	configVariable    = "MSE_CONFIG"
 	defaultConfigFile = "/etc/mse/mse.toml"
 )
-
-var errTwoConfigs = usageErrorf("-c and --data each name a configuration; give one")
 
 // namedConfigFile is the file of -c or of the environment; "" if neither names one.
 func (app *application) namedConfigFile() string {
@@ -31,7 +31,16 @@ func (app *application) loadConfig() (*conf.Config, error) {
 func (app *application) loadOrInitConfig(storeSize int64) (*conf.Config, error) {
 	switch {
 	case app.dataFolder != "" && app.configFile == "":
-		return app.withWarnings(conf.InitData(app.dataFolder, storeSize))
+		if err := app.checkDataFolder(); err != nil {
+			return nil, err
+		}
+
+		config, err := conf.InitData(app.dataFolder, storeSize)
+		if errors.Is(err, conf.ErrDataSize) {
+			return nil, usageErrorf("--size: %w", err)
+		}
+
+		return app.withWarnings(config, err)
 	case app.dataFolder == "" && storeSize != 0:
 		return nil, usageErrorf("--size goes with --data")
 	}
@@ -43,11 +52,15 @@ func (app *application) loadOrInitConfig(storeSize int64) (*conf.Config, error) 
 func (app *application) readConfig() (*conf.Config, error) {
 	switch {
 	case app.dataFolder != "" && app.configFile != "":
-		return nil, errTwoConfigs
+		return nil, usageErrorf("-c and --data each name a configuration; give one")
 	case app.dataFolder != "":
+		if err := app.checkDataFolder(); err != nil {
+			return nil, err
+		}
+
 		return conf.LoadData(app.dataFolder)
 	case app.namedConfigFile() != "":
-		return conf.Load(app.namedConfigFile())
+		return readConfigFile(app.namedConfigFile())
 	}
 
 	config, err := conf.Load(defaultConfigFile)
@@ -56,6 +69,39 @@ func (app *application) readConfig() (*conf.Config, error) {
 	}
 
 	return config, err
+}
+
+func (app *application) checkDataFolder() error {
+	if info, err := os.Stat(app.dataFolder); err == nil && !info.IsDir() {
+		return usageErrorf("--data takes a folder, and %s is a file; name a configuration with -c", app.dataFolder)
+	}
+
+	return nil
+}
+
+// readConfigFile tells what to do with a path that is plainly no configuration.
+func readConfigFile(path string) (*conf.Config, error) {
+	const takePaths = "fsck, dump-book, stat, fingerprint and replay-journal take"
+
+	config, err := conf.Load(path)
+	if err == nil {
+		return config, nil
+	}
+
+	switch kind, name := inspect.Identify(path); {
+	case kind == "book":
+		return nil, usageErrorf("%s is the book %s, not a configuration; %s its path in place of -c", path, name, takePaths)
+	case kind == "store":
+		return nil, usageErrorf("%s is the store %s, not a configuration; %s the path of its book in place of -c", path, name, takePaths)
+	case !errors.Is(err, syscall.EISDIR):
+		return nil, err
+	}
+
+	if _, err := os.Stat(conf.DataFile(path)); err != nil {
+		return nil, usageErrorf("%s is a folder; name a file with -c, or with --data a folder that serve --data made", path)
+	}
+
+	return nil, usageErrorf("%s is a folder; give --data %s in place of -c", path, shellWord(path))
 }
 
 func (app *application) withWarnings(config *conf.Config, err error) (*conf.Config, error) {
@@ -68,17 +114,4 @@ func (app *application) withWarnings(config *conf.Config, err error) (*conf.Conf
 	}
 
 	return config, nil
-}
-
-// configFlag repeats the flag that named the configuration, with a space before
-// it, for a message that tells which command to run next.
-func (app *application) configFlag() string {
-	switch {
-	case app.dataFolder != "":
-		return " --data " + shellWord(app.dataFolder)
-	case app.configFile != "":
-		return " -c " + shellWord(app.configFile)
-	}
-
-	return ""
 }

@@ -1,14 +1,12 @@
 package cmd
 
 import (
+	"context"
 	"fmt"
 	"log/slog"
-	"regexp"
+	"slices"
 	"strings"
 )
-
-// commandHint is how a message names the command that mends something.
-var commandHint = regexp.MustCompile("`mse [^`\n]*`")
 
 // notef tells the operator what is going on, unless -q is given.
 func (app *application) notef(format string, args ...any) {
@@ -34,24 +32,46 @@ func (app *application) printLines(prefix, message string) {
 	}
 }
 
-// completeHints adds the flag that named the configuration to the commands in a
-// message, so that a pasted one acts on this cache and not on the default one.
-func (app *application) completeHints(message string) string {
-	return commandHint.ReplaceAllStringFunc(message, func(hint string) string {
-		if strings.Contains(hint, " --data ") || strings.Contains(hint, " -c ") {
-			return hint
-		}
-
-		return strings.TrimSuffix(hint, "`") + app.configFlag() + "`"
-	})
-}
-
 // toolLogger passes on the warnings of the packages that a command calls.
 func (app *application) toolLogger() *slog.Logger {
-	level := slog.LevelWarn
-	if app.quiet {
-		level = slog.LevelError
+	return slog.New(toolHandler{app: app})
+}
+
+// toolHandler spells a log's records as the command's own messages.
+type toolHandler struct {
+	app   *application
+	attrs []slog.Attr
+}
+
+func (h toolHandler) Enabled(_ context.Context, level slog.Level) bool {
+	return level >= slog.LevelWarn
+}
+func (h toolHandler) WithGroup(string) slog.Handler { return h }
+
+func (h toolHandler) WithAttrs(attrs []slog.Attr) slog.Handler {
+	return toolHandler{app: h.app, attrs: slices.Concat(h.attrs, attrs)}
+}
+
+func (h toolHandler) Handle(_ context.Context, record slog.Record) error {
+	var details []string
+
+	record = record.Clone()
+	record.AddAttrs(h.attrs...)
+
+	for attr := range record.Attrs {
+		details = append(details, attr.Key+": "+attr.Value.String())
 	}
 
-	return slog.New(slog.NewTextHandler(app.stderr, &slog.HandlerOptions{Level: level}))
+	message := record.Message
+	if len(details) > 0 {
+		message += " (" + strings.Join(details, ", ") + ")"
+	}
+
+	if record.Level >= slog.LevelError {
+		h.app.printError(message)
+	} else {
+		h.app.warnf("%s", message)
+	}
+
+	return nil
 }

@@ -2,13 +2,12 @@ package cmd
 
 import (
 	"context"
-	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"mse/pkg/conf"
 	"mse/pkg/engine/provision"
-	"mse/pkg/proxy"
 )
 
 type mkfsOptions struct {
@@ -45,7 +44,7 @@ also recreates valid devices.`,
 	flags := command.PersistentFlags()
 	flags.BoolVarP(&options.Force, "force", "f", false, "allow what destroys data")
 	flags.BoolVar(&options.DryRun, "dry-run", false, "print the plan, and write nothing")
-	flags.StringVarP(&options.Instance, "name", "n", "", "use the statelog of the instance `NAME`")
+	app.addInstanceFlag(flags, command.Name())
 	addConfigureFlags(command, &options)
 
 	command.AddCommand(
@@ -70,11 +69,13 @@ func newMkfsConfigureCommand(app *application, options *mkfsOptions) *cobra.Comm
 		Use:   "configure [ID...]",
 		Short: "Create the books and stores that are missing",
 		Long: `Creates what is missing and leaves valid devices untouched, so it can run before
-every start. Files are allocated in full, with mode 0600.
+every start. Files are allocated in full, with mode 0600. Missing folders are made,
+and named in the note.
 
 A path that holds anything else (other data, a file system, another size) is
 refused without -f. A device that is mounted or in use is always refused. Nothing
-is written unless every device is acceptable and there is room for all.`,
+is written unless every device is acceptable, its folder writable, and there is
+room for all; --dry-run tests the same.`,
 		Example: `  mse mkfs configure -c mse.toml
 
   # Replace one store whose drive was swapped
@@ -128,40 +129,6 @@ even with -f.`,
 	}
 }
 
-func newMkfsCheckConfigCommand(app *application) *cobra.Command {
-	return &cobra.Command{
-		Use:   "check-config",
-		Short: "Check the configuration, without touching any device",
-		Long: `Reads the configuration, compiles its rules and loads its files. It reports every
-error at once, and exits 0 only if there is none.`,
-		Example: `  mse mkfs check-config -c mse.toml && systemctl reload mse`,
-		Args:    cobra.NoArgs,
-		RunE:    func(*cobra.Command, []string) error { return runCheckConfig(app) },
-	}
-}
-
-func runCheckConfig(app *application) error {
-	config, err := app.loadConfig()
-	if err != nil {
-		return err
-	}
-
-	if err := proxy.Check(config); err != nil {
-		return err
-	}
-
-	if app.json {
-		return app.printJSON(struct {
-			Valid    bool     `json:"valid"`
-			Warnings []string `json:"warnings"`
-		}{true, append([]string{}, config.Warnings...)})
-	}
-
-	app.notef("%s is valid", config.Path)
-
-	return nil
-}
-
 func runConfigure(ctx context.Context, app *application, options mkfsOptions, ids []string) error {
 	switch {
 	case options.resize && (options.Recreate || options.Zero):
@@ -176,37 +143,59 @@ func runConfigure(ctx context.Context, app *application, options mkfsOptions, id
 }
 
 func runProvisioner(ctx context.Context, app *application, run provisioner, options provision.Options, ids []string) error {
-	config, err := app.loadConfig()
+	config, err := app.loadConfigFor(ids)
 	if err != nil {
 		return err
 	}
 
 	bar := app.newProgress("writing", 0, inBytes)
-	options.IDs, options.Logger, options.Progress = ids, app.toolLogger(), bar.update
+	options.IDs = ids
+	options.Instance = app.instance
+	options.Logger = app.toolLogger()
+	options.Progress = bar.update
 
 	actions, err := run(ctx, config.Env, options)
-	if bar.finish(); err != nil {
+	bar.finish()
+
+	if err != nil {
 		return err
 	}
 
+	err = printActions(app, actions)
+
 	if options.DryRun {
-		defer app.notef("this was a dry run: nothing was written")
+		app.notef("this was a dry run: nothing was written")
 	}
 
-	if app.json {
-		return printJSONLines(app, actions)
+	return err
+}
+
+func printActions(app *application, actions []provision.Action) error {
+	for index, action := range actions {
+		actions[index].Detail = app.completeHints(action.Detail)
 	}
 
-	if len(actions) == 0 {
+	if len(actions) == 0 && !app.json {
 		app.notef("there is no such device, so nothing to do")
 
 		return nil
 	}
 
-	table := app.newTable("ACTION", "KIND", "ID", ">SIZE", "PATH", "NOTE")
-	for _, action := range actions {
-		table.row(fmt.Sprint(action.Verb), action.Kind, action.ID, humanSize(action.Size), action.Path, action.Detail)
+	return newListing(app, false, func(action provision.Action) []string {
+		return []string{string(action.Verb), action.Kind, action.ID, humanSize(action.Size), action.Path, noteOn(action)}
+	}, "ACTION", "KIND", "ID", ">SIZE", "PATH", "NOTE").all(actions)
+}
+
+func noteOn(action provision.Action) string {
+	var notes []string
+
+	if action.Detail != "" {
+		notes = append(notes, action.Detail)
 	}
 
-	return table.flush()
+	for _, folder := range action.Folders {
+		notes = append(notes, "new folder "+folder)
+	}
+
+	return strings.Join(notes, "; ")
 }

@@ -61,14 +61,3 @@ func TestHumanSizes(t *testing.T) {
 		}
 	}
 }
-
-func TestHintsNameTheConfiguration(t *testing.T) {
-	var out bytes.Buffer
-
-	app := &application{stderr: &out, configFile: "my cache.toml"}
-	app.printError("run `mse mkfs -f b`, `mse serve --data d` or `ls`")
-
-	if want := "mse: run `mse mkfs -f b -c 'my cache.toml'`, `mse serve --data d` or `ls`\n"; out.String() != want {
-		t.Errorf("got %s", &out)
-	}
-}

@@ -69,7 +69,8 @@ func runReplayJournal(app *application, args []string) error {
 	}{Books: books}
 
 	for _, book := range books {
-		total.Applied, total.Torn = total.Applied+book.Applied, total.Torn || book.Torn
+		total.Applied += book.Applied
+		total.Torn = total.Torn || book.Torn
 	}
 
 	return app.printJSON(total)

@@ -33,6 +33,7 @@ type application struct {
 	calledAs   string // the base of argv[0]
 	configFile string
 	dataFolder string
+	instance   string // selects the statelog
 	json       bool
 	quiet      bool
 
@@ -79,7 +80,7 @@ on success, 1 on failure and 2 on wrong usage; fsck has codes of its own.`,
   # Provision the devices of a configuration, and serve from them
   mse mkfs -c mse.toml
   mse serve -c mse.toml`,
-		Version:       currentVersion().Version,
+		Version:       release,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
@@ -101,8 +102,8 @@ on success, 1 on failure and 2 on wrong usage; fsck has codes of its own.`,
 		newFsckCommand(app),
 		newMkfsCommand(app),
 		newReplayJournalCommand(app),
-		newStatCommand(app),
 		newServeCommand(app),
+		newStatCommand(app),
 		newVersionCommand(app),
 	)
 

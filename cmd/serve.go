@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"log/slog"
 	"os"
 	"os/signal"
 	"slices"
@@ -23,7 +22,6 @@ import (
 type serveOptions struct {
 	overrides conf.Overrides
 	size      sizeFlag
-	instance  string
 }
 
 func newServeCommand(app *application) *cobra.Command {
@@ -59,7 +57,7 @@ and the access log is opened anew. If the file has a fault, nothing changes.`,
 	flags.StringVar(&options.overrides.Admin, "admin", "", "serve the admin API on `ADDR`, usually a Unix socket")
 	flags.StringVar(&options.overrides.Metrics, "metrics", "", "serve /metrics and /healthz on `ADDR`")
 	flags.Var(&options.size, "size", "with --data, the size of the store at first use (default "+conf.FormatSize(conf.DefaultDataSize)+")")
-	flags.StringVarP(&options.instance, "name", "n", "", "the instance's `NAME`, which selects its statelog")
+	app.addInstanceFlag(flags, command.Name())
 
 	return command
 }
@@ -83,7 +81,7 @@ func runServe(ctx context.Context, app *application, options serveOptions) (err 
 		}
 	}
 
-	engineOptions := engine.Options{Instance: options.instance, Logger: node.logger, CompileBan: proxy.CompileBan}
+	engineOptions := engine.Options{Instance: app.instance, Logger: node.logger, CompileBan: proxy.CompileBan}
 	if node.engine, err = engine.Open(node.config.Env, engineOptions); err != nil {
 		return err
 	}
@@ -100,7 +98,7 @@ func (n *serveNode) provision(ctx context.Context) error {
 		return err == nil
 	})
 
-	_, err := provision.Configure(ctx, n.config.Env, provision.Options{Instance: n.options.instance})
+	_, err := provision.Configure(ctx, n.config.Env, provision.Options{Instance: n.app.instance})
 	if err != nil && usedBefore && ctx.Err() == nil {
 		n.logger.Warn("the devices are used as they are", "reason", err)
 
@@ -172,23 +170,6 @@ func (n *serveNode) withFlags(config *conf.Config, err error) (*conf.Config, err
 	}
 
 	return config, n.options.overrides.Apply(config)
-}
-
-func (n *serveNode) newLogger() *slog.Logger {
-	n.setLogLevel(n.config)
-	options := &slog.HandlerOptions{Level: &n.logLevel}
-
-	if n.app.json || n.config.Serve.LogFormat == conf.LogJSON {
-		return slog.New(slog.NewJSONHandler(n.app.stderr, options))
-	}
-
-	return slog.New(slog.NewTextHandler(n.app.stderr, options))
-}
-
-func (n *serveNode) setLogLevel(config *conf.Config) {
-	if n.logLevel.Set(config.Serve.LogLevel); n.app.quiet {
-		n.logLevel.Set(slog.LevelError)
-	}
 }
 
 func (n *serveNode) notify(send func() error) {

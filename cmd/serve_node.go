@@ -30,37 +30,43 @@ type serveNode struct {
 	reloaded  *conf.Config // the latest; nil before the first reload
 }
 
-func purgeMode(soft bool) engine.PurgeMode {
-	if soft {
-		return engine.Soft
-	}
-
-	return engine.Hard
-}
-
 // blame marks the errors that are the caller's.
 func blame(err error) error {
-	if errors.Is(err, proxy.ErrBadURL) || errors.Is(err, engine.ErrBadBan) || errors.Is(err, conf.ErrUnknownDevice) {
+	if errors.Is(err, proxy.ErrBadURL) || errors.Is(err, engine.ErrBadBan) {
 		return admin.Refusal(err)
 	}
 
 	return err
 }
 
-func (n *serveNode) Purge(url string, soft bool) (int, error) {
-	count, err := n.Server.Purge(url, purgeMode(soft))
+func (n *serveNode) Purge(url string, mode engine.PurgeMode) (int, error) {
+	count, err := n.Server.Purge(url, mode)
 
 	return count, blame(err)
 }
 
-func (n *serveNode) PurgeTags(tags []string, soft bool) (int, error) {
-	return n.Server.PurgeTags(tags, purgeMode(soft))
+func (n *serveNode) Ban(expression string) error { return blame(n.Server.Ban(expression)) }
+func (n *serveNode) Offline(id string) error     { return n.withInstance(n.engine.Offline(id)) }
+func (n *serveNode) Online(id string) error      { return n.withInstance(n.engine.Online(id)) }
+func (n *serveNode) Reset(id string) error       { return n.withInstance(n.engine.Reset(id)) }
+
+// withInstance completes the commands in an error, as the client does not know the instance.
+func (n *serveNode) withInstance(err error) error {
+	if err == nil || errors.Is(err, conf.ErrUnknownDevice) {
+		return err
+	}
+
+	return errors.New(n.app.hintsWithInstance(err.Error()))
 }
 
-func (n *serveNode) Ban(expression string) error { return blame(n.Server.Ban(expression)) }
-func (n *serveNode) Offline(id string) error     { return blame(n.engine.Offline(id)) }
-func (n *serveNode) Online(id string) error      { return blame(n.engine.Online(id)) }
-func (n *serveNode) Reset(id string) error       { return blame(n.engine.Reset(id)) }
+func (n *serveNode) Devices() []engine.DeviceStatus {
+	devices := n.engine.Devices()
+	for index, device := range devices {
+		devices[index].Reason = n.app.hintsWithInstance(device.Reason)
+	}
+
+	return devices
+}
 
 func (n *serveNode) SetMemoryTarget(target conf.MemoryTarget) error {
 	return admin.Refusal(n.engine.SetMemoryTarget(target))
@@ -76,6 +82,7 @@ func (n *serveNode) Reload() ([]string, error) {
 	warnings, err := n.reload()
 	if err != nil {
 		n.logger.Error("reload failed; the old configuration stays", "error", err)
+
 		return nil, admin.Refusal(err)
 	}
 
@@ -118,14 +125,14 @@ func (n *serveNode) reload() ([]string, error) {
 
 func (n *serveNode) Status() admin.Status {
 	status := admin.Status{
-		Version:       currentVersion().Version,
+		Version:       release,
 		PID:           os.Getpid(),
 		UptimeSeconds: int64(n.Uptime().Seconds()),
 		Config:        n.config.Path,
 		Listen:        n.Addresses(),
 		Fingerprint:   fmt.Sprintf("%016x", n.engine.Fingerprint()),
 		MemoryTarget:  n.engine.MemoryTarget(),
-		Devices:       n.engine.Devices(),
+		Devices:       n.Devices(),
 	}
 
 	for _, backend := range n.Backends() {

@@ -44,31 +44,41 @@ func printSummary(app *application, now, previous snapshot) error {
 		facts.row("server", "none answers; this is read from the books")
 	}
 
+	if err := facts.flush(); err != nil || len(now.Devices) == 0 {
+		return err
+	}
+
+	err := printDevices(app, now.Devices, values)
+
+	for _, device := range now.Devices {
+		if !device.Online {
+			app.warnf("%s %s is offline: %s", device.Kind, device.ID, device.Reason)
+		}
+	}
+
+	return err
+}
+
+func printDevices(app *application, devices []engine.DeviceStatus, values readings) error {
 	books := app.newTable("BOOK", "STATE", ">OBJECTS", ">SLOTS USED", ">SLOTS FREE", ">FILL", ">JOURNAL", ">BANS")
 	stores := app.newTable("STORE", "STATE", ">OBJECTS", ">USED", ">FREE", ">FILL", ">RESERVE", ">FRAGMENTED", ">BAD READS")
 
-	for _, device := range now.Devices {
+	for _, device := range devices {
 		if device.Kind == "book" {
 			books.row(bookRow(device, values)...)
 		} else {
 			stores.row(storeRow(device, values)...)
 		}
-
-		if !device.Online {
-			defer app.warnf("%s %s is offline: %s", device.Kind, device.ID, device.Reason)
-		}
 	}
 
-	err := facts.flush()
+	var failures []error
 
 	for _, table := range []*table{books, stores} {
-		if len(now.Devices) > 0 {
-			fmt.Fprintln(app.stdout)
-			err = errors.Join(err, table.flush())
-		}
+		fmt.Fprintln(app.stdout)
+		failures = append(failures, table.flush())
 	}
 
-	return err
+	return errors.Join(failures...)
 }
 
 func addTraffic(facts *table, values readings, now, previous snapshot) {

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"mse/cmd"
+	"mse/internal/exitcode"
 )
 
 // commandPages returns the page of a command and those of all below it.
@@ -51,8 +51,8 @@ func commandPage(command *cobra.Command) *page {
 
 	p.section("EXIT STATUS")
 
-	for _, exit := range cmd.ExitCodes(command) {
-		p.item(bold(fmt.Sprint(exit.Code)), exit.Meaning)
+	for _, exit := range exitcode.Of(command.Name()).All {
+		p.item(bold(fmt.Sprint(exit.Number)), exit.Meaning)
 	}
 
 	if command.Example != "" {

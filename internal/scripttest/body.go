@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"strings"
 
 	"github.com/zeebo/xxh3"
 
@@ -88,26 +87,4 @@ func digestOf(body io.Reader) (digest, error) {
 
 func (d digest) String() string {
 	return fmt.Sprintf("%d bytes (SHA-256 %x)", d.length, d.sum[:4])
-}
-
-// repeated is a flag that may be given several times.
-type repeated []string
-
-func (r *repeated) String() string { return strings.Join(*r, ", ") }
-
-func (r *repeated) Set(text string) error {
-	*r = append(*r, text)
-
-	return nil
-}
-
-func splitHeader(line string) (name, value string) {
-	name, value, _ = strings.Cut(line, ":")
-
-	return name, strings.TrimSpace(value)
-}
-
-// wireText reads a file of HTTP as a script can hold it.
-func (s *script) wireText(name string) string {
-	return strings.NewReplacer("\\\n", "", "\n", "\r\n").Replace(s.ReadFile(name))
 }

@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"net"
 	"net/http"
-	"os"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -212,12 +211,4 @@ func (b *backgroundRequests) awaitStarted(want string) error {
 
 		return nil
 	})
-}
-
-func saveTo(name string) (*os.File, error) {
-	if name == "" {
-		name = os.DevNull
-	}
-
-	return os.Create(name)
 }

@@ -9,11 +9,11 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"os"
 	"regexp"
 	"strconv"
 	"strings"
 	"sync/atomic"
-	"time"
 	"unicode/utf8"
 )
 
@@ -179,28 +179,10 @@ func (e *expectation) checkBody(target string, got digest) error {
 	return err
 }
 
-func rawCommand(s *script, args []string) (string, error) {
-	flags := flag.NewFlagSet("raw", flag.ContinueOnError)
-	address := flags.String("to", s.Getenv("MSE_ADDR"), "")
-
-	args = s.parse(flags, args)
-	s.usage(len(args) == 1, "raw [-to ADDR] FILE")
-
-	connection, err := net.Dial("tcp", *address)
-	if err != nil {
-		return "", err
-	}
-	defer connection.Close()
-
-	s.Check(connection.SetDeadline(time.Now().Add(patience)))
-
-	// A server may refuse and close before it has read all; its answer is what counts.
-	io.WriteString(connection, s.wireText(args[0]))
-
-	answer, err := io.ReadAll(connection)
-	if len(answer) > 0 && !isTimeout(err) {
-		err = nil
+func saveTo(name string) (*os.File, error) {
+	if name == "" {
+		name = os.DevNull
 	}
 
-	return strings.ReplaceAll(string(answer), "\r\n", "\n") + "\n", err
+	return os.Create(name)
 }

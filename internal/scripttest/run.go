@@ -4,7 +4,6 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -153,40 +152,6 @@ func (run command) adapt(ts *testscript.TestScript, negated bool, args []string)
 	case negated:
 		ts.Fatalf("unexpected success")
 	}
-}
-
-// usage fails the script whether or not the command is negated.
-func (s *script) usage(ok bool, synopsis string) {
-	if !ok {
-		s.Fatalf("usage: %s", synopsis)
-	}
-}
-
-// parse reads flags wherever they stand, and returns the other arguments.
-func (s *script) parse(flags *flag.FlagSet, args []string) (others []string) {
-	flags.SetOutput(io.Discard)
-
-	for {
-		s.Check(flags.Parse(args))
-
-		if flags.NArg() == 0 {
-			return others
-		}
-
-		others, args = append(others, flags.Arg(0)), flags.Args()[1:]
-	}
-}
-
-// verb takes "[-name N] VERB" off the front of the arguments.
-func (s *script) verb(args []string, defaultName string) (name, verb string, rest []string) {
-	name = defaultName
-	if len(args) > 1 && args[0] == "-name" {
-		name, args = args[1], args[2:]
-	}
-
-	s.usage(len(args) > 0, "[-name N] VERB ...")
-
-	return name, args[0], args[1:]
 }
 
 // eventually repeats a test until it passes or patience runs out.

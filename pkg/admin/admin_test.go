@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -35,11 +34,17 @@ func (r recorder) note(call ...any) error {
 	return nil
 }
 
-func (r recorder) Purge(url string, soft bool) (int, error)   { return 2, r.note("purge", url, soft) }
-func (r recorder) PurgeTags(t []string, s bool) (int, error)  { return 3, r.note("tags", t, s) }
+func (r recorder) Purge(url string, mode engine.PurgeMode) (int, error) {
+	return 2, r.note("purge", url, mode == engine.Soft)
+}
+
+func (r recorder) PurgeTags(tags []string, mode engine.PurgeMode) (int, error) {
+	return 3, r.note("tags", tags, mode == engine.Soft)
+}
+
 func (r recorder) Ban(expression string) error                { return r.note("ban", expression) }
 func (r recorder) Offline(id string) error                    { return r.note("offline", id) }
-func (r recorder) Online(id string) error                     { return Refusal(errors.New("no device " + id)) }
+func (r recorder) Online(id string) error                     { return fmt.Errorf("%w %s", conf.ErrUnknownDevice, id) }
 func (r recorder) Reset(id string) error                      { return r.note("reset", id) }
 func (r recorder) SetMemoryTarget(to conf.MemoryTarget) error { return r.note("set", to) }
 func (r recorder) Reload() ([]string, error)                  { return []string{"careful"}, r.note("reload") }
@@ -47,8 +52,12 @@ func (r recorder) Occupancy(cells int) []engine.StoreMap {
 	return []engine.StoreMap{{Store: "b.s", Size: 9, Fill: make([]float64, cells)}}
 }
 
+func (r recorder) Devices() []engine.DeviceStatus {
+	return []engine.DeviceStatus{{ID: "a", Kind: "book"}, {ID: "b", Kind: "book", Online: true}, {ID: "b.s", Kind: "store"}}
+}
+
 func (r recorder) Status() Status {
-	return Status{Version: "1", Devices: []engine.DeviceStatus{{ID: "b.s", Kind: "store"}}, Backends: []Backend{{ID: "origin"}}}
+	return Status{Version: "1", Devices: r.Devices(), Backends: []Backend{{ID: "origin"}}}
 }
 
 func (r recorder) Counters() []counter.Sample {
@@ -103,10 +112,10 @@ func TestEveryRequestReachesTheNode(t *testing.T) {
 	}
 
 	results := fmt.Sprintln(
-		must(client.Purge(ctx, "/a", true)), must(client.PurgeTags(ctx, []string{"x", "y"}, false)),
-		client.Ban(ctx, "obj.status == 404"), client.Offline(ctx, "b"), client.Reset(ctx, "b.s"),
+		must(client.Purge(ctx, "/a", engine.Soft)), must(client.PurgeTags(ctx, []string{"x", "y"}, engine.Hard)),
+		must(client.Ban(ctx, "obj.status == 404")), client.Offline(ctx, "b"), client.Reset(ctx, "b.s"),
 		client.SetMemoryTarget(ctx, conf.MemoryTarget{Percent: 12.5}), must(client.Reload(ctx)), must(client.Occupancy(ctx, 2)))
-	if want := "2 3 <nil> <nil> <nil> <nil> [careful] [{b.s 9 [0 0]}]\n"; results != want {
+	if want := "{2 [a]} {3 [a]} {[a]} <nil> <nil> <nil> [careful] [{b.s 9 [0 0]}]\n"; results != want {
 		t.Errorf("got %s", results)
 	}
 
@@ -120,7 +129,7 @@ func TestEveryRequestReachesTheNode(t *testing.T) {
 		t.Error("the counters or the status changed on the way")
 	}
 
-	if err := client.Online(ctx, "x"); err == nil || err.Error() != settings.Admin+": no device x" {
+	if err := client.Online(ctx, "x"); !errors.Is(err, conf.ErrUnknownDevice) || err.Error() != settings.Admin+": unknown device x" {
 		t.Errorf("got %v", err)
 	}
 
@@ -217,7 +226,7 @@ func TestAnotherServersSuccessIsNotOurs(t *testing.T) {
 	origin := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { io.WriteString(w, "{}") }))
 	defer origin.Close()
 
-	err := NewClient(origin.Listener.Addr().String(), "token").Ban(context.Background(), "true")
+	_, err := NewClient(origin.Listener.Addr().String(), "token").Ban(t.Context(), "true")
 	if err == nil || !strings.Contains(err.Error(), "not the admin address") {
 		t.Errorf("got %v", err)
 	}
@@ -255,7 +264,7 @@ func TestMetricsAndHealth(t *testing.T) {
 		t.Errorf("the read-only address answers a purge with %d", status)
 	}
 
-	if status, body := ask(http.MethodGet, "/healthz"); status != http.StatusOK || body != "ok\nstore b.s is offline\n" {
+	if status, body := ask(http.MethodGet, "/healthz"); status != http.StatusOK || body != "ok\nbook a is offline\nstore b.s is offline\n" {
 		t.Errorf("got %d %q", status, body)
 	}
 

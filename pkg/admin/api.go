@@ -77,7 +77,10 @@ func decodeRequest(w http.ResponseWriter, r *http.Request, request any) error {
 
 func writeError(w http.ResponseWriter, err error) {
 	status := http.StatusInternalServerError
-	if _, refused := errors.AsType[refusal](err); refused {
+
+	if errors.Is(err, conf.ErrUnknownDevice) {
+		status = http.StatusNotFound
+	} else if _, refused := errors.AsType[refusal](err); refused {
 		status = http.StatusBadRequest
 	}
 
@@ -92,27 +95,43 @@ func writeJSON(w http.ResponseWriter, status int, answer any) {
 	_ = json.NewEncoder(w).Encode(answer) // fails only if the client has left
 }
 
-func (a api) purge(request purgeRequest) (answer purgeAnswer, err error) {
+func (a api) purge(request purgeRequest) (answer PurgeResult, err error) {
 	switch {
 	case (request.URL == "") == (len(request.Tags) == 0):
 		err = Refusal(errors.New("a purge needs either a url or tags"))
 	case slices.Contains(request.Tags, ""):
 		err = Refusal(errors.New("a tag cannot be empty"))
 	case request.URL != "":
-		answer.Purged, err = a.node.Purge(request.URL, request.Soft)
+		answer.Purged, err = a.node.Purge(request.URL, request.mode())
 	default:
-		answer.Purged, err = a.node.PurgeTags(request.Tags, request.Soft)
+		answer.Purged, err = a.node.PurgeTags(request.Tags, request.mode())
 	}
+
+	answer.OfflineBooks = a.offlineBooks()
 
 	return answer, err
 }
 
-func (a api) ban(request banRequest) (nothing, error) {
+func (a api) ban(request banRequest) (BanResult, error) {
 	if strings.TrimSpace(request.Expression) == "" {
-		return nothing{}, Refusal(errors.New("a ban needs an expression"))
+		return BanResult{}, Refusal(errors.New("a ban needs an expression"))
 	}
 
-	return nothing{}, a.node.Ban(request.Expression)
+	err := a.node.Ban(request.Expression)
+
+	return BanResult{OfflineBooks: a.offlineBooks()}, err
+}
+
+func (a api) offlineBooks() []string {
+	var ids []string
+
+	for _, device := range a.node.Devices() {
+		if device.Kind == "book" && !device.Online {
+			ids = append(ids, device.ID)
+		}
+	}
+
+	return ids
 }
 
 func onDevice(do func(id string) error) func(deviceRequest) (nothing, error) {

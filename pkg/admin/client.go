@@ -76,26 +76,23 @@ func (c *Client) Address() string {
 	return c.address
 }
 
-// Purge removes all variants of a URL, or with soft expires them, and returns their number.
-func (c *Client) Purge(ctx context.Context, url string, soft bool) (int, error) {
-	answer, err := post[purgeAnswer](ctx, c, purgePath, purgeRequest{URL: url, Soft: soft})
-
-	return answer.Purged, err
+// Purge purges all variants of a URL. One that is only a path stands for every host.
+func (c *Client) Purge(ctx context.Context, url string, mode engine.PurgeMode) (PurgeResult, error) {
+	return post[PurgeResult](ctx, c, purgePath, purgeRequest{URL: url, Soft: mode == engine.Soft})
 }
 
 // PurgeTags is Purge for the objects that have any of the tags.
-func (c *Client) PurgeTags(ctx context.Context, tags []string, soft bool) (int, error) {
-	answer, err := post[purgeAnswer](ctx, c, purgePath, purgeRequest{Tags: tags, Soft: soft})
-
-	return answer.Purged, err
+func (c *Client) PurgeTags(ctx context.Context, tags []string, mode engine.PurgeMode) (PurgeResult, error) {
+	return post[PurgeResult](ctx, c, purgePath, purgeRequest{Tags: tags, Soft: mode == engine.Soft})
 }
 
 // Ban keeps the objects that match an expression from being served again.
-func (c *Client) Ban(ctx context.Context, expression string) error {
-	return c.order(ctx, banPath, banRequest{expression})
+func (c *Client) Ban(ctx context.Context, expression string) (BanResult, error) {
+	return post[BanResult](ctx, c, banPath, banRequest{expression})
 }
 
-// Offline takes a book or a store out of service.
+// Offline takes a book or a store out of service. As for Online and Reset, the error
+// for an ID that the node does not know wraps conf.ErrUnknownDevice.
 func (c *Client) Offline(ctx context.Context, id string) error {
 	return c.order(ctx, offlinePath, deviceRequest{id})
 }
@@ -215,5 +212,15 @@ func readAnswer(response *http.Response, answer any) error {
 		return fmt.Errorf("the server answered %s", response.Status)
 	}
 
+	if response.StatusCode == http.StatusNotFound {
+		return unknownDevice(failure.Error)
+	}
+
 	return errors.New(failure.Error)
 }
+
+// unknownDevice is conf.ErrUnknownDevice in the server's words.
+type unknownDevice string
+
+func (u unknownDevice) Error() string { return string(u) }
+func (u unknownDevice) Unwrap() error { return conf.ErrUnknownDevice }

@@ -15,11 +15,12 @@ import (
 // is the caller's fault should be marked with Refusal.
 type Node interface {
 	// These return once the invalidation is durable.
-	Purge(url string, soft bool) (objects int, err error)
-	PurgeTags(tags []string, soft bool) (objects int, err error)
+	Purge(url string, mode engine.PurgeMode) (objects int, err error)
+	PurgeTags(tags []string, mode engine.PurgeMode) (objects int, err error)
 	Ban(expression string) error
 
-	// An id is a book, "book.store" or a unique store id.
+	// An id is a book, "book.store" or a unique store id. The error for any
+	// other wraps conf.ErrUnknownDevice.
 	Offline(id string) error
 	Online(id string) error
 	Reset(id string) error
@@ -28,6 +29,7 @@ type Node interface {
 	Reload() (warnings []string, err error)
 
 	Status() Status
+	Devices() []engine.DeviceStatus // as in Status
 	Counters() []counter.Sample
 	Latencies() []counter.Distribution
 	Occupancy(cells int) []engine.StoreMap

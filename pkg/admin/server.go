@@ -134,7 +134,7 @@ func (s *Server) health(w http.ResponseWriter, _ *http.Request) {
 
 	fmt.Fprintln(w, "ok")
 
-	for _, device := range s.node.Status().Devices {
+	for _, device := range s.node.Devices() {
 		if !device.Online {
 			fmt.Fprintf(w, "%s %s is offline\n", device.Kind, device.ID)
 		}

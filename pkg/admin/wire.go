@@ -1,6 +1,9 @@
 package admin
 
-import "mse/pkg/counter"
+import (
+	"mse/pkg/counter"
+	"mse/pkg/engine"
+)
 
 // The paths of the API.
 const (
@@ -32,12 +35,30 @@ type purgeRequest struct {
 	Soft bool     `json:"soft,omitempty"`
 }
 
-type purgeAnswer struct {
-	Purged int `json:"purged"`
+func (r purgeRequest) mode() engine.PurgeMode {
+	if r.Soft {
+		return engine.Soft
+	}
+
+	return engine.Hard
+}
+
+// PurgeResult is what came of a purge.
+type PurgeResult struct {
+	Purged int `json:"purged"` // objects, without those of the offline books
+
+	// OfflineBooks make up for the purge before they serve again.
+	OfflineBooks []string `json:"offline_books,omitempty"`
 }
 
 type banRequest struct {
 	Expression string `json:"expression"`
+}
+
+// BanResult is what came of a ban.
+type BanResult struct {
+	// OfflineBooks make up for the ban before they serve again.
+	OfflineBooks []string `json:"offline_books,omitempty"`
 }
 
 type deviceRequest struct {
@@ -72,7 +93,17 @@ type wireSample struct {
 }
 
 func toWire(s counter.Sample) wireSample {
-	return wireSample{s.Family, s.Name, s.Book, s.Store, s.Category, s.Description, s.Gauge, s.Format, s.Value}
+	return wireSample{
+		Family:      s.Family,
+		Name:        s.Name,
+		Book:        s.Book,
+		Store:       s.Store,
+		Category:    s.Category,
+		Description: s.Description,
+		Gauge:       s.Gauge,
+		Format:      s.Format,
+		Value:       s.Value,
+	}
 }
 
 func (w wireSample) sample() counter.Sample {

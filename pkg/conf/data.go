@@ -13,6 +13,9 @@ import (
 // DefaultDataSize is the size of a data folder's store when none is asked for.
 const DefaultDataSize = GiB
 
+// ErrDataSize is wrapped by InitData's error for a size that no store may have.
+var ErrDataSize = errors.New("impossible size")
+
 const dataTemplate = `# Written by "mse serve --data" at first use, and yours to edit: see mse.toml(5).
 # After changing a size, run "mse mkfs resize --data" on this folder.
 
@@ -50,8 +53,8 @@ func LoadData(folder string) (*Config, error) {
 // in the folder. It makes no device.
 func InitData(folder string, storeSize int64) (*Config, error) {
 	if storeSize != 0 && (storeSize < MinStoreSize || storeSize > format.MaxStoreSize) {
-		return nil, fmt.Errorf("a store's size must be from %s to %s, not %s",
-			FormatSize(MinStoreSize), FormatSize(format.MaxStoreSize), FormatSize(storeSize))
+		return nil, fmt.Errorf("%w %s: a store has from %s to %s",
+			ErrDataSize, FormatSize(storeSize), FormatSize(MinStoreSize), FormatSize(format.MaxStoreSize))
 	}
 
 	storeSize -= storeSize % format.BlockSize

@@ -1,6 +1,7 @@
 package conf
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"testing"
@@ -45,7 +46,7 @@ func TestADataFolderOfAnImpossibleSizeIsNotMade(t *testing.T) {
 
 	for _, size := range []int64{MiB, 100 * PiB} {
 		_, err := InitData(folder, size)
-		if _, statError := os.Stat(folder); err == nil || statError == nil {
+		if _, statError := os.Stat(folder); !errors.Is(err, ErrDataSize) || statError == nil {
 			t.Errorf("%d: got %v, and the folder: %v", size, err, statError)
 		}
 	}

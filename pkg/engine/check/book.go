@@ -57,7 +57,7 @@ func (c *checker) check() (_ Report, err error) {
 	}
 
 	if err == nil && c.Repair {
-		err = c.repair()
+		err = c.repair() // it marks the report's findings, and closes the book
 
 		return c.report, err
 	}
@@ -91,7 +91,8 @@ func (c *checker) condemn(first uint32, sequence uint64, finding Finding) {
 		finding.URL = string(description.URL())
 	}
 
-	finding.Repairable, c.damaged[ref] = true, true
+	finding.Repairable = true
+	c.damaged[ref] = true
 	c.report.Findings = append(c.report.Findings, finding)
 }
 
@@ -187,41 +188,4 @@ func digest(description *format.Description) uint32 {
 	var scratch [format.SlotSize]byte
 
 	return uint32(xxh3.Hash(description.Append(scratch[:0])))
-}
-
-// repair opens the book as a start would, which mends its copies and frees its bad
-// slots, and then removes the damaged objects.
-func (c *checker) repair() error {
-	var repairable []*Finding
-
-	for index := range c.report.Findings {
-		if finding := &c.report.Findings[index]; finding.Repairable {
-			repairable = append(repairable, finding)
-		}
-	}
-
-	// A repair that was killed may have left its work in the journal, and not durable.
-	if len(repairable) == 0 && c.image.Super.Clean {
-		return c.image.Device.Close()
-	}
-
-	opened, err := c.opener.Recover(c.image, c.selection.Book, c.env.Eviction)
-	if err != nil {
-		return err
-	}
-
-	for ref := range c.damaged {
-		opened.Remove(ref)
-		opened.AwaitLine()
-	}
-
-	if err := opened.Close(); err != nil {
-		return fmt.Errorf("%s: repairing: %w", c.selection.Book.Filename, err)
-	}
-
-	for _, finding := range repairable {
-		finding.Repaired = true
-	}
-
-	return nil
 }

@@ -32,13 +32,20 @@ type stretch struct {
 func (s *storeChecker) verifyPayload() error {
 	var ahead []stretch
 
-	for rest := s.pieces; len(ahead) > 0 || len(rest) > 0 && s.ctx.Err() == nil; ahead = ahead[1:] {
-		for len(ahead) < stretchesAhead && len(rest) > 0 && (s.ctx.Err() == nil || len(ahead) == 0) {
-			next := s.beginStretch(rest)
-			ahead, rest = append(ahead, next), rest[len(next.pieces):]
+	for rest := s.pieces; len(rest) > 0 && s.ctx.Err() == nil; {
+		if len(ahead) == stretchesAhead {
+			s.verifyStretch(ahead[0])
+			ahead = ahead[1:]
 		}
 
-		s.verifyStretch(ahead[0])
+		next := s.beginStretch(rest)
+		ahead = append(ahead, next)
+		rest = rest[len(next.pieces):]
+	}
+
+	// Reads that have begun are waited for even after an interruption.
+	for _, begun := range ahead {
+		s.verifyStretch(begun)
 	}
 
 	return s.ctx.Err()
@@ -52,11 +59,17 @@ func (s *storeChecker) beginStretch(pieces []piece) stretch {
 		end = max(end, pieces[count].end())
 	}
 
-	next := stretch{pieces[:count], start, buffer.Get(int(format.RoundUp(end, format.BlockSize) - start)), make(chan error, 1)}
+	next := stretch{
+		pieces: pieces[:count],
+		start:  start,
+		data:   buffer.Get(int(format.RoundUp(end, format.BlockSize) - start)),
+		read:   make(chan error, 1),
+	}
 
 	var requests []aio.Request
+
 	for part := range slices.Chunk(next.data.Bytes, requestSize) {
-		requests, start = append(requests, aio.Request{Buffer: part, Offset: start}), start+requestSize
+		requests = append(requests, aio.Request{Buffer: part, Offset: start + int64(len(requests))*requestSize})
 	}
 
 	go func() { next.read <- s.device.Read(requests...) }()

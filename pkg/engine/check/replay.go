@@ -28,11 +28,13 @@ func Replay(env conf.Env, options Options) ([]Replayed, error) {
 	opener := mount.NewOpener(options.FS, aio.ReadWrite, options.Logger)
 	results := make([]Replayed, len(selections))
 
-	return results, sideBySide(len(selections), func(index int) (err error) {
+	err = sideBySide(len(selections), func(index int) (err error) {
 		results[index], err = replayBook(opener, selections[index].Book, env.Eviction)
 
 		return err
 	})
+
+	return results, err
 }
 
 func replayBook(opener mount.Opener, config conf.Book, eviction conf.Eviction) (Replayed, error) {

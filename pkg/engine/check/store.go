@@ -50,13 +50,15 @@ func (c *checker) openStores() error {
 
 		opened, err := c.opener.Store(&c.image.Super, config)
 		if err != nil {
-			if opened, err = c.reopenStore(target, config, err); opened.Device == nil {
-				if err != nil {
-					return err
-				}
+			opened, err = c.reopenStore(target, config, err)
+		}
 
-				continue
-			}
+		if err != nil {
+			return err
+		}
+
+		if opened.Device == nil {
+			continue
 		}
 
 		c.stores[opened.Index] = &storeChecker{checker: c, name: target.Name, device: opened.Device, pieces: make([]piece, 0, share)}
@@ -69,8 +71,8 @@ func (c *checker) openStores() error {
 	return nil
 }
 
-// reopenStore reports a store that did not open. A repair gives a truncated one its
-// length back, so that only the objects in the lost part go.
+// reopenStore reports a store that did not open, and returns no device for it. But a
+// repair gives a truncated one its length back, so that only the objects in the lost part go.
 func (c *checker) reopenStore(target mount.Target, config conf.Store, problem error) (mount.Store, error) {
 	code := mount.CodeOf(problem)
 	if code == mount.Busy {
@@ -78,7 +80,9 @@ func (c *checker) reopenStore(target mount.Target, config conf.Store, problem er
 	}
 
 	finding := Finding{Code: Code(code), Device: target.Name, Message: problem.Error(), Repairable: code == mount.Truncated && !c.Quick}
-	if c.add(finding); !finding.Repairable || !c.Repair {
+	c.add(finding)
+
+	if !finding.Repairable || !c.Repair {
 		return mount.Store{}, nil
 	}
 
@@ -121,7 +125,14 @@ func (s *storeChecker) expect(object *ledger.Object, description *format.Descrip
 	}
 
 	head := object.First.Extent
-	next := piece{head.Offset, object.First.Sequence, uint32(head.Length), object.Slots[0], isHead, digest(description)}
+	next := piece{
+		offset:   head.Offset,
+		sequence: object.First.Sequence,
+		length:   uint32(head.Length),
+		first:    object.Slots[0],
+		page:     isHead,
+		detail:   digest(description),
+	}
 	s.pieces = append(s.pieces, next)
 	s.total.Add(object.Bytes())
 

@@ -3,17 +3,11 @@ package inspect
 import (
 	"context"
 	"errors"
-	"fmt"
-	"io"
-	"slices"
 	"time"
 
-	"mse/pkg/engine"
 	"mse/pkg/engine/internal/ledger"
 	"mse/pkg/format"
 )
-
-const pagesPerRead = 16
 
 // Object is a live object.
 type Object struct {
@@ -29,7 +23,7 @@ type Object struct {
 	Tags     []string  `json:"tags"`
 	Stored   time.Time `json:"stored"`
 	Expires  time.Time `json:"expires"`
-	Tier     int       `json:"tier"`
+	Tier     int       `json:"tier"`    // from 0, the coldest
 	Extents  []Extent  `json:"extents"` // the head, and then the chunks
 
 	book   *openBook
@@ -46,7 +40,9 @@ type Extent struct {
 // follow their number. It returns how many it skipped because they are damaged.
 func (i Inspector) Objects(ctx context.Context, visit func(*Object) error) (damaged int, err error) {
 	err = i.eachBook(ctx, func(book *openBook) error {
-		slots, banned, now := book.SlotReader(), i.banTest(book), time.Now().UnixMilli()
+		slots := book.SlotReader()
+		bans := i.compileBans(book)
+		now := time.Now().UnixMilli()
 
 		return book.Scan(func(stored *ledger.Object) error {
 			if !book.selected(stored.First.Extent.Store) {
@@ -60,12 +56,16 @@ func (i Inspector) Objects(ctx context.Context, visit func(*Object) error) (dama
 				return nil
 			}
 
+			if err := errors.Join(err, ctx.Err()); err != nil {
+				return err
+			}
+
 			if stored.First.SoftPurged {
 				description.SoftPurge(stored.First.Deadline)
 			}
 
-			if err = errors.Join(err, ctx.Err()); err != nil || description.End() <= now || banned(stored, &description) {
-				return err
+			if description.End() <= now || book.isBanned(bans, stored, &description) {
+				return nil
 			}
 
 			return visit(book.describe(stored, &description))
@@ -105,94 +105,4 @@ func (b *openBook) describe(stored *ledger.Object, description *format.Descripti
 	}
 
 	return object
-}
-
-// banTest tests an object against its book's bans. As for the sweep, one that cannot
-// be tested is covered.
-func (i Inspector) banTest(book *openBook) func(*ledger.Object, *format.Description) bool {
-	var tests []func(*ledger.Object, engine.Subject) bool
-
-	for _, ban := range book.Bans {
-		if i.CompileBan == nil {
-			break
-		}
-
-		test, bad := i.CompileBan(ban.Expression)
-
-		tests = append(tests, func(stored *ledger.Object, subject engine.Subject) bool {
-			if stored.First.Sequence >= ban.Sequence {
-				return false
-			}
-
-			if bad == nil && test.NeedsMeta {
-				head, err := book.readHead(stored)
-				if subject.Meta = head.Meta; err != nil {
-					return true
-				}
-			}
-
-			return bad != nil || test.Match(subject)
-		})
-	}
-
-	return func(stored *ledger.Object, description *format.Description) bool {
-		subject := engine.Subject{Label: description.URL(), Status: int(description.Status)}
-
-		return slices.ContainsFunc(tests, func(covers func(*ledger.Object, engine.Subject) bool) bool { return covers(stored, subject) })
-	}
-}
-
-func (b *openBook) readHead(stored *ledger.Object) (head format.Head, err error) {
-	data, err := b.read(stored.First.Extent)
-	if err == nil {
-		err = head.Decode(data, b.Super.UID)
-	}
-
-	if err == nil && (head.Sequence != stored.First.Sequence || !head.Description.Fits(stored.Chunks)) {
-		err = format.ErrChecksum
-	}
-
-	if err == nil {
-		err = head.VerifyBody(b.Super.UID)
-	}
-
-	return head, err
-}
-
-// WriteBody verifies the whole body and then writes it. It may be called only while
-// the object is being visited.
-func (o *Object) WriteBody(to io.Writer) error {
-	head, err := o.book.readHead(o.stored)
-	if err == nil {
-		err = o.copyPages(io.Discard, &head.Description)
-	}
-
-	if err != nil {
-		return fmt.Errorf("%s: %w", o.URL, err)
-	}
-
-	if _, err := to.Write(head.Body); err != nil {
-		return err
-	}
-
-	return o.copyPages(to, &head.Description)
-}
-
-func (o *Object) copyPages(to io.Writer, body *format.Description) error {
-	for number, span := range body.Spans(o.stored.Chunks, pagesPerRead) {
-		data, err := o.book.read(span)
-
-		for ; err == nil && len(data) > 0; number++ {
-			var page []byte
-			if page, data, err = body.CutPage(o.book.Super.UID, number, data, true); err == nil {
-				_, err = to.Write(page)
-			}
-		}
-
-		if err != nil {
-			return err
-		}
-	}
-
-	return nil
 }

@@ -3,6 +3,7 @@ package provision
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
 
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/book"
@@ -22,22 +23,14 @@ func Delete(env conf.Env, options Options) ([]Action, error) {
 		return nil, err
 	}
 
-	var (
-		actions []Action
-		doomed  []need
-	)
+	doomed, err := j.planDeletion()
+	if err != nil {
+		return nil, err
+	}
 
-	for _, selection := range j.selections {
-		for _, target := range selection.Targets() {
-			need, present, err := j.probeOurs(target)
-			if err != nil {
-				return nil, err
-			}
-
-			if present && (selection.Whole || !target.IsBook) {
-				actions, doomed = append(actions, newAction(target, need.now.Size, Remove)), append(doomed, need)
-			}
-		}
+	var actions []Action
+	for _, need := range doomed {
+		actions = append(actions, newAction(need.target, need.now.Size, Remove))
 	}
 
 	if j.DryRun {
@@ -52,11 +45,38 @@ func Delete(env conf.Env, options Options) ([]Action, error) {
 
 	for _, need := range doomed {
 		if err := j.remove(need); err != nil {
-			return nil, fmt.Errorf("%s: deleting %s %s: %w", need.target.Path, need.target.Kind(), need.target.Name, err)
+			return nil, fmt.Errorf("%s: deleting %s: %w", need.target.Path, need.target, err)
 		}
 	}
 
 	return actions, nil
+}
+
+// planDeletion returns the devices that are to go.
+func (j *job) planDeletion() ([]need, error) {
+	var doomed []need
+
+	for _, selection := range j.selections {
+		for _, target := range selection.Targets() {
+			need, present, err := j.probeOurs(target)
+			if err != nil {
+				return nil, err
+			}
+
+			if !present || target.IsBook && !selection.Whole {
+				continue
+			}
+
+			folder := filepath.Dir(target.Path)
+			if err := j.mayWrite(folder); err != nil && !need.now.Block {
+				return nil, folderProblem(target, "deleted", folder, err)
+			}
+
+			doomed = append(doomed, need)
+		}
+	}
+
+	return doomed, nil
 }
 
 // probeOurs reports whether there is something to delete.

@@ -28,7 +28,7 @@ func withLongSegments(config conf.Book) conf.Book {
 
 // resizeStore keeps the file at least as long as the book says it is, at every moment.
 func (j *job) resizeStore(ctx context.Context, owner *book.Book, config conf.Store, step step) (err error) {
-	if step.action.Verb == Keep {
+	if !step.changes() {
 		return nil
 	}
 

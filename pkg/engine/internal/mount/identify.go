@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"mse/pkg/aio"
+	"mse/pkg/conf"
 	"mse/pkg/engine/internal/ledger"
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
@@ -49,7 +50,7 @@ func (o Opener) Ours(target Target) error {
 		var header format.StoreHeader
 
 		header, _, err = store.ReadHeader(device)
-		name = header.BookID + "." + header.ID
+		name = conf.StoreName(header.BookID, header.ID)
 	}
 
 	if errors.Is(err, format.ErrForeign) || err == nil && name != target.Name {
@@ -61,14 +62,32 @@ func (o Opener) Ours(target Target) error {
 	return nil
 }
 
-// identify says what a device holds, if not what was expected there.
-func identify(device aio.Device) (Code, string) {
+// Held returns the book or store that a path holds, if it holds one.
+func (o Opener) Held(path string) (_ Target, found bool) {
+	device, err := o.Device(BookTarget(conf.DefaultBook("", path, 0)))
+	if err != nil {
+		return Target{}, false
+	}
+	defer device.Close()
+
+	return heldBy(device)
+}
+
+// heldBy fills in only the target's kind and name.
+func heldBy(device aio.Device) (_ Target, found bool) {
 	if super, _, err := ledger.ReadSuperblock(device); err == nil {
-		return Swapped, fmt.Sprintf("it holds the book %q", super.ID)
+		return Target{Name: super.ID, IsBook: true}, true
 	}
 
-	if header, _, err := store.ReadHeader(device); err == nil {
-		return Swapped, fmt.Sprintf("it holds the store %q", header.BookID+"."+header.ID)
+	header, _, err := store.ReadHeader(device)
+
+	return Target{Name: conf.StoreName(header.BookID, header.ID)}, err == nil
+}
+
+// identify says what a device holds, if not what was expected there.
+func identify(device aio.Device) (Code, string) {
+	if held, found := heldBy(device); found {
+		return Swapped, fmt.Sprintf("it holds the %s %q", held.Kind(), held.Name)
 	}
 
 	info := device.Info()

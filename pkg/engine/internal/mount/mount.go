@@ -14,6 +14,7 @@ import (
 	"mse/pkg/format"
 )
 
+// rereadings bounds how often a reader tries again beside a server.
 const rereadings = 3
 
 // Opener opens devices in one way.
@@ -34,35 +35,6 @@ func NewOpener(files aio.FS, mode aio.Mode, logger *slog.Logger) Opener {
 	}
 
 	return Opener{FS: files, Mode: mode, Logger: logger}
-}
-
-// Target is a configured book or store.
-type Target struct {
-	Name     string // "book" or "book.store"
-	Path     string
-	Size     int64 // 0 for the whole of a block device
-	IsBook   bool
-	engine   conf.AIOEngine
-	requests int
-}
-
-// BookTarget describes a book.
-func BookTarget(book conf.Book) Target {
-	return Target{book.ID, book.Filename, book.Size, true, book.AIOEngine, max(book.SlotTableAIORequests, book.QuickslotTableAIORequests)}
-}
-
-// StoreTarget describes a store.
-func StoreTarget(book string, store conf.Store) Target {
-	return Target{book + "." + store.ID, store.Filename, store.Size, false, store.AIOEngine, store.AIORequests}
-}
-
-// Kind returns "book" or "store".
-func (t Target) Kind() string {
-	if t.IsBook {
-		return "book"
-	}
-
-	return "store"
 }
 
 // Device opens a target without looking at what it holds.
@@ -156,7 +128,7 @@ func (t Target) match(super *format.Superblock, id string, opened Store) (uint8,
 
 	switch {
 	case header.ID != id || header.BookID != super.ID:
-		return 0, t.Problem(Swapped, nil, fmt.Sprintf("it holds the store %q", header.BookID+"."+header.ID))
+		return 0, t.Problem(Swapped, nil, fmt.Sprintf("it holds the store %q", conf.StoreName(header.BookID, header.ID)))
 	case header.BookUID != super.UID:
 		return 0, t.Problem(Foreign, nil, fmt.Sprintf("it belongs to the book %s, not to %s", header.BookUID, super.UID))
 	case !listed:

@@ -51,7 +51,7 @@ func (p *Problem) Unwrap() error { return p.Cause }
 func (p *Problem) Error() string {
 	var text strings.Builder
 
-	fmt.Fprintf(&text, "%s: %s is %s", p.Path, strings.TrimSpace(p.Kind()+" "+p.Name), p.Code)
+	fmt.Fprintf(&text, "%s: %s is %s", p.Path, p.Target, p.Code)
 
 	switch {
 	case p.Detail != "":

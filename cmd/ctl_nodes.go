@@ -1,0 +1,108 @@
+package cmd
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"strings"
+	"sync"
+
+	"mse/pkg/admin"
+	"mse/pkg/conf"
+)
+
+const tokenVariable = "MSE_ADMIN_TOKEN"
+
+// nodes returns a client for each --admin, or else for the configuration's server.
+func (ctl *ctlOptions) nodes() ([]*admin.Client, error) {
+	if len(ctl.addresses) == 0 {
+		node, err := ctl.configuredNode()
+
+		return []*admin.Client{node}, err
+	}
+
+	var nodes []*admin.Client
+
+	token := sync.OnceValues(ctl.token)
+
+	for _, address := range ctl.addresses {
+		address = strings.TrimPrefix(address, "unix:")
+		if rest, isURL := strings.CutPrefix(address, "http://"); isURL {
+			address = strings.TrimSuffix(rest, "/")
+		}
+
+		switch {
+		case address == "" || strings.Contains(address, "://"):
+			return nil, usageErrorf("--admin takes a socket's path or host:port, not %q", address)
+		case admin.IsSocketPath(address):
+			nodes = append(nodes, admin.NewClient(address, ""))
+		default:
+			secret, err := token()
+			if err != nil {
+				return nil, err
+			}
+
+			nodes = append(nodes, admin.NewClient(address, secret))
+		}
+	}
+
+	return nodes, nil
+}
+
+func (ctl *ctlOptions) configuredNode() (*admin.Client, error) {
+	config, err := ctl.readConfig()
+	if _, invalid := errors.AsType[conf.Problems](err); invalid {
+		return nil, fmt.Errorf("%w\nmend the configuration, or name the server with --admin ADDR", err)
+	}
+
+	if err != nil {
+		return nil, err
+	}
+
+	switch address := config.Serve.Admin; {
+	case address == "":
+		return nil, fmt.Errorf("%s: %w; set admin in [serve] and restart the server, or give --admin ADDR", config.Path, admin.ErrNoAddress)
+	case admin.IsSocketPath(address):
+		return admin.NewClient(address, ""), nil
+	}
+
+	token, err := ctl.token()
+
+	return admin.NewClient(config.Serve.Admin, token), err
+}
+
+func (ctl *ctlOptions) token() (string, error) {
+	if ctl.tokenFile != "" {
+		return admin.ReadToken(ctl.tokenFile)
+	}
+
+	if token := strings.TrimSpace(os.Getenv(tokenVariable)); token != "" {
+		return token, nil
+	}
+
+	config, err := ctl.readConfig()
+
+	switch {
+	case err == nil && config.Serve.AdminTokenFile != "":
+		return admin.ReadToken(config.Serve.AdminTokenFile)
+	case err == nil || errors.Is(err, fs.ErrNotExist):
+		return "", errors.New("a TCP admin address needs a token; give --token-file FILE or set $" + tokenVariable)
+	}
+
+	return "", err
+}
+
+// hintsForNode makes the ctl commands that a node suggests reach that node.
+func (ctl *ctlOptions) hintsForNode(address, message string) string {
+	return addToHints(message, func(verb, _ string) string {
+		switch {
+		case verb != "ctl" || len(ctl.addresses) == 0:
+			return ""
+		case ctl.tokenFile != "":
+			return " --admin " + shellWord(address) + " --token-file " + shellWord(ctl.tokenFile)
+		}
+
+		return " --admin " + shellWord(address)
+	})
+}

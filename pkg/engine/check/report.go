@@ -1,0 +1,51 @@
+package check
+
+// Code names a kind of finding. One about a whole device that cannot be used is
+// "missing", "blank", "truncated", "swapped", "foreign", "stale", "unlisted",
+// "newer", "damaged" or "unreadable".
+type Code string
+
+// The findings within a device.
+const (
+	BadSuperblock  Code = "superblock"
+	BadStoreHeader Code = "store-header"
+	BadJournalCopy Code = "journal-copy"
+	JournalLost    Code = "journal-lost"
+	BadBansCopy    Code = "bans-copy"
+	BansLost       Code = "bans-lost"
+	BadQuickslot   Code = "quickslot"
+	BadSlot        Code = "slot"
+	BrokenChain    Code = "chain"
+	BadExtent      Code = "extent"
+	Mismatch       Code = "mismatch"
+	Overlap        Code = "overlap"
+	BadChecksum    Code = "checksum"
+	BadSector      Code = "read-error"
+)
+
+// Finding is one fault.
+type Finding struct {
+	Code       Code   `json:"code"`
+	Device     string `json:"device"` // "book" or "book.store"
+	Message    string `json:"message"`
+	URL        string `json:"url,omitempty"`
+	Offset     *int64 `json:"offset,omitempty"` // in the device
+	Repairable bool   `json:"repairable"`
+	Repaired   bool   `json:"repaired"`
+}
+
+// Report is the outcome of a check.
+type Report struct {
+	Objects  int64     `json:"objects"`
+	Bytes    int64     `json:"bytes"` // of their bodies
+	Findings []Finding `json:"findings"`
+
+	// InUse names the books that a server was changing meanwhile.
+	InUse []string `json:"in_use,omitempty"`
+}
+
+func (f Finding) sameAs(other Finding) bool {
+	sameOffset := f.Offset == other.Offset || f.Offset != nil && other.Offset != nil && *f.Offset == *other.Offset
+
+	return f.Code == other.Code && f.Device == other.Device && f.URL == other.URL && sameOffset
+}

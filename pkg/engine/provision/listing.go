@@ -1,0 +1,68 @@
+package provision
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"mse/pkg/conf"
+	"mse/pkg/engine/internal/book"
+	"mse/pkg/engine/internal/statelog"
+	"mse/pkg/format"
+)
+
+// withBook opens a book for work that changes its list of stores, or its objects.
+func (j *job) withBook(config conf.Book, work func(*book.Book) error) error {
+	image, err := j.opener.Book(config)
+	if err != nil {
+		return err
+	}
+
+	owner, err := j.opener.Recover(image, config, j.env.Eviction)
+	if err != nil {
+		return err
+	}
+
+	return errors.Join(work(owner), owner.Close())
+}
+
+// addStore lists a store only once it is whole, and after the objects of the one
+// that it replaces are gone.
+func (j *job) addStore(owner *book.Book, header format.StoreHeader, size int64, build func() error) error {
+	if err := unlist(owner, header.ID); err != nil {
+		return err
+	}
+
+	super := owner.Super()
+
+	index := slices.IndexFunc(super.Stores[:], func(entry format.StoreEntry) bool { return entry.UID == 0 })
+	if index < 0 {
+		return fmt.Errorf("book %s has %d stores already; `mse mkfs resize` detaches those that left the configuration", header.BookID, format.MaxStores)
+	}
+
+	if err := build(); err != nil {
+		return err
+	}
+
+	j.updateStatelog(func(log *statelog.Log) error { return log.SetOffline(header.BookID, header.ID, "") })
+
+	return owner.SetStores(func(stores *[format.MaxStores]format.StoreEntry) {
+		stores[index] = format.StoreEntry{ID: header.ID, UID: header.UID, Size: size}
+	})
+}
+
+// unlist makes a book forget a store and its objects, if it has it.
+func unlist(owner *book.Book, id string) error {
+	super := owner.Super()
+
+	index, listed := super.StoreIndex(id)
+	if !listed {
+		return nil
+	}
+
+	if err := owner.EmptyShelf(owner.Shelf(index)); err != nil {
+		return err
+	}
+
+	return owner.SetStores(func(stores *[format.MaxStores]format.StoreEntry) { stores[index] = format.StoreEntry{} })
+}
