@@ -27,6 +27,8 @@ func dumpSuperblocks(ctx context.Context, app *application, inspector inspect.In
 		fact("size", "%d", book.Size)
 		fact("clean", "%t", book.Clean)
 		fact("epoch", "%d", book.Epoch)
+		fact("term", "%d", book.Term)
+		fact("generation", "%d", book.Generation)
 		fact("sequence", "%d", book.Sequence)
 		fact("slots", "%d", book.Slots)
 		fact("high water", "%d", book.HighWater)

@@ -15,7 +15,8 @@ type Superblock struct {
 	Version    int     `json:"version"`
 	Size       int64   `json:"size"`
 	Clean      bool    `json:"clean"` // its journal holds nothing
-	Epoch      uint64  `json:"epoch"`
+	Epoch      uint64  `json:"epoch"` // rises each time that it is opened for writing
+	Term       uint64  `json:"term"`  // rises each time that a server takes it into service
 	Generation uint64  `json:"generation"`
 	Sequence   uint64  `json:"sequence"`
 	Slots      uint32  `json:"slots"`
@@ -69,6 +70,7 @@ func (b *openBook) describeSuperblock() Superblock {
 		Size:       super.Size,
 		Clean:      super.Clean,
 		Epoch:      super.Epoch,
+		Term:       super.Term,
 		Generation: super.Generation,
 		Sequence:   b.Sequence(),
 		Slots:      super.Slots,
