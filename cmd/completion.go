@@ -63,6 +63,15 @@ func (app *application) completeDevices(_ *cobra.Command, args []string, prefix 
 	return completions, cobra.ShellCompDirectiveNoFileComp
 }
 
+// completeOneDevice is completeDevices for a command that takes no second one.
+func (app *application) completeOneDevice(command *cobra.Command, args []string, prefix string) ([]cobra.Completion, cobra.ShellCompDirective) {
+	if len(args) > 0 {
+		return nil, cobra.ShellCompDirectiveNoFileComp
+	}
+
+	return app.completeDevices(command, args, prefix)
+}
+
 // completeDevicesOrPath is completeDevices for a command that also takes a book's path.
 func (app *application) completeDevicesOrPath(command *cobra.Command, args []string, prefix string) ([]cobra.Completion, cobra.ShellCompDirective) {
 	completions, _ := app.completeDevices(command, args, prefix)

@@ -51,7 +51,7 @@ func newCtlDeviceCommands(ctl *ctlOptions) []*cobra.Command {
 			Long:              order.long + "\n\nID is a book, BOOK.STORE, or a store's own id where that is unique.",
 			Example:           "  mse ctl " + order.name + " book1.nvme1",
 			Args:              cobra.ExactArgs(1),
-			ValidArgsFunction: ctl.completeDevices,
+			ValidArgsFunction: ctl.completeOneDevice,
 			RunE: func(command *cobra.Command, args []string) error {
 				return runCtlDevice(command.Context(), ctl, order, args[0])
 			},

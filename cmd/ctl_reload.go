@@ -14,9 +14,10 @@ func newCtlReloadCommand(ctl *ctlOptions) *cobra.Command {
 		Short: "Make a running server read its configuration again",
 		Long: `Does what SIGHUP does, and tells how it went. If the new configuration is not
 valid, the server keeps the old one and the command fails with the reasons.`,
-		Example: "  mse ctl reload",
-		Args:    cobra.NoArgs,
-		RunE:    func(command *cobra.Command, _ []string) error { return runCtlReload(command.Context(), ctl) },
+		Example:           "  mse ctl reload",
+		Args:              cobra.NoArgs,
+		ValidArgsFunction: cobra.NoFileCompletions,
+		RunE:              func(command *cobra.Command, _ []string) error { return runCtlReload(command.Context(), ctl) },
 	}
 }
 

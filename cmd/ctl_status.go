@@ -22,8 +22,9 @@ of its books, stores and backends. It fails only if a node does not answer.
 "mse stat" has the counters.`,
 		Example: `  mse ctl status
   mse ctl status --json | jq -r '.devices[] | select(.online | not) | .id'`,
-		Args: cobra.NoArgs,
-		RunE: func(command *cobra.Command, _ []string) error { return runCtlStatus(command.Context(), ctl) },
+		Args:              cobra.NoArgs,
+		ValidArgsFunction: cobra.NoFileCompletions,
+		RunE:              func(command *cobra.Command, _ []string) error { return runCtlStatus(command.Context(), ctl) },
 	}
 }
 

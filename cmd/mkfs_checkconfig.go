@@ -16,9 +16,10 @@ func newMkfsCheckConfigCommand(app *application) *cobra.Command {
 		Long: `Reads the configuration, compiles its rules and loads its files. It reports every
 error at once, and exits 0 only if there is none. With --json it prints valid,
 errors and warnings.`,
-		Example: `  mse mkfs check-config -c mse.toml && systemctl reload mse`,
-		Args:    cobra.NoArgs,
-		RunE:    func(*cobra.Command, []string) error { return runCheckConfig(app) },
+		Example:           `  mse mkfs check-config -c mse.toml && systemctl reload mse`,
+		Args:              cobra.NoArgs,
+		ValidArgsFunction: cobra.NoFileCompletions,
+		RunE:              func(*cobra.Command, []string) error { return runCheckConfig(app) },
 	}
 }
 

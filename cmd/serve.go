@@ -44,7 +44,8 @@ and the access log is opened anew. If the file has a fault, nothing changes.`,
 
   # Serve a configuration whose devices mkfs has made
   mse serve -c mse.toml`,
-		Args: cobra.NoArgs,
+		Args:              cobra.NoArgs,
+		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(command *cobra.Command, _ []string) error {
 			return runServe(command.Context(), app, options)
 		},

@@ -53,6 +53,7 @@ The JSON has the shape of "varnishstat -j".`,
 
 	command.MarkFlagsMutuallyExclusive("map", "value")
 	command.MarkFlagsMutuallyExclusive("map", "filter")
+	cobra.CheckErr(command.RegisterFlagCompletionFunc("filter", cobra.NoFileCompletions))
 
 	return command
 }

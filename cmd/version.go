@@ -21,12 +21,13 @@ type versionInfo struct {
 
 func newVersionCommand(app *application) *cobra.Command {
 	return &cobra.Command{
-		Use:     "version",
-		Short:   "Print the version",
-		Long:    "Prints the version of mse, the commit and the Go release that it was built from, and its platform.",
-		Example: "  mse version --json",
-		Args:    cobra.NoArgs,
-		RunE:    func(*cobra.Command, []string) error { return runVersion(app) },
+		Use:               "version",
+		Short:             "Print the version",
+		Long:              "Prints the version of mse, the commit and the Go release that it was built from, and its platform.",
+		Example:           "  mse version --json",
+		Args:              cobra.NoArgs,
+		ValidArgsFunction: cobra.NoFileCompletions,
+		RunE:              func(*cobra.Command, []string) error { return runVersion(app) },
 	}
 }
 
