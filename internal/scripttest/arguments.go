@@ -25,7 +25,8 @@ func (s *script) parse(flags *flag.FlagSet, args []string) (others []string) {
 			return others
 		}
 
-		others, args = append(others, flags.Arg(0)), flags.Args()[1:]
+		others = append(others, flags.Arg(0))
+		args = flags.Args()[1:]
 	}
 }
 

@@ -100,7 +100,8 @@ func parseExchange(s *script, template []string, number int) (*exchange, clientO
 	args = s.parse(flags, args)
 	s.usage(len(args) == 1 && options.count > 0 && options.parallel > 0, "http [flags] URL")
 
-	if e.url = args[0]; strings.HasPrefix(e.url, "/") {
+	e.url = args[0]
+	if strings.HasPrefix(e.url, "/") {
 		e.url = s.Getenv("MSE") + e.url
 	}
 

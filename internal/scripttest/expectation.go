@@ -96,7 +96,9 @@ func (e *expectation) readBody(source io.Reader, started *atomic.Int64) (shown s
 		return "", digest{}, err
 	}
 
-	if source = body; e.gunzip {
+	source = body
+
+	if e.gunzip {
 		if source, err = gzip.NewReader(body); err != nil {
 			return "", digest{}, err
 		}

@@ -39,12 +39,7 @@ func descend(value any, path string) (_ any, found bool) {
 		case map[string]any:
 			value, found = container[step]
 		case []any:
-			index, err := strconv.Atoi(step)
-			if found = err == nil && index >= 0 && index < len(container); found {
-				value = container[index]
-			} else if found = step == "#"; found {
-				value = len(container)
-			}
+			value, found = element(container, step)
 		default:
 			found = false
 		}
@@ -55,6 +50,20 @@ func descend(value any, path string) (_ any, found bool) {
 	}
 
 	return value, true
+}
+
+// element takes an index, or # for the length.
+func element(list []any, step string) (_ any, found bool) {
+	if step == "#" {
+		return len(list), true
+	}
+
+	index, err := strconv.Atoi(step)
+	if err != nil || index < 0 || index >= len(list) {
+		return nil, false
+	}
+
+	return list[index], true
 }
 
 func (s *script) satisfies(got, want string) bool {

@@ -45,7 +45,8 @@ func serveCommand(s *script, args []string) (string, error) {
 		address := s.address(name + "_ADDR")
 		s.Setenv(name, "http://"+address)
 
-		if node.args = args; verb == "start" {
+		node.args = args
+		if verb == "start" {
 			node.args = slices.Concat([]string{"--listen", address}, args)
 		}
 

@@ -10,9 +10,11 @@ import (
 	"net"
 	"net/http"
 	"strconv"
+	"strings"
 	"syscall"
 	"time"
 
+	"mse/internal/unixsocket"
 	"mse/pkg/conf"
 	"mse/pkg/counter"
 	"mse/pkg/engine"
@@ -33,6 +35,11 @@ type Client struct {
 	http    *http.Client
 }
 
+// IsSocketPath tells the path of a Unix socket from "host:port".
+func IsSocketPath(address string) bool {
+	return strings.Contains(address, "/") || !strings.Contains(address, ":")
+}
+
 // NewClient makes a client for the path of a Unix socket, or for "host:port"
 // with a token. It connects on first use.
 func NewClient(address, token string) *Client {
@@ -41,7 +48,7 @@ func NewClient(address, token string) *Client {
 		defer cancel()
 
 		if IsSocketPath(address) {
-			return dialSocket(ctx, address)
+			return unixsocket.Dial(ctx, address)
 		}
 
 		return new(net.Dialer).DialContext(ctx, "tcp", address)
@@ -193,6 +200,15 @@ func explainFailure(ctx context.Context, err error) error {
 	}
 
 	return rootCause(err)
+}
+
+// rootCause drops the layers in which net and net/http repeat the address.
+func rootCause(err error) error {
+	for errors.Unwrap(err) != nil {
+		err = errors.Unwrap(err)
+	}
+
+	return err
 }
 
 // readAnswer trusts a 200 only from the admin API. The cache's own port, named

@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/net/netutil"
 
+	"mse/internal/unixsocket"
 	"mse/pkg/conf"
 )
 
@@ -60,7 +61,7 @@ func (s *Server) startAPI(address, tokenFile string) error {
 	api{s.node, s.logger}.register(mux)
 
 	if IsSocketPath(address) {
-		listener, err := listenPrivately(address)
+		listener, err := unixsocket.ListenPrivately(address)
 		if err == nil {
 			s.serve(listener, mux, 0)
 		}

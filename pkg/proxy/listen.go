@@ -3,15 +3,12 @@ package proxy
 import (
 	"context"
 	"errors"
-	"fmt"
-	"io/fs"
 	"net"
 	"net/netip"
-	"os"
 	"slices"
 	"strings"
-	"syscall"
 
+	"mse/internal/unixsocket"
 	"mse/pkg/conf"
 	"mse/pkg/proxy/internal/front"
 	"mse/pkg/proxy/internal/message"
@@ -64,27 +61,5 @@ func openSocket(address string) (net.Listener, error) {
 		return config.Listen(context.Background(), "tcp", address)
 	}
 
-	if err := removeDeadSocket(address); err != nil {
-		return nil, err
-	}
-
-	return net.Listen("unix", address)
-}
-
-// removeDeadSocket clears what a killed server left, and nothing else.
-func removeDeadSocket(path string) error {
-	if info, err := os.Lstat(path); err != nil || info.Mode().Type() != fs.ModeSocket {
-		return nil
-	}
-
-	probe, err := net.Dial("unix", path)
-	if errors.Is(err, syscall.ECONNREFUSED) {
-		return os.Remove(path)
-	} else if err != nil {
-		return err
-	}
-
-	probe.Close()
-
-	return fmt.Errorf("another server listens on %s", path)
+	return unixsocket.Listen(address)
 }

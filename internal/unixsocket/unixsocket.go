@@ -1,0 +1,142 @@
+// Package unixsocket opens Unix sockets at paths of any length, and clears away those
+// that a killed server has left.
+package unixsocket
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"os"
+	"path/filepath"
+	"runtime"
+	"sync"
+	"syscall"
+)
+
+const (
+	privateMode       = 0o600
+	longestSocketPath = 103 // fits sockaddr_un on every system
+)
+
+// withSocketName calls use with a name for a socket that the kernel takes.
+// Linux reaches one in a deep folder through a descriptor of that folder.
+func withSocketName(path string, use func(name string) error) error {
+	if len(path) <= longestSocketPath || runtime.GOOS != "linux" {
+		return use(path)
+	}
+
+	folder, err := os.Open(filepath.Dir(path))
+	if err != nil {
+		return err
+	}
+	defer folder.Close()
+
+	return use(fmt.Sprintf("/proc/self/fd/%d/%s", folder.Fd(), filepath.Base(path)))
+}
+
+// Dial connects to the socket at a path.
+func Dial(ctx context.Context, path string) (connection net.Conn, err error) {
+	err = withSocketName(path, func(name string) error {
+		connection, err = new(net.Dialer).DialContext(ctx, "unix", name)
+
+		return err
+	})
+
+	return connection, err
+}
+
+// Listen makes a socket whose mode follows the umask. Closing it removes it.
+func Listen(path string) (net.Listener, error) {
+	return listen(path, net.ListenConfig{})
+}
+
+// ListenPrivately is Listen for a socket that only its owner can use.
+func ListenPrivately(path string) (net.Listener, error) {
+	// Linux gives the file the mode of the socket, so it is never open to others.
+	socket, err := listen(path, net.ListenConfig{Control: func(_, _ string, socket syscall.RawConn) error {
+		return socket.Control(func(descriptor uintptr) { _ = syscall.Fchmod(int(descriptor), privateMode) })
+	}})
+	if err != nil {
+		return nil, err
+	}
+
+	if err := os.Chmod(path, privateMode); err != nil {
+		return nil, errors.Join(err, socket.Close())
+	}
+
+	return socket, nil
+}
+
+func listen(path string, config net.ListenConfig) (net.Listener, error) {
+	if err := removeStaleSocket(path); err != nil {
+		return nil, err
+	}
+
+	var socket net.Listener
+
+	err := withSocketName(path, func(name string) (err error) {
+		socket, err = config.Listen(context.Background(), "unix", name)
+
+		return err
+	})
+	if err != nil {
+		return nil, fmt.Errorf("cannot listen on %s: %w", path, cause(err))
+	}
+
+	socket.(*net.UnixListener).SetUnlinkOnClose(false)
+
+	return &listener{Listener: socket, path: path}, nil
+}
+
+// removeStaleSocket clears away what a killed server left, and nothing else.
+func removeStaleSocket(path string) error {
+	info, err := os.Lstat(path)
+	if err != nil {
+		return nil // listening reports whatever is wrong with the path
+	}
+
+	if info.Mode().Type() != fs.ModeSocket {
+		return fmt.Errorf("%s exists and is not a socket", path)
+	}
+
+	connection, err := Dial(context.Background(), path)
+	if err == nil {
+		connection.Close()
+
+		return fmt.Errorf("another server listens on %s", path)
+	}
+
+	if !errors.Is(err, syscall.ECONNREFUSED) {
+		return fmt.Errorf("%s: %w", path, cause(err))
+	}
+
+	return os.Remove(path)
+}
+
+// listener knows its socket by the real path, and not by the name that the kernel was given.
+type listener struct {
+	net.Listener
+	path    string
+	removal sync.Once // a second Close must not remove a successor's socket
+}
+
+func (l *listener) Addr() net.Addr {
+	return &net.UnixAddr{Net: "unix", Name: l.path}
+}
+
+func (l *listener) Close() error {
+	l.removal.Do(func() { _ = os.Remove(l.path) }) // one that stays is cleared at the next start
+
+	return l.Listener.Close()
+}
+
+// cause drops the layers of an error that give the kernel's name for the socket.
+func cause(err error) error {
+	if errno, ok := errors.AsType[syscall.Errno](err); ok {
+		return errno
+	}
+
+	return err
+}
