@@ -2,6 +2,7 @@ package bench
 
 import (
 	"context"
+	"errors"
 	"math"
 	"time"
 
@@ -11,6 +12,9 @@ import (
 
 // Workers report their progress in batches, so that they share no cache line for each operation.
 const batchOperations = 64
+
+// errStretchOver stops an operation that has come too late to write. It counts for nothing.
+var errStretchOver = errors.New("the stretch is over")
 
 // stretchLoad is the operations of one stretch of a run.
 type stretchLoad struct {
@@ -42,6 +46,10 @@ func (s *stretchLoad) work(ctx context.Context, w *worker) error {
 			began := now
 
 			bytes, err := s.operate(ctx, w, picker.Next())
+			if errors.Is(err, errStretchOver) {
+				return nil
+			}
+
 			if err != nil {
 				return err
 			}
@@ -87,25 +95,26 @@ func (s *stretchLoad) over(now time.Duration) bool {
 func (s *stretchLoad) operate(ctx context.Context, w *worker, object workload.Object) (int64, error) {
 	w.Aim(object)
 
-	if s.WriteShare == 0 || w.random.Float64() >= s.WriteShare {
-		found, err := w.Read(ctx, object)
-		if err != nil {
+	reads := s.WriteShare == 0 || w.random.Float64() >= s.WriteShare
+	if reads {
+		switch found, err := w.Read(ctx, object); {
+		case err != nil:
 			return 0, err
-		}
-
-		w.found[found]++
-
-		if found != testbed.Nowhere {
+		case found != testbed.Nowhere:
+			w.found[found]++
 			return object.Size, nil
-		}
-
-		if s.ReadOnly {
+		case s.ReadOnly:
+			w.found[found]++
 			return 0, nil
 		}
 	}
 
 	if s.Bytes > 0 && !s.claimBytes(max(object.Size, 1)) {
-		return 0, nil
+		return 0, errStretchOver
+	}
+
+	if reads {
+		w.found[testbed.Nowhere]++
 	}
 
 	return w.offer(object)

@@ -91,10 +91,10 @@ func (t *openTrace) ownURLs(name string) load.Source {
 	}
 }
 
-// appendEscaped encodes the bytes that would break a request apart.
+// appendEscaped encodes the bytes that a request's target may not have.
 func appendEscaped(into, text []byte) []byte {
 	for _, value := range text {
-		if value <= ' ' || value > '~' {
+		if value <= ' ' || value > '~' || value == '#' {
 			into = fmt.Appendf(into, "%%%02X", value)
 		} else {
 			into = append(into, value)
