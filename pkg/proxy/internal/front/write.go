@@ -11,7 +11,13 @@ import (
 	"mse/pkg/proxy/internal/socket"
 )
 
-const tlsRecordSize = 16 << 10
+const (
+	tlsRecordSize = 16 << 10
+
+	// A system call keeps the socket locked, so acknowledgements queue up behind a
+	// long one. Under BBR, a mebibyte costs a quarter more in one call than in two.
+	portionSize = 640 << 10
+)
 
 var records = sync.Pool{New: func() any { return new([tlsRecordSize]byte) }}
 
@@ -21,31 +27,53 @@ type writeScratch struct {
 	unsent  net.Buffers
 }
 
-// write sends a batch, which it may modify. One that fits the socket's buffer
-// costs a system call and no timer.
+// write sends a batch, which it may modify. What fits the socket's buffer costs a
+// system call for each portion, and no timer.
 func (c *connection) write(batch [][]byte, scratch *writeScratch) error {
 	if c.raw == nil {
 		return c.writeRecords(batch)
 	}
 
-	sent, err := scratch.vectors.Send(c.fd, batch)
-	if err != nil && err != syscall.EAGAIN {
-		return err
+	for len(batch) > 0 {
+		portion, size := firstPortion(batch)
+
+		sent, err := scratch.vectors.Send(c.fd, portion)
+		if err != nil && err != syscall.EAGAIN {
+			return err
+		}
+
+		if sent < size {
+			scratch.unsent = skipBytes(batch, sent)
+			return c.writeSlowly(&scratch.unsent)
+		}
+
+		batch = batch[len(portion):]
 	}
 
-	for len(batch) > 0 && sent >= len(batch[0]) {
-		sent -= len(batch[0])
+	return nil
+}
+
+// firstPortion returns the pieces for one system call.
+func firstPortion(batch [][]byte) (portion [][]byte, size int) {
+	for index, piece := range batch {
+		if size += len(piece); size >= portionSize {
+			return batch[:index+1], size
+		}
+	}
+
+	return batch, size
+}
+
+// skipBytes drops the start of a batch that is longer than count.
+func skipBytes(batch [][]byte, count int) [][]byte {
+	for count >= len(batch[0]) {
+		count -= len(batch[0])
 		batch = batch[1:]
 	}
 
-	if len(batch) == 0 {
-		return nil
-	}
+	batch[0] = batch[0][count:]
 
-	batch[0] = batch[0][sent:]
-	scratch.unsent = batch
-
-	return c.writeSlowly(&scratch.unsent)
+	return batch
 }
 
 // writeSlowly waits for the client for as long as it makes progress.
