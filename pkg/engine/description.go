@@ -29,7 +29,7 @@ type Description struct {
 
 	Tags     []string
 	Status   int
-	Meta     []byte // the caller's own; it comes back in one piece
+	Meta     []byte // opaque to the engine, which copies it; it comes back in one piece
 	Lifetime Lifetime
 }
 

@@ -30,6 +30,7 @@ type line struct {
 	frameCapacity int
 	groups        []*group
 	last          *group // also while it is being committed
+	lastLength    int
 	slots, bytes  int
 	banBytes      int64
 
@@ -51,7 +52,8 @@ func (l *line) begin(length int) {
 		return
 	}
 
-	l.last = &group{done: make(chan struct{})}
+	// Under a steady load each group is as long as the one before.
+	l.last = &group{changes: make([]byte, 0, l.lastLength), done: make(chan struct{})}
 	l.groups = append(l.groups, l.last)
 	l.begun.Ring()
 }
@@ -62,6 +64,7 @@ func (l *line) add(change *format.Change) {
 	encoded := change.Append(scratch[:0])
 	l.begin(len(encoded))
 	l.last.changes = append(l.last.changes, encoded...)
+	l.lastLength = len(l.last.changes)
 	l.slots++
 	l.bytes += len(encoded)
 }

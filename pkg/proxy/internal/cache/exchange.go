@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"mse/pkg/counter"
+	"mse/pkg/proxy/internal/backend"
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/rules"
 	"mse/pkg/proxy/internal/semantics"
@@ -81,7 +82,8 @@ type scratch struct {
 	pieces [][]byte
 	ranges []semantics.Range
 
-	outgoing message.Header
+	outgoing backend.Request
+	plan     plan
 	encoded  []byte
 }
 

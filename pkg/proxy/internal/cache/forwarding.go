@@ -61,13 +61,14 @@ func (x *exchange) outbound() *backend.Request {
 		version = "2"
 	}
 
-	x.outgoing = append(x.outgoing[:0], x.request.Header...)
-	x.outgoing.Add("Via", x.rules.Text.Join(version, " ", semantics.DeviceToken))
-	x.outgoing.Add(loopField, x.rules.Text.Join(loopPrefix, x.loopToken()))
-	x.outgoing.Add("Surrogate-Capability", capability)
+	header := append(x.outgoing.Header[:0], x.request.Header...)
+	header.Add("Via", x.rules.Text.Join(version, " ", semantics.DeviceToken))
+	header.Add(loopField, x.rules.Text.Join(loopPrefix, x.loopToken()))
+	header.Add("Surrogate-Capability", capability)
 
-	request := &backend.Request{Request: *x.request, Backend: x.rules.Decision.Backend, Key: message.View(x.key)}
-	request.Header = x.outgoing
+	request := &x.outgoing
+	*request = backend.Request{Request: *x.request, Backend: x.rules.Decision.Backend, Key: message.View(x.key)}
+	request.Header = header
 
 	// net/http cannot send an interim response while it may be sending 100 Continue.
 	if x.responder != nil && request.Body == nil && version != "1.0" {

@@ -19,6 +19,9 @@ const (
 	leastFillMemory = 16 * conf.KiB
 	mostFillMemory  = 256 * conf.KiB
 
+	// A body up to this size has come in with its head, so waiting would save nothing.
+	ungatedSize = 8 * conf.KiB
+
 	// A fill that waits for its origin or its client must not hold up the others,
 	// so a lease is renewed only for one that is busy in the engine.
 	gateLease     = 10 * time.Millisecond
@@ -39,7 +42,7 @@ func newGate(memoryTarget int64) gate {
 type turn struct {
 	gate   gate
 	weight int64
-	lease  *time.Timer // the first
+	lease  *time.Timer // the first; nil for a fill that has no share
 
 	outside atomic.Bool // the fill is not in the engine
 	ended   atomic.Bool
@@ -50,6 +53,10 @@ func (g gate) enter(size int64) *turn {
 	t := &turn{gate: g, weight: mostFillMemory}
 	if size != message.UnknownLength {
 		t.weight = min(size, mostFillMemory-leastFillMemory) + leastFillMemory
+	}
+
+	if size != message.UnknownLength && size <= ungatedSize {
+		return t
 	}
 
 	// It fails only with its context. The leases bound the wait.
@@ -71,8 +78,10 @@ func (t *turn) grantLease(number int) *time.Timer {
 }
 
 func (t *turn) leave() {
-	t.lease.Stop()
-	t.end()
+	if t.lease != nil {
+		t.lease.Stop()
+		t.end()
+	}
 }
 
 func (t *turn) end() {

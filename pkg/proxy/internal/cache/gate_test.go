@@ -17,7 +17,7 @@ func TestOnlyAFillInTheEngineKeepsItsTurn(t *testing.T) {
 			defer first.leave()
 
 			first.outside.Store(outside)
-			narrow.enter(0).leave()
+			narrow.enter(ungatedSize + 1).leave()
 
 			if waited := time.Since(began); waited != want {
 				t.Errorf("with the first outside = %v, the second waited %v, not %v", outside, waited, want)

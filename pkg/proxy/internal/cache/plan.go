@@ -27,14 +27,16 @@ type plan struct {
 	tooLarge         bool // found by the engine
 }
 
-// review applies the response rules, and plans what becomes of the response.
+// review applies the response rules, and plans what becomes of the response. There
+// is one plan at a time.
 func (x *exchange) review(response semantics.Response, size int64, backendID string) (*plan, error) {
 	decision := &x.rules.Decision
 
 	// An earlier response to this request may have left its own.
 	*decision = rules.Decision{Backend: decision.Backend, Key: decision.Key}
 
-	p := &plan{Response: response, policy: x.policy, decision: decision, tags: tagsOf(response.Header)}
+	p := &x.plan
+	*p = plan{Response: response, policy: x.policy, decision: decision, tags: tagsOf(response.Header)}
 
 	if len(x.policy.Rules.Response) > 0 {
 		x.rules.Response = rules.Response{Status: p.Status, Header: &p.Header, Size: size, Backend: backendID, Lifetimes: p}

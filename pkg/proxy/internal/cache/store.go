@@ -77,17 +77,17 @@ func (x *exchange) describe(p *plan) engine.Description {
 		}
 	}
 
+	x.encoded = meta.Append(x.encoded[:0], p.traits, x.fields)
+
 	description := engine.Description{
 		Key:      string(x.key),
 		Vary:     p.vary,
 		Variant:  x.variantFor(p.vary),
 		Tags:     p.tags,
 		Status:   p.Status,
+		Meta:     x.encoded,
 		Lifetime: engine.Lifetime{Stored: p.Received, Expires: p.Received.Add(p.ttl), Grace: p.grace, Keep: p.keep},
 	}
-
-	x.encoded = meta.Append(x.encoded[:0], p.traits, x.fields)
-	description.Meta = slices.Clone(x.encoded)
 
 	if x.rules.Decision.Key != "" {
 		description.Label = x.request.URL()

@@ -11,10 +11,16 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const (
-	bytesToRead = unix.SIOCINQ
-	maxVectors  = 1024 // IOV_MAX
-)
+const maxVectors = 1024 // IOV_MAX
+
+// Waiting returns how many bytes have arrived and are unread, or 0 if it cannot tell.
+func Waiting(fd int) int {
+	var count int32
+
+	unix.RawSyscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCINQ, uintptr(unsafe.Pointer(&count)))
+
+	return int(count)
+}
 
 // Receive returns what has arrived, 0 at the end, or syscall.EAGAIN.
 func Receive(fd int, into []byte) (int, error) {

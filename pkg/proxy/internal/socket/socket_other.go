@@ -3,10 +3,24 @@
 // Package socket makes system calls on sockets that never block.
 package socket
 
-import "syscall"
+import (
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
 
 // bytesToRead is FIONREAD of the BSDs.
 const bytesToRead = 0x4004667f
+
+// Waiting returns how many bytes have arrived and are unread, or 0 if it cannot tell.
+func Waiting(fd int) int {
+	count, err := unix.IoctlGetInt(fd, bytesToRead)
+	if err != nil {
+		return 0
+	}
+
+	return count
+}
 
 // Receive returns what has arrived, 0 at the end, or syscall.EAGAIN.
 func Receive(fd int, into []byte) (int, error) { return transfer(syscall.Read, fd, into) }
