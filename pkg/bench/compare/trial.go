@@ -33,6 +33,7 @@ type figures struct {
 	Rate          float64 `json:"requests_per_second"`
 	P99           float64 `json:"p99_us"`
 	Start         float64 `json:"start_ms"`
+	MissRatio     float64 `json:"miss_ratio"`
 
 	requests, bytes, originRequests, diskRead int64
 }
@@ -155,6 +156,7 @@ func (t *trial) observe(client *load.Client, run load.Run, aftermath time.Durati
 		ProcessorTime:  measure.Ratio(measure.Microseconds(after.processor-before.processor), result.Requests),
 		Rate:           result.RequestsPerSecond,
 		P99:            result.P99,
+		MissRatio:      measure.Ratio(askedAfter-askedBefore, result.Requests),
 		requests:       result.Requests,
 		bytes:          result.Bytes,
 		originRequests: askedAfter - askedBefore,

@@ -23,6 +23,7 @@ const (
 	measuredSeed
 	fillerSeed
 	ballastSeed
+	canarySeed
 )
 
 const (
@@ -210,23 +211,4 @@ func (t *trial) checkPersisted(fetched int64) error {
 	}
 
 	return err
-}
-
-// evicting overfills the disk, and then asks for four times what it holds, by Zipf's law.
-func evicting(t *trial) (figures, error) {
-	held := t.setup.DiskMiB * conf.MiB / t.row.size
-
-	if err := t.fill(t.population(measuredSeed, held*5/4)); err != nil {
-		return figures{}, err
-	}
-
-	objects := t.population(measuredSeed, 4*held)
-	objects.Skew = 0.9
-
-	measured, err := t.warmUpAndObserve(load.Run{Source: load.Popular(objects, 0)}, 0)
-	if err == nil && (measured.originRequests == 0 || measured.originRequests == measured.requests) {
-		err = fmt.Errorf("%d of %d requests were misses, where some should be", measured.originRequests, measured.requests)
-	}
-
-	return measured, err
 }
