@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 )
 
@@ -201,5 +202,49 @@ func TestManyGoroutinesShareASmallCache(t *testing.T) {
 		for _, store := range []string{"one.store1", "two.store1"} {
 			r.expectCounter("MSE4_STORE."+store+".c_checksum_failure", 0)
 		}
+	})
+}
+
+func TestSlowReadersOfEphemeralObjectsCannotOutgrowMemory(t *testing.T) {
+	const size = 3 * mib
+
+	withRig(t, testEnv(), func(r *rig) {
+		var clients sync.WaitGroup
+
+		resume := make(chan struct{})
+
+		for _, key := range numbered("key", 10) {
+			writer, err := r.Create(r.Ticket(), describe(key), Placement{}, size)
+			r.must(err)
+
+			object, err := writer.Open()
+			r.must(err)
+
+			clients.Go(func() {
+				_, _ = writer.Write(bodyOf(key, size)) // its reader tells
+				_ = writer.Commit()
+			})
+			clients.Go(func() {
+				defer object.Close()
+
+				<-resume
+
+				if body, err := readBody(object); err != nil || !bytes.Equal(body, bodyOf(key, size)) {
+					t.Errorf("%s: the reader got %d bytes, %v", key, len(body), err)
+				}
+			})
+			synctest.Wait()
+		}
+
+		// Each body that passes through has its window, as each connection has its buffers.
+		if used := r.counter("MSE4_MEM.g_bytes"); used > r.MemoryTarget()+10*passingWindow {
+			t.Errorf("%d bytes are in memory", used)
+		}
+
+		close(resume)
+		clients.Wait()
+
+		r.put("next", size)
+		r.expect(true, "next")
 	})
 }

@@ -143,12 +143,16 @@ func (w *Writer) giveUpStore() {
 	w.home = home{}
 }
 
-// budgetPages lets an ephemeral body grow only while memory can spare it.
+// budgetPages lets an ephemeral body grow only while memory can spare it. Slow readers
+// count too: evicting an object frees nothing while one of them has it open.
 func (w *Writer) budgetPages() {
+	const mostUnevictable = 0.75
+
 	e := w.engine
 	total := e.budget.inFlight.Add(w.tailStart - w.inFlight)
+	w.inFlight = w.tailStart
 
-	if w.inFlight = w.tailStart; total > e.ephemeralLimit() {
+	if total > e.ephemeralLimit() || float64(e.memory.Unevictable()) > mostUnevictable*float64(e.governor.Arena()) {
 		e.budget.inFlight.Add(-w.inFlight)
 		w.inFlight = 0
 		w.passThrough()

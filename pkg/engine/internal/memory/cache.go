@@ -196,6 +196,14 @@ func (c *Cache) Vary(id ID) []byte {
 	return c.varies.get(c.node(id).vary)
 }
 
+// Unevictable returns the bytes that only readers and fetches hold.
+func (c *Cache) Unevictable() int64 {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+
+	return c.bytes - c.root.bytes.Load()
+}
+
 // Usage is the state of a Cache at one moment.
 type Usage struct {
 	Bytes     int64 // of all nodes, also those of fetches in flight
