@@ -13,6 +13,8 @@ func (e *Engine) admitBook(device *bookDevice, opened *book.Book, how manner) er
 	id := device.config.ID
 
 	// Most of the work is done before invalidations have to wait.
+	e.forgetCopies(device)
+
 	known := e.statelog.Book(id)
 	if how != emptied {
 		if err := e.catchUp(opened, known.Missed, how == returning); err != nil {

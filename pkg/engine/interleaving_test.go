@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -258,4 +259,55 @@ func (r *rig) doAnything(random *rand.Rand, own string) {
 	default:
 		r.has(key)
 	}
+}
+
+func TestBookThatTakesAnothersPlaceSharesNothingWithIt(t *testing.T) {
+	withRig(t, oneStore(10*mib), func(r *rig) {
+		move := func(from, to string) {
+			r.must(errors.Join(r.disk.Rename(from, to), r.disk.Rename(from+".store1", to+".store1")))
+		}
+
+		// Each is the first object of its book, so they have the same slot and sequences.
+		r.put("spare", mib)
+		r.offline(func() {
+			move("/book", "/spare")
+			r.configure()
+		})
+		r.put("key", mib)
+
+		slow := r.lookup("key")
+		defer slow.Close()
+
+		r.must(r.Offline("book"))
+		move("/book", "/removed")
+		move("/spare", "/book")
+		r.must(r.Online("book"))
+
+		r.expect(true, "spare")
+		r.expect(false, "key")
+
+		if body, _ := readBody(slow); !bytes.HasPrefix(bodyOf("key", mib), body) {
+			t.Error("a reader from before got other bytes")
+		}
+	})
+}
+
+func TestPromotionToAFailingStoreLosesNothing(t *testing.T) {
+	env := twoBooks()
+	env.Books[0].Stores[0].DemoteTo = "two"
+
+	withRig(t, env, func(r *rig) {
+		r.putIn("two", "key", kib)
+		r.failOn("/one.store1", aio.KindSync)
+
+		r.expect(true, "key", "key")
+		time.Sleep(time.Second)
+		r.disk.Inject(nil)
+
+		if r.status("one.store1").Online {
+			t.Fatal("no promotion was tried")
+		}
+
+		r.expect(true, "key")
+	})
 }

@@ -19,21 +19,22 @@ type cursor struct {
 	chunk     int       // of a persisted body
 }
 
-func (e *Engine) pageHash(body uint64, number int64) uint64 {
+// pageHash covers the book, since books that were apart may each have a body with
+// that sequence, and one may even take the other's place.
+func (e *Engine) pageHash(at home, body uint64, number int64) uint64 {
 	const odd = 0x9e3779b97f4a7c15
 
-	high, low := bits.Mul64(body^e.seed, odd)
+	high, low := bits.Mul64(body^uint64(at.book.UID)^e.seed, odd)
 	high, low = bits.Mul64(high^low+uint64(number), odd)
 
 	return high ^ low
 }
 
-// findPage pins a page of a persisted body, or returns memory.None. Books that were
-// apart may each have a body with that sequence.
-func (e *Engine) findPage(in *bookDevice, body uint64, number int64) memory.ID {
+// findPage pins a page of a persisted body, or returns memory.None.
+func (e *Engine) findPage(at home, body uint64, number int64) memory.ID {
 	var scratch [2]memory.ID
 
-	hash, page := e.pageHash(body, number), memory.None
+	hash, page := e.pageHash(at, body, number), memory.None
 
 	candidates := e.memory.Peek(scratch[:0], hash)
 	if len(candidates) == 0 {
@@ -42,7 +43,7 @@ func (e *Engine) findPage(in *bookDevice, body uint64, number int64) memory.ID {
 
 	for _, id := range candidates {
 		entry := e.memory.Entry(id)
-		if page == memory.None && !entry.Head && entry.Book == in.number && entry.Sequence == body && int64(entry.Page) == number {
+		if page == memory.None && !entry.Head && entry.Book == at.device.number && entry.Sequence == body && int64(entry.Page) == number {
 			page = id
 		} else {
 			e.memory.Unpin(id)
@@ -58,12 +59,12 @@ func (e *Engine) publishPage(id memory.ID, body uint64, number int64, at home) {
 	entry.Sequence, entry.Page = body, uint32(number)
 
 	e.belongTo(id, at)
-	e.memory.Publish(id, e.pageHash(body, number), int64(e.memory.Len(id)), nil)
+	e.memory.Publish(id, e.pageHash(at, body, number), int64(e.memory.Len(id)), nil)
 }
 
 // ownPage is findPage for this object. A page that an earlier head read passes to it.
 func (o *Object) ownPage(number int64) memory.ID {
-	id := o.engine.findPage(o.home.device, o.head.Description.BodySequence, number)
+	id := o.engine.findPage(o.home, o.head.Description.BodySequence, number)
 	if id == memory.None || o.stream != nil {
 		return id
 	}

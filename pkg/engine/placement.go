@@ -82,7 +82,8 @@ func inService(into []*storeService, stores []*storeDevice, selector string) []*
 }
 
 // choose picks one of the stores that an object fits, or nil. A store that one of
-// the others demotes to is left for what that one evicts.
+// the others demotes to is left for what that one evicts. It changes candidates, and
+// needs turn only for round-robin.
 func choose(candidates []*storeService, weighting conf.StoreSelect, turn *atomic.Uint64, description *format.Description) *storeService {
 	candidates = slices.DeleteFunc(candidates, func(service *storeService) bool { return !service.hasRoom(description) })
 

@@ -150,7 +150,7 @@ func (s *stream) releaseIfUnused() {
 	cache, body := s.engine.memory, &s.head.Description
 
 	for number := int64(0); number*body.PageSize < s.stored; number++ {
-		if id := s.engine.findPage(s.home.device, body.BodySequence, number); id != memory.None {
+		if id := s.engine.findPage(s.home, body.BodySequence, number); id != memory.None {
 			if s.home.ref.Sequence == 0 {
 				cache.Remove(id)
 			} else {

@@ -50,3 +50,13 @@ func (e *Engine) tidyNode(id memory.ID, now format.Seconds) {
 		}
 	}
 }
+
+// forgetCopies removes what memory has from a book that is out of service. Another
+// may return in its place, in which the same references name other objects.
+func (e *Engine) forgetCopies(device *bookDevice) {
+	e.memory.Visit(0, e.memory.End(), func(id memory.ID) {
+		if e.memory.Entry(id).Book == device.number {
+			e.memory.Remove(id)
+		}
+	})
+}

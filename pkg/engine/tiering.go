@@ -3,7 +3,7 @@ package engine
 import (
 	"context"
 	"io"
-	"sync/atomic"
+	"slices"
 
 	"golang.org/x/sync/errgroup"
 
@@ -37,20 +37,21 @@ func (e *Engine) offerPromotion(at home) {
 	}
 }
 
+// promote moves the offered objects in batches, which share their syncs.
 func (e *Engine) promote() {
 	for {
 		batches := map[*storeDevice][]book.Ref{}
-		seen := map[promotion]bool{}
 
-		for more := true; more; more = len(e.promotions) > 0 && len(seen) < promotionQueue {
-			select {
-			case next := <-e.promotions:
-				if !seen[next] {
-					seen[next], batches[next.from] = true, append(batches[next.from], next.ref)
-				}
-			case <-e.closed.Down():
-				return
-			}
+		select {
+		case first := <-e.promotions:
+			batches[first.from] = []book.Ref{first.ref}
+		case <-e.closed.Down():
+			return
+		}
+
+		for range len(e.promotions) {
+			next := <-e.promotions
+			batches[next.from] = append(batches[next.from], next.ref)
 		}
 
 		for from, refs := range batches {
@@ -63,51 +64,55 @@ func (e *Engine) promote() {
 
 // demote moves objects that are about to be evicted to the slower stores.
 func (e *Engine) demote(from *storeService, victims []book.Ref) {
-	seen := map[book.Ref]bool{}
-
-	var distinct []book.Ref
-
-	for _, victim := range victims {
-		if !seen[victim] {
-			seen[victim], distinct = true, append(distinct, victim)
-		}
-	}
-
-	e.migrate(from, distinct, from.device.slower, 0, &e.counters.engine.Demoted)
+	e.migrate(from, victims, from.device.slower, 0, &e.counters.engine.Demoted)
 }
 
 // migrate copies objects to other stores, and removes them here once that is durable.
+// One that cannot be copied stays where it is.
 func (e *Engine) migrate(from *storeService, refs []book.Ref, to []*storeDevice, tier uint8, count *counter.Counter) {
-	var (
-		copying errgroup.Group
-		turn    atomic.Uint64
-	)
+	targets := inService(nil, to, conf.AllStores)
+	if len(targets) == 0 {
+		return
+	}
 
+	var copying errgroup.Group
+
+	refs = distinct(refs)
 	copies := make([]home, len(refs))
 	copying.SetLimit(parallelMigrations)
 
 	for index, ref := range refs {
 		copying.Go(func() error {
 			if object := e.openStored(from.device.book, ref); object != nil {
-				defer object.Close()
-
-				if target := choose(inService(nil, to, conf.AllStores), conf.SelectSmooth, &turn, &object.head.Description); target != nil {
-					copies[index] = e.copyTo(target, object, tier)
-				}
+				copies[index] = e.copyToOneOf(targets, object, tier)
+				object.Close()
 			}
 
 			return nil
 		})
 	}
 
-	_ = copying.Wait() // an object that could not be copied stays where it is
+	_ = copying.Wait() // none returns an error
 
 	for index, at := range copies {
-		if at.book != nil && at.book.Sync() == nil {
+		// A book commits without the objects of a store that has failed.
+		if at.book != nil && at.book.Sync() == nil && at.book.Live(at.ref) {
 			from.book.Evict(refs[index])
 			count.Add(1)
 		}
 	}
+}
+
+// distinct leaves out repetitions, and keeps the order.
+func distinct(refs []book.Ref) []book.Ref {
+	seen := map[book.Ref]bool{}
+
+	return slices.DeleteFunc(slices.Clone(refs), func(ref book.Ref) bool {
+		repeated := seen[ref]
+		seen[ref] = true
+
+		return repeated
+	})
 }
 
 // openStored opens an object without counting a hit or caching its head, or returns nil.
@@ -125,8 +130,10 @@ func (e *Engine) openStored(device *bookDevice, ref book.Ref) *Object {
 	return nil
 }
 
-func (e *Engine) copyTo(target *storeService, object *Object, tier uint8) home {
-	if target.Congested() {
+// copyToOneOf returns the home of the copy, which is zero if none was made.
+func (e *Engine) copyToOneOf(targets []*storeService, object *Object, tier uint8) home {
+	target := choose(slices.Clone(targets), conf.SelectSmooth, nil, &object.head.Description)
+	if target == nil || target.Congested() {
 		return home{}
 	}
 
