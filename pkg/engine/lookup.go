@@ -17,6 +17,9 @@ type query struct {
 	hash    uint64
 	request Varier
 
+	// anyKey is for an object that is opened by its reference.
+	anyKey bool
+
 	// bans is taken before anything is found. A ban that is retired by then has done
 	// its work, and a later one does not concern this lookup.
 	bans []activeBan
@@ -75,14 +78,14 @@ func (o *Object) pick(q *query) (found bool) {
 }
 
 // open makes the object that of a pinned node if it answers the query, and else
-// unpins the node. A query without a key takes any.
+// unpins the node.
 func (o *Object) open(id memory.ID, q *query) bool {
 	o.node = id
 
 	if o.engine.memory.Entry(id).Head {
 		o.bodyStart = o.engine.viewHead(id, &o.head)
 
-		if (q.key == nil || o.matches(q)) && o.servable(q) && o.holdBody() {
+		if (q.anyKey || o.matches(q)) && o.servable(q) && o.holdBody() {
 			return true
 		}
 	}

@@ -166,6 +166,19 @@ func TestVariantsAreKeptApartBoundedAndPurgedTogether(t *testing.T) {
 	}
 }
 
+func TestEmptyKeyIsAKeyLikeAnyOther(t *testing.T) {
+	withRig(t, oneStore(10*mib), func(r *rig) {
+		description := describe("")
+		description.Vary, description.Variant = "accept-language", "en"
+		r.must(r.store(description, Placement{}, nil))
+
+		if object, err := r.Lookup(nil, language("de")); err == nil {
+			t.Errorf("got the variant %s", object.Variant())
+			object.Close()
+		}
+	})
+}
+
 func TestRefreshRewritesNoLargeBody(t *testing.T) {
 	withRig(t, oneStore(32*mib), func(r *rig) {
 		r.put("large", 3*mib)

@@ -119,7 +119,7 @@ func distinct(refs []book.Ref) []book.Ref {
 func (e *Engine) openStored(device *bookDevice, ref book.Ref) *Object {
 	o := e.newObject()
 	o.ticket = e.recent.Settled()
-	q := query{bans: e.bans.current()}
+	q := query{anyKey: true, bans: e.bans.current()}
 
 	if id := e.readHead(device, ref, &o.head); id != memory.None && o.open(id, &q) {
 		return o
