@@ -42,6 +42,37 @@ func TestTagPurgeIsRightStraightAfterACrash(t *testing.T) {
 	})
 }
 
+func TestPurgeOfManyObjectsWaitsForTheJournal(t *testing.T) {
+	const waits = "MSE4_BOOK.book.c_journal_waits"
+
+	env := oneStore(10 * mib)
+	env.Books[0].SlotJournalLineLen = 1
+
+	withRig(t, env, func(r *rig) {
+		r.fill("key", 50, 0, "tag")
+		before := r.counter(waits)
+
+		r.purgeTag("tag", 50)
+
+		if r.counter(waits) == before {
+			t.Error("the removals piled up")
+		}
+	})
+}
+
+func TestObjectWithTwoPurgedTagsCountsOnce(t *testing.T) {
+	for _, mode := range []PurgeMode{Hard, Soft} {
+		withRig(t, oneStore(10*mib), func(r *rig) {
+			r.put("persisted", 0, "one", "two")
+			r.must(r.store(describe("ephemeral", "one", "two"), Placement{Stores: "none"}, nil))
+
+			if count, err := r.PurgeTags([]string{"one", "two"}, mode); err != nil || count != 2 {
+				t.Errorf("mode %d purged %d (%v)", mode, count, err)
+			}
+		})
+	}
+}
+
 func TestSoftPurgeLeavesGraceAndIsDurable(t *testing.T) {
 	withRig(t, oneStore(10*mib), func(r *rig) {
 		description := describe("key")

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"bytes"
+	"slices"
 	"sync"
 	"time"
 
@@ -131,43 +132,52 @@ func (e *Engine) purge(purge statelog.Invalidation) (count int) {
 	return count + e.purgeMemory(heads, purge.SoftAt)
 }
 
-// purgeMemory purges and unpins nodes, and returns how many were ephemeral objects.
+// purgeMemory purges and unpins nodes, of which some may be listed twice. It returns
+// how many were ephemeral objects.
 func (e *Engine) purgeMemory(heads []memory.ID, softAt format.Seconds) (count int) {
-	seen := map[memory.ID]bool{}
+	slices.Sort(heads)
 
-	for _, id := range heads {
-		entry := e.memory.Entry(id)
-
-		if softAt != 0 {
-			entry.SoftPurged.CompareAndSwap(0, uint32(softAt))
-		}
-
-		if !seen[id] && (softAt != 0 || e.memory.Remove(id)) && entry.Book == 0 {
+	for index, id := range heads {
+		repeated := index > 0 && id == heads[index-1]
+		if !repeated && e.purgeNode(id, softAt) && e.memory.Entry(id).Book == 0 {
 			count++
 		}
 
-		seen[id] = true
 		e.memory.Unpin(id)
 	}
 
 	return count
 }
 
-func purgeBook(target *book.Book, purge statelog.Invalidation) (count int) {
-	var refs []book.Ref
-
-	if purge.Tags != nil {
-		refs = target.Tagged(purge.Tags)
-	} else {
-		for _, found := range target.Find(nil, purge.Key) {
-			refs = append(refs, found.Ref)
-		}
+func (e *Engine) purgeNode(id memory.ID, softAt format.Seconds) (purged bool) {
+	if softAt == 0 {
+		return e.memory.Remove(id)
 	}
 
-	for _, ref := range refs {
+	e.memory.Entry(id).SoftPurged.CompareAndSwap(0, uint32(softAt))
+
+	return true
+}
+
+func purgeBook(target *book.Book, purge statelog.Invalidation) (count int) {
+	purgeObject := func(ref book.Ref) {
 		if purge.SoftAt != 0 && target.SoftPurge(ref, purge.SoftAt) || purge.SoftAt == 0 && target.Remove(ref) {
 			count++
 		}
+	}
+
+	if purge.Tags == nil {
+		for _, found := range target.Find(nil, purge.Key) {
+			purgeObject(found.Ref)
+		}
+
+		return count
+	}
+
+	// A tag may cover the whole book, and each removal takes memory until its commit.
+	for _, ref := range target.Tagged(purge.Tags) {
+		purgeObject(ref)
+		target.AwaitLine()
 	}
 
 	return count
