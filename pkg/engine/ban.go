@@ -1,15 +1,9 @@
 package engine
 
 import (
-	"cmp"
 	"fmt"
-	"slices"
-	"sync"
-	"sync/atomic"
 
 	"mse/pkg/engine/internal/book"
-	"mse/pkg/engine/internal/latch"
-	"mse/pkg/engine/internal/memory"
 	"mse/pkg/engine/internal/recent"
 	"mse/pkg/engine/internal/statelog"
 	"mse/pkg/format"
@@ -39,96 +33,6 @@ func (t BanTest) covers(head *format.Head) bool {
 	return t.Match(Subject{Label: head.Description.URL(), Status: int(head.Description.Status), Meta: head.Meta})
 }
 
-// activeBan covers the matching objects whose sequence is below its own.
-type activeBan struct {
-	format.Ban
-	BanTest
-}
-
-func anyCovers(bans []activeBan, head *format.Head) bool {
-	return slices.ContainsFunc(bans, func(ban activeBan) bool { return head.Sequence < ban.Sequence && ban.covers(head) })
-}
-
-// banList is the bans that some object has yet to be tested against, oldest first.
-type banList struct {
-	// list is never changed, only replaced or extended, so lookups read it without a lock.
-	list atomic.Pointer[[]activeBan]
-
-	added, urgent latch.Bell
-
-	mu      sync.Mutex
-	retired chan struct{} // closed and replaced when the list gets shorter
-}
-
-func (l *banList) init() {
-	l.list.Store(new([]activeBan))
-	l.added, l.urgent, l.retired = latch.NewBell(), latch.NewBell(), make(chan struct{})
-}
-
-func (l *banList) current() []activeBan { return *l.list.Load() }
-
-func (l *banList) add(ban activeBan) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-
-	list := append(l.current(), ban)
-	l.list.Store(&list)
-	l.added.Ring()
-}
-
-// adopt adds the bans that a start finds in a book.
-func (l *banList) adopt(bans []format.Ban, compile func(string) BanTest) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-
-	list, known := slices.Clone(l.current()), map[format.Ban]bool{}
-	for _, ban := range list {
-		known[ban.Ban] = true
-	}
-
-	for _, ban := range bans {
-		if !known[ban] {
-			list = append(list, activeBan{ban, compile(ban.Expression)})
-			l.added.Ring()
-		}
-	}
-
-	slices.SortFunc(list, func(a, b activeBan) int { return cmp.Compare(a.Sequence, b.Sequence) })
-	l.list.Store(&list)
-}
-
-func (l *banList) retire(count int) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-
-	list := slices.Clone(l.current()[count:])
-	l.list.Store(&list)
-
-	close(l.retired)
-	l.retired = make(chan struct{})
-}
-
-// awaitSweeps hurries the sweep until the list is as wanted.
-func (e *Engine) awaitSweeps(enough func([]activeBan) bool) error {
-	for {
-		e.bans.mu.Lock()
-		list, retired := e.bans.current(), e.bans.retired
-		e.bans.mu.Unlock()
-
-		if enough(list) {
-			return nil
-		}
-
-		e.bans.urgent.Ring()
-
-		select {
-		case <-retired:
-		case <-e.closed.Down():
-			return ErrClosed
-		}
-	}
-}
-
 // Ban removes every present object that an expression matches: at its next lookup,
 // or else in the background. It returns once no crash and no absent device can undo it.
 func (e *Engine) Ban(expression string) error {
@@ -141,6 +45,7 @@ func (e *Engine) Ban(expression string) error {
 		return err
 	}
 
+	// It goes round again only after a book has left service.
 	for {
 		ban, full, err := e.addBan(expression, test)
 		if err != nil {
@@ -160,7 +65,7 @@ func (e *Engine) addBan(expression string, test BanTest) (ban format.Ban, full m
 
 	full = map[*bookDevice]*book.Book{}
 
-	e.recent.End(e.recent.Begin(recent.Entry{Ban: test.covers}, func() {
+	number := e.recent.Begin(recent.Entry{Ban: test.covers}, func() {
 		ban = format.Ban{Sequence: e.sequence.Next(), Expression: expression}
 
 		for _, device := range e.books {
@@ -170,7 +75,8 @@ func (e *Engine) addBan(expression string, test BanTest) (ban format.Ban, full m
 		}
 
 		e.bans.add(activeBan{ban, test})
-	}))
+	})
+	e.recent.End(number)
 
 	return ban, full, e.acknowledge(statelog.Invalidation{Ban: []byte(expression)})
 }
@@ -190,6 +96,9 @@ func (e *Engine) applyAtOnce(ban format.Ban, books map[*bookDevice]*book.Book) (
 
 	return true, nil
 }
+
+// everything is a ban that no compiler is asked about, and so covers all objects.
+const everything = "\x00"
 
 func (e *Engine) compileBan(expression string) (BanTest, error) {
 	if e.options.CompileBan == nil || expression == "" || expression == everything {
@@ -214,25 +123,4 @@ func (e *Engine) compileOrCoverAll(expression string) BanTest {
 	}
 
 	return test
-}
-
-// banned tests a pinned head against the bans that it has not met yet.
-func (e *Engine) banned(id memory.ID, head *format.Head, bans []activeBan) bool {
-	checked := &e.memory.Entry(id).Checked
-	met := checked.Load()
-
-	first := len(bans)
-	for first > 0 && bans[first-1].Sequence > met {
-		first--
-	}
-
-	if anyCovers(bans[first:], head) {
-		return true
-	}
-
-	if first < len(bans) {
-		checked.Store(bans[len(bans)-1].Sequence)
-	}
-
-	return false
 }

@@ -47,9 +47,6 @@ func (e *Engine) admitBook(device *bookDevice, opened *book.Book, how manner) er
 	return nil
 }
 
-// everything is a ban that no compiler is asked about, and so covers all objects.
-const everything = "\x00"
-
 // catchUp applies missed invalidations durably. They cover objects of any
 // sequence, since the book has taken none since it went away.
 func (e *Engine) catchUp(opened *book.Book, missed []statelog.Invalidation, ownBansToo bool) error {

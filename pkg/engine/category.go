@@ -39,7 +39,8 @@ func newCategories(env conf.Env, books []*bookDevice) categories {
 
 	c.root = c.add(env, allStores(books), "", root)
 
-	if c.fallback = c.byPath[env.DefaultCategory]; len(env.Categories) == 0 {
+	c.fallback = c.byPath[env.DefaultCategory]
+	if len(env.Categories) == 0 {
 		c.fallback = c.leaves[0]
 	}
 
@@ -72,7 +73,8 @@ func (c *categories) add(env conf.Env, stores []*storeDevice, path string, confi
 		}
 	}
 
-	c.leaves, c.byPath[path] = append(c.leaves, leaf), leaf
+	c.leaves = append(c.leaves, leaf)
+	c.byPath[path] = leaf
 
 	return node
 }

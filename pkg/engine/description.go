@@ -11,13 +11,13 @@ const (
 	// MaxHeadSize bounds all of an object but its body.
 	MaxHeadSize = 128 << 10
 
-	// MaxVariants bounds the objects with one key, in memory and in each book.
+	// MaxVariants, which is 32, bounds the objects with one key, in memory and in each book.
 	MaxVariants = book.MaxVariants
 )
 
 // Description is all of an object but its body.
 type Description struct {
-	Key string
+	Key string // what Lookup and Purge find it by
 
 	// Label is what tools and bans know the object by, if that is not its key.
 	Label string
@@ -27,13 +27,14 @@ type Description struct {
 	Vary    string
 	Variant string
 
-	Tags     []string
-	Status   int
-	Meta     []byte // opaque to the engine, which copies it; it comes back in one piece
+	Tags     []string // what PurgeTags finds it by
+	Status   int      // from 0 to 65535, for tools and bans
+	Meta     []byte   // opaque to the engine
 	Lifetime Lifetime
 }
 
-// Lifetime is kept to the millisecond.
+// Lifetime says how long an object is of use: until it expires, then for its grace,
+// and then for its keep. The times are kept to the millisecond.
 type Lifetime struct {
 	Stored  time.Time
 	Expires time.Time
@@ -49,7 +50,8 @@ func (l Lifetime) Deadline() time.Time {
 
 // Varier is a request, as far as variants are concerned.
 type Varier interface {
-	// AppendVariant appends what the request has for a Vary specification.
+	// AppendVariant appends what the request has for a Vary specification. It is
+	// called within Lookup, and must keep neither slice.
 	AppendVariant(into, vary []byte) []byte
 }
 

@@ -3,6 +3,7 @@ package engine
 import (
 	"errors"
 	"slices"
+	"sync"
 	"sync/atomic"
 
 	"mse/pkg/conf"
@@ -64,26 +65,17 @@ func (e *Engine) describeDevices() {
 		device.counters.Stores = map[string]*counter.Store{}
 		device.counters.Objects = &e.counters.objects
 
-		for _, config := range config.Stores {
-			store := &storeDevice{config: config, book: device, selectors: device.config.Selectors(config)}
+		for _, storeConfig := range config.Stores {
+			store := &storeDevice{config: storeConfig, book: device, selectors: config.Selectors(storeConfig)}
 			store.reason.set(errBookOffline)
 			device.stores = append(device.stores, store)
-			device.counters.Stores[config.ID] = &store.counters
+			device.counters.Stores[storeConfig.ID] = &store.counters
 		}
 
 		e.books = append(e.books, device)
 	}
 
-	stores := allStores(e.books)
-
-	for _, fast := range stores {
-		for _, slow := range stores {
-			if fast.config.DemoteTo != "" && slow != fast && slow.matches(fast.config.DemoteTo) {
-				fast.slower, slow.faster = append(fast.slower, slow), append(slow.faster, fast)
-				e.promotions = make(chan promotion, promotionQueue)
-			}
-		}
-	}
+	e.linkTiers()
 }
 
 func allStores(books []*bookDevice) []*storeDevice {
@@ -93,6 +85,24 @@ func allStores(books []*bookDevice) []*storeDevice {
 	}
 
 	return stores
+}
+
+// eachBook works on the books side by side, as they are on different drives.
+func eachBook(books []*bookDevice, work func(*bookDevice) error) error {
+	if len(books) == 1 {
+		return work(books[0])
+	}
+
+	var group sync.WaitGroup
+
+	errs := make([]error, len(books))
+	for index, device := range books {
+		group.Go(func() { errs[index] = work(device) })
+	}
+
+	group.Wait()
+
+	return errors.Join(errs...)
 }
 
 func (s *storeDevice) name() string { return conf.StoreName(s.book.config.ID, s.config.ID) }
@@ -105,50 +115,4 @@ func (s *storeDevice) matches(selector string) bool {
 // storeOf returns the configured store behind a shelf that is in service.
 func (b *bookDevice) storeOf(shelf *book.Shelf) *storeDevice {
 	return b.stores[slices.IndexFunc(b.stores, func(store *storeDevice) bool { return store.config.ID == shelf.ID })]
-}
-
-func (s *storeDevice) stopCleaner() {
-	if service := s.current.Load(); service != nil {
-		service.stopCleaner()
-	}
-}
-
-// stop takes a store out of service. What is on its way in is made durable first,
-// if the store still can.
-func (s *storeDevice) stop(why error) error {
-	service := s.current.Swap(nil)
-	if service == nil {
-		return nil
-	}
-
-	s.reason.set(why)
-	service.stopCleaner()
-	service.book.Shelf(service.Index).Store.Store(nil)
-
-	// A failure of the book is for its own watcher to act on.
-	_ = service.book.Sync()
-
-	err := service.Close()
-
-	// What came too late is disowned now, before a new service shares its commit.
-	_ = service.book.Sync()
-
-	return err
-}
-
-// stop takes a book and its stores out of service.
-func (b *bookDevice) stop(why error) error {
-	current := b.current.Swap(nil)
-	if current == nil {
-		return nil
-	}
-
-	b.reason.set(why)
-
-	var errs []error
-	for _, store := range b.stores {
-		errs = append(errs, store.stop(errBookOffline))
-	}
-
-	return errors.Join(append(errs, current.Close())...)
 }

@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"context"
 	"errors"
 	"strings"
 	"testing"
@@ -9,7 +8,6 @@ import (
 
 	"mse/pkg/aio"
 	"mse/pkg/conf"
-	"mse/pkg/engine/provision"
 	"mse/pkg/format"
 )
 
@@ -67,10 +65,10 @@ func TestResetEmptiesOneDevice(t *testing.T) {
 	for _, id := range []string{"two", "two.store1"} {
 		withRig(t, twoBooks(), func(r *rig) {
 			keys, fingerprint := r.fill("key", 20, kib), r.Fingerprint()
-			r.must(errors.Join(r.Offline(id), r.Offline(id), r.Reset(id), r.Reset(id)))
+			r.must(errors.Join(r.Sync(), r.Offline(id), r.Offline(id), r.Reset(id), r.Reset(id)))
 			r.crash()
 
-			if hits := r.hits(keys); hits > 10 || !r.status(id).Online || r.Fingerprint() != fingerprint {
+			if hits := r.hits(keys); hits != 10 || !r.status(id).Online || r.Fingerprint() != fingerprint {
 				t.Errorf("%s: %d hits, %+v", id, hits, r.status(id))
 			}
 
@@ -160,134 +158,9 @@ func TestRequiredDeviceAndSecondWriterStopAStart(t *testing.T) {
 
 		r.must(errors.Join(r.Offline("two"), r.Close()))
 
-		if r.env.Books[1].Stores[0].Required = true; r.tryOpen() == nil {
+		r.env.Books[1].Stores[0].Required = true
+		if r.tryOpen() == nil {
 			t.Error("it started without a required store")
 		}
 	})
-}
-
-func (r *rig) resize(force bool) error {
-	return second(provision.Resize(context.Background(), r.env, provision.Options{FS: r.disk, Force: force}))
-}
-
-func TestResizeKeepsTheObjects(t *testing.T) {
-	withRig(t, testEnv(testBook("book", mib, 16*mib)), func(r *rig) {
-		book, fingerprint := &r.env.Books[0], r.Fingerprint()
-		kept := r.fill("before", 10, 100*kib)
-
-		r.offline(func() {
-			book.Size, book.Stores[0].Size = 4*mib, 64*mib
-			r.must(r.resize(false))
-		})
-
-		// Small objects stay all over the lower part, so that it has no large hole.
-		for _, key := range numbered("small", 4000) {
-			if r.put(key, 3*kib, "tag"+key[len(key)-1:]); !strings.ContainsAny(key[len(key)-1:], "123456") {
-				continue
-			}
-
-			kept = append(kept, key)
-		}
-
-		kept = append(kept, r.fill("large", 3, mib)...)
-
-		for _, tag := range []string{"tag0", "tag7", "tag8", "tag9"} {
-			r.purgeTag(tag, 400)
-		}
-
-		r.must(r.Ban("^before0"))
-		r.offline(func() {
-			book.Size, book.Stores[0].Size = 5*mib/4, 13*mib
-			r.must(r.resize(false))
-			r.mustBeClean()
-		})
-
-		r.expect(false, kept[0])
-		r.expect(true, kept[1:]...)
-		r.purgeTag("tag1", 400)
-
-		if r.Fingerprint() != fingerprint {
-			t.Error("the fingerprint changed")
-		}
-	})
-}
-
-func TestShrinkThatMustDropNeedsForceAndKeepsTheHottest(t *testing.T) {
-	for _, shrinkBook := range []bool{false, true} {
-		withRig(t, testEnv(testBook("book", 4*mib, 32*mib)), func(r *rig) {
-			keys := r.fill("key", 5000, 4*kib)
-			hot := append(keys[:100:100], keys[4900:]...)
-			r.expect(true, hot...)
-			r.expect(true, hot...)
-
-			r.offline(func() {
-				if shrinkBook {
-					r.env.Books[0].Size = mib
-				} else {
-					r.env.Books[0].Stores[0].Size = 10 * mib
-				}
-
-				if err := r.resize(false); err == nil || r.fsck(false).Objects != 5000 {
-					t.Fatalf("without force: %v", err)
-				}
-
-				r.must(r.resize(true))
-			})
-
-			if hits := r.hits(hot); hits < 190 || r.hits(keys) < 2000 {
-				t.Errorf("%d hot objects are left, and %d in all", hits, r.hits(keys))
-			}
-		})
-	}
-}
-
-func TestDevicesComeAndGoWithoutCostingTheOthers(t *testing.T) {
-	withRig(t, oneStore(10*mib), func(r *rig) {
-		first := r.fill("first", 10, kib)
-
-		r.offline(func() {
-			r.env = testEnv(testBook("book", 8*mib, 10*mib, 10*mib), testBook("other", mib, 10*mib))
-			r.env.DefaultStores = "store2"
-			r.env.Books[0].Stores[0].SegmentSize, r.env.Books[0].BanJournalSize = 4*kib, 0
-			r.configure()
-		})
-
-		added := r.fill("added", 10, kib)
-
-		r.offline(func() {
-			r.env = oneStore(10 * mib)
-			if err := r.resize(false); err == nil {
-				t.Error("a store with objects was detached without force")
-			}
-		})
-
-		r.expectCounter("MSE4_BOOK.book.g_unreachable_objects", 10)
-		r.offline(func() { r.must(r.resize(true)) })
-
-		r.expectCounter("MSE4_BOOK.book.g_objects", 10)
-		r.expect(true, first...)
-		r.expect(false, added...)
-	})
-}
-
-func TestFailedMkfsLeavesNothing(t *testing.T) {
-	failures := map[string]func(*rig){
-		"not enough disk space": func(r *rig) { r.disk.SetFreeSpace(25 * mib) },
-		"input/output error":    func(r *rig) { r.failOn("/book.store2", aio.KindWrite) },
-	}
-
-	for want, fail := range failures {
-		r := &rig{t: t, env: testEnv(testBook("book", 8*mib, 10*mib, 10*mib)), disk: aio.NewSimulation(1)}
-		fail(r)
-
-		if _, err := provision.Configure(context.Background(), r.env, provision.Options{FS: r.disk}); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("got %v, want %s", err, want)
-		}
-
-		for _, path := range []string{"/book", "/book.store1", "/book.store2", "/book.store2.unfinished"} {
-			if r.disk.ReadRaw(path, 0, nil) == nil {
-				t.Errorf("%s: %s is left", want, path)
-			}
-		}
-	}
 }

@@ -11,9 +11,19 @@
 // It ends when it expires, is evicted, is replaced, or is purged or banned. A
 // reader that has it open still gets all of it.
 //
-// An Engine is safe for concurrent use. An [Object] or a [Writer] belongs to one
-// goroutine at a time, except that any may call [Writer.Open]. The engine copies
-// what it is given, and what it returns is valid until the Object is closed.
+// # Who owns what
+//
+// The engine copies what it is given, so the caller may reuse a key, a Description
+// or a buffer as soon as the call returns. Bytes that the engine returns remain its
+// own, and must not be changed. Those from [Object.Pieces] are valid until its next
+// call, and the others until [Object.Close].
+//
+// An open [Object] and an unfinished [Writer] hold memory and space in a store, which
+// no eviction can take. So close each Object, once, and end each Writer.
+//
+// An [Engine] is safe for concurrent use. An Object or a Writer belongs to one
+// goroutine at a time, except that any may call [Writer.Open]. No lock stays held
+// between calls. A [BanTest] may be called with locks held, and must not call the engine.
 //
 // The packages below this one provision, inspect and check its devices.
 package engine

@@ -27,6 +27,7 @@ type Options struct {
 	// Instance selects the statelog, where several caches share its folder.
 	Instance string
 
+	// Logger is told of damage, and of devices that fail. It may be nil.
 	Logger *slog.Logger
 
 	// CompileBan gives bans their meaning. Without it none can be added, and one
@@ -42,9 +43,6 @@ type Options struct {
 }
 
 // Engine is an open cache.
-//
-// Its locks are taken in this order: operating, returning, that of recent, a key's,
-// and then those of the books and of memory.
 type Engine struct {
 	env     conf.Env
 	options Options
@@ -63,7 +61,9 @@ type Engine struct {
 	recent *recent.Log
 	bans   banList
 	loads  loads
-	keys   [keyLocks]sync.Mutex
+
+	// Locks are taken in this order: operating, returning, that of recent, a key's,
+	// and then those of the books and of memory.
 
 	// operating is held while a device enters or leaves service.
 	operating sync.Mutex
@@ -72,17 +72,14 @@ type Engine struct {
 	// returning keeps a book from returning in the middle of an invalidation.
 	returning sync.RWMutex
 
+	// keys lets the objects with one key enter one at a time.
+	keys [keyLocks]sync.Mutex
+
 	promotions chan promotion // nil unless some store demotes
 	objects    sync.Pool
 	counters   counters
 	closed     *latch.Latch
 	workers    sync.WaitGroup
-}
-
-type counters struct {
-	objects counter.Objects
-	engine  counter.Engine
-	memory  counter.Memory
 }
 
 // Open recovers the environment's books and starts the background work. A device
@@ -127,10 +124,8 @@ func (e *Engine) Close() error {
 	e.operating.Lock()
 
 	// The cleaners stop first, since they may be writing to another book's stores.
-	for _, device := range e.books {
-		for _, store := range device.stores {
-			store.stopCleaner()
-		}
+	for _, store := range allStores(e.books) {
+		store.stopCleaner()
 	}
 
 	err := eachBook(e.books, func(device *bookDevice) error { return device.stop(ErrClosed) })
@@ -151,24 +146,6 @@ func (e *Engine) Sync() error {
 
 		return nil
 	})
-}
-
-// eachBook works on the books side by side, as they are on different drives.
-func eachBook(books []*bookDevice, work func(*bookDevice) error) error {
-	if len(books) == 1 {
-		return work(books[0])
-	}
-
-	var group sync.WaitGroup
-
-	errs := make([]error, len(books))
-	for index, device := range books {
-		group.Go(func() { errs[index] = work(device) })
-	}
-
-	group.Wait()
-
-	return errors.Join(errs...)
 }
 
 // hash places a key in memory. The seed keeps clients from choosing collisions.

@@ -6,14 +6,15 @@ var (
 	// ErrNotFound is a miss. Damage and failed devices are misses too.
 	ErrNotFound = errors.New("not in the cache")
 
-	// ErrDamaged says that a part of an open object cannot be read. The object has
-	// been dropped.
+	// ErrDamaged says that a part of an open object cannot be read. If the fault
+	// lay in its bytes, the object has been dropped.
 	ErrDamaged = errors.New("the stored object is damaged or out of reach")
 
 	// ErrAborted says that the body's writer gave up.
 	ErrAborted = errors.New("the body was not completed")
 
-	// ErrTooLarge says that neither a store nor memory could keep the object.
+	// ErrTooLarge says that neither a store nor memory could keep the object, or
+	// that its description exceeds MaxHeadSize.
 	ErrTooLarge = errors.New("too large to cache")
 
 	// ErrAbandoned says that a body can no longer be kept, and that nobody reads it.

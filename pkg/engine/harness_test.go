@@ -56,6 +56,13 @@ func testEnv(books ...conf.Book) conf.Env {
 
 func oneStore(size int64) conf.Env { return testEnv(testBook("book", 8*mib, size)) }
 
+func twoBooks() conf.Env {
+	env := testEnv(testBook("one", 2*mib, 10*mib), testBook("two", 2*mib, 10*mib))
+	env.DefaultStoreSelect = conf.SelectRoundRobin
+
+	return env
+}
+
 // compileTestBan takes a pattern for the label, or after "meta " for Meta.
 func compileTestBan(expression string) (BanTest, error) {
 	pattern, onMeta := strings.CutPrefix(expression, "meta ")
@@ -74,7 +81,7 @@ func compileTestBan(expression string) (BanTest, error) {
 	}}, nil
 }
 
-// withRig runs a test against a fresh engine, and then checks its devices.
+// withRig runs a test against a fresh engine, and then checks its memory and its devices.
 func withRig(t *testing.T, env conf.Env, test func(*rig)) {
 	t.Helper()
 
@@ -84,7 +91,14 @@ func withRig(t *testing.T, env conf.Env, test func(*rig)) {
 		r.open()
 
 		defer func() {
-			if err := r.Close(); !r.damaged && !t.Failed() {
+			err := r.Close()
+			synctest.Wait()
+
+			if leaked := r.memory.Usage().Bytes; leaked != 0 && !t.Failed() {
+				t.Errorf("%d bytes of memory have leaked", leaked)
+			}
+
+			if !r.damaged && !t.Failed() {
 				r.must(err)
 				r.mustBeClean()
 			}
@@ -101,6 +115,8 @@ func (r *rig) must(err error) {
 		r.t.Fatal(err)
 	}
 }
+
+func second[T any](_ T, err error) error { return err }
 
 func (r *rig) configure() {
 	r.t.Helper()
@@ -185,6 +201,11 @@ func (r *rig) store(description Description, placement Placement, body []byte) e
 func (r *rig) put(key string, size int, tags ...string) {
 	r.t.Helper()
 	r.must(r.store(describe(key, tags...), Placement{}, bodyOf(key, size)))
+}
+
+func (r *rig) putIn(stores, key string, size int) {
+	r.t.Helper()
+	r.must(r.store(describe(key), Placement{Stores: stores}, bodyOf(key, size)))
 }
 
 func readBody(object *Object) ([]byte, error) {
@@ -272,6 +293,14 @@ func (r *rig) hits(keys []string) (count int) {
 	}
 
 	return count
+}
+
+func (r *rig) purgeTag(tag string, want int) {
+	r.t.Helper()
+
+	if count, err := r.PurgeTags([]string{tag}, Hard); err != nil || count != want {
+		r.t.Fatalf("purged %d, want %d (%v)", count, want, err)
+	}
 }
 
 func (r *rig) counter(name string) int64 {

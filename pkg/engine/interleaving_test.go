@@ -29,11 +29,6 @@ func (r *rig) during(path string, kind aio.Kind, nth int64, work func()) {
 	})
 }
 
-func (r *rig) putIn(stores, key string, size int) {
-	r.t.Helper()
-	r.must(r.store(describe(key), Placement{Stores: stores}, bodyOf(key, size)))
-}
-
 func TestBooksThatWereApartDoNotShareBodies(t *testing.T) {
 	withRig(t, twoBooks(), func(r *rig) {
 		r.putIn("two", "before", 200*kib)
@@ -155,7 +150,8 @@ func TestRefreshCarriesNoBodyPastABanOnItsOldHeaders(t *testing.T) {
 
 		r.must(r.Ban("meta ^of key"))
 
-		if newer.Meta = []byte("other"); !errors.Is(r.Refresh(old, newer), ErrNotStored) {
+		newer.Meta = []byte("other")
+		if !errors.Is(r.Refresh(old, newer), ErrNotStored) {
 			t.Error("it was refreshed")
 		}
 	})
@@ -219,11 +215,7 @@ func TestEverythingAtOnce(t *testing.T) {
 		}
 
 		workers.Wait()
-		r.must(errors.Join(r.Online("one"), r.Online("two"), r.Online("one.store1"), r.Online("two.store1"), r.Close()))
-
-		if leaked := r.memory.Usage().Bytes; leaked != 0 {
-			t.Errorf("%d bytes of memory have leaked", leaked)
-		}
+		r.must(errors.Join(r.Online("one"), r.Online("two"), r.Online("one.store1"), r.Online("two.store1")))
 	})
 }
 

@@ -7,24 +7,7 @@ import (
 	"sync"
 	"testing"
 	"time"
-
-	"mse/pkg/conf"
 )
-
-func twoBooks() conf.Env {
-	env := testEnv(testBook("one", 2*mib, 10*mib), testBook("two", 2*mib, 10*mib))
-	env.DefaultStoreSelect = conf.SelectRoundRobin
-
-	return env
-}
-
-func (r *rig) purgeTag(tag string, want int) {
-	r.t.Helper()
-
-	if count, err := r.PurgeTags([]string{tag}, Hard); err != nil || count != want {
-		r.t.Fatalf("purged %d, want %d (%v)", count, want, err)
-	}
-}
 
 func TestTagPurgeIsRightStraightAfterACrash(t *testing.T) {
 	withRig(t, twoBooks(), func(r *rig) {
@@ -131,8 +114,6 @@ func TestFetchThatBeganBeforeAnInvalidationIsNotStored(t *testing.T) {
 		})
 	}
 }
-
-func second[T any](_ T, err error) error { return err }
 
 func TestBansCoverOlderObjectsAndAreRetired(t *testing.T) {
 	for _, expression := range []string{"^old", "meta ^of old"} {
@@ -256,10 +237,11 @@ func TestBookThatCannotCatchUpComesBackEmpty(t *testing.T) {
 			})
 		},
 		"it is a copy from before a purge": func(r *rig) {
-			backup := make([]byte, r.env.Books[0].Size)
-			r.offline(func() { r.must(r.disk.ReadRaw("/book", 0, backup)) })
+			var restore func()
+
+			r.offline(func() { restore = r.copyOf("/book", r.env.Books[0].Size) })
 			r.must(second(r.Purge([]byte("key"), Hard)))
-			r.offline(func() { r.must(r.disk.WriteRaw("/book", 0, backup)) })
+			r.offline(restore)
 		},
 	}
 

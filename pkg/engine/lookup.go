@@ -2,13 +2,11 @@ package engine
 
 import (
 	"bytes"
-	"errors"
+	"cmp"
 	"slices"
 	"time"
 
-	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/memory"
-	"mse/pkg/format"
 )
 
 // query is one lookup.
@@ -24,8 +22,8 @@ type query struct {
 	// its work, and a later one does not concern this lookup.
 	bans []activeBan
 
-	// vary is the specification of a variant that did not match. It is kept in
-	// Object.variant, followed by what the request has for it.
+	// Object.variant begins with the last Vary specification that was met, of this
+	// length. What the request has for it follows.
 	varyLength int
 }
 
@@ -40,14 +38,8 @@ func (e *Engine) Lookup(key []byte, request Varier) (*Object, error) {
 	q := query{key: key, hash: e.hash(key), request: request, bans: e.bans.current()}
 
 	o.candidates = e.memory.Peek(o.candidates[:0], q.hash)
-	found := o.pick(&q)
 
-	if !found {
-		o.candidates = e.memory.Find(o.candidates[:0], q.hash)
-		found = o.pick(&q) || o.findOnDisk(&q)
-	}
-
-	if !found {
+	if !o.pick(&q) && !o.findInMemory(&q) && !o.findOnDisk(&q) {
 		o.Close()
 
 		return nil, ErrNotFound
@@ -58,11 +50,18 @@ func (e *Engine) Lookup(key []byte, request Varier) (*Object, error) {
 	return o, nil
 }
 
-// pick opens the first candidate that will do, and unpins the others.
+// findInMemory takes the lock, and so finds what a Peek may have missed.
+func (o *Object) findInMemory(q *query) bool {
+	o.candidates = o.engine.memory.Find(o.candidates[:0], q.hash)
+
+	return o.pick(q)
+}
+
+// pick opens the newest candidate that will do, and unpins the others.
 func (o *Object) pick(q *query) (found bool) {
 	if len(o.candidates) > 1 {
 		slices.SortFunc(o.candidates, func(a, b memory.ID) int {
-			return int(int64(o.engine.memory.Entry(b).Sequence - o.engine.memory.Entry(a).Sequence))
+			return cmp.Compare(o.engine.memory.Entry(b).Sequence, o.engine.memory.Entry(a).Sequence)
 		})
 	}
 
@@ -169,96 +168,4 @@ func (o *Object) countHit() {
 	if tier := o.home.book.Touch(o.home.ref, o.home.Shelf); tier >= promotionTier && e.promotions != nil {
 		e.offerPromotion(o.home)
 	}
-}
-
-func (o *Object) findOnDisk(q *query) bool {
-	type candidate struct {
-		device *bookDevice
-		book   *book.Book
-		book.Found
-	}
-
-	var scratch [4]candidate
-
-	candidates := scratch[:0]
-
-	for _, device := range o.engine.books {
-		if current := device.current.Load(); current != nil {
-			o.found = current.Find(o.found[:0], q.key)
-			for _, found := range o.found {
-				candidates = append(candidates, candidate{device, current, found})
-			}
-		}
-	}
-
-	slices.SortFunc(candidates, func(a, b candidate) int { return book.CompareAge(b.Ref, a.Ref) })
-
-	for _, candidate := range candidates {
-		// One variant tells what the others must be, which saves reading them all.
-		if candidate.Variant != 0 && q.varyLength > 0 &&
-			candidate.Variant != candidate.book.VariantHash(o.variant[:q.varyLength], o.variant[q.varyLength:]) {
-			continue
-		}
-
-		if o.load(candidate.device, candidate.Ref, q) {
-			return true
-		}
-	}
-
-	return false
-}
-
-// load opens a persisted object, reading it unless another lookup does so just now.
-func (o *Object) load(device *bookDevice, ref book.Ref, q *query) bool {
-	e := o.engine
-	key := loadKey{book: device.number, object: ref.Pack(), page: headPage}
-
-	for !e.loads.begin(key) {
-		if o.candidates = e.memory.Find(o.candidates[:0], q.hash); o.pick(q) {
-			return true
-		}
-	}
-
-	id := e.readHead(device, ref, &o.head)
-	if id != memory.None {
-		e.memory.Publish(id, q.hash, int64(e.memory.Len(id)), nil)
-	}
-
-	e.loads.end(key)
-
-	if id == memory.None || !o.open(id, q) {
-		return false
-	}
-
-	o.fromDisk = true
-
-	return true
-}
-
-// readHead reads a head into a new pinned node, or returns memory.None. It uses
-// head as scratch.
-func (e *Engine) readHead(device *bookDevice, ref book.Ref, head *format.Head) memory.ID {
-	at, live := device.home(ref)
-	if !live {
-		return memory.None
-	}
-
-	reading, err := at.book.ReadHead(ref, head)
-	if err != nil {
-		if errors.Is(err, format.ErrChecksum) && at.book.Remove(ref) {
-			e.logger.Warn("dropped an object that failed its checksum", "book", device.config.ID, "store", at.Shelf.ID, "slot", ref.Slot)
-		}
-
-		return memory.None
-	}
-	defer reading.Release()
-
-	id := e.allocateHead(head, e.categories.of(&head.Description), true)
-	if id != memory.None {
-		e.belongTo(id, at)
-	}
-
-	*head = format.Head{}
-
-	return id
 }

@@ -32,7 +32,7 @@ type view struct {
 	node      memory.ID
 	bodyStart int
 	home      home
-	ticket    uint64
+	ticket    uint64 // taken before the lookup, so it outlasts the candidates
 	fromDisk  bool
 
 	chunks  []format.Extent // held, unless they are the stream's

@@ -9,51 +9,6 @@ import (
 
 var errByOperator = errors.New("taken offline by the operator")
 
-// DeviceStatus is the state of one book or store.
-type DeviceStatus struct {
-	ID     string `json:"id"`
-	Kind   string `json:"kind"` // "book" or "store"
-	Path   string `json:"path"`
-	Online bool   `json:"online"`
-	Reason string `json:"reason,omitempty"` // why it is offline
-	AIO    string `json:"aio,omitempty"`    // the engine in use
-}
-
-// Devices lists each book, followed by its stores.
-func (e *Engine) Devices() []DeviceStatus {
-	var devices []DeviceStatus
-
-	for _, device := range e.books {
-		status := DeviceStatus{ID: device.config.ID, Kind: "book", Path: device.config.Filename, Reason: device.reason.get().Error()}
-		if current := device.current.Load(); current != nil {
-			status.Online, status.Reason, status.AIO = true, "", string(current.Info().Engine)
-		}
-
-		devices = append(devices, status)
-
-		for _, store := range device.stores {
-			status := DeviceStatus{ID: store.name(), Kind: "store", Path: store.config.Filename, Reason: store.reason.get().Error()}
-			if current := store.current.Load(); current != nil {
-				status.Online, status.Reason, status.AIO = true, "", string(current.Info().Engine)
-			}
-
-			devices = append(devices, status)
-		}
-	}
-
-	return devices
-}
-
-// Fingerprint returns the XOR of the books' UIDs. One that is offline still counts.
-func (e *Engine) Fingerprint() uint64 {
-	var fingerprint uint64
-	for _, device := range e.books {
-		fingerprint ^= device.uid.Load()
-	}
-
-	return fingerprint
-}
-
 // operate runs one of two actions on the book or store with that ID.
 func (e *Engine) operate(id string, onBook func(*bookDevice) error, onStore func(*storeDevice) error) error {
 	address, err := e.env.FindDevice(id)
@@ -97,17 +52,27 @@ func (e *Engine) Reset(id string) error {
 
 		return e.reviveBook(device, emptied)
 	}, func(device *storeDevice) error {
-		if owner := device.book.current.Load(); owner != nil {
-			super := owner.Super()
-			if index, listed := super.StoreIndex(device.config.ID); listed {
-				if err := owner.EmptyShelf(owner.Shelf(index)); err != nil {
-					return err
-				}
-			}
+		if err := device.empty(); err != nil {
+			return err
 		}
 
 		return e.reviveStore(device)
 	})
+}
+
+// empty removes a store's objects, if its book is in service and knows it.
+func (s *storeDevice) empty() error {
+	owner := s.book.current.Load()
+	if owner == nil {
+		return nil
+	}
+
+	super := owner.Super()
+	if index, listed := super.StoreIndex(s.config.ID); listed {
+		return owner.EmptyShelf(owner.Shelf(index))
+	}
+
+	return nil
 }
 
 func (e *Engine) reviveBook(device *bookDevice, how manner) error {

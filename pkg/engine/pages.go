@@ -91,7 +91,9 @@ func (o *Object) holdBody() (held bool) {
 
 	for number := range wanted {
 		id := o.ownPage(number)
-		if o.fromDisk = id == memory.None; o.fromDisk {
+		if id == memory.None {
+			o.fromDisk = true
+
 			break
 		}
 
@@ -120,31 +122,40 @@ func (o *Object) holdBody() (held bool) {
 func (o *Object) storedPages(body *format.Description, first, last int64) error {
 	key := loadKey{book: o.home.device.number, object: body.BodySequence, page: first}
 
-	for loading := false; ; {
-		for number := first; number < last; number++ {
-			id := o.ownPage(number)
-			if id == memory.None {
-				break
+	for !o.cachedPages(first, last) {
+		if o.engine.loads.begin(key) {
+			defer o.engine.loads.end(key)
+
+			// Another reader may have finished just now.
+			if o.cachedPages(first, last) {
+				return nil
 			}
 
-			o.batch = append(o.batch, id)
-		}
-
-		if len(o.batch) > 0 {
-			o.touchBatch(first)
-
-			return nil
-		}
-
-		if loading {
 			return o.readPages(body, first, last)
 		}
-
-		// Look once more, as another reader may have finished just now.
-		if loading = o.engine.loads.begin(key); loading {
-			defer o.engine.loads.end(key)
-		}
 	}
+
+	return nil
+}
+
+// cachedPages pins pages for as long as memory has them, and reports whether it had any.
+func (o *Object) cachedPages(first, last int64) bool {
+	for number := first; number < last; number++ {
+		id := o.ownPage(number)
+		if id == memory.None {
+			break
+		}
+
+		o.batch = append(o.batch, id)
+	}
+
+	if len(o.batch) == 0 {
+		return false
+	}
+
+	o.touchBatch(first)
+
+	return true
 }
 
 // readPages reads and verifies pages of one chunk. A bad page ends the batch, and
@@ -164,36 +175,43 @@ func (o *Object) readPages(body *format.Description, first, last int64) error {
 	}
 	defer reading.Release()
 
-	category, data := e.categories.of(body), reading.Bytes
+	err = o.cachePages(body, first, count, reading.Bytes, device.Config.VerifyChecksum)
+	o.fromDisk, o.touched = true, first+int64(len(o.batch))
 
-	for number := first; number < first+count && err == nil; number++ {
-		var page []byte
-		if page, data, err = body.CutPage(o.home.book.UID, number, data, device.Config.VerifyChecksum); err != nil {
-			break
-		}
-
-		id := e.memory.Allocate(memory.Content{Category: category.memory, Rest: page, Needed: number == first})
-		if id == memory.None {
-			err = errNoMemory
-
-			break
-		}
-
-		e.publishPage(id, body.BodySequence, number, o.home)
-		o.batch = append(o.batch, id)
-	}
-
-	if o.fromDisk, o.touched = true, first+int64(len(o.batch)); len(o.batch) > 0 {
+	if len(o.batch) > 0 {
 		return nil
 	}
 
-	if err != errNoMemory {
+	if !errors.Is(err, errNoMemory) {
 		device.Counters.ChecksumFailures.Add(1)
 		e.logger.Warn("dropped an object that failed its checksum", "book", o.home.device.config.ID, "store", o.home.Shelf.ID, "url", string(body.URL()))
 		o.drop()
 	}
 
 	return fmt.Errorf("%w: %w", ErrDamaged, err)
+}
+
+// cachePages copies pages from what was read into memory and into the batch, until one fails.
+func (o *Object) cachePages(body *format.Description, first, count int64, data []byte, verify bool) error {
+	e := o.engine
+	category := e.categories.of(body)
+
+	for number := first; number < first+count; number++ {
+		page, rest, err := body.CutPage(o.home.book.UID, number, data, verify)
+		if err != nil {
+			return err
+		}
+
+		id := e.memory.Allocate(memory.Content{Category: category.memory, Rest: page, Needed: number == first})
+		if id == memory.None {
+			return errNoMemory
+		}
+
+		e.publishPage(id, body.BodySequence, number, o.home)
+		o.batch, data = append(o.batch, id), rest
+	}
+
+	return nil
 }
 
 // locatePages returns where up to count pages lie together, and how many do.

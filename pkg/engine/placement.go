@@ -113,7 +113,9 @@ func choose(candidates []*storeService, weighting conf.StoreSelect, turn *atomic
 
 	for _, service := range fastest {
 		weight := service.weight(weighting)
-		if total += weight; rand.Int64N(total) < weight {
+		total += weight
+
+		if rand.Int64N(total) < weight {
 			chosen = service
 		}
 	}
@@ -134,6 +136,7 @@ func (s *storeService) weight(weighting conf.StoreSelect) int64 {
 	return s.Size + s.Unused()
 }
 
+// mostOfStore is the share of a store that one object may take.
 const mostOfStore = 0.9
 
 // hasRoom reports whether an object fits beside what cannot be evicted at present. A

@@ -30,8 +30,8 @@ func TestStoreChoicesMatchEachWeighting(t *testing.T) {
 			}
 
 			got := float64(r.counter("MSE4_STORE.book.store1.g_objects")-1) / objects
-			if t.Logf("%s: %.3f, want %.3f", weighting, got, want); math.Abs(got-want) > 0.045 {
-				t.Fail()
+			if math.Abs(got-want) > 0.045 {
+				t.Errorf("%s: %.3f, want %.3f", weighting, got, want)
 			}
 		})
 	}

@@ -58,7 +58,8 @@ func (e *Engine) PurgeTags(tags []string, mode PurgeMode) (int, error) {
 	return count, err
 }
 
-// Remove is a hard Purge that does not wait, and does not reach a book that is away.
+// Remove is a hard Purge that does not wait: a crash may undo it, and it does not
+// reach a book that is away.
 func (e *Engine) Remove(key []byte) int {
 	return e.purge(statelog.Invalidation{Key: key})
 }
@@ -101,13 +102,15 @@ func (e *Engine) acknowledge(invalidation statelog.Invalidation) error {
 	return e.statelog.Record(invalidation, reached)
 }
 
+// purge takes effect at once, in memory and in the books that are in service.
 func (e *Engine) purge(purge statelog.Invalidation) (count int) {
 	entry := recent.Entry{KeyHash: e.hash(purge.Key)}
 	for _, tag := range purge.Tags {
 		entry.Tags = append(entry.Tags, string(tag))
 	}
 
-	defer e.recent.End(e.recent.Begin(entry, nil))
+	number := e.recent.Begin(entry, nil)
+	defer e.recent.End(number)
 
 	for _, device := range e.books {
 		if current := device.current.Load(); current != nil {

@@ -33,7 +33,9 @@ func (r *reader) piece() (_ []byte, err error) {
 
 func (r *reader) advance(count int) {
 	r.offset += int64(count)
-	if r.pieces[r.next] = r.pieces[r.next][count:]; len(r.pieces[r.next]) == 0 {
+	r.pieces[r.next] = r.pieces[r.next][count:]
+
+	if len(r.pieces[r.next]) == 0 {
 		r.next++
 	}
 }
@@ -63,8 +65,9 @@ func (r *reader) WriteTo(to io.Writer) (total int64, err error) {
 
 		count, err := to.Write(piece)
 		r.advance(count)
+		total += int64(count)
 
-		if total += int64(count); err != nil {
+		if err != nil {
 			return total, err
 		}
 	}

@@ -84,7 +84,7 @@ func TestRecoveryTable(t *testing.T) {
 		for _, repair := range []bool{false, true} {
 			t.Run(name, func(t *testing.T) {
 				withRig(t, oneStore(10*mib), func(r *rig) {
-					r.crashWithAFullJournal()
+					r.crashWithEveryKindOfRecord()
 					row.damage(r, r.image())
 
 					var codes []check.Code
@@ -113,7 +113,7 @@ func TestRecoveryTable(t *testing.T) {
 	}
 }
 
-func (r *rig) crashWithAFullJournal() {
+func (r *rig) crashWithEveryKindOfRecord() {
 	r.put("first", 100, "tag")
 	r.put("large", 100*kib)
 
@@ -167,7 +167,9 @@ func TestSuperblockCopyThatWentBadIsRewrittenFirst(t *testing.T) {
 			return aio.Fault{}
 		})
 
-		if r.must(r.books[0].current.Load().Checkpoint()); order[0] != format.SuperblockOffsets[1] {
+		r.must(r.books[0].current.Load().Checkpoint())
+
+		if order[0] != format.SuperblockOffsets[1] {
 			t.Errorf("the only good copy was written first: %v", order)
 		}
 	})

@@ -5,9 +5,9 @@ import (
 	"mse/pkg/engine/internal/memory"
 )
 
-// Refresh gives an object from Lookup a new description, without rewriting a large
-// body. The old one stays readable. It returns ErrNotStored if that has left the
-// cache or was invalidated since its Lookup.
+// Refresh gives an object from Lookup a new description with the same key, without
+// rewriting a large body. The old one stays readable, and is the caller's to close. It
+// returns ErrNotStored if that has left the cache or was invalidated since its Lookup.
 func (e *Engine) Refresh(old *Object, description Description) error {
 	if old.stream != nil {
 		return ErrNotStored
@@ -39,18 +39,25 @@ func (e *Engine) Refresh(old *Object, description Description) error {
 	}
 
 	if from.PageSize == 0 {
-		body := buffer.Get(int(from.Size))
+		body := old.copyInlineBody()
 		defer body.Release()
 
 		head.Body = body.Bytes
-		rest := head.Body
-
-		for _, piece := range e.memory.AppendPieces(nil, old.node, old.bodyStart, old.bodyStart+len(rest)) {
-			rest = rest[copy(rest, piece):]
-		}
 	}
 
 	_, err = e.enter(&head, &how)
 
 	return err
+}
+
+// copyInlineBody gathers a body that lies in its head, where it may be in several pieces.
+func (o *Object) copyInlineBody() *buffer.Buffer {
+	body := buffer.Get(int(o.head.Description.Size))
+	rest := body.Bytes
+
+	for _, piece := range o.engine.memory.AppendPieces(nil, o.node, o.bodyStart, o.bodyStart+len(rest)) {
+		rest = rest[copy(rest, piece):]
+	}
+
+	return body
 }

@@ -10,7 +10,10 @@ import (
 
 // A head in memory is two lengths, the description without its Vary specification,
 // meta, and the body unless that is paged.
-const residentHeaderSize = 8
+const (
+	metaLengthAt       = 4
+	residentHeaderSize = 8
+)
 
 // allocateHead copies a head into a new pinned node, or returns memory.None.
 func (e *Engine) allocateHead(head *format.Head, category *category, needed bool) memory.ID {
@@ -22,7 +25,7 @@ func (e *Engine) allocateHead(head *format.Head, category *category, needed bool
 
 	prefix := description.Append(scratch.Bytes[:residentHeaderSize])
 	binary.NativeEndian.PutUint32(prefix, uint32(len(prefix)-residentHeaderSize))
-	binary.NativeEndian.PutUint32(prefix[4:], uint32(len(head.Meta)))
+	binary.NativeEndian.PutUint32(prefix[metaLengthAt:], uint32(len(head.Meta)))
 
 	id := e.memory.Allocate(memory.Content{
 		Category: category.memory,
@@ -45,7 +48,7 @@ func (e *Engine) allocateHead(head *format.Head, category *category, needed bool
 func (e *Engine) viewHead(id memory.ID, head *format.Head) (bodyStart int) {
 	prefix := e.memory.Prefix(id)
 	metaStart := residentHeaderSize + int(binary.NativeEndian.Uint32(prefix))
-	bodyStart = metaStart + int(binary.NativeEndian.Uint32(prefix[4:]))
+	bodyStart = metaStart + int(binary.NativeEndian.Uint32(prefix[metaLengthAt:]))
 
 	if err := head.Description.Decode(prefix[residentHeaderSize:metaStart]); err != nil {
 		panic("engine: a head in memory does not decode")

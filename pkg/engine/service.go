@@ -9,7 +9,6 @@ import (
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/mount"
 	"mse/pkg/engine/internal/reserve"
-	"mse/pkg/engine/internal/statelog"
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
 )
@@ -23,61 +22,6 @@ const (
 	emptied
 )
 
-func (e *Engine) openDevices() (err error) {
-	if e.statelog, err = statelog.Open(e.opener.FS, e.env, e.options.Instance); err != nil {
-		return err
-	}
-
-	if e.statelog.Lost {
-		e.logger.Error("both copies of the statelog are damaged; the books start empty, so that no purge is undone")
-	}
-
-	e.operating.Lock()
-	defer e.operating.Unlock()
-
-	err = eachBook(e.books, func(device *bookDevice) error {
-		device.uid.Store(uint64(e.statelog.Book(device.config.ID).UID))
-
-		if err := e.startBook(device, atStart); err != nil {
-			return e.doWithout(device, err)
-		}
-
-		return e.checkStores(device)
-	})
-	if err != nil {
-		return err
-	}
-
-	e.started = true
-
-	return e.fitIndex(e.governor.Target())
-}
-
-// doWithout leaves a book offline at the start, or says why that will not do.
-func (e *Engine) doWithout(device *bookDevice, err error) error {
-	required := device.config.Required
-	for _, store := range device.stores {
-		required = required || store.config.Required
-	}
-
-	device.reason.set(err)
-
-	return e.tolerate(err, required)
-}
-
-func (e *Engine) tolerate(err error, required bool) error {
-	switch {
-	case mount.CodeOf(err) == mount.Busy:
-		return err
-	case required || e.env.RequireAllDevices:
-		return fmt.Errorf("a required device is not available: %w", err)
-	}
-
-	e.logger.Error("a device stays offline", "reason", err)
-
-	return nil
-}
-
 // keptOffline returns an error if the statelog keeps a device offline.
 func (e *Engine) keptOffline(target mount.Target, bookID, storeID string) error {
 	if reason := e.statelog.Book(bookID).Offline[storeID]; reason != "" {
@@ -90,15 +34,46 @@ func (e *Engine) keptOffline(target mount.Target, bookID, storeID string) error 
 
 // startBook recovers a book, and puts it into service once it has caught up.
 func (e *Engine) startBook(device *bookDevice, how manner) error {
-	config, target := device.config, mount.BookTarget(device.config)
+	target := mount.BookTarget(device.config)
 
-	if err := e.keptOffline(target, config.ID, ""); how == atStart && err != nil {
+	if err := e.keptOffline(target, device.config.ID, ""); how == atStart && err != nil {
 		return err
 	}
 
-	image, err := e.opener.Book(config)
+	opened, how, err := e.recoverBook(device, how)
 	if err != nil {
 		return err
+	}
+
+	// A ban on headers needs the stores to catch up.
+	services := e.attachStores(device, opened)
+
+	if err := e.admitBook(device, opened, how); err != nil {
+		_ = opened.Close()
+
+		for _, service := range services {
+			_ = service.Close()
+		}
+
+		return target.Problem(mount.Unreadable, err, "")
+	}
+
+	for _, service := range services {
+		e.serveStore(service)
+	}
+
+	e.workers.Go(func() { e.watchBook(device, opened) })
+
+	return nil
+}
+
+// recoverBook opens a book for a new term. It returns emptied if that is what had to be done.
+func (e *Engine) recoverBook(device *bookDevice, how manner) (*book.Book, manner, error) {
+	config, target := device.config, mount.BookTarget(device.config)
+
+	image, err := e.opener.Book(config)
+	if err != nil {
+		return nil, how, err
 	}
 
 	e.noteSize(target, image.Super.Size)
@@ -125,29 +100,10 @@ func (e *Engine) startBook(device *bookDevice, how manner) error {
 		Logger:   e.logger,
 	})
 	if err != nil {
-		return errors.Join(target.Problem(mount.Unreadable, err, ""), image.Device.Close())
+		return nil, how, errors.Join(target.Problem(mount.Unreadable, err, ""), image.Device.Close())
 	}
 
-	// A ban on headers needs the stores to catch up.
-	services := e.attachStores(device, opened)
-
-	if err := e.admitBook(device, opened, how); err != nil {
-		_ = opened.Close()
-
-		for _, service := range services {
-			_ = service.Close()
-		}
-
-		return target.Problem(mount.Unreadable, err, "")
-	}
-
-	for _, service := range services {
-		e.serveStore(service)
-	}
-
-	e.workers.Go(func() { e.watchBook(device, opened) })
-
-	return nil
+	return opened, how, nil
 }
 
 // noteSize warns only at the start: later, the file may be newer than the settings here.
@@ -156,19 +112,6 @@ func (e *Engine) noteSize(target mount.Target, actual int64) {
 		e.logger.Warn("the device keeps its size until `mse mkfs resize` is run", "device", target.Name,
 			"size", conf.FormatSize(actual), "configured", conf.FormatSize(target.Size))
 	}
-}
-
-// checkStores says why the start cannot do without a store that is offline.
-func (e *Engine) checkStores(device *bookDevice) error {
-	for _, store := range device.stores {
-		if store.current.Load() == nil {
-			if err := e.tolerate(store.reason.get(), store.config.Required); err != nil {
-				return err
-			}
-		}
-	}
-
-	return nil
 }
 
 // attachStores attaches those of a book's stores that it can.
@@ -241,4 +184,50 @@ func raiseGeneration(owner *book.Book, opened mount.Store) error {
 	return owner.SetStores(func(stores *[format.MaxStores]format.StoreEntry) {
 		stores[opened.Index].Generation = opened.Header.Generation
 	})
+}
+
+func (s *storeDevice) stopCleaner() {
+	if service := s.current.Load(); service != nil {
+		service.stopCleaner()
+	}
+}
+
+// stop takes a store out of service. What is on its way in is made durable first,
+// if the store still can.
+func (s *storeDevice) stop(why error) error {
+	service := s.current.Swap(nil)
+	if service == nil {
+		return nil
+	}
+
+	s.reason.set(why)
+	service.stopCleaner()
+	service.book.Shelf(service.Index).Store.Store(nil)
+
+	// A failure of the book is for its own watcher to act on.
+	_ = service.book.Sync()
+
+	err := service.Close()
+
+	// What came too late is disowned now, before a new service shares its commit.
+	_ = service.book.Sync()
+
+	return err
+}
+
+// stop takes a book and its stores out of service.
+func (b *bookDevice) stop(why error) error {
+	current := b.current.Swap(nil)
+	if current == nil {
+		return nil
+	}
+
+	b.reason.set(why)
+
+	var errs []error
+	for _, store := range b.stores {
+		errs = append(errs, store.stop(errBookOffline))
+	}
+
+	return errors.Join(append(errs, current.Close())...)
 }

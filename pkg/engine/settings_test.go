@@ -98,7 +98,7 @@ func TestEachSettingHasItsEffect(t *testing.T) {
 			return r.counter("MSE4_MEM.c_allocation")
 		}},
 		"shortlived": {func(s settings) { s.Shortlived = 48 * time.Hour }, raises, afterChurn("MSE4.c_ephemeral_shortlived")},
-		"default_subdivisions": {func(s settings) { s.DefaultSubdivisions, s.Eviction = 1, conf.LRU }, lowers, func(r *rig) (disorder int64) {
+		"default_subdivisions": {func(s settings) { s.DefaultSubdivisions = 1 }, lowers, func(r *rig) (disorder int64) {
 			r.offline(func() { r.env.Eviction, r.env.DefaultStores = conf.LRU, conf.NoStores })
 
 			// One order of eviction leaves one run of the newest objects.

@@ -68,13 +68,15 @@ func (e *Engine) sweep(bans []activeBan, hurried bool) {
 	}
 }
 
-// pacer ends the sweep of a book that is leaving, whose stores can no longer be read.
+// pacer makes a sweep rest, and ends that of a book that is leaving, whose stores can
+// no longer be read.
 func (e *Engine) pacer(device *bookDevice, swept *book.Book, hurried bool) func() error {
 	turnBegan := time.Now()
 
 	return func() error {
 		if !hurried && time.Since(turnBegan) > sweepTurn {
-			if hurried = len(e.bans.urgent) > 0; !hurried {
+			hurried = len(e.bans.urgent) > 0
+			if !hurried {
 				time.Sleep(sweepTurn)
 			}
 
@@ -92,7 +94,8 @@ func (e *Engine) pacer(device *bookDevice, swept *book.Book, hurried bool) func(
 func (e *Engine) sweepBook(target *book.Book, bans []activeBan, pace func() error) error {
 	sieve := book.Sieve{Covers: func(head *format.Head) bool { return anyCovers(bans, head) }, Pace: pace}
 	for _, ban := range bans {
-		sieve.NeedsMeta, sieve.Before = sieve.NeedsMeta || ban.NeedsMeta, max(sieve.Before, ban.Sequence)
+		sieve.NeedsMeta = sieve.NeedsMeta || ban.NeedsMeta
+		sieve.Before = max(sieve.Before, ban.Sequence)
 	}
 
 	removed, err := target.Sweep(sieve)

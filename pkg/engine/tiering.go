@@ -27,6 +27,24 @@ type promotion struct {
 	ref  book.Ref
 }
 
+// linkTiers tells each store which ones it demotes to, and which demote to it.
+func (e *Engine) linkTiers() {
+	stores := allStores(e.books)
+
+	for _, fast := range stores {
+		for _, slow := range stores {
+			if fast.config.DemoteTo != "" && slow != fast && slow.matches(fast.config.DemoteTo) {
+				fast.slower = append(fast.slower, slow)
+				slow.faster = append(slow.faster, fast)
+			}
+		}
+	}
+
+	if slices.ContainsFunc(stores, func(store *storeDevice) bool { return len(store.slower) > 0 }) {
+		e.promotions = make(chan promotion, promotionQueue)
+	}
+}
+
 // offerPromotion never waits. An object that stays hot is offered again.
 func (e *Engine) offerPromotion(at home) {
 	if from := at.device.storeOf(at.Shelf); len(from.faster) > 0 {
@@ -121,7 +139,7 @@ func (e *Engine) openStored(device *bookDevice, ref book.Ref) *Object {
 	o.ticket = e.recent.Settled()
 	q := query{anyKey: true, bans: e.bans.current()}
 
-	if id := e.readHead(device, ref, &o.head); id != memory.None && o.open(id, &q) {
+	if id := o.readHead(device, ref); id != memory.None && o.open(id, &q) {
 		return o
 	}
 

@@ -16,11 +16,14 @@ import (
 )
 
 const (
-	// MinArena is kept even if the overhead alone exceeds the target.
-	MinArena = 2 << 20
+	// minArena is kept even if the overhead alone exceeds the target.
+	minArena = 2 << 20
 
 	interval     = 40 * time.Millisecond
 	idleInterval = 500 * time.Millisecond
+
+	// This far from the target, nothing can reach it in one idle interval.
+	safeDistance = 2 << 30
 
 	// The aim is a little below the target, for what grows between two looks.
 	headroomShare = 100
@@ -89,10 +92,8 @@ func (g *Governor) Run(stop <-chan struct{}) {
 			return
 		}
 
-		// Far from the target, nothing can reach it in one interval.
-		const safeDistance = 2 << 30
-
-		if wait = interval; g.adjust() > safeDistance || g.fixed {
+		wait = interval
+		if g.adjust() > safeDistance || g.fixed {
 			wait = idleInterval
 		}
 
@@ -117,7 +118,7 @@ func (g *Governor) adjust() int64 {
 	if !g.fixed {
 		now := Overhead(footprint)
 		g.overhead = max(now, g.overhead-(g.overhead-now)/decayShare)
-		limit = max(limit-min(limit/headroomShare, maxHeadroom)-g.overhead, MinArena)
+		limit = max(limit-min(limit/headroomShare, maxHeadroom)-g.overhead, minArena)
 	}
 
 	g.arena.Store(limit)

@@ -2,6 +2,7 @@ package governor
 
 import (
 	"io/fs"
+	"math"
 	"os"
 	"path"
 	"runtime/metrics"
@@ -42,7 +43,7 @@ func Resolve(target conf.MemoryTarget, available int64) int64 {
 	return int64(target.Percent / 100 * float64(available))
 }
 
-const unlimited = 1<<63 - 1
+const unlimited = math.MaxInt64
 
 // cgroupLimit returns the lowest limit from the process's cgroup up to the root, in
 // either version. Inside a container the path may not exist, and the root has it.

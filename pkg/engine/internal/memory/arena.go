@@ -22,6 +22,10 @@ const (
 	headerSize  = 16
 	minimumSize = 32
 
+	beforeAt = 2
+	ownerAt  = 4
+	nextAt   = 8
+
 	noBlock block = math.MaxUint64
 )
 
@@ -54,10 +58,10 @@ func newArena(maxBytes int64, pages offheap.Pages) (*arena, error) {
 }
 
 func (a *arena) size(b block) int     { return int(native.Uint16(a.bytes[b:])) * unit }
-func (a *arena) before(b block) int   { return int(native.Uint16(a.bytes[b+2:])) * unit }
-func (a *arena) owner(b block) uint32 { return native.Uint32(a.bytes[b+4:]) }
-func (a *arena) next(b block) block   { return block(native.Uint64(a.bytes[b+8:])) }
-func (a *arena) setNext(b, to block)  { native.PutUint64(a.bytes[b+8:], uint64(to)) }
+func (a *arena) before(b block) int   { return int(native.Uint16(a.bytes[b+beforeAt:])) * unit }
+func (a *arena) owner(b block) uint32 { return native.Uint32(a.bytes[b+ownerAt:]) }
+func (a *arena) next(b block) block   { return block(native.Uint64(a.bytes[b+nextAt:])) }
+func (a *arena) setNext(b, to block)  { native.PutUint64(a.bytes[b+nextAt:], uint64(to)) }
 
 func (a *arena) content(b block) []byte {
 	end := b + block(a.size(b))
@@ -77,10 +81,10 @@ func (a *arena) after(b block) block {
 // shape sets a block's size and owner, and tells its neighbour.
 func (a *arena) shape(b block, size int, owner uint32) {
 	native.PutUint16(a.bytes[b:], uint16(size/unit))
-	native.PutUint32(a.bytes[b+4:], owner)
+	native.PutUint32(a.bytes[b+ownerAt:], owner)
 
 	if after := a.after(b); after != noBlock {
-		native.PutUint16(a.bytes[after+2:], uint16(size/unit))
+		native.PutUint16(a.bytes[after+beforeAt:], uint16(size/unit))
 	}
 }
 
@@ -139,7 +143,10 @@ func (a *arena) gather(owner uint32, length, prefix int) block {
 			a.setNext(last, hole)
 		}
 
-		if last, length = hole, length-len(a.content(hole)); length <= 0 {
+		last = hole
+		length -= len(a.content(hole))
+
+		if length <= 0 {
 			return first
 		}
 	}

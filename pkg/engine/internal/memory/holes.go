@@ -60,7 +60,11 @@ func (a *arena) unlist(hole block) {
 
 	if previous != noBlock {
 		a.setNext(previous, next)
-	} else if a.holes.heads[bin] = next; next == noBlock {
+	} else {
+		a.holes.heads[bin] = next
+	}
+
+	if a.holes.heads[bin] == noBlock {
 		a.holes.occupied[bin/64] &^= 1 << (bin % 64)
 	}
 

@@ -163,25 +163,15 @@ func (c *Cache) End() ID {
 // Visit calls visit with each published node from first up to end, pinned.
 func (c *Cache) Visit(first, end ID, visit func(ID)) {
 	for id := first; id < end; id++ {
-		if !c.Published(id) {
+		if !c.Published(id) || !c.pinUnlessFree(id) {
 			continue
 		}
 
-		node := c.node(id)
-		pinned := node.tryPin()
-
-		if !pinned {
-			c.mu.Lock()
-			pinned = node.tryPin()
-			c.mu.Unlock()
+		// It may have been freed meanwhile, and even taken again.
+		if c.Published(id) {
+			visit(id)
 		}
 
-		if pinned {
-			if c.Published(id) {
-				visit(id)
-			}
-
-			c.Unpin(id)
-		}
+		c.Unpin(id)
 	}
 }

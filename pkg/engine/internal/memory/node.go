@@ -119,17 +119,22 @@ func (n *node) tryPin() bool {
 	}
 }
 
-// Pin lets the caller read a node that it knows to be kept.
-func (c *Cache) Pin(id ID) {
+// pinUnlessFree is tryPin, but waits for a node that is moving.
+func (c *Cache) pinUnlessFree(id ID) bool {
 	if c.node(id).tryPin() {
-		return
+		return true
 	}
 
 	// A node moves only under the lock.
 	c.mu.Lock()
 	defer c.mu.Unlock()
 
-	if !c.node(id).tryPin() {
+	return c.node(id).tryPin()
+}
+
+// Pin lets the caller read a node that it knows to be kept.
+func (c *Cache) Pin(id ID) {
+	if !c.pinUnlessFree(id) {
 		panic("memory: pin of a free node")
 	}
 }

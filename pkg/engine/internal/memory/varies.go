@@ -66,7 +66,9 @@ func (v *varies) release(number uint32) {
 	}
 
 	spec := v.cell(number).Load()
-	if spec.nodes--; spec.nodes == 0 {
+	spec.nodes--
+
+	if spec.nodes == 0 {
 		delete(v.numbers, string(spec.text))
 		v.cell(number).Store(nil)
 		v.unused = append(v.unused, number)

@@ -55,9 +55,9 @@ func (l *Log) Ticket() uint64 { return l.next.Load() }
 // where an invalidation that has begun may not have reached it yet.
 func (l *Log) Settled() uint64 { return l.settled.Load() }
 
-// Begin adds an invalidation, and runs also while no Admit does. The caller then
-// removes what it covers, and calls End.
-func (l *Log) Begin(entry Entry, also func()) (number uint64) {
+// Begin adds an invalidation, and runs exclusive, unless that is nil, while no Admit
+// does. The caller then removes what it covers, and calls End.
+func (l *Log) Begin(entry Entry, exclusive func()) (number uint64) {
 	added := record{keyHash: entry.KeyHash, ban: entry.Ban, weight: max(len(entry.Tags), 1), unfinished: true}
 	if entry.Ban != nil {
 		added.weight = l.banWeight
@@ -72,15 +72,17 @@ func (l *Log) Begin(entry Entry, also func()) (number uint64) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 
-	for l.weight += added.weight; l.weight > maxWeight && l.first < l.settled.Load(); l.first++ {
+	l.weight += added.weight
+
+	for ; l.weight > maxWeight && l.first < l.settled.Load(); l.first++ {
 		l.weight -= l.records[0].weight
 		l.records[0], l.records = record{}, l.records[1:]
 	}
 
 	l.records = append(l.records, added)
 
-	if also != nil {
-		also()
+	if exclusive != nil {
+		exclusive()
 	}
 
 	return l.next.Add(1) - 1

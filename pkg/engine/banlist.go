@@ -1,0 +1,123 @@
+package engine
+
+import (
+	"cmp"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"mse/pkg/engine/internal/latch"
+	"mse/pkg/engine/internal/memory"
+	"mse/pkg/format"
+)
+
+// activeBan covers the matching objects whose sequence is below its own.
+type activeBan struct {
+	format.Ban
+	BanTest
+}
+
+func anyCovers(bans []activeBan, head *format.Head) bool {
+	return slices.ContainsFunc(bans, func(ban activeBan) bool { return head.Sequence < ban.Sequence && ban.covers(head) })
+}
+
+// banList is the bans that some object has yet to be tested against, oldest first.
+type banList struct {
+	// list is never changed, only replaced or extended, so lookups read it without a lock.
+	list atomic.Pointer[[]activeBan]
+
+	added, urgent latch.Bell
+
+	mu      sync.Mutex
+	retired chan struct{} // closed and replaced when the list gets shorter
+}
+
+func (l *banList) init() {
+	l.list.Store(new([]activeBan))
+	l.added, l.urgent, l.retired = latch.NewBell(), latch.NewBell(), make(chan struct{})
+}
+
+func (l *banList) current() []activeBan { return *l.list.Load() }
+
+func (l *banList) add(ban activeBan) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+
+	list := append(l.current(), ban)
+	l.list.Store(&list)
+	l.added.Ring()
+}
+
+// adopt adds the bans that a start finds in a book.
+func (l *banList) adopt(bans []format.Ban, compile func(string) BanTest) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+
+	list, known := slices.Clone(l.current()), map[format.Ban]bool{}
+	for _, ban := range list {
+		known[ban.Ban] = true
+	}
+
+	for _, ban := range bans {
+		if !known[ban] {
+			list = append(list, activeBan{ban, compile(ban.Expression)})
+			l.added.Ring()
+		}
+	}
+
+	slices.SortFunc(list, func(a, b activeBan) int { return cmp.Compare(a.Sequence, b.Sequence) })
+	l.list.Store(&list)
+}
+
+func (l *banList) retire(count int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+
+	list := slices.Clone(l.current()[count:])
+	l.list.Store(&list)
+
+	close(l.retired)
+	l.retired = make(chan struct{})
+}
+
+// awaitSweeps hurries the sweep until the list is as wanted.
+func (e *Engine) awaitSweeps(enough func([]activeBan) bool) error {
+	for {
+		e.bans.mu.Lock()
+		list, retired := e.bans.current(), e.bans.retired
+		e.bans.mu.Unlock()
+
+		if enough(list) {
+			return nil
+		}
+
+		e.bans.urgent.Ring()
+
+		select {
+		case <-retired:
+		case <-e.closed.Down():
+			return ErrClosed
+		}
+	}
+}
+
+// banned tests a pinned head against the bans that it has not met yet.
+func (e *Engine) banned(id memory.ID, head *format.Head, bans []activeBan) bool {
+	checked := &e.memory.Entry(id).Checked
+	met := checked.Load()
+
+	first := len(bans)
+	for first > 0 && bans[first-1].Sequence > met {
+		first--
+	}
+
+	if anyCovers(bans[first:], head) {
+		return true
+	}
+
+	if first < len(bans) {
+		checked.Store(bans[len(bans)-1].Sequence)
+	}
+
+	return false
+}

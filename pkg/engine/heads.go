@@ -1,0 +1,104 @@
+package engine
+
+import (
+	"errors"
+	"slices"
+
+	"mse/pkg/engine/internal/book"
+	"mse/pkg/engine/internal/memory"
+	"mse/pkg/format"
+)
+
+// findOnDisk opens the newest object in the books that answers the query.
+func (o *Object) findOnDisk(q *query) bool {
+	type candidate struct {
+		device *bookDevice
+		book   *book.Book
+		book.Found
+	}
+
+	var scratch [4]candidate
+
+	candidates := scratch[:0]
+
+	for _, device := range o.engine.books {
+		if current := device.current.Load(); current != nil {
+			o.found = current.Find(o.found[:0], q.key)
+			for _, found := range o.found {
+				candidates = append(candidates, candidate{device, current, found})
+			}
+		}
+	}
+
+	slices.SortFunc(candidates, func(a, b candidate) int { return book.CompareAge(b.Ref, a.Ref) })
+
+	for _, candidate := range candidates {
+		// One variant tells what the others must be, which saves reading them all.
+		if candidate.Variant != 0 && q.varyLength > 0 &&
+			candidate.Variant != candidate.book.VariantHash(o.variant[:q.varyLength], o.variant[q.varyLength:]) {
+			continue
+		}
+
+		if o.load(candidate.device, candidate.Ref, q) {
+			return true
+		}
+	}
+
+	return false
+}
+
+// load opens a persisted object, reading it unless another lookup does so just now.
+func (o *Object) load(device *bookDevice, ref book.Ref, q *query) bool {
+	e := o.engine
+	key := loadKey{book: device.number, object: ref.Pack(), page: headPage}
+
+	for !e.loads.begin(key) {
+		if o.findInMemory(q) {
+			return true
+		}
+	}
+
+	id := o.readHead(device, ref)
+	if id != memory.None {
+		e.memory.Publish(id, q.hash, int64(e.memory.Len(id)), nil)
+	}
+
+	e.loads.end(key)
+
+	if id == memory.None || !o.open(id, q) {
+		return false
+	}
+
+	o.fromDisk = true
+
+	return true
+}
+
+// readHead reads a head into a new pinned node, or returns memory.None.
+func (o *Object) readHead(device *bookDevice, ref book.Ref) memory.ID {
+	// The object's own head serves as scratch, and must not go on pointing into the reading.
+	e, head := o.engine, &o.head
+	defer func() { *head = format.Head{} }()
+
+	at, live := device.home(ref)
+	if !live {
+		return memory.None
+	}
+
+	reading, err := at.book.ReadHead(ref, head)
+	if err != nil {
+		if errors.Is(err, format.ErrChecksum) && at.book.Remove(ref) {
+			e.logger.Warn("dropped an object that failed its checksum", "book", device.config.ID, "store", at.Shelf.ID, "slot", ref.Slot)
+		}
+
+		return memory.None
+	}
+	defer reading.Release()
+
+	id := e.allocateHead(head, e.categories.of(&head.Description), true)
+	if id != memory.None {
+		e.belongTo(id, at)
+	}
+
+	return id
+}

@@ -1,0 +1,53 @@
+package recent
+
+import (
+	"testing"
+
+	"mse/pkg/format"
+)
+
+const otherKey = 1 << 40
+
+func admits(log *Log, ticket uint64) bool {
+	return log.Admit(ticket, otherKey, func() {}, new(format.Head))
+}
+
+func purgeKeys(log *Log, count uint64) {
+	for key := range count {
+		log.End(log.Begin(Entry{KeyHash: key}, nil))
+	}
+}
+
+func TestTicketFromBeforeWhatIsRememberedIsRefused(t *testing.T) {
+	log := New(1)
+	ticket := log.Ticket()
+
+	purgeKeys(log, maxWeight)
+
+	if !admits(log, ticket) {
+		t.Error("it was refused while all was remembered")
+	}
+
+	purgeKeys(log, 1)
+
+	if admits(log, ticket) || !admits(log, ticket+1) {
+		t.Error("only the oldest ticket should be refused")
+	}
+}
+
+func TestReaderIsHeldToAnInvalidationThatIsUnderWay(t *testing.T) {
+	log := New(1)
+	slow := log.Begin(Entry{KeyHash: otherKey}, nil)
+
+	purgeKeys(log, 2*maxWeight)
+
+	if admits(log, log.Settled()) || !admits(log, log.Ticket()) {
+		t.Error("it should cover what is read from the cache, and not what is fetched")
+	}
+
+	log.End(slow)
+
+	if !admits(log, log.Settled()) {
+		t.Error("it covers what is read after its end")
+	}
+}
