@@ -37,7 +37,11 @@ A drive with a cache of its own needs a --size and a --duration that outlast it.
   mse bench device /dev/nvme1n1 --test randread --block-size 4k --depth 64 --duration 10s`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: func(command *cobra.Command, args []string) error {
-			if err := refuseUnless(command, len(args) == 0, "and PATH say the same: give one", "dir"); err != nil {
+			err := cmp.Or(
+				refuseUnless(command, len(args) == 0, "and PATH say the same: give one", "dir"),
+				refuseZero(command, "size", "block-size"),
+			)
+			if err != nil {
 				return err
 			}
 
@@ -57,7 +61,7 @@ A drive with a cache of its own needs a --size and a --duration that outlast it.
 	flags.Var(numberIn(&options.Depth, 1, maxDeviceDepth), "depth", "requests in flight, in place of the standard numbers")
 	flags.Uint64Var(&options.Seed, "seed", options.Seed, "`N` gives the same offsets each time")
 	flags.BoolVarP(&options.Force, "force", "f", false, "write to an existing file or device, which destroys what it holds")
-	addChoicesFlag(command, &options.Patterns, "test", "run only these tests", bench.Patterns()...)
+	addChoicesFlag(command, &options.Patterns, "test", "run only these tests", bench.DevicePatterns()...)
 	addChoicesFlag(command, &options.Engines, "aio-engine", "use only this engine", aio.Uring, aio.Classic)
 
 	return command

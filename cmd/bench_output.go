@@ -19,7 +19,7 @@ func (app *application) benchProgress() (report bench.Progress, finish func()) {
 	report = func(step string, done, total int64) {
 		if step != current {
 			bar.finish()
-			bar, current = app.newProgress(step, min(total, 1)*resolution, inItems), step
+			bar, current = app.newProgress(step, min(total, 1)*resolution, inPercent), step
 		}
 
 		// The steps count in units of their own, and a full bar would vanish.

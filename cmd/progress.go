@@ -18,7 +18,7 @@ const (
 type progressUnit int
 
 const (
-	inItems progressUnit = iota
+	inPercent progressUnit = iota
 	inBytes
 )
 
@@ -38,17 +38,20 @@ func (app *application) newProgress(label string, total int64, unit progressUnit
 		total = -1
 	}
 
-	return progress{progressbar.NewOptions64(total,
+	options := []progressbar.Option{
 		progressbar.OptionSetWriter(app.stderr),
 		progressbar.OptionSetDescription(printable(label)),
-		progressbar.OptionShowBytes(unit == inBytes),
-		progressbar.OptionUseIECUnits(true),
-		progressbar.OptionShowCount(),
 		progressbar.OptionSetWidth(progressWidth),
 		progressbar.OptionThrottle(progressRedraw),
 		progressbar.OptionSetSpinnerChangeInterval(0),
 		progressbar.OptionClearOnFinish(),
-	)}
+	}
+
+	if unit == inBytes {
+		options = append(options, progressbar.OptionShowBytes(true), progressbar.OptionUseIECUnits(true), progressbar.OptionShowCount())
+	}
+
+	return progress{progressbar.NewOptions64(total, options...)}
 }
 
 // update moves the bar, and corrects its total if that is known by now.

@@ -15,32 +15,32 @@ import (
 	"mse/pkg/conf"
 )
 
-// Pattern is a way to use a drive.
-type Pattern string
+// DevicePattern is a way to use a drive.
+type DevicePattern string
 
 // The patterns, with the names that fio has for them.
 const (
-	SequentialWrite Pattern = "write"
-	SequentialRead  Pattern = "read"
-	RandomRead      Pattern = "randread"
-	RandomWrite     Pattern = "randwrite"
-	SyncedWrite     Pattern = "sync" // a write and then a sync, as a journal makes them
+	SequentialWrite DevicePattern = "write"
+	SequentialRead  DevicePattern = "read"
+	RandomRead      DevicePattern = "randread"
+	RandomWrite     DevicePattern = "randwrite"
+	SyncedWrite     DevicePattern = "sync" // a write and then a sync, as a journal makes them
 )
 
-// Patterns lists the patterns.
-func Patterns() []Pattern {
-	return []Pattern{SequentialWrite, SequentialRead, RandomRead, RandomWrite, SyncedWrite}
+// DevicePatterns lists the patterns.
+func DevicePatterns() []DevicePattern {
+	return []DevicePattern{SequentialWrite, SequentialRead, RandomRead, RandomWrite, SyncedWrite}
 }
 
-func (p Pattern) writes() bool {
+func (p DevicePattern) writes() bool {
 	return p != SequentialRead && p != RandomRead
 }
 
 // DeviceTest is one measurement of a drive.
 type DeviceTest struct {
-	Pattern   Pattern `json:"test"`
-	BlockSize int64   `json:"block_size"`
-	Depth     int     `json:"depth"` // requests in flight
+	Pattern   DevicePattern `json:"test"`
+	BlockSize int64         `json:"block_size"`
+	Depth     int           `json:"depth"` // requests in flight
 }
 
 var standardTests = []DeviceTest{
@@ -67,10 +67,10 @@ type DeviceOptions struct {
 	Duration time.Duration // of each test
 	Seed     uint64
 
-	Engines   []aio.Engine // none means both, where both are allowed
-	Patterns  []Pattern    // none means all
-	BlockSize int64        // replaces the standard ones, unless it is 0
-	Depth     int          // likewise
+	Engines   []aio.Engine    // none means both, where both are allowed
+	Patterns  []DevicePattern // none means all
+	BlockSize int64           // replaces the standard ones, unless it is 0
+	Depth     int             // likewise
 
 	Progress Progress
 }
@@ -164,10 +164,10 @@ func (d *drive) adopt() error {
 	switch {
 	case d.Force:
 		d.mode = aio.ReadWrite
-	case slices.ContainsFunc(d.Patterns, Pattern.writes):
+	case slices.ContainsFunc(d.Patterns, DevicePattern.writes):
 		return fmt.Errorf("%s exists, and a test that writes would destroy what it holds: name a folder, or add --force", d.Path)
 	case len(d.Patterns) == 0:
-		d.Patterns = []Pattern{SequentialRead, RandomRead}
+		d.Patterns = []DevicePattern{SequentialRead, RandomRead}
 		d.report.note("%s exists, so it was only read. --force adds the write tests, which destroy what it holds.", d.Path)
 	}
 
