@@ -231,13 +231,13 @@ func (r *ring) pop() (completion, bool) {
 // enter hands the kernel the entries pushed so far. It may run beside push and
 // pop, but not beside itself or withdraw.
 //
-// The call is raw, since the kernel passes what would block to its own workers. The
-// scheduler would otherwise wake its monitor, and may move the work to another thread.
+// The call must not be raw. On a file it waits while the drive's queue is full, and
+// the next collection would then hold every goroutine until the drive answers.
 func (r *ring) enter() error {
 	shortages := 0
 
 	for left := uintptr(r.unsubmitted()); left > 0; {
-		taken, _, errno := unix.RawSyscall6(unix.SYS_IO_URING_ENTER, r.descriptor, left, 0, 0, 0, 0)
+		taken, _, errno := unix.Syscall6(unix.SYS_IO_URING_ENTER, r.descriptor, left, 0, 0, 0, 0)
 		if errno == 0 && taken > 0 {
 			left -= taken
 			continue

@@ -27,6 +27,11 @@ const (
 	loneReadSize = 128 << 10
 )
 
+// callsInRings counts the calls that wait for any ring of the process. The kernel
+// completes a request on the thread that submitted it, and cannot while that thread
+// is in pread: a read from a slow drive would hold up the requests of a good one.
+var callsInRings atomic.Int64
+
 // uringDriver runs requests through a ring.
 //
 // A caller that finds the device idle submits at once. One that finds it busy
@@ -109,18 +114,14 @@ func newUringDriver(file *file, requests int) (driver, error) {
 }
 
 func (d *uringDriver) transfer(kind Kind, requests []Request) error {
-	if d.outstanding.Add(int64(len(requests))) > 1 {
-		d.alone.Store(0)
-	} else if d.alone.Add(1) > loneCalls && d.mayBlock && kind == KindRead && len(requests[0].Buffer) <= loneReadSize {
+	if d.announce(len(requests)) && kind == KindRead && len(requests[0].Buffer) <= loneReadSize {
 		defer d.outstanding.Add(-1)
 
 		return d.transferNow(kind, requests[0])
 	}
 
-	c := d.calls.Get().(*call)
-	c.opcode = opcodeRead
+	c := d.begin(opcodeRead, len(requests))
 	c.unstarted = requests
-	c.unfinished = len(requests)
 
 	if kind == KindWrite {
 		c.opcode = opcodeWrite
@@ -150,10 +151,19 @@ func (d *uringDriver) transfer(kind Kind, requests []Request) error {
 	return d.await(c)
 }
 
+// announce counts a call's requests, and reports whether it may block its thread.
+func (d *uringDriver) announce(requests int) (lone bool) {
+	if d.outstanding.Add(int64(requests)) > 1 {
+		d.alone.Store(0)
+
+		return false
+	}
+
+	return d.alone.Add(1) > loneCalls && d.mayBlock && callsInRings.Load() == 0
+}
+
 func (d *uringDriver) sync() error {
-	c := d.calls.Get().(*call)
-	c.opcode = opcodeSync
-	c.unfinished = 1
+	c := d.begin(opcodeSync, 1)
 
 	d.mutex.Lock()
 	d.occupy(c, Request{})
@@ -165,8 +175,19 @@ func (d *uringDriver) sync() error {
 	return d.await(c)
 }
 
+// begin returns a call, which await must end.
+func (d *uringDriver) begin(opcode uint8, requests int) *call {
+	callsInRings.Add(1)
+
+	c := d.calls.Get().(*call)
+	c.opcode, c.unfinished = opcode, requests
+
+	return c
+}
+
 func (d *uringDriver) await(c *call) error {
 	<-c.done
+	callsInRings.Add(-1)
 
 	err := c.err
 	*c = call{done: c.done}
