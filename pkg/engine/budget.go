@@ -1,12 +1,10 @@
 package engine
 
 import (
-	"fmt"
 	"sync/atomic"
 
 	"golang.org/x/sync/semaphore"
 
-	"mse/pkg/conf"
 	"mse/pkg/engine/internal/governor"
 	"mse/pkg/engine/internal/memory"
 	"mse/pkg/engine/internal/store"
@@ -14,14 +12,6 @@ import (
 )
 
 const (
-	// indexBytes is what a slot in use costs in memory: its entry, its share of the
-	// hash buckets and of the ghosts, and its place in a segment's list.
-	indexBytes = 32 + 2 + 4 + 4 + 1
-
-	// The index may take this share of what the program itself leaves of the target.
-	programBytes = 24 << 20
-	indexShare   = 0.85
-
 	maxInlineBody = 256 << 10
 
 	// Below this target, huge pages would round the arena up by too much.
@@ -74,14 +64,9 @@ func (e *Engine) batchLimit() int64 {
 
 func (e *Engine) openMemory() (err error) {
 	e.budget.available = governor.Available()
-	target := e.resolve(e.env.MemoryTarget)
+	target := e.resolveTarget(e.env.MemoryTarget)
 
-	stores := 0
-	for _, device := range e.books {
-		stores += len(device.stores)
-	}
-
-	e.budget.divide(target, len(e.books), stores)
+	e.budget.divide(target, len(e.books), len(allStores(e.books)))
 
 	e.memory, err = memory.New(memory.Options{
 		MaxBytes:  max(2*target, e.budget.available),
@@ -96,82 +81,6 @@ func (e *Engine) openMemory() (err error) {
 	}
 
 	e.governor = governor.New(e.memory, target, e.options.FixedMemory)
-
-	return nil
-}
-
-func (e *Engine) resolve(target conf.MemoryTarget) int64 {
-	const mostOfAvailable = 0.95
-
-	bytes := governor.Resolve(target, e.budget.available)
-	if most := int64(mostOfAvailable * float64(e.budget.available)); bytes > most {
-		e.logger.Warn("memory_target exceeds what the cgroup or the machine allows, and is lowered",
-			"memory_target", conf.FormatSize(bytes), "lowered_to", conf.FormatSize(format.RoundDown(most, 1<<20)))
-
-		return format.RoundDown(most, 1<<20)
-	}
-
-	return bytes
-}
-
-// MemoryTarget returns the bound on the process, in bytes.
-func (e *Engine) MemoryTarget() int64 { return e.governor.Target() }
-
-// SetMemoryTarget changes the bound, and evicts from memory until it is met.
-func (e *Engine) SetMemoryTarget(target conf.MemoryTarget) error {
-	e.operating.Lock()
-	defer e.operating.Unlock()
-
-	bytes := e.resolve(target)
-	if err := e.fitIndex(bytes); err != nil {
-		return err
-	}
-
-	e.governor.SetTarget(bytes)
-
-	return nil
-}
-
-// fitIndex shares out among the books the slots whose index a target can hold. It
-// refuses a target that the objects exceed already, rather than evict them.
-func (e *Engine) fitIndex(target int64) error {
-	if e.options.FixedMemory {
-		return nil
-	}
-
-	var used, total float64
-
-	for _, device := range e.books {
-		if current := device.current.Load(); current != nil {
-			used += float64(current.SlotsUsed())
-			total += float64(current.Geometry.Slots)
-		} else {
-			// Its share is held back, so that it can return.
-			total += float64(device.config.Size / (format.QuickslotSize + format.SlotSize))
-		}
-	}
-
-	allowed := max(indexShare*float64(target-programBytes), 1<<20) / indexBytes
-	if used > allowed {
-		needed := format.RoundUp(int64(used*indexBytes/indexShare)+programBytes, 1<<20)
-
-		return fmt.Errorf("%w: %s cannot hold the index of %.0f slots in use; set it to %s or more",
-			ErrTargetTooSmall, conf.FormatSize(target), used, conf.FormatSize(needed))
-	}
-
-	if total > allowed {
-		e.logger.Warn("memory_target is too small to index full books; objects will be evicted before the slots run out",
-			"memory_target", conf.FormatSize(target), "slots_indexed", int64(allowed), "slots", int64(total))
-	}
-
-	for _, device := range e.books {
-		if current := device.current.Load(); current != nil {
-			// Each book keeps what it has, and gets a share of the rest by its free slots.
-			has := float64(current.SlotsUsed())
-			share := (float64(current.Geometry.Slots) - has) / max(total-used, 1)
-			current.LimitSlots(uint32(min(has+share*(allowed-used), format.MaxSlots)))
-		}
-	}
 
 	return nil
 }

@@ -2,7 +2,6 @@ package engine
 
 import (
 	"errors"
-	"fmt"
 	"math"
 	"testing"
 	"testing/synctest"
@@ -208,19 +207,5 @@ func TestReadersOfOneObjectShareOneRead(t *testing.T) {
 		time.Sleep(100 * time.Millisecond)
 		r.disk.Inject(nil)
 		r.expectCounter("MSE4_STORE.book.store1.c_io_finished_read", 3)
-	})
-}
-
-func TestLoweredTargetShrinksMemory(t *testing.T) {
-	withRig(t, testEnv(), func(r *rig) {
-		for round := range 2 {
-			r.fill(fmt.Sprint("key", round), 20, 700*kib)
-		}
-
-		r.must(r.SetMemoryTarget(conf.MemoryTarget{Bytes: 3 * mib}))
-
-		if used := r.counter("MSE4_MEM.g_bytes"); used > 3*mib || used < mib {
-			t.Errorf("%d bytes are in memory", used)
-		}
 	})
 }

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"mse/pkg/conf"
+	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/evict"
 	"mse/pkg/format"
 )
@@ -60,7 +61,7 @@ func CostOf(keyLength, metaLength int, bodySize int64) Cost {
 	return Cost{
 		StoreBytes:  format.HeadLength(description, metaLength, inline) + paged + pages*format.PageOverhead,
 		BookBytes:   slots * (format.QuickslotSize + format.SlotSize),
-		IndexBytes:  slots * indexBytes,
+		IndexBytes:  slots * book.SlotBytes,
 		MemoryBytes: int64(residentHeaderSize+description+metaLength) + bodySize + (1+pages)*nodeBytes,
 	}
 }

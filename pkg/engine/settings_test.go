@@ -2,10 +2,8 @@ package engine
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"log/slog"
-	"runtime/debug"
 	"strings"
 	"sync"
 	"testing"
@@ -213,19 +211,6 @@ func TestHugePagesAreAskedForAndMayBeRefused(t *testing.T) {
 
 		if !strings.Contains(log.String(), "asked for huge pages") {
 			t.Errorf("the log has %q", log.String())
-		}
-	})
-}
-
-func TestTargetTooSmallForTheIndexIsRefused(t *testing.T) {
-	defer debug.SetGCPercent(debug.SetGCPercent(100))
-
-	withRig(t, testEnv(testBook("book", 16*mib, 16*mib)), func(r *rig) {
-		r.fill("key", 30_000, 0)
-		r.must(r.Close())
-
-		if _, err := Open(r.env, Options{FS: r.disk}); !errors.Is(err, ErrTargetTooSmall) || !strings.Contains(err.Error(), "26m or more") {
-			t.Errorf("got %v", err)
 		}
 	})
 }

@@ -10,6 +10,7 @@ package book
 import (
 	"errors"
 	"log/slog"
+	"math"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -79,7 +80,7 @@ type Book struct {
 	workers    sync.WaitGroup
 	tagsLoaded chan struct{}
 	lowOnSlots latch.Bell
-	slotLimit  atomic.Uint32
+	indexLimit atomic.Int64
 
 	mu     sync.RWMutex
 	slots  *offheap.Numbers
@@ -108,7 +109,7 @@ func Open(image *ledger.Image, options Options) (*Book, error) {
 		line:       newLine(image.Super.Geometry),
 	}
 
-	b.slotLimit.Store(b.Geometry.Slots)
+	b.indexLimit.Store(math.MaxInt64)
 
 	if err := errors.Join(b.reserveTables(), b.makeShelves(&image.Super)); err != nil {
 		return nil, err

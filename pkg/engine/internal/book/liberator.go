@@ -15,15 +15,29 @@ import (
 // runs, so that the freed slots share blocks.
 const candidatesPerVictim = 16
 
-// LimitSlots uses no more than that many slots, for lack of memory for their index.
-func (b *Book) LimitSlots(limit uint32) {
-	b.slotLimit.Store(max(min(limit, b.Geometry.Slots), format.QuickslotsPerBlock))
+// SlotBytes is what a slot in use costs in memory: its entry, its share of the hash
+// buckets and of the ghosts, and its place in a segment's list.
+const SlotBytes = 32 + 2 + 4 + 4 + 1
+
+// LimitIndex evicts early where the slots and the tags would take more memory than that.
+func (b *Book) LimitIndex(bytes int64) {
+	b.indexLimit.Store(bytes)
 	b.lowOnSlots.Ring()
+}
+
+// TagBytes returns the memory of the tags that are indexed so far.
+func (b *Book) TagBytes() int64 { return b.tags.Bytes() }
+
+// slotLimit returns how many slots may be in use beside the present tags.
+func (b *Book) slotLimit() uint32 {
+	affordable := (b.indexLimit.Load() - b.TagBytes()) / SlotBytes
+
+	return uint32(min(max(affordable, format.QuickslotsPerBlock), int64(b.Geometry.Slots)))
 }
 
 // slotGoal returns how many slots may be in use with the reserve intact.
 func (b *Book) slotGoal() uint32 {
-	limit := b.slotLimit.Load()
+	limit := b.slotLimit()
 
 	return limit - uint32(float64(limit)*b.options.Config.SlotReserve/100)
 }
@@ -52,7 +66,7 @@ func (b *Book) Liberate(limit uint32) bool {
 
 // makeSlots is for a writer that has outrun the background task.
 func (b *Book) makeSlots(count uint32) {
-	for b.slots.Used() > 0 && b.slots.Used()+count > b.slotLimit.Load() {
+	for b.slots.Used() > 0 && b.slots.Used()+count > b.slotLimit() {
 		b.liberate()
 	}
 }

@@ -91,6 +91,7 @@ func (b *Book) loadTags(tagged []Ref) {
 		case !b.Live(ref):
 		case err == nil && b.tags.HasRoom(description.Tags):
 			b.tags.Add(ref.Slot, description.Tags)
+			b.makeSlots(0)
 		default:
 			// No purge by tag could find it.
 			b.remove(ref.Slot)

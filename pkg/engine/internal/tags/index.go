@@ -3,6 +3,8 @@ package tags
 
 import (
 	"hash/maphash"
+	"sync/atomic"
+	"unsafe"
 
 	"mse/pkg/engine/internal/offheap"
 	"mse/pkg/format"
@@ -21,6 +23,9 @@ const (
 
 	// Pair 0 is never used, so that untouched memory means "none".
 	noPair = 0
+
+	pairBytes  = int64(unsafe.Sizeof(pair{}))
+	ownerBytes = 4 // its place in firsts
 )
 
 // pair ties one tag to one object. It is a node of a treap, ordered by tag and
@@ -44,6 +49,7 @@ type Index struct {
 	end    uint32
 	free   uint32
 	count  int
+	bytes  atomic.Int64
 }
 
 // New makes an index for objects numbered below owners.
@@ -69,6 +75,9 @@ func New(owners uint32, shape Shape) (*Index, error) {
 // Len returns the number of pairs of a tag and an object.
 func (x *Index) Len() int { return x.count }
 
+// Bytes returns the memory that the present tags take. It may be called during a change.
+func (x *Index) Bytes() int64 { return x.bytes.Load() }
+
 // Roots returns the number of trees.
 func (x *Index) Roots() int { return len(x.roots.Items) }
 
@@ -90,6 +99,10 @@ func (x *Index) Add(owner uint32, tags format.Tags) {
 			continue
 		}
 
+		if x.firsts.Items[owner] == noPair {
+			x.bytes.Add(ownerBytes)
+		}
+
 		number := x.allocate()
 		x.pairs.Items[number] = pair{tag: tag, owner: owner, sibling: x.firsts.Items[owner]}
 		x.firsts.Items[owner] = number
@@ -99,9 +112,11 @@ func (x *Index) Add(owner uint32, tags format.Tags) {
 
 // Remove forgets the tags of an object, if it has any.
 func (x *Index) Remove(owner uint32) {
-	if x.count == 0 {
+	if x.count == 0 || x.firsts.Items[owner] == noPair {
 		return
 	}
+
+	x.bytes.Add(-ownerBytes)
 
 	for x.firsts.Items[owner] != noPair {
 		number := x.firsts.Items[owner]
@@ -111,6 +126,7 @@ func (x *Index) Remove(owner uint32) {
 		x.firsts.Items[owner] = pair.sibling
 		pair.sibling, x.free = x.free, number
 		x.count--
+		x.bytes.Add(-pairBytes)
 	}
 }
 
@@ -133,6 +149,7 @@ func (x *Index) root(tag uint64, owner uint32) *uint32 {
 
 func (x *Index) allocate() uint32 {
 	x.count++
+	x.bytes.Add(pairBytes)
 
 	if number := x.free; number != noPair {
 		x.free = x.pairs.Items[number].sibling

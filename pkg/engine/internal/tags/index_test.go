@@ -57,5 +57,10 @@ func TestIndexAgreesWithAMap(t *testing.T) {
 		if index.Len() != pairs {
 			t.Fatalf("%d pairs, want %d", index.Len(), pairs)
 		}
+
+		tagged := slices.DeleteFunc(model[:], func(has []string) bool { return len(has) == 0 })
+		if want := int64(24*pairs + 4*len(tagged)); index.Bytes() != want {
+			t.Fatalf("%d bytes, want %d", index.Bytes(), want)
+		}
 	})
 }

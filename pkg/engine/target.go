@@ -1,0 +1,131 @@
+package engine
+
+import (
+	"fmt"
+
+	"mse/pkg/conf"
+	"mse/pkg/engine/internal/book"
+	"mse/pkg/engine/internal/governor"
+	"mse/pkg/format"
+)
+
+const (
+	// A target is at most this share of what the machine or the cgroup allows.
+	mostOfAvailable = 0.95
+
+	// The index may take this share of what the program itself leaves of the target.
+	programBytes = 24 << 20
+	indexShare   = 0.85
+	leastIndex   = 1 << 20
+
+	// Targets that the engine works out are round numbers.
+	targetStep = 1 << 20
+)
+
+// MemoryTarget returns the bound on the process, in bytes.
+func (e *Engine) MemoryTarget() int64 { return e.governor.Target() }
+
+// SetMemoryTarget changes the bound, and evicts from memory until it is met. It
+// returns ErrTargetTooSmall rather than evict from the books.
+func (e *Engine) SetMemoryTarget(target conf.MemoryTarget) error {
+	e.operating.Lock()
+	defer e.operating.Unlock()
+
+	bytes := e.resolveTarget(target)
+	if err := e.fitIndex(bytes); err != nil {
+		return err
+	}
+
+	e.governor.SetTarget(bytes)
+
+	return nil
+}
+
+func (e *Engine) resolveTarget(target conf.MemoryTarget) int64 {
+	bytes := governor.Resolve(target, e.budget.available)
+
+	most := int64(mostOfAvailable * float64(e.budget.available))
+	if bytes <= most {
+		return bytes
+	}
+
+	most = format.RoundDown(most, targetStep)
+	e.logger.Warn("memory_target exceeds what the cgroup or the machine allows, and is lowered",
+		"memory_target", conf.FormatSize(bytes), "lowered_to", conf.FormatSize(most))
+
+	return most
+}
+
+// indexSize is the memory of an index, in bytes.
+type indexSize struct {
+	used, full float64 // of the slots in use, and of all
+	tags       float64
+}
+
+func indexSizeOf(opened *book.Book) indexSize {
+	return indexSize{
+		used: float64(opened.SlotsUsed()) * book.SlotBytes,
+		full: float64(opened.Geometry.Slots) * book.SlotBytes,
+		tags: float64(opened.TagBytes()),
+	}
+}
+
+// totalIndexSize holds back the share of a book that is offline, so that it can return.
+func (e *Engine) totalIndexSize() (total indexSize) {
+	for _, device := range e.books {
+		size := indexSize{full: float64(device.config.Size/(format.QuickslotSize+format.SlotSize)) * book.SlotBytes}
+		if current := device.current.Load(); current != nil {
+			size = indexSizeOf(current)
+		}
+
+		total = indexSize{total.used + size.used, total.full + size.full, total.tags + size.tags}
+	}
+
+	return total
+}
+
+// fitIndex shares out among the books what a target allows for their indexes. It
+// refuses a target that the objects exceed already, rather than evict them.
+func (e *Engine) fitIndex(target int64) error {
+	if e.options.FixedMemory {
+		return nil
+	}
+
+	total, allowed := e.totalIndexSize(), max(indexShare*float64(target-programBytes), leastIndex)
+
+	// A book that has just been opened is still reading its tags, and evicts if they are too many.
+	needed := total.used
+	if target < e.governor.Target() {
+		needed += total.tags
+	}
+
+	if needed > allowed {
+		enough := format.RoundUp(int64(needed/indexShare)+programBytes, targetStep)
+
+		return fmt.Errorf("%w: %s cannot hold the index of %.0f slots in use; set it to %s or more",
+			ErrTargetTooSmall, conf.FormatSize(target), total.used/book.SlotBytes, conf.FormatSize(enough))
+	}
+
+	if total.full > allowed {
+		e.logger.Warn("memory_target is too small to index full books; objects will be evicted before the slots run out",
+			"memory_target", conf.FormatSize(target), "slots_indexed", int64(allowed/book.SlotBytes), "slots", int64(total.full/book.SlotBytes))
+	}
+
+	for _, device := range e.books {
+		if current := device.current.Load(); current != nil {
+			current.LimitIndex(int64(indexSizeOf(current).shareOf(allowed, total)))
+		}
+	}
+
+	return nil
+}
+
+// shareOf lets a book keep the slots that it has, and gives it a part of the rest by
+// its free ones. Where there is more than full books need, that goes by size.
+func (s indexSize) shareOf(allowed float64, total indexSize) float64 {
+	if allowed >= total.full {
+		return allowed * s.full / total.full
+	}
+
+	return s.used + (allowed-total.used)*(s.full-s.used)/(total.full-total.used)
+}
