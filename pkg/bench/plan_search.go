@@ -7,7 +7,7 @@ import (
 
 	"mse/pkg/bench/internal/sizing"
 	"mse/pkg/conf"
-	"mse/pkg/engine"
+	"mse/pkg/engine/estimate"
 )
 
 const (
@@ -129,7 +129,7 @@ func (p *planner) smallestStore(ctx context.Context) (*StorePoint, error) {
 }
 
 func (p *planner) chooseMemory(store *StorePoint) int64 {
-	target := store.held.TargetFor(int64(float64(store.Size) * engine.UsableStoreShare * hotStoreShare))
+	target := store.held.TargetFor(int64(float64(store.Size) * estimate.UsableStoreShare * hotStoreShare))
 
 	for _, point := range p.plan.Memories {
 		if point.HitRatio >= hotHitShare*store.HitRatio {

@@ -13,7 +13,7 @@ import (
 	"mse/pkg/bench/internal/measure"
 	"mse/pkg/bench/internal/sample"
 	"mse/pkg/bench/internal/sizing"
-	"mse/pkg/engine"
+	"mse/pkg/engine/estimate"
 )
 
 const (
@@ -27,7 +27,7 @@ const (
 type planner struct {
 	PlanOptions
 	sample *sample.Sample
-	costs  []engine.Cost
+	costs  []estimate.Cost
 	plan   *Plan
 
 	perObject               sizing.Holdings // the mean costs
@@ -49,7 +49,7 @@ func newPlanner(sampled *sample.Sample, summary TraceSummary, options PlanOption
 		return nil, errors.New("no object is left in the sample: raise --sample-objects")
 	}
 
-	p := &planner{PlanOptions: options, sample: sampled, costs: make([]engine.Cost, len(sampled.Objects())), plan: &Plan{
+	p := &planner{PlanOptions: options, sample: sampled, costs: make([]estimate.Cost, len(sampled.Objects())), plan: &Plan{
 		Policy:       options.Policy,
 		TraceSummary: summary,
 		Days:         cmp.Or(options.Duration.Seconds(), summary.Seconds) / secondsPerDay,
@@ -63,7 +63,7 @@ func newPlanner(sampled *sample.Sample, summary TraceSummary, options PlanOption
 	)
 
 	for i, object := range sampled.Objects() {
-		cost := engine.CostOf(int(object.KeyLength), int(options.HeaderSize), object.Size)
+		cost := estimate.CostOf(int(object.KeyLength), int(options.HeaderSize), object.Size)
 		p.costs[i] = cost
 		first.misses++
 		first.missBytes += object.Size
@@ -74,7 +74,7 @@ func newPlanner(sampled *sample.Sample, summary TraceSummary, options PlanOption
 	}
 
 	p.perObject = sizing.Holdings{Book: measure.Ratio(book, first.misses), Index: measure.Ratio(index, first.misses)}
-	p.wholeStore = int64(math.Ceil(float64(p.scale(store)+1) / engine.UsableStoreShare))
+	p.wholeStore = int64(math.Ceil(float64(p.scale(store)+1) / estimate.UsableStoreShare))
 	p.wholeMemory = p.scale(memory)
 	p.plan.Objects, p.plan.UniqueBytes = p.scale(first.misses), p.scale(first.missBytes)
 	p.plan.Ceiling = p.predict(first)
@@ -107,17 +107,17 @@ func (p *planner) predict(counted tally) Prediction {
 }
 
 // simulate runs a cache that has room for so many bytes of a cost.
-func (p *planner) simulate(ctx context.Context, room int64, cost func(*engine.Cost) int64) (tally, error) {
+func (p *planner) simulate(ctx context.Context, room int64, cost func(*estimate.Cost) int64) (tally, error) {
 	var counted tally
 
-	simulator := engine.NewSimulator(p.Policy, int64(float64(room)*p.plan.SampleRate))
+	simulator := estimate.NewSimulator(p.Policy, int64(float64(room)*p.plan.SampleRate))
 
-	var costed []engine.SimulatedRequest
+	var costed []estimate.Request
 
-	err := p.sample.Replay(ctx, func(requests []engine.SimulatedRequest) {
+	err := p.sample.Replay(ctx, func(requests []estimate.Request) {
 		costed = costed[:0]
 		for _, request := range requests {
-			costed = append(costed, engine.SimulatedRequest{Object: request.Object, Size: cost(&p.costs[request.Object])})
+			costed = append(costed, estimate.Request{Object: request.Object, Size: cost(&p.costs[request.Object])})
 		}
 
 		simulator.Run(costed)
@@ -142,8 +142,8 @@ func (p *planner) simulate(ctx context.Context, room int64, cost func(*engine.Co
 }
 
 func (p *planner) storePoint(ctx context.Context, size int64) (StorePoint, error) {
-	room := int64(float64(size) * engine.UsableStoreShare)
-	counted, err := p.simulate(ctx, room, func(cost *engine.Cost) int64 { return cost.StoreBytes })
+	room := int64(float64(size) * estimate.UsableStoreShare)
+	counted, err := p.simulate(ctx, room, func(cost *estimate.Cost) int64 { return cost.StoreBytes })
 
 	// A store that the trace does not fill will be filled by more of the same.
 	held := p.perObject
@@ -162,7 +162,7 @@ func (p *planner) storePoint(ctx context.Context, size int64) (StorePoint, error
 }
 
 func (p *planner) memoryPoint(ctx context.Context, target int64, held sizing.Holdings) (CurvePoint, error) {
-	counted, err := p.simulate(ctx, held.PayloadAt(target), func(cost *engine.Cost) int64 { return cost.MemoryBytes })
+	counted, err := p.simulate(ctx, held.PayloadAt(target), func(cost *estimate.Cost) int64 { return cost.MemoryBytes })
 
 	return CurvePoint{Size: target, Prediction: p.predict(counted)}, err
 }

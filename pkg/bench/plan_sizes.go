@@ -5,7 +5,7 @@ import (
 
 	"mse/pkg/bench/internal/sizing"
 	"mse/pkg/conf"
-	"mse/pkg/engine"
+	"mse/pkg/engine/estimate"
 	"mse/pkg/format"
 )
 
@@ -36,8 +36,8 @@ type ArithmeticOptions struct {
 // SizeByArithmetic sizes the book and the memory for a store, with no trace.
 func SizeByArithmetic(options ArithmeticOptions) (CacheSizes, error) {
 	store := float64(options.Store)
-	each := engine.CostOf(sizing.TypicalKeyLength, int(options.HeaderSize), options.ObjectSize)
-	held := sizing.HoldingsOf(store*engine.UsableStoreShare/float64(each.StoreBytes), each)
+	each := estimate.CostOf(sizing.TypicalKeyLength, int(options.HeaderSize), options.ObjectSize)
+	held := sizing.HoldingsOf(store*estimate.UsableStoreShare/float64(each.StoreBytes), each)
 
 	return cacheFor(held, options.Store, held.TargetFor(int64(store*guessedHotShare)), options.Policy)
 }

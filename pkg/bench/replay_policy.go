@@ -9,7 +9,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"mse/pkg/bench/internal/trace"
-	"mse/pkg/engine"
+	"mse/pkg/engine/estimate"
 )
 
 const (
@@ -23,7 +23,7 @@ const (
 // one before in a goroutine of its own.
 type policyReplayer struct {
 	results    []ReplayResult
-	simulators []*engine.Simulator
+	simulators []*estimate.Simulator
 	numbering  numbering
 
 	filling, running []policyRequest
@@ -38,7 +38,7 @@ type policyRequest struct {
 func newPolicyReplayer(results []ReplayResult) *policyReplayer {
 	r := &policyReplayer{results: results}
 	for _, result := range results {
-		r.simulators = append(r.simulators, engine.NewSimulator(result.Policy, result.Capacity))
+		r.simulators = append(r.simulators, estimate.NewSimulator(result.Policy, result.Capacity))
 	}
 
 	return r
@@ -88,13 +88,13 @@ func (r *policyReplayer) dispatch() {
 }
 
 // simulate copies the requests as it goes, since the other simulators read them too.
-func simulate(simulator *engine.Simulator, batch []policyRequest, result *ReplayResult) {
-	var scratch [256]engine.SimulatedRequest
+func simulate(simulator *estimate.Simulator, batch []policyRequest, result *ReplayResult) {
+	var scratch [256]estimate.Request
 
 	for some := range slices.Chunk(batch, len(scratch)) {
 		requests := scratch[:len(some)]
 		for i, request := range some {
-			requests[i] = engine.SimulatedRequest{Object: uint32(request.object), Size: request.size}
+			requests[i] = estimate.Request{Object: uint32(request.object), Size: request.size}
 		}
 
 		simulator.Run(requests)

@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	maxInlineBody = 256 << 10
+	maxInlineBody = memory.MaxInlineBody
 
 	// Below this target, huge pages would round the arena up by too much.
 	hugePagesFrom = 128 << 20

@@ -17,7 +17,7 @@ import (
 	"mse/pkg/bench/internal/scratch"
 	"mse/pkg/bench/internal/sizing"
 	"mse/pkg/bench/internal/trace"
-	"mse/pkg/engine"
+	"mse/pkg/engine/estimate"
 )
 
 const (
@@ -180,7 +180,7 @@ func (s *Sample) Finish() error {
 	// The file is rewritten in place, as the writing never overtakes the reading.
 	s.writer.Reset(io.NewOffsetWriter(s.file, 0))
 
-	err := s.Replay(context.Background(), func(requests []engine.SimulatedRequest) {
+	err := s.Replay(context.Background(), func(requests []estimate.Request) {
 		for _, request := range requests {
 			if !s.objects[request.Object].dropped {
 				_ = s.write(renumbered[request.Object], request.Size) // the writer keeps its error for Flush
@@ -199,10 +199,10 @@ func (s *Sample) Finish() error {
 }
 
 // Replay visits the sample's requests in order, some at a time. Several may run at once.
-func (s *Sample) Replay(ctx context.Context, visit func([]engine.SimulatedRequest)) error {
+func (s *Sample) Replay(ctx context.Context, visit func([]estimate.Request)) error {
 	reader := io.NewSectionReader(s.file, 0, s.records*recordSize)
 	buffer := make([]byte, recordsAtOnce*recordSize)
-	requests := make([]engine.SimulatedRequest, recordsAtOnce)
+	requests := make([]estimate.Request, recordsAtOnce)
 
 	for ctx.Err() == nil {
 		count, err := reader.Read(buffer)

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"mse/pkg/bench/internal/trace"
-	"mse/pkg/engine"
+	"mse/pkg/engine/estimate"
 )
 
 func TestAThinnedSampleKeepsAllRequestsOfItsObjects(t *testing.T) {
@@ -33,7 +33,7 @@ func TestAThinnedSampleKeepsAllRequestsOfItsObjects(t *testing.T) {
 
 		requests := make([]int, len(s.Objects()))
 
-		err := s.Replay(t.Context(), func(batch []engine.SimulatedRequest) {
+		err := s.Replay(t.Context(), func(batch []estimate.Request) {
 			for _, request := range batch {
 				if s.Objects()[request.Object].Size == request.Size {
 					requests[request.Object]++

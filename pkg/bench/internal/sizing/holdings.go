@@ -3,7 +3,7 @@ package sizing
 
 import (
 	"mse/pkg/conf"
-	"mse/pkg/engine"
+	"mse/pkg/engine/estimate"
 	"mse/pkg/format"
 )
 
@@ -34,7 +34,7 @@ type Holdings struct {
 }
 
 // HoldingsOf is for objects that all cost the same.
-func HoldingsOf(objects float64, each engine.Cost) Holdings {
+func HoldingsOf(objects float64, each estimate.Cost) Holdings {
 	return Holdings{Objects: objects, Book: float64(each.BookBytes), Index: float64(each.IndexBytes)}
 }
 
@@ -45,7 +45,7 @@ func (h Holdings) FitOneBook() bool {
 
 // BookSize is a round size with room to spare.
 func (h Holdings) BookSize() int64 {
-	return Round(max(engine.BookSizeFor(int64(h.Objects*h.Book*bookHeadroom)), leastBook))
+	return Round(max(estimate.BookSizeFor(int64(h.Objects*h.Book*bookHeadroom)), leastBook))
 }
 
 // IndexSize is the memory that the objects take while they are only on disk.

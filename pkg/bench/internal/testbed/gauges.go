@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"mse/pkg/bench/internal/measure"
-	"mse/pkg/engine"
+	"mse/pkg/engine/estimate"
 	"mse/pkg/engine/inspect"
 )
 
@@ -70,7 +70,7 @@ func (t *Testbed) EstimatedFill(g Gauges) float64 {
 	}
 
 	mean := g.StoreUsed / g.StoreObjects
-	beside := engine.CostOf(syntheticKeyLength, len(t.options.Meta), mean).StoreBytes - mean
+	beside := estimate.CostOf(syntheticKeyLength, len(t.options.Meta), mean).StoreBytes - mean
 
 	return measure.Ratio(max(g.StoreUsed-g.StoreObjects*beside, 0), t.StoreSize())
 }

@@ -12,6 +12,7 @@ import (
 	"mse/pkg/bench/internal/sizing"
 	"mse/pkg/conf"
 	"mse/pkg/engine"
+	"mse/pkg/engine/estimate"
 )
 
 // Options describes a testbed.
@@ -37,7 +38,7 @@ type Testbed struct {
 
 // BookFor sizes a book for a store full of synthetic objects of one size, or for so many if that is fewer.
 func BookFor(store, objectSize int64, headerSize int, objects float64) int64 {
-	each := engine.CostOf(syntheticKeyLength, headerSize, objectSize)
+	each := estimate.CostOf(syntheticKeyLength, headerSize, objectSize)
 
 	return sizing.HoldingsOf(min(float64(store)/float64(each.StoreBytes), objects), each).BookSize()
 }

@@ -126,7 +126,7 @@ func (g *ghosts) sweep() {
 	}
 }
 
-// fetch brings a key's bucket into the processor's cache. The result means nothing.
+// fetch reads from a key's bucket.
 func (g *ghosts) fetch(key uint64) uint32 {
 	if g.table == nil {
 		return 0

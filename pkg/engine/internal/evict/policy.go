@@ -103,6 +103,10 @@ func (p *Policy) Remembers(key uint64) bool {
 	return p.ghosts.find(key) != nil
 }
 
+// Prefetch brings what Admit will read for a key into the processor's cache. The result
+// means nothing, but the compiler drops the load unless it is used.
+func (p *Policy) Prefetch(key uint64) uint32 { return p.ghosts.fetch(key) }
+
 // Restore returns the heat of an object that was in that tier, and has seen age
 // others admitted since.
 func (p *Policy) Restore(tier uint8, age uint64) Heat {

@@ -19,6 +19,15 @@ import (
 )
 
 const (
+	// NodeBytes is what a node costs besides its content: itself, its places in a queue
+	// and in the index, and its block's header.
+	NodeBytes = 132
+
+	// MaxInlineBody is the largest body that lies in its head, and not in pages.
+	MaxInlineBody = 256 << 10
+)
+
+const (
 	// The tables have room for nodes of this size on average; smaller ones evict
 	// each other before the arena is full.
 	smallestAverage = 128

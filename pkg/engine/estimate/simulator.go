@@ -1,9 +1,10 @@
-package evict
+package estimate
 
 import (
 	"slices"
 
 	"mse/pkg/conf"
+	"mse/pkg/engine/internal/evict"
 )
 
 // lookAhead is how many requests have their memory fetched together.
@@ -16,13 +17,14 @@ type Request struct {
 	Size   int64
 }
 
-// Simulator is a cache that holds only sizes. Only the objects that it holds have a
-// place, so that a small cache stays within the processor's.
+// Simulator is a cache that holds only sizes. It belongs to one goroutine at a time.
 type Simulator struct {
-	policy   *Policy
-	queue    *Queue
+	policy   *evict.Policy
+	queue    *evict.Queue
 	capacity int64
 
+	// Only the objects that it holds have a place, so that a small cache stays within
+	// the processor's.
 	placeOf  []uint32 // by object; 0 for one that is not held
 	objectAt []uint32 // by place
 	vacant   []uint32
@@ -32,13 +34,14 @@ type Simulator struct {
 }
 
 // NewSimulator makes an empty cache of capacity bytes.
-func NewSimulator(kind conf.Eviction, capacity int64) *Simulator {
-	policy := NewPolicy(kind, max(capacity, 1), 0)
+func NewSimulator(eviction conf.Eviction, capacity int64) *Simulator {
+	policy := evict.NewPolicy(eviction, max(capacity, 1), 0)
 
-	return &Simulator{policy: policy, queue: NewQueue(policy, make([]Place, 1)), capacity: capacity, objectAt: []uint32{0}}
+	return &Simulator{policy: policy, queue: evict.NewQueue(policy, make([]evict.Place, 1)), capacity: capacity, objectAt: []uint32{0}}
 }
 
-// Run serves requests in order, and admits each object that misses if it can fit.
+// Run serves requests in order. A hit keeps the size that the object had, and an
+// object that is larger than the cache is never admitted.
 func (s *Simulator) Run(requests []Request) {
 	for coming := range slices.Chunk(requests, lookAhead) {
 		s.fetch(coming)
@@ -58,11 +61,11 @@ func (s *Simulator) fetch(coming []Request) {
 			s.placeOf = doubled(s.placeOf, int(request.Object)+1)
 		}
 
-		s.fetched += s.placeOf[request.Object] + s.policy.ghosts.fetch(uint64(request.Object))
+		s.fetched += s.placeOf[request.Object] + s.policy.Prefetch(uint64(request.Object))
 	}
 
 	for _, request := range coming {
-		s.fetched += s.queue.Places[s.placeOf[request.Object]].older
+		s.fetched += uint32(s.queue.Places[s.placeOf[request.Object]].Size())
 	}
 }
 

@@ -1,4 +1,4 @@
-package evict
+package estimate
 
 import (
 	"compress/gzip"
@@ -12,7 +12,7 @@ import (
 	"mse/pkg/conf"
 )
 
-const tracesFolder = "../../../../../shared/traces"
+const tracesFolder = "../../../../shared/traces"
 
 func readRows(t *testing.T, name string) [][]string {
 	t.Helper()

@@ -1,34 +1,17 @@
-package engine
+// Package estimate tells what a cache would take and what it would hit, without running
+// one. It uses the engine's own sizes and eviction code.
+package estimate
 
 import (
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/book"
-	"mse/pkg/engine/internal/evict"
+	"mse/pkg/engine/internal/memory"
 	"mse/pkg/format"
 )
 
 // UsableStoreShare is the part of a full store that objects take. The rest is its
 // reserve, and holes.
 const UsableStoreShare = 0.94
-
-// Simulator runs an eviction policy on sizes alone.
-type Simulator struct{ cache *evict.Simulator }
-
-// NewSimulator makes an empty cache of capacity bytes.
-func NewSimulator(policy conf.Eviction, capacity int64) *Simulator {
-	return &Simulator{evict.NewSimulator(policy, capacity)}
-}
-
-// SimulatedRequest is one use of an object. Its fields are Object, a number that counts
-// up from 0; Size; and Hit, which Run sets.
-type SimulatedRequest = evict.Request
-
-// Run serves requests in order. A hit keeps the size that the object had, and an
-// object that is larger than the cache is never admitted.
-func (s *Simulator) Run(requests []SimulatedRequest) { s.cache.Run(requests) }
-
-// MostObjects returns the most objects that the cache has held at once.
-func (s *Simulator) MostObjects() int { return s.cache.MostObjects() }
 
 // Cost is what one object takes, with default settings.
 type Cost struct {
@@ -41,8 +24,8 @@ type Cost struct {
 // CostOf works out the cost of an untagged object.
 func CostOf(keyLength, metaLength int, bodySize int64) Cost {
 	const (
-		numbers   = 34  // the description of a typical object, less its key
-		nodeBytes = 132 // a node, its place in a queue and in the index, and its block's header
+		numbers = 34 // the description of a typical object, less its key
+		lengths = 8  // before a head in memory
 
 		// Chunks are cut where free runs end, so a full store has about twice the fewest.
 		typicalChunk = 1 << 20
@@ -51,7 +34,7 @@ func CostOf(keyLength, metaLength int, bodySize int64) Cost {
 	description := numbers + keyLength
 	inline, paged := int(bodySize), int64(0)
 
-	if bodySize > maxInlineBody {
+	if bodySize > memory.MaxInlineBody {
 		inline, paged = 0, bodySize
 	}
 
@@ -62,7 +45,7 @@ func CostOf(keyLength, metaLength int, bodySize int64) Cost {
 		StoreBytes:  format.HeadLength(description, metaLength, inline) + paged + pages*format.PageOverhead,
 		BookBytes:   slots * (format.QuickslotSize + format.SlotSize),
 		IndexBytes:  slots * book.SlotBytes,
-		MemoryBytes: int64(residentHeaderSize+description+metaLength) + bodySize + (1+pages)*nodeBytes,
+		MemoryBytes: int64(lengths+description+metaLength) + bodySize + (1+pages)*memory.NodeBytes,
 	}
 }
 
