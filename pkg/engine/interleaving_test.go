@@ -161,21 +161,23 @@ func TestRefreshesLeaveOneObjectAndNoLitter(t *testing.T) {
 	env := oneStore(10 * mib)
 	env.Books[0].Stores[0].AllocChunkSize = 4 * kib
 
-	withRig(t, env, func(r *rig) {
-		description := describe("key")
-		description.Vary = "first"
-		r.must(r.store(description, Placement{}, bodyOf("key", 4*mib)))
+	for _, stores := range []string{"all", "none"} {
+		withRig(t, env, func(r *rig) {
+			description := describe("key")
+			description.Vary = "first"
+			r.must(r.store(description, Placement{Stores: stores}, bodyOf("key", 3*mib)))
 
-		for number := range 700 {
-			old := r.lookup("key")
-			description.Vary = fmt.Sprint("header", number)
-			r.must(r.Refresh(old, description))
-			old.Close()
-		}
+			for number := range 700 {
+				old := r.lookup("key")
+				description.Vary = fmt.Sprint("header", number)
+				r.must(r.Refresh(old, description))
+				old.Close()
+			}
 
-		r.expectCounter("MAIN.n_object", 1)
-		r.expect(true, "key")
-	})
+			r.expectCounter("MAIN.n_object", 1)
+			r.expect(true, "key")
+		})
+	}
 }
 
 func TestUnverifiedReadNoticesThatItsSpaceWasReused(t *testing.T) {

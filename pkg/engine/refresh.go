@@ -45,9 +45,14 @@ func (e *Engine) Refresh(old *Object, description Description) error {
 		head.Body = body.Bytes
 	}
 
-	_, err = e.enter(&head, &how)
+	if _, err := e.enter(&head, &how); err != nil {
+		return err
+	}
 
-	return err
+	// With another Vary specification, it has not been replaced as a variant.
+	old.drop()
+
+	return nil
 }
 
 // copyInlineBody gathers a body that lies in its head, where it may be in several pieces.
