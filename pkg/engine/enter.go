@@ -22,8 +22,8 @@ type entrance struct {
 	// predecessor is the object whose body this is. It must still be in the cache.
 	predecessor *Object
 
-	// A migrating object moves between stores, and is of no use anywhere else. Its
-	// predecessor stays until the caller has made the copy durable.
+	// A migrating object moves between stores, and is of no use anywhere else. A
+	// predecessor in another book stays until the caller has made the copy durable.
 	migrating bool
 	tier      uint8
 }

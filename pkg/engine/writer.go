@@ -33,7 +33,8 @@ type Writer struct {
 	ended       bool
 }
 
-// Create begins an object whose body has that size, or -1 if that is not known.
+// Create begins an object whose body has that size, or -1 if that is not known. The
+// caller must end the Writer. The errors are ErrTooLarge, ErrNoCategory and ErrNoStore.
 func (e *Engine) Create(ticket Ticket, description Description, placement Placement, size int64) (*Writer, error) {
 	category, err := e.categories.named(placement.Category)
 	if err != nil {
@@ -217,8 +218,11 @@ func (w *Writer) Commit() error {
 	if w.tailStart == 0 && (w.tailStays || w.head.Description.Size < 0) {
 		head.Description.PageSize, head.Description.BodySequence = 0, 0
 		head.Body = w.tail.Bytes[:w.written]
-	} else if w.sealPage(true) != nil || w.passing {
-		return ErrNotStored
+	} else {
+		err := w.sealPage(true)
+		if err != nil || w.passing {
+			return ErrNotStored
+		}
 	}
 
 	w.entrance.chunks, w.entrance.firstPage = w.chunks, w.chainPages()

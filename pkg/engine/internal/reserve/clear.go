@@ -9,10 +9,8 @@ import (
 	"mse/pkg/format"
 )
 
-const (
-	// Neighbours that are moved are read together, up to this length.
-	maxMoveRead = 512 << 10
-)
+// Neighbours that are moved are read together, up to this length.
+const maxMoveRead = 512 << 10
 
 // clear moves or evicts occupants as far as it may. When it is ruthless, it evicts
 // even hot objects that it cannot move.
@@ -56,23 +54,20 @@ func (c *Cleaner) evict(victims []book.Ref) {
 	}
 }
 
-func (c *Cleaner) move(occupants []store.Occupant) (unmoved []store.Occupant) {
-	before := c.store.Counters.BytesMoved.Load()
-	unmoved = Move(c.book, c.store, occupants)
-
-	moved := c.store.Counters.BytesMoved.Load() - before
+func (c *Cleaner) move(occupants []store.Occupant) []store.Occupant {
+	moved, unmoved := Move(c.book, c.store, occupants)
 	c.savings -= float64(moved)
 	c.gain -= moved
 
 	return unmoved
 }
 
-// Move copies extents to free runs of their store, and returns those for which
-// there was no room. The checksums travel with the bytes, so damage stays damage.
+// Move copies extents to free runs of their store. It returns their bytes, and those
+// for which there was no room. The checksums travel along, so damage stays damage.
 //
 // The caller is the one who remaps the store, so nothing that it reads here can be
 // reused meanwhile.
-func Move(owner *book.Book, device *store.Store, occupants []store.Occupant) (unmoved []store.Occupant) {
+func Move(owner *book.Book, device *store.Store, occupants []store.Occupant) (moved int64, unmoved []store.Occupant) {
 	slices.SortFunc(occupants, func(a, b store.Occupant) int { return cmp.Compare(a.Extent.Offset, b.Extent.Offset) })
 
 	for len(occupants) > 0 {
@@ -81,17 +76,20 @@ func Move(owner *book.Book, device *store.Store, occupants []store.Occupant) (un
 			span.Length = occupants[count].Extent.End() - span.Offset
 		}
 
-		unmoved = append(unmoved, moveSpan(owner, device, span, occupants[:count])...)
+		bytes, left := moveSpan(owner, device, span, occupants[:count])
+		moved, unmoved = moved+bytes, append(unmoved, left...)
 		occupants = occupants[count:]
 	}
 
-	return unmoved
+	device.Counters.BytesMoved.Add(moved)
+
+	return moved, unmoved
 }
 
-func moveSpan(owner *book.Book, device *store.Store, span format.Extent, occupants []store.Occupant) (unmoved []store.Occupant) {
+func moveSpan(owner *book.Book, device *store.Store, span format.Extent, occupants []store.Occupant) (moved int64, unmoved []store.Occupant) {
 	reading, err := device.Read(span)
 	if err != nil {
-		return nil
+		return 0, nil
 	}
 	defer reading.Release()
 
@@ -105,8 +103,8 @@ func moveSpan(owner *book.Book, device *store.Store, span format.Extent, occupan
 
 		owner.Move(occupant, to, device)
 		device.Release(to)
-		device.Counters.BytesMoved.Add(to.Length)
+		moved += to.Length
 	}
 
-	return unmoved
+	return moved, unmoved
 }

@@ -82,13 +82,15 @@ func (s *Store) Queued() int { return s.device.Queued() }
 
 // Congested reports whether the queue is too long, and counts it if so.
 func (s *Store) Congested() bool {
-	congested := s.device.Queued() >= s.Config.AIOQueueLength
+	congested := s.queueIsFull()
 	if congested {
 		s.Counters.Limited.Add(1)
 	}
 
 	return congested
 }
+
+func (s *Store) queueIsFull() bool { return s.device.Queued() >= s.Config.AIOQueueLength }
 
 // Reading is the bytes of an extent, until Release.
 type Reading struct {
@@ -133,7 +135,9 @@ func (s *Store) Read(extent format.Extent) (*Reading, error) {
 	reading.request[0] = aio.Request{Buffer: reading.buffer.Bytes, Offset: start}
 	reading.Bytes = reading.buffer.Bytes[extent.Offset-start:][:extent.Length]
 
-	s.Congested()
+	if s.queueIsFull() {
+		s.Counters.Limited.Add(1)
+	}
 
 	if err := s.device.Read(reading.request[:]...); err != nil {
 		reading.Release()
