@@ -36,7 +36,7 @@ func (e *Engine) admitBook(device *bookDevice, opened *book.Book, how manner) er
 		}
 	}
 
-	if err := e.statelog.CaughtUp(device.config, opened.UID, opened.Term); err != nil {
+	if err := e.statelog.CaughtUp(id, opened.UID, opened.Term); err != nil {
 		e.logger.Warn("no purge can be acknowledged while a book is away", "error", err)
 	}
 

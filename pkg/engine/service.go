@@ -79,7 +79,7 @@ func (e *Engine) recoverBook(device *bookDevice, how manner) (*book.Book, manner
 	e.noteSize(target, image.Super.Size)
 
 	known := e.statelog.Book(config.ID)
-	if known.MustBeEmptied(config.Filename, &image.Super) && how != emptied {
+	if known.MustBeEmptied(&image.Super) && how != emptied {
 		e.logger.Warn("the book missed invalidations that it cannot catch up with, and starts empty", "book", config.ID)
 		how = emptied
 	}
@@ -89,7 +89,7 @@ func (e *Engine) recoverBook(device *bookDevice, how manner) (*book.Book, manner
 	}
 
 	// The superblock that empties the book also starts its term, so a crash leaves both or neither.
-	image.Super.Term = max(image.Super.Term, known.InvalidatedIn) + 1
+	image.Super.Term = known.NextTerm(&image.Super)
 
 	opened, err := book.Open(image, book.Options{
 		Config:   config,

@@ -2,8 +2,13 @@ package format
 
 import "errors"
 
-// MaxStores is how many stores a book can own.
-const MaxStores = 64
+const (
+	// MaxStores is how many stores a book can own.
+	MaxStores = 64
+
+	// FirstTerm is the term of a book that has never served, and so has no objects.
+	FirstTerm = 1
+)
 
 // Superblock is the root of a book. It is one block, rewritten one copy at a
 // time; the valid copy with the higher generation counts.
@@ -34,8 +39,8 @@ type Superblock struct {
 	// Epoch counts the times that the book was opened for writing.
 	Epoch uint64
 
-	// Term is 1 in a new book, and rises each time that a server takes it into
-	// service. Tools leave it alone, so an old copy stays recognisable after them.
+	// Term rises each time that a server takes the book into service. Tools leave it
+	// alone, so an old copy stays recognisable after them.
 	Term uint64
 
 	// Clean says that the slot journal is empty. Otherwise a frame of this epoch

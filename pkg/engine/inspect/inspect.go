@@ -69,7 +69,7 @@ func (i Inspector) Behind(ctx context.Context) ([]Lag, error) {
 	_ = i.eachBook(ctx, func(book *openBook) error {
 		known := log.Book(book.Book.ID)
 
-		if empties := known.MustBeEmptied(book.Book.Filename, &book.Super); empties || len(known.Missed) > 0 {
+		if empties := known.MustBeEmptied(&book.Super); empties || len(known.Missed) > 0 {
 			lags = append(lags, Lag{Book: book.Book.ID, Empties: empties})
 		}
 

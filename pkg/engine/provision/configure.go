@@ -98,7 +98,7 @@ func (j *job) planBook(plan *bookPlan) (err error) {
 	}
 
 	if plan.book.changes() {
-		plan.super = format.Superblock{UID: newUID(), ID: config.ID, Secret: rand.Uint64(), Term: 1, Clean: true}
+		plan.super = format.Superblock{UID: newUID(), ID: config.ID, Secret: rand.Uint64(), Term: format.FirstTerm, Clean: true}
 	} else if wanted, _ := config.Geometry(plan.super.Size); wanted != plan.super.Geometry {
 		plan.book.action.Detail = "its journals keep their sizes until `mse mkfs resize`"
 	}

@@ -26,41 +26,62 @@ func trailer(line []byte) []byte {
 	return fmt.Appendf(nil, "\n%016x\n", xxh3.Hash(line))
 }
 
-// load reads the newest good copy. It reports whether there were only bad ones.
+func (l *Log) readCopy(path string) (found state, err error) {
+	data, err := l.files.ReadFile(path)
+	if err != nil {
+		return found, err
+	}
+
+	line, _, _ := bytes.Cut(data, []byte("\n"))
+	if !bytes.Equal(data[len(line):], trailer(line)) {
+		return found, format.ErrChecksum
+	}
+
+	// Unmarshal fills what it can, so the version shows whatever shape the rest has.
+	switch err := json.Unmarshal(line, &found); {
+	case found.Version > format.Version:
+		return found, fmt.Errorf("%s: %w", path, format.ErrNewer)
+	case err != nil || found.Books == nil:
+		return found, format.ErrMalformed
+	}
+
+	return found, nil
+}
+
+// load reads the newest good copy. It reports whether there were only damaged ones.
 func (l *Log) load() (lost bool, err error) {
-	var good, bad int
+	var (
+		generations []uint64 // of the good copies
+		damaged     bool
+		unreadable  error
+	)
 
 	for _, suffix := range suffixes {
-		data, err := l.files.ReadFile(l.base + suffix)
-		if errors.Is(err, fs.ErrNotExist) {
-			continue
-		}
-
-		if err != nil {
-			return false, fmt.Errorf("reading the statelog: %w", err)
-		}
-
-		var found state
-
-		line, _, _ := bytes.Cut(data, []byte("\n"))
-		if !bytes.Equal(data[len(line):], trailer(line)) || json.Unmarshal(line, &found) != nil || found.Books == nil {
-			bad++
-
-			continue
-		}
-
-		if found.Version > format.Version {
-			return false, fmt.Errorf("%s: %w", l.base+suffix, format.ErrNewer)
-		}
-
-		if good++; found.Generation >= l.state.Generation {
-			l.state = found
+		switch found, err := l.readCopy(l.base + suffix); {
+		case err == nil:
+			generations = append(generations, found.Generation)
+			if found.Generation >= l.state.Generation {
+				l.state = found
+			}
+		case errors.Is(err, format.ErrNewer):
+			return false, err
+		case errors.Is(err, format.ErrChecksum), errors.Is(err, format.ErrMalformed):
+			damaged = true
+		case !errors.Is(err, fs.ErrNotExist):
+			unreadable = fmt.Errorf("reading the statelog: %w", err)
 		}
 	}
 
-	l.dirty = bad > 0
+	if len(generations) == 0 {
+		l.dirty = damaged
 
-	return bad > 0 && good == 0, nil
+		return damaged, unreadable
+	}
+
+	// Nothing may be acknowledged on the strength of one copy.
+	l.dirty = len(generations) < format.Copies || generations[0] != generations[1]
+
+	return false, nil
 }
 
 // save writes the state, unless it is on disk as it is.

@@ -9,61 +9,12 @@ import (
 	"cmp"
 	"maps"
 	"path/filepath"
-	"slices"
 	"sync"
 
 	"mse/pkg/aio"
 	"mse/pkg/conf"
 	"mse/pkg/format"
 )
-
-// A book that misses more than this comes back empty.
-const (
-	maxMissed      = 4096
-	maxMissedBytes = 512 << 10
-)
-
-// Invalidation is one purge or ban. Exactly one of Key, Tags and Ban is set. They
-// are bytes because JSON strings cannot hold what is not UTF-8.
-type Invalidation struct {
-	Key  []byte   `json:"key,omitempty"`
-	Tags [][]byte `json:"tags,omitempty"`
-	Ban  []byte   `json:"ban,omitempty"`
-
-	SoftAt format.Seconds `json:"soft_at,omitempty"` // 0 for a hard one
-}
-
-func (i Invalidation) size() int {
-	return len(i.Key) + len(slices.Concat(i.Tags...)) + len(i.Ban)
-}
-
-// Book is what is known of one book.
-type Book struct {
-	UID  format.UID `json:"uid"`
-	Path string     `json:"path"`
-
-	// Offline gives the reason for each device that stays offline: by store ID, and
-	// by "" for the book.
-	Offline map[string]string `json:"offline,omitempty"`
-
-	// InvalidatedIn is the last term in which the book took an invalidation. A copy
-	// of it from an earlier one has missed that.
-	InvalidatedIn uint64 `json:"invalidated_in,omitempty"`
-
-	Missed        []Invalidation `json:"missed,omitempty"`
-	MissedBytes   int            `json:"missed_bytes,omitempty"`
-	MissedTooMuch bool           `json:"missed_too_much,omitempty"`
-}
-
-// MustBeEmptied reports whether the book at a path cannot catch up with what it has
-// missed: too much, or what a later copy of it or a stand-in has taken.
-func (b Book) MustBeEmptied(path string, super *format.Superblock) bool {
-	if b.UID != super.UID {
-		return b.MissedTooMuch || b.Path == path && b.InvalidatedIn > 0
-	}
-
-	return b.MissedTooMuch || super.Term < b.InvalidatedIn
-}
 
 // Log is the statelog of one instance.
 type Log struct {
@@ -137,49 +88,40 @@ func (l *Log) SetOffline(bookID, storeID, reason string) error {
 			book.Offline = map[string]string{}
 		}
 
-		if book.Offline[storeID] = reason; reason == "" {
+		if reason == "" {
 			delete(book.Offline, storeID)
+		} else {
+			book.Offline[storeID] = reason
 		}
 
 		return changed
 	})
 }
 
-// CaughtUp records that a book has durably made up for all that it had missed.
-func (l *Log) CaughtUp(config conf.Book, uid format.UID, term uint64) error {
-	return l.update(config.ID, func(book *Book) bool {
-		missed := book.missedAny()
-		if !missed && book.UID == uid && book.Path == config.Filename {
-			return false
-		}
-
-		if *book = (Book{UID: uid, Path: config.Filename, Offline: book.Offline, InvalidatedIn: book.InvalidatedIn}); missed {
-			book.InvalidatedIn = term
-		}
+// CaughtUp records that a book begins a term, and has durably made up for all that it had missed.
+func (l *Log) CaughtUp(id string, uid format.UID, term uint64) error {
+	return l.update(id, func(book *Book) bool {
+		book.passTo(uid, term)
 
 		return true
 	})
 }
 
-func (b *Book) missedAny() bool { return b.MissedTooMuch || len(b.Missed) > 0 }
-
-// Created records that a book is new, and so has no faults. It stands in for the
-// old one, which may yet return, in having taken what that one missed.
-func (l *Log) Created(config conf.Book, uid format.UID) error {
-	return l.update(config.ID, func(book *Book) bool {
-		missed := book.missedAny()
-		if *book = (Book{UID: uid, Path: config.Filename}); missed {
-			book.InvalidatedIn = 1
-		}
+// Created records that a book is new, and so has no faults and has missed nothing.
+func (l *Log) Created(id string, uid format.UID) error {
+	return l.update(id, func(book *Book) bool {
+		book.passTo(uid, format.FirstTerm)
+		book.Offline = nil
 
 		return true
 	})
 }
 
-// Forget records that a book no longer exists.
+// Forget records that a book no longer exists. The rest of the record stays, for a
+// book that it may have stood in for.
 func (l *Log) Forget(id string) error {
-	return l.update(id, func(*Book) bool {
-		delete(l.state.Books, id)
+	return l.update(id, func(book *Book) bool {
+		book.UID, book.Deleted, book.Offline = 0, true, nil
 
 		return true
 	})
@@ -194,22 +136,12 @@ func (l *Log) Record(invalidation Invalidation, reached map[string]uint64) error
 	anyMissed := false
 
 	for id, book := range l.state.Books {
-		term, took := reached[id]
-		anyMissed = anyMissed || !took
-
-		switch {
-		case took && book.InvalidatedIn == term, !took && book.MissedTooMuch:
-			continue
-		case took:
-			book.InvalidatedIn = term
-		case len(book.Missed) == maxMissed || book.MissedBytes+invalidation.size() > maxMissedBytes:
-			book.Missed, book.MissedBytes, book.MissedTooMuch = nil, 0, true
-		default:
-			book.Missed = append(book.Missed, invalidation)
-			book.MissedBytes += invalidation.size()
+		if term, took := reached[id]; took {
+			l.dirty = book.take(term) || l.dirty
+		} else {
+			l.dirty = book.miss(invalidation) || l.dirty
+			anyMissed = anyMissed || !book.Deleted
 		}
-
-		l.dirty = true
 	}
 
 	if err := l.save(); anyMissed {
