@@ -34,11 +34,15 @@ type Insertion struct {
 	Demoted bool
 }
 
+// replacingLength bounds what a slot adds to a frame, less its part, with the freeing of
+// another. An object shares a frame with an old one that is no longer, so that a crash
+// during a refresh leaves one of the two.
+const replacingLength = format.MaxPutOverhead + maxFreeLength
+
 // MaxChunks returns how many chunks an object with such a description may have, or
-// less than 0 if it cannot be in the book at all. An object and the one that it
-// replaces must fit one frame, so that a crash leaves one of the two.
+// less than 0 if it cannot be in the book at all.
 func (b *Book) MaxChunks(descriptionLength int) int {
-	slots := min((b.line.frameCapacity-descriptionLength)/(format.MaxPutOverhead+maxFreeLength), int(b.Geometry.Slots)/2)
+	slots := min((b.line.frameCapacity-descriptionLength)/replacingLength, int(b.Geometry.Slots)/2)
 	if format.SlotsFor(descriptionLength, 0) > slots {
 		return -1
 	}
@@ -100,7 +104,7 @@ func (b *Book) Insert(insertion Insertion) (Ref, error) {
 
 	length := format.SlotsFor(len(encoded), len(object.Chunks))
 	b.makeSlots(uint32(length))
-	b.line.begin(len(encoded) + length*(format.MaxPutOverhead+maxFreeLength))
+	b.line.begin(len(encoded) + length*replacingLength)
 
 	tier := b.supersede(object.First.KeyHash, object.First.Variant, MaxVariants-1)
 	if insertion.Demoted {
@@ -181,6 +185,9 @@ func (b *Book) put(object *ledger.Object, description []byte, heat evict.Heat) {
 	object.First.Last, object.First.Tier = len(object.Slots) == 1, heat.Tier()
 	b.enter(object, heat)
 	b.index.Insert(object.Slots[0])
+
+	// The freeing of a longer chain may have used up the frame, and half a chain is damage.
+	b.line.begin(len(description) + len(object.Slots)*format.MaxPutOverhead)
 
 	for ordinal, slot := range object.Slots {
 		change := format.Change{Operation: format.OpPut, Slot: slot, Quickslot: object.First, Next: nextSlot(object, ordinal)}

@@ -62,7 +62,7 @@ func (b *Book) renumber(first uint32, sequence uint64, description *format.Descr
 		Deadline:   format.Seconds(entry.deadline.Load()),
 	}}
 
-	b.line.begin(len(encoded) + format.SlotsFor(len(encoded), len(object.Chunks))*(format.MaxPutOverhead+maxFreeLength))
+	b.line.begin(len(encoded) + format.SlotsFor(len(encoded), len(object.Chunks))*replacingLength)
 	b.remove(first)
 	b.put(&object, encoded, heat)
 	b.tags.Add(object.Slots[0], description.Tags)

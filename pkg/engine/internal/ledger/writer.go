@@ -248,6 +248,12 @@ func (w *Writer) Finish() error {
 	w.checkpointMu.Lock()
 	defer w.checkpointMu.Unlock()
 
+	// The next epoch begins after the last frame, which a copy of the superblock that
+	// this write does not reach would still need.
+	w.mu.Lock()
+	w.lastFrame = w.end
+	w.mu.Unlock()
+
 	w.super.Clean = true
 
 	return w.checkpoint()
