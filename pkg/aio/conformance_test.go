@@ -61,7 +61,10 @@ func newSubject(t testing.TB, engine Engine, block bool) subject {
 		s.FS = simulation
 
 		if block {
-			must(t, simulation.MakeBlockDevice(s.path, testSize))
+			device := newMedium(testSize)
+			device.block = true
+			simulation.bind(s.path, device)
+
 			return s
 		}
 	}

@@ -6,12 +6,21 @@
 package aio
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
+	"io/fs"
 	"log/slog"
 )
 
 // BlockSize is an alignment that suits every supported device.
 const BlockSize = 4096
+
+const (
+	sectorSize      = 512
+	defaultRequests = 128
+	maxRequests     = 65536
+)
 
 // Device is a fixed run of bytes. Its methods block the calling goroutine and
 // are safe for concurrent use.
@@ -94,6 +103,18 @@ type Options struct {
 	Logger   *slog.Logger // told once of each fallback; may be nil
 }
 
+// withDefaults checks the options and fills in what they leave open.
+func (o Options) withDefaults() (Options, error) {
+	o.Engine = cmp.Or(o.Engine, Auto)
+	o.Requests = min(cmp.Or(o.Requests, defaultRequests), maxRequests)
+
+	if o.Requests < 0 || o.Mode < ReadOnly || o.Mode > Create {
+		return o, fmt.Errorf("mode %d with %d requests: %w", o.Mode, o.Requests, fs.ErrInvalid)
+	}
+
+	return o, nil
+}
+
 // ErrBusy says that another writer or a mounted file system has the device.
 var ErrBusy = errors.New("in use by another process, or mounted")
 
@@ -121,5 +142,5 @@ type FS interface {
 // Space is the room in one file system.
 type Space struct {
 	Volume uint64 // equal for paths that draw on the same room
-	Free   int64
+	Free   int64  // bytes that an unprivileged user may take
 }

@@ -1,18 +1,11 @@
 package aio
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
 	"sync"
 	"syscall"
-)
-
-const (
-	sectorSize      = 512
-	defaultRequests = 128
-	maxRequests     = 65536
 )
 
 var errReadOnly = errors.New("opened for reading only")
@@ -53,18 +46,6 @@ func newHandle(path string, mode Mode, info Info, driver driver) *handle {
 	h.changed.L = &h.mutex
 
 	return h
-}
-
-// withDefaults checks the options and fills in what they leave open.
-func (o Options) withDefaults() (Options, error) {
-	o.Engine = cmp.Or(o.Engine, Auto)
-	o.Requests = min(cmp.Or(o.Requests, defaultRequests), maxRequests)
-
-	if o.Requests < 0 || o.Mode < ReadOnly || o.Mode > Create {
-		return o, fmt.Errorf("mode %d with %d requests: %w", o.Mode, o.Requests, fs.ErrInvalid)
-	}
-
-	return o, nil
 }
 
 func (h *handle) Read(requests ...Request) error {

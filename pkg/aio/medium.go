@@ -10,8 +10,8 @@ import (
 
 const sectorsPerPage = BlockSize / sectorSize
 
-// page never changes once it is in a medium, so versions and copies of a medium
-// share it. A nil page is all zeros.
+// page never changes once it is in a medium, so versions share it. A nil page is
+// all zeros.
 type page [BlockSize]byte
 
 var zeroPage page
@@ -63,19 +63,6 @@ type medium struct {
 
 func newMedium(size int64) *medium {
 	return &medium{size: size, syncedSize: size, pages: map[int64]*page{}, unsynced: map[int64][]version{}}
-}
-
-func (m *medium) clone() *medium {
-	copied := *m
-	copied.locked = false
-	copied.pages = maps.Clone(m.pages)
-	copied.unsynced = make(map[int64][]version, len(m.unsynced))
-
-	for number, versions := range m.unsynced {
-		copied.unsynced[number] = slices.Clone(versions)
-	}
-
-	return &copied
 }
 
 // span is the part of a transfer that falls in one page.

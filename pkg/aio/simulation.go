@@ -89,7 +89,8 @@ func (s *Simulation) end(powerLost bool) *Simulation {
 	powerLost = s.dead.Swap(true) || powerLost
 
 	// Nothing can reach the files through s any more, so they move uncopied.
-	s.survivor = s.successor(s.random.Uint64())
+	s.survivor = NewSimulation(s.random.Uint64())
+	s.survivor.free, s.survivor.alignment = s.free, s.alignment
 	s.survivor.files, s.files = s.files, nil
 
 	for _, path := range slices.Sorted(maps.Keys(s.survivor.files)) {
@@ -102,30 +103,6 @@ func (s *Simulation) end(powerLost bool) *Simulation {
 	}
 
 	return s.survivor
-}
-
-// Clone returns an independent copy, unsynced writes included, with no locks
-// and no injected faults. It copies no content, only the tables of pages.
-func (s *Simulation) Clone(seed uint64) *Simulation {
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
-
-	clone := s.successor(seed)
-	clone.dead.Store(s.dead.Load())
-
-	for path, file := range s.files {
-		clone.files[path] = file.clone()
-	}
-
-	return clone
-}
-
-func (s *Simulation) successor(seed uint64) *Simulation {
-	next := NewSimulation(seed)
-	next.free = s.free
-	next.alignment = s.alignment
-
-	return next
 }
 
 // locked runs an action under the lock, if there is power.

@@ -144,17 +144,6 @@ func (s *Simulation) ReplaceFile(path string, data []byte) error {
 	})
 }
 
-// MakeBlockDevice puts a block device full of zeros at path.
-func (s *Simulation) MakeBlockDevice(path string, size int64) error {
-	return s.locked(func() error {
-		device := newMedium(size)
-		device.block = true
-		s.bind(path, device)
-
-		return nil
-	})
-}
-
 // ReadRaw fills data from a file, with no alignment, locks or faults.
 func (s *Simulation) ReadRaw(path string, offset int64, data []byte) error {
 	return s.raw(KindRead, path, offset, len(data), func(file *medium) {

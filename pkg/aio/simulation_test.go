@@ -186,15 +186,14 @@ func TestSilentDamage(t *testing.T) {
 		t.Fatalf("the device holds %s", got)
 	}
 
-	clone := simulation.Clone(2)
 	must(t, simulation.WriteRaw(simulatedPath, BlockSize-1, []byte("xy")))
 	must(t, simulation.FlipBit(simulatedPath, BlockSize, 1))
 
 	got := make([]byte, 2)
 	must(t, simulation.Crash().ReadRaw(simulatedPath, BlockSize-1, got))
 
-	if string(got) != "x{" || sectors(t, clone, BlockSize) != "--aaaaaa" {
-		t.Fatalf("read %q, or the clone changed", got)
+	if string(got) != "x{" {
+		t.Fatalf("read %q", got)
 	}
 }
 

@@ -39,8 +39,9 @@ var callsInRings atomic.Int64
 // them all. Completions are collected after each submission, and by a goroutine
 // that sleeps in the runtime's poller, so that no thread waits for the disk.
 //
-// The exception is a reader that has had the device to itself for a while. Waking
-// the poller's thread would double its wait on a fast drive, so it calls pread.
+// The exception is a reader that has had the device to itself for a while, and finds
+// every ring idle. Waking the poller's thread would double its wait on a fast drive, so
+// it calls pread.
 type uringDriver struct {
 	*file
 	ring   *ring
@@ -129,7 +130,7 @@ func (d *uringDriver) transfer(kind Kind, requests []Request) error {
 
 	d.mutex.Lock()
 	busy := d.inFlight > 0
-	d.line(c)
+	d.enqueue(c)
 	pushed := d.fill()
 	urgent := pushed && (!busy || d.ring.unsubmitted() >= batchSize)
 	gather := pushed && !urgent && !d.gathering
@@ -213,9 +214,9 @@ func (d *uringDriver) submit() {
 	}
 }
 
-// The methods from here to queued need the mutex.
+// The methods from here to finish need the mutex.
 
-func (d *uringDriver) line(c *call) {
+func (d *uringDriver) enqueue(c *call) {
 	if d.first == nil {
 		d.first = c
 	} else {

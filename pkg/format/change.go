@@ -9,10 +9,11 @@ import (
 // Operation says what a Change does.
 type Operation uint8
 
-// The operations, each with the fields that follow its byte. Numbers are LEB128
-// varints. Applying a run of changes again gives the same tables.
+// The operations, numbered from 1, each with the fields that follow its byte. Numbers
+// are LEB128 varints, and a text is its length and its bytes. Applying a run of changes
+// again gives the same tables.
 const (
-	OpPut        Operation = iota + 1 // slot, quickslot bytes 0 to 27, next slot + 1, part as a text
+	OpPut        Operation = iota + 1 // slot, quickslot bytes 0 to 27, next slot + 1 or else 0, part as a text
 	OpFree                            // slot
 	OpMove                            // slot, location
 	OpTier                            // slot, tier

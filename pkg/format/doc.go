@@ -28,28 +28,14 @@
 //	0        8 KiB    12 KiB                       size
 //
 // Integers are little-endian. Every record has an xxh3 checksum, seeded with the
-// book's random UID and with the record's place or identity, so that a record
-// from elsewhere is as invalid as a damaged one. The only thing asked of a
-// device is that a power cut leaves each 512-byte sector old or new.
+// record's place or identity, so that a record from elsewhere is as invalid as a
+// damaged one. The seed also covers the book's random UID, except in superblocks
+// and store headers, which state it. The only things asked of a device are that it
+// honours a flush, and that a power cut leaves each 512-byte sector old or new.
+//
+// Bytes and bits that no comment names are written as zeros. To give them a meaning,
+// or to add a field or an [Operation], takes a feature flag or a new [Version].
 package format
 
 // Version is the format that this package reads and writes.
 const Version = 1
-
-const (
-	// SectorSize is the unit that a power cut does not tear.
-	SectorSize = 512
-
-	// BlockSize is the unit in which stores, journals and superblocks are written.
-	BlockSize = 4096
-)
-
-// RoundUp returns the least multiple of unit that is not below n.
-func RoundUp(n, unit int64) int64 {
-	return RoundDown(n+unit-1, unit)
-}
-
-// RoundDown returns the greatest multiple of unit that is not above n.
-func RoundDown(n, unit int64) int64 {
-	return n - n%unit
-}

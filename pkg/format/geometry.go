@@ -87,13 +87,13 @@ func (g Geometry) journalsStart() int64 {
 }
 
 // RingOffset returns where one copy of the slot journal begins.
-func (g Geometry) RingOffset(copy int) int64 {
-	return g.journalsStart() + int64(copy)*g.journalsSize()
+func (g Geometry) RingOffset(copyIndex int) int64 {
+	return g.journalsStart() + int64(copyIndex)*g.journalsSize()
 }
 
 // BanListOffset returns where one side of one copy of the ban journal begins.
-func (g Geometry) BanListOffset(copy, side int) int64 {
-	return g.RingOffset(copy) + g.RingSize + int64(side)*g.BanListSize
+func (g Geometry) BanListOffset(copyIndex, side int) int64 {
+	return g.RingOffset(copyIndex) + g.RingSize + int64(side)*g.BanListSize
 }
 
 // MaxFrameSize bounds a frame, so that the ring always has room for the frame

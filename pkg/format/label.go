@@ -15,17 +15,14 @@ import (
 //	 12  feature flags (4): none is defined, and an unknown one is a newer format
 //	504  checksum of bytes 0 to 503 (8), placed by the sector's offset, with UID 0
 const (
-	labelSize     = 16
 	sectorSumAt   = SectorSize - 8
 	bookMagic     = "mse.book"
 	storeMagic    = "mse.stor"
 	versionAt     = 8
 	featuresAt    = 12
 	knownFeatures = 0
+	idSize        = 16
 )
-
-// MaxIDLength is the longest name of a book or a store.
-const MaxIDLength = 16
 
 func putLabel(sector []byte, magic string) {
 	copy(sector, magic)
@@ -64,11 +61,11 @@ func sectorIntact(sector []byte, offset int64) bool {
 }
 
 func putID(field []byte, id string) {
-	copy(field[:MaxIDLength], id)
+	copy(field[:idSize], id)
 }
 
 func readID(field []byte) string {
-	return string(bytes.TrimRight(field[:MaxIDLength], "\x00"))
+	return string(bytes.TrimRight(field[:idSize], "\x00"))
 }
 
 // Verdict judges a device by what decoding said of the two copies of its

@@ -27,7 +27,7 @@ func (d *Description) PageChecksum(book UID, number int64, page []byte) (sum [Pa
 
 // CutPage splits a page from the front of a chunk's bytes, and checks it if asked to.
 func (d *Description) CutPage(book UID, number int64, data []byte, verify bool) (page, rest []byte, err error) {
-	length := d.PageLength(number)
+	length := d.pageLength(number)
 	if length <= 0 || int64(len(data)) < PageOverhead+length {
 		return nil, nil, ErrMalformed
 	}
@@ -49,8 +49,7 @@ func (d *Description) Pages() int64 {
 	return (d.Size + d.PageSize - 1) / d.PageSize
 }
 
-// PageLength returns the length of one page of the body.
-func (d *Description) PageLength(number int64) int64 {
+func (d *Description) pageLength(number int64) int64 {
 	return min(d.PageSize, d.Size-number*d.PageSize)
 }
 

@@ -11,7 +11,7 @@ const QuickslotSize = 32
 // Kind says what a slot is used for.
 type Kind uint8
 
-// The kinds of slot.
+// The kinds of slot, numbered from 0.
 const (
 	Free  Kind = iota
 	First      // begins an object's chain, and locates its head

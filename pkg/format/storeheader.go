@@ -27,7 +27,7 @@ func (h StoreHeader) Encode(block []byte, offset int64) {
 	clear(block[:BlockSize])
 	putLabel(block, storeMagic)
 
-	le.PutUint64(block[labelSize:], uint64(h.UID))
+	le.PutUint64(block[16:], uint64(h.UID))
 	putID(block[24:], h.ID)
 	le.PutUint64(block[40:], uint64(h.BookUID))
 	putID(block[48:], h.BookID)
@@ -43,7 +43,7 @@ func DecodeStoreHeader(block []byte, offset int64) (StoreHeader, error) {
 	}
 
 	return StoreHeader{
-		UID:        UID(le.Uint64(block[labelSize:])),
+		UID:        UID(le.Uint64(block[16:])),
 		ID:         readID(block[24:]),
 		BookUID:    UID(le.Uint64(block[40:])),
 		BookID:     readID(block[48:]),

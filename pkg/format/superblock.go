@@ -1,7 +1,5 @@
 package format
 
-import "errors"
-
 const (
 	// MaxStores is how many stores a book can own.
 	MaxStores = 64
@@ -23,7 +21,8 @@ const (
 //	125  clean (1)         128  term (8)
 //
 // Sectors 1 to 7 each hold 12 stores of 40 bytes: ID (16), UID (8), size (8) and
-// generation (8). Every sector has the superblock's generation at 496.
+// generation (8). Every sector has the superblock's generation at 496, and its
+// own checksum at 504. An ID is padded with zeros.
 type Superblock struct {
 	UID        UID
 	ID         string
@@ -62,9 +61,6 @@ type StoreEntry struct {
 	Size       int64
 	Generation uint64 // see StoreHeader
 }
-
-// ErrTorn says that a power cut interrupted the writing of the superblock.
-var ErrTorn = errors.New("partly written")
 
 const (
 	generationAt    = sectorSumAt - 8

@@ -195,43 +195,6 @@ func (b *Book) SetStores(change func(*[format.MaxStores]format.StoreEntry)) erro
 	return b.failOn("writing the superblock", b.writer.SetStores(change))
 }
 
-// UpdateGauges brings the counters up to date, and returns how many tags are indexed.
-func (b *Book) UpdateGauges() (tags int) {
-	var objects, unreachable int64
-
-	for _, shelf := range b.shelves {
-		if shelf == nil {
-			continue
-		}
-
-		shelf.UpdateGauges()
-
-		objects += shelf.Counters.Objects.Load()
-		if shelf.Store.Load() == nil {
-			unreachable += shelf.Counters.Objects.Load()
-		}
-	}
-
-	used, limit := b.writer.Usage()
-
-	b.mu.RLock()
-	defer b.mu.RUnlock()
-
-	gauges := &b.counters.Book
-	gauges.Objects.Store(objects)
-	gauges.Unreachable.Store(unreachable)
-	gauges.SlotsUsed.Store(int64(b.slots.Used()))
-	gauges.SlotsUnused.Store(int64(b.slots.Unused()))
-	gauges.JournalBytes.Store(used)
-	gauges.JournalSpace.Store(max(limit-used, 0))
-
-	b.counters.Bans.Bans.Store(int64(len(b.bans)))
-	b.counters.Bans.Bytes.Store(b.line.banBytes)
-	b.counters.Bans.Space.Store(b.Geometry.BanListSize - b.line.banBytes)
-
-	return b.tags.Len()
-}
-
 // Close commits what is lined up, leaves the book clean and closes its device. A
 // book that has failed is only closed. The stores are the caller's to close after.
 func (b *Book) Close() error {

@@ -8,7 +8,8 @@ import (
 	"mse/pkg/format"
 )
 
-// Ref names one object of a book. It never comes to name another.
+// Ref names one object of a book. It comes to name another only if the same slot is
+// filled again by an object whose sequence is a multiple of 2^32 higher.
 type Ref struct {
 	Slot     uint32
 	Sequence uint32 // the low half, which is never 0
@@ -61,18 +62,16 @@ type entry struct {
 	next     offheap.Link
 }
 
-// chain is what is kept beside the entry of an object with several slots.
-type chain struct {
-	firstLink uint32
-	kilobytes uint32 // of its chunks
-}
-
 func (e *entry) role() role      { return role(e.place.Load() >> roleShift) }
 func (e *entry) first() bool     { return e.role() == single || e.role() == chained }
 func (e *entry) keyHash() uint64 { return e.identity.Load() & keyHashMask }
 
 func (e *entry) variant() uint16 {
 	return uint16(e.identity.Load()>>variantShift) & format.MaxVariantHash
+}
+
+func identityOf(keyHash uint64, variant uint16) uint64 {
+	return keyHash | uint64(variant)<<variantShift
 }
 
 // ghostKey is how the eviction policy knows the object again.
@@ -93,7 +92,7 @@ func (e *entry) expired(now format.Seconds) bool {
 }
 
 func (e *entry) setFirst(quickslot *format.Quickslot, heat evict.Heat) {
-	identity := quickslot.KeyHash | uint64(quickslot.Variant)<<variantShift
+	identity := identityOf(quickslot.KeyHash, quickslot.Variant)
 	if quickslot.SoftPurged {
 		identity |= softPurged
 	}

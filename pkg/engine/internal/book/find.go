@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"mse/pkg/engine/internal/offheap"
-	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
 )
 
@@ -106,47 +105,6 @@ func (b *Book) Head(ref Ref) (head format.Extent, live bool) {
 	return b.entries.Items[ref.Slot].extent(), true
 }
 
-// chain yields an object's slots, first to last. They may be cleared on the way.
-func (b *Book) chain(first uint32) iter.Seq2[uint32, *entry] {
-	return func(yield func(uint32, *entry) bool) {
-		slot, next := first, uint32(offheap.None)
-		if b.entries.Items[first].role() == chained {
-			next = b.chains[first].firstLink
-		}
-
-		for yield(slot, &b.entries.Items[slot]) && next != offheap.None {
-			slot, next = next, b.entries.Items[next].next.Load()
-		}
-	}
-}
-
-func (b *Book) chunks(first uint32) []format.Extent {
-	var chunks []format.Extent
-
-	for slot, entry := range b.chain(first) {
-		if chunk := entry.extent(); slot != first && chunk.Length > 0 {
-			chunks = append(chunks, chunk)
-		}
-	}
-
-	return chunks
-}
-
-// HoldChunks returns the chunks of a live object, held for the caller.
-func (b *Book) HoldChunks(ref Ref) (chunks []format.Extent, live bool) {
-	b.mu.RLock()
-	defer b.mu.RUnlock()
-
-	if !b.Live(ref) {
-		return nil, false
-	}
-
-	chunks = b.chunks(ref.Slot)
-	b.shelfOf(ref.Slot).Hold(chunks...)
-
-	return chunks, true
-}
-
 func (b *Book) extentOf(slot uint32) format.Extent {
 	if entry := &b.entries.Items[slot]; entry.role() != unused {
 		return entry.extent()
@@ -157,15 +115,6 @@ func (b *Book) extentOf(slot uint32) format.Extent {
 
 func (b *Book) shelfOf(slot uint32) *Shelf {
 	return b.shelves[b.entries.Items[slot].extent().Store]
-}
-
-func (b *Book) sizeOf(first uint32) int64 {
-	entry := &b.entries.Items[first]
-	if entry.role() == single {
-		return entry.extent().Length
-	}
-
-	return entry.extent().Length + int64(b.chains[first].kilobytes)<<10
 }
 
 // Tagged returns the objects that carry any of the tags.
@@ -188,21 +137,6 @@ func (b *Book) Tagged(tags [][]byte) []Ref {
 	}
 
 	return refs
-}
-
-// Occupancy maps one store. It takes no lock, so the map is not of one moment.
-func (b *Book) Occupancy(index uint8, cells int) []float64 {
-	occupancy := store.NewOccupancy(b.shelves[index].Size, cells)
-
-	for slot := range b.End() {
-		if extent := b.extentOf(slot); extent.Store == index {
-			occupancy.Add(extent)
-		}
-	}
-
-	runtime.KeepAlive(b)
-
-	return occupancy.Fill
 }
 
 // End returns a slot number above all that are in use.

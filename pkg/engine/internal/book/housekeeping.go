@@ -26,10 +26,10 @@ func (b *Book) keepHouse() {
 	for {
 		select {
 		case <-ticker.C:
-			b.sweepFrom(&expiryHand, b.expire)
+			b.advanceHand(&expiryHand, b.expire)
 
 			saved := 0
-			b.sweepFrom(&tierHand, func(first, end uint32) bool {
+			b.advanceHand(&tierHand, func(first, end uint32) bool {
 				saved += b.saveTiers(first, end)
 
 				return saved < tiersPerSecond
@@ -44,8 +44,8 @@ func (b *Book) keepHouse() {
 	}
 }
 
-// sweepFrom does one second's part of a lap, or less if visit says so.
-func (b *Book) sweepFrom(hand *uint32, visit func(first, end uint32) (more bool)) {
+// advanceHand does one second's part of a lap, or less if visit says so.
+func (b *Book) advanceHand(hand *uint32, visit func(first, end uint32) (more bool)) {
 	end := b.End()
 
 	for done := uint32(0); done < min(end, max(slotsPerSecond, end/maxLapSeconds)) && b.Err() == nil; done += scanBatch {
@@ -62,7 +62,7 @@ func (b *Book) sweepFrom(hand *uint32, visit func(first, end uint32) (more bool)
 	}
 }
 
-func (b *Book) expire(first, end uint32) bool {
+func (b *Book) expire(first, end uint32) (more bool) {
 	now := format.SecondsAt(time.Now())
 
 	b.mu.Lock()

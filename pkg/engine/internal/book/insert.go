@@ -6,7 +6,6 @@ import (
 
 	"mse/pkg/engine/internal/evict"
 	"mse/pkg/engine/internal/ledger"
-	"mse/pkg/engine/internal/offheap"
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
 )
@@ -65,7 +64,7 @@ func (b *Book) Warm(index uint8, description *format.Description) bool {
 		}
 	}
 
-	return b.shelves[index].Policy.Remembers(hash | uint64(variant)<<variantShift)
+	return b.shelves[index].Policy.Remembers(identityOf(hash, variant))
 }
 
 // Insert enters an object in place of those that it supersedes.
@@ -127,7 +126,7 @@ func (b *Book) Insert(insertion Insertion) (Ref, error) {
 func (b *Book) admit(first *format.Quickslot, size int64, leastTier uint8) evict.Heat {
 	policy := b.shelves[first.Extent.Store].Policy
 
-	heat := policy.Admit(first.KeyHash|uint64(first.Variant)<<variantShift, size)
+	heat := policy.Admit(identityOf(first.KeyHash, first.Variant), size)
 	if heat.Tier() < leastTier {
 		return policy.Restore(leastTier, 0)
 	}
@@ -210,23 +209,6 @@ func (b *Book) put(object *ledger.Object, description []byte, heat evict.Heat) {
 	if b.slots.Used() > b.slotGoal() {
 		b.lowOnSlots.Ring()
 	}
-}
-
-func nextSlot(object *ledger.Object, ordinal int) uint32 {
-	if ordinal+1 == len(object.Slots) {
-		return offheap.None
-	}
-
-	return object.Slots[ordinal+1]
-}
-
-// chunkAt returns what a link locates. One without a chunk still names the store.
-func chunkAt(object *ledger.Object, ordinal int) format.Extent {
-	if ordinal > len(object.Chunks) {
-		return format.Extent{Store: object.First.Extent.Store}
-	}
-
-	return object.Chunks[ordinal-1]
 }
 
 // enter fills the entries of an object whose slots are taken. It is not in the index yet.

@@ -7,8 +7,7 @@ import (
 	"mse/pkg/format"
 )
 
-// ErrGone says that an object left the book while it was being read.
-var ErrGone = errors.New("the object is gone")
+var errGone = errors.New("the object left the book while it was being read")
 
 // ReadHead reads and verifies the head of an object, with its body if that lies
 // in it. The head points into the reading.
@@ -52,5 +51,5 @@ func (b *Book) ReadHead(ref Ref, head *format.Head) (*store.Reading, error) {
 		}
 	}
 
-	return nil, ErrGone
+	return nil, errGone
 }

@@ -57,12 +57,12 @@ func (f *folder) fold(limits Limits) error {
 		quickslotBlocks = append(quickslotBlocks, first)
 	}
 
-	slots := table{format.SlotOffset, f.patchSlots, limits.SlotRequests, false}
+	slots := table{offset: format.SlotOffset, patch: f.patchSlots, batch: limits.SlotRequests}
 	if err := f.rewrite(slots, slices.Compact(slotBlocks)); err != nil {
 		return err
 	}
 
-	quickslots := table{format.QuickslotOffset, f.patchQuickslots, limits.QuickslotRequests, true}
+	quickslots := table{offset: format.QuickslotOffset, patch: f.patchQuickslots, batch: limits.QuickslotRequests, readBack: true}
 
 	return f.rewrite(quickslots, slices.Compact(quickslotBlocks))
 }
@@ -99,14 +99,18 @@ func (f *folder) rewriteBatch(table table, firsts []uint32) error {
 		return err
 	}
 
-	found := buffer.Get(len(blocks.Bytes))
+	return f.readBack(table, firsts, blocks.Bytes)
+}
+
+func (f *folder) readBack(table table, firsts []uint32, written []byte) error {
+	found := buffer.Get(len(written))
 	defer found.Release()
 
 	if err := f.device.Read(table.requests(firsts, found.Bytes)...); err != nil {
 		return err
 	}
 
-	if !bytes.Equal(found.Bytes, blocks.Bytes) {
+	if !bytes.Equal(found.Bytes, written) {
 		return ErrLostWrite
 	}
 

@@ -59,32 +59,6 @@ func Read(device aio.Device) (*Image, error) {
 	return image, nil
 }
 
-func (i *Image) readBans() error {
-	list := i.Super.Bans
-	if list.Length == 0 {
-		return nil
-	}
-
-	data := aio.Buffer(int(format.RoundUp(int64(list.Length), format.BlockSize)))
-
-	for index := range format.Copies {
-		offset := i.Super.BanListOffset(index, list.Side)
-		if err := i.Device.Read(aio.Request{Buffer: data, Offset: offset}); err != nil {
-			return err
-		}
-
-		if bans, err := list.Decode(data, i.Super.UID); err == nil {
-			i.Bans = bans
-		} else {
-			i.BadBanCopies = append(i.BadBanCopies, offset)
-		}
-	}
-
-	i.BansLost = len(i.BadBanCopies) == format.Copies
-
-	return nil
-}
-
 // Empty makes the image that of a book without objects. A Writer that begins
 // from it makes that durable.
 func (i *Image) Empty() {

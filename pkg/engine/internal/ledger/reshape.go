@@ -3,7 +3,6 @@ package ledger
 import (
 	"errors"
 
-	"mse/pkg/aio"
 	"mse/pkg/format"
 )
 
@@ -69,24 +68,4 @@ func idleSide(super *format.Superblock, geometry format.Geometry) (side int, fou
 	}
 
 	return 0, false
-}
-
-// writeBans writes one side of both copies, without syncing it.
-func writeBans(device aio.Device, book format.UID, geometry format.Geometry, side int, bans []format.Ban) (format.BanList, error) {
-	encoded, list := format.EncodeBans(book, side, bans)
-
-	switch {
-	case len(encoded) == 0:
-		return list, nil
-	case int64(len(encoded)) > geometry.BanListSize:
-		return list, format.ErrMalformed
-	}
-
-	data := aio.Buffer(int(format.RoundUp(int64(len(encoded)), format.BlockSize)))
-	copy(data, encoded)
-
-	return list, device.Write(
-		aio.Request{Buffer: data, Offset: geometry.BanListOffset(0, side)},
-		aio.Request{Buffer: data, Offset: geometry.BanListOffset(1, side)},
-	)
 }

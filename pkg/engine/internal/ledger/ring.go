@@ -24,7 +24,6 @@ const (
 //	bad in both, and the first                 Lost
 type Journal struct {
 	Changes []byte // of all the frames, in order
-	Frames  int
 	End     uint64 // the position after the last frame
 
 	// Applied is the length of the changes that the last checkpoint had covered.
@@ -89,6 +88,7 @@ func (r *ringReader) changes(frame format.Frame) ([]byte, error) {
 type journalReader struct {
 	Journal
 	copies [format.Copies]ringReader
+	frames int
 
 	// A bad copy of the last frame so far is damage only if another frame follows.
 	suspects []int64
@@ -120,7 +120,7 @@ func readJournal(device aio.Device, super *format.Superblock) (Journal, error) {
 	}
 
 	followed, err := reader.findLaterFrame(min(super.RingSize, lookAhead))
-	reader.Lost = followed || reader.Frames == 0
+	reader.Lost = followed || reader.frames == 0
 
 	return reader.Journal, err
 }
@@ -160,7 +160,7 @@ func (j *journalReader) readFrame() (found bool, err error) {
 		return false, nil
 	}
 
-	if j.Frames++; j.Frames == 1 {
+	if j.frames++; j.frames == 1 {
 		j.Applied = len(changes)
 	}
 

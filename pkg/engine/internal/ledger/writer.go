@@ -9,8 +9,12 @@ import (
 	"mse/pkg/format"
 )
 
-// maxUnfolded keeps the overlay's offsets within 32 bits.
-const maxUnfolded = 256 << 20
+const (
+	minUnfolded = 4 * format.BlockSize
+
+	// maxUnfolded keeps the overlay's offsets within 32 bits.
+	maxUnfolded = 256 << 20
+)
 
 // Limits bounds what a Writer uses.
 type Limits struct {
@@ -49,7 +53,7 @@ type Writer struct {
 // Begin opens a book for writing. It folds the image's journal into the tables,
 // frees the given slots, mends bad copies and starts a new epoch.
 func Begin(image *Image, free []uint32, limits Limits, counters *counter.Book) (*Writer, error) {
-	limits.Unfolded = min(max(limits.Unfolded, 4*format.BlockSize), maxUnfolded)
+	limits.Unfolded = min(max(limits.Unfolded, minUnfolded), maxUnfolded)
 
 	w := &Writer{
 		device:   image.Device,

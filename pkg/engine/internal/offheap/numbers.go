@@ -57,7 +57,7 @@ func (n *Numbers) Take() uint32 {
 
 // Claim takes one particular free number.
 func (n *Numbers) Claim(number uint32) {
-	if n.Taken(number) {
+	if n.inUse(number) {
 		panic("offheap: number taken twice")
 	}
 
@@ -74,7 +74,7 @@ func (n *Numbers) Claim(number uint32) {
 
 // Free makes a number available again.
 func (n *Numbers) Free(number uint32) {
-	if !n.Taken(number) {
+	if !n.inUse(number) {
 		panic("offheap: number freed twice")
 	}
 
@@ -85,8 +85,7 @@ func (n *Numbers) Free(number uint32) {
 	n.used--
 }
 
-// Taken reports whether a number is in use.
-func (n *Numbers) Taken(number uint32) bool {
+func (n *Numbers) inUse(number uint32) bool {
 	return n.taken.Items[number/wordBits]&(1<<(number%wordBits)) != 0
 }
 
@@ -99,7 +98,7 @@ func (n *Numbers) Unused() uint32 { return n.limit - n.used }
 // End returns one more than the highest number ever taken.
 func (n *Numbers) End() uint32 { return n.end }
 
-// Gaps calls visit with each long run of free numbers below End.
+// Gaps calls visit with each run of free numbers that fills whole words, up to the word of End.
 func (n *Numbers) Gaps(visit func(first, end int)) {
 	words := n.taken.Items[:(int(n.end)+wordBits-1)/wordBits]
 

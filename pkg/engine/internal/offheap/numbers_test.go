@@ -10,46 +10,46 @@ import (
 // numbersModel does by search what Numbers does by bits.
 type numbersModel struct {
 	*Numbers
-	inUse   []bool
+	want    []bool // which are in use
 	highest int
 }
 
 func (m *numbersModel) take(t *rapid.T) {
 	for range rapid.SampledFrom([]int{1, wordBits, wordBits * wordBits}).Draw(t, "count") {
-		want := slices.Index(m.inUse, false)
-		if got := m.Take(); got != uint32(want) {
-			t.Fatalf("took %d, want %d", got, want)
+		lowest := slices.Index(m.want, false)
+		if got := m.Take(); got != uint32(lowest) {
+			t.Fatalf("took %d, want %d", got, lowest)
 		}
 
-		if want < 0 {
+		if lowest < 0 {
 			return
 		}
 
-		m.inUse[want], m.highest = true, max(m.highest, want)
+		m.want[lowest], m.highest = true, max(m.highest, lowest)
 	}
 }
 
 func (m *numbersModel) claim(t *rapid.T) {
-	if number := rapid.IntRange(0, len(m.inUse)-1).Draw(t, "number"); !m.inUse[number] {
+	if number := rapid.IntRange(0, len(m.want)-1).Draw(t, "number"); !m.want[number] {
 		m.Claim(uint32(number))
-		m.inUse[number], m.highest = true, max(m.highest, number)
+		m.want[number], m.highest = true, max(m.highest, number)
 	}
 }
 
 func (m *numbersModel) free(t *rapid.T) {
-	first := rapid.IntRange(0, len(m.inUse)-1).Draw(t, "first")
-	end := min(first+rapid.IntRange(1, 4*wordBits).Draw(t, "count"), len(m.inUse))
+	first := rapid.IntRange(0, len(m.want)-1).Draw(t, "first")
+	end := min(first+rapid.IntRange(1, 4*wordBits).Draw(t, "count"), len(m.want))
 
 	for number := first; number < end; number++ {
-		if m.inUse[number] {
+		if m.want[number] {
 			m.Free(uint32(number))
-			m.inUse[number] = false
+			m.want[number] = false
 		}
 	}
 }
 
 func (m *numbersModel) check(t *rapid.T) {
-	inGap := make([]bool, len(m.inUse)+wordBits)
+	inGap := make([]bool, len(m.want)+wordBits)
 
 	m.Gaps(func(first, end int) {
 		for number := first; number < end; number++ {
@@ -59,20 +59,20 @@ func (m *numbersModel) check(t *rapid.T) {
 
 	used := 0
 
-	for number, inUse := range m.inUse {
+	for number, inUse := range m.want {
 		if inUse {
 			used++
 		}
 
 		if number%wordBits == 0 {
-			empty := number <= m.highest && !slices.Contains(m.inUse[number:min(number+wordBits, len(m.inUse))], true)
+			empty := number <= m.highest && !slices.Contains(m.want[number:min(number+wordBits, len(m.want))], true)
 			if inGap[number] != empty {
 				t.Fatalf("the word of %d is in a gap: %t", number, inGap[number])
 			}
 		}
 	}
 
-	if int(m.Used()) != used || int(m.Unused()) != len(m.inUse)-used || int(m.End()) != m.highest+1 {
+	if int(m.Used()) != used || int(m.Unused()) != len(m.want)-used || int(m.End()) != m.highest+1 {
 		t.Fatalf("%d used, %d unused, end %d; want %d used and the highest %d", m.Used(), m.Unused(), m.End(), used, m.highest)
 	}
 }
@@ -88,7 +88,7 @@ func TestNumbersComeLowestFirst(t *testing.T) {
 			t.Fatal(err)
 		}
 
-		model := &numbersModel{Numbers: numbers, inUse: make([]bool, limit), highest: -1}
+		model := &numbersModel{Numbers: numbers, want: make([]bool, limit), highest: -1}
 		t.Repeat(map[string]func(*rapid.T){"take": model.take, "claim": model.claim, "free": model.free, "": model.check})
 	})
 }
