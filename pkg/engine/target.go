@@ -14,7 +14,7 @@ const (
 	mostOfAvailable = 0.95
 
 	// The index may take this share of what the program itself leaves of the target.
-	programBytes = 24 << 20
+	programBytes = 28 << 20
 	indexShare   = 0.85
 	leastIndex   = 1 << 20
 

@@ -31,7 +31,7 @@ func TestTargetTooSmallForTheIndexIsRefused(t *testing.T) {
 		r.fill("key", 30_000, 0)
 		r.must(r.Close())
 
-		if _, err := Open(r.env, Options{FS: r.disk}); !errors.Is(err, ErrTargetTooSmall) || !strings.Contains(err.Error(), "26m or more") {
+		if _, err := Open(r.env, Options{FS: r.disk}); !errors.Is(err, ErrTargetTooSmall) || !strings.Contains(err.Error(), "30m or more") {
 			t.Errorf("got %v", err)
 		}
 	})
@@ -53,8 +53,8 @@ func (r *rig) govern(target int64) {
 }
 
 func TestTagsCountTowardsTheIndex(t *testing.T) {
-	// These take 2.3 MiB of index, and a target of 25m allows 1 MiB.
-	const objects, tight, fitting = 1000, 25 * mib, mib / 2447
+	// These take 2.3 MiB of index, and a target of 29m allows 1 MiB.
+	const objects, tight, fitting = 1000, 29 * mib, mib / 2447
 
 	tags := numbered("tag", 100)
 
