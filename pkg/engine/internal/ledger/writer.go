@@ -14,6 +14,8 @@ const (
 
 	// maxUnfolded keeps the overlay's offsets within 32 bits.
 	maxUnfolded = 256 << 20
+
+	freeBatch = 64 << 10 // slots
 )
 
 // Limits bounds what a Writer uses.
@@ -72,13 +74,7 @@ func Begin(image *Image, free []uint32, limits Limits, counters *counter.Book) (
 		return nil, err
 	}
 
-	changes := slices.Clip(image.Journal.Changes)
-	for _, slot := range free {
-		changes = (&format.Change{Operation: format.OpFree, Slot: slot}).Append(changes)
-	}
-
-	overlay, err := newOverlay(changes, w.geometry.Slots)
-	if err != nil {
+	if err := w.foldImage(image, free); err != nil {
 		return nil, err
 	}
 
@@ -93,7 +89,33 @@ func Begin(image *Image, free []uint32, limits Limits, counters *counter.Book) (
 
 	w.super.Epoch, w.super.Clean = w.epoch, false
 
-	return w, w.fold(overlay, true, w.start, w.sequence)
+	return w, w.fold(&overlay{}, true, w.start, w.sequence)
+}
+
+// foldImage writes the tables, without syncing them. The slots to free may be all
+// that the book has, so they go in batches.
+func (w *Writer) foldImage(image *Image, free []uint32) error {
+	if err := w.patchTables(image.overlay); err != nil {
+		return err
+	}
+
+	for batch := range slices.Chunk(free, freeBatch) {
+		var changes []byte
+		for _, slot := range batch {
+			changes = (&format.Change{Operation: format.OpFree, Slot: slot}).Append(changes)
+		}
+
+		overlay, err := newOverlay(changes, w.geometry.Slots)
+		if err != nil {
+			return err
+		}
+
+		if err := w.patchTables(overlay); err != nil {
+			return err
+		}
+	}
+
+	return nil
 }
 
 // Commit makes changes durable. They fit in one frame, and their sequences do not
@@ -179,7 +201,6 @@ func (w *Writer) fold(overlay *overlay, bansChanged bool, start, sequence uint64
 		return w.failure
 	}
 
-	w.super.HighWater = overlay.highWater(w.super.HighWater)
 	w.super.JournalStart, w.super.Sequence = start, sequence
 
 	if err := w.writeSuperblock(); err != nil {
@@ -194,13 +215,22 @@ func (w *Writer) fold(overlay *overlay, bansChanged bool, start, sequence uint64
 	return nil
 }
 
-func (w *Writer) writeTables(overlay *overlay, bansChanged bool) error {
+func (w *Writer) patchTables(overlay *overlay) error {
 	folder := folder{device: w.device, book: w.book, overlay: overlay, highWater: w.super.HighWater}
 	if err := folder.fold(w.limits); err != nil {
 		return err
 	}
 
+	w.super.HighWater = overlay.highWater(w.super.HighWater)
 	w.counters.BytesWritten.Add(folder.written)
+
+	return nil
+}
+
+func (w *Writer) writeTables(overlay *overlay, bansChanged bool) error {
+	if err := w.patchTables(overlay); err != nil {
+		return err
+	}
 
 	if bansChanged {
 		list, err := writeBans(w.device, w.book, w.geometry, 1-w.super.Bans.Side, w.bans)
