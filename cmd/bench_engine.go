@@ -202,10 +202,11 @@ func printEngineTotals(app *application, report *bench.EngineReport) error {
 		total = report.Preload
 	}
 
-	_, err := fmt.Fprintf(app.stdout, "\n%d operations in %.1f s. The store was read %d times, and holds %d objects.\n"+
-		"%s of bodies admitted; %s written to the store and %s to the book; %d objects in memory only, %d refused.\n",
-		total.Operations, total.Seconds, total.StoreReads, total.Objects,
-		humanSize(total.AdmittedBytes), humanSize(total.StoreBytes), humanSize(total.BookBytes), total.Unpersisted, total.Refused)
+	_, err := fmt.Fprintf(app.stdout, "\n%s in %.1f s. The store was read %s, and holds %s.\n"+
+		"%s of bodies admitted; %s written to the store and %s to the book; %s in memory only, %d refused.\n",
+		counted(total.Operations, "operation"), total.Seconds, counted(total.StoreReads, "time"), counted(total.Objects, "object"),
+		humanSize(total.AdmittedBytes), humanSize(total.StoreBytes), humanSize(total.BookBytes),
+		counted(total.Unpersisted, "object"), total.Refused)
 
 	return err
 }

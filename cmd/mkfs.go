@@ -96,8 +96,8 @@ func newMkfsResizeCommand(app *application, options *mkfsOptions) *cobra.Command
 		Short: "Give books and stores their configured sizes, and keep the objects",
 		Long: `Grows or shrinks books and stores to the sizes in the configuration, and applies
 changed journal sizes. The objects and the fingerprint stay. A shrink that must
-drop objects needs -f, and keeps the hottest. So does making a book forget a store
-that has left the configuration.
+drop objects needs -f, and keeps the hottest. A book forgets a store that has left
+the configuration, which also needs -f if that had objects.
 
 The server must be stopped, or the book offline. It is safe to interrupt, and to
 run again.`,

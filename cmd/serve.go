@@ -120,7 +120,7 @@ func (n *serveNode) serve(ctx context.Context, hangups <-chan os.Signal) (err er
 		return err
 	}
 
-	n.logger.Info("serving", "listen", n.Addresses(), "memory_target", conf.FormatSize(n.engine.MemoryTarget()))
+	n.logger.Info("serving", "listen", n.Addresses(), "memory_target", humanSize(n.engine.MemoryTarget()))
 	n.notify(systemd.Ready)
 
 	for ctx.Err() == nil {

@@ -31,6 +31,9 @@ and the hit ratios. It asks the running server through its admin address. Where
 there is none it reads the books, and the counters of traffic and memory are 0.
 If a book cannot be read then, it shows the rest and exits 1.
 
+RESERVE is free space in long runs: those that the server holds ready for writers,
+or, read from the books, all of them. FRAGMENTED is free space in short runs.
+
 -f, --all, --value and --json give the counters, which mse-counters(7) describes.
 The JSON has the shape of "varnishstat -j".`,
 		Example: `  mse stat -c mse.toml --watch
