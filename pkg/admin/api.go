@@ -47,14 +47,18 @@ func change[Request, Answer any](a api, mux *http.ServeMux, path string, level s
 			answer, err = do(request)
 		}
 
+		// Both formats of the log then show the request as JSON. What was decoded can be encoded.
+		encoded, _ := json.Marshal(request)
+		logged := slog.Any("request", json.RawMessage(encoded))
+
 		if err != nil {
-			a.logger.Warn("admin request failed", "path", path, "request", request, "error", err)
+			a.logger.Warn("admin request failed", "path", path, logged, "error", err)
 			writeError(w, err)
 
 			return
 		}
 
-		a.logger.Log(r.Context(), level, "admin request", "path", path, "request", request)
+		a.logger.Log(r.Context(), level, "admin request", "path", path, logged)
 		writeJSON(w, http.StatusOK, answer)
 	})
 }

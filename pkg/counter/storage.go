@@ -75,7 +75,7 @@ type Store struct {
 	BytesUsed          Gauge   `name:"g_bytes_used" format:"B" help:"Bytes that objects take"`
 	BytesUnused        Gauge   `name:"g_bytes_unused" format:"B" help:"Bytes that no object takes"`
 	BytesFragmented    Gauge   `name:"g_bytes_fragmented" format:"B" help:"Unused bytes in holes smaller than reserve_minchunksize, as last mapped"`
-	Reserve            Gauge   `name:"g_reserve_bytes" format:"B" help:"Large free runs that are ready for writers"`
+	Reserve            Gauge   `name:"g_reserve_bytes" format:"B" help:"Large free runs that are ready for writers; read from a book, all that there are"`
 	Segments           Gauge   `name:"g_segments" help:"Segments"`
 	Queued             Gauge   `name:"g_io_queued" help:"Requests that wait behind those in flight"`
 	Reads              Counter `name:"c_io_finished_read" help:"Reads"`

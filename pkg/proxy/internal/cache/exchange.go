@@ -64,6 +64,7 @@ type state struct {
 
 	flight *flight // the one that it leads
 	vary   string  // that of the key, once another response has shown it
+	varies bool    // it has met a variant of the key
 	alone  bool    // it waits for no other request
 
 	outcome    outcome
@@ -168,6 +169,7 @@ func (x *exchange) apply(list rules.List) error {
 // AppendVariant makes an exchange an engine.Varier.
 func (x *exchange) AppendVariant(into, vary []byte) []byte {
 	if len(vary) > 0 {
+		x.varies = true
 		x.sanitise()
 	}
 

@@ -14,7 +14,7 @@ func (x *exchange) miss(old *engine.Object, reason string) error {
 
 	if old != nil {
 		x.vary = string(old.Vary())
-	} else if x.vary != "" && reason == forwardURIMiss {
+	} else if x.varies && reason == forwardURIMiss {
 		x.forward = forwardVaryMiss
 	}
 
