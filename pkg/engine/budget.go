@@ -5,6 +5,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"mse/pkg/engine/internal/buffer"
 	"mse/pkg/engine/internal/governor"
 	"mse/pkg/engine/internal/memory"
 	"mse/pkg/engine/internal/store"
@@ -16,6 +17,10 @@ const (
 
 	// Below this target, huge pages would round the arena up by too much.
 	hugePagesFrom = 128 << 20
+	hugePage      = 2 << 20
+
+	// maxSlab holds the transfers of a few busy drives. More take ordinary buffers.
+	maxSlab = 64 << 20
 )
 
 // budget sizes the engine's own buffers and tables, so that together they stay a
@@ -47,6 +52,15 @@ func (b *budget) divide(target int64, books, stores int) {
 	b.maxBans = int(clamp(target>>17, 256, 16<<10))
 }
 
+// slabSize is how much of the transfers' memory lies in huge pages.
+func slabSize(target int64) int {
+	if target < hugePagesFrom {
+		return 0
+	}
+
+	return int(format.RoundDown(min(target/32, maxSlab), hugePage))
+}
+
 // inlineLimit is the largest body that is gathered in one buffer and lies in its head.
 func (e *Engine) inlineLimit() int64 {
 	return clamp(e.governor.Target()/512, format.MaxPageSize, maxInlineBody)
@@ -67,6 +81,12 @@ func (e *Engine) openMemory() (err error) {
 	target := e.resolveTarget(e.env.MemoryTarget)
 
 	e.budget.divide(target, len(e.books), len(allStores(e.books)))
+
+	if size := slabSize(target); size > 0 {
+		if e.budget.transfers.Slab, err = buffer.NewSlab(size); err != nil {
+			return err
+		}
+	}
 
 	e.memory, err = memory.New(memory.Options{
 		MaxBytes:  max(2*target, e.budget.available),

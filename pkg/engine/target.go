@@ -36,6 +36,7 @@ func (e *Engine) SetMemoryTarget(target conf.MemoryTarget) error {
 		return err
 	}
 
+	e.budget.transfers.Slab.Shrink(slabSize(bytes))
 	e.governor.SetTarget(bytes)
 
 	return nil

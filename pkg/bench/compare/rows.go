@@ -39,7 +39,7 @@ var rows = []row{
 	{name: "memory-100k", work: memoryHits, metric: processorTime, size: 100 * conf.KiB, objects: 100, inMemory: true},
 	{name: "memory-1m", work: memoryHits, metric: processorTime, size: conf.MiB, objects: 16, inMemory: true},
 	{name: "disk-4k", work: diskHits, metric: processorTime, size: 4 * conf.KiB, objects: 12_000, fromDisk: true},
-	{name: "disk-64k", work: diskHits, metric: processorTime, size: 64 * conf.KiB, objects: 4000, fromDisk: true},
+	{name: "disk-64k", work: diskHits, metric: processorTime, size: 64 * conf.KiB, objects: 12_000, fromDisk: true},
 	{name: "miss-4k", work: misses, metric: processorTime, size: 4 * conf.KiB, connections: fillConnections},
 	{name: "miss-64k", work: misses, metric: processorTime, size: 64 * conf.KiB, connections: fillConnections},
 	{name: "latency", work: memoryHits, metric: tailLatency, size: conf.KiB, objects: 1000, inMemory: true, paced: true},

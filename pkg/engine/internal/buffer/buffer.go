@@ -16,7 +16,11 @@ const (
 // Buffer is borrowed memory with arbitrary content.
 type Buffer struct {
 	Bytes []byte
-	pool  *sync.Pool
+
+	// It comes from a pool, from a slab in which it ends at end, or from neither.
+	pool *sync.Pool
+	slab *Slab
+	end  int
 }
 
 var pools [largestBits + 1]sync.Pool
@@ -40,7 +44,11 @@ func Get(size int) *Buffer {
 
 // Release returns the buffer. It does nothing to a nil one.
 func (b *Buffer) Release() {
-	if b != nil && b.pool != nil {
+	switch {
+	case b == nil:
+	case b.pool != nil:
 		b.pool.Put(b)
+	case b.slab != nil:
+		b.slab.takeBack(b)
 	}
 }

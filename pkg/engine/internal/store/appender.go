@@ -210,7 +210,7 @@ func (a *appender) begin() {
 	a.active = &write{
 		appender: a,
 		span:     a.store.between(a.position, min(a.position+writeBufferSize, a.run.End())),
-		buffer:   buffer.Get(writeBufferSize),
+		buffer:   a.store.budget.Slab.Get(writeBufferSize),
 		done:     make(chan struct{}),
 	}
 

@@ -32,6 +32,7 @@ type Budget struct {
 	Reads       *semaphore.Weighted // shared by the stores
 	LargestRead int64               // what one read counts for at most
 	Writes      int64               // for each store
+	Slab        *buffer.Slab        // shared by the stores; may be nil
 }
 
 // Store is a store's device for one stretch of service.
@@ -131,7 +132,7 @@ func (s *Store) Read(extent format.Extent) (*Reading, error) {
 		_ = reading.budget.Acquire(context.Background(), reading.weight) // fails only with its context
 	}
 
-	reading.buffer = buffer.Get(int(length))
+	reading.buffer = s.budget.Slab.Get(int(length))
 	reading.request[0] = aio.Request{Buffer: reading.buffer.Bytes, Offset: start}
 	reading.Bytes = reading.buffer.Bytes[extent.Offset-start:][:extent.Length]
 
