@@ -13,7 +13,7 @@ import (
 const (
 	// batchSize requests are worth a system call at once: waiting for more
 	// saves little, and lets the device run dry.
-	batchSize = 16
+	batchSize = 32
 
 	// maxTransfer keeps a length within the kernel's 31 bits.
 	maxTransfer = 1 << 30
