@@ -64,12 +64,9 @@ func Replay(ctx context.Context, input TraceInput, options ReplayOptions) ([]Rep
 		results[i] = ReplayResult{Capacity: capacity, Policy: options.Policy}
 	}
 
-	var caches replayer = newPolicyReplayer(results)
-
-	if options.Engine {
-		if caches, err = newEngineReplayer(ctx, results, options); err != nil {
-			return nil, err
-		}
+	caches, err := newReplayer(ctx, results, options)
+	if err != nil {
+		return nil, err
 	}
 
 	err = errors.Join(trace.each(options.Progress, caches.request), caches.finish())
@@ -86,6 +83,14 @@ func Replay(ctx context.Context, input TraceInput, options ReplayOptions) ([]Rep
 	}
 
 	return results, err
+}
+
+func newReplayer(ctx context.Context, results []ReplayResult, options ReplayOptions) (replayer, error) {
+	if options.Engine {
+		return newEngineReplayer(ctx, results, options)
+	}
+
+	return newPolicyReplayer(results), nil
 }
 
 func (r *ReplayResult) miss(size int64) {

@@ -15,19 +15,26 @@ import (
 const (
 	policyBatch = 4 << 10
 
+	// batchesAhead lets the reading run ahead, so that no simulator has to wait for it.
+	batchesAhead = 4
+
 	// warmAhead is how many keys have their entries fetched together.
 	warmAhead = 32
 )
 
-// policyReplayer works in batches. While one is read, each simulator runs the
-// one before in a goroutine of its own.
+// policyReplayer hands batches of requests to a goroutine for each simulator. Those
+// last, so that a simulator's state stays in the cache of one processor.
 type policyReplayer struct {
-	results    []ReplayResult
-	simulators []*estimate.Simulator
-	numbering  numbering
+	numbering numbering
+	inboxes   []chan *requestBatch
 
-	filling, running []policyRequest
-	simulations      sync.WaitGroup
+	batches [batchesAhead]requestBatch
+	filling int
+}
+
+type requestBatch struct {
+	requests []policyRequest
+	readers  sync.WaitGroup
 }
 
 type policyRequest struct {
@@ -35,22 +42,41 @@ type policyRequest struct {
 	size   int64
 }
 
+// newPolicyReplayer starts goroutines, which finish ends.
 func newPolicyReplayer(results []ReplayResult) *policyReplayer {
-	r := &policyReplayer{results: results}
-	for _, result := range results {
-		r.simulators = append(r.simulators, estimate.NewSimulator(result.Policy, result.Capacity))
+	r := new(policyReplayer)
+
+	for i, result := range results {
+		inbox := make(chan *requestBatch, batchesAhead)
+		r.inboxes = append(r.inboxes, inbox)
+
+		go func() {
+			simulator := estimate.NewSimulator(result.Policy, result.Capacity)
+
+			for batch := range inbox {
+				simulate(simulator, batch.requests, &results[i])
+				batch.readers.Done()
+			}
+		}()
 	}
 
 	return r
 }
 
 func (r *policyReplayer) request(request *trace.Request) error {
-	r.filling = append(r.filling, policyRequest{object: xxh3.Hash(request.Key), size: request.Size})
-	if len(r.filling) < policyBatch {
+	batch := &r.batches[r.filling]
+
+	batch.requests = append(batch.requests, policyRequest{object: xxh3.Hash(request.Key), size: request.Size})
+	if len(batch.requests) < policyBatch {
 		return nil
 	}
 
-	r.dispatch()
+	r.dispatch(batch)
+
+	r.filling = (r.filling + 1) % batchesAhead
+	next := &r.batches[r.filling]
+	next.readers.Wait()
+	next.requests = next.requests[:0]
 
 	if r.numbering.count > math.MaxInt32-2*policyBatch {
 		return errors.New(`the trace has too many objects to replay them all; "mse bench plan" takes a sample`)
@@ -60,30 +86,32 @@ func (r *policyReplayer) request(request *trace.Request) error {
 }
 
 func (r *policyReplayer) finish() error {
-	r.dispatch()
-	r.simulations.Wait()
+	last := &r.batches[r.filling]
+	r.dispatch(last)
+	last.readers.Wait()
+
+	for _, inbox := range r.inboxes {
+		close(inbox)
+	}
 
 	return nil
 }
 
-func (r *policyReplayer) dispatch() {
-	batch := r.filling
-
-	for i := range batch {
-		if i%warmAhead == 0 {
-			for _, coming := range batch[i:min(i+warmAhead, len(batch))] {
-				r.numbering.warm(coming.object)
-			}
+func (r *policyReplayer) dispatch(batch *requestBatch) {
+	for coming := range slices.Chunk(batch.requests, warmAhead) {
+		for _, request := range coming {
+			r.numbering.warm(request.object)
 		}
 
-		batch[i].object = uint64(r.numbering.numberOf(batch[i].object))
+		for i := range coming {
+			coming[i].object = uint64(r.numbering.numberOf(coming[i].object))
+		}
 	}
 
-	r.simulations.Wait()
-	r.filling, r.running = r.running[:0], batch
+	batch.readers.Add(len(r.inboxes))
 
-	for i, simulator := range r.simulators {
-		r.simulations.Go(func() { simulate(simulator, batch, &r.results[i]) })
+	for _, inbox := range r.inboxes {
+		inbox <- batch
 	}
 }
 
