@@ -8,6 +8,7 @@ import (
 	"mse/pkg/engine/internal/buffer"
 	"mse/pkg/engine/internal/governor"
 	"mse/pkg/engine/internal/memory"
+	"mse/pkg/engine/internal/offheap"
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
 )
@@ -17,7 +18,6 @@ const (
 
 	// Below this target, huge pages would round the arena up by too much.
 	hugePagesFrom = 128 << 20
-	hugePage      = 2 << 20
 
 	// maxSlab holds the transfers of a few busy drives. More take ordinary buffers.
 	maxSlab = 64 << 20
@@ -58,7 +58,7 @@ func slabSize(target int64) int {
 		return 0
 	}
 
-	return int(format.RoundDown(min(target/32, maxSlab), hugePage))
+	return int(format.RoundDown(min(target/32, maxSlab), offheap.HugePageSize))
 }
 
 // inlineLimit is the largest body that is gathered in one buffer and lies in its head.

@@ -13,7 +13,6 @@ type row struct {
 	size        int64
 	objects     int64 // for disk hits, for each second of -duration
 	connections int
-	memoryMiB   int64
 	diskMiB     int64
 
 	inMemory bool

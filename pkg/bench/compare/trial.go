@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	defaultMemoryMiB   = 256
+	memoryMiB          = 256
 	defaultDiskMiB     = 4096
 	defaultConnections = 64
 	fillConnections    = 32
@@ -66,7 +66,7 @@ func (c *comparison) try(ctx context.Context, row row, server product, rate floa
 		Folder:    folder,
 		Port:      port,
 		Origin:    c.origin.Address(),
-		MemoryMiB: cmp.Or(row.memoryMiB, defaultMemoryMiB),
+		MemoryMiB: memoryMiB,
 		DiskMiB:   cmp.Or(row.diskMiB, defaultDiskMiB),
 		InMemory:  row.inMemory,
 	}}

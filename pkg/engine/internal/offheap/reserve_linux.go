@@ -2,8 +2,6 @@ package offheap
 
 import "golang.org/x/sys/unix"
 
-const hugePageSize = 2 << 20
-
 func reserve(size int, pages Pages) ([]byte, Pages, error) {
 	const (
 		access  = unix.PROT_READ | unix.PROT_WRITE
@@ -11,7 +9,7 @@ func reserve(size int, pages Pages) ([]byte, Pages, error) {
 	)
 
 	if pages.Reserved {
-		whole := (size + hugePageSize - 1) / hugePageSize * hugePageSize
+		whole := (size + HugePageSize - 1) / HugePageSize * HugePageSize
 		if memory, err := unix.Mmap(-1, 0, whole, access, private|unix.MAP_HUGETLB); err == nil {
 			return memory, Pages{Reserved: true}, nil
 		}
@@ -34,7 +32,7 @@ func reserve(size int, pages Pages) ([]byte, Pages, error) {
 
 // willFill takes one fault for 2 MiB rather than 512. A refusal only costs that time.
 func willFill(memory []byte) {
-	if whole := len(memory) / hugePageSize * hugePageSize; whole > 0 {
+	if whole := len(memory) / HugePageSize * HugePageSize; whole > 0 {
 		_ = unix.Madvise(memory[:whole], unix.MADV_HUGEPAGE)
 	}
 }

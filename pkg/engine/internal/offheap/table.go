@@ -11,6 +11,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// HugePageSize is the size of a huge page.
+const HugePageSize = 2 << 20
+
 // Pages says what kind of pages a table asks for.
 type Pages struct {
 	Reserved    bool // try the system's pool of huge pages first

@@ -83,15 +83,13 @@ func (s *Store) Queued() int { return s.device.Queued() }
 
 // Congested reports whether the queue is too long, and counts it if so.
 func (s *Store) Congested() bool {
-	congested := s.queueIsFull()
+	congested := s.device.Queued() >= s.Config.AIOQueueLength
 	if congested {
 		s.Counters.Limited.Add(1)
 	}
 
 	return congested
 }
-
-func (s *Store) queueIsFull() bool { return s.device.Queued() >= s.Config.AIOQueueLength }
 
 // Reading is the bytes of an extent, until Release.
 type Reading struct {
@@ -136,9 +134,7 @@ func (s *Store) Read(extent format.Extent) (*Reading, error) {
 	reading.request[0] = aio.Request{Buffer: reading.buffer.Bytes, Offset: start}
 	reading.Bytes = reading.buffer.Bytes[extent.Offset-start:][:extent.Length]
 
-	if s.queueIsFull() {
-		s.Counters.Limited.Add(1)
-	}
+	_ = s.Congested() // a read waits its turn, and is only counted
 
 	if err := s.device.Read(reading.request[:]...); err != nil {
 		reading.Release()

@@ -51,12 +51,13 @@ type turn struct {
 // enter waits until a body of that size may be filled.
 func (g gate) enter(size int64) *turn {
 	t := &turn{gate: g, weight: mostFillMemory}
-	if size != message.UnknownLength {
-		t.weight = min(size, mostFillMemory-leastFillMemory) + leastFillMemory
-	}
 
-	if size != message.UnknownLength && size <= ungatedSize {
-		return t
+	if size != message.UnknownLength {
+		if size <= ungatedSize {
+			return t
+		}
+
+		t.weight = min(size, mostFillMemory-leastFillMemory) + leastFillMemory
 	}
 
 	// It fails only with its context. The leases bound the wait.
