@@ -59,6 +59,8 @@ type medium struct {
 	// unsynced has, for each page written since a sync, the durable version
 	// and then every later one.
 	unsynced map[int64][]version
+
+	unreadable badSectors
 }
 
 func newMedium(size int64) *medium {
@@ -97,6 +99,7 @@ func (m *medium) read(data []byte, offset int64) {
 
 func (m *medium) write(data []byte, offset int64) {
 	m.writes++
+	m.unreadable.heal(offset, int64(len(data)))
 
 	for s := range m.spans(data, offset) {
 		before := m.pages[s.number]
@@ -201,6 +204,8 @@ func chooser(random *rand.Rand) func(versions int) int {
 
 func (m *medium) resize(size int64) {
 	if size < m.size {
+		m.unreadable.heal(size, m.size-size)
+
 		// What is cut off must read as zeros if the medium grows again.
 		m.overwrite(zeroPage[size%BlockSize:], size)
 		maps.DeleteFunc(m.pages, func(number int64, _ *page) bool { return number*BlockSize >= size })

@@ -52,9 +52,15 @@ func (d *simulatedDriver) transferOne(kind Kind, request Request) error {
 
 		if kind == KindWrite {
 			d.medium.write(request.Buffer, request.Offset)
-		} else {
-			d.medium.read(request.Buffer, request.Offset)
+
+			return nil
 		}
+
+		if d.medium.unreadable.touch(request.Offset, length) {
+			return syscall.EIO
+		}
+
+		d.medium.read(request.Buffer, request.Offset)
 
 		return nil
 	})

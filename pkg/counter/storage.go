@@ -58,6 +58,7 @@ type Book struct {
 	LineWaits    Counter `name:"c_journal_waits" help:"Submissions that waited because the line for a commit was full"`
 	Checkpoints  Counter `name:"c_checkpoints" help:"Times that the journal was folded into the tables"`
 	BytesWritten Counter `name:"c_bytes_written" format:"B" help:"Bytes written to the book"`
+	ReadErrors   Counter `name:"c_read_errors" help:"Reads that the drive failed"`
 }
 
 // BanJournal counts for the ban journal of one book.
@@ -88,6 +89,7 @@ type Store struct {
 	Remaps             Counter `name:"c_segment_remaps" help:"Times that a segment's free space was worked out anew"`
 	BytesMoved         Counter `name:"c_bytes_moved" format:"B" help:"Bytes of hot objects moved out of the way"`
 	ChecksumFailures   Counter `name:"c_checksum_failure" help:"Reads that did not match their checksum"`
+	ReadErrors         Counter `name:"c_read_errors" help:"Reads that the drive failed"`
 }
 
 // Category counts for one leaf of the category tree.

@@ -6,6 +6,7 @@ import (
 
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/memory"
+	"mse/pkg/engine/internal/salvage"
 	"mse/pkg/format"
 )
 
@@ -89,6 +90,10 @@ func (o *Object) readHead(device *bookDevice, ref book.Ref) memory.ID {
 	if err != nil {
 		if errors.Is(err, format.ErrChecksum) && at.book.Remove(ref) {
 			e.logger.Warn("dropped an object that failed its checksum", "book", device.config.ID, "store", at.Shelf.ID, "slot", ref.Slot)
+		}
+
+		if errors.Is(err, salvage.ErrUnreadable) && at.book.Remove(ref) {
+			e.logger.Warn("dropped an object that could not be read", "book", device.config.ID, "store", at.Shelf.ID, "slot", ref.Slot, "error", err)
 		}
 
 		return memory.None

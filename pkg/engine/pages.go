@@ -6,6 +6,7 @@ import (
 	"math/bits"
 
 	"mse/pkg/engine/internal/memory"
+	"mse/pkg/engine/internal/salvage"
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
 )
@@ -170,6 +171,10 @@ func (o *Object) readPages(body *format.Description, first, last int64) error {
 	}
 
 	reading, err := device.Read(extent)
+	if errors.Is(err, salvage.ErrUnreadable) && o.drop() {
+		e.logger.Warn("dropped an object that could not be read", "book", o.home.device.config.ID, "store", o.home.Shelf.ID, "url", string(body.URL()), "error", err)
+	}
+
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrDamaged, err)
 	}

@@ -9,6 +9,7 @@ import (
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/mount"
 	"mse/pkg/engine/internal/reserve"
+	"mse/pkg/engine/internal/salvage"
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
 )
@@ -145,7 +146,10 @@ func (e *Engine) attachStore(device *storeDevice, owner *book.Book) (*storeServi
 	}
 
 	shelf := owner.Shelf(opened.Index)
-	service := &storeService{Store: store.New(opened.Device, shelf.Space, device.config, e.budget.transfers), device: device, book: owner}
+	logger := e.logger.With("book", device.book.config.ID, "store", device.config.ID)
+	salvage.NewMonitor(&device.counters.ReadErrors, logger).Recall(opened.Reader.Found())
+
+	service := &storeService{Store: store.New(opened.Device, shelf.Space, device.config, e.budget.transfers, logger), device: device, book: owner}
 	shelf.Store.Store(service.Store)
 
 	return service, nil

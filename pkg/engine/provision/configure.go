@@ -8,6 +8,7 @@ import (
 
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/mount"
+	"mse/pkg/engine/internal/salvage"
 	"mse/pkg/format"
 )
 
@@ -144,7 +145,8 @@ func (j *job) decide(need need, size int64, problem error) (Action, error) {
 			target.Path, target, conf.FormatSize(size), conf.FormatSize(need.size), target.Name)
 	case code == mount.Missing || code == mount.Blank || code == mount.Unlisted:
 		return newAction(target, need.size, Create), nil
-	case code == mount.Busy || code == mount.Unreadable:
+	case code == mount.Busy || code == mount.Unreadable && !salvage.IsMediaError(problem):
+		// Overwriting may mend bad sectors, but not a lock or a permission.
 		return Action{}, problem
 	}
 

@@ -40,7 +40,7 @@ func (j *job) resizeStore(ctx context.Context, owner *book.Book, config conf.Sto
 	}
 
 	budget := store.Budget{Reads: semaphore.NewWeighted(transferBytes), LargestRead: transferBytes, Writes: transferBytes}
-	device := store.New(opened.Device, owner.Shelf(opened.Index).Space, config, budget)
+	device := store.New(opened.Device, owner.Shelf(opened.Index).Space, config, budget, j.opener.Logger.With("book", super.ID, "store", config.ID))
 
 	defer func() { err = errors.Join(err, owner.Sync(), device.Close()) }()
 	defer j.advance(step.size)

@@ -3,6 +3,7 @@ package book
 import (
 	"errors"
 
+	"mse/pkg/engine/internal/salvage"
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
 )
@@ -23,7 +24,16 @@ func (b *Book) ReadHead(ref Ref, head *format.Head) (*store.Reading, error) {
 			return nil, store.ErrOffline
 		}
 
+		tried := extent
+
 		reading, err := device.Read(extent)
+		if errors.Is(err, salvage.ErrUnreadable) {
+			// The cleaner may have moved the head to a good place meanwhile.
+			if extent, live = b.Head(ref); extent != tried {
+				continue
+			}
+		}
+
 		if err != nil {
 			return nil, err
 		}
@@ -37,7 +47,6 @@ func (b *Book) ReadHead(ref Ref, head *format.Head) (*store.Reading, error) {
 			return reading, nil
 		}
 
-		tried := extent
 		if extent, live = b.Head(ref); good && extent == tried {
 			return reading, nil
 		}

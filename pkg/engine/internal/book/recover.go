@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"mse/pkg/engine/internal/ledger"
+	"mse/pkg/engine/internal/salvage"
 	"mse/pkg/format"
 )
 
@@ -48,6 +49,8 @@ func (b *Book) recover(image *ledger.Image) (tagged []Ref, err error) {
 		b.line.banBytes += ban.Size()
 	}
 
+	monitor := salvage.NewMonitor(&b.counters.Book.ReadErrors, b.options.Logger.With("book", b.options.Config.ID))
+	monitor.Recall(image.Reader.Found())
 	b.reportDamage(image, len(faulty))
 
 	b.writer, err = ledger.Begin(image, faulty, ledger.Limits{
@@ -55,6 +58,8 @@ func (b *Book) recover(image *ledger.Image) (tagged []Ref, err error) {
 		QuickslotRequests: b.options.Config.QuickslotTableAIORequests,
 		Unfolded:          b.options.Unfolded,
 	}, &b.counters.Book)
+
+	image.Reader.ReportTo(monitor)
 
 	return tagged, err
 }

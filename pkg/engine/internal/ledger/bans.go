@@ -15,7 +15,9 @@ func (i *Image) readBans() error {
 
 	for index := range format.Copies {
 		offset := i.Super.BanListOffset(index, list.Side)
-		if err := i.Device.Read(aio.Request{Buffer: data, Offset: offset}); err != nil {
+
+		// An unreadable sector fails the list's checksum.
+		if _, err := i.Reader.Read(aio.Request{Buffer: data, Offset: offset}); err != nil {
 			return err
 		}
 

@@ -7,6 +7,7 @@ import (
 
 	"mse/pkg/aio"
 	"mse/pkg/engine/internal/buffer"
+	"mse/pkg/engine/internal/salvage"
 	"mse/pkg/format"
 )
 
@@ -22,8 +23,10 @@ var ErrLostWrite = errors.New("a write did not reach its place")
 
 // folder writes an overlay into the tables, block by block. The records that it
 // does not change are written back as they were, so a torn block harms none.
+// Records that it cannot read become zeros, and the next start frees their slots.
 type folder struct {
 	device    aio.Device
+	reader    *salvage.Reader
 	book      format.UID
 	overlay   *overlay
 	highWater uint32 // before the fold; the blocks from here on hold nothing yet
@@ -85,7 +88,7 @@ func (f *folder) rewriteBatch(table table, firsts []uint32) error {
 	inUse, _ := slices.BinarySearch(firsts, f.highWater)
 	clear(blocks.Bytes[inUse*format.BlockSize:])
 
-	if err := f.device.Read(table.requests(firsts[:inUse], blocks.Bytes)...); err != nil {
+	if _, err := f.reader.Read(table.requests(firsts[:inUse], blocks.Bytes)...); err != nil {
 		return err
 	}
 
@@ -102,19 +105,45 @@ func (f *folder) rewriteBatch(table table, firsts []uint32) error {
 	return f.readBack(table, firsts, blocks.Bytes)
 }
 
+// readBack makes sure that the blocks were written. If a sector is unreadable it
+// writes them once more. A sector that stays unreadable cannot bring a purged object
+// back either, so it costs only its own objects.
 func (f *folder) readBack(table table, firsts []uint32, written []byte) error {
-	found := buffer.Get(len(written))
-	defer found.Release()
-
-	if err := f.device.Read(table.requests(firsts, found.Bytes)...); err != nil {
+	if unreadable, err := f.compare(table, firsts, written); err != nil || len(unreadable) == 0 {
 		return err
 	}
 
-	if !bytes.Equal(found.Bytes, written) {
-		return ErrLostWrite
+	f.written += int64(len(written))
+
+	if err := f.device.Write(table.requests(firsts, written)...); err != nil {
+		return err
 	}
 
-	return nil
+	_, err := f.compare(table, firsts, written)
+
+	return err
+}
+
+// compare returns ErrLostWrite if a readable sector differs from what was written.
+func (f *folder) compare(table table, firsts []uint32, written []byte) (salvage.Places, error) {
+	found := buffer.Get(len(written))
+	defer found.Release()
+
+	unreadable, err := f.reader.Read(table.requests(firsts, found.Bytes)...)
+	if err != nil {
+		return nil, err
+	}
+
+	for at := 0; at < len(written); at += format.SectorSize {
+		offset := table.offset(firsts[at/format.BlockSize]) + int64(at%format.BlockSize)
+		same := bytes.Equal(found.Bytes[at:][:format.SectorSize], written[at:][:format.SectorSize])
+
+		if !same && !unreadable.Touch(offset, format.SectorSize) {
+			return nil, ErrLostWrite
+		}
+	}
+
+	return unreadable, nil
 }
 
 // requests covers the blocks with as few transfers as their places allow.

@@ -9,12 +9,14 @@ import (
 	"iter"
 
 	"mse/pkg/aio"
+	"mse/pkg/engine/internal/salvage"
 	"mse/pkg/format"
 )
 
 // Image is a book at one moment.
 type Image struct {
 	Device      aio.Device
+	Reader      *salvage.Reader // of Device; it knows the unreadable places met so far
 	Super       format.Superblock
 	SuperCopies [format.Copies]error
 	Journal     Journal
@@ -29,16 +31,21 @@ type Image struct {
 	overlay *overlay
 }
 
-// Read reads all of a book but its tables.
+func newReader(device aio.Device) *salvage.Reader {
+	return salvage.NewReader(device, format.SuperblockOffsets)
+}
+
+// Read reads all of a book but its tables. An unreadable sector counts as damage to
+// the records in it, here and in every later read through the image.
 func Read(device aio.Device) (*Image, error) {
-	image := &Image{Device: device}
+	image := &Image{Device: device, Reader: newReader(device)}
 
 	var err error
-	if image.Super, image.SuperCopies, err = ReadSuperblock(device); err != nil {
+	if image.Super, image.SuperCopies, err = readSuperblock(device, image.Reader); err != nil {
 		return nil, err
 	}
 
-	if image.Journal, err = readJournal(device, &image.Super); err != nil {
+	if image.Journal, err = readJournal(image.Reader, &image.Super); err != nil {
 		return nil, err
 	}
 
@@ -137,5 +144,8 @@ func (i *Image) readQuickslots(table []byte, first, end int64) error {
 		})
 	}
 
-	return i.Device.Read(requests...)
+	// The zeros that stand for an unreadable quickslot fail its checksum.
+	_, err := i.Reader.Read(requests...)
+
+	return err
 }

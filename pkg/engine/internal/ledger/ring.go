@@ -3,6 +3,7 @@ package ledger
 import (
 	"mse/pkg/aio"
 	"mse/pkg/engine/internal/buffer"
+	"mse/pkg/engine/internal/salvage"
 	"mse/pkg/format"
 )
 
@@ -22,6 +23,10 @@ const (
 //	bad in both                  none          the end, or a torn tail
 //	bad in both                  yes           Lost
 //	bad in both, and the first                 Lost
+//	unreadable in both                         Lost: it may be an acknowledged purge
+//
+// A copy that is unreadable counts as bad. If the other copy shows that no whole frame
+// was written there, nothing there was acknowledged.
 type Journal struct {
 	Changes []byte // of all the frames, in order
 	End     uint64 // the position after the last frame
@@ -66,23 +71,31 @@ func (r *ringReader) header(position uint64) (frame format.Frame, found bool, er
 	return frame, bad == nil && frame.Epoch == r.super.Epoch && frame.Position == position, nil
 }
 
-// changes returns the changes of a frame whose header was found, or nil.
-func (r *ringReader) changes(frame format.Frame) ([]byte, error) {
+// unreadable reports whether the block that was read last has a bad sector in its
+// first length bytes.
+func (r *ringReader) unreadable(position uint64, length int64) bool {
+	return r.window.unreadable.Touch(r.offset(position), length)
+}
+
+// changes returns the changes of a frame whose header was found. If they are nil,
+// unreadable says whether a bad sector may be the reason.
+func (r *ringReader) changes(frame format.Frame) (changes []byte, unreadable bool, err error) {
 	size := format.FrameSize(frame.Length)
 	data := make([]byte, 0, size)
 
 	for at := int64(0); at < size; at += format.BlockSize {
 		block, err := r.block(frame.Position + uint64(at))
 		if err != nil {
-			return nil, err
+			return nil, false, err
 		}
 
 		data = append(data, block...)
+		unreadable = unreadable || r.unreadable(frame.Position+uint64(at), format.BlockSize)
 	}
 
-	changes, _ := frame.Changes(data, r.super.UID)
+	changes, _ = frame.Changes(data, r.super.UID)
 
-	return changes, nil
+	return changes, unreadable, nil
 }
 
 type journalReader struct {
@@ -94,7 +107,7 @@ type journalReader struct {
 	suspects []int64
 }
 
-func readJournal(device aio.Device, super *format.Superblock) (Journal, error) {
+func readJournal(device *salvage.Reader, super *format.Superblock) (Journal, error) {
 	reader := journalReader{Journal: Journal{End: super.JournalStart}}
 	if super.Clean {
 		return reader.Journal, nil
@@ -104,7 +117,7 @@ func readJournal(device aio.Device, super *format.Superblock) (Journal, error) {
 		reader.copies[index] = ringReader{
 			super:  super,
 			start:  super.RingOffset(index),
-			window: window{device: device, size: min(ringWindow, super.RingSize)},
+			window: window{reader: device, size: min(ringWindow, super.RingSize)},
 		}
 	}
 
@@ -120,7 +133,7 @@ func readJournal(device aio.Device, super *format.Superblock) (Journal, error) {
 	}
 
 	followed, err := reader.findLaterFrame(min(super.RingSize, lookAhead))
-	reader.Lost = followed || reader.frames == 0
+	reader.Lost = reader.Lost || followed || reader.frames == 0
 
 	return reader.Journal, err
 }
@@ -131,17 +144,23 @@ func (j *journalReader) readFrame() (found bool, err error) {
 		changes []byte
 		bad     []int64
 		begun   bool
+		hidden  int // copies in which a bad sector may hide a whole frame
 	)
 
 	for index := range j.copies {
 		ring := &j.copies[index]
 
 		frame, hasHeader, err := ring.header(j.End)
+		unreadable := ring.unreadable(j.End, format.FrameHeaderSize)
 
 		var read []byte
 		if hasHeader {
 			begun = true
-			read, err = ring.changes(frame)
+			read, unreadable, err = ring.changes(frame)
+		}
+
+		if unreadable {
+			hidden++
 		}
 
 		switch {
@@ -155,7 +174,8 @@ func (j *journalReader) readFrame() (found bool, err error) {
 	}
 
 	if changes == nil {
-		j.Torn = begun
+		j.Lost = hidden == format.Copies
+		j.Torn = begun && !j.Lost
 
 		return false, nil
 	}

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"mse/pkg/aio"
+	"mse/pkg/engine/internal/salvage"
 	"mse/pkg/format"
 )
 
@@ -26,20 +26,20 @@ type SlotReader struct {
 	joined        []byte
 }
 
-func newSlotReader(device aio.Device, book format.UID, slots uint32, overlay *overlay) *SlotReader {
+func newSlotReader(reader *salvage.Reader, book format.UID, slots uint32, overlay *overlay) *SlotReader {
 	return &SlotReader{
 		book:       book,
 		slots:      slots,
 		overlay:    overlay,
-		firsts:     window{device: device, size: slotWindow},
-		links:      window{device: device, size: slotWindow / 8},
-		quickslots: window{device: device, size: slotWindow / 8},
+		firsts:     window{reader: reader, size: slotWindow},
+		links:      window{reader: reader, size: slotWindow / 8},
+		quickslots: window{reader: reader, size: slotWindow / 8},
 	}
 }
 
 // SlotReader returns a reader that sees the journal too.
 func (i *Image) SlotReader() *SlotReader {
-	return newSlotReader(i.Device, i.Super.UID, i.Super.Slots, i.overlay)
+	return newSlotReader(i.Reader, i.Super.UID, i.Super.Slots, i.overlay)
 }
 
 // Read returns the description of an object, which is valid until the next call,
@@ -77,6 +77,10 @@ func (r *SlotReader) readSlot(window *window, slot uint32, sequence uint64) (for
 	data, err := window.at(format.SlotOffset(slot), format.SlotSize, format.SlotOffset(r.slots-1)+format.SlotSize)
 	if err != nil {
 		return format.Slot{}, err
+	}
+
+	if place, found := window.unreadable.Find(format.SlotOffset(slot), format.SlotSize); found {
+		return format.Slot{}, fmt.Errorf("%w %d: %w", ErrBadSlot, slot, place.Err())
 	}
 
 	record, err := format.DecodeSlot(data, r.book, slot, sequence)

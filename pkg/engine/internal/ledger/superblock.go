@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"mse/pkg/aio"
+	"mse/pkg/engine/internal/salvage"
 	"mse/pkg/format"
 )
 
@@ -12,6 +13,10 @@ var ErrTruncated = errors.New("truncated")
 
 // ReadSuperblock returns the newest valid copy, and what is wrong with each.
 func ReadSuperblock(device aio.Device) (super format.Superblock, copies [format.Copies]error, err error) {
+	return readSuperblock(device, newReader(device))
+}
+
+func readSuperblock(device aio.Device, reader *salvage.Reader) (super format.Superblock, copies [format.Copies]error, err error) {
 	var generations [format.Copies]uint64
 
 	block := aio.Buffer(format.BlockSize)
@@ -23,8 +28,15 @@ func ReadSuperblock(device aio.Device) (super format.Superblock, copies [format.
 			continue
 		}
 
-		if err := device.Read(aio.Request{Buffer: block, Offset: offset}); err != nil {
+		unreadable, err := reader.Read(aio.Request{Buffer: block, Offset: offset})
+		if err != nil {
 			return super, copies, err
+		}
+
+		if len(unreadable) > 0 {
+			copies[index] = unreadable[0].Err()
+
+			continue
 		}
 
 		found, err := format.DecodeSuperblock(block, offset)
@@ -55,10 +67,14 @@ func ReadSuperblock(device aio.Device) (super format.Superblock, copies [format.
 // WriteSuperblock replaces both copies, one after the other, so that one is whole
 // at every moment. It starts with a copy that is bad or behind, if there is one.
 func WriteSuperblock(device aio.Device, super *format.Superblock) error {
+	return readThenWriteSuperblock(device, newReader(device), super)
+}
+
+func readThenWriteSuperblock(device aio.Device, reader *salvage.Reader, super *format.Superblock) error {
 	super.Generation++
 
 	// A copy may have gone bad since the start. A device that cannot be read has none to spare.
-	_, copies, _ := ReadSuperblock(device)
+	_, copies, _ := readSuperblock(device, reader)
 
 	order := [format.Copies]int{0, 1}
 	if copies[1] != nil {

@@ -2,16 +2,20 @@ package ledger
 
 import (
 	"mse/pkg/aio"
+	"mse/pkg/engine/internal/salvage"
 	"mse/pkg/format"
 )
 
 // window reads ahead, for callers that take small pieces mostly in order.
 type window struct {
-	device aio.Device
+	reader *salvage.Reader
 	size   int64
 	buffer []byte
 	start  int64
 	filled int64
+
+	// unreadable lists the sectors of the buffer that hold zeros in place of their content.
+	unreadable salvage.Places
 }
 
 // at returns the bytes at offset, reading no further than limit. They lie within
@@ -25,7 +29,8 @@ func (w *window) at(offset, length, limit int64) ([]byte, error) {
 		w.start, w.filled = format.RoundDown(offset, format.BlockSize), 0
 		wanted := min(w.size, format.RoundUp(limit, format.BlockSize)-w.start)
 
-		if err := w.device.Read(aio.Request{Buffer: w.buffer[:wanted], Offset: w.start}); err != nil {
+		var err error
+		if w.unreadable, err = w.reader.Read(aio.Request{Buffer: w.buffer[:wanted], Offset: w.start}); err != nil {
 			return nil, err
 		}
 

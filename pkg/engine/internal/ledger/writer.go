@@ -6,6 +6,7 @@ import (
 
 	"mse/pkg/aio"
 	"mse/pkg/counter"
+	"mse/pkg/engine/internal/salvage"
 	"mse/pkg/format"
 )
 
@@ -32,6 +33,7 @@ type Limits struct {
 // the superblock gives up the frame's place in the ring.
 type Writer struct {
 	device   aio.Device
+	reader   *salvage.Reader
 	book     format.UID
 	geometry format.Geometry
 	epoch    uint64
@@ -53,12 +55,13 @@ type Writer struct {
 }
 
 // Begin opens a book for writing. It folds the image's journal into the tables,
-// frees the given slots, mends bad copies and starts a new epoch.
+// frees the given slots, mends bad copies and sectors, and starts a new epoch.
 func Begin(image *Image, free []uint32, limits Limits, counters *counter.Book) (*Writer, error) {
 	limits.Unfolded = min(max(limits.Unfolded, minUnfolded), maxUnfolded)
 
 	w := &Writer{
 		device:   image.Device,
+		reader:   image.Reader,
 		book:     image.Super.UID,
 		geometry: image.Super.Geometry,
 		epoch:    image.Super.Epoch + 1,
@@ -207,6 +210,12 @@ func (w *Writer) fold(overlay *overlay, bansChanged bool, start, sequence uint64
 		return err
 	}
 
+	// Only Begin has met bad sectors in the journals, and from here on nothing needs
+	// the old epoch's frames. Later folds heal the tables, which commits do not touch.
+	if w.failure = w.reader.Heal(); w.failure != nil {
+		return w.failure
+	}
+
 	w.mu.Lock()
 	defer w.mu.Unlock()
 
@@ -216,7 +225,7 @@ func (w *Writer) fold(overlay *overlay, bansChanged bool, start, sequence uint64
 }
 
 func (w *Writer) patchTables(overlay *overlay) error {
-	folder := folder{device: w.device, book: w.book, overlay: overlay, highWater: w.super.HighWater}
+	folder := folder{device: w.device, reader: w.reader, book: w.book, overlay: overlay, highWater: w.super.HighWater}
 	if err := folder.fold(w.limits); err != nil {
 		return err
 	}
@@ -247,7 +256,7 @@ func (w *Writer) writeTables(overlay *overlay, bansChanged bool) error {
 
 func (w *Writer) writeSuperblock() error {
 	if w.failure == nil {
-		w.failure = WriteSuperblock(w.device, &w.super)
+		w.failure = readThenWriteSuperblock(w.device, w.reader, &w.super)
 		w.counters.BytesWritten.Add(format.Copies * format.BlockSize)
 	}
 
@@ -274,7 +283,7 @@ func (w *Writer) SetStores(change func(*[format.MaxStores]format.StoreEntry)) er
 
 // SlotReader returns a reader of the tables as the last checkpoint left them.
 func (w *Writer) SlotReader() *SlotReader {
-	return newSlotReader(w.device, w.book, w.geometry.Slots, &overlay{})
+	return newSlotReader(w.reader, w.book, w.geometry.Slots, &overlay{})
 }
 
 // Finish leaves the book clean. It does not close the device.

@@ -9,6 +9,7 @@ import (
 	"mse/pkg/aio"
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/ledger"
+	"mse/pkg/engine/internal/salvage"
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
 )
@@ -39,21 +40,27 @@ func (o Opener) Ours(target Target) error {
 	}
 	defer device.Close()
 
-	var name string
+	var (
+		name   string
+		copies [format.Copies]error
+	)
 
 	if target.IsBook {
 		var super format.Superblock
 
-		super, _, err = ledger.ReadSuperblock(device)
+		super, copies, err = ledger.ReadSuperblock(device)
 		name = super.ID
 	} else {
 		var header format.StoreHeader
 
-		header, _, err = store.ReadHeader(device)
+		header, copies, err = store.ReadHeader(device)
 		name = conf.StoreName(header.BookID, header.ID)
 	}
 
-	if errors.Is(err, format.ErrForeign) || err == nil && name != target.Name {
+	// If the only copy that can be read is not ours, nothing shows that the device is.
+	unproven := errors.Is(err, salvage.ErrUnreadable) && errors.Is(errors.Join(copies[:]...), format.ErrForeign)
+
+	if unproven || errors.Is(err, format.ErrForeign) || err == nil && name != target.Name {
 		code, detail := identify(device)
 
 		return target.Problem(code, nil, detail)
@@ -95,9 +102,13 @@ func identify(device aio.Device) (Code, string) {
 	length := int(min(size, probeSize))
 	ends := aio.Buffer(2 * length)
 
+	var unreadable salvage.Places
+
 	if length > 0 {
-		err := device.Read(aio.Request{Buffer: ends[:length]}, aio.Request{Buffer: ends[length:], Offset: size - int64(length)})
-		if err != nil {
+		reader := salvage.NewReader(device, format.SuperblockOffsets)
+
+		var err error
+		if unreadable, err = reader.Read(aio.Request{Buffer: ends[:length]}, aio.Request{Buffer: ends[length:], Offset: size - int64(length)}); err != nil {
 			return Unreadable, err.Error()
 		}
 	}
@@ -106,6 +117,11 @@ func identify(device aio.Device) (Code, string) {
 		if bytes.HasPrefix(ends[min(signature.offset, length):length], []byte(signature.magic)) {
 			return Foreign, "it holds " + signature.name
 		}
+	}
+
+	// A bad sector may hide a signature, so such a device never counts as blank.
+	if len(unreadable) > 0 {
+		return Foreign, "it may hold other data: " + unreadable[0].Err().Error()
 	}
 
 	// A file of any length was put there by somebody.

@@ -10,6 +10,7 @@ import (
 	"mse/pkg/aio"
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/ledger"
+	"mse/pkg/engine/internal/salvage"
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
 )
@@ -90,6 +91,7 @@ func (o Opener) Book(config conf.Book) (*ledger.Image, error) {
 // Store is an open store that belongs to its book.
 type Store struct {
 	Device aio.Device
+	Reader *salvage.Reader // of Device; it knows the unreadable places met so far
 	Index  uint8
 	Header format.StoreHeader
 	Copies [format.Copies]error
@@ -104,9 +106,9 @@ func (o Opener) Store(super *format.Superblock, config conf.Store) (Store, error
 		return Store{}, err
 	}
 
-	opened := Store{Device: device}
+	opened := Store{Device: device, Reader: store.NewReader(device)}
 
-	if opened.Header, opened.Copies, err = store.ReadHeader(device); err != nil {
+	if opened.Header, opened.Copies, err = store.ReadHeaderWith(opened.Reader); err != nil {
 		err = target.diagnose(device, err)
 	} else {
 		opened.Index, err = target.match(super, config.ID, opened)

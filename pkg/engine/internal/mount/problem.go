@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+
+	"mse/pkg/engine/internal/salvage"
 )
 
 // Code names what is wrong with a device. The checker prints it.
@@ -86,7 +88,11 @@ func (p *Problem) mend() string {
 	case Newer:
 		return "use a newer mse"
 	case Unreadable:
-		return ""
+		if !salvage.IsMediaError(p.Cause) {
+			return ""
+		}
+
+		return fmt.Sprintf("check the drive and its cable, or overwrite it with `mse mkfs -f %s`", p.Name)
 	}
 
 	return fmt.Sprintf("put the right file there, or overwrite it with `mse mkfs -f %s`", p.Name)

@@ -2,9 +2,11 @@ package reserve
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 
 	"mse/pkg/engine/internal/book"
+	"mse/pkg/engine/internal/salvage"
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
 )
@@ -64,6 +66,7 @@ func (c *Cleaner) move(occupants []store.Occupant) []store.Occupant {
 
 // Move copies extents to free runs of their store. It returns their bytes, and those
 // for which there was no room. The checksums travel along, so damage stays damage.
+// An object that lies on a bad sector is dropped.
 //
 // The caller is the one who remaps the store, so nothing that it reads here can be
 // reused meanwhile.
@@ -88,6 +91,10 @@ func Move(owner *book.Book, device *store.Store, occupants []store.Occupant) (mo
 
 func moveSpan(owner *book.Book, device *store.Store, span format.Extent, occupants []store.Occupant) (moved int64, unmoved []store.Occupant) {
 	reading, err := device.Read(span)
+	if errors.Is(err, salvage.ErrUnreadable) {
+		return moveSingly(owner, device, occupants)
+	}
+
 	if err != nil {
 		return 0, nil
 	}
@@ -104,6 +111,23 @@ func moveSpan(owner *book.Book, device *store.Store, span format.Extent, occupan
 		owner.Move(occupant, to, device)
 		device.Release(to)
 		moved += to.Length
+	}
+
+	return moved, unmoved
+}
+
+// moveSingly is for neighbours that could not be read together. It finds out which of
+// them lie on the bad sector, and drops only those.
+func moveSingly(owner *book.Book, device *store.Store, occupants []store.Occupant) (moved int64, unmoved []store.Occupant) {
+	if len(occupants) == 1 {
+		owner.Remove(book.Owner(occupants[0]))
+
+		return 0, nil
+	}
+
+	for index, occupant := range occupants {
+		bytes, left := moveSpan(owner, device, occupant.Extent, occupants[index:index+1])
+		moved, unmoved = moved+bytes, append(unmoved, left...)
 	}
 
 	return moved, unmoved

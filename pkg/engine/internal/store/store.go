@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -15,6 +16,7 @@ import (
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/buffer"
 	"mse/pkg/engine/internal/latch"
+	"mse/pkg/engine/internal/salvage"
 	"mse/pkg/format"
 )
 
@@ -45,6 +47,7 @@ type Store struct {
 	Appended atomic.Int64
 
 	device    aio.Device
+	reader    *salvage.Reader // judges failed reads
 	alignment int64
 	budget    Budget
 
@@ -57,20 +60,22 @@ type Store struct {
 	writes   []*write // begun and not finished
 }
 
-// New puts an open device into service.
-func New(device aio.Device, space *Space, config conf.Store, budget Budget) *Store {
+// New puts an open device into service. The logger names the store.
+func New(device aio.Device, space *Space, config conf.Store, budget Budget, logger *slog.Logger) *Store {
 	const leastBuffers = 4
 
 	s := &Store{
 		Space:     space,
 		Config:    config,
 		device:    device,
+		reader:    NewReader(device),
 		alignment: int64(device.Info().Alignment),
 		budget:    budget,
 		credits:   make(chan struct{}, max(budget.Writes/writeBufferSize, leastBuffers)),
 		Latch:     latch.New(),
 	}
 	s.fresh.store, s.warm.store = s, s
+	s.reader.ReportTo(salvage.NewMonitor(&s.Counters.ReadErrors, logger))
 
 	return s
 }
@@ -115,6 +120,9 @@ func (r *Reading) Release() {
 }
 
 // Read reads an extent in one request. It checks nothing.
+//
+// After salvage.ErrUnreadable the store stays in service, and the caller should drop
+// the object, so that the sector is not read again and a later write replaces it.
 func (s *Store) Read(extent format.Extent) (*Reading, error) {
 	s.awaitWritten(extent)
 
@@ -137,15 +145,28 @@ func (s *Store) Read(extent format.Extent) (*Reading, error) {
 	_ = s.Congested() // a read waits its turn, and is only counted
 
 	if err := s.device.Read(reading.request[:]...); err != nil {
-		reading.Release()
+		if err := s.retry(reading.request[0], err); err != nil {
+			reading.Release()
 
-		return nil, s.Trip(fmt.Errorf("reading: %w", err))
+			return nil, err
+		}
 	}
 
 	s.Counters.Reads.Add(1)
 	s.Counters.BytesRead.Add(length)
 
 	return reading, nil
+}
+
+// retry repeats a failed read. It takes the store out of service unless that works
+// or a bad sector is to blame.
+func (s *Store) retry(request aio.Request, cause error) error {
+	err := s.reader.Retry(request, cause)
+	if err == nil || errors.Is(err, salvage.ErrUnreadable) {
+		return err
+	}
+
+	return s.Trip(fmt.Errorf("reading: %w", err))
 }
 
 func alignedSpan(extent format.Extent, alignment int64) (start, length int64) {
@@ -156,7 +177,7 @@ func alignedSpan(extent format.Extent, alignment int64) (start, length int64) {
 
 // ReadExtent reads from a store that is not in service.
 func ReadExtent(device aio.Device, extent format.Extent) ([]byte, error) {
-	start, length := alignedSpan(extent, format.BlockSize)
+	start, length := alignedSpan(extent, int64(device.Info().Alignment))
 	data := aio.Buffer(int(length))
 
 	return data[extent.Offset-start:][:extent.Length], device.Read(aio.Request{Buffer: data, Offset: start})
