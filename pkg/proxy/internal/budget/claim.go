@@ -1,0 +1,72 @@
+package budget
+
+// Claim is the memory that one owner holds. Its methods must not be called
+// concurrently. The zero Claim belongs to no budget, and always fits.
+type Claim struct {
+	budget *Budget
+	held   [classCount]int64
+}
+
+// NewClaim returns a claim that holds nothing yet.
+func (b *Budget) NewClaim() Claim {
+	return Claim{budget: b}
+}
+
+// Add claims more bytes. It reports false, and claims nothing, if they do not fit.
+func (c *Claim) Add(class Class, bytes int64) bool {
+	if c.budget == nil || bytes <= 0 {
+		return true
+	}
+
+	fits := c.budget.take(class, bytes)
+	if fits {
+		c.held[class] += bytes
+	}
+
+	return fits
+}
+
+// GrowTo adds what the claim lacks of a total size.
+func (c *Claim) GrowTo(class Class, total int64) bool {
+	for _, bytes := range c.held {
+		total -= bytes
+	}
+
+	return c.Add(class, total)
+}
+
+// Release gives everything back. The claim may then be used again.
+func (c *Claim) Release() {
+	for class, bytes := range c.held {
+		if bytes > 0 {
+			c.budget.give(Class(class), bytes)
+			c.held[class] = 0
+		}
+	}
+}
+
+// A head up to these sizes costs no more than its request or fetch has claimed anyway.
+const (
+	smallHeadBytes  = 4 << 10
+	smallHeadFields = 48
+)
+
+// CoverHead grows the claim to what an HTTP head of that many bytes and fields costs.
+func (c *Claim) CoverHead(bytes, fields int) bool {
+	const (
+		copies       = 4   // as read, as parsed, as rewritten and as sent on
+		costPerField = 192 // its entries in the lists and maps of those copies
+		oversizeCost = 96 << 10
+	)
+
+	if bytes <= smallHeadBytes && fields <= smallHeadFields {
+		return true
+	}
+
+	cost := int64(copies*bytes + costPerField*fields)
+	if cost > oversizeCost {
+		return c.GrowTo(Oversize, cost)
+	}
+
+	return c.GrowTo(Fetch, cost)
+}
