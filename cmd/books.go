@@ -119,7 +119,16 @@ func (app *application) newWholeInspector(args []string) (inspect.Inspector, *co
 }
 
 func (app *application) inspectorOf(config *conf.Config, ids []string) inspect.Inspector {
-	return inspect.Inspector{Env: config.Env, IDs: ids, CompileBan: proxy.CompileBan, Instance: app.instance}
+	// `stat --watch` reads the same damage again and again.
+	told := map[string]bool{}
+	warnOnce := func(message string) {
+		if !told[message] {
+			told[message] = true
+			app.warnf("%s", message)
+		}
+	}
+
+	return inspect.Inspector{Env: config.Env, IDs: ids, CompileBan: proxy.CompileBan, Instance: app.instance, Warn: warnOnce}
 }
 
 func (app *application) warnInUse(books []string) {

@@ -140,7 +140,7 @@ func dumpBody(ctx context.Context, app *application, inspector inspect.Inspector
 		escaped = parsed.String()
 	}
 
-	_, err := inspector.Objects(ctx, func(object *inspect.Object) error {
+	damaged, err := inspector.Objects(ctx, func(object *inspect.Object) error {
 		names := []string{object.URL, pathOf(object.URL)}
 		if !wanted(object) || !slices.Contains(names, target) && !slices.Contains(names, escaped) {
 			return nil
@@ -152,6 +152,8 @@ func dumpBody(ctx context.Context, app *application, inspector inspect.Inspector
 	switch {
 	case errors.Is(err, errBodyWritten):
 		return out.Flush()
+	case err == nil && damaged > 0 && len(inspector.InUse()) == 0:
+		return fmt.Errorf("no intact object has the URL %s, but the search skipped %s; see them with `mse fsck`", target, counted(int64(damaged), "damaged record"))
 	case err == nil:
 		return fmt.Errorf("no object has the URL %s; list them with `mse dump-book`", target)
 	}

@@ -35,8 +35,13 @@ of the payload, and reports all that it finds. It reads each store in order of
 offset, and the stores side by side. A journal that has not been replayed is no
 fault. Without --repair it writes nothing, and may run beside a server.
 
---repair drops the damaged objects and mends bad copies of superblocks, headers
-and journals, in one pass. The server must be stopped, or the book offline.
+It lists whatever it skipped, and then does not call the cache clean. A store whose
+file it cannot find or may not read makes the check incomplete. Given a book's path,
+it looks for the stores in the same folder.
+
+--repair drops the damaged objects, mends bad copies of superblocks, headers and
+journals, and rewrites unreadable sectors, in one pass. The server must be stopped,
+or the book offline.
 
 It exits as fsck(8) does, with the sum of: 1 if damage was corrected, 4 if damage
 is left, 8 if the check could not be done, 16 for wrong usage, 32 if interrupted.
@@ -134,13 +139,20 @@ func printVerdict(app *application, report check.Report, complete bool) error {
 	switch {
 	case !complete:
 		summary = "the check is incomplete"
+	case len(report.Findings) == 0 && len(report.Skipped) > 0:
+		summary += "no damage in what was checked"
 	case len(report.Findings) == 0:
 		summary += "clean"
 	default:
 		summary += fmt.Sprintf("%s, %d repaired", counted(int64(len(report.Findings)), "finding"), repaired)
 	}
 
-	_, err := fmt.Fprintln(app.stdout, summary)
+	var lines []string
+	for _, skipped := range report.Skipped {
+		lines = append(lines, "skipped "+skipped)
+	}
+
+	_, err := fmt.Fprintln(app.stdout, strings.Join(append(lines, summary), "\n"))
 
 	return err
 }

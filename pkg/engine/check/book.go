@@ -11,6 +11,7 @@ import (
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/ledger"
 	"mse/pkg/engine/internal/mount"
+	"mse/pkg/engine/internal/salvage"
 	"mse/pkg/format"
 )
 
@@ -26,6 +27,9 @@ type checker struct {
 	slots   *ledger.SlotReader
 	report  Report
 	damaged map[book.Ref]bool
+
+	// incomplete says which stores could not be checked. That does not stop a repair of the rest.
+	incomplete error
 }
 
 func newChecker(r *run, selection mount.Selection) *checker {
@@ -43,26 +47,31 @@ func (c *checker) check() (_ Report, err error) {
 
 	c.slots = c.image.SlotReader()
 	c.checkCopies()
+	c.skipUnconfigured()
 
 	if err = c.openStores(); err == nil {
 		err = c.image.Scan(c.checkObject, c.noteFault)
 	}
 
 	if err == nil {
+		err = c.surveyBook()
+	}
+
+	if err == nil {
 		err = sideBySide(len(c.stores), func(index int) error { return c.stores[index].check() })
+	}
+
+	if err == nil && c.Repair {
+		err = c.repair() // it marks the report's findings, and closes the book
+	} else {
+		err = errors.Join(err, c.image.Device.Close())
 	}
 
 	for _, store := range c.stores {
 		err = errors.Join(err, store.close())
 	}
 
-	if err == nil && c.Repair {
-		err = c.repair() // it marks the report's findings, and closes the book
-
-		return c.report, err
-	}
-
-	return c.report, errors.Join(err, c.image.Device.Close())
+	return c.report, err
 }
 
 func (c *checker) add(finding Finding) {
@@ -77,14 +86,14 @@ func (c *checker) inBook(code Code, offset int64, message string) {
 	c.add(Finding{Code: code, Device: c.image.Super.ID, Message: message, Offset: &offset, Repairable: true})
 }
 
-// condemn adds a finding about an object, unless it has one already.
-func (c *checker) condemn(first uint32, sequence uint64, finding Finding) {
+// condemn adds a finding about an object, unless it has one already. It reports whether it did.
+func (c *checker) condemn(first uint32, sequence uint64, finding Finding) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 
 	ref := book.Ref{Slot: first, Sequence: uint32(sequence)}
 	if c.damaged[ref] {
-		return
+		return false
 	}
 
 	if description, _, err := c.slots.Read(first, sequence); err == nil {
@@ -94,13 +103,15 @@ func (c *checker) condemn(first uint32, sequence uint64, finding Finding) {
 	finding.Repairable = true
 	c.damaged[ref] = true
 	c.report.Findings = append(c.report.Findings, finding)
+
+	return true
 }
 
 func (c *checker) checkCopies() {
 	super := &c.image.Super
 
 	for index, err := range c.image.SuperCopies {
-		if err != nil && !errors.Is(err, format.ErrTorn) {
+		if err != nil && !errors.Is(err, format.ErrTorn) && !errors.Is(err, salvage.ErrUnreadable) {
 			c.inBook(BadSuperblock, format.SuperblockOffsets[index], fmt.Sprintf("copy %d of the superblock is bad; the other is good", index+1))
 		}
 	}
@@ -129,6 +140,10 @@ func (c *checker) noteFault(fault ledger.Fault) {
 	case ledger.MaybeBanned:
 		return
 	case ledger.BadQuickslot:
+		if c.image.Reader.Found().Touch(*finding.Offset, format.QuickslotSize) {
+			return // surveyBook reports the whole sector
+		}
+
 		finding.Code, finding.Message = BadQuickslot, fmt.Sprintf("quickslot %d does not match its checksum", first)
 	case ledger.BrokenChain:
 		finding.Code, finding.Message = BrokenChain, fmt.Sprintf("slot %d is part of a chain that is not whole", first)

@@ -5,7 +5,9 @@
 package check
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"log/slog"
 	"slices"
 	"sync/atomic"
@@ -41,8 +43,8 @@ type run struct {
 	done, total atomic.Int64
 }
 
-// Run checks the devices side by side. An error says that some book could not be
-// checked; the report has what was found all the same.
+// Run checks the devices side by side. An error says that some book or store
+// could not be checked; the report has what was found all the same.
 func Run(ctx context.Context, env conf.Env, options Options) (Report, error) {
 	report := Report{Findings: []Finding{}}
 
@@ -70,7 +72,17 @@ func Run(ctx context.Context, env conf.Env, options Options) (Report, error) {
 		report.Bytes += part.Bytes
 		report.Findings = append(report.Findings, part.Findings...)
 		report.InUse = append(report.InUse, part.InUse...)
+		report.Skipped = append(report.Skipped, part.Skipped...)
 	}
+
+	switch {
+	case len(selections) == 0:
+		report.Skipped = append(report.Skipped, "everything, because the configuration has no books")
+	case options.Quick:
+		report.Skipped = append(report.Skipped, "the payload (headers and bodies) and the unused slots, because the check is quick")
+	}
+
+	report.Incomplete = err != nil
 
 	return report, err
 }
@@ -80,20 +92,23 @@ func Run(ctx context.Context, env conf.Env, options Options) (Report, error) {
 func (r *run) checkBook(selection mount.Selection) (Report, error) {
 	inUse, _ := r.opener.FS.InUse(selection.Book.Filename)
 
-	report, err := newChecker(r, selection).check()
-	if !inUse || r.Repair {
-		return report, err
+	first := newChecker(r, selection)
+
+	report, err := first.check()
+	if inUse && !r.Repair {
+		report.InUse = []string{selection.Book.ID}
 	}
 
-	report.InUse = []string{selection.Book.ID}
-	if err != nil || len(report.Findings) == 0 {
-		return report, err
+	if err != nil || len(report.InUse) == 0 || len(report.Findings) == 0 {
+		return report, errors.Join(err, first.incomplete)
 	}
 
-	again, err := newChecker(r, selection).check()
-	report.Findings = slices.DeleteFunc(report.Findings, func(first Finding) bool {
-		return !slices.ContainsFunc(again.Findings, first.sameAs)
+	second := newChecker(r, selection)
+
+	again, err := second.check()
+	report.Findings = slices.DeleteFunc(report.Findings, func(finding Finding) bool {
+		return !slices.ContainsFunc(again.Findings, finding.sameAs)
 	})
 
-	return report, err
+	return report, errors.Join(err, cmp.Or(first.incomplete, second.incomplete))
 }

@@ -6,7 +6,8 @@ import (
 
 	"mse/pkg/aio"
 	"mse/pkg/engine/internal/buffer"
-	"mse/pkg/engine/internal/store"
+	"mse/pkg/engine/internal/mount"
+	"mse/pkg/engine/internal/salvage"
 	"mse/pkg/format"
 )
 
@@ -25,14 +26,19 @@ type stretch struct {
 	pieces []piece
 	start  int64
 	data   *buffer.Buffer
-	read   chan error
+	read   chan readResult
+}
+
+type readResult struct {
+	unreadable salvage.Places
+	err        error
 }
 
 // verifyPayload reads the store in order of offset, some stretches ahead of verifying.
-func (s *storeChecker) verifyPayload() error {
+func (s *storeChecker) verifyPayload() {
 	var ahead []stretch
 
-	for rest := s.pieces; len(rest) > 0 && s.ctx.Err() == nil; {
+	for rest := s.pieces; len(rest) > 0 && !s.failed && s.ctx.Err() == nil; {
 		if len(ahead) == stretchesAhead {
 			s.verifyStretch(ahead[0])
 			ahead = ahead[1:]
@@ -48,7 +54,21 @@ func (s *storeChecker) verifyPayload() error {
 		s.verifyStretch(begun)
 	}
 
-	return s.ctx.Err()
+	if s.unsummed > 0 {
+		s.skip("the content of the bodies that %s stored without a checksum (%d)", s.name, s.unsummed)
+	}
+}
+
+// fail gives up on a drive that has stopped answering. Its objects are not condemned,
+// since they may all be there once a cable has been mended.
+func (s *storeChecker) fail(err error) {
+	if s.failed {
+		return
+	}
+
+	s.failed = true
+	s.add(Finding{Code: Code(mount.Unreadable), Device: s.name, Message: err.Error()})
+	s.skipStore(s.name, fmt.Errorf("store %s: %w", s.name, err))
 }
 
 func (s *storeChecker) beginStretch(pieces []piece) stretch {
@@ -63,7 +83,7 @@ func (s *storeChecker) beginStretch(pieces []piece) stretch {
 		pieces: pieces[:count],
 		start:  start,
 		data:   buffer.Get(int(format.RoundUp(end, format.BlockSize) - start)),
-		read:   make(chan error, 1),
+		read:   make(chan readResult, 1),
 	}
 
 	var requests []aio.Request
@@ -72,7 +92,10 @@ func (s *storeChecker) beginStretch(pieces []piece) stretch {
 		requests = append(requests, aio.Request{Buffer: part, Offset: start + int64(len(requests))*requestSize})
 	}
 
-	go func() { next.read <- s.device.Read(requests...) }()
+	go func() {
+		unreadable, err := s.reader.Read(requests...)
+		next.read <- readResult{unreadable, err}
+	}()
 
 	return next
 }
@@ -82,20 +105,19 @@ func (s *storeChecker) verifyStretch(stretch stretch) {
 
 	var done int64
 
-	failed := <-stretch.read != nil
+	result := <-stretch.read
+	if result.err != nil {
+		s.fail(result.err)
+
+		return
+	}
 
 	for _, piece := range stretch.pieces {
 		data := stretch.data.Bytes[piece.offset-stretch.start:][:piece.length]
 		done += int64(piece.length)
 
-		// A bad sector costs only the objects that lie in it.
-		if failed {
-			var err error
-			if data, err = store.ReadExtent(s.device, format.Extent{Offset: piece.offset, Length: int64(piece.length)}); err != nil {
-				s.condemnPiece(piece, BadSector, piece.offset, err.Error())
-
-				continue
-			}
+		if result.unreadable.Touch(piece.offset, int64(piece.length)) {
+			continue // reportPlaces condemns it
 		}
 
 		if piece.page == isHead {

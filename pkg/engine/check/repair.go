@@ -1,9 +1,13 @@
 package check
 
-import "fmt"
+import (
+	"fmt"
+	"slices"
+)
 
-// repair opens the book as a start would, which mends its copies and frees its bad
-// slots, and then removes the damaged objects.
+// repair opens the book as a start would, which mends its copies and sectors and
+// frees its bad slots. Then it removes the damaged objects, and rewrites the bad
+// sectors of the stores.
 func (c *checker) repair() error {
 	var repairable []*Finding
 
@@ -18,6 +22,8 @@ func (c *checker) repair() error {
 		return c.image.Device.Close()
 	}
 
+	places := c.image.Reader.Found()
+
 	opened, err := c.opener.Recover(c.image, c.selection.Book, c.env.Eviction)
 	if err != nil {
 		return err
@@ -28,12 +34,27 @@ func (c *checker) repair() error {
 		opened.AwaitLine()
 	}
 
+	unhealed := findStubborn(c.image.Super.ID, c.image.Reader, places)
+
 	if err := opened.Close(); err != nil {
 		return fmt.Errorf("%s: repairing: %w", c.selection.Book.Filename, err)
 	}
 
+	for _, store := range c.stores {
+		more, err := store.heal()
+		if err != nil {
+			return fmt.Errorf("store %s: rewriting its bad sectors: %w", store.name, err)
+		}
+
+		unhealed = append(unhealed, more...)
+	}
+
 	for _, finding := range repairable {
-		finding.Repaired = true
+		finding.Repaired = !slices.ContainsFunc(unhealed, func(place stubborn) bool { return place.explains(finding) })
+		if !finding.Repaired {
+			finding.Repairable = false
+			finding.Message += "; writing did not mend it, so replace the drive"
+		}
 	}
 
 	return nil

@@ -15,6 +15,9 @@ type Replayed struct {
 
 	// Torn says that the last commit was cut short, which is normal after a crash.
 	Torn bool `json:"torn"`
+
+	// Lost says that both copies of a commit were bad, so that the book was emptied.
+	Lost bool `json:"lost,omitempty"`
 }
 
 // Replay folds the journals into the tables, as a start would. It leaves a clean
@@ -49,7 +52,7 @@ func replayBook(opener mount.Opener, config conf.Book, eviction conf.Eviction) (
 		return result, image.Device.Close()
 	}
 
-	result.Torn = image.Journal.Torn
+	result.Torn, result.Lost = image.Journal.Torn, image.Journal.Lost
 	for range image.Unapplied() {
 		result.Applied++
 	}

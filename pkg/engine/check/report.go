@@ -42,6 +42,13 @@ type Report struct {
 
 	// InUse names the books that a server was changing meanwhile.
 	InUse []string `json:"in_use,omitempty"`
+
+	// Skipped describes what was not checked. Only a report with no findings, nothing
+	// skipped and no error says that the devices are clean.
+	Skipped []string `json:"skipped,omitempty"`
+
+	// Incomplete says that something that was asked for could not be checked.
+	Incomplete bool `json:"incomplete,omitempty"`
 }
 
 func (f Finding) sameAs(other Finding) bool {

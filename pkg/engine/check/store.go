@@ -4,12 +4,14 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io/fs"
 	"slices"
 
 	"mse/pkg/aio"
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/ledger"
 	"mse/pkg/engine/internal/mount"
+	"mse/pkg/engine/internal/salvage"
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
 )
@@ -33,14 +35,22 @@ type piece struct {
 
 func (p piece) end() int64 { return p.offset + int64(p.length) }
 
-// storeChecker checks one store. A nil one stands for a store that is not checked.
+// storeChecker checks one store. A nil one stands for a store that was not asked for.
 type storeChecker struct {
 	*checker
 	name   string
-	device aio.Device
 	pieces []piece
 	bodies []format.Description // without their texts
+
+	// These are nil for a store that is out of reach. Its overlaps still show in the book.
+	device aio.Device
+	reader *salvage.Reader
+
+	failed   bool // the drive stopped answering during the check
+	unsummed int  // bodies that were stored without a checksum
 }
+
+func (s *storeChecker) readable() bool { return s != nil && s.device != nil && !s.failed }
 
 func (c *checker) openStores() error {
 	share := int(c.image.End()) / max(len(c.selection.Book.Stores), 1)
@@ -61,7 +71,7 @@ func (c *checker) openStores() error {
 			continue
 		}
 
-		c.stores[opened.Index] = &storeChecker{checker: c, name: target.Name, device: opened.Device, pieces: make([]piece, 0, share)}
+		c.stores[opened.Index] = &storeChecker{checker: c, name: target.Name, device: opened.Device, reader: opened.Reader, pieces: make([]piece, 0, share)}
 
 		if err := c.checkHeader(target, opened); err != nil {
 			return err
@@ -79,10 +89,19 @@ func (c *checker) reopenStore(target mount.Target, config conf.Store, problem er
 		return mount.Store{}, problem
 	}
 
+	// That this user may not read the store is no damage.
+	if errors.Is(problem, fs.ErrPermission) {
+		c.skipStore(target.Name, problem)
+
+		return mount.Store{}, nil
+	}
+
 	finding := Finding{Code: Code(code), Device: target.Name, Message: problem.Error(), Repairable: code == mount.Truncated && !c.Quick}
 	c.add(finding)
 
 	if !finding.Repairable || !c.Repair {
+		c.skipStore(target.Name, nil)
+
 		return mount.Store{}, nil
 	}
 
@@ -105,10 +124,13 @@ func (c *checker) checkHeader(target mount.Target, opened mount.Store) error {
 			continue
 		}
 
-		c.add(Finding{
-			Code: BadStoreHeader, Device: target.Name, Offset: new(format.StoreHeaderOffsets[index]), Repairable: true,
-			Message: fmt.Sprintf("copy %d of the store's header is bad; the other is good", index+1),
-		})
+		// An unreadable copy is reported with the store's other bad sectors.
+		if !errors.Is(bad, salvage.ErrUnreadable) {
+			c.add(Finding{
+				Code: BadStoreHeader, Device: target.Name, Offset: new(format.StoreHeaderOffsets[index]), Repairable: true,
+				Message: fmt.Sprintf("copy %d of the store's header is bad; the other is good", index+1),
+			})
+		}
 
 		if c.Repair {
 			return store.WriteHeader(opened.Device, opened.Header)
@@ -134,7 +156,14 @@ func (s *storeChecker) expect(object *ledger.Object, description *format.Descrip
 		detail:   digest(description),
 	}
 	s.pieces = append(s.pieces, next)
-	s.total.Add(object.Bytes())
+
+	if s.readable() {
+		s.total.Add(object.Bytes())
+	}
+
+	if description.Unsummed {
+		s.unsummed++
+	}
 
 	if len(object.Chunks) == 0 {
 		return
@@ -171,19 +200,27 @@ func (s *storeChecker) check() error {
 		}
 	}
 
-	if s.Quick {
+	if !s.readable() {
 		return nil
 	}
 
-	return s.verifyPayload()
+	if !s.Quick {
+		s.verifyPayload()
+	}
+
+	if !s.failed {
+		s.reportPlaces()
+	}
+
+	return s.ctx.Err()
 }
 
-func (s *storeChecker) condemnPiece(piece piece, code Code, offset int64, message string) {
-	s.condemn(piece.first, piece.sequence, Finding{Code: code, Device: s.name, Message: message, Offset: &offset})
+func (s *storeChecker) condemnPiece(piece piece, code Code, offset int64, message string) bool {
+	return s.condemn(piece.first, piece.sequence, Finding{Code: code, Device: s.name, Message: message, Offset: &offset})
 }
 
 func (s *storeChecker) close() error {
-	if s == nil {
+	if s == nil || s.device == nil {
 		return nil
 	}
 

@@ -64,6 +64,8 @@ func (b *openBook) isBanned(bans []compiledBan, stored *ledger.Object, descripti
 		case ban.test.NeedsMeta && subject.Meta == nil:
 			head, err := b.readHead(stored)
 			if err != nil {
+				b.gaps.untested++
+
 				return true
 			}
 

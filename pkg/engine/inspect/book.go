@@ -20,6 +20,7 @@ type openBook struct {
 	mount.Selection
 	opener mount.Opener
 	stores map[uint8]aio.Device
+	gaps   gaps
 }
 
 // eachBook visits the selected books. One that cannot be read does not hide the others.
@@ -40,6 +41,7 @@ func (i Inspector) eachBook(ctx context.Context, visit func(*openBook) error) er
 		}
 
 		err = errors.Join(visit(book), ctx.Err())
+		i.warnOfGaps(book)
 		book.close()
 
 		if err != nil {

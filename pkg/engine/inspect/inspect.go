@@ -23,6 +23,9 @@ type Inspector struct {
 	// CompileBan lets objects that a ban covers be left out.
 	CompileBan engine.BanCompiler
 
+	// Warn, if set, is told of damage and of anything else that a result leaves out.
+	Warn func(message string)
+
 	Instance string       // selects the statelog
 	FS       aio.FS       // nil for the machine's
 	Logger   *slog.Logger // nil for none
@@ -65,6 +68,8 @@ func (i Inspector) Behind(ctx context.Context) ([]Lag, error) {
 	}
 
 	var lags []Lag
+
+	i.Warn = nil // damage has no bearing on this result
 
 	_ = i.eachBook(ctx, func(book *openBook) error {
 		known := log.Book(book.Book.ID)

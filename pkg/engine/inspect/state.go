@@ -69,6 +69,7 @@ func (i Inspector) count(ctx context.Context, tally *tally, cells int) error {
 		return err
 	}
 	defer book.close()
+	defer i.warnOfGaps(book)
 
 	return tally.count(ctx, book, cells)
 }

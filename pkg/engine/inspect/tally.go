@@ -57,7 +57,7 @@ func (t *tally) count(ctx context.Context, book *openBook, cells int) error {
 		}
 
 		return ctx.Err()
-	}, func(ledger.Fault) {})
+	}, func(ledger.Fault) { book.gaps.uncounted++ })
 
 	t.countRoom(book)
 
