@@ -18,6 +18,11 @@ const (
 	KindRename  Kind = "rename"
 	KindRemove  Kind = "remove"
 	KindReplace Kind = "replace"
+
+	// Only [Simulation.Stall] sees these.
+	KindOpen  Kind = "open"
+	KindClose Kind = "close"
+	KindSpace Kind = "statfs"
 )
 
 // Operation is what a [Simulation] is about to do.

@@ -20,6 +20,7 @@ type driver interface {
 	sync() error
 	resize(size int64) error
 	queued() int
+	finished() uint64
 	close() error
 }
 
@@ -156,6 +157,12 @@ func (h *handle) Resize(size int64) error {
 
 func (h *handle) Queued() int {
 	return h.driver.queued()
+}
+
+// Finished counts the requests that have ended. It shows the engine's watchdog that a
+// long call is making progress.
+func (h *handle) Finished() uint64 {
+	return h.driver.finished()
 }
 
 func (h *handle) Info() Info {

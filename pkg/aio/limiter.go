@@ -6,6 +6,7 @@ import "sync/atomic"
 type limiter struct {
 	slots       chan struct{}
 	outstanding atomic.Int64
+	released    atomic.Uint64
 }
 
 func newLimiter(limit int) *limiter {
@@ -23,9 +24,14 @@ func (l *limiter) acquire() {
 
 func (l *limiter) release() {
 	l.outstanding.Add(-1)
+	l.released.Add(1)
 	<-l.slots
 }
 
 func (l *limiter) queued() int {
 	return max(0, int(l.outstanding.Load())-cap(l.slots))
+}
+
+func (l *limiter) finished() uint64 {
+	return l.released.Load()
 }

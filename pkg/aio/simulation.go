@@ -11,7 +11,7 @@ import (
 
 const defaultFreeSpace = 1 << 50
 
-// Simulation is an [FS] in memory that loses power and fails on request.
+// Simulation is an [FS] in memory that loses power, fails and hangs on request.
 //
 // It has no goroutines and no clock, so it suits testing/synctest. Files are
 // sparse, folders are implied, and the same seed and calls give the same result.
@@ -24,6 +24,7 @@ type Simulation struct {
 	free      int64
 	alignment int
 	inject    func(Operation) Fault
+	stalls    []*stall
 	survivor  *Simulation
 }
 
@@ -88,6 +89,10 @@ func (s *Simulation) end(powerLost bool) *Simulation {
 
 	powerLost = s.dead.Swap(true) || powerLost
 
+	for _, stall := range s.stalls {
+		stall.resume()
+	}
+
 	// Nothing can reach the files through s any more, so they move uncopied.
 	s.survivor = NewSimulation(s.random.Uint64())
 	s.survivor.free, s.survivor.alignment = s.free, s.alignment
@@ -119,6 +124,8 @@ func (s *Simulation) locked(action func() error) error {
 
 // decide asks what goes wrong with an operation.
 func (s *Simulation) decide(operation Operation) Fault {
+	s.hang(operation)
+
 	s.mutex.Lock()
 	inject := s.inject
 	s.mutex.Unlock()

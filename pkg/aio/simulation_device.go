@@ -112,6 +112,8 @@ func (d *simulatedDriver) resize(size int64) error {
 }
 
 func (d *simulatedDriver) close() error {
+	d.simulation.hang(Operation{Kind: KindClose, Path: d.path})
+
 	return d.simulation.locked(func() error {
 		if d.holdsLock {
 			d.medium.locked = false

@@ -16,6 +16,8 @@ func (s *Simulation) Open(path string, options Options) (Device, error) {
 		return nil, pathError("open", path, err)
 	}
 
+	s.hang(Operation{Kind: KindOpen, Path: path})
+
 	var device Device
 
 	err = s.locked(func() error {
@@ -75,6 +77,8 @@ func (s *Simulation) InUse(path string) (bool, error) {
 
 // Space implements [FS].
 func (s *Simulation) Space(path string) (Space, error) {
+	s.hang(Operation{Kind: KindSpace, Path: path})
+
 	var space Space
 
 	err := s.locked(func() error {
@@ -115,6 +119,8 @@ func (s *Simulation) Remove(path string) error {
 
 // ReadFile implements [FS].
 func (s *Simulation) ReadFile(path string) ([]byte, error) {
+	s.hang(Operation{Kind: KindRead, Path: path})
+
 	var data []byte
 
 	err := s.inspect(KindRead, path, func(file *medium) error {

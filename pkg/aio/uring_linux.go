@@ -62,6 +62,7 @@ type uringDriver struct {
 	inFlight    int      // slots that hold a transfer; a sync is extra
 	gathering   bool     // a caller has yielded, and will submit
 	outstanding atomic.Int64
+	ended       atomic.Uint64 // transfers
 }
 
 // call is one Read, Write or Sync.
@@ -117,6 +118,7 @@ func newUringDriver(file *file, requests int) (driver, error) {
 func (d *uringDriver) transfer(kind Kind, requests []Request) error {
 	if d.announce(len(requests)) && kind == KindRead && len(requests[0].Buffer) <= loneReadSize {
 		defer d.outstanding.Add(-1)
+		defer d.ended.Add(1)
 
 		return d.transferNow(kind, requests[0])
 	}
@@ -332,6 +334,7 @@ func (d *uringDriver) finish(tag uint64, err error) {
 	if c.opcode != opcodeSync {
 		d.inFlight--
 		d.outstanding.Add(-1)
+		d.ended.Add(1)
 	}
 
 	c.err = cmp.Or(c.err, err)
@@ -344,6 +347,10 @@ func (d *uringDriver) finish(tag uint64, err error) {
 
 func (d *uringDriver) queued() int {
 	return max(0, int(d.outstanding.Load())-d.limit)
+}
+
+func (d *uringDriver) finished() uint64 {
+	return d.ended.Load()
 }
 
 func (d *uringDriver) close() error {

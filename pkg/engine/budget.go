@@ -3,8 +3,6 @@ package engine
 import (
 	"sync/atomic"
 
-	"golang.org/x/sync/semaphore"
-
 	"mse/pkg/engine/internal/buffer"
 	"mse/pkg/engine/internal/governor"
 	"mse/pkg/engine/internal/memory"
@@ -44,9 +42,8 @@ func (b *budget) divide(target int64, books, stores int) {
 	reads := clamp(target/32, 1<<20, 256<<20)
 
 	b.transfers = store.Budget{
-		Reads:       semaphore.NewWeighted(reads),
-		LargestRead: reads,
-		Writes:      min(target/64/int64(max(stores, 1)), 8<<20),
+		Reads:  max(reads/int64(max(stores, 1)), format.MaxPageSize),
+		Writes: min(target/64/int64(max(stores, 1)), 8<<20),
 	}
 	b.unfolded = max(target/64/int64(max(books, 1)), 1<<20)
 	b.maxBans = int(clamp(target>>17, 256, 16<<10))

@@ -5,8 +5,6 @@ import (
 	"errors"
 	"slices"
 
-	"golang.org/x/sync/semaphore"
-
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/reserve"
@@ -39,7 +37,7 @@ func (j *job) resizeStore(ctx context.Context, owner *book.Book, config conf.Sto
 		return err
 	}
 
-	budget := store.Budget{Reads: semaphore.NewWeighted(transferBytes), LargestRead: transferBytes, Writes: transferBytes}
+	budget := store.Budget{Reads: transferBytes, Writes: transferBytes}
 	device := store.New(opened.Device, owner.Shelf(opened.Index).Space, config, budget, j.opener.Logger.With("book", super.ID, "store", config.ID))
 
 	defer func() { err = errors.Join(err, owner.Sync(), device.Close()) }()

@@ -24,6 +24,7 @@ import (
 	"mse/pkg/engine/internal/offheap"
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/engine/internal/tags"
+	"mse/pkg/engine/internal/watchdog"
 	"mse/pkg/format"
 )
 
@@ -72,10 +73,13 @@ type Book struct {
 	options  Options
 	counters *Counters
 	secret   uint64
-	device   aio.Device
+	device   *watchdog.Device
 	writer   *ledger.Writer
 	shelves  [format.MaxStores]*Shelf
 	entries  *offheap.Table[entry]
+
+	// storeStalled is raised while a commit waits for a stalled store.
+	storeStalled *latch.Alarm
 
 	workers    sync.WaitGroup
 	tagsLoaded chan struct{}
@@ -87,6 +91,7 @@ type Book struct {
 	index  *offheap.Chains
 	chains map[uint32]chain
 	tags   *tags.Index
+	unread []Ref // the objects whose tags have yet to be read into the index
 	bans   []format.Ban
 	line   line
 }
@@ -94,19 +99,20 @@ type Book struct {
 // Open recovers a book from its image. The book then owns the image's device.
 func Open(image *ledger.Image, options Options) (*Book, error) {
 	b := &Book{
-		Latch:      latch.New(),
-		UID:        image.Super.UID,
-		Term:       image.Super.Term,
-		Geometry:   image.Super.Geometry,
-		options:    options,
-		counters:   options.Counters,
-		secret:     image.Super.Secret,
-		device:     image.Device,
-		tagsLoaded: make(chan struct{}),
-		lowOnSlots: latch.NewBell(),
-		chains:     map[uint32]chain{},
-		bans:       slices.Clone(image.Bans),
-		line:       newLine(image.Super.Geometry),
+		Latch:        latch.New(),
+		UID:          image.Super.UID,
+		Term:         image.Super.Term,
+		Geometry:     image.Super.Geometry,
+		options:      options,
+		counters:     options.Counters,
+		secret:       image.Super.Secret,
+		device:       watchdog.Of(image.Device),
+		storeStalled: latch.NewAlarm(),
+		tagsLoaded:   make(chan struct{}),
+		lowOnSlots:   latch.NewBell(),
+		chains:       map[uint32]chain{},
+		bans:         slices.Clone(image.Bans),
+		line:         newLine(image.Super.Geometry),
 	}
 
 	b.indexLimit.Store(math.MaxInt64)
@@ -115,15 +121,15 @@ func Open(image *ledger.Image, options Options) (*Book, error) {
 		return nil, err
 	}
 
-	tagged, err := b.recover(image)
-	if err != nil {
+	var err error
+	if b.unread, err = b.recover(image); err != nil {
 		return nil, err
 	}
 
 	b.workers.Go(b.commitLoop)
 	b.workers.Go(b.checkpointLoop)
 	b.workers.Go(b.keepHouse)
-	b.workers.Go(func() { b.loadTags(tagged) })
+	b.workers.Go(b.loadTags)
 
 	return b, nil
 }
@@ -189,6 +195,12 @@ func (b *Book) Super() format.Superblock { return b.writer.Super() }
 
 // Info describes the device.
 func (b *Book) Info() aio.Info { return b.device.Info() }
+
+// Stalled is raised while the book's device does not answer.
+func (b *Book) Stalled() *latch.Alarm { return b.device.Stalled() }
+
+// GivenUp trips when the device has hung for too long.
+func (b *Book) GivenUp() *latch.Latch { return b.device.Latch }
 
 // SetStores durably changes the superblock's record of the stores.
 func (b *Book) SetStores(change func(*[format.MaxStores]format.StoreEntry)) error {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"mse/pkg/engine/internal/store"
+	"mse/pkg/engine/internal/watchdog"
 	"mse/pkg/format"
 )
 
@@ -14,7 +15,20 @@ import (
 const commitDelay = 200 * time.Millisecond
 
 // Sync returns once every change so far is durable.
-func (b *Book) Sync() error {
+func (b *Book) Sync() error { return b.sync(nil, nil) }
+
+// SyncUnlessStalled is Sync for a caller that has another way. It returns
+// watchdog.ErrStalled rather than wait for a stalled book or store. The changes still
+// become durable if the device answers in time.
+func (b *Book) SyncUnlessStalled() error {
+	if b.Stalled().Raised() {
+		return watchdog.ErrStalled
+	}
+
+	return b.sync(b.Stalled().Done(), b.storeStalled.Done())
+}
+
+func (b *Book) sync(bookStalled, storeStalled <-chan struct{}) error {
 	b.mu.RLock()
 	last, waiting := b.line.last, len(b.line.groups) > 0
 	b.mu.RUnlock()
@@ -30,12 +44,17 @@ func (b *Book) Sync() error {
 	select {
 	case <-last.done:
 	case <-b.Down():
+	case <-bookStalled:
+		return watchdog.ErrStalled
+	case <-storeStalled:
+		return watchdog.ErrStalled
 	}
 
 	return b.Err()
 }
 
-// AwaitLine holds back a submitter while the line is full.
+// AwaitLine holds back a submitter while the line is full, unless a device is stalled.
+// A stalled device gets no new objects, so the line then grows only by removals.
 func (b *Book) AwaitLine() {
 	b.mu.RLock()
 	slots, bytes := b.line.slots, b.line.bytes
@@ -44,7 +63,7 @@ func (b *Book) AwaitLine() {
 	switch limit := b.options.Config.SlotJournalLineLen; {
 	case slots >= limit || bytes >= maxLineBytes:
 		b.counters.Book.LineWaits.Add(1)
-		_ = b.Sync() // the submission will meet the failure itself
+		_ = b.SyncUnlessStalled() // the submission will meet the failure itself
 	case slots >= limit/2 || bytes >= maxLineBytes/2:
 		b.line.urgent.Ring()
 	}
@@ -93,7 +112,7 @@ func (b *Book) commitLoop() {
 }
 
 func (b *Book) commit(groups []*group) error {
-	failed := syncStores(groups)
+	failed := b.syncStores(groups)
 
 	for _, group := range groups {
 		for _, writing := range group.written {
@@ -122,8 +141,8 @@ func (b *Book) commit(groups []*group) error {
 }
 
 // syncStores syncs, side by side, the stores that the groups have payload in. It
-// returns those that failed.
-func syncStores(groups []*group) (failed []*store.Store) {
+// returns the stores whose payload may not be durable.
+func (b *Book) syncStores(groups []*group) (failed []*store.Store) {
 	results := map[*store.Store]chan error{}
 
 	for _, group := range groups {
@@ -138,12 +157,53 @@ func syncStores(groups []*group) (failed []*store.Store) {
 	}
 
 	for store, result := range results {
-		if <-result != nil {
+		if b.awaitStore(store, result) != nil {
 			failed = append(failed, store)
 		}
 	}
 
 	return failed
+}
+
+// awaitStore waits for the result of a store's sync. It stops waiting for a stalled store
+// only if that holds up a healthy one, since the newest objects are then lost.
+func (b *Book) awaitStore(synced *store.Store, result <-chan error) error {
+	const lookAgainAfter = 100 * time.Millisecond
+
+	defer b.storeStalled.Set(false)
+
+	select {
+	case err := <-result:
+		return err
+	case <-synced.Stalled().Done():
+	}
+
+	for {
+		stalled := synced.Stalled().Raised()
+		if stalled && len(result) == 0 && b.hasHealthyStore() {
+			return watchdog.ErrStalled
+		}
+
+		b.storeStalled.Set(stalled && len(result) == 0)
+
+		select {
+		case err := <-result:
+			return err
+		case <-time.After(lookAgainAfter):
+		}
+	}
+}
+
+func (b *Book) hasHealthyStore() bool {
+	return !b.Stalled().Raised() && slices.ContainsFunc(b.shelves[:], func(shelf *Shelf) bool {
+		if shelf == nil {
+			return false
+		}
+
+		inService := shelf.Store.Load()
+
+		return inService != nil && !inService.Stalled().Raised()
+	})
 }
 
 // disown keeps payload that may not be durable out of the journal, and removes its

@@ -119,7 +119,7 @@ func (b *Book) shelfOf(slot uint32) *Shelf {
 
 // Tagged returns the objects that carry any of the tags.
 func (b *Book) Tagged(tags [][]byte) []Ref {
-	<-b.tagsLoaded
+	b.awaitTags()
 
 	b.mu.RLock()
 	defer b.mu.RUnlock()

@@ -79,12 +79,16 @@ func (b *Book) reportDamage(image *ledger.Image, freed int) {
 
 // loadTags reads the tags of the objects that the start found. Serving does not
 // wait for it; a purge by tag does.
-func (b *Book) loadTags(tagged []Ref) {
+func (b *Book) loadTags() {
 	defer close(b.tagsLoaded)
 
 	reader := b.writer.SlotReader()
 
-	for _, ref := range tagged {
+	b.mu.RLock()
+	tagged := b.unread
+	b.mu.RUnlock()
+
+	for index, ref := range tagged {
 		description, _, err := b.describe(reader, ref)
 		if b.Err() != nil {
 			return
@@ -102,8 +106,33 @@ func (b *Book) loadTags(tagged []Ref) {
 			b.remove(ref.Slot)
 		}
 
+		if b.unread = tagged[index+1:]; len(b.unread) == 0 {
+			b.unread = nil // lets the collector have the list
+		}
+
 		b.mu.Unlock()
 	}
+}
+
+// awaitTags returns once the index has the tags of every object. If the device stalls
+// first, it removes the objects whose tags are unknown, since the purge may cover them.
+func (b *Book) awaitTags() {
+	select {
+	case <-b.tagsLoaded:
+		return
+	case <-b.device.ReadsStalled().Done():
+	}
+
+	b.mu.Lock()
+	defer b.mu.Unlock()
+
+	for _, ref := range b.unread {
+		if b.Live(ref) {
+			b.remove(ref.Slot)
+		}
+	}
+
+	b.unread = nil
 }
 
 // describe reads an object's description and whole sequence from the tables. It

@@ -42,10 +42,11 @@ func Get(size int) *Buffer {
 	return buffer
 }
 
-// Release returns the buffer. It does nothing to a nil one.
+// Release returns the buffer, at once or else when its last [Pin] ends. It does nothing
+// to a nil buffer.
 func (b *Buffer) Release() {
 	switch {
-	case b == nil:
+	case b == nil, b.handToPin():
 	case b.pool != nil:
 		b.pool.Put(b)
 	case b.slab != nil:

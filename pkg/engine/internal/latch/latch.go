@@ -1,4 +1,4 @@
-// Package latch has the two signals that background work is steered by.
+// Package latch has the signals that steer background work, and a lock for slow work.
 package latch
 
 import "sync/atomic"

@@ -6,6 +6,7 @@ import (
 
 	"mse/pkg/aio"
 	"mse/pkg/counter"
+	"mse/pkg/engine/internal/latch"
 	"mse/pkg/engine/internal/salvage"
 	"mse/pkg/format"
 )
@@ -41,7 +42,7 @@ type Writer struct {
 	counters *counter.Book
 
 	// checkpointMu is held while the tables or the superblock are written.
-	checkpointMu sync.Mutex
+	checkpointMu latch.Mutex
 	super        format.Superblock
 	bans         []format.Ban
 	failure      error

@@ -88,6 +88,11 @@ func (c *Cleaner) Run(stop <-chan struct{}) {
 
 // turn does one bounded piece of work, and reports whether more may help.
 func (c *Cleaner) turn() (again bool) {
+	// What it evicted now could not be reused, and nothing is being written.
+	if c.store.Stalled().Raised() || c.book.Stalled().Raised() {
+		return false
+	}
+
 	shortfall, wanted := c.store.Shortfall()
 
 	// Holes that are there already cost no object.
@@ -132,7 +137,7 @@ func (c *Cleaner) round(shortfall, wanted int64) (gained bool) {
 	c.clear(occupants, c.fruitless >= patientRounds)
 
 	// The space is free only once the book says so durably.
-	if c.book.Sync() != nil {
+	if c.book.SyncUnlessStalled() != nil {
 		return false
 	}
 

@@ -3,11 +3,12 @@ package store
 import (
 	"fmt"
 	"slices"
-	"sync"
 	"time"
 
 	"mse/pkg/aio"
 	"mse/pkg/engine/internal/buffer"
+	"mse/pkg/engine/internal/latch"
+	"mse/pkg/engine/internal/watchdog"
 	"mse/pkg/format"
 )
 
@@ -39,7 +40,7 @@ func (p Payload) least() int64 {
 }
 
 // Append packs a payload, or as much as fits, after the one before. It waits for
-// room. The extent is held for the caller, and durable after the next Sync.
+// room, but not for a stalled device. The extent is held for the caller, and durable after the next Sync.
 func (s *Store) Append(payload Payload) (format.Extent, error) {
 	var giveUp <-chan time.Time
 
@@ -71,6 +72,10 @@ func (s *Store) Append(payload Payload) (format.Extent, error) {
 			lastChance = round.stuck
 		case <-giveUp:
 			lastChance = true
+		case <-s.Stalled().Done():
+			return extent, watchdog.ErrStalled
+		case <-s.bookStalled.Done():
+			return extent, watchdog.ErrStalled
 		case <-s.Down():
 		}
 	}
@@ -101,7 +106,7 @@ type write struct {
 type appender struct {
 	store *Store
 
-	mu       sync.Mutex
+	mu       latch.Mutex   // held while a writer waits for a buffer
 	run      format.Extent // held, unless it is empty
 	position int64
 	active   *write
@@ -113,6 +118,10 @@ func (a *appender) append(payload Payload, privileged bool) (format.Extent, *rou
 
 	if err := a.store.Err(); err != nil {
 		return format.Extent{}, nil, err
+	}
+
+	if a.store.Stalled().Raised() {
+		return format.Extent{}, nil, watchdog.ErrStalled
 	}
 
 	if a.room() < payload.Length && !a.extend(payload.Length, privileged) && a.room() < payload.least() {
@@ -136,13 +145,25 @@ func (a *appender) append(payload Payload, privileged bool) (format.Extent, *rou
 
 	a.store.Hold(extent)
 
-	for _, piece := range payload.Pieces {
-		a.put(piece[:min(int64(len(piece)), extent.End()-a.position)])
+	if !a.fill(extent, payload.Pieces) {
+		a.store.Release(extent)
+
+		return format.Extent{}, nil, watchdog.ErrStalled
 	}
 
-	a.pad(format.RoundUp(extent.End(), format.Granule))
-
 	return extent, nil, nil
+}
+
+// fill copies the pieces into an extent and pads them with zeros. It reports false if
+// the device stalled meanwhile. What was copied is then free space again.
+func (a *appender) fill(extent format.Extent, pieces [][]byte) bool {
+	for _, piece := range pieces {
+		if !a.put(piece[:min(int64(len(piece)), extent.End()-a.position)]) {
+			return false
+		}
+	}
+
+	return a.put(zeros[:format.RoundUp(extent.End(), format.Granule)-a.position])
 }
 
 func (a *appender) room() int64 { return a.run.End() - a.position }
@@ -182,10 +203,10 @@ func (a *appender) setSpan(write *write, end int64) {
 	write.span.Length = end - write.span.Offset
 }
 
-func (a *appender) put(data []byte) {
+func (a *appender) put(data []byte) bool {
 	for len(data) > 0 {
-		if a.active == nil {
-			a.begin()
+		if a.active == nil && !a.begin() {
+			return false
 		}
 
 		copied := copy(a.active.buffer.Bytes[a.position-a.active.span.Offset:], data)
@@ -195,17 +216,19 @@ func (a *appender) put(data []byte) {
 			a.submit()
 		}
 	}
+
+	return true
 }
 
 var zeros [format.BlockSize]byte
 
-// pad writes zeros up to an offset that is less than a block away.
-func (a *appender) pad(end int64) {
-	a.put(zeros[:end-a.position])
-}
-
-func (a *appender) begin() {
-	a.store.credits <- struct{}{}
+// begin waits for a write buffer, and reports false if the device stalls first.
+func (a *appender) begin() bool {
+	select {
+	case a.store.credits <- struct{}{}:
+	case <-a.store.Stalled().Done():
+		return false
+	}
 
 	a.active = &write{
 		appender: a,
@@ -218,6 +241,8 @@ func (a *appender) begin() {
 	defer a.store.writesMu.Unlock()
 
 	a.store.writes = append(a.store.writes, a.active)
+
+	return true
 }
 
 // flush sends off a write that is still being filled. The rest of its last block

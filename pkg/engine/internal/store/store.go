@@ -2,7 +2,7 @@
 package store
 
 import (
-	"context"
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -17,6 +17,7 @@ import (
 	"mse/pkg/engine/internal/buffer"
 	"mse/pkg/engine/internal/latch"
 	"mse/pkg/engine/internal/salvage"
+	"mse/pkg/engine/internal/watchdog"
 	"mse/pkg/format"
 )
 
@@ -31,10 +32,10 @@ const freeRead = 16 << 10
 
 // Budget bounds the memory of transfers.
 type Budget struct {
-	Reads       *semaphore.Weighted // shared by the stores
-	LargestRead int64               // what one read counts for at most
-	Writes      int64               // for each store
-	Slab        *buffer.Slab        // shared by the stores; may be nil
+	// Each store has these to itself, so that a store that hangs cannot use up another's.
+	Reads, Writes int64
+
+	Slab *buffer.Slab // shared by the stores; may be nil
 }
 
 // Store is a store's device for one stretch of service.
@@ -46,10 +47,15 @@ type Store struct {
 	// Appended counts the bytes of new extents.
 	Appended atomic.Int64
 
-	device    aio.Device
+	device    *watchdog.Device
+	impatient aio.Device      // the same, for reads
 	reader    *salvage.Reader // judges failed reads
 	alignment int64
 	budget    Budget
+	reads     *semaphore.Weighted
+
+	// bookStalled releases the writers that wait for room, which takes a commit to make.
+	bookStalled *latch.Alarm
 
 	// Objects that have been wanted twice lie apart from new ones, most of which soon
 	// die. Otherwise they would have to be moved again and again.
@@ -64,21 +70,36 @@ type Store struct {
 func New(device aio.Device, space *Space, config conf.Store, budget Budget, logger *slog.Logger) *Store {
 	const leastBuffers = 4
 
+	watched := watchdog.Of(device)
+
 	s := &Store{
-		Space:     space,
-		Config:    config,
-		device:    device,
-		reader:    NewReader(device),
-		alignment: int64(device.Info().Alignment),
-		budget:    budget,
-		credits:   make(chan struct{}, max(budget.Writes/writeBufferSize, leastBuffers)),
-		Latch:     latch.New(),
+		Space:       space,
+		Config:      config,
+		device:      watched,
+		impatient:   watched.Impatient(),
+		reader:      NewReader(watched.Impatient()),
+		reads:       semaphore.NewWeighted(budget.Reads),
+		bookStalled: latch.NewAlarm(),
+		alignment:   int64(device.Info().Alignment),
+		budget:      budget,
+		credits:     make(chan struct{}, max(budget.Writes/writeBufferSize, leastBuffers)),
+		Latch:       latch.New(),
 	}
 	s.fresh.store, s.warm.store = s, s
 	s.reader.ReportTo(salvage.NewMonitor(&s.Counters.ReadErrors, logger))
 
 	return s
 }
+
+// SetBookAlarm tells the store how to see that its book is stalled. It must be called
+// before the first Append.
+func (s *Store) SetBookAlarm(stalled *latch.Alarm) { s.bookStalled = stalled }
+
+// Stalled is raised while the device does not answer. The store then takes no payload.
+func (s *Store) Stalled() *latch.Alarm { return s.device.Stalled() }
+
+// GivenUp trips when the device has hung for too long.
+func (s *Store) GivenUp() *latch.Latch { return s.device.Latch }
 
 // Info describes the device.
 func (s *Store) Info() aio.Info { return s.device.Info() }
@@ -119,32 +140,35 @@ func (r *Reading) Release() {
 	readings.Put(r)
 }
 
-// Read reads an extent in one request. It checks nothing.
+// Read reads an extent in one request. It checks nothing, and returns
+// watchdog.ErrStalled rather than wait for a stalled device.
 //
 // After salvage.ErrUnreadable the store stays in service, and the caller should drop
 // the object, so that the sector is not read again and a later write replaces it.
 func (s *Store) Read(extent format.Extent) (*Reading, error) {
-	s.awaitWritten(extent)
-
-	if err := s.Err(); err != nil {
+	if err := cmp.Or(s.awaitWritten(extent), s.Err()); err != nil {
 		return nil, err
 	}
 
 	start, length := alignedSpan(extent, s.alignment)
 
-	reading := readings.Get().(*Reading)
+	var weight int64
 	if length > freeRead {
-		reading.budget, reading.weight = s.budget.Reads, min(length, s.budget.LargestRead)
-		_ = reading.budget.Acquire(context.Background(), reading.weight) // fails only with its context
+		weight = min(length, s.budget.Reads)
+		if s.reads.Acquire(s.device.ReadsStalled().Context(), weight) != nil {
+			return nil, watchdog.ErrStalled
+		}
 	}
 
+	reading := readings.Get().(*Reading)
+	reading.budget, reading.weight = s.reads, weight
 	reading.buffer = s.budget.Slab.Get(int(length))
 	reading.request[0] = aio.Request{Buffer: reading.buffer.Bytes, Offset: start}
 	reading.Bytes = reading.buffer.Bytes[extent.Offset-start:][:extent.Length]
 
 	_ = s.Congested() // a read waits its turn, and is only counted
 
-	if err := s.device.Read(reading.request[:]...); err != nil {
+	if err := s.impatient.Read(reading.request[:]...); err != nil {
 		if err := s.retry(reading.request[0], err); err != nil {
 			reading.Release()
 
@@ -158,11 +182,11 @@ func (s *Store) Read(extent format.Extent) (*Reading, error) {
 	return reading, nil
 }
 
-// retry repeats a failed read. It takes the store out of service unless that works
-// or a bad sector is to blame.
+// retry repeats a failed read. It takes the store out of service unless that works,
+// or a bad sector or a stall is to blame.
 func (s *Store) retry(request aio.Request, cause error) error {
 	err := s.reader.Retry(request, cause)
-	if err == nil || errors.Is(err, salvage.ErrUnreadable) {
+	if err == nil || errors.Is(err, salvage.ErrUnreadable) || errors.Is(err, watchdog.ErrStalled) {
 		return err
 	}
 
@@ -184,7 +208,7 @@ func ReadExtent(device aio.Device, extent format.Extent) ([]byte, error) {
 }
 
 // awaitWritten returns once no part of an extent is still in a write buffer.
-func (s *Store) awaitWritten(extent format.Extent) {
+func (s *Store) awaitWritten(extent format.Extent) error {
 	for {
 		s.writesMu.Lock()
 		index := slices.IndexFunc(s.writes, func(write *write) bool { return write.span.Overlaps(extent) })
@@ -192,14 +216,19 @@ func (s *Store) awaitWritten(extent format.Extent) {
 		if index < 0 {
 			s.writesMu.Unlock()
 
-			return
+			return nil
 		}
 
 		write := s.writes[index]
 		s.writesMu.Unlock()
 
 		write.appender.flush(write)
-		<-write.done
+
+		select {
+		case <-write.done:
+		case <-s.Stalled().Done():
+			return watchdog.ErrStalled
+		}
 	}
 }
 

@@ -1,0 +1,213 @@
+package watchdog
+
+import (
+	"sync"
+
+	"mse/pkg/aio"
+	"mse/pkg/engine/internal/buffer"
+	"mse/pkg/engine/internal/latch"
+)
+
+// Device is a device under watch. Its calls wait until it answers or is given up.
+type Device struct {
+	aio.Device
+	*watch
+
+	calls   sync.Pool
+	closing sync.Once
+}
+
+// Of returns a device as a Device. If no watchdog opened it, it never stalls.
+func Of(device aio.Device) *Device {
+	if watched, ok := device.(*Device); ok {
+		return watched
+	}
+
+	return &Device{Device: device, watch: newWatch(nil, "")}
+}
+
+// Stalled is raised while the device is stalled in any way, and once it is given up.
+func (d *Device) Stalled() *latch.Alarm { return d.stalled }
+
+// ReadsStalled is raised while reads are stalled, and once the device is given up.
+func (d *Device) ReadsStalled() *latch.Alarm { return d.readsStalled }
+
+// Read implements aio.Device.
+func (d *Device) Read(requests ...aio.Request) error {
+	return d.start(reading, requests, nil, d.Down())
+}
+
+// Impatient returns the device for readers that can do without it. Its Read returns
+// ErrStalled as soon as reads are stalled.
+func (d *Device) Impatient() aio.Device { return impatient{d} }
+
+type impatient struct{ *Device }
+
+func (d impatient) Read(requests ...aio.Request) error {
+	return d.start(reading, requests, nil, d.readsStalled.Done())
+}
+
+// Write implements aio.Device.
+func (d *Device) Write(requests ...aio.Request) error {
+	return d.start(writing, requests, nil, d.Down())
+}
+
+// Sync implements aio.Device.
+func (d *Device) Sync() error { return d.run(syncing, d.Device.Sync) }
+
+// Resize implements aio.Device.
+func (d *Device) Resize(size int64) error {
+	return d.run(syncing, func() error { return d.Device.Resize(size) })
+}
+
+// Close implements aio.Device. A device that is given up stays open and locked in the
+// background, until the kernel has finished its requests.
+func (d *Device) Close() error {
+	if d.owner == nil {
+		return d.Device.Close()
+	}
+
+	closed := make(chan error, 1)
+
+	go func() {
+		err := d.Device.Close()
+		d.closing.Do(d.end)
+		closed <- err
+	}()
+
+	cohort := d.enter(opening)
+	defer d.leave(opening, cohort)
+
+	select {
+	case err := <-closed:
+		return err
+	case <-d.Down():
+		return d.Err()
+	}
+}
+
+func (d *Device) run(kind kind, action func() error) error {
+	return d.start(kind, nil, action, d.Down())
+}
+
+// call is one call on its way. It is an action, or else a transfer of the requests.
+type call struct {
+	kind     kind
+	cohort   uint32
+	requests []aio.Request
+	action   func() error
+
+	result chan error
+	run    func() // bound once, so that starting a goroutine allocates nothing
+}
+
+// start makes a call, and waits for it until stop is closed.
+func (d *Device) start(kind kind, requests []aio.Request, action func() error, stop <-chan struct{}) error {
+	if d.owner == nil {
+		return d.perform(kind, requests, action)
+	}
+
+	select {
+	case <-stop:
+		return d.whyStopped()
+	default:
+	}
+
+	c := d.newCall()
+	c.kind, c.action, c.cohort = kind, action, d.enter(kind)
+	c.requests = append(c.requests, requests...) // the caller may reuse its slice
+
+	go c.run()
+
+	select {
+	case err := <-c.result:
+		clear(c.requests)
+		c.requests, c.action = c.requests[:0], nil
+		d.calls.Put(c)
+
+		return err
+	case <-stop:
+		c.leaveBehind()
+
+		return d.whyStopped()
+	}
+}
+
+func (d *Device) newCall() *call {
+	if c, found := d.calls.Get().(*call); found {
+		return c
+	}
+
+	c := &call{result: make(chan error, 1)}
+	c.run = func() {
+		lane := &d.lanes[c.kind]
+
+		batch := len(c.requests) > 1
+		if batch {
+			lane.batches.Add(1)
+		}
+
+		err := d.perform(c.kind, c.requests, c.action)
+
+		if batch {
+			lane.batches.Add(-1)
+		}
+
+		d.leave(c.kind, c.cohort)
+		c.result <- err
+	}
+
+	return c
+}
+
+func (d *Device) perform(kind kind, requests []aio.Request, action func() error) error {
+	switch {
+	case action != nil:
+		return action()
+	case kind == writing:
+		return d.Device.Write(requests...)
+	default:
+		return d.Device.Read(requests...)
+	}
+}
+
+func (d *Device) enter(kind kind) (cohort uint32) {
+	lane := &d.lanes[kind]
+	cohort = lane.current.Load()
+	lane.cohorts[cohort].Add(1)
+
+	if d.asleep.Load() {
+		d.wake.Ring()
+	}
+
+	return cohort
+}
+
+func (d *Device) leave(kind kind, cohort uint32) {
+	d.lanes[kind].cohorts[cohort].Add(-1)
+	d.lanes[kind].finished.Add(1)
+}
+
+func (d *Device) whyStopped() error {
+	if err := d.Err(); err != nil {
+		return err
+	}
+
+	return ErrStalled
+}
+
+// leaveBehind keeps the buffers of a call from being reused until it has ended.
+func (c *call) leaveBehind() {
+	var unpins []func()
+	for _, request := range c.requests {
+		unpins = append(unpins, buffer.Pin(request.Buffer))
+	}
+
+	go func() {
+		<-c.result
+
+		for _, unpin := range unpins {
+			unpin()
+		}
+	}()
+}

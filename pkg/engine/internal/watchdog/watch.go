@@ -1,0 +1,217 @@
+package watchdog
+
+import (
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"mse/pkg/aio"
+	"mse/pkg/engine/internal/latch"
+)
+
+const (
+	// Time is counted in ticks and not read from the clock, so that a pause of the whole
+	// process is not blamed on a drive.
+	tick = 200 * time.Millisecond
+
+	// stallAfter is how long a device may finish nothing of one kind.
+	stallAfter = time.Second
+
+	// overtakenAfter is how long the oldest calls may all wait while newer ones finish.
+	overtakenAfter = 4 * time.Second
+)
+
+// The kinds of call are watched apart: a frozen file system still reads, and a drive may
+// take writes into its cache while a flush hangs.
+type kind int
+
+const (
+	reading kind = iota
+	writing
+	syncing
+	opening // and closing
+	kinds
+)
+
+// lane counts the calls of one kind. It finds a call that hangs without a timestamp for
+// each: calls join the current of two cohorts, and once the older cohort is empty the
+// two change places. So the older cohort only shrinks, and holds the oldest call.
+type lane struct {
+	current  atomic.Uint32
+	cohorts  [2]atomic.Int64
+	batches  atomic.Int64 // calls in flight that have several requests
+	finished atomic.Uint64
+
+	// The rest is guarded by the watch's lock.
+	lastFinished uint64
+	lastOlder    int64
+	silent       time.Duration // since any call finished
+	stuck        time.Duration // since a call of the older cohort finished
+}
+
+func (l *lane) busy() bool { return l.cohorts[0].Load()+l.cohorts[1].Load() > 0 }
+
+// advance lets one tick pass. deviceMoved says that the device finished some request in it.
+func (l *lane) advance(kind kind, deviceMoved bool) {
+	current, finished := l.current.Load(), l.finished.Load()
+	older := l.cohorts[1-current].Load()
+	batchMoved := deviceMoved && l.batches.Load() > 0
+
+	l.silent += tick
+	l.stuck += tick
+
+	// A sync has no progress of its own to show, and takes longer on a busy drive.
+	if older == 0 || finished != l.lastFinished || batchMoved || deviceMoved && kind == syncing {
+		l.silent = 0
+	}
+
+	if older == 0 || older < l.lastOlder || batchMoved {
+		l.stuck = 0
+	}
+
+	if older == 0 {
+		l.current.Store(1 - current)
+		older = l.cohorts[current].Load()
+	}
+
+	l.lastFinished, l.lastOlder = finished, older
+}
+
+func (l *lane) stalled() bool { return l.silent >= stallAfter || l.stuck >= overtakenAfter }
+
+// watch decides the state of one open device.
+type watch struct {
+	*latch.Latch // trips when the device is given up
+
+	owner *Watchdog
+	path  string
+	lanes [kinds]lane
+
+	stalled      *latch.Alarm // in any lane
+	readsStalled *latch.Alarm
+
+	asleep atomic.Bool
+	wake   latch.Bell
+	ended  chan struct{}
+
+	mu           sync.Mutex
+	progress     func() uint64 // the requests that the device has finished
+	lastProgress uint64
+}
+
+func newWatch(owner *Watchdog, path string) *watch {
+	return &watch{
+		Latch:        latch.New(),
+		owner:        owner,
+		path:         path,
+		stalled:      latch.NewAlarm(),
+		readsStalled: latch.NewAlarm(),
+		wake:         latch.NewBell(),
+		ended:        make(chan struct{}),
+		progress:     func() uint64 { return 0 },
+	}
+}
+
+// countProgressOf uses a device's count of finished requests, if it keeps one.
+func (w *watch) countProgressOf(device aio.Device) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+
+	if counting, ok := device.(interface{ Finished() uint64 }); ok {
+		w.progress = counting.Finished
+	}
+}
+
+// end stops the watch of a device that is closed.
+func (w *watch) end() {
+	close(w.ended)
+	w.owner.forget(w)
+}
+
+// patrol looks at the device once a tick, and sleeps while the device is idle.
+func (w *watch) patrol() {
+	timer := time.NewTimer(tick)
+	defer timer.Stop()
+
+	for w.Err() == nil {
+		select {
+		case <-timer.C:
+		case <-w.ended:
+			return
+		}
+
+		w.advance()
+		w.judge()
+
+		// A call that begins from here on either shows as busy or rings.
+		if w.asleep.Store(true); !w.busy() && !w.stalled.Raised() {
+			select {
+			case <-w.wake:
+			case <-w.ended:
+				return
+			}
+		}
+
+		w.asleep.Store(false)
+		timer.Reset(tick)
+	}
+}
+
+func (w *watch) busy() bool {
+	for kind := range kinds {
+		if w.lanes[kind].busy() {
+			return true
+		}
+	}
+
+	return false
+}
+
+func (w *watch) advance() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+
+	progress := w.progress()
+
+	for kind := range kinds {
+		w.lanes[kind].advance(kind, progress != w.lastProgress)
+	}
+
+	w.lastProgress = progress
+}
+
+// judge sets the device's state from its lanes.
+func (w *watch) judge() {
+	timeout, limited := w.owner.timeoutOf(w.path)
+
+	w.mu.Lock()
+	defer w.mu.Unlock()
+
+	if w.Err() != nil {
+		return
+	}
+
+	var stalled, overdue bool
+
+	for kind := range kinds {
+		lane := &w.lanes[kind]
+		stalled = stalled || lane.stalled()
+		overdue = overdue || lane.stalled() && lane.stuck >= timeout
+	}
+
+	switch was := w.stalled.Raised(); {
+	case overdue:
+		_ = w.Trip(fmt.Errorf("%w within %v", ErrGivenUp, timeout))
+	case limited:
+		stalled = false
+	case stalled && !was:
+		w.owner.countStall(w.path)
+		w.owner.logger.Warn("a device is stalled, and is bypassed until it answers", "path", w.path, "io_timeout", timeout)
+	case was && !stalled:
+		w.owner.logger.Info("a stalled device answers again", "path", w.path)
+	}
+
+	w.stalled.Set(stalled)
+	w.readsStalled.Set(overdue || stalled && w.lanes[reading].stalled())
+}

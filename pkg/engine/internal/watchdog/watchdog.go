@@ -1,0 +1,237 @@
+// Package watchdog keeps a drive that hangs from hanging its callers.
+//
+// A system call on such a drive cannot be cancelled. So every call runs in a goroutine
+// of its own, and the caller may stop waiting for it. A device is in one of three states:
+//
+//   - Healthy: it is idle, or finishes requests, however slowly.
+//   - Stalled: it has finished nothing for about a second. Callers that can do without
+//     it go elsewhere. It is healthy again as soon as it answers.
+//   - Given up: it has not answered within the timeout. Every call fails from then on.
+//
+// A call that was left behind pins its buffers, so that package buffer does not lend them
+// again while the kernel holds them. It also keeps the device open and locked, so that a
+// late write cannot land on a device that is in service again.
+package watchdog
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"mse/pkg/aio"
+)
+
+// Why a caller stopped waiting.
+var (
+	ErrStalled = errors.New("the drive is not answering")
+	ErrGivenUp = errors.New("the drive did not answer")
+
+	errStillHeld = errors.New("the drive has yet to finish the requests on which it hung; try again once it answers")
+)
+
+// replaceTimeout bounds the writing of a small file. It is short because purges wait for it.
+const replaceTimeout = 2 * time.Second
+
+// Watchdog is a file system whose calls end in bounded time, and whose devices are [Device]s.
+type Watchdog struct {
+	aio.FS
+
+	timeout time.Duration
+	logger  *slog.Logger
+
+	// lateFiles counts the calls on small files that were left behind and still run.
+	lateFiles atomic.Int64
+
+	mu      sync.Mutex
+	watches []*watch // of the devices that are open, opening or closing
+	limits  []*limit
+	stalls  map[string]int64 // by path
+}
+
+// limit is a shorter timeout for some paths, or for all if it lists none.
+type limit struct {
+	timeout time.Duration
+	paths   []string
+}
+
+// New watches a file system. With a timeout of 0 it only passes the calls on.
+func New(files aio.FS, timeout time.Duration, logger *slog.Logger) *Watchdog {
+	return &Watchdog{FS: files, timeout: timeout, logger: logger, stalls: map[string]int64{}}
+}
+
+// Open opens a device, or gives it up if that takes longer than the timeout.
+func (w *Watchdog) Open(path string, options aio.Options) (aio.Device, error) {
+	if w.timeout == 0 {
+		return w.FS.Open(path, options)
+	}
+
+	device := &Device{watch: w.startWatch(path)}
+
+	result := make(chan error, 1)
+
+	err := device.run(opening, func() (err error) {
+		device.Device, err = w.FS.Open(path, options)
+		result <- err
+
+		return err
+	})
+	if err == nil {
+		device.countProgressOf(device.Device)
+
+		return device, nil
+	}
+
+	go func() {
+		if <-result == nil {
+			_ = device.Device.Close() // it opened too late, and nothing was written
+		}
+
+		device.end()
+	}()
+
+	if errors.Is(err, aio.ErrBusy) && w.holdsHung(path) {
+		return nil, errStillHeld
+	}
+
+	return nil, err
+}
+
+func (w *Watchdog) startWatch(path string) *watch {
+	started := newWatch(w, path)
+
+	w.mu.Lock()
+	defer w.mu.Unlock()
+
+	w.watches = append(w.watches, started)
+
+	go started.patrol()
+
+	return started
+}
+
+func (w *Watchdog) forget(ended *watch) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+
+	w.watches = slices.DeleteFunc(w.watches, func(other *watch) bool { return other == ended })
+}
+
+// holdsHung reports whether this process still has a given-up device open at a path.
+func (w *Watchdog) holdsHung(path string) bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+
+	return slices.ContainsFunc(w.watches, func(held *watch) bool { return held.path == path && held.Err() != nil })
+}
+
+// Limit shortens the timeout for some paths, or for all if none is given, until lift is
+// called. It is for work that has no other drive to turn to, such as a stop. So until
+// a limited device is given up, it does not count as stalled and callers wait for it.
+func (w *Watchdog) Limit(timeout time.Duration, paths ...string) (lift func()) {
+	added := &limit{timeout, paths}
+
+	w.mu.Lock()
+	w.limits = append(w.limits, added)
+	watches := slices.Clone(w.watches)
+	w.mu.Unlock()
+
+	for _, watch := range watches {
+		watch.judge()
+	}
+
+	return func() {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+
+		w.limits = slices.DeleteFunc(w.limits, func(other *limit) bool { return other == added })
+	}
+}
+
+// timeoutOf returns the timeout for a path, and whether a Limit applies to it.
+func (w *Watchdog) timeoutOf(path string) (timeout time.Duration, limited bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+
+	timeout = w.timeout
+
+	for _, limit := range w.limits {
+		if len(limit.paths) == 0 || slices.Contains(limit.paths, path) {
+			timeout, limited = min(timeout, limit.timeout), true
+		}
+	}
+
+	return timeout, limited
+}
+
+// Stalls returns how often the device at a path has stalled.
+func (w *Watchdog) Stalls(path string) int64 {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+
+	return w.stalls[path]
+}
+
+func (w *Watchdog) countStall(path string) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+
+	w.stalls[path]++
+}
+
+// ReadFile reads a small file, or fails after the timeout.
+func (w *Watchdog) ReadFile(path string) ([]byte, error) {
+	var data []byte
+
+	err := w.onFile(path, w.timeout, func() (err error) {
+		data, err = w.FS.ReadFile(path)
+
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+
+	return data, nil
+}
+
+// ReplaceFile replaces a small file, or fails after two seconds. The file may then still
+// be replaced later.
+func (w *Watchdog) ReplaceFile(path string, data []byte) error {
+	return w.onFile(path, min(w.timeout, replaceTimeout), func() error { return w.FS.ReplaceFile(path, data) })
+}
+
+// onFile runs a call on a small file. It refuses while an earlier call still hangs,
+// because that call could otherwise put old content over new.
+func (w *Watchdog) onFile(path string, timeout time.Duration, call func() error) error {
+	if timeout == 0 {
+		return call()
+	}
+
+	if w.lateFiles.Load() > 0 {
+		return fmt.Errorf("%s: %w", path, ErrStalled)
+	}
+
+	result := make(chan error, 1)
+
+	go func() { result <- call() }()
+
+	select {
+	case err := <-result:
+		return err
+	case <-time.After(timeout):
+	}
+
+	w.lateFiles.Add(1)
+	w.logger.Warn("a file system is not answering", "path", path)
+
+	go func() {
+		<-result
+		w.lateFiles.Add(-1)
+	}()
+
+	return fmt.Errorf("%s: %w within %v", path, ErrGivenUp, timeout)
+}
