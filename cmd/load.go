@@ -8,6 +8,7 @@ import (
 	"os"
 	"syscall"
 
+	"mse/internal/volume"
 	"mse/pkg/conf"
 	"mse/pkg/engine/inspect"
 )
@@ -33,6 +34,14 @@ func (app *application) loadOrInitConfig(storeSize int64) (*conf.Config, error) 
 	case app.dataFolder != "" && app.configFile == "":
 		if err := app.checkDataFolder(); err != nil {
 			return nil, err
+		}
+
+		// On a drive that is not mounted, a used folder would pass for a new one.
+		file := conf.DataFile(app.dataFolder)
+		if _, err := os.Stat(file); errors.Is(err, fs.ErrNotExist) {
+			if err := volume.CheckFstab(file); err != nil {
+				return nil, fmt.Errorf("%s holds no cache, and %w; mount it, or choose another folder", app.dataFolder, err)
+			}
 		}
 
 		config, err := conf.InitData(app.dataFolder, storeSize)

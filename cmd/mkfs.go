@@ -70,7 +70,10 @@ func newMkfsConfigureCommand(app *application, options *mkfsOptions) *cobra.Comm
 		Short: "Create the books and stores that are missing",
 		Long: `Creates what is missing and leaves valid devices untouched, so it can run before
 every start. Files are allocated in full, with mode 0600. Missing folders are made,
-and named in the note.
+and named in the note. A file that has become sparse is allocated again.
+
+A missing device whose drive is not mounted is refused without -f. mkfs knows such
+a drive from the statelog, which records where each device lived, or from /etc/fstab.
 
 A path that holds anything else (other data, a file system, another size) is
 refused without -f. A device that is mounted or in use is always refused. Nothing

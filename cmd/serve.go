@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"mse/internal/systemd"
+	"mse/internal/volume"
 	"mse/pkg/admin"
 	"mse/pkg/conf"
 	"mse/pkg/engine"
@@ -100,7 +100,7 @@ func (n *serveNode) provision(ctx context.Context) error {
 	})
 
 	_, err := provision.Configure(ctx, n.config.Env, provision.Options{Instance: n.app.instance})
-	if err != nil && usedBefore && ctx.Err() == nil {
+	if err != nil && (usedBefore || errors.Is(err, volume.ErrAbsent)) && ctx.Err() == nil {
 		n.logger.Warn("the devices are used as they are", "reason", err)
 
 		return nil
@@ -121,7 +121,7 @@ func (n *serveNode) serve(ctx context.Context, hangups <-chan os.Signal) (err er
 	}
 
 	n.logger.Info("serving", "listen", n.Addresses(), "memory_target", humanSize(n.engine.MemoryTarget()))
-	n.notify(systemd.Ready)
+	n.notify(n.manager.Ready)
 
 	for ctx.Err() == nil {
 		select {
@@ -133,7 +133,7 @@ func (n *serveNode) serve(ctx context.Context, hangups <-chan os.Signal) (err er
 	}
 
 	n.logger.Info("draining")
-	n.notify(systemd.Stopping)
+	n.notify(n.manager.Stopping)
 	api.Drain()
 	n.Shutdown(context.Background())
 

@@ -25,6 +25,7 @@ type serveNode struct {
 	engine   *engine.Engine
 	logger   *slog.Logger
 	logLevel slog.LevelVar
+	manager  systemd.Notifier
 
 	reloading sync.Mutex
 	reloaded  *conf.Config // the latest; nil before the first reload
@@ -76,8 +77,8 @@ func (n *serveNode) Reload() ([]string, error) {
 	n.reloading.Lock()
 	defer n.reloading.Unlock()
 
-	n.notify(systemd.Reloading)
-	defer n.notify(systemd.Ready)
+	n.notify(n.manager.Reloading)
+	defer n.notify(n.manager.Ready)
 
 	warnings, err := n.reload()
 	if err != nil {

@@ -6,34 +6,58 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
 )
 
-const sendTimeout = 5 * time.Second
+const (
+	sendTimeout   = 5 * time.Second
+	stoppingState = "STOPPING=1"
+)
 
-// Ready says that all listeners are open, or that a reload is over, be it a failed one.
-func Ready() error {
-	return notify("READY=1")
+// Notifier sends one server's notifications. After Stopping it sends nothing, since a
+// manager would take a later READY=1 to mean that the server runs again.
+type Notifier struct {
+	mu       sync.Mutex
+	stopping bool
+}
+
+// Ready says that all listeners are open, or that a reload is over, even a failed one.
+func (n *Notifier) Ready() error {
+	return n.notify("READY=1")
 }
 
 // Reloading says that a reload has begun. Ready must follow.
-func Reloading() error {
+func (n *Notifier) Reloading() error {
 	var now unix.Timespec
 	if err := unix.ClockGettime(unix.CLOCK_MONOTONIC, &now); err != nil {
 		return err
 	}
 
-	return notify(fmt.Sprintf("RELOADING=1\nMONOTONIC_USEC=%d", time.Duration(now.Nano()).Microseconds()))
+	return n.notify(fmt.Sprintf("RELOADING=1\nMONOTONIC_USEC=%d", time.Duration(now.Nano()).Microseconds()))
 }
 
 // Stopping says that the server is draining.
-func Stopping() error {
-	return notify("STOPPING=1")
+func (n *Notifier) Stopping() error {
+	return n.notify(stoppingState)
 }
 
-func notify(state string) error {
+func (n *Notifier) notify(state string) error {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+
+	if n.stopping {
+		return nil
+	}
+
+	n.stopping = state == stoppingState
+
+	return send(state)
+}
+
+func send(state string) error {
 	socket := os.Getenv("NOTIFY_SOCKET")
 	if socket == "" {
 		return nil

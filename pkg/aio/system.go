@@ -6,6 +6,7 @@ import (
 	"io"
 	"io/fs"
 	"log/slog"
+	"math"
 	"os"
 	"path/filepath"
 	"sync"
@@ -131,6 +132,11 @@ func (s *system) Space(path string) (Space, error) {
 		return Space{}, pathError("statfs", path, err)
 	}
 
+	// ramfs, a tmpfs without a limit and some FUSE file systems report no size at all.
+	if volume.Blocks == 0 {
+		return Space{Volume: uint64(status.Dev), Free: math.MaxInt64}, nil
+	}
+
 	return Space{Volume: uint64(status.Dev), Free: int64(volume.Bavail) * int64(volume.Bsize)}, nil
 }
 
@@ -168,6 +174,8 @@ func (s *system) ReplaceFile(path string, data []byte) error {
 	if err != nil {
 		return err
 	}
+
+	handOver(draft, path)
 
 	_, err = draft.Write(data)
 	if err = errors.Join(err, draft.Sync(), draft.Close()); err == nil {

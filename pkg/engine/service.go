@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"sync"
 
+	"mse/pkg/aio"
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/mount"
@@ -36,6 +37,10 @@ func (e *Engine) keptOffline(target mount.Target, bookID, storeID string) error 
 // startBook recovers a book, and puts it into service once it has caught up.
 func (e *Engine) startBook(device *bookDevice, how manner) error {
 	target := mount.BookTarget(device.config)
+
+	if e.opener.FS == aio.OS {
+		defer surveyDrives(device.config, e.statelog, e.logger)
+	}
 
 	if err := e.keptOffline(target, device.config.ID, ""); how == atStart && err != nil {
 		return err
@@ -80,6 +85,10 @@ func (e *Engine) recoverBook(device *bookDevice, how manner) (*book.Book, manner
 	e.noteSize(target, image.Super.Size)
 
 	known := e.statelog.Book(config.ID)
+	if how != emptied {
+		warnOfLostRecord(known, &image.Super, e.logger)
+	}
+
 	if known.MustBeEmptied(&image.Super) && how != emptied {
 		e.logger.Warn("the book missed invalidations that it cannot catch up with, and starts empty", "book", config.ID)
 		how = emptied

@@ -4,17 +4,12 @@ import (
 	"fmt"
 
 	"mse/pkg/engine/internal/mount"
-	"mse/pkg/engine/internal/statelog"
 )
 
 // openDevices brings into service what it can, at the start.
 func (e *Engine) openDevices() (err error) {
-	if e.statelog, err = statelog.Open(e.opener.FS, e.env, e.options.Instance); err != nil {
+	if e.statelog, err = openStatelog(e.opener.FS, e.env, e.options.Instance, e.logger); err != nil {
 		return err
-	}
-
-	if e.statelog.Lost {
-		e.logger.Error("both copies of the statelog are damaged; the books start empty, so that no purge is undone")
 	}
 
 	e.operating.Lock()

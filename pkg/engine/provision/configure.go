@@ -48,7 +48,11 @@ func Configure(ctx context.Context, env conf.Env, options Options) ([]Action, er
 		if err := j.create(ctx, plan); err != nil {
 			return nil, err
 		}
+
+		j.rememberPlaces(plan.selection)
 	}
+
+	j.allocateSparse()
 
 	return actions, nil
 }
@@ -104,6 +108,8 @@ func (j *job) planBook(plan *bookPlan) (err error) {
 		plan.book.action.Detail = "its journals keep their sizes until `mse mkfs resize`"
 	}
 
+	j.planAllocation(&plan.book)
+
 	return j.planFolders(&plan.book)
 }
 
@@ -125,6 +131,8 @@ func (j *job) planStore(super *format.Superblock, config conf.Store) (planned st
 		planned.action.Detail = "in place of a lost store, whose objects leave the book"
 	}
 
+	j.planAllocation(&planned)
+
 	err = j.planFolders(&planned)
 
 	return planned, err
@@ -143,7 +151,9 @@ func (j *job) decide(need need, size int64, problem error) (Action, error) {
 	case problem == nil:
 		problem = fmt.Errorf("%s: %s has %s, and the configuration says %s; keep its objects with `mse mkfs resize %s`, or drop them with -f",
 			target.Path, target, conf.FormatSize(size), conf.FormatSize(need.size), target.Name)
-	case code == mount.Missing || code == mount.Blank || code == mount.Unlisted:
+	case code == mount.Missing:
+		return newAction(target, need.size, Create), j.checkDrive(target)
+	case code == mount.Blank || code == mount.Unlisted:
 		return newAction(target, need.size, Create), nil
 	case code == mount.Busy || code == mount.Unreadable && !salvage.IsMediaError(problem):
 		// Overwriting may mend bad sectors, but not a lock or a permission.

@@ -105,6 +105,13 @@ func (j *job) forget(selection mount.Selection) error {
 		return nil
 	}
 
+	nowhere := map[string]string{}
+	for _, store := range selection.Stores {
+		nowhere[store.ID] = ""
+	}
+
+	j.updateStatelog(func(log *statelog.Log) error { return log.Remember(selection.Book.ID, nowhere) })
+
 	err := j.withBook(selection.Book, func(owner *book.Book) error {
 		for _, store := range selection.Stores {
 			if err := unlist(owner, store.ID); err != nil {

@@ -38,8 +38,10 @@ type job struct {
 	opener     mount.Opener
 	selections []mount.Selection
 
-	needs       []need          // of the devices that change
-	newFolders  map[string]bool // those that an action lists already
+	needs       []need           // of the devices that change
+	newFolders  map[string]bool  // those that an action lists already
+	sparse      []mount.Target   // files that are kept, and get their holes allocated
+	holes       map[uint64]int64 // their bytes, by file system
 	done, total int64
 }
 
@@ -56,7 +58,7 @@ func newJob(env conf.Env, options Options) (*job, error) {
 
 	opener := mount.NewOpener(options.FS, mode, options.Logger)
 
-	return &job{Options: options, env: env, opener: opener, selections: selections, newFolders: map[string]bool{}}, nil
+	return &job{Options: options, env: env, opener: opener, selections: selections, newFolders: map[string]bool{}, holes: map[uint64]int64{}}, nil
 }
 
 func (j *job) advance(bytes int64) {

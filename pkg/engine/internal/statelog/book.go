@@ -1,11 +1,17 @@
 package statelog
 
-import "mse/pkg/format"
+import (
+	"mse/internal/volume"
+	"mse/pkg/format"
+)
 
 // A book that misses more than this comes back empty.
 const (
 	maxMissed      = 4096
 	maxMissedBytes = 512 << 10
+
+	// A shorter tag counts as this long, for the memory that each tag takes besides its bytes.
+	leastTagBytes = 16
 )
 
 // Invalidation is one purge or ban. Exactly one of Key, Tags and Ban is set. They
@@ -21,7 +27,7 @@ type Invalidation struct {
 func (i Invalidation) size() int {
 	size := len(i.Key) + len(i.Ban)
 	for _, tag := range i.Tags {
-		size += len(tag)
+		size += max(len(tag), leastTagBytes)
 	}
 
 	return size
@@ -43,6 +49,10 @@ type Book struct {
 	// Offline gives the reason for each device that stays offline: by store ID, and
 	// by "" for the book.
 	Offline map[string]string `json:"offline,omitempty"`
+
+	// Places says where each device last lived, with the same keys. It is only a hint for
+	// mkfs, so a version that does not know it may drop it. The map is replaced, never changed.
+	Places map[string]volume.Place `json:"places,omitempty"`
 
 	// Term is the highest that any of the books has had, and InvalidatedIn the last in
 	// which one took an invalidation. A copy from an earlier term has missed that.

@@ -90,6 +90,10 @@ func (l *Log) save() error {
 		return nil
 	}
 
+	if l.markers != nil {
+		l.markers.update(l.state.Books)
+	}
+
 	l.state.Version = format.Version
 	l.state.Generation++
 

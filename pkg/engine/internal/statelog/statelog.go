@@ -21,8 +21,12 @@ type Log struct {
 	// Lost says that no copy could be read, so that any book may have missed anything.
 	Lost bool
 
-	files aio.FS
-	base  string
+	// Denied is set if no copy could be read for lack of permission. The log is then empty.
+	Denied error
+
+	files   aio.FS
+	base    string
+	markers *markers // nil except in a server
 
 	mu    sync.Mutex
 	state state
@@ -31,6 +35,16 @@ type Log struct {
 
 // Open reads the statelog. It writes nothing, and one that does not exist is empty.
 func Open(files aio.FS, env conf.Env, instance string) (*Log, error) {
+	log, err := read(files, env, instance)
+	if err != nil {
+		return nil, err
+	}
+
+	return log, nil
+}
+
+// read returns an empty log beside any error.
+func read(files aio.FS, env conf.Env, instance string) (*Log, error) {
 	log := &Log{files: files, state: state{Books: map[string]*Book{}}}
 
 	folder := env.StatelogPath
@@ -45,9 +59,8 @@ func Open(files aio.FS, env conf.Env, instance string) (*Log, error) {
 	log.base = filepath.Join(folder, filepath.Base(cmp.Or(instance, "mse")))
 
 	var err error
-	if log.Lost, err = log.load(); err != nil {
-		return nil, err
-	}
+
+	log.Lost, err = log.load()
 
 	for _, config := range env.Books {
 		if log.state.Books[config.ID] == nil {
@@ -55,7 +68,7 @@ func Open(files aio.FS, env conf.Env, instance string) (*Log, error) {
 		}
 	}
 
-	return log, nil
+	return log, err
 }
 
 // Book returns what is known of a configured book.
@@ -121,7 +134,7 @@ func (l *Log) Created(id string, uid format.UID) error {
 // book that it may have stood in for.
 func (l *Log) Forget(id string) error {
 	return l.update(id, func(book *Book) bool {
-		book.UID, book.Deleted, book.Offline = 0, true, nil
+		book.UID, book.Deleted, book.Offline, book.Places = 0, true, nil, nil
 
 		return true
 	})
