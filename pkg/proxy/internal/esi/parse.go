@@ -1,5 +1,6 @@
 // Package esi parses the Edge Side Includes that a cache needs: include, remove
-// and the two kinds of comment. Everything else is text.
+// and the two kinds of comment. Everything else is text, and so are ESI tags
+// inside an HTML comment or a CDATA section.
 package esi
 
 import (
@@ -7,143 +8,131 @@ import (
 	"strings"
 )
 
-// Part is a piece of a page: text, or else an include.
+// Part is a piece of a page: text, an include, or a report of bad markup.
 type Part struct {
 	Text string
 
 	Source      string // the URL to include
 	Alternative string // the URL to try if that fails
 	Optional    bool   // onerror="continue"
+
+	Fault string // what is wrong with the markup at this place
 }
 
 const (
-	commentOpen  = "<!--esi"
-	commentClose = "-->"
-	removeClose  = "</esi:remove>"
+	esiCommentOpen = "<!--esi"
+	commentOpen    = "<!--"
+	commentClose   = "-->"
+	cdataOpen      = "<![CDATA["
+	cdataClose     = "]]>"
+	tagOpen        = "<esi:"
+	endTagOpen     = "</esi:"
+	removeClose    = "</esi:remove"
 )
 
-// Parse splits a page, in time that is linear in its size. Parts point into it.
+// Parse splits a page, in time that is linear in its size. Parts point into the page.
+// Bad markup costs only the tag that it stands in, never the rest of the page.
 func Parse(page string) iter.Seq[Part] {
 	return func(yield func(Part) bool) {
-		for page != "" {
-			before, rest, _ := strings.Cut(page, commentOpen)
+		p := parser{yield: yield}
+		p.parse(page)
+	}
+}
 
-			var inside, after string
+// HasIncludes reports whether a page includes anything.
+func HasIncludes(page string) bool {
+	for part := range Parse(page) {
+		if part.Source != "" {
+			return true
+		}
+	}
 
-			// A remove element may hold an ESI comment, which goes with it.
-			if open := strings.LastIndex(before, "<esi:remove"); open >= 0 && staysOpen(before[open:]) {
-				before = before[:open]
-				_, after, _ = strings.Cut(page[open:], removeClose)
-			} else {
-				inside, after, _ = strings.Cut(rest, commentClose)
-			}
+	return false
+}
 
-			if !parseElements(before, yield) || !parseElements(inside, yield) {
-				return
-			}
+type parser struct {
+	yield   func(Part) bool
+	stopped bool
+}
 
-			page = after
+func (p *parser) emit(part Part) {
+	p.stopped = p.stopped || part != Part{} && !p.yield(part)
+}
+
+func (p *parser) parse(text string) {
+	// Once a search for the end of a remove element has failed, every later search would too.
+	removesEnd := true
+
+	for text != "" && !p.stopped {
+		start := nextMarkup(text)
+		p.emit(Part{Text: text[:start]})
+
+		switch text = text[start:]; {
+		case text == "":
+		case strings.HasPrefix(text, esiCommentOpen):
+			var inside string
+
+			inside, text, _ = strings.Cut(text[len(esiCommentOpen):], commentClose)
+			p.parse(strings.ReplaceAll(inside, esiCommentOpen, ""))
+		default:
+			text = p.element(text, &removesEnd)
 		}
 	}
 }
 
-// staysOpen reports whether the remove element that begins a text goes on beyond it.
-func staysOpen(text string) bool {
-	name, attributes, rest := cutTag(text[1:])
-
-	return name == "esi:remove" && !strings.HasSuffix(attributes, "/") && !strings.Contains(rest, removeClose)
-}
-
-// parseElements handles text without ESI comments.
-func parseElements(text string, yield func(Part) bool) bool {
-	for text != "" {
-		start := nextTag(text)
-		if start > 0 && !yield(Part{Text: text[:start]}) {
-			return false
-		}
-
-		if start == len(text) {
-			break
-		}
-
-		name, attributes, rest := cutTag(text[start+1:])
-		text = rest
-
-		switch {
-		case name == "esi:remove" && !strings.HasSuffix(attributes, "/"):
-			_, text, _ = strings.Cut(rest, removeClose)
-		case name == "esi:include":
-			if part := parseInclude(attributes); part.Source != "" && !yield(part) {
-				return false
-			}
-		}
-	}
-
-	return true
-}
-
-// nextTag returns the offset of the next tag in ESI's namespace, or the length of the text.
-func nextTag(text string) int {
+// nextMarkup returns the offset of the next ESI tag or ESI comment, or the length of the text.
+func nextMarkup(text string) int {
 	for offset := 0; ; {
-		found := strings.Index(text[offset:], "esi:")
+		found := strings.IndexByte(text[offset:], '<')
 		if found < 0 {
 			return len(text)
 		}
 
-		switch before := text[:offset+found]; {
-		case strings.HasSuffix(before, "<"):
-			return len(before) - len("<")
-		case strings.HasSuffix(before, "</"):
-			return len(before) - len("</")
-		}
+		offset += found
 
-		offset += found + len("esi:")
-	}
-}
-
-// cutTag takes a tag that has lost its "<". A ">" in a quoted value does not end it.
-func cutTag(text string) (name, attributes, rest string) {
-	var quote byte
-
-	for i := range len(text) {
-		switch c := text[i]; {
-		case quote != 0:
-			if c == quote {
-				quote = 0
-			}
-		case c == '"' || c == '\'':
-			quote = c
-		case c == '>':
-			end := strings.IndexAny(text[1:i+1], " \t\r\n/>") + 1
-			return text[:end], text[end:i], text[i+1:]
-		}
-	}
-
-	return "", "", ""
-}
-
-func parseInclude(attributes string) Part {
-	var part Part
-
-	for {
-		name, rest, _ := strings.Cut(attributes, "=")
-		if rest = strings.TrimSpace(rest); rest == "" || rest[0] != '"' && rest[0] != '\'' {
-			return part
-		}
-
-		var value string
-		value, attributes, _ = strings.Cut(rest[1:], rest[:1])
-
-		switch strings.TrimSpace(name) {
-		case "src":
-			part.Source = entities.Replace(value)
-		case "alt":
-			part.Alternative = entities.Replace(value)
-		case "onerror":
-			part.Optional = value == "continue"
+		switch rest := text[offset:]; {
+		case strings.HasPrefix(rest, tagOpen), strings.HasPrefix(rest, endTagOpen), strings.HasPrefix(rest, esiCommentOpen):
+			return offset
+		case strings.HasPrefix(rest, commentOpen):
+			offset += lengthThrough(rest, commentClose)
+		case strings.HasPrefix(rest, cdataOpen):
+			offset += lengthThrough(rest, cdataClose)
+		default:
+			offset++
 		}
 	}
 }
 
-// entities are those of XML. HTML's would spoil a query such as "?a=1&copy=2".
-var entities = strings.NewReplacer("&amp;", "&", "&lt;", "<", "&gt;", ">", "&quot;", `"`, "&apos;", "'")
+// lengthThrough returns the length of the text up to and with a marker, or all of it.
+func lengthThrough(text, marker string) int {
+	_, after, _ := strings.Cut(text, marker)
+
+	return len(text) - len(after)
+}
+
+// element handles the ESI element that begins the text, and returns what follows it.
+func (p *parser) element(text string, removesEnd *bool) (rest string) {
+	found, rest := cutTag(text)
+
+	switch {
+	case found.malformed:
+		p.emit(Part{Fault: "the tag <" + found.name + "> is malformed"})
+	case found.name == "esi:include" && found.include.Source == "":
+		p.emit(Part{Fault: "an <esi:include> has no src"})
+	case found.name == "esi:include":
+		p.emit(found.include)
+	case found.name == "esi:remove" && !found.empty:
+		var after string
+		if *removesEnd {
+			_, after, *removesEnd = strings.Cut(rest, removeClose)
+		}
+
+		if *removesEnd {
+			return after[lengthThrough(after, ">"):]
+		}
+
+		p.emit(Part{Fault: "an <esi:remove> has no end tag"})
+	}
+
+	return rest
+}

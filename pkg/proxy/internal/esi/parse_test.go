@@ -28,6 +28,9 @@ var pages = map[string]string{
 	`a<esi:remove/>b<!--esi c-->`:                                     "ab c",
 	`a<esi:comment text="b > c"/>d`:                                   "ad",
 	`a<!--esi <p><esi:include src="/x"/></p>-->b<!-- c -->`:           "a <p>[/x|]</p>b<!-- c -->",
+	`a<esi:remove >b</esi:remove >c`:                                  "ac",
+	`a<esi:comment text="<b>" x/>c`:                                   "ac",
+	`a<!--esi <esi:include src="/x"/>b`:                               "a [/x|]b",
 	`a<esi:include/>b`:                                                "ab",
 	`yesi: <b>esi:</b>`:                                               "yesi: <b>esi:</b>",
 	`a<esi:include src="/x`:                                           "a",
@@ -37,6 +40,38 @@ func TestPagesAreSplit(t *testing.T) {
 	for page, want := range pages {
 		if got := render(page); got != want {
 			t.Errorf("%s gave %q, want %q", page, got, want)
+		}
+	}
+}
+
+func TestCommentsAndCDATAAreText(t *testing.T) {
+	for _, text := range []string{
+		`<!-- <esi:include src="/x"/> -->`, `<![CDATA[<esi:include src="/x"/>]]>`, `<!-- the <esi:remove> tag -->`,
+		`<![CDATA[<!--esi ]]>`, `<!---->`, `<!-->`,
+	} {
+		if got, want := render(text+`<esi:include src="/y"/>`), text+"[/y|]"; got != want {
+			t.Errorf("%s gave %q, want %q", text, got, want)
+		}
+	}
+}
+
+func TestBadMarkupCostsOnlyItsTag(t *testing.T) {
+	const after, rendered = `z<p class="a" id='b'>it's<esi:include src="/y"/>end`, `z<p class="a" id='b'>it's[/y|]end`
+
+	for _, bad := range []string{
+		`<esi:comment don't cache/>`, `<esi:include src="/x/>`, `<esi:include src='/x">`, `<esi:include src=/x>`,
+		`<esi:include src="/x""/>`, `<esi:remove>`, `<esi:include alt="/x"/>`, `</esi:remove ">`,
+	} {
+		faults := 0
+
+		for part := range Parse(bad + after) {
+			if part.Fault != "" {
+				faults++
+			}
+		}
+
+		if got := render(bad + after); got != rendered || faults != 1 {
+			t.Errorf("%s gave %q with %d faults", bad, got, faults)
 		}
 	}
 }

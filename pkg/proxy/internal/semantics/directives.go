@@ -3,7 +3,7 @@
 package semantics
 
 import (
-	"strings"
+	"net/http"
 	"time"
 
 	"mse/pkg/proxy/internal/message"
@@ -11,9 +11,6 @@ import (
 
 // maxSeconds is what any larger number of seconds counts as (RFC 9111, 1.2.2).
 const maxSeconds = 1 << 31
-
-// misusedSeparators are what people write between directives in place of a comma.
-const misusedSeparators = "; \t"
 
 // Seconds is the argument of a directive that may be absent.
 type Seconds struct {
@@ -48,41 +45,37 @@ type Directives struct {
 // ParseCacheControl reads a message's Cache-Control.
 func ParseCacheControl(header message.Header) Directives {
 	var directives Directives
-
-	for member := range message.Members(header.Combined("Cache-Control")) {
-		name, argument, _ := strings.Cut(member, "=")
-		directives.add(strings.ToLower(name), unquote(argument))
-
-		if bare, _, _ := strings.Cut(member, `"`); strings.ContainsAny(bare, misusedSeparators) {
-			directives.addRestrictions(bare)
-		}
-	}
+	directives.addList(header.Combined("Cache-Control"))
 
 	return directives
 }
 
-// addRestrictions reads a member that lacks its commas, such as "private; max-age=60".
-// To ignore it as unknown would share what was meant not to be.
-func (d *Directives) addRestrictions(member string) {
-	isSeparator := func(r rune) bool { return strings.ContainsRune(misusedSeparators, r) }
-
-	for word := range strings.FieldsFuncSeq(strings.ToLower(member), isSeparator) {
-		if word == "private" || word == "no-store" || word == "no-cache" {
-			d.add(word, "")
-		}
+func (d *Directives) addList(list string) {
+	for next := range scanDirectives(list) {
+		d.add(next)
 	}
 }
 
-func unquote(text string) string {
-	if len(text) >= 2 && text[0] == '"' && text[len(text)-1] == '"' {
-		return text[1 : len(text)-1]
+// lifetime returns the directive that tells a shared cache how long the response is fresh.
+func (d *Directives) lifetime() Seconds {
+	if d.SharedMaxAge.Given {
+		return d.SharedMaxAge
 	}
 
-	return text
+	return d.MaxAge
 }
 
-func (d *Directives) add(name, argument string) {
-	switch name {
+// forbidsStoring applies must-understand, which lifts no-store for a known status (RFC 9111, 5.2.2.3).
+func (d *Directives) forbidsStoring(status int) bool {
+	if d.MustUnderstand {
+		return http.StatusText(status) == ""
+	}
+
+	return d.NoStore
+}
+
+func (d *Directives) add(next directive) {
+	switch argument := next.argument; next.name {
 	case "max-age":
 		d.MaxAge.set(argument)
 	case "s-maxage":
@@ -100,9 +93,9 @@ func (d *Directives) add(name, argument string) {
 			d.MaxStale.Value = maxSeconds * time.Second
 		}
 	case "no-cache":
-		d.restrict(&d.NoCache, argument)
+		d.restrict(&d.NoCache, next)
 	case "private":
-		d.restrict(&d.Private, argument)
+		d.restrict(&d.Private, next)
 	case "no-store":
 		d.NoStore = true
 	case "public":
@@ -121,10 +114,11 @@ func (d *Directives) add(name, argument string) {
 }
 
 // restrict handles a directive that covers the named fields, or else the whole response.
-func (d *Directives) restrict(whole *bool, fields string) {
-	if fields == "" {
-		*whole = true
+// Only a quoted argument names fields: "private=true" means the whole response.
+func (d *Directives) restrict(whole *bool, next directive) {
+	if next.quoted && next.argument != "" {
+		d.Unshared += next.argument + ","
 	} else {
-		d.Unshared += fields + ","
+		*whole = true
 	}
 }

@@ -1,7 +1,6 @@
 package semantics
 
 import (
-	"net/http"
 	"strings"
 	"time"
 
@@ -39,21 +38,19 @@ type Assessment struct {
 
 // Assess applies RFC 9111, 3 and 4.2.
 func Assess(response Response, heuristics Heuristics) Assessment {
-	directives, targeted := responseDirectives(response.Header)
+	control := readControl(response.Status, response.Header)
 
 	date, dated := message.ParseDate(response.Header.Get("Date"))
 	if !dated {
 		date = response.Received
 	}
 
-	a := Assessment{Directives: directives, Age: initialAge(response, date), Explicit: true}
+	a := Assessment{Directives: control.Directives, Age: initialAge(response, date), Explicit: true}
 
 	switch {
-	case a.SharedMaxAge.Given:
-		a.Lifetime = a.SharedMaxAge.Value
-	case a.MaxAge.Given:
-		a.Lifetime = a.MaxAge.Value
-	case !targeted && response.Header.Has("Expires"):
+	case a.lifetime().Given:
+		a.Lifetime = a.lifetime().Value
+	case response.Header.Has("Expires"):
 		if expires, valid := message.ParseDate(response.Header.Combined("Expires")); valid {
 			a.Lifetime = min(max(0, expires.Sub(date)), maxSeconds*time.Second)
 		}
@@ -66,12 +63,12 @@ func Assess(response Response, heuristics Heuristics) Assessment {
 		a.Lifetime = heuristics.lifetime(response.Header, date)
 	}
 
-	if a.NoCache {
-		a.Lifetime = 0
+	if control.ceiling.Given {
+		a.Lifetime = min(a.Lifetime, control.ceiling.Value)
 	}
 
-	if a.MustUnderstand {
-		a.NoStore = http.StatusText(response.Status) == ""
+	if a.NoCache {
+		a.Lifetime = 0
 	}
 
 	a.Forbidden = a.NoStore || a.Private || concernsOneClient(response.Status)
@@ -94,6 +91,11 @@ func (a *Assessment) AllowsAuthorization() bool {
 }
 
 func (h Heuristics) lifetime(header message.Header, date time.Time) time.Duration {
+	// An origin that says only this does not want its response reused unchecked.
+	if header.Lists("Pragma", "no-cache") && !header.Has("Cache-Control") {
+		return 0
+	}
+
 	modified, valid := message.ParseDate(header.Get("Last-Modified"))
 	if !valid {
 		return h.Default
@@ -104,8 +106,9 @@ func (h Heuristics) lifetime(header message.Header, date time.Time) time.Duratio
 
 // initialAge follows RFC 9111, 4.2.3 and 5.1.
 func initialAge(response Response, date time.Time) time.Duration {
-	// What follows the number is ignored, be it more members or a fraction.
-	stated := response.Header.Get("Age")
+	// What follows the number is ignored, be it more members or a fraction. So is a minus
+	// sign: it comes from an overflow or a wrong clock, and the age is unsure by that much.
+	stated := strings.TrimPrefix(response.Header.Get("Age"), "-")
 	seconds, _ := message.ParseDigits(strings.TrimSuffix(stated, strings.TrimLeft(stated, "0123456789")), maxSeconds)
 
 	// Date counts whole seconds, so only whole seconds since then are evidence of age.

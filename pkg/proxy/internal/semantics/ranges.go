@@ -65,6 +65,16 @@ func rangeStillApplies(request, response message.Header) bool {
 	}
 }
 
+// ResumesByDate reports whether a request names the version that it has begun by date alone.
+// Unlike an entity tag, a date does not tell which content coding the client received.
+func ResumesByDate(request message.Header) bool {
+	if validator := request.Get("If-Range"); validator != "" {
+		return !strings.HasSuffix(validator, `"`)
+	}
+
+	return request.Has("If-Unmodified-Since") && !request.Has("If-Match")
+}
+
 func parseRange(text string, size int64) (Range, bool) {
 	firstText, lastText, found := strings.Cut(text, "-")
 	first, hasFirst := message.ParseDigits(firstText, math.MaxInt64)

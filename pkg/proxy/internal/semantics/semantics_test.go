@@ -48,6 +48,7 @@ func TestFreshnessLeft(t *testing.T) {
 		"Cache-Control: max-age=60|Age: 10, 50":                    50,
 		"Cache-Control: max-age=60|Age: 20.5":                      40,
 		"Cache-Control: max-age=60|Age: old":                       60,
+		"Cache-Control: max-age=60|Age: -5":                        55,
 		"Cache-Control: max-age=4000|Date: " + anHourAgo:           400,
 		"Expires: Sun, 06 Nov 1994 08:50:37 GMT":                   60,
 		"Expires: SUN, 06 NOV 1994 08:50:37 gmt":                   60,

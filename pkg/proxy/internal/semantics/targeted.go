@@ -9,103 +9,94 @@ import (
 	"mse/pkg/proxy/internal/message"
 )
 
-// DeviceToken is the name of this cache in headers, by which Surrogate-Control can address it.
-const DeviceToken = "mse"
+// control is what a response's three control fields tell this cache together.
+type control struct {
+	Directives
 
-// responseDirectives picks the field that speaks most directly to this cache.
-// If that is not Cache-Control, Expires does not count either (RFC 9213, 2.2).
-func responseDirectives(header message.Header) (directives Directives, targeted bool) {
-	if directives, ok := parseSurrogateControl(header); ok {
-		// It is often set for a whole site, and has no way to say private itself.
-		general := ParseCacheControl(header)
-		directives.Private, directives.Unshared = general.Private, general.Unshared
-
-		return directives, true
-	}
-
-	if directives, ok := parseTargeted(header.Combined("CDN-Cache-Control")); ok {
-		return directives, true
-	}
-
-	return ParseCacheControl(header), false
+	// ceiling is the lifetime in a malformed CDN-Cache-Control. It can shorten
+	// the lifetime that counts, but not lengthen it.
+	ceiling Seconds
 }
 
-// parseTargeted reads a structured dictionary. An invalid one is ignored whole.
-func parseTargeted(value string) (Directives, bool) {
-	if value == "" {
-		return Directives{}, false
+// readControl combines Surrogate-Control, CDN-Cache-Control and Cache-Control.
+//
+// The first of them that gives a lifetime replaces the others (RFC 9213, 2.2), with two
+// exceptions that keep one user's response from another. A restriction in the first two
+// always counts, because it is addressed to caches like this one. And private counts in
+// all three, because the first two are often set for a whole site.
+func readControl(status int, header message.Header) control {
+	general := ParseCacheControl(header)
+	if !header.Has("CDN-Cache-Control") && !header.Has("Surrogate-Control") {
+		general.NoStore = general.forbidsStoring(status)
+		return control{Directives: general}
 	}
 
+	var result control
+
+	cdnField := header.Combined("CDN-Cache-Control")
+	cdn, valid := parseTargeted(cdnField)
+	surrogate := parseSurrogateControl(header)
+
+	switch {
+	case surrogate.MaxAge.Given:
+		result.Directives = surrogate
+	case cdn.lifetime().Given:
+		result.Directives = cdn
+		result.NoStore = cdn.forbidsStoring(status)
+	default:
+		result.Directives = cdn
+		result.addList(header.Combined("Cache-Control"))
+		result.NoStore = general.forbidsStoring(status)
+	}
+
+	var cdnAsMeant Directives
+	if cdnAsMeant.addList(cdnField); !valid && !surrogate.MaxAge.Given {
+		result.ceiling = cdnAsMeant.lifetime()
+	}
+
+	result.NoStore = result.NoStore || surrogate.NoStore || cdnAsMeant.forbidsStoring(status)
+	result.NoCache = result.NoCache || surrogate.NoCache || cdnAsMeant.NoCache
+	result.Private = surrogate.Private || cdnAsMeant.Private || general.Private
+	result.Unshared = surrogate.Unshared + cdnAsMeant.Unshared + general.Unshared
+
+	return result
+}
+
+// parseTargeted reads a structured dictionary (RFC 9213, 2.1). An invalid one gives no directives.
+func parseTargeted(value string) (directives Directives, valid bool) {
 	dictionary, err := httpsfv.UnmarshalDictionary([]string{value})
 	if err != nil {
 		return Directives{}, false
 	}
 
-	var directives Directives
-
 	for _, name := range dictionary.Names() {
 		member, _ := dictionary.Get(name)
 		item, _ := member.(httpsfv.Item)
-		takesSeconds := strings.HasSuffix(name, "age") || strings.HasPrefix(name, "stale-")
 
-		switch argument := item.Value.(type) {
-		case int64:
-			directives.add(name, strconv.FormatInt(argument, 10))
-		case string:
-			if name == "no-cache" || name == "private" {
-				directives.add(name, argument)
-			}
-		default:
-			if argument != false && !takesSeconds {
-				directives.add(name, "")
-			}
+		switch seconds, isNumber := item.Value.(int64); {
+		case isNumber:
+			directives.add(directive{name: name, argument: strconv.FormatInt(seconds, 10)})
+		case name == "max-age" || name == "s-maxage":
+			return Directives{}, false
+		case item.Value == true && !strings.HasPrefix(name, "stale-"):
+			directives.add(directive{name: name})
 		}
 	}
 
 	return directives, true
 }
 
-// surrogateDirectives visits those of Surrogate-Control (W3C Edge Architecture)
-// that are for this cache: first those that name it, then those for all.
-func surrogateDirectives(header message.Header, visit func(name, argument string)) {
-	for _, wanted := range [...]string{DeviceToken, ""} {
-		for member := range message.Members(header.Combined("Surrogate-Control")) {
-			directive, target, _ := strings.Cut(member, ";")
-			if message.TrimSpace(target) == wanted {
-				name, argument, _ := strings.Cut(message.TrimSpace(directive), "=")
-				visit(strings.ToLower(name), unquote(argument))
-			}
+// MakePrivate tells every shared cache downstream not to store a response.
+// The directives for the user's own browser stay.
+func MakePrivate(header *message.Header, text *message.Arena) {
+	kept := []string{"private"}
+
+	for next := range scanDirectives(header.Combined("Cache-Control")) {
+		if next.name != "public" && next.name != "private" && next.name != "s-maxage" {
+			kept = append(kept, next.format("", text))
 		}
 	}
-}
 
-func parseSurrogateControl(header message.Header) (Directives, bool) {
-	var directives Directives
-
-	surrogateDirectives(header, func(name, argument string) {
-		switch {
-		case name == "no-store" && !directives.MaxAge.Given:
-			directives.NoStore = true
-		case name == "max-age":
-			fresh, extension, extended := strings.Cut(argument, "+")
-			directives.MaxAge.set(fresh)
-
-			if extended {
-				directives.StaleWhileRevalidate.set(extension)
-			}
-		}
-	})
-
-	return directives, directives.NoStore || directives.MaxAge.Given
-}
-
-// AsksForESI reports whether Surrogate-Control turns ESI on.
-func AsksForESI(header message.Header) bool {
-	asks := false
-
-	surrogateDirectives(header, func(name, argument string) {
-		asks = asks || name == "content" && strings.Contains(argument, "ESI/1.0")
-	})
-
-	return asks
+	header.Delete("CDN-Cache-Control", "Surrogate-Control")
+	header.Set("Cache-Control", strings.Join(kept, ", "))
 }

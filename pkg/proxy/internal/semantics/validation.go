@@ -141,12 +141,46 @@ func DescribesSame(stored, head message.Header) bool {
 	return HasValidator(head)
 }
 
+// Confirms reports whether a 304 is about the stored response whose conditions were sent.
+// An origin that looks only at If-Modified-Since can answer 304 about another user's
+// page, which shows in the entity tag (RFC 9111, 4.3.4).
+func Confirms(stored, notModified message.Header) bool {
+	tag, storedTag := notModified.Get("ETag"), stored.Get("ETag")
+	if tag == "" || storedTag == "" || !stored.Has("Last-Modified") {
+		return HasValidator(stored)
+	}
+
+	return withoutCoding(tag) == withoutCoding(storedTag)
+}
+
+// withoutCoding removes what origins add to an entity tag when they compress.
+func withoutCoding(tag string) string {
+	tag = strings.Trim(strings.TrimPrefix(tag, WeakPrefix), `"`)
+
+	for _, coding := range [...]string{"gzip", "br", "zstd", "deflate"} {
+		if bare, found := strings.CutSuffix(tag, coding); found {
+			return strings.TrimRight(bare, `-;+"`)
+		}
+	}
+
+	return tag
+}
+
 // Update returns a stored header with the fields of a 304 in place of its own
-// (RFC 9111, 3.2). Those that describe the stored bytes stay.
+// (RFC 9111, 3.2). The fields that describe the stored bytes stay.
 func Update(stored, newer message.Header) message.Header {
 	newer = slices.Clone(newer)
 	newer.Delete("Content-Encoding", "Content-Range", "ETag")
 	DeleteDigests(&newer)
+
+	// The body was chosen by every field that the stored Vary names, even if the 304 names fewer.
+	if newer.Has("Vary") {
+		for name := range message.Members(stored.Combined("Vary")) {
+			if name != "" && !newer.Lists("Vary", name) {
+				newer.Add("Vary", strings.Clone(name))
+			}
+		}
+	}
 
 	kept := slices.DeleteFunc(stored.Clone(), func(field message.Field) bool { return newer.Has(field.Name) })
 
