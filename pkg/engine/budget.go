@@ -7,6 +7,7 @@ import (
 	"mse/pkg/engine/internal/governor"
 	"mse/pkg/engine/internal/memory"
 	"mse/pkg/engine/internal/offheap"
+	"mse/pkg/engine/internal/quota"
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
 )
@@ -29,8 +30,8 @@ type budget struct {
 	maxBans   int
 	available int64 // to the process
 
-	// inFlight is the bytes that ephemeral objects hold before their commit.
-	inFlight atomic.Int64
+	// incoming is the memory that ephemeral objects hold before their commit.
+	incoming quota.Quota
 
 	// pagedWriters is the number of large bodies on their way in.
 	pagedWriters atomic.Int64

@@ -9,6 +9,7 @@ import (
 	"mse/pkg/conf"
 	"mse/pkg/counter"
 	"mse/pkg/engine/internal/book"
+	"mse/pkg/engine/internal/quota"
 	"mse/pkg/engine/internal/store"
 )
 
@@ -46,8 +47,8 @@ type storeService struct {
 
 	stopCleaner func()
 
-	// announced is the sum of the sizes of the large bodies on their way in.
-	announced atomic.Int64
+	// incoming is the room that large bodies have claimed on their way in.
+	incoming quota.Quota
 }
 
 // reason is why a device is offline.

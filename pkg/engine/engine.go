@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"math/rand/v2"
 	"sync"
+	"time"
 
 	"github.com/zeebo/xxh3"
 
@@ -12,6 +13,7 @@ import (
 	"mse/pkg/conf"
 	"mse/pkg/counter"
 	"mse/pkg/engine/internal/book"
+	"mse/pkg/engine/internal/clock"
 	"mse/pkg/engine/internal/governor"
 	"mse/pkg/engine/internal/latch"
 	"mse/pkg/engine/internal/memory"
@@ -37,6 +39,9 @@ type Options struct {
 	// FS is where the devices are. The default is the machine's own files.
 	FS aio.FS
 
+	// Now reads the wall clock, by which lifetimes are judged. The default is time.Now.
+	Now func() time.Time
+
 	// FixedMemory makes memory_target the size of the memory cache alone. Without it
 	// the target bounds the process, whose garbage collector the engine then paces.
 	FixedMemory bool
@@ -49,6 +54,7 @@ type Engine struct {
 	logger  *slog.Logger
 	opener  mount.Opener
 	seed    uint64
+	clock   *clock.Clock
 
 	memory     *memory.Cache
 	governor   *governor.Governor
@@ -59,6 +65,7 @@ type Engine struct {
 	sequence   book.Sequence
 
 	recent *recent.Log
+	order  fetchOrder
 	bans   banList
 	loads  loads
 
@@ -89,6 +96,7 @@ func Open(env conf.Env, options Options) (*Engine, error) {
 	opener := mount.NewOpener(options.FS, aio.ReadWrite, options.Logger)
 
 	e := &Engine{env: env, options: options, logger: opener.Logger, opener: opener, seed: rand.Uint64(), closed: latch.New()}
+	e.clock = clock.New(options.Now)
 	e.objects.New = func() any { return &Object{engine: e, stripe: counter.NewStripe()} }
 
 	e.describeDevices()
@@ -98,13 +106,17 @@ func Open(env conf.Env, options Options) (*Engine, error) {
 		return nil, err
 	}
 
-	e.recent = recent.New(e.budget.maxBans)
+	e.recent = recent.New(e.budget.maxBans, &e.sequence)
+	e.order.init(e.governor.Target())
 	e.bans.init()
 
 	if err := e.openDevices(); err != nil {
 		return nil, errors.Join(err, e.Close())
 	}
 
+	firstSequence := e.sequence.Last()
+
+	e.workers.Go(func() { e.dropMisdated(firstSequence) })
 	e.workers.Go(func() { e.governor.Run(e.closed.Down()) })
 	e.workers.Go(e.tidyMemory)
 	e.workers.Go(e.sweepBans)

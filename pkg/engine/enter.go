@@ -1,8 +1,6 @@
 package engine
 
 import (
-	"bytes"
-
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/buffer"
 	"mse/pkg/engine/internal/memory"
@@ -12,7 +10,8 @@ import (
 
 // entrance is how an object with a complete body enters the cache.
 type entrance struct {
-	ticket   uint64
+	ticket   uint64 // invalidations since then keep the object out
+	fetched  uint64 // so does an object whose fetch began later
 	category *category
 
 	target    *storeService   // nil for an ephemeral object
@@ -21,6 +20,12 @@ type entrance struct {
 
 	// predecessor is the object whose body this is. It must still be in the cache.
 	predecessor *Object
+
+	// An unsaved head enters memory only, as a copy of its predecessor in the book.
+	unsaved bool
+
+	// paged keeps even a small body out of the head.
+	paged bool
 
 	// A migrating object moves between stores, and is of no use anywhere else. A
 	// predecessor in another book stays until the caller has made the copy durable.
@@ -66,9 +71,12 @@ func (e *Engine) enter(head *format.Head, how *entrance) (at home, err error) {
 		lock.Lock()
 		defer lock.Unlock()
 
-		if how.predecessor == nil || how.predecessor.live() {
-			at, err = e.install(head, how, extent, id, hash)
+		if how.predecessor != nil && !how.predecessor.live() || !how.migrating && e.overtaken(&head.Description, hash, how.fetched) {
+			return
 		}
+
+		e.order.note(head.Sequence, how.fetched)
+		at, err = e.install(head, how, extent, id, hash)
 	}, heads...)
 
 	return at, err
@@ -122,7 +130,11 @@ func (e *Engine) install(head *format.Head, how *entrance, extent format.Extent,
 			return at, ErrNotStored
 		}
 
-		e.supersede(description, nil)
+		if how.unsaved {
+			at, e.memory.Entry(id).Unsaved = how.predecessor.home, true
+		} else {
+			e.supersede(description, nil)
+		}
 	}
 
 	if id == memory.None {
@@ -133,7 +145,7 @@ func (e *Engine) install(head *format.Head, how *entrance, extent format.Extent,
 
 	size, tags := int64(e.memory.Len(id)), description.Tags
 
-	if how.target != nil {
+	if at.book != nil {
 		e.belongTo(id, at)
 		tags = nil
 	} else if how.firstPage != memory.None {
@@ -165,7 +177,9 @@ func (e *Engine) insert(head *format.Head, how *entrance, extent format.Extent) 
 		insertion.Replaces = how.predecessor.home.ref
 	}
 
-	if !how.migrating {
+	if how.migrating {
+		insertion.SoftPurged = how.predecessor.home.SoftPurged
+	} else {
 		insertion.Tier = e.supersede(&head.Description, how.target.book)
 	}
 
@@ -210,8 +224,7 @@ func (e *Engine) replaceInMemory(description *format.Description, hash uint64, i
 
 		e.viewHead(other, &head)
 
-		if old := &head.Description; len(old.Vary) == 0 || len(description.Vary) == 0 ||
-			bytes.Equal(old.Vary, description.Vary) && bytes.Equal(old.Variant, description.Variant) {
+		if replaces(description, &head.Description) {
 			if e.memory.Remove(other) && id != memory.None {
 				e.memory.Inherit(id, other)
 			}

@@ -13,14 +13,15 @@ var (
 	// ErrAborted says that the body's writer gave up.
 	ErrAborted = errors.New("the body was not completed")
 
-	// ErrTooLarge says that neither a store nor memory could keep the object, or
-	// that its description exceeds MaxHeadSize.
+	// ErrTooLarge says that neither a store nor memory could keep the object without
+	// evicting too much else, or that its description exceeds MaxHeadSize.
 	ErrTooLarge = errors.New("too large to cache")
 
 	// ErrAbandoned says that a body can no longer be kept, and that nobody reads it.
 	ErrAbandoned = errors.New("the body can be neither kept nor delivered")
 
-	// ErrNotStored says that an object was invalidated on its way in, or found no room.
+	// ErrNotStored says that an object was invalidated or overtaken by a newer fetch on
+	// its way in, or found no room.
 	ErrNotStored = errors.New("the object was not stored")
 
 	// ErrNoCategory says that a placement names no leaf category.

@@ -31,7 +31,7 @@ func (o *Object) findOnDisk(q *query) bool {
 		}
 	}
 
-	slices.SortFunc(candidates, func(a, b candidate) int { return book.CompareAge(b.Ref, a.Ref) })
+	slices.SortFunc(candidates, func(a, b candidate) int { return book.CompareAge(b.Found, a.Found) })
 
 	for _, candidate := range candidates {
 		// One variant tells what the others must be, which saves reading them all.

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"mse/pkg/engine/internal/memory"
+	"mse/pkg/format"
 )
 
 // query is one lookup.
@@ -34,7 +35,7 @@ type query struct {
 // A hit in memory takes no lock and allocates nothing.
 func (e *Engine) Lookup(key []byte, request Varier) (*Object, error) {
 	o := e.newObject()
-	o.ticket = e.recent.Settled()
+	o.ticket, o.lookedUp = e.recent.Settled(), e.sequence.Last()+1
 	q := query{key: key, hash: e.hash(key), request: request, bans: e.bans.current()}
 
 	o.candidates = e.memory.Peek(o.candidates[:0], q.hash)
@@ -128,12 +129,9 @@ func (o *Object) servable(q *query) bool {
 		return false
 	}
 
-	if o.home.SoftPurged != 0 {
-		description.SoftPurge(o.home.SoftPurged)
-	}
-
-	if description.End() <= time.Now().UnixMilli() {
-		if o.drop() {
+	if !settleLifetime(description, o.home.SoftPurged, e.clock.Now()) {
+		// The clock may be wrong, and then the object is only a miss until it is right again.
+		if e.clock.Expiry().Passed(format.SecondsAt(time.UnixMilli(description.End()))) && o.drop() {
 			e.counters.objects.Expired.Add(1)
 		}
 

@@ -33,6 +33,7 @@ type view struct {
 	bodyStart int
 	home      home
 	ticket    uint64 // taken before the lookup, so it outlasts the candidates
+	lookedUp  uint64 // orders a refresh among the fetches, as a ticket taken then would
 	fromDisk  bool
 
 	chunks  []format.Extent // held, unless they are the stream's
@@ -131,7 +132,7 @@ func (o *Object) release() {
 		o.engine.memory.Unpin(o.node)
 	}
 
-	o.view = view{node: memory.None, cursor: cursor{page: memory.None}, ticket: o.ticket}
+	o.view = view{node: memory.None, cursor: cursor{page: memory.None}, ticket: o.ticket, lookedUp: o.lookedUp}
 }
 
 func (o *Object) dropKept() {

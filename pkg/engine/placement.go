@@ -10,6 +10,7 @@ import (
 
 	"mse/pkg/conf"
 	"mse/pkg/counter"
+	"mse/pkg/engine/internal/quota"
 	"mse/pkg/format"
 )
 
@@ -139,11 +140,17 @@ func (s *storeService) weight(weighting conf.StoreSelect) int64 {
 // mostOfStore is the share of a store that one object may take.
 const mostOfStore = 0.9
 
-// hasRoom reports whether an object fits beside what cannot be evicted at present. A
-// large one that does not would empty the store, and be lost all the same.
+// room describes the store to its quota. The cleaner evicts to keep its reserve, in
+// steps of up to that size, so twice the reserve does not count as free.
+func (s *storeService) room() quota.Room {
+	return quota.Room{Size: s.Size, Free: s.Unused() - 2*s.Target}
+}
+
+// hasRoom reports whether an object fits beside what cannot be evicted at present, and
+// without evicting more than its quota.
 func (s *storeService) hasRoom(description *format.Description) bool {
 	size := description.Size
-	if size > maxInlineBody && float64(size+max(s.announced.Load(), s.Held())) > mostOfStore*float64(s.Size) {
+	if size > maxInlineBody && (float64(size+s.Held()) > mostOfStore*float64(s.Size) || !s.incoming.Allows(size, s.room())) {
 		return false
 	}
 

@@ -24,9 +24,9 @@ const (
 	Soft
 )
 
-func (m PurgeMode) softAt() format.Seconds {
+func (m PurgeMode) softAt(now time.Time) format.Seconds {
 	if m == Soft {
-		return format.SecondsAt(time.Now())
+		return max(format.SecondsAt(now), 1)
 	}
 
 	return 0
@@ -35,7 +35,7 @@ func (m PurgeMode) softAt() format.Seconds {
 // Purge purges all variants of a key, and keeps fetches in flight from storing
 // any. It returns how many, once no crash and no absent device can undo it.
 func (e *Engine) Purge(key []byte, mode PurgeMode) (int, error) {
-	count, err := e.purgeDurably(statelog.Invalidation{Key: bytes.Clone(key), SoftAt: mode.softAt()})
+	count, err := e.purgeDurably(statelog.Invalidation{Key: bytes.Clone(key), SoftAt: mode.softAt(e.clock.Now())})
 	e.counters.objects.Purged.Add(int64(count))
 
 	return count, err
@@ -47,7 +47,7 @@ func (e *Engine) PurgeTags(tags []string, mode PurgeMode) (int, error) {
 		return 0, nil
 	}
 
-	purge := statelog.Invalidation{SoftAt: mode.softAt()}
+	purge := statelog.Invalidation{SoftAt: mode.softAt(e.clock.Now())}
 	for _, tag := range tags {
 		purge.Tags = append(purge.Tags, []byte(tag))
 	}

@@ -1,19 +1,36 @@
 package engine
 
 import (
+	"bytes"
+
 	"mse/pkg/engine/internal/buffer"
 	"mse/pkg/engine/internal/memory"
+	"mse/pkg/format"
 )
 
-// Refresh gives an object from Lookup a new description with the same key, without
-// rewriting a large body. The old one stays readable, and is the caller's to close. It
-// returns ErrNotStored if that has left the cache or was invalidated since its Lookup.
+const (
+	// maxRewrittenBody is the largest body that stays in its head at a refresh. Storing
+	// it apart would take another slot and another read, to save less than a block.
+	maxRewrittenBody = 2 << 10
+
+	// An object's deadline in its book may lag by its keep divided by this.
+	keepPerLag = 4
+)
+
+// Refresh gives an object from Lookup a new description with the same key. The old one
+// stays readable, and is the caller's to close. It returns ErrNotStored if that has left
+// the cache, or was invalidated or overtaken by a newer fetch since its Lookup.
+//
+// A body of more than 2 KiB is written again once at most. Nothing is written for an
+// object that must be revalidated at each use anyway, or whose description has changed
+// by less than a second. After a restart, or an eviction from memory, such an object
+// may have its earlier description.
 func (e *Engine) Refresh(old *Object, description Description) error {
 	if old.stream != nil {
 		return ErrNotStored
 	}
 
-	how := entrance{ticket: old.ticket, category: e.categories.of(&old.head.Description), firstPage: memory.None, predecessor: old}
+	how := entrance{ticket: old.ticket, fetched: old.lookedUp, category: e.categories.of(&old.head.Description), firstPage: memory.None, predecessor: old}
 
 	head, err := description.head(how.category.path)
 	if err != nil {
@@ -23,7 +40,12 @@ func (e *Engine) Refresh(old *Object, description Description) error {
 	from, to := &old.head.Description, &head.Description
 	to.Size, to.PageSize, to.BodySequence, to.Unsummed = from.Size, from.PageSize, from.BodySequence, from.Unsummed
 
-	if old.home.book != nil {
+	switch {
+	case old.home.book == nil:
+		how.firstPage = e.memory.Following(old.node)
+	case old.mayStandInFor(&head):
+		how.unsaved = true
+	default:
 		var live bool
 
 		how.target = old.home.device.storeOf(old.home.Shelf).current.Load()
@@ -34,8 +56,6 @@ func (e *Engine) Refresh(old *Object, description Description) error {
 		if !live || how.target == nil || how.target.book != old.home.book {
 			return ErrNotStored
 		}
-	} else {
-		how.firstPage = e.memory.Following(old.node)
 	}
 
 	if from.PageSize == 0 {
@@ -45,14 +65,56 @@ func (e *Engine) Refresh(old *Object, description Description) error {
 		head.Body = body.Bytes
 	}
 
-	if _, err := e.enter(&head, &how); err != nil {
-		return err
+	if how.target != nil && len(head.Body) > maxRewrittenBody {
+		err = e.storeApart(head, how)
+	} else {
+		_, err = e.enter(&head, &how)
 	}
 
 	// With another Vary specification, it has not been replaced as a variant.
-	old.drop()
+	if err == nil && !how.unsaved {
+		old.drop()
+	}
 
-	return nil
+	return err
+}
+
+// mayStandInFor reports whether a persisted object's head on disk can stay as it is,
+// while only memory has the refreshed one. Falling back to the disk must then cost
+// nothing but a revalidation.
+func (o *Object) mayStandInFor(refreshed *format.Head) bool {
+	from, to := &o.head.Description, &refreshed.Description
+
+	// The book finds, purges and bans the object by these.
+	if from.Status != to.Status || !bytes.Equal(from.Label, to.Label) || !bytes.Equal(from.Tags, to.Tags) ||
+		!bytes.Equal(from.Vary, to.Vary) || !bytes.Equal(from.Variant, to.Variant) {
+		return false
+	}
+
+	deadline, known := o.home.book.Deadline(o.home.ref)
+	lag := (int64(to.Deadline()) - int64(deadline)) * 1000
+
+	if !known || lag < 0 || lag > to.Keep/keepPerLag {
+		return false
+	}
+
+	bothStale := max(from.Expires+from.Grace, to.Expires+to.Grace) <= to.Stored
+	sameSecond := lag == 0 && from.Expires <= to.Expires && from.Grace == to.Grace && from.Keep == to.Keep
+
+	return bothStale || sameSecond && bytes.Equal(o.head.Meta, refreshed.Meta)
+}
+
+// storeApart enters a head whose body is written as pages, which later heads can adopt.
+func (e *Engine) storeApart(head format.Head, how entrance) error {
+	body := head.Body
+	head.Body, how.paged = nil, true
+
+	writer := e.newWriter(head, how)
+	if _, err := writer.Write(body); err != nil {
+		return ErrNotStored
+	}
+
+	return writer.Commit()
 }
 
 // copyInlineBody gathers a body that lies in its head, where it may be in several pieces.

@@ -106,6 +106,7 @@ func (e *Engine) recoverBook(device *bookDevice, how manner) (*book.Book, manner
 		Eviction: e.env.Eviction,
 		Unfolded: e.budget.unfolded,
 		Sequence: &e.sequence,
+		Clock:    e.clock,
 		Counters: &device.counters,
 		Logger:   e.logger,
 	})

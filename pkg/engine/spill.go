@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"mse/pkg/engine/internal/memory"
+	"mse/pkg/engine/internal/quota"
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
 )
@@ -16,6 +17,10 @@ const passingWindow = 256 << 10
 // sealPage turns the tail into a page, and sends the pages on: to the store, or
 // else into the ephemeral object, or else only to the readers.
 func (w *Writer) sealPage(last bool) error {
+	if !last && w.unread() && w.doomed() {
+		return w.explain(ErrAbandoned)
+	}
+
 	if page := w.tail.Bytes[:w.written-w.tailStart]; len(page) > 0 {
 		if err := w.addPage(page); err != nil {
 			return err
@@ -23,7 +28,7 @@ func (w *Writer) sealPage(last bool) error {
 	}
 
 	if w.entrance.target != nil && (last || len(w.pages) >= w.pagesPerChunk()) {
-		w.storePages()
+		w.storePages(last)
 	}
 
 	if w.entrance.target == nil && !w.passing {
@@ -35,6 +40,16 @@ func (w *Writer) sealPage(last bool) error {
 	}
 
 	return nil
+}
+
+// doomed reports whether a commit would be in vain: the object's time is up, or a purge,
+// a ban or a newer fetch has overtaken it.
+func (w *Writer) doomed() bool {
+	e, description := w.engine, &w.head.Description
+	hash := e.hash(description.Key)
+
+	return description.End() <= e.clock.Now().UnixMilli() ||
+		!e.recent.Admit(w.entrance.ticket, hash, func() {}, &w.head) || e.overtaken(description, hash, w.entrance.fetched)
 }
 
 func (w *Writer) addPage(page []byte) error {
@@ -76,16 +91,33 @@ func (w *Writer) pagesPerChunk() int {
 }
 
 // storePages appends the waiting pages as one chunk, or several if the runs are short.
-func (w *Writer) storePages() {
+func (w *Writer) storePages(last bool) {
 	target, body := w.entrance.target, &w.head.Description
 
 	for len(w.pages) > 0 {
-		if !target.fits(body, w.tailStart) || len(w.chunks) >= target.book.MaxChunks(descriptionLength(body)) || !w.storeChunk() {
-			w.giveUpStore()
+		fits := target.fits(body, w.tailStart) && len(w.chunks) < target.book.MaxChunks(descriptionLength(body))
+
+		// The last chunk needs no claim: the body is whole, and will be of use.
+		if !fits || !last && !w.claimStore() || !w.storeChunk() {
+			w.giveUpStore(target.Err() == nil)
 
 			return
 		}
 	}
+}
+
+// claimStore claims room for what has been written, or for all that was announced. It
+// comes with the first chunk, so a length that is never sent holds up no other body.
+func (w *Writer) claimStore() bool {
+	target := w.entrance.target
+	room := target.room()
+
+	// If the store evicts, its unused bytes are in holes that are too small to use.
+	if evictions := target.Counters.Pruned.Load(); evictions != w.evictions && w.head.Description.Size < 0 {
+		room.Free, w.evictions = 0, evictions
+	}
+
+	return w.inStore.Grow(max(w.head.Description.Size, w.tailStart), room)
 }
 
 func (w *Writer) storeChunk() bool {
@@ -111,9 +143,7 @@ func (w *Writer) storeChunk() bool {
 	w.sums = w.sums[count*format.PageOverhead:]
 
 	if !w.entrance.migrating {
-		for index, id := range pages[:count] {
-			e.publishPage(id, body.BodySequence, w.stored/body.PageSize+int64(index), w.home)
-		}
+		w.cachePages(pages[:count])
 	}
 
 	w.mu.Lock()
@@ -125,12 +155,37 @@ func (w *Writer) storeChunk() bool {
 	return true
 }
 
+// cachePages offers pages that have just been stored to the readers. In a full memory
+// cache, a body that has had its share makes room with its own oldest pages.
+func (w *Writer) cachePages(pages []memory.ID) {
+	e, body := w.engine, &w.head.Description
+
+	share := e.governor.Arena() / quota.SizedShare
+	if body.Size < 0 {
+		share = e.governor.Arena() / quota.UnsizedShare
+	}
+
+	for index, id := range pages {
+		e.publishPage(id, body.BodySequence, w.stored/body.PageSize+int64(index), w.home)
+	}
+
+	// Twice the room of the next chunk, which gathers in memory.
+	needed := 2 * int64(len(pages)) * body.PageSize
+
+	for ; w.tailStart-w.uncached*body.PageSize > share && w.uncached*body.PageSize < w.stored && e.memory.Usage().Space < needed; w.uncached++ {
+		if id := e.findPage(w.home, body.BodySequence, w.uncached); id != memory.None {
+			e.memory.Remove(id)
+			e.memory.Unpin(id)
+		}
+	}
+}
+
 // giveUpStore keeps the body in memory, unless some of it is only in the store.
-func (w *Writer) giveUpStore() {
+func (w *Writer) giveUpStore(tooLarge bool) {
 	w.entrance.target = nil
 
 	if len(w.chunks) > 0 || w.entrance.migrating {
-		w.passThrough()
+		w.passThrough(tooLarge)
 
 		return
 	}
@@ -149,17 +204,21 @@ func (w *Writer) budgetPages() {
 	const mostUnevictable = 0.75
 
 	e := w.engine
-	total := e.budget.inFlight.Add(w.tailStart - w.inFlight)
-	w.inFlight = w.tailStart
+	room := quota.Room{Size: e.governor.Arena()}
 
-	if total > e.ephemeralLimit() || float64(e.memory.Unevictable()) > mostUnevictable*float64(e.governor.Arena()) {
-		e.budget.inFlight.Add(-w.inFlight)
-		w.inFlight = 0
-		w.passThrough()
+	// Free room, or a size that any object may have, does not lift the limit on all bodies together.
+	if room.Free = e.ephemeralLimit(); w.tailStart > maxInlineBody && e.memory.Usage().Space < passingWindow {
+		room.Free = 0
+	}
+
+	if !w.inMemory.Grow(w.tailStart, room) || float64(e.memory.Unevictable()) > mostUnevictable*float64(room.Size) {
+		w.inMemory.Release()
+		w.passThrough(true)
 	}
 }
 
-func (w *Writer) passThrough() {
+func (w *Writer) passThrough(tooLarge bool) {
+	w.tooLarge = tooLarge
 	w.engine.counters.engine.PassedThrough.Add(1)
 
 	w.mu.Lock()
@@ -179,6 +238,11 @@ func (w *Writer) awaitReaders() error {
 			slowest = min(slowest, reader.position)
 		}
 
+		if slowest >= w.stored {
+			w.releaseChunks()
+			w.inStore.Release()
+		}
+
 		w.dropPages(int(clamp((slowest-w.pagesStart)/w.head.Description.PageSize, 0, int64(len(w.pages)))))
 
 		if w.tailStart-w.pagesStart <= passingWindow {
@@ -188,5 +252,5 @@ func (w *Writer) awaitReaders() error {
 		_ = w.await(context.Background()) // fails only with its context
 	}
 
-	return ErrAbandoned
+	return w.explain(ErrAbandoned)
 }

@@ -121,6 +121,14 @@ func (s *stream) leave(object *Object) {
 	s.releaseIfUnused()
 }
 
+// unread reports whether the body has had readers, and all have left.
+func (s *stream) unread() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+
+	return s.opened && len(s.readers) == 0
+}
+
 // end is the writer's last word.
 func (s *stream) end(state streamState) {
 	s.mu.Lock()
@@ -139,10 +147,15 @@ func (s *stream) releaseIfUnused() {
 	s.released = true
 	s.tail.Release()
 	s.dropPages(len(s.pages))
+	s.releaseChunks()
+}
 
+// releaseChunks ends the hold on the stored part, which no reader needs any more.
+func (s *stream) releaseChunks() {
 	if len(s.chunks) > 0 {
 		s.home.Shelf.Release(s.chunks...)
 		s.handOverPages()
+		s.chunks, s.stored = nil, 0
 	}
 }
 

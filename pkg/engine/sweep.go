@@ -45,10 +45,15 @@ func (e *Engine) sweep(bans []activeBan, hurried bool) {
 	var head format.Head
 
 	e.memory.Visit(0, e.memory.End(), func(id memory.ID) {
-		if entry := e.memory.Entry(id); entry.Head && entry.Book == 0 {
+		if entry := e.memory.Entry(id); entry.Head && (entry.Book == 0 || entry.Unsaved) {
 			e.viewHead(id, &head)
 
 			if e.banned(id, &head, bans) && e.memory.Remove(id) {
+				// The book's own sweep sees only the headers from before the refresh.
+				if at, live := e.homeOf(id); entry.Unsaved && live {
+					at.book.Remove(at.ref)
+				}
+
 				e.counters.objects.Banned.Add(1)
 			}
 		}

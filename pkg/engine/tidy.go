@@ -3,6 +3,7 @@ package engine
 import (
 	"time"
 
+	"mse/pkg/engine/internal/clock"
 	"mse/pkg/engine/internal/memory"
 	"mse/pkg/format"
 )
@@ -29,17 +30,17 @@ func (e *Engine) tidyMemory() {
 			hand = 0
 		}
 
-		now := format.SecondsAt(time.Now())
+		expiry := e.clock.Expiry()
 		stop := hand + min(end-hand, max(nodesPerSecond, end/maxLapSeconds))
-		e.memory.Visit(hand, stop, func(id memory.ID) { e.tidyNode(id, now) })
+		e.memory.Visit(hand, stop, func(id memory.ID) { e.tidyNode(id, expiry) })
 		hand = stop
 	}
 }
 
-func (e *Engine) tidyNode(id memory.ID, now format.Seconds) {
+func (e *Engine) tidyNode(id memory.ID, expiry clock.Expiry) {
 	switch entry := e.memory.Entry(id); {
 	case entry.Book == 0:
-		if entry.Deadline <= uint32(now) && e.memory.Remove(id) {
+		if expiry.Passed(format.Seconds(entry.Deadline)) && e.memory.Remove(id) {
 			e.counters.objects.Expired.Add(1)
 		}
 	case entry.Owner.Load() == 0:

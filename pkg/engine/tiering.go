@@ -157,6 +157,7 @@ func (e *Engine) copyToOneOf(targets []*storeService, object *Object, tier uint8
 
 	w := e.newWriter(object.head, entrance{
 		ticket:      object.ticket,
+		fetched:     e.order.ticketOf(object.head.Sequence),
 		category:    e.categories.of(&object.head.Description),
 		target:      target,
 		predecessor: object,

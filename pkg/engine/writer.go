@@ -7,6 +7,7 @@ import (
 
 	"mse/pkg/engine/internal/buffer"
 	"mse/pkg/engine/internal/memory"
+	"mse/pkg/engine/internal/quota"
 	"mse/pkg/format"
 )
 
@@ -16,7 +17,8 @@ var errEnded = errors.New("the body has been committed or aborted")
 type Ticket uint64
 
 // Ticket is taken before asking the origin. A purge or ban after that keeps what
-// it covers from being stored.
+// it covers from being stored, and so does the commit of a fetch with a later ticket
+// for the same key and variant.
 func (e *Engine) Ticket() Ticket { return Ticket(e.recent.Ticket()) }
 
 // Writer takes the body of a new object. It ends with Commit or Abort.
@@ -27,10 +29,17 @@ type Writer struct {
 	// sums are the checksums of the pages that wait to become a chunk.
 	sums []byte
 
-	// inFlight is what this writer has added to the budget's.
-	inFlight    int64
-	announcedTo *storeService
-	ended       bool
+	// The room that the body has claimed in its store, and in memory.
+	inStore, inMemory quota.Claim
+
+	// evictions is the store's count when the body last claimed room there.
+	evictions int64
+
+	// uncached is how many of its first pages the body has taken out of memory again.
+	uncached int64
+
+	tooLarge bool // it found no room
+	ended    bool
 }
 
 // Create begins an object whose body has that size, or -1 if that is not known. The
@@ -59,31 +68,28 @@ func (e *Engine) Create(ticket Ticket, description Description, placement Placem
 		return nil, ErrTooLarge
 	}
 
-	return e.newWriter(head, entrance{ticket: uint64(ticket), category: category, target: target}), nil
+	return e.newWriter(head, entrance{ticket: uint64(ticket), fetched: uint64(ticket), category: category, target: target}), nil
 }
 
 // ephemeralLimit bounds one ephemeral object, and all that are in flight together.
-func (e *Engine) ephemeralLimit() int64 { return e.governor.Arena() / 2 }
+func (e *Engine) ephemeralLimit() int64 { return e.governor.Arena() / quota.SizedShare }
 
 func (e *Engine) newWriter(head format.Head, entrance entrance) *Writer {
 	w := &Writer{stream: stream{engine: e, head: head}, entrance: entrance}
 	body := &w.head.Description
+	w.inMemory = e.budget.incoming.Claim(body.Size < 0)
 
 	unit := e.env.MemcacheChunkSize
 	if target := entrance.target; target != nil {
 		unit = min(target.Config.AllocChunkSize, max(target.MinRun/2, format.MaxPageSize))
 		body.Unsummed = !target.Config.WriteChecksum
 		w.home = target.home()
-
-		if body.Size > maxInlineBody {
-			w.announcedTo = target
-			target.announced.Add(body.Size)
-		}
+		w.inStore, w.evictions = target.incoming.Claim(body.Size < 0), target.Counters.Pruned.Load()
 	}
 
 	body.PageSize, body.BodySequence = min(unit, format.MaxPageSize), 0
 
-	if w.tailStays = body.Size >= 0 && body.Size <= min(unit, e.inlineLimit()); w.tailStays {
+	if w.tailStays = !entrance.paged && body.Size >= 0 && body.Size <= min(unit, e.inlineLimit()); w.tailStays {
 		w.tail = buffer.Get(int(body.Size))
 	} else {
 		w.tail = buffer.Get(int(body.PageSize))
@@ -115,6 +121,9 @@ func (w *Writer) Open() (*Object, error) {
 
 // Write adds to the body. It may wait for a store, or for the slowest reader of a
 // body of more than 256 KiB that passes through. After an error the body is aborted.
+//
+// It returns ErrAbandoned once the body has no reader and will not be kept. That error
+// is also ErrTooLarge if the body found no room.
 func (w *Writer) Write(data []byte) (total int, err error) {
 	for total < len(data) {
 		room, err := w.room()
@@ -171,6 +180,8 @@ func (w *Writer) room() (room []byte, err error) {
 		return nil, errEnded
 	case w.written == size:
 		err = fmt.Errorf("the body is longer than the %d bytes that were announced", size)
+	case w.passing && w.unread():
+		err = w.explain(ErrAbandoned)
 	case w.written-w.tailStart == int64(len(w.tail.Bytes)):
 		err = w.sealPage(false)
 	}
@@ -198,7 +209,8 @@ func (w *Writer) advance(count int) {
 
 // Commit ends the body and makes the object visible, in place of any with the same
 // key and variant. After ErrNotStored its readers still get the whole body. A body
-// that is shorter than announced is aborted.
+// that is shorter than announced is aborted. ErrNotStored is also ErrTooLarge if the
+// body found no room.
 func (w *Writer) Commit() error {
 	if w.ended {
 		return errEnded
@@ -221,7 +233,7 @@ func (w *Writer) Commit() error {
 	} else {
 		err := w.sealPage(true)
 		if err != nil || w.passing {
-			return ErrNotStored
+			return w.explain(ErrNotStored)
 		}
 	}
 
@@ -232,6 +244,15 @@ func (w *Writer) Commit() error {
 		w.mu.Lock()
 		w.home = at
 		w.mu.Unlock()
+	}
+
+	return err
+}
+
+// explain adds ErrTooLarge to an error if the body found no room.
+func (w *Writer) explain(err error) error {
+	if w.tooLarge {
+		return fmt.Errorf("%w: %w", err, ErrTooLarge)
 	}
 
 	return err
@@ -259,15 +280,12 @@ func (w *Writer) finish(state streamState) {
 		return
 	}
 
-	if w.announcedTo != nil {
-		w.announcedTo.announced.Add(-w.head.Description.Size)
-	}
-
 	if w.head.Description.BodySequence != 0 {
 		w.engine.budget.pagedWriters.Add(-1)
 	}
 
 	w.ended = true
-	w.engine.budget.inFlight.Add(-w.inFlight)
+	w.inStore.Release()
+	w.inMemory.Release()
 	w.end(state)
 }

@@ -18,6 +18,7 @@ import (
 	"mse/pkg/aio"
 	"mse/pkg/conf"
 	"mse/pkg/counter"
+	"mse/pkg/engine/internal/clock"
 	"mse/pkg/engine/internal/evict"
 	"mse/pkg/engine/internal/latch"
 	"mse/pkg/engine/internal/ledger"
@@ -48,6 +49,7 @@ type Options struct {
 	Eviction conf.Eviction
 	Unfolded int64 // see ledger.Limits
 	Sequence *Sequence
+	Clock    *clock.Clock // nil for the system's
 	Counters *Counters
 	Logger   *slog.Logger
 }
@@ -77,6 +79,7 @@ type Book struct {
 	writer   *ledger.Writer
 	shelves  [format.MaxStores]*Shelf
 	entries  *offheap.Table[entry]
+	laps     laps
 
 	// storeStalled is raised while a commit waits for a stalled store.
 	storeStalled *latch.Alarm
@@ -98,6 +101,10 @@ type Book struct {
 
 // Open recovers a book from its image. The book then owns the image's device.
 func Open(image *ledger.Image, options Options) (*Book, error) {
+	if options.Clock == nil {
+		options.Clock = clock.New(nil)
+	}
+
 	b := &Book{
 		Latch:        latch.New(),
 		UID:          image.Super.UID,
@@ -140,6 +147,10 @@ func (b *Book) reserveTables() (err error) {
 	slotPages := offheap.Pages{Reserved: config.SlotReservedHugepages, Transparent: config.SlotHugepages}
 
 	if b.entries, err = offheap.NewTable[entry](int(slots), quickslotPages); err != nil {
+		return err
+	}
+
+	if b.laps.Table, err = offheap.NewTable[uint16](int(slots), offheap.Pages{}); err != nil {
 		return err
 	}
 

@@ -3,6 +3,7 @@ package book
 import (
 	"sync/atomic"
 
+	"mse/pkg/engine/internal/clock"
 	"mse/pkg/engine/internal/evict"
 	"mse/pkg/engine/internal/offheap"
 	"mse/pkg/format"
@@ -20,9 +21,6 @@ func (r Ref) Pack() uint64 { return uint64(r.Slot)<<32 | uint64(r.Sequence) }
 
 // Unpack is the inverse of Pack.
 func Unpack(word uint64) Ref { return Ref{Slot: uint32(word >> 32), Sequence: uint32(word)} }
-
-// CompareAge puts the older of two objects with the same key first.
-func CompareAge(a, b Ref) int { return int(int32(a.Sequence - b.Sequence)) }
 
 type role uint64
 
@@ -87,8 +85,8 @@ func (e *entry) extent() format.Extent {
 }
 
 // expired is never true after a soft purge, whose time stands in the deadline's place.
-func (e *entry) expired(now format.Seconds) bool {
-	return e.deadline.Load() <= uint32(now) && e.identity.Load()&softPurged == 0
+func (e *entry) expired(expiry clock.Expiry) bool {
+	return expiry.Passed(format.Seconds(e.deadline.Load())) && e.identity.Load()&softPurged == 0
 }
 
 func (e *entry) setFirst(quickslot *format.Quickslot, heat evict.Heat) {

@@ -1,6 +1,7 @@
 package book
 
 import (
+	"cmp"
 	"iter"
 	"runtime"
 	"slices"
@@ -15,8 +16,18 @@ const scanBatch = 2048
 // Found is an object whose key has the hash that was asked for.
 type Found struct {
 	Ref
-	Head    format.Extent
-	Variant uint16
+	WholeSequence uint64
+	Head          format.Extent
+	Variant       uint16
+}
+
+// CompareAge puts the older of two objects first.
+func CompareAge(a, b Found) int { return cmp.Compare(a.WholeSequence, b.WholeSequence) }
+
+// ReplacedBy reports whether a new object with the same key and that variant hash takes
+// this object's place: they are the same variant, or one of them does not vary.
+func (f Found) ReplacedBy(variant uint16) bool {
+	return f.Variant == variant || f.Variant == 0 || variant == 0
 }
 
 // VariantHash returns what Found.Variant would be for an object.
@@ -38,7 +49,8 @@ func (b *Book) find(into []Found, hash uint64) []Found {
 	for slot := b.index.First(hash); slot != offheap.None; {
 		entry := &b.entries.Items[slot]
 		if entry.keyHash() == hash {
-			into = append(into, Found{b.ref(slot), entry.extent(), entry.variant()})
+			ref := b.ref(slot)
+			into = append(into, Found{ref, b.laps.whole(ref), entry.extent(), entry.variant()})
 		}
 
 		slot = entry.next.Load()
@@ -80,6 +92,16 @@ func (b *Book) State(ref Ref) (state State, live bool) {
 
 	// The slot may have passed to another object meanwhile.
 	return state, b.Live(ref)
+}
+
+// Deadline returns when the book drops an object, unless that is gone or soft-purged.
+func (b *Book) Deadline(ref Ref) (deadline format.Seconds, known bool) {
+	b.ifLive(ref, func(first uint32) {
+		entry := &b.entries.Items[first]
+		deadline, known = format.Seconds(entry.deadline.Load()), entry.identity.Load()&softPurged == 0
+	})
+
+	return deadline, known
 }
 
 // Touch records a hit without a lock, and returns the object's tier.

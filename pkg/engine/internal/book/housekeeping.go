@@ -63,13 +63,13 @@ func (b *Book) advanceHand(hand *uint32, visit func(first, end uint32) (more boo
 }
 
 func (b *Book) expire(first, end uint32) (more bool) {
-	now := format.SecondsAt(time.Now())
+	expiry := b.options.Clock.Expiry()
 
 	b.mu.Lock()
 	defer b.mu.Unlock()
 
 	for slot := first; slot < min(end, b.slots.End()); slot++ {
-		if entry := &b.entries.Items[slot]; entry.first() && entry.expired(now) {
+		if entry := &b.entries.Items[slot]; entry.first() && entry.expired(expiry) {
 			b.remove(slot)
 			b.counters.Objects.Expired.Add(1)
 		}

@@ -31,6 +31,9 @@ type Insertion struct {
 	// inherits the tier of one that it replaces.
 	Tier    uint8
 	Demoted bool
+
+	// SoftPurged is when an object that moves between stores was soft-purged, or 0.
+	SoftPurged format.Seconds
 }
 
 // replacingLength bounds what a slot adds to a frame, less its part, with the freeing of
@@ -89,6 +92,10 @@ func (b *Book) Insert(insertion Insertion) (Ref, error) {
 		Tagged:   len(description.Tags) > 0,
 		Deadline: description.Deadline(),
 	}}
+
+	if insertion.SoftPurged != 0 {
+		object.First.SoftPurged, object.First.Deadline = true, insertion.SoftPurged
+	}
 
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -154,7 +161,7 @@ func (b *Book) supersede(hash uint64, variant uint16, limit int) (tier uint8) {
 	var scratch [4]Found
 
 	others := slices.DeleteFunc(b.find(scratch[:0], hash), func(old Found) bool {
-		replaced := old.Variant == variant || old.Variant == 0 || variant == 0
+		replaced := old.ReplacedBy(variant)
 		if replaced {
 			tier = max(tier, b.entries.Items[old.Slot].heat.Load().Tier())
 			b.remove(old.Slot)
@@ -164,7 +171,7 @@ func (b *Book) supersede(hash uint64, variant uint16, limit int) (tier uint8) {
 	})
 
 	if len(others) > limit {
-		oldest := slices.MinFunc(others, func(a, b Found) int { return CompareAge(a.Ref, b.Ref) })
+		oldest := slices.MinFunc(others, CompareAge)
 		b.remove(oldest.Slot)
 	}
 
@@ -228,6 +235,7 @@ func (b *Book) enter(object *ledger.Object, heat evict.Heat) {
 		b.chains[first] = chain{firstLink: object.Slots[1], kilobytes: uint32(chunkBytes >> 10)}
 	}
 
+	b.laps.set(first, object.First.Sequence)
 	b.entries.Items[first].setFirst(&object.First, heat)
 	shelf.Add(first, object.First.Extent)
 	shelf.Counters.Objects.Add(1)

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"math/rand/v2"
 	"slices"
-	"time"
 
 	"mse/pkg/engine/internal/evict"
 	"mse/pkg/engine/internal/store"
@@ -74,7 +73,7 @@ func (b *Book) makeSlots(count uint32) {
 func (b *Book) liberate() {
 	end := b.slots.End()
 	batch := min(b.options.Config.SlotLiberatorBatchSize, int(end)/candidatesPerVictim+1, scanBatch)
-	now := format.SecondsAt(time.Now())
+	expiry := b.options.Clock.Expiry()
 
 	var candidates []store.Occupant
 
@@ -82,7 +81,7 @@ func (b *Book) liberate() {
 		start := rand.Uint32N(end) / candidatesPerVictim * candidatesPerVictim
 		for slot := start; slot < min(start+candidatesPerVictim, end); slot++ {
 			if b.entries.Items[slot].role() != unused {
-				candidates = append(candidates, b.occupant(slot, now))
+				candidates = append(candidates, b.occupant(slot, expiry))
 			}
 		}
 	}

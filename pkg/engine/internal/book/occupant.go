@@ -2,22 +2,21 @@ package book
 
 import (
 	"slices"
-	"time"
 
+	"mse/pkg/engine/internal/clock"
 	"mse/pkg/engine/internal/store"
-	"mse/pkg/format"
 )
 
 // Locate is a store.Locator.
 func (b *Book) Locate(into []store.Occupant, slots []uint32) []store.Occupant {
-	now := format.SecondsAt(time.Now())
+	expiry := b.options.Clock.Expiry()
 
 	for batch := range slices.Chunk(slots, scanBatch) {
 		b.mu.RLock()
 
 		for _, slot := range batch {
 			if b.extentOf(slot).Length > 0 {
-				into = append(into, b.occupant(slot, now))
+				into = append(into, b.occupant(slot, expiry))
 			}
 		}
 
@@ -27,7 +26,7 @@ func (b *Book) Locate(into []store.Occupant, slots []uint32) []store.Occupant {
 	return into
 }
 
-func (b *Book) occupant(slot uint32, now format.Seconds) store.Occupant {
+func (b *Book) occupant(slot uint32, expiry clock.Expiry) store.Occupant {
 	entry, first := &b.entries.Items[slot], slot
 	if entry.role() == link {
 		first = uint32(entry.identity.Load())
@@ -42,7 +41,7 @@ func (b *Book) occupant(slot uint32, now format.Seconds) store.Occupant {
 		Sequence: owner.sequence.Load(),
 		Heat:     owner.heat.Load(),
 		Size:     b.sizeOf(first),
-		Expired:  owner.expired(now),
+		Expired:  owner.expired(expiry),
 	}
 }
 

@@ -40,6 +40,9 @@ type Entry struct {
 	Page uint32 // number within the body
 	Book uint16 // from 1; 0 for an ephemeral object
 	Head bool
+
+	// Unsaved marks a refreshed head, whose book and store still have the one before.
+	Unsaved bool
 }
 
 // node is never unmapped or used for anything else, so a reader without the lock

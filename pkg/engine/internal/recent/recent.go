@@ -3,6 +3,7 @@
 package recent
 
 import (
+	"cmp"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -23,6 +24,7 @@ type Entry struct {
 }
 
 type record struct {
+	number     uint64
 	keyHash    uint64
 	tags       []uint64 // sorted
 	ban        func(*format.Head) bool
@@ -30,26 +32,30 @@ type record struct {
 	unfinished bool
 }
 
-// Log numbers invalidations. A ticket is the number of the first one that its
-// holder may not know of.
+// Sequence gives out rising numbers.
+type Sequence interface{ Next() uint64 }
+
+// Log numbers invalidations and tickets from one sequence. The holder of a ticket may
+// not know of the invalidations from that number on.
 type Log struct {
 	banWeight int
+	sequence  Sequence
 
-	next, settled atomic.Uint64
+	settled atomic.Uint64 // every invalidation below it has ended
 
 	mu      sync.RWMutex
 	records []record
-	first   uint64 // the number of records[0]
+	first   uint64 // every invalidation from it on is among the records
 	weight  int
 }
 
 // New makes a log that remembers up to that many bans, which take more memory.
-func New(maxBans int) *Log {
-	return &Log{banWeight: max(maxWeight/maxBans, 1)}
+func New(maxBans int, sequence Sequence) *Log {
+	return &Log{banWeight: max(maxWeight/maxBans, 1), sequence: sequence}
 }
 
 // Ticket returns a ticket for something that is about to come from the origin.
-func (l *Log) Ticket() uint64 { return l.next.Load() }
+func (l *Log) Ticket() uint64 { return l.sequence.Next() }
 
 // Settled returns a ticket for something that is about to be read from the cache,
 // where an invalidation that has begun may not have reached it yet.
@@ -74,18 +80,27 @@ func (l *Log) Begin(entry Entry, exclusive func()) (number uint64) {
 
 	l.weight += added.weight
 
-	for ; l.weight > maxWeight && l.first < l.settled.Load(); l.first++ {
+	for l.weight > maxWeight && len(l.records) > 0 && l.records[0].number < l.settled.Load() {
+		l.first = l.records[0].number + 1
 		l.weight -= l.records[0].weight
 		l.records[0], l.records = record{}, l.records[1:]
 	}
-
-	l.records = append(l.records, added)
 
 	if exclusive != nil {
 		exclusive()
 	}
 
-	return l.next.Add(1) - 1
+	added.number = l.sequence.Next()
+	l.records = append(l.records, added)
+
+	return added.number
+}
+
+// since returns the records from a number on.
+func (l *Log) since(number uint64) []record {
+	index, _ := slices.BinarySearchFunc(l.records, number, func(r record, number uint64) int { return cmp.Compare(r.number, number) })
+
+	return l.records[index:]
 }
 
 // End says that a lookup no longer finds what an invalidation covers.
@@ -93,10 +108,14 @@ func (l *Log) End(number uint64) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 
-	l.records[number-l.first].unfinished = false
+	l.since(number)[0].unfinished = false
 
-	for l.settled.Load() < l.next.Load() && !l.records[l.settled.Load()-l.first].unfinished {
-		l.settled.Add(1)
+	for _, record := range l.since(l.settled.Load()) {
+		if record.unfinished {
+			break
+		}
+
+		l.settled.Store(record.number + 1)
 	}
 }
 
@@ -110,7 +129,7 @@ func (l *Log) Admit(ticket, keyHash uint64, enter func(), heads ...*format.Head)
 		return false
 	}
 
-	for _, record := range l.records[min(ticket-l.first, uint64(len(l.records))):] {
+	for _, record := range l.since(ticket) {
 		for _, head := range heads {
 			if record.covers(keyHash, head) {
 				return false

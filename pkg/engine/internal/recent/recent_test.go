@@ -3,6 +3,7 @@ package recent
 import (
 	"testing"
 
+	"mse/pkg/engine/internal/book"
 	"mse/pkg/format"
 )
 
@@ -19,10 +20,12 @@ func purgeKeys(log *Log, count uint64) {
 }
 
 func TestTicketFromBeforeWhatIsRememberedIsRefused(t *testing.T) {
-	log := New(1)
+	log := New(1, new(book.Sequence))
 	ticket := log.Ticket()
 
-	purgeKeys(log, maxWeight)
+	purgeKeys(log, 1)
+	next := log.Ticket()
+	purgeKeys(log, maxWeight-1)
 
 	if !admits(log, ticket) {
 		t.Error("it was refused while all was remembered")
@@ -30,13 +33,13 @@ func TestTicketFromBeforeWhatIsRememberedIsRefused(t *testing.T) {
 
 	purgeKeys(log, 1)
 
-	if admits(log, ticket) || !admits(log, ticket+1) {
+	if admits(log, ticket) || !admits(log, next) {
 		t.Error("only the oldest ticket should be refused")
 	}
 }
 
 func TestReaderIsHeldToAnInvalidationThatIsUnderWay(t *testing.T) {
-	log := New(1)
+	log := New(1, new(book.Sequence))
 	slow := log.Begin(Entry{KeyHash: otherKey}, nil)
 
 	purgeKeys(log, 2*maxWeight)

@@ -1,0 +1,88 @@
+package engine
+
+import (
+	"bytes"
+	"slices"
+	"sync"
+
+	"mse/pkg/engine/internal/book"
+	"mse/pkg/engine/internal/memory"
+	"mse/pkg/format"
+)
+
+// fetchOrder remembers when the fetches of the latest objects began, so that a slow,
+// older fetch cannot replace the object of a newer one.
+//
+// Tickets and objects are numbered from one sequence. An object that entered before
+// a ticket was taken is therefore older, and only the others are looked up here.
+type fetchOrder struct {
+	mu      sync.Mutex
+	fetches []fetch // a ring, by sequence
+}
+
+type fetch struct{ sequence, ticket uint64 }
+
+// init sizes the ring at 0.4% of the memory target, within bounds.
+func (f *fetchOrder) init(target int64) {
+	f.fetches = make([]fetch, clamp(target>>12, 1<<10, 1<<20))
+}
+
+// note records the ticket of the object with that sequence.
+func (f *fetchOrder) note(sequence, ticket uint64) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+
+	f.fetches[sequence%uint64(len(f.fetches))] = fetch{sequence, ticket}
+}
+
+// ticketOf returns the ticket of an object. If that is forgotten, it returns the
+// latest that it can have been, so that a doubt leaves the object in its place.
+func (f *fetchOrder) ticketOf(sequence uint64) uint64 {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+
+	if known := f.fetches[sequence%uint64(len(f.fetches))]; known.sequence == sequence {
+		return known.ticket
+	}
+
+	return sequence
+}
+
+// newer reports whether an object was fetched after a ticket was taken.
+func (f *fetchOrder) newer(sequence, ticket uint64) bool {
+	return sequence > ticket && f.ticketOf(sequence) > ticket
+}
+
+// overtaken reports whether a description would replace an object, in memory or in a
+// book, that was fetched after the ticket.
+func (e *Engine) overtaken(description *format.Description, hash, ticket uint64) (overtaken bool) {
+	var (
+		nodes [4]memory.ID
+		found [4]book.Found
+		head  format.Head
+	)
+
+	for _, id := range e.memory.Find(nodes[:0], hash) {
+		if entry := e.memory.Entry(id); entry.Head && e.order.newer(entry.Sequence, ticket) {
+			e.viewHead(id, &head)
+			overtaken = overtaken || replaces(description, &head.Description)
+		}
+
+		e.memory.Unpin(id)
+	}
+
+	return overtaken || slices.ContainsFunc(e.books, func(device *bookDevice) bool {
+		current := device.current.Load()
+
+		return current != nil && slices.ContainsFunc(current.Find(found[:0], description.Key), func(old book.Found) bool {
+			return e.order.newer(old.WholeSequence, ticket) && old.ReplacedBy(current.VariantHash(description.Vary, description.Variant))
+		})
+	})
+}
+
+// replaces reports whether two objects with one key cannot both be in the cache: they
+// are the same variant, or one of them does not vary.
+func replaces(description, old *format.Description) bool {
+	return len(old.Vary) == 0 || len(description.Vary) == 0 ||
+		bytes.Equal(old.Vary, description.Vary) && bytes.Equal(old.Variant, description.Variant)
+}
