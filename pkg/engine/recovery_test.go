@@ -46,6 +46,34 @@ func flip(path string, offset int64) func(*rig, *ledger.Image) {
 	return func(r *rig, _ *ledger.Image) { r.must(r.disk.FlipBit(path, offset, 3)) }
 }
 
+func spoil(path string, offset int64) func(*rig, *ledger.Image) {
+	return func(r *rig, _ *ledger.Image) { r.spoil(path, offset, 1) }
+}
+
+func spoilPayload(offset int64) func(*rig, *ledger.Image) {
+	return func(r *rig, _ *ledger.Image) {
+		r.damaged = true // without a repair, the sector stays unreadable until its space is reused
+		r.spoil("/book.store1", format.StoreDataStart+offset, 1)
+	}
+}
+
+// spoilFrame makes a frame, counted back from the last, unreadable in some copies of the journal.
+func spoilFrame(back int64, copies ...int) func(*rig, *ledger.Image) {
+	return func(r *rig, image *ledger.Image) {
+		for _, index := range copies {
+			r.spoil("/book", frameOffset(image, index, back), 1)
+		}
+	}
+}
+
+func spoilBans(copies ...int) func(*rig, *ledger.Image) {
+	return func(r *rig, image *ledger.Image) {
+		for _, index := range copies {
+			r.spoil("/book", image.Super.BanListOffset(index, image.Super.Bans.Side), 1)
+		}
+	}
+}
+
 // TestRecoveryTable damages a book that a crash has left with objects in its tables,
 // a ban in its ban journal, and in its slot journal an object, a purge and another object.
 func TestRecoveryTable(t *testing.T) {
@@ -78,12 +106,25 @@ func TestRecoveryTable(t *testing.T) {
 		"slot with tags":    {flip("/book", format.SlotOffset(0)+30), []check.Code{check.BadSlot}, without("first")},
 		"head":              {flip("/book.store1", format.StoreDataStart+40), []check.Code{check.BadChecksum}, without("first")},
 		"page":              {flip("/book.store1", format.StoreDataStart+90*kib), []check.Code{check.BadChecksum}, without("large")},
+
+		"unreadable superblock":            {spoil("/book", format.SuperblockOffsets[1]), []check.Code{check.BadSector}, all},
+		"unreadable store header":          {spoil("/book.store1", 0), []check.Code{check.BadSector}, all},
+		"unreadable purge, one copy":       {spoilFrame(1, 0), []check.Code{check.BadJournalCopy, check.BadSector}, all},
+		"unreadable purge, both copies":    {spoilFrame(1, 0, 1), []check.Code{check.JournalLost, check.BadSector}, nil},
+		"unreadable last frame, both":      {spoilFrame(0, 0, 1), []check.Code{check.JournalLost, check.BadSector}, nil},
+		"unreadable unused journal, both":  {spoilFrame(-5, 0, 1), []check.Code{check.BadSector}, all},
+		"unreadable bans, one copy":        {spoilBans(1), []check.Code{check.BadBansCopy, check.BadSector}, all},
+		"unreadable bans, both copies":     {spoilBans(0, 1), []check.Code{check.BansLost, check.BadSector}, []string{"journaled", "last"}},
+		"unreadable quickslots":            {spoil("/book", format.QuickslotOffset(0)), []check.Code{check.BadSector}, []string{"journaled", "last"}},
+		"unreadable free quickslots":       {spoil("/book", format.QuickslotOffset(100)), []check.Code{check.BadSector}, all},
+		"unreadable page":                  {spoilPayload(90 * kib), []check.Code{check.BadSector}, without("large")},
+		"unreadable sector of two objects": {spoilPayload(0), []check.Code{check.BadSector}, []string{"old", "journaled", "last"}},
 	}
 
 	for name, row := range rows {
 		for _, repair := range []bool{false, true} {
 			t.Run(name, func(t *testing.T) {
-				withRig(t, oneStore(10*mib), func(r *rig) {
+				withSmallSectors(t, oneStore(10*mib), func(r *rig) {
 					r.crashWithEveryKindOfRecord()
 					row.damage(r, r.image())
 

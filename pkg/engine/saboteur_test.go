@@ -21,6 +21,7 @@ const (
 	misdirectedWrite
 	failedTransfer
 	failedSync
+	badSector
 )
 
 // saboteur decides the fate of each operation on the simulated devices.
@@ -37,6 +38,9 @@ type saboteur struct {
 
 	mishap mishap
 	struck bool
+
+	// spoiled says that a sector has been made unreadable in this life or an earlier one.
+	spoiled bool
 
 	// ignored names a place in the code whose syncs do nothing. Sites collects all such places.
 	ignored   string
@@ -130,9 +134,25 @@ func (s *saboteur) strike(operation aio.Operation) aio.Fault {
 	case s.mishap == flippedBit && write:
 		// Where the device was written last is where it is in use.
 		s.struck = s.disk.FlipBit(operation.Path, max(operation.Offset-s.random.Int64N(2*format.BlockSize), 0), s.random.IntN(8)) == nil
+	case s.mishap == badSector && s.sites == nil: // a repair's sync would join the sites, and no other life needs it
+		s.struck = s.spoilSector(operation)
+		s.spoiled = s.spoiled || s.struck
 	}
 
 	return aio.Fault{}
+}
+
+// spoilSector makes a sector unreadable that is about to be read, or that lies just
+// before a write and so is probably in use.
+func (s *saboteur) spoilSector(operation aio.Operation) bool {
+	switch operation.Kind {
+	case aio.KindRead:
+		return s.disk.SpoilSector(operation.Path, operation.Offset+s.random.Int64N(max(operation.Length, 1))) == nil
+	case aio.KindWrite:
+		return s.disk.SpoilSector(operation.Path, max(operation.Offset-1-s.random.Int64N(2*format.BlockSize), 0)) == nil
+	}
+
+	return false
 }
 
 func (s *saboteur) ignores(operation aio.Operation) bool {

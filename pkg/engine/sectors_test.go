@@ -429,6 +429,18 @@ func TestBanSweepGetsPastBadSectors(t *testing.T) {
 	}
 }
 
+func TestObjectWhoseTagsAreUnreadableCannotEscapeAPurge(t *testing.T) {
+	const perSector = format.SectorSize / format.SlotSize
+
+	withSmallSectors(t, oneStore(10*mib), func(r *rig) {
+		keys := r.fill("key", 10, 100, "tag")
+		r.offline(func() { r.spoil("/book", format.SlotOffset(0), 1) })
+		r.purgeTag("tag", len(keys)-perSector)
+		r.mustBeOnline()
+		r.expect(false, keys...)
+	})
+}
+
 func TestMovingDropsOnlyTheObjectOnTheBadSector(t *testing.T) {
 	withSmallSectors(t, oneStore(10*mib), func(r *rig) {
 		filler := r.fill("filler", 50, 100*kib)

@@ -7,6 +7,7 @@ import (
 	"os"
 	"runtime"
 	"runtime/debug"
+	"slices"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -156,7 +157,7 @@ func (s *simulation) noteBooks() {
 func (s *simulation) live() {
 	mishap := noMishap
 	if s.ignored == "" && !s.damaged && s.random.IntN(5) == 0 {
-		mishap = pick(s.random, flippedBit, misdirectedWrite, failedTransfer, failedSync)
+		mishap = pick(s.random, flippedBit, misdirectedWrite, failedTransfer, failedSync, badSector, badSector)
 	}
 
 	s.arm(s.disk, 1+s.random.IntN(pick(s.random, 20, 100, 400)), mishap)
@@ -174,6 +175,7 @@ func (s *simulation) live() {
 
 		s.step()
 		s.noteBooks()
+		s.demandNoneOfflineForARead()
 	}
 
 	if ended, _ := s.state(); ended.IsZero() && s.random.IntN(3) == 0 && s.engine.Close() == nil {
@@ -195,7 +197,7 @@ func (s *simulation) inspect(owed []stored) {
 	demand(owed, s.everything())
 
 	report, err := check.Run(context.Background(), s.env, check.Options{FS: s.disk})
-	if err != nil || len(report.Findings) > 0 {
+	if report.Findings = slices.DeleteFunc(report.Findings, s.isLeftOverSector); err != nil || len(report.Findings) > 0 {
 		violate("fsck: %v, %+v", err, report.Findings)
 	}
 }
