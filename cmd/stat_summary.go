@@ -104,6 +104,10 @@ func addTraffic(facts *table, values readings, now, previous snapshot) {
 }
 
 func stateOf(device engine.DeviceStatus) string {
+	if device.Stalled {
+		return "stalled"
+	}
+
 	if device.Online {
 		return "online"
 	}

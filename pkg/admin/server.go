@@ -138,6 +138,8 @@ func (s *Server) health(w http.ResponseWriter, _ *http.Request) {
 	for _, device := range s.node.Devices() {
 		if !device.Online {
 			fmt.Fprintf(w, "%s %s is offline\n", device.Kind, device.ID)
+		} else if device.Stalled {
+			fmt.Fprintf(w, "%s %s is stalled\n", device.Kind, device.ID)
 		}
 	}
 }

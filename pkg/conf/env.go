@@ -9,6 +9,7 @@ type Env struct {
 	VarylibTableSize    int64
 	StatelogPath        string
 	RequireAllDevices   bool
+	IOTimeout           time.Duration // 0 waits for a device for ever
 	DefaultSubdivisions int
 	DefaultStoreSelect  StoreSelect
 	DefaultCategory     string // a leaf's dotted path, or FailCategory

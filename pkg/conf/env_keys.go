@@ -63,6 +63,11 @@ func (e *Env) keys() []key {
 			meaning: "Refuse to start unless every book and store is available.",
 		},
 		{
+			name:    "io_timeout",
+			value:   duration(0, unlimited).in(&e.IOTimeout).or(20 * time.Second),
+			meaning: "A book or store that has not answered for this long goes offline. It is bypassed after about a second already. With 0 it is neither, and requests wait for it.",
+		},
+		{
 			name:    "default_subdivisions",
 			value:   integer(1, maxSubdivisions).in(&e.DefaultSubdivisions).or(4),
 			meaning: "Independent eviction shards of a category that sets none.",

@@ -46,6 +46,8 @@ type Memory struct {
 // Book counts for one book.
 type Book struct {
 	Online       Gauge   `name:"online" help:"1 while the book is in service"`
+	Stalled      Gauge   `name:"g_stalled" help:"1 while the book is bypassed because its drive does not answer"`
+	Stalls       Counter `name:"c_stalls" help:"Times that the drive answered nothing for about a second"`
 	Objects      Gauge   `name:"g_objects" help:"Objects in the book"`
 	SlotsUsed    Gauge   `name:"g_slots_used" help:"Slots in use"`
 	SlotsUnused  Gauge   `name:"g_slots_unused" help:"Free slots"`
@@ -72,6 +74,8 @@ type BanJournal struct {
 // Store counts for one store.
 type Store struct {
 	Online             Gauge   `name:"online" help:"1 while the store is in service"`
+	Stalled            Gauge   `name:"g_stalled" help:"1 while the store is bypassed because its drive does not answer"`
+	Stalls             Counter `name:"c_stalls" help:"Times that the drive answered nothing for about a second"`
 	Objects            Gauge   `name:"g_objects" help:"Objects in the store"`
 	BytesUsed          Gauge   `name:"g_bytes_used" format:"B" help:"Bytes that objects take"`
 	BytesUnused        Gauge   `name:"g_bytes_unused" format:"B" help:"Bytes that no object takes"`

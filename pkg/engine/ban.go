@@ -2,6 +2,8 @@ package engine
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/recent"
@@ -45,14 +47,14 @@ func (e *Engine) Ban(expression string) error {
 		return err
 	}
 
-	// It goes round again only after a book has left service.
+	// It goes round again only after a book has stalled or left service.
 	for {
 		ban, full, err := e.addBan(expression, test)
 		if err != nil {
 			return err
 		}
 
-		if applied, err := e.applyAtOnce(ban, full); applied || err != nil {
+		if applied, err := e.applyAtOnce(activeBan{ban, test}, full); applied || err != nil {
 			return err
 		}
 	}
@@ -71,6 +73,7 @@ func (e *Engine) addBan(expression string, test BanTest) (ban format.Ban, full m
 		for _, device := range e.books {
 			if current := device.current.Load(); current != nil && current.Err() == nil && !current.AddBan(ban) {
 				full[device] = current
+				device.arrears.lastUnjournalledBan.Store(ban.Sequence)
 			}
 		}
 
@@ -78,23 +81,42 @@ func (e *Engine) addBan(expression string, test BanTest) (ban format.Ban, full m
 	})
 	e.recent.End(number)
 
-	return ban, full, e.acknowledge(statelog.Invalidation{Ban: []byte(expression)})
+	// The statelog has the ban for the books that were not reached.
+	reached, err := e.acknowledge(statelog.Invalidation{Ban: []byte(expression)}, full)
+	maps.DeleteFunc(full, func(device *bookDevice, _ *book.Book) bool { return reached[device.config.ID] == 0 })
+
+	return ban, full, err
 }
 
 // applyAtOnce waits until a ban has done its work in those books. It reports false if
-// one of them left meanwhile, and so may have escaped it.
-func (e *Engine) applyAtOnce(ban format.Ban, books map[*bookDevice]*book.Book) (applied bool, err error) {
+// one of them stalled or left meanwhile, and so may have escaped it.
+func (e *Engine) applyAtOnce(ban activeBan, books map[*bookDevice]*book.Book) (applied bool, err error) {
 	for device, swept := range books {
 		device.counters.Bans.Overflow.Add(1)
-		err = e.awaitSweeps(func(list []activeBan) bool { return len(list) == 0 || list[0].Sequence > ban.Sequence })
+		applied, err = e.awaitBan(ban, device, swept)
 		device.counters.Bans.Overflow.Add(-1)
 
-		if err != nil || device.current.Load() != swept || swept.Err() != nil {
+		if !applied || device.current.Load() != swept || swept.Err() != nil {
 			return false, err
 		}
 	}
 
 	return true, nil
+}
+
+// awaitBan waits for the background sweep to apply a ban to a book. A stalled device
+// holds that sweep up for all books, so a healthy book is then swept here.
+func (e *Engine) awaitBan(ban activeBan, device *bookDevice, swept *book.Book) (applied bool, err error) {
+	err = e.awaitSweeps(func(list []activeBan) bool {
+		applied = len(list) == 0 || list[0].Sequence > ban.Sequence
+
+		return applied || slices.ContainsFunc(e.books, (*bookDevice).anyStalled)
+	})
+	if applied || err != nil || device.anyStalled() {
+		return applied, err
+	}
+
+	return e.sweepBook(swept, []activeBan{ban}, e.pacer(device, swept, true)) == nil, e.closed.Err()
 }
 
 // everything is a ban that no compiler is asked about, and so covers all objects.

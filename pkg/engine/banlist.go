@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"mse/pkg/engine/internal/latch"
 	"mse/pkg/engine/internal/memory"
@@ -80,8 +81,11 @@ func (l *banList) retire(count int) {
 	l.retired = make(chan struct{})
 }
 
-// awaitSweeps hurries the sweep until the list is as wanted.
+// awaitSweeps hurries the sweep until the list is as wanted. It also asks from time to
+// time, since enough may depend on more than the list.
 func (e *Engine) awaitSweeps(enough func([]activeBan) bool) error {
+	const lookAgainAfter = 200 * time.Millisecond
+
 	for {
 		e.bans.mu.Lock()
 		list, retired := e.bans.current(), e.bans.retired
@@ -95,6 +99,7 @@ func (e *Engine) awaitSweeps(enough func([]activeBan) bool) error {
 
 		select {
 		case <-retired:
+		case <-time.After(lookAgainAfter):
 		case <-e.closed.Down():
 			return ErrClosed
 		}

@@ -22,6 +22,11 @@ func (e *Engine) admitBook(device *bookDevice, opened *book.Book, how manner) er
 		}
 	}
 
+	// Every purge waits from here on, so a drive that hangs now is given up early.
+	if how == returning {
+		defer e.watchdog.Limit(leaveTimeout, device.paths()...)()
+	}
+
 	e.returning.Lock()
 	defer e.returning.Unlock()
 

@@ -88,6 +88,8 @@ func (b *bookDevice) updateGauges() (tags int64) {
 	gauges := &b.counters.Book
 
 	current := b.current.Load()
+	gauges.Stalled.Store(oneIf(current != nil && current.Stalled().Raised()))
+
 	if current == nil {
 		gauges.Online.Store(0)
 		gauges.Unreachable.Store(gauges.Objects.Load())
@@ -101,11 +103,20 @@ func (b *bookDevice) updateGauges() (tags int64) {
 }
 
 func (s *storeDevice) updateGauges() {
-	var online, queued int64
+	var online, stalled, queued int64
 	if service := s.current.Load(); service != nil {
-		online, queued = 1, int64(service.Queued())
+		online, stalled, queued = 1, oneIf(service.Stalled().Raised()), int64(service.Queued())
 	}
 
 	s.counters.Online.Store(online)
+	s.counters.Stalled.Store(stalled)
 	s.counters.Queued.Store(queued)
+}
+
+func oneIf(condition bool) int64 {
+	if condition {
+		return 1
+	}
+
+	return 0
 }

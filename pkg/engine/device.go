@@ -9,6 +9,7 @@ import (
 	"mse/pkg/conf"
 	"mse/pkg/counter"
 	"mse/pkg/engine/internal/book"
+	"mse/pkg/engine/internal/latch"
 	"mse/pkg/engine/internal/quota"
 	"mse/pkg/engine/internal/store"
 )
@@ -19,6 +20,11 @@ type bookDevice struct {
 	number   uint16 // from 1
 	counters book.Counters
 	stores   []*storeDevice
+
+	// operating is held while the book or one of its stores enters or leaves service.
+	// Each book has its own, so that a drive that hangs holds up no other book.
+	operating latch.Mutex
+	arrears   arrears
 
 	current atomic.Pointer[book.Book]
 	uid     atomic.Uint64 // as last known
@@ -63,12 +69,15 @@ func (e *Engine) describeDevices() {
 	for index, config := range e.env.Books {
 		device := &bookDevice{config: config, number: uint16(index + 1)}
 		device.reason.set(errBookOffline)
+		device.arrears.owed = latch.NewBell()
+		e.watchdog.Register(config.Filename, config.ID, &device.counters.Book.Stalls)
 		device.counters.Stores = map[string]*counter.Store{}
 		device.counters.Objects = &e.counters.objects
 
 		for _, storeConfig := range config.Stores {
 			store := &storeDevice{config: storeConfig, book: device, selectors: config.Selectors(storeConfig)}
 			store.reason.set(errBookOffline)
+			e.watchdog.Register(storeConfig.Filename, store.name(), &store.counters.Stalls)
 			device.stores = append(device.stores, store)
 			device.counters.Stores[storeConfig.ID] = &store.counters
 		}
@@ -105,6 +114,32 @@ func eachBook(books []*bookDevice, work func(*bookDevice) error) error {
 
 	return errors.Join(errs...)
 }
+
+// paths returns the files of the book and of its stores.
+func (b *bookDevice) paths() []string {
+	paths := []string{b.config.Filename}
+	for _, store := range b.stores {
+		paths = append(paths, store.config.Filename)
+	}
+
+	return paths
+}
+
+// anyStalled reports whether the book or one of its stores is in service and does not answer.
+func (b *bookDevice) anyStalled() bool {
+	if current := b.current.Load(); current != nil && current.Stalled().Raised() {
+		return true
+	}
+
+	return slices.ContainsFunc(b.stores, func(store *storeDevice) bool {
+		service := store.current.Load()
+
+		return service != nil && service.Stalled().Raised()
+	})
+}
+
+// stalled reports whether the store or its book does not answer, so that it can take no object.
+func (s *storeService) stalled() bool { return s.Stalled().Raised() || s.book.Stalled().Raised() }
 
 func (s *storeDevice) name() string { return conf.StoreName(s.book.config.ID, s.config.ID) }
 

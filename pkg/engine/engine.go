@@ -20,6 +20,7 @@ import (
 	"mse/pkg/engine/internal/mount"
 	"mse/pkg/engine/internal/recent"
 	"mse/pkg/engine/internal/statelog"
+	"mse/pkg/engine/internal/watchdog"
 )
 
 const keyLocks = 256
@@ -56,6 +57,7 @@ type Engine struct {
 	seed    uint64
 	clock   *clock.Clock
 
+	watchdog   *watchdog.Watchdog
 	memory     *memory.Cache
 	governor   *governor.Governor
 	budget     budget
@@ -69,15 +71,15 @@ type Engine struct {
 	bans   banList
 	loads  loads
 
-	// Locks are taken in this order: operating, returning, that of recent, a key's,
-	// and then those of the books and of memory.
+	// Locks are taken in this order: a book's operating, sizing, returning, that of
+	// recent, a key's, and then those of the books and of memory.
 
-	// operating is held while a device enters or leaves service.
-	operating sync.Mutex
-	started   bool
+	// sizing is held while the memory target is shared out. It never waits for a drive.
+	sizing  sync.Mutex
+	started bool
 
 	// returning keeps a book from returning in the middle of an invalidation.
-	returning sync.RWMutex
+	returning latch.RWMutex
 
 	// keys lets the objects with one key enter one at a time.
 	keys [keyLocks]sync.Mutex
@@ -98,6 +100,9 @@ func Open(env conf.Env, options Options) (*Engine, error) {
 	e := &Engine{env: env, options: options, logger: opener.Logger, opener: opener, seed: rand.Uint64(), closed: latch.New()}
 	e.clock = clock.New(options.Now)
 	e.objects.New = func() any { return &Object{engine: e, stripe: counter.NewStripe()} }
+
+	e.watchdog = watchdog.New(opener.FS, env.IOTimeout, e.logger)
+	e.opener.FS = e.watchdog
 
 	e.describeDevices()
 	e.categories = newCategories(env, e.books)
@@ -129,21 +134,20 @@ func Open(env conf.Env, options Options) (*Engine, error) {
 }
 
 // Close makes everything durable, leaves the books clean and releases the devices.
+// A device that answers nothing for five seconds is given up, and that is an error.
 // Objects that are still open keep what they have in memory.
 func (e *Engine) Close() error {
 	_ = e.closed.Trip(ErrClosed)
 
-	e.operating.Lock()
+	e.watchdog.Limit(stopTimeout)
 
 	// The cleaners stop first, since they may be writing to another book's stores.
-	for _, store := range allStores(e.books) {
-		store.stopCleaner()
-	}
+	_ = eachBook(e.books, (*bookDevice).stopCleaners)
 
-	err := eachBook(e.books, func(device *bookDevice) error { return device.stop(ErrClosed) })
+	err := eachBook(e.books, e.stopForClose)
 
-	e.operating.Unlock()
 	e.workers.Wait()
+	e.watchdog.Close()
 	e.memory.SetLimit(0)
 
 	return err

@@ -1,29 +1,81 @@
 package engine
 
-import "mse/pkg/engine/internal/book"
+import (
+	"errors"
+	"time"
+
+	"mse/pkg/engine/internal/book"
+	"mse/pkg/engine/internal/latch"
+	"mse/pkg/engine/internal/watchdog"
+)
+
+// How long a drive may answer nothing while somebody waits for it, if io_timeout is longer.
+const (
+	leaveTimeout = 2 * time.Second // as a device goes offline
+	joinTimeout  = 5 * time.Second // as the operator brings it online
+	stopTimeout  = 5 * time.Second // as the engine closes
+)
+
+// hungAtStop is the statelog's reason for a device that was given up as the engine closed.
+// It does not keep the device offline. It tells the next start that if the device is
+// busy, the last process is still stuck on it.
+const hungAtStop = "it did not answer at the last stop"
+
+// awaitFailure waits until a book or store is out of service, and takes it out if its
+// device is given up.
+func awaitFailure(service, givenUp *latch.Latch) {
+	select {
+	case <-service.Down():
+	case <-givenUp.Down():
+		_ = service.Trip(givenUp.Err())
+	}
+}
 
 // watchBook takes a book out of service when it fails.
 func (e *Engine) watchBook(device *bookDevice, watched *book.Book) {
-	<-watched.Down()
+	e.workers.Go(func() { e.settleArrears(device, watched) })
 
-	e.operating.Lock()
-	defer e.operating.Unlock()
+	awaitFailure(watched.Latch, watched.GivenUp())
+
+	device.operating.Lock()
+	defer device.operating.Unlock()
 
 	if device.current.Load() == watched {
+		defer e.watchdog.Limit(leaveTimeout, device.paths()...)()
+
 		_ = device.stop(watched.Err()) // it has failed already
 		e.keepOffline(device.config.ID, "", watched.Err())
 	}
 }
 
 func (e *Engine) watchStore(watched *storeService) {
-	<-watched.Down()
+	device := watched.device
 
-	e.operating.Lock()
-	defer e.operating.Unlock()
+	awaitFailure(watched.Latch, watched.GivenUp())
 
-	if device := watched.device; device.current.Load() == watched {
+	device.book.operating.Lock()
+	defer device.book.operating.Unlock()
+
+	if device.current.Load() == watched {
+		defer e.watchdog.Limit(leaveTimeout, device.config.Filename)()
+
 		_ = device.stop(watched.Err()) // it has failed already
 		e.keepOffline(device.book.config.ID, device.config.ID, watched.Err())
+	}
+}
+
+// settleArrears runs for as long as a book is in service.
+func (e *Engine) settleArrears(device *bookDevice, owner *book.Book) {
+	for device.arrears.await(owner) {
+		device.operating.Lock()
+		e.returning.Lock()
+
+		if device.current.Load() == owner {
+			device.arrears.settle(owner, device.config.ID, e.bans.current(), e.statelog)
+		}
+
+		e.returning.Unlock()
+		device.operating.Unlock()
 	}
 }
 
@@ -33,4 +85,34 @@ func (e *Engine) keepOffline(bookID, storeID string, failure error) {
 	if err := e.statelog.SetOffline(bookID, storeID, failure.Error()); err != nil {
 		e.logger.Error("the next start will try the failed device again", "error", err)
 	}
+}
+
+// stopForClose stops a book and its stores, and notes in the statelog which of them hung.
+func (e *Engine) stopForClose(device *bookDevice) error {
+	device.operating.Lock()
+	defer device.operating.Unlock()
+
+	givenUp := map[string]*latch.Latch{}
+	if current := device.current.Load(); current != nil {
+		givenUp[""] = current.GivenUp()
+	}
+
+	for _, store := range device.stores {
+		if service := store.current.Load(); service != nil {
+			givenUp[store.config.ID] = service.GivenUp()
+		}
+	}
+
+	err := device.stop(ErrClosed)
+
+	for storeID, hung := range givenUp {
+		if errors.Is(hung.Err(), watchdog.ErrGivenUp) {
+			e.logger.Error("a device hung and was not closed cleanly; the process cannot end until the kernel lets go of it",
+				"book", device.config.ID, "store", storeID)
+
+			_ = e.statelog.SetOffline(device.config.ID, storeID, hungAtStop) // it is only a hint
+		}
+	}
+
+	return err
 }

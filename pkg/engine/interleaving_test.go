@@ -96,8 +96,8 @@ func TestFailedBookServesNothingWhileItWaitsToBeTakenOut(t *testing.T) {
 	withRig(t, oneStore(10*mib), func(r *rig) {
 		r.put("key", 100)
 
-		r.operating.Lock()
-		defer r.operating.Unlock()
+		r.books[0].operating.Lock()
+		defer r.books[0].operating.Unlock()
 
 		_ = r.books[0].current.Load().Trip(errors.New("a fault"))
 		r.damaged = true

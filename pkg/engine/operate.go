@@ -3,51 +3,102 @@ package engine
 import (
 	"errors"
 	"fmt"
+	"time"
 
 	"mse/pkg/conf"
+	"mse/pkg/engine/internal/watchdog"
 )
 
 var errByOperator = errors.New("taken offline by the operator")
 
-// operate runs one of two actions on the book or store with that ID.
-func (e *Engine) operate(id string, onBook func(*bookDevice) error, onStore func(*storeDevice) error) error {
+// operate runs one of two actions on the book or store with that ID. The device is given
+// up if it answers nothing for the timeout, also while an earlier action waits for it.
+func (e *Engine) operate(id string, timeout time.Duration, onBook func(*bookDevice) error, onStore func(*storeDevice) error) error {
 	address, err := e.env.FindDevice(id)
 	if err != nil {
 		return err
 	}
 
-	e.operating.Lock()
-	defer e.operating.Unlock()
+	device := e.books[address.Book]
+	paths, action := device.paths(), func() error { return onBook(device) }
+
+	if address.Store != conf.WholeBook {
+		store := device.stores[address.Store]
+		paths, action = []string{store.config.Filename}, func() error { return onStore(store) }
+	}
+
+	defer e.watchdog.Limit(timeout, paths...)()
+
+	device.operating.Lock()
+	defer device.operating.Unlock()
 
 	if err := e.closed.Err(); err != nil {
 		return err
 	}
 
-	if address.Store == conf.WholeBook {
-		return onBook(e.books[address.Book])
-	}
-
-	return onStore(e.books[address.Book].stores[address.Store])
+	return action()
 }
 
 // Offline takes a book or store out of service and closes it, until Online or
 // Reset. The ID is a book's, "book.store", or a store's where that is unique.
+//
+// A device that hangs is given up after two seconds, and closed once it answers.
 func (e *Engine) Offline(id string) error {
-	return e.operate(id, func(device *bookDevice) error {
-		return errors.Join(e.statelog.SetOffline(device.config.ID, "", errByOperator.Error()), device.stop(errByOperator))
+	return e.operate(id, leaveTimeout, func(device *bookDevice) error {
+		return e.takeOffline(id, device.config.ID, "", device.stop)
 	}, func(device *storeDevice) error {
-		return errors.Join(e.statelog.SetOffline(device.book.config.ID, device.config.ID, errByOperator.Error()), device.stop(errByOperator))
+		return e.takeOffline(id, device.book.config.ID, device.config.ID, device.stop)
 	})
 }
 
+// takeOffline always leaves the device offline, and any error says so.
+func (e *Engine) takeOffline(id, bookID, storeID string, stop func(why error) error) error {
+	stopped := stop(errByOperator)
+	if errors.Is(stopped, watchdog.ErrGivenUp) {
+		e.logger.Warn("the device is offline, but it hangs, and stays open until it answers", "device", id)
+
+		stopped = nil
+	} else if stopped != nil {
+		stopped = fmt.Errorf("%s is offline, but was not closed cleanly: %w", id, stopped)
+	}
+
+	if err := e.statelog.SetOffline(bookID, storeID, errByOperator.Error()); err != nil {
+		return errors.Join(stopped, fmt.Errorf("%s is offline, but a restart may bring it back: %w", id, err))
+	}
+
+	return stopped
+}
+
+// noteOnline lets a device that is in service stay so over a restart.
+func (e *Engine) noteOnline(name, bookID, storeID string) error {
+	if err := e.statelog.SetOffline(bookID, storeID, ""); err != nil {
+		return fmt.Errorf("%s is online, but may be offline again after a restart: %w", name, err)
+	}
+
+	return nil
+}
+
 // Online brings a book or store back with its objects, less those invalidated meanwhile.
+// A device that is in service is left as it is, and it is an error if it is stalled.
 func (e *Engine) Online(id string) error {
-	return e.operate(id, func(device *bookDevice) error { return e.reviveBook(device, returning) }, e.reviveStore)
+	if status, err := e.statusOf(id); err != nil {
+		return err
+	} else if status.Stalled {
+		return fmt.Errorf("%s is online, but %w; it returns by itself if it answers within io_timeout", id, watchdog.ErrStalled)
+	}
+
+	return e.operate(id, joinTimeout, func(device *bookDevice) error { return e.reviveBook(device, returning) }, e.reviveStore)
 }
 
 // Reset empties a book or store, and brings it online.
 func (e *Engine) Reset(id string) error {
-	return e.operate(id, func(device *bookDevice) error {
+	if status, err := e.statusOf(id); err != nil {
+		return err
+	} else if status.Stalled {
+		return fmt.Errorf("%s was not emptied: %w", id, watchdog.ErrStalled)
+	}
+
+	return e.operate(id, joinTimeout, func(device *bookDevice) error {
 		_ = device.stop(errByOperator) // nothing that it failed to save is wanted
 
 		return e.reviveBook(device, emptied)
@@ -65,6 +116,10 @@ func (s *storeDevice) empty() error {
 	owner := s.book.current.Load()
 	if owner == nil {
 		return nil
+	}
+
+	if err := owner.SyncUnlessStalled(); err != nil {
+		return fmt.Errorf("store %s was not emptied: its book: %w", s.name(), err)
 	}
 
 	super := owner.Super()
@@ -88,12 +143,12 @@ func (e *Engine) reviveBook(device *bookDevice, how manner) error {
 			return err
 		}
 
-		if err := e.fitIndex(e.governor.Target()); err != nil {
+		if err := e.refitIndex(); err != nil {
 			return errors.Join(err, device.stop(err))
 		}
 	}
 
-	return e.statelog.SetOffline(device.config.ID, "", "")
+	return e.noteOnline(device.config.ID, device.config.ID, "")
 }
 
 func (e *Engine) reviveStore(device *storeDevice) error {
@@ -107,6 +162,11 @@ func (e *Engine) reviveStore(device *storeDevice) error {
 			return fmt.Errorf("store %s: %w; bring that back first with `mse ctl online %s`", device.name(), errBookOffline, device.book.config.ID)
 		}
 
+		// The commit that disowns the last objects of the earlier service must not take new ones.
+		if err := owner.SyncUnlessStalled(); err != nil {
+			return fmt.Errorf("store %s stays offline: its book: %w", device.name(), err)
+		}
+
 		service, err := e.attachStore(device, owner)
 		if err != nil {
 			device.reason.set(err)
@@ -117,5 +177,5 @@ func (e *Engine) reviveStore(device *storeDevice) error {
 		e.serveStore(service)
 	}
 
-	return e.statelog.SetOffline(device.book.config.ID, device.config.ID, "")
+	return e.noteOnline(device.name(), device.book.config.ID, device.config.ID)
 }

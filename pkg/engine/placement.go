@@ -72,9 +72,10 @@ func (e *Engine) chooseStore(category *category, placement Placement, descriptio
 	return nil, nil
 }
 
+// inService appends the selected stores that can take objects now.
 func inService(into []*storeService, stores []*storeDevice, selector string) []*storeService {
 	for _, store := range stores {
-		if service := store.current.Load(); service != nil && store.matches(selector) {
+		if service := store.current.Load(); service != nil && !service.stalled() && store.matches(selector) {
 			into = append(into, service)
 		}
 	}

@@ -70,21 +70,28 @@ func (e *Engine) purgeDurably(purge statelog.Invalidation) (int, error) {
 
 	count := e.purge(purge)
 
-	return count, e.acknowledge(purge)
+	_, err := e.acknowledge(purge, nil)
+
+	return count, err
 }
 
-// acknowledge makes an invalidation durable: in each book that is in service, and
-// in the statelog for the others.
+// acknowledge makes an invalidation durable: in each book that is in service and
+// answers, and in the statelog for the others. It returns the terms of the books that it reached.
 //
 // Even a book in which it found nothing is synced, since the removal of what it
-// would have found may still be waiting.
-func (e *Engine) acknowledge(invalidation statelog.Invalidation) error {
+// would have found may still be waiting. A book that needs a sweep to apply the invalidation
+// also needs its stores to answer.
+func (e *Engine) acknowledge(invalidation statelog.Invalidation, needSweep map[*bookDevice]*book.Book) (reached map[string]uint64, err error) {
 	var mu sync.Mutex
 
-	reached := map[string]uint64{}
+	reached = map[string]uint64{}
 
 	_ = eachBook(e.books, func(device *bookDevice) error {
-		if current := device.current.Load(); current != nil && current.Sync() == nil {
+		if needSweep[device] != nil && device.anyStalled() {
+			return nil
+		}
+
+		if current := device.current.Load(); current != nil && current.SyncUnlessStalled() == nil {
 			mu.Lock()
 			defer mu.Unlock()
 
@@ -96,10 +103,18 @@ func (e *Engine) acknowledge(invalidation statelog.Invalidation) error {
 
 	// The devices may belong to another process by now.
 	if err := e.closed.Err(); err != nil {
-		return err
+		return nil, err
 	}
 
-	return e.statelog.Record(invalidation, reached)
+	err = e.statelog.Record(invalidation, reached)
+
+	for _, device := range e.books {
+		if _, took := reached[device.config.ID]; !took && device.current.Load() != nil {
+			device.arrears.owed.Ring()
+		}
+	}
+
+	return reached, err
 }
 
 // purge takes effect at once, in memory and in the books that are in service.

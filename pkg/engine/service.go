@@ -5,13 +5,13 @@ import (
 	"fmt"
 	"sync"
 
-	"mse/pkg/aio"
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/mount"
 	"mse/pkg/engine/internal/reserve"
 	"mse/pkg/engine/internal/salvage"
 	"mse/pkg/engine/internal/store"
+	"mse/pkg/engine/internal/watchdog"
 	"mse/pkg/format"
 )
 
@@ -26,7 +26,7 @@ const (
 
 // keptOffline returns an error if the statelog keeps a device offline.
 func (e *Engine) keptOffline(target mount.Target, bookID, storeID string) error {
-	if reason := e.statelog.Book(bookID).Offline[storeID]; reason != "" {
+	if reason := e.statelog.Book(bookID).Offline[storeID]; reason != "" && reason != hungAtStop {
 		return fmt.Errorf("%s: %s %s is offline (%s); bring it back with `mse ctl online %[3]s`, or empty with `mse ctl reset %[3]s`",
 			target.Path, target.Kind(), target.Name, reason)
 	}
@@ -34,12 +34,19 @@ func (e *Engine) keptOffline(target mount.Target, bookID, storeID string) error 
 	return nil
 }
 
+// forgetHang clears hungAtStop for a device that is in service again.
+func (e *Engine) forgetHang(bookID, storeID string) {
+	if e.statelog.Book(bookID).Offline[storeID] == hungAtStop {
+		_ = e.statelog.SetOffline(bookID, storeID, "") // the next save writes it
+	}
+}
+
 // startBook recovers a book, and puts it into service once it has caught up.
 func (e *Engine) startBook(device *bookDevice, how manner) error {
 	target := mount.BookTarget(device.config)
 
-	if e.opener.FS == aio.OS {
-		defer surveyDrives(device.config, e.statelog, e.logger)
+	if watchdog.IsOS(e.watchdog) {
+		defer watchdog.Await(func() { surveyDrives(device.config, e.statelog, e.logger) })
 	}
 
 	if err := e.keptOffline(target, device.config.ID, ""); how == atStart && err != nil {
@@ -68,6 +75,7 @@ func (e *Engine) startBook(device *bookDevice, how manner) error {
 		e.serveStore(service)
 	}
 
+	e.forgetHang(device.config.ID, "")
 	e.workers.Go(func() { e.watchBook(device, opened) })
 
 	return nil
@@ -160,6 +168,7 @@ func (e *Engine) attachStore(device *storeDevice, owner *book.Book) (*storeServi
 	salvage.NewMonitor(&device.counters.ReadErrors, logger).Recall(opened.Reader.Found())
 
 	service := &storeService{Store: store.New(opened.Device, shelf.Space, device.config, e.budget.transfers, logger), device: device, book: owner}
+	service.SetBookAlarm(owner.Stalled())
 	shelf.Store.Store(service.Store)
 
 	return service, nil
@@ -184,6 +193,7 @@ func (e *Engine) serveStore(service *storeService) {
 	}()
 
 	service.device.current.Store(service)
+	e.forgetHang(service.device.book.config.ID, service.device.config.ID)
 	e.workers.Go(func() { e.watchStore(service) })
 }
 
@@ -200,10 +210,18 @@ func raiseGeneration(owner *book.Book, opened mount.Store) error {
 	})
 }
 
-func (s *storeDevice) stopCleaner() {
-	if service := s.current.Load(); service != nil {
-		service.stopCleaner()
+// stopCleaners returns an error only to suit eachBook.
+func (b *bookDevice) stopCleaners() error {
+	b.operating.Lock()
+	defer b.operating.Unlock()
+
+	for _, store := range b.stores {
+		if service := store.current.Load(); service != nil {
+			service.stopCleaner()
+		}
 	}
+
+	return nil
 }
 
 // stop takes a store out of service. What is on its way in is made durable first,
@@ -219,12 +237,13 @@ func (s *storeDevice) stop(why error) error {
 	service.book.Shelf(service.Index).Store.Store(nil)
 
 	// A failure of the book is for its own watcher to act on.
-	_ = service.book.Sync()
+	_ = service.book.SyncUnlessStalled()
 
 	err := service.Close()
 
 	// What came too late is disowned now, before a new service shares its commit.
-	_ = service.book.Sync()
+	// If the book is stalled, reviveStore sees to that.
+	_ = service.book.SyncUnlessStalled()
 
 	return err
 }
@@ -238,10 +257,15 @@ func (b *bookDevice) stop(why error) error {
 
 	b.reason.set(why)
 
-	var errs []error
-	for _, store := range b.stores {
-		errs = append(errs, store.stop(errBookOffline))
+	// Side by side, so that the timeouts of several hung stores do not add up.
+	var stopping sync.WaitGroup
+
+	errs := make([]error, len(b.stores))
+	for index, store := range b.stores {
+		stopping.Go(func() { errs[index] = store.stop(errBookOffline) })
 	}
+
+	stopping.Wait()
 
 	return errors.Join(append(errs, current.Close())...)
 }

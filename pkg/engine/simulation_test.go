@@ -109,6 +109,11 @@ func (s *simulation) provision() {
 		}
 	}
 
+	// The watchdog syncs from its own goroutines, which would hide the caller from syncSite.
+	if s.sites != nil || s.ignored != "" {
+		s.env.IOTimeout = 0
+	}
+
 	s.disk.SetAlignment(pick(random, 512, 4096))
 
 	if _, err := provision.Configure(context.Background(), s.env, provision.Options{FS: s.disk}); err != nil {

@@ -12,10 +12,10 @@ func (e *Engine) openDevices() (err error) {
 		return err
 	}
 
-	e.operating.Lock()
-	defer e.operating.Unlock()
-
 	err = eachBook(e.books, func(device *bookDevice) error {
+		device.operating.Lock()
+		defer device.operating.Unlock()
+
 		device.uid.Store(uint64(e.statelog.Book(device.config.ID).UID))
 
 		if err := e.startBook(device, atStart); err != nil {
@@ -30,7 +30,7 @@ func (e *Engine) openDevices() (err error) {
 
 	e.started = true
 
-	return e.fitIndex(e.governor.Target())
+	return e.refitIndex()
 }
 
 // doWithout leaves a book offline at the start, or says why that will not do.
@@ -42,13 +42,13 @@ func (e *Engine) doWithout(device *bookDevice, err error) error {
 
 	device.reason.set(err)
 
-	return e.tolerate(err, required)
+	return e.tolerate(err, required, device.config.ID, "")
 }
 
 // tolerate returns nil if the start may go on without a device that gave err.
-func (e *Engine) tolerate(err error, required bool) error {
+func (e *Engine) tolerate(err error, required bool, bookID, storeID string) error {
 	switch {
-	case mount.CodeOf(err) == mount.Busy:
+	case mount.CodeOf(err) == mount.Busy && e.statelog.Book(bookID).Offline[storeID] != hungAtStop:
 		return err
 	case required || e.env.RequireAllDevices:
 		return fmt.Errorf("a required device is not available: %w", err)
@@ -63,7 +63,7 @@ func (e *Engine) tolerate(err error, required bool) error {
 func (e *Engine) checkStores(device *bookDevice) error {
 	for _, store := range device.stores {
 		if store.current.Load() == nil {
-			if err := e.tolerate(store.reason.get(), store.config.Required); err != nil {
+			if err := e.tolerate(store.reason.get(), store.config.Required, device.config.ID, store.config.ID); err != nil {
 				return err
 			}
 		}

@@ -1,13 +1,19 @@
 package engine
 
+import (
+	"mse/pkg/aio"
+	"mse/pkg/conf"
+)
+
 // DeviceStatus is the state of one book or store.
 type DeviceStatus struct {
-	ID     string `json:"id"`
-	Kind   string `json:"kind"` // "book" or "store"
-	Path   string `json:"path"`
-	Online bool   `json:"online"`
-	Reason string `json:"reason,omitempty"` // why it is offline
-	AIO    string `json:"aio,omitempty"`    // the engine in use
+	ID      string `json:"id"`
+	Kind    string `json:"kind"` // "book" or "store"
+	Path    string `json:"path"`
+	Online  bool   `json:"online"`
+	Stalled bool   `json:"stalled,omitempty"` // online, but bypassed until its drive answers
+	Reason  string `json:"reason,omitempty"`  // why it is offline
+	AIO     string `json:"aio,omitempty"`     // the engine in use
 }
 
 // Devices lists each book, followed by its stores.
@@ -15,24 +21,50 @@ func (e *Engine) Devices() []DeviceStatus {
 	var devices []DeviceStatus
 
 	for _, device := range e.books {
-		status := DeviceStatus{ID: device.config.ID, Kind: "book", Path: device.config.Filename, Reason: device.reason.get().Error()}
-		if current := device.current.Load(); current != nil {
-			status.Online, status.Reason, status.AIO = true, "", string(current.Info().Engine)
-		}
-
-		devices = append(devices, status)
+		devices = append(devices, device.status())
 
 		for _, store := range device.stores {
-			status := DeviceStatus{ID: store.name(), Kind: "store", Path: store.config.Filename, Reason: store.reason.get().Error()}
-			if current := store.current.Load(); current != nil {
-				status.Online, status.Reason, status.AIO = true, "", string(current.Info().Engine)
-			}
-
-			devices = append(devices, status)
+			devices = append(devices, store.status())
 		}
 	}
 
 	return devices
+}
+
+func (b *bookDevice) status() DeviceStatus {
+	status := DeviceStatus{ID: b.config.ID, Kind: "book", Path: b.config.Filename, Reason: b.reason.get().Error()}
+	if current := b.current.Load(); current != nil {
+		status.setOnline(current.Info(), current.Stalled().Raised())
+	}
+
+	return status
+}
+
+func (s *storeDevice) status() DeviceStatus {
+	status := DeviceStatus{ID: s.name(), Kind: "store", Path: s.config.Filename, Reason: s.reason.get().Error()}
+	if current := s.current.Load(); current != nil {
+		status.setOnline(current.Info(), current.Stalled().Raised())
+	}
+
+	return status
+}
+
+func (s *DeviceStatus) setOnline(info aio.Info, stalled bool) {
+	s.Online, s.Stalled, s.Reason, s.AIO = true, stalled, "", string(info.Engine)
+}
+
+// statusOf takes an ID as Offline does.
+func (e *Engine) statusOf(id string) (DeviceStatus, error) {
+	address, err := e.env.FindDevice(id)
+
+	switch {
+	case err != nil:
+		return DeviceStatus{}, err
+	case address.Store == conf.WholeBook:
+		return e.books[address.Book].status(), nil
+	default:
+		return e.books[address.Book].stores[address.Store].status(), nil
+	}
 }
 
 // Fingerprint returns the XOR of the books' UIDs. One that is offline still counts.

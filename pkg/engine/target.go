@@ -28,8 +28,8 @@ func (e *Engine) MemoryTarget() int64 { return e.governor.Target() }
 // SetMemoryTarget changes the bound, and evicts from memory until it is met. It
 // returns ErrTargetTooSmall rather than evict from the books.
 func (e *Engine) SetMemoryTarget(target conf.MemoryTarget) error {
-	e.operating.Lock()
-	defer e.operating.Unlock()
+	e.sizing.Lock()
+	defer e.sizing.Unlock()
 
 	bytes := e.resolveTarget(target)
 	if err := e.fitIndex(bytes); err != nil {
@@ -83,6 +83,14 @@ func (e *Engine) totalIndexSize() (total indexSize) {
 	}
 
 	return total
+}
+
+// refitIndex is fitIndex for the present target, after a book has entered service.
+func (e *Engine) refitIndex() error {
+	e.sizing.Lock()
+	defer e.sizing.Unlock()
+
+	return e.fitIndex(e.governor.Target())
 }
 
 // fitIndex shares out among the books what a target allows for their indexes. It

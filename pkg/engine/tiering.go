@@ -114,7 +114,7 @@ func (e *Engine) migrate(from *storeService, refs []book.Ref, to []*storeDevice,
 
 	for index, at := range copies {
 		// A book commits without the objects of a store that has failed.
-		if at.book != nil && at.book.Sync() == nil && at.book.Live(at.ref) {
+		if at.book != nil && at.book.SyncUnlessStalled() == nil && at.book.Live(at.ref) {
 			from.book.Evict(refs[index])
 			count.Add(1)
 		}
@@ -151,7 +151,7 @@ func (e *Engine) openStored(device *bookDevice, ref book.Ref) *Object {
 // copyToOneOf returns the home of the copy, which is zero if none was made.
 func (e *Engine) copyToOneOf(targets []*storeService, object *Object, tier uint8) home {
 	target := choose(slices.Clone(targets), conf.SelectSmooth, nil, &object.head.Description)
-	if target == nil || target.Congested() {
+	if target == nil || target.stalled() || target.Congested() {
 		return home{}
 	}
 

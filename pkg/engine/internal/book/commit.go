@@ -14,6 +14,9 @@ import (
 // for the two syncs, and for the commit before.
 const commitDelay = 200 * time.Millisecond
 
+// lookAgainAfter is how often work that waits for a stalled store looks at it.
+const lookAgainAfter = 100 * time.Millisecond
+
 // Sync returns once every change so far is durable.
 func (b *Book) Sync() error { return b.sync(nil, nil) }
 
@@ -168,8 +171,6 @@ func (b *Book) syncStores(groups []*group) (failed []*store.Store) {
 // awaitStore waits for the result of a store's sync. It stops waiting for a stalled store
 // only if that holds up a healthy one, since the newest objects are then lost.
 func (b *Book) awaitStore(synced *store.Store, result <-chan error) error {
-	const lookAgainAfter = 100 * time.Millisecond
-
 	defer b.storeStalled.Set(false)
 
 	select {

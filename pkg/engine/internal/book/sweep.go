@@ -2,8 +2,10 @@ package book
 
 import (
 	"errors"
+	"time"
 
 	"mse/pkg/engine/internal/ledger"
+	"mse/pkg/engine/internal/watchdog"
 	"mse/pkg/format"
 )
 
@@ -62,6 +64,14 @@ func (b *Book) covered(reader *ledger.SlotReader, ref Ref, sieve Sieve) bool {
 	}
 
 	reading, err := b.ReadHead(ref, &head)
+
+	// A stalled store soon answers or goes offline. Its objects are not given up before that.
+	for errors.Is(err, watchdog.ErrStalled) && b.Err() == nil && sieve.Pace() == nil {
+		time.Sleep(lookAgainAfter)
+
+		reading, err = b.ReadHead(ref, &head)
+	}
+
 	if err != nil {
 		return true
 	}

@@ -35,3 +35,52 @@ func (m *Mutex) Unlock() {
 	m.held = false
 	m.unlocked.Signal()
 }
+
+// RWMutex is to sync.RWMutex what Mutex is to sync.Mutex.
+type RWMutex struct {
+	// A writer holds entry throughout, and a reader only to count itself in.
+	entry Mutex
+
+	mu      sync.Mutex
+	left    sync.Cond
+	readers int
+}
+
+// RLock waits until no writer holds or awaits the lock, and shares it.
+func (m *RWMutex) RLock() {
+	m.entry.Lock()
+	defer m.entry.Unlock()
+
+	m.mu.Lock()
+	defer m.mu.Unlock()
+
+	m.readers++
+}
+
+// RUnlock undoes one RLock.
+func (m *RWMutex) RUnlock() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+
+	m.readers--
+	m.left.Signal()
+}
+
+// Lock keeps new readers out, and waits for the present ones to leave.
+func (m *RWMutex) Lock() {
+	m.entry.Lock()
+
+	m.mu.Lock()
+	defer m.mu.Unlock()
+
+	if m.left.L == nil {
+		m.left.L = &m.mu
+	}
+
+	for m.readers > 0 {
+		m.left.Wait()
+	}
+}
+
+// Unlock undoes Lock.
+func (m *RWMutex) Unlock() { m.entry.Unlock() }

@@ -12,6 +12,7 @@ import (
 
 	"mse/pkg/aio"
 	"mse/pkg/conf"
+	"mse/pkg/engine/internal/watchdog"
 )
 
 const (
@@ -38,15 +39,25 @@ func newMarkers(books []conf.Book) *markers {
 }
 
 // listed returns the IDs in all markers. A marker that may not be read lists every book.
+// A marker on a drive that hangs is skipped, since the other books have copies of it.
 func (m *markers) listed() (ids []string) {
 	for _, book := range m.books {
-		text, err := os.ReadFile(book.Filename + markerSuffix)
-		ids = append(ids, strings.Fields(string(text))...)
+		var found []string
+		if watchdog.Await(func() { found = m.read(book.Filename + markerSuffix) }) {
+			ids = append(ids, found...)
+		}
+	}
 
-		if _, statErr := os.Lstat(book.Filename + markerSuffix); errors.Is(err, fs.ErrPermission) && statErr == nil {
-			for _, other := range m.books {
-				ids = append(ids, other.ID)
-			}
+	return ids
+}
+
+func (m *markers) read(path string) (ids []string) {
+	text, err := os.ReadFile(path)
+	ids = strings.Fields(string(text))
+
+	if _, statErr := os.Lstat(path); errors.Is(err, fs.ErrPermission) && statErr == nil {
+		for _, book := range m.books {
+			ids = append(ids, book.ID)
 		}
 	}
 
@@ -115,7 +126,7 @@ func OpenToServe(files aio.FS, env conf.Env, instance string) (*Log, error) {
 		return nil, err
 	}
 
-	if files != aio.OS {
+	if !watchdog.IsOS(files) {
 		return log, nil
 	}
 

@@ -4,14 +4,14 @@ import (
 	"maps"
 
 	"mse/internal/volume"
-	"mse/pkg/aio"
+	"mse/pkg/engine/internal/watchdog"
 )
 
 // Remember records where the devices of a book live, so that mkfs can later tell a
 // drive that is not mounted from a file that was deleted. The paths are by store ID,
 // and by "" for the book. An empty path forgets the device's place.
 func (l *Log) Remember(bookID string, paths map[string]string) error {
-	if l.files != aio.OS {
+	if !watchdog.IsOS(l.files) {
 		return nil
 	}
 

@@ -9,10 +9,10 @@ import (
 	"cmp"
 	"maps"
 	"path/filepath"
-	"sync"
 
 	"mse/pkg/aio"
 	"mse/pkg/conf"
+	"mse/pkg/engine/internal/latch"
 	"mse/pkg/format"
 )
 
@@ -28,7 +28,7 @@ type Log struct {
 	base    string
 	markers *markers // nil except in a server
 
-	mu    sync.Mutex
+	mu    latch.Mutex // held while the files are written
 	state state
 	dirty bool
 }

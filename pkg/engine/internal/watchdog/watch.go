@@ -200,16 +200,21 @@ func (w *watch) judge() {
 		overdue = overdue || lane.stalled() && lane.stuck >= timeout
 	}
 
+	device := w.owner.known[w.path]
+
 	switch was := w.stalled.Raised(); {
 	case overdue:
 		_ = w.Trip(fmt.Errorf("%w within %v", ErrGivenUp, timeout))
 	case limited:
 		stalled = false
 	case stalled && !was:
-		w.owner.countStall(w.path)
-		w.owner.logger.Warn("a device is stalled, and is bypassed until it answers", "path", w.path, "io_timeout", timeout)
+		if device.stalls != nil {
+			device.stalls.Add(1)
+		}
+
+		w.owner.logger.Warn("a device is stalled, and is bypassed until it answers", "device", device.name, "path", w.path, "io_timeout", timeout)
 	case was && !stalled:
-		w.owner.logger.Info("a stalled device answers again", "path", w.path)
+		w.owner.logger.Info("a stalled device answers again", "device", device.name, "path", w.path)
 	}
 
 	w.stalled.Set(stalled)

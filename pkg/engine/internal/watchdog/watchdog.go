@@ -16,6 +16,7 @@ package watchdog
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
 	"slices"
 	"sync"
@@ -23,6 +24,7 @@ import (
 	"time"
 
 	"mse/pkg/aio"
+	"mse/pkg/counter"
 )
 
 // Why a caller stopped waiting.
@@ -42,14 +44,20 @@ type Watchdog struct {
 
 	timeout time.Duration
 	logger  *slog.Logger
+	known   map[string]identity // by path
 
 	// lateFiles counts the calls on small files that were left behind and still run.
 	lateFiles atomic.Int64
+	closed    atomic.Bool
 
 	mu      sync.Mutex
 	watches []*watch // of the devices that are open, opening or closing
 	limits  []*limit
-	stalls  map[string]int64 // by path
+}
+
+type identity struct {
+	name   string
+	stalls *counter.Counter
 }
 
 // limit is a shorter timeout for some paths, or for all if it lists none.
@@ -60,8 +68,40 @@ type limit struct {
 
 // New watches a file system. With a timeout of 0 it only passes the calls on.
 func New(files aio.FS, timeout time.Duration, logger *slog.Logger) *Watchdog {
-	return &Watchdog{FS: files, timeout: timeout, logger: logger, stalls: map[string]int64{}}
+	return &Watchdog{FS: files, timeout: timeout, logger: logger, known: map[string]identity{}}
 }
+
+// IsOS reports whether files are the machine's own, under watch or not.
+func IsOS(files aio.FS) bool {
+	if watched, ok := files.(*Watchdog); ok {
+		files = watched.FS
+	}
+
+	return files == aio.OS
+}
+
+// Await runs optional work that may hang on a drive, and waits for it for about a second.
+// It reports whether the work has ended. If not, the work goes on in the background.
+func Await(work func()) bool {
+	done := make(chan struct{})
+
+	go func() {
+		defer close(done)
+
+		work()
+	}()
+
+	select {
+	case <-done:
+		return true
+	case <-time.After(stallAfter):
+		return false
+	}
+}
+
+// Close makes ReplaceFile fail from now on. Work that was left behind then cannot
+// overwrite the files of the next process.
+func (w *Watchdog) Close() { w.closed.Store(true) }
 
 // Open opens a device, or gives it up if that takes longer than the timeout.
 func (w *Watchdog) Open(path string, options aio.Options) (aio.Device, error) {
@@ -167,19 +207,10 @@ func (w *Watchdog) timeoutOf(path string) (timeout time.Duration, limited bool) 
 	return timeout, limited
 }
 
-// Stalls returns how often the device at a path has stalled.
-func (w *Watchdog) Stalls(path string) int64 {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-
-	return w.stalls[path]
-}
-
-func (w *Watchdog) countStall(path string) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-
-	w.stalls[path]++
+// Register gives the device at a path a name for the log, and a counter for its stalls.
+// It must be called before the first Open.
+func (w *Watchdog) Register(path, name string, stalls *counter.Counter) {
+	w.known[path] = identity{name, stalls}
 }
 
 // ReadFile reads a small file, or fails after the timeout.
@@ -201,6 +232,10 @@ func (w *Watchdog) ReadFile(path string) ([]byte, error) {
 // ReplaceFile replaces a small file, or fails after two seconds. The file may then still
 // be replaced later.
 func (w *Watchdog) ReplaceFile(path string, data []byte) error {
+	if w.closed.Load() {
+		return fmt.Errorf("%s: %w", path, fs.ErrClosed)
+	}
+
 	return w.onFile(path, min(w.timeout, replaceTimeout), func() error { return w.FS.ReplaceFile(path, data) })
 }
 
