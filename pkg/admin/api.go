@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -22,13 +23,15 @@ type api struct {
 }
 
 func (a api) register(mux *http.ServeMux) {
-	change(a, mux, purgePath, slog.LevelDebug, a.purge)
-	change(a, mux, banPath, slog.LevelDebug, a.ban)
-	change(a, mux, offlinePath, slog.LevelInfo, onDevice(a.node.Offline))
-	change(a, mux, onlinePath, slog.LevelInfo, onDevice(a.node.Online))
-	change(a, mux, resetPath, slog.LevelInfo, onDevice(a.node.Reset))
-	change(a, mux, setPath, slog.LevelInfo, a.set)
-	change(a, mux, reloadPath, slog.LevelInfo, a.reload)
+	large := newIntake()
+
+	change(a, mux, large, purgePath, slog.LevelDebug, a.purge)
+	change(a, mux, large, banPath, slog.LevelDebug, a.ban)
+	change(a, mux, large, offlinePath, slog.LevelInfo, onDevice(a.node.Offline))
+	change(a, mux, large, onlinePath, slog.LevelInfo, onDevice(a.node.Online))
+	change(a, mux, large, resetPath, slog.LevelInfo, onDevice(a.node.Reset))
+	change(a, mux, large, setPath, slog.LevelInfo, a.set)
+	change(a, mux, large, reloadPath, slog.LevelInfo, a.reload)
 
 	mux.HandleFunc("GET "+statusPath, a.status)
 	mux.HandleFunc("GET "+countersPath, a.counters)
@@ -37,19 +40,23 @@ func (a api) register(mux *http.ServeMux) {
 
 // change registers a request that changes the node, and so is logged.
 // Invalidations may come by the million, and are logged at a lower level.
-func change[Request, Answer any](a api, mux *http.ServeMux, path string, level slog.Level, do func(Request) (Answer, error)) {
+func change[Request, Answer any](a api, mux *http.ServeMux, large intake, path string, level slog.Level, do func(Request) (Answer, error)) {
 	mux.HandleFunc("POST "+path, func(w http.ResponseWriter, r *http.Request) {
 		var request Request
 		var answer Answer
 
-		err := decodeRequest(w, r, &request)
+		body, done, err := large.read(w, r)
+		defer done()
+
+		if err == nil {
+			err = decodeRequest(body, &request)
+		}
+
 		if err == nil {
 			answer, err = do(request)
 		}
 
-		// Both formats of the log then show the request as JSON. What was decoded can be encoded.
-		encoded, _ := json.Marshal(request)
-		logged := slog.Any("request", json.RawMessage(encoded))
+		logged := slog.Any("request", loggedRequest(request, len(body)))
 
 		if err != nil {
 			a.logger.Warn("admin request failed", "path", path, logged, "error", err)
@@ -64,8 +71,8 @@ func change[Request, Answer any](a api, mux *http.ServeMux, path string, level s
 }
 
 // decodeRequest is strict: a misspelt "soft" must not turn into a hard purge.
-func decodeRequest(w http.ResponseWriter, r *http.Request, request any) error {
-	decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxRequestBytes))
+func decodeRequest(body []byte, request any) error {
+	decoder := json.NewDecoder(bytes.NewReader(body))
 	decoder.DisallowUnknownFields()
 
 	if err := decoder.Decode(request); err != nil && err != io.EOF {

@@ -30,9 +30,9 @@ const apiHeader = "Mse-Admin"
 
 // purgeRequest has a URL or tags.
 type purgeRequest struct {
-	URL  string   `json:"url,omitempty"`
-	Tags []string `json:"tags,omitempty"`
-	Soft bool     `json:"soft,omitempty"`
+	URL  string  `json:"url,omitempty"`
+	Tags tagList `json:"tags,omitempty"`
+	Soft bool    `json:"soft,omitempty"`
 }
 
 func (r purgeRequest) mode() engine.PurgeMode {

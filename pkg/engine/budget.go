@@ -46,8 +46,19 @@ func (b *budget) divide(target int64, books, stores int) {
 		Reads:  max(reads/int64(max(stores, 1)), format.MaxPageSize),
 		Writes: min(target/64/int64(max(stores, 1)), 8<<20),
 	}
-	b.unfolded = max(target/64/int64(max(books, 1)), 1<<20)
+	b.transfers.WriteBuffer = writeBufferSize(target, stores)
+	b.unfolded = max(target/64/int64(max(books, 1)), clamp(2<<20/int64(max(books, 1)), 128<<10, 1<<20))
 	b.maxBans = int(clamp(target>>17, 256, 16<<10))
+}
+
+// writeBufferSize is smaller where many stores share a small target.
+func writeBufferSize(target int64, stores int) int64 {
+	size, affordable := int64(store.MaxWriteBuffer), max(target/64, 4<<20)/int64(max(stores, 1))
+	for size > store.MinWriteBuffer && size*store.LeastWriteBuffers > affordable {
+		size /= 2
+	}
+
+	return size
 }
 
 // slabSize is how much of the transfers' memory lies in huge pages.
@@ -77,6 +88,10 @@ func (e *Engine) batchLimit() int64 {
 func (e *Engine) openMemory() (err error) {
 	e.budget.available = governor.Available()
 	target := e.resolveTarget(e.env.MemoryTarget)
+
+	if err := checkAddresses(target, 0); err != nil {
+		return err
+	}
 
 	e.budget.divide(target, len(e.books), len(allStores(e.books)))
 

@@ -2,6 +2,7 @@
 package sizing
 
 import (
+	"mse/internal/memshare"
 	"mse/pkg/conf"
 	"mse/pkg/engine/estimate"
 	"mse/pkg/format"
@@ -15,13 +16,8 @@ const (
 	// free runs soonest by evicting large objects, and so keeps more small ones.
 	bookHeadroom = 1.5
 
-	// processMemory is what a server takes with no objects and some hundred
-	// connections, and payloadShare is how much of the rest holds objects.
-	processMemory = 28 * conf.MiB
-	payloadShare  = 0.92
-
-	// The engine lets the index have no more than this share of the rest.
-	indexShare = 0.85
+	// payloadShare is how much of the memory beside the program and the index holds objects.
+	payloadShare = 0.92
 
 	leastMemory = 64 * conf.MiB
 	leastBook   = 8 * conf.MiB
@@ -56,12 +52,12 @@ func (h Holdings) IndexSize() int64 {
 // TargetFor returns the memory target that leaves so much for objects.
 func (h Holdings) TargetFor(payload int64) int64 {
 	forObjects := h.IndexSize() + int64(float64(payload)/payloadShare)
-	forFullBook := int64(h.Objects * h.Index * bookHeadroom / indexShare)
+	forFullBook := int64(h.Objects * h.Index * bookHeadroom / memshare.Index)
 
-	return Round(max(processMemory+max(forObjects, forFullBook), leastMemory))
+	return Round(max(memshare.Program+max(forObjects, forFullBook), leastMemory))
 }
 
 // PayloadAt returns what a memory target leaves for objects.
 func (h Holdings) PayloadAt(target int64) int64 {
-	return max(int64(float64(target-processMemory-h.IndexSize())*payloadShare), 0)
+	return max(int64(float64(target-memshare.Program-h.IndexSize())*payloadShare), 0)
 }

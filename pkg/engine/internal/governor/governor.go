@@ -25,10 +25,6 @@ const (
 	// This far from the target, nothing can reach it in one idle interval.
 	safeDistance = 2 << 30
 
-	// The aim is a little below the target, for what grows between two looks.
-	headroomShare = 100
-	maxHeadroom   = 8 << 20
-
 	// A peak of overhead is forgotten by this share of the difference each interval,
 	// so that the heap's rise and fall does not evict again and again.
 	decayShare = 64
@@ -118,13 +114,21 @@ func (g *Governor) adjust() int64 {
 	if !g.fixed {
 		now := Overhead(footprint)
 		g.overhead = max(now, g.overhead-(g.overhead-now)/decayShare)
-		limit = max(limit-min(limit/headroomShare, maxHeadroom)-g.overhead, minArena)
+		limit = max(limit-headroom(limit)-g.overhead, minArena)
 	}
 
 	g.arena.Store(limit)
 	g.cache.SetLimit(limit)
 
 	return limit - footprint
+}
+
+// headroom is how far below the target the governor aims, for what grows between two
+// looks. A burst of requests adds a few megabytes to the heap, whatever the target.
+func headroom(target int64) int64 {
+	const burst, most = 4 << 20, 8 << 20
+
+	return min(max(target/100, min(target/16, burst)), most)
 }
 
 // paceCollector gives garbage a fixed part of the target. The default lets it grow

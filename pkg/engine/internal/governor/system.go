@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"mse/pkg/conf"
+	"mse/pkg/engine/internal/offheap"
 )
 
 // Overhead returns what the process has resident besides an arena of that size.
@@ -17,7 +18,7 @@ func Overhead(arena int64) int64 {
 	if data, err := os.ReadFile("/proc/self/statm"); err == nil {
 		if fields := strings.Fields(string(data)); len(fields) > 1 {
 			if pages, err := strconv.ParseInt(fields[1], 10, 64); err == nil {
-				return max(pages*int64(os.Getpagesize())-arena, 0)
+				return max(pages*int64(os.Getpagesize())+reservedPages()-arena, 0)
 			}
 		}
 	}
@@ -27,6 +28,30 @@ func Overhead(arena int64) int64 {
 	metrics.Read(samples)
 
 	return int64(samples[0].Value.Uint64() - samples[1].Value.Uint64())
+}
+
+// reservedPages returns the bytes that the process has from the system's pool of huge
+// pages. The kernel leaves them out of the resident size.
+func reservedPages() int64 {
+	if !offheap.UsesReservedPages() {
+		return 0
+	}
+
+	return hugetlbBytes(os.DirFS("/"))
+}
+
+func hugetlbBytes(root fs.FS) int64 {
+	status, _ := fs.ReadFile(root, "proc/self/status")
+
+	for line := range strings.Lines(string(status)) {
+		if fields := strings.Fields(line); len(fields) > 1 && fields[0] == "HugetlbPages:" {
+			kib, _ := strconv.ParseInt(fields[1], 10, 64)
+
+			return kib << 10
+		}
+	}
+
+	return 0
 }
 
 // Available returns the memory that the process may use: its cgroup's limit, or RAM.

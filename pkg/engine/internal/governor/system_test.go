@@ -38,3 +38,11 @@ func TestCgroupLimit(t *testing.T) {
 		}
 	}
 }
+
+func TestReservedHugePagesAreRead(t *testing.T) {
+	root := fstest.MapFS{"proc/self/status": {Data: []byte("VmRSS:\t    9000 kB\nHugetlbPages:\t    6144 kB\nThreads:\t7\n")}}
+
+	if got := hugetlbBytes(root); got != 6<<20 {
+		t.Errorf("got %d bytes", got)
+	}
+}

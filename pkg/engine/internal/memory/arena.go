@@ -96,8 +96,7 @@ func blockSize(length int) int {
 // together, or noBlock.
 func (a *arena) allocate(owner uint32, length, prefix int) block {
 	hole := a.findHole(blockSize(length))
-	for hole == noBlock && a.active < a.limit {
-		a.grow()
+	for hole == noBlock && a.active < a.limit && a.grow() {
 		hole = a.findHole(blockSize(length))
 	}
 

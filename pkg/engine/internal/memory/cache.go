@@ -38,7 +38,7 @@ const (
 
 // Options says how to make a Cache.
 type Options struct {
-	MaxBytes  int64 // addresses to reserve; no limit can exceed it
+	MaxBytes  int64 // how far the cache can grow; it maps only what it uses
 	HugePages bool
 	Eviction  conf.Eviction
 	VaryStep  int64
@@ -79,29 +79,42 @@ func New(options Options) (*Cache, error) {
 }
 
 func (c *Cache) reserve(options Options, count int) (err error) {
-	if c.arena, err = newArena(options.MaxBytes, offheap.Pages{Transparent: options.HugePages}); err != nil {
+	onDemand := offheap.Pages{OnDemand: true}
+
+	if c.arena, err = newArena(options.MaxBytes, offheap.Pages{Transparent: options.HugePages, OnDemand: true}); err != nil {
 		return err
 	}
 
-	if c.nodes, err = offheap.NewTable[node](count, offheap.Pages{}); err != nil {
+	if c.nodes, err = offheap.NewTable[node](count, onDemand); err != nil {
 		return err
 	}
 
-	if c.places, err = offheap.NewTable[evict.Place](count, offheap.Pages{}); err != nil {
+	if c.places, err = offheap.NewTable[evict.Place](count, onDemand); err != nil {
 		return err
 	}
 
-	if c.numbers, err = offheap.NewNumbers(uint32(count)); err != nil {
+	if c.numbers, err = offheap.NewGrowingNumbers(uint32(count)); err != nil {
 		return err
 	}
 
-	if c.chains, err = offheap.NewChains((*members)(c), count, 1, offheap.Pages{}); err != nil {
+	if c.chains, err = offheap.NewChains((*members)(c), count, 1, onDemand); err != nil {
 		return err
 	}
 
-	c.tags, err = tags.New(uint32(count), tags.Shape{KeyBits: tagKeyBits})
+	c.tags, err = tags.New(uint32(count), tags.Shape{KeyBits: tagKeyBits, Pages: onDemand})
 
 	return err
+}
+
+// takeNumber returns a free node's number, for which every table has room, or offheap.None.
+func (c *Cache) takeNumber() uint32 {
+	if end := int(c.numbers.End()); c.numbers.Used() == uint32(end) && c.numbers.Unused() > 0 {
+		if c.nodes.Grow(end+1) != nil || c.places.Grow(end+1) != nil || c.tags.GrowOwners(end+1) != nil {
+			return offheap.None
+		}
+	}
+
+	return c.numbers.Take()
 }
 
 // Content is what a new node holds.
@@ -155,7 +168,7 @@ func (c *Cache) tryAllocate(content Content, overLimit bool) ID {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 
-	number := c.numbers.Take()
+	number := c.takeNumber()
 	if number == offheap.None {
 		return None
 	}

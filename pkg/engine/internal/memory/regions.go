@@ -17,7 +17,7 @@ func (a *arena) blocks(region int) iter.Seq[block] {
 // grow takes one more region into use, if there are addresses left.
 func (a *arena) grow() bool {
 	region := a.active
-	if (region+1)*regionSize > len(a.bytes) {
+	if a.table.Grow((region+1)*regionSize) != nil {
 		return false
 	}
 

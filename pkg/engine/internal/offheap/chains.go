@@ -48,7 +48,8 @@ func NewChains(members Members, limit, load int, pages Pages) (*Chains, error) {
 }
 
 // Build fills an empty index, which nobody reads yet, with about that many items.
-// Without atomic stores, the processor overlaps their cache misses.
+// The index must not be mapped on demand. Without atomic stores, the processor
+// overlaps the cache misses.
 func (c *Chains) Build(numbers iter.Seq[uint32], about int) {
 	c.buckets.Store(uint32(min(about/c.load+1, len(c.heads.Items))))
 
@@ -81,7 +82,7 @@ func (c *Chains) Insert(number uint32) {
 	c.push(number)
 
 	c.count++
-	if buckets := int(c.buckets.Load()); c.count > buckets*c.load && buckets < len(c.heads.Items) {
+	if buckets := int(c.buckets.Load()); c.count > buckets*c.load && buckets < len(c.heads.Items) && c.heads.Grow(buckets+1) == nil {
 		c.split()
 	}
 }

@@ -22,10 +22,17 @@ type Numbers struct {
 }
 
 // NewNumbers makes the numbers below limit available.
-func NewNumbers(limit uint32) (*Numbers, error) {
+func NewNumbers(limit uint32) (*Numbers, error) { return newNumbers(limit, Pages{}) }
+
+// NewGrowingNumbers is NewNumbers that maps its memory on demand. It allows no Claim.
+func NewGrowingNumbers(limit uint32) (*Numbers, error) {
+	return newNumbers(limit, Pages{OnDemand: true})
+}
+
+func newNumbers(limit uint32, pages Pages) (*Numbers, error) {
 	words := int(limit)/wordBits + 1
 
-	taken, err := NewTable[uint64](words, Pages{})
+	taken, err := NewTable[uint64](words, pages)
 	if err != nil {
 		return nil, err
 	}
@@ -49,6 +56,10 @@ func (n *Numbers) Take() uint32 {
 	}
 
 	word := n.hint*wordBits + bits.TrailingZeros64(^n.full.Items[n.hint])
+	if n.taken.Grow(word+1) != nil {
+		return None
+	}
+
 	number := uint32(word*wordBits + bits.TrailingZeros64(^n.taken.Items[word]))
 	n.Claim(number)
 

@@ -1,21 +1,22 @@
 package offheap
 
-import "golang.org/x/sys/unix"
+import (
+	"unsafe"
 
-func reserve(size int, pages Pages) ([]byte, Pages, error) {
-	const (
-		access  = unix.PROT_READ | unix.PROT_WRITE
-		private = unix.MAP_PRIVATE | unix.MAP_ANONYMOUS
-	)
+	"golang.org/x/sys/unix"
+)
 
+// mapPages maps zeroed memory: exactly at an address, or anywhere if that is nil.
+func mapPages(at unsafe.Pointer, size int, pages Pages) ([]byte, Pages, error) {
 	if pages.Reserved {
-		whole := (size + HugePageSize - 1) / HugePageSize * HugePageSize
-		if memory, err := unix.Mmap(-1, 0, whole, access, private|unix.MAP_HUGETLB); err == nil {
+		if memory, err := mapAt(at, roundToHugePages(size), unix.MAP_HUGETLB); err == nil {
+			usesReservedPages.Store(true)
+
 			return memory, Pages{Reserved: true}, nil
 		}
 	}
 
-	memory, err := unix.Mmap(-1, 0, size, access, private|unix.MAP_NORESERVE)
+	memory, err := mapAt(at, size, unix.MAP_NORESERVE)
 	if err != nil {
 		return nil, Pages{}, err
 	}
@@ -28,6 +29,22 @@ func reserve(size int, pages Pages) ([]byte, Pages, error) {
 	_ = unix.Madvise(memory, unix.MADV_NOHUGEPAGE)
 
 	return memory, Pages{}, nil
+}
+
+// mapAt gives the address as a hint, which Linux follows unless the place is taken.
+func mapAt(at unsafe.Pointer, size, flags int) ([]byte, error) {
+	start, err := unix.MmapPtr(-1, 0, at, uintptr(size), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS|flags)
+	if err != nil {
+		return nil, err
+	}
+
+	if at != nil && start != at {
+		_ = unix.MunmapPtr(start, uintptr(size))
+
+		return nil, unix.EEXIST
+	}
+
+	return unsafe.Slice((*byte)(start), size), nil
 }
 
 // willFill takes one fault for 2 MiB rather than 512. A refusal only costs that time.

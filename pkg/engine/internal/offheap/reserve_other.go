@@ -2,12 +2,25 @@
 
 package offheap
 
-import "golang.org/x/sys/unix"
+import (
+	"errors"
+	"unsafe"
 
-func reserve(size int, _ Pages) ([]byte, Pages, error) {
-	memory, err := unix.Mmap(-1, 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
+	"golang.org/x/sys/unix"
+)
 
-	return memory, Pages{}, err
+// mapPages cannot map at a given address here, so every table is mapped whole.
+func mapPages(at unsafe.Pointer, size int, _ Pages) ([]byte, Pages, error) {
+	if at != nil {
+		return nil, Pages{}, errors.ErrUnsupported
+	}
+
+	start, err := unix.MmapPtr(-1, 0, nil, uintptr(size), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
+	if err != nil {
+		return nil, Pages{}, err
+	}
+
+	return unsafe.Slice((*byte)(start), size), Pages{}, nil
 }
 
 func willFill([]byte) {}

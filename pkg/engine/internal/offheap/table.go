@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"runtime"
+	"sync/atomic"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -18,7 +19,16 @@ const HugePageSize = 2 << 20
 type Pages struct {
 	Reserved    bool // try the system's pool of huge pages first
 	Transparent bool
+
+	// OnDemand maps the table only as far as Grow has been asked to. Touching an
+	// item beyond that is a fault.
+	OnDemand bool
 }
+
+var usesReservedPages atomic.Bool
+
+// UsesReservedPages reports whether any table has had pages from the system's pool.
+func UsesReservedPages() bool { return usesReservedPages.Load() }
 
 func (p Pages) String() string {
 	switch {
@@ -41,7 +51,7 @@ type Table[T any] struct {
 	// Granted is the kind of pages that the system agreed to.
 	Granted Pages
 
-	memory []byte
+	mapping *mapping
 }
 
 var pageSize = os.Getpagesize()
@@ -50,24 +60,35 @@ var pageSize = os.Getpagesize()
 func NewTable[T any](length int, pages Pages) (*Table[T], error) {
 	var item T
 
-	memory, granted, err := reserve(max(length*int(unsafe.Sizeof(item)), pageSize), pages)
+	mapped, granted, err := newMapping(max(length*int(unsafe.Sizeof(item)), pageSize), pages)
 	if err != nil {
-		return nil, fmt.Errorf("reserving addresses for %d items of %d bytes: %w", length, unsafe.Sizeof(item), err)
+		return nil, err
 	}
 
 	table := &Table[T]{
-		Items:   unsafe.Slice((*T)(unsafe.Pointer(&memory[0])), length),
+		Items:   unsafe.Slice((*T)(mapped.start(0)), length),
 		Granted: granted,
-		memory:  memory,
+		mapping: mapped,
 	}
-	runtime.AddCleanup(table, func(memory []byte) { _ = unix.Munmap(memory) }, memory)
+	runtime.AddCleanup(table, (*mapping).free, mapped)
 
 	return table, nil
 }
 
+// Grow makes the first length items usable. The caller serialises its calls.
+func (t *Table[T]) Grow(length int) error {
+	if length > len(t.Items) {
+		return fmt.Errorf("a table of %d items cannot hold %d", len(t.Items), length)
+	}
+
+	defer runtime.KeepAlive(t)
+
+	return t.mapping.grow(length * int(unsafe.Sizeof(t.Items[0])))
+}
+
 // WillFill says that the items below end are about to be written, all at once.
 func (t *Table[T]) WillFill(end int) {
-	willFill(t.memory[:end*int(unsafe.Sizeof(t.Items[0]))])
+	willFill(t.mapping.memory[:end*int(unsafe.Sizeof(t.Items[0]))])
 }
 
 // Release gives back the whole pages among the items from first up to end. What
@@ -75,11 +96,11 @@ func (t *Table[T]) WillFill(end int) {
 func (t *Table[T]) Release(first, end int) {
 	size := int(unsafe.Sizeof(t.Items[0]))
 	from := (first*size + pageSize - 1) / pageSize * pageSize
-	to := end * size / pageSize * pageSize
+	to := min(end*size, int(t.mapping.mapped.Load())) / pageSize * pageSize
 
 	if from < to {
 		// A refusal only means that the memory stays resident.
-		_ = unix.Madvise(t.memory[from:to], unix.MADV_DONTNEED)
+		_ = unix.Madvise(t.mapping.memory[from:to], unix.MADV_DONTNEED)
 	}
 
 	runtime.KeepAlive(t)

@@ -13,8 +13,6 @@ import (
 )
 
 const (
-	writeBufferSize = 256 << 10
-
 	// patience bounds a writer's wait for room, however others get ahead of it.
 	patience = 10 * time.Second
 )
@@ -190,7 +188,7 @@ func (a *appender) extend(room int64, privileged bool) bool {
 	a.store.Release(old, more)
 
 	if a.active != nil {
-		a.setSpan(a.active, min(start+writeBufferSize, a.run.End()))
+		a.setSpan(a.active, min(start+a.store.bufferSize, a.run.End()))
 	}
 
 	return true
@@ -212,7 +210,7 @@ func (a *appender) put(data []byte) bool {
 		copied := copy(a.active.buffer.Bytes[a.position-a.active.span.Offset:], data)
 		data, a.position = data[copied:], a.position+int64(copied)
 
-		if a.position-a.active.span.Offset == writeBufferSize {
+		if a.position-a.active.span.Offset == a.store.bufferSize {
 			a.submit()
 		}
 	}
@@ -232,8 +230,8 @@ func (a *appender) begin() bool {
 
 	a.active = &write{
 		appender: a,
-		span:     a.store.between(a.position, min(a.position+writeBufferSize, a.run.End())),
-		buffer:   a.store.budget.Slab.Get(writeBufferSize),
+		span:     a.store.between(a.position, min(a.position+a.store.bufferSize, a.run.End())),
+		buffer:   a.store.budget.Slab.Get(int(a.store.bufferSize)),
 		done:     make(chan struct{}),
 	}
 

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"fmt"
 	"slices"
 
 	"mse/pkg/engine/internal/offheap"
@@ -39,7 +40,7 @@ type members struct {
 }
 
 func newMembers(size int64, segments int) (*members, error) {
-	sheets, err := offheap.NewTable[sheet](int(min(size/bytesPerMember/slotsPerSheet, maxSheets))+6*segments+1, offheap.Pages{})
+	sheets, err := offheap.NewTable[sheet](int(min(size/bytesPerMember/slotsPerSheet, maxSheets))+6*segments+1, offheap.Pages{OnDemand: true})
 
 	return &members{sheets: sheets, end: 1}, err
 }
@@ -50,6 +51,12 @@ func (m *members) push(list *memberList, slot uint32) {
 		if number == noSheet {
 			number = m.end
 			m.end++
+
+			// Like the Go heap, the lists cannot do without memory: a slot that is left out
+			// would let the cleaner reuse live space.
+			if err := m.sheets.Grow(int(m.end)); err != nil {
+				panic(fmt.Errorf("out of memory for a store's map: %w", err))
+			}
 		} else {
 			m.unused = m.sheets.Items[number].next
 		}

@@ -30,10 +30,23 @@ var (
 // Reads up to this size cost less than their connection, so they are not rationed.
 const freeRead = 16 << 10
 
+const (
+	// The bounds of Budget.WriteBuffer.
+	MinWriteBuffer = 32 << 10
+	MaxWriteBuffer = 256 << 10
+
+	// LeastWriteBuffers lets each of a store's two appenders fill one buffer while another
+	// is being written, whatever Budget.Writes says.
+	LeastWriteBuffers = 4
+)
+
 // Budget bounds the memory of transfers.
 type Budget struct {
 	// Each store has these to itself, so that a store that hangs cannot use up another's.
 	Reads, Writes int64
+
+	// WriteBuffer is the size of one write buffer, a power of two. 0 means MaxWriteBuffer.
+	WriteBuffer int64
 
 	Slab *buffer.Slab // shared by the stores; may be nil
 }
@@ -61,6 +74,7 @@ type Store struct {
 	// die. Otherwise they would have to be moved again and again.
 	fresh, warm appender
 	credits     chan struct{} // one a write buffer
+	bufferSize  int64
 
 	writesMu sync.Mutex
 	writes   []*write // begun and not finished
@@ -68,8 +82,7 @@ type Store struct {
 
 // New puts an open device into service. The logger names the store.
 func New(device aio.Device, space *Space, config conf.Store, budget Budget, logger *slog.Logger) *Store {
-	const leastBuffers = 4
-
+	bufferSize := cmp.Or(budget.WriteBuffer, MaxWriteBuffer)
 	watched := watchdog.Of(device)
 
 	s := &Store{
@@ -82,7 +95,8 @@ func New(device aio.Device, space *Space, config conf.Store, budget Budget, logg
 		bookStalled: latch.NewAlarm(),
 		alignment:   int64(device.Info().Alignment),
 		budget:      budget,
-		credits:     make(chan struct{}, max(budget.Writes/writeBufferSize, leastBuffers)),
+		credits:     make(chan struct{}, max(budget.Writes/bufferSize, LeastWriteBuffers)),
+		bufferSize:  bufferSize,
 		Latch:       latch.New(),
 	}
 	s.fresh.store, s.warm.store = s, s

@@ -56,8 +56,12 @@ type Index struct {
 func New(owners uint32, shape Shape) (*Index, error) {
 	index := &Index{shape: shape, seed: maphash.MakeSeed(), end: 1}
 
+	// The most tags that the objects could have would take nine times a book's size.
+	pairPages := shape.Pages
+	pairPages.OnDemand = true
+
 	var err error
-	if index.pairs, err = offheap.NewTable[pair](min(int(owners)*maxPairsPerOwner+1, maxPairs), shape.Pages); err != nil {
+	if index.pairs, err = offheap.NewTable[pair](min(int(owners)*maxPairsPerOwner+1, maxPairs), pairPages); err != nil {
 		return nil, err
 	}
 
@@ -84,9 +88,13 @@ func (x *Index) Roots() int { return len(x.roots.Items) }
 // Pages returns the kind of pages that the system granted.
 func (x *Index) Pages() offheap.Pages { return x.firsts.Granted }
 
-// HasRoom reports whether Add can take these tags.
+// GrowOwners makes room for the objects numbered below owners. Only an index whose
+// Shape asks for pages on demand needs it.
+func (x *Index) GrowOwners(owners int) error { return x.firsts.Grow(owners) }
+
+// HasRoom makes room for these tags, and reports whether Add can now take them.
 func (x *Index) HasRoom(tags format.Tags) bool {
-	return x.count+len(tags) < len(x.pairs.Items)
+	return x.pairs.Grow(x.count+len(tags)+1) == nil
 }
 
 // Add gives an object its tags.
