@@ -32,6 +32,7 @@ type rig struct {
 	t    testing.TB
 	env  conf.Env
 	disk *aio.Simulation
+	wall aio.SimulatedClock
 
 	// damaged says that the test has spoiled the devices, so fsck need not pass.
 	damaged bool
@@ -126,7 +127,7 @@ func (r *rig) configure() {
 }
 
 func (r *rig) tryOpen() error {
-	opened, err := Open(r.env, Options{FS: r.disk, FixedMemory: true, CompileBan: compileTestBan})
+	opened, err := Open(r.env, Options{FS: r.disk, Now: r.wall.Now, FixedMemory: true, CompileBan: compileTestBan})
 	if err == nil {
 		r.Engine = opened
 	}

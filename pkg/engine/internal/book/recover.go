@@ -14,7 +14,7 @@ func (b *Book) recover(image *ledger.Image) (tagged []Ref, err error) {
 	var faulty []uint32
 
 	newest := image.Sequence()
-	b.options.Sequence.pass(newest)
+	b.options.Sequence.Pass(newest)
 	b.entries.WillFill(int(image.End()))
 
 	err = image.Scan(func(object *ledger.Object) error {

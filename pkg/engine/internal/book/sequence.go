@@ -25,8 +25,8 @@ func (s *Sequence) Next() uint64 {
 // Last returns a number at least as high as all that were given out.
 func (s *Sequence) Last() uint64 { return s.last.Load() }
 
-// pass makes all later numbers higher than one that was found on disk.
-func (s *Sequence) pass(found uint64) {
+// Pass makes all later numbers higher than one that was found on disk.
+func (s *Sequence) Pass(found uint64) {
 	for {
 		last := s.last.Load()
 		if last >= found+restartGap || s.last.CompareAndSwap(last, found+restartGap) {
