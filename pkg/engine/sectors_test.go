@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -31,10 +32,14 @@ func (r *rig) spoil(path string, offset, length int64) {
 	}
 }
 
+func readsFrom(operation aio.Operation, path string, offset, length int64) bool {
+	return operation.Path == path && operation.Kind == aio.KindRead && operation.Offset < offset+length && offset < operation.Offset+operation.Length
+}
+
 // failReads makes every read that touches a range fail, whatever is written there.
 func (r *rig) failReads(path string, offset, length int64) {
 	r.disk.Inject(func(operation aio.Operation) (fault aio.Fault) {
-		if operation.Path == path && operation.Kind == aio.KindRead && operation.Offset < offset+length && offset < operation.Offset+operation.Length {
+		if readsFrom(operation, path, offset, length) {
 			fault.Effect = aio.Fail
 		}
 
@@ -239,6 +244,70 @@ func TestBadPayloadSectorCostsOnlyItsObject(t *testing.T) {
 			r.offline(func() { r.fsck(true) })
 		})
 	}
+}
+
+// failSlowly is failReads for a drive that tries for some seconds before it gives up.
+func (r *rig) failSlowly(path string, offset, length int64) (attempts *atomic.Int64) {
+	attempts = new(atomic.Int64)
+
+	r.disk.Inject(func(operation aio.Operation) (fault aio.Fault) {
+		if readsFrom(operation, path, offset, length) {
+			attempts.Add(1)
+			time.Sleep(7 * time.Second)
+
+			fault.Effect = aio.Fail
+		}
+
+		return fault
+	})
+
+	return attempts
+}
+
+func TestSectorThatFailsSlowlyStallsTheStoreOnlyOnce(t *testing.T) {
+	for _, size := range []int{20 * kib, 300 * kib} {
+		withRig(t, oneStore(20*mib), func(r *rig) {
+			keys := r.fill("key", 20, size)
+			r.restart()
+
+			extents := r.extents()["key7"]
+			last := extents[len(extents)-1]
+			attempts := r.failSlowly("/book.store1", last.Offset+last.Length/2, 1)
+
+			for range 5 {
+				r.expect(false, "key7")
+				time.Sleep(time.Minute)
+			}
+
+			r.mustBeOnline()
+			r.expectCounter(storeReadErrors, 1)
+			r.expectCounter("MAIN.n_object", 19)
+
+			if hits := r.hits(keys); hits != 19 || attempts.Load() != 2 {
+				t.Errorf("%d hits after %d attempts", hits, attempts.Load())
+			}
+
+			r.disk.Inject(nil)
+		})
+	}
+}
+
+func TestDriveThatFailsSlowlyGoesOffline(t *testing.T) {
+	withRig(t, oneStore(10*mib), func(r *rig) {
+		r.put("key", kib)
+		r.restart()
+		r.failSlowly("/book.store1", 0, 10*mib)
+		r.expect(false, "key")
+		time.Sleep(30 * time.Second)
+
+		if status := r.status("book.store1"); status.Online {
+			t.Fatalf("%+v", status)
+		}
+
+		r.disk.Inject(nil)
+		r.must(r.Online("book.store1"))
+		r.expect(true, "key")
+	})
 }
 
 func (r *rig) crashAfterSync() {

@@ -61,8 +61,8 @@ type Store struct {
 	Appended atomic.Int64
 
 	device    *watchdog.Device
-	impatient aio.Device      // the same, for reads
-	reader    *salvage.Reader // judges failed reads
+	impatient aio.Device // the same, for reads
+	failures  *readFailures
 	alignment int64
 	budget    Budget
 	reads     *semaphore.Weighted
@@ -89,8 +89,6 @@ func New(device aio.Device, space *Space, config conf.Store, budget Budget, logg
 		Space:       space,
 		Config:      config,
 		device:      watched,
-		impatient:   watched.Impatient(),
-		reader:      NewReader(watched.Impatient()),
 		reads:       semaphore.NewWeighted(budget.Reads),
 		bookStalled: latch.NewAlarm(),
 		alignment:   int64(device.Info().Alignment),
@@ -100,7 +98,8 @@ func New(device aio.Device, space *Space, config conf.Store, budget Budget, logg
 		Latch:       latch.New(),
 	}
 	s.fresh.store, s.warm.store = s, s
-	s.reader.ReportTo(salvage.NewMonitor(&s.Counters.ReadErrors, logger))
+	s.failures = newReadFailures(watched, s.Latch, salvage.NewMonitor(&s.Counters.ReadErrors, logger))
+	s.impatient = s.failures.impatient
 
 	return s
 }
@@ -165,6 +164,9 @@ func (s *Store) Read(extent format.Extent) (*Reading, error) {
 	}
 
 	start, length := alignedSpan(extent, s.alignment)
+	if err := s.failures.takeVerdict(start, int(length)); err != nil {
+		return nil, err
+	}
 
 	var weight int64
 	if length > freeRead {
@@ -183,7 +185,7 @@ func (s *Store) Read(extent format.Extent) (*Reading, error) {
 	_ = s.Congested() // a read waits its turn, and is only counted
 
 	if err := s.impatient.Read(reading.request[:]...); err != nil {
-		if err := s.retry(reading.request[0], err); err != nil {
+		if err := s.failures.retry(reading.request[0], err); err != nil {
 			reading.Release()
 
 			return nil, err
@@ -194,17 +196,6 @@ func (s *Store) Read(extent format.Extent) (*Reading, error) {
 	s.Counters.BytesRead.Add(length)
 
 	return reading, nil
-}
-
-// retry repeats a failed read. It takes the store out of service unless that works,
-// or a bad sector or a stall is to blame.
-func (s *Store) retry(request aio.Request, cause error) error {
-	err := s.reader.Retry(request, cause)
-	if err == nil || errors.Is(err, salvage.ErrUnreadable) || errors.Is(err, watchdog.ErrStalled) {
-		return err
-	}
-
-	return s.Trip(fmt.Errorf("reading: %w", err))
 }
 
 func alignedSpan(extent format.Extent, alignment int64) (start, length int64) {

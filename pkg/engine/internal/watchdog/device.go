@@ -34,22 +34,29 @@ func (d *Device) ReadsStalled() *latch.Alarm { return d.readsStalled }
 
 // Read implements aio.Device.
 func (d *Device) Read(requests ...aio.Request) error {
-	return d.start(reading, requests, nil, d.Down())
+	return d.start(reading, requests, nil, d.Down(), nil)
 }
 
 // Impatient returns the device for readers that can do without it. Its Read returns
-// ErrStalled as soon as reads are stalled.
-func (d *Device) Impatient() aio.Device { return impatient{d} }
+// ErrStalled as soon as reads are stalled. If a read that was left behind fails in the
+// end, failedLate is told in a goroutine of its own.
+func (d *Device) Impatient(failedLate LateFailure) aio.Device { return impatient{d, failedLate} }
 
-type impatient struct{ *Device }
+// LateFailure receives the outcome of a read that nobody waited for.
+type LateFailure func(offset int64, length int, err error)
+
+type impatient struct {
+	*Device
+	failedLate LateFailure
+}
 
 func (d impatient) Read(requests ...aio.Request) error {
-	return d.start(reading, requests, nil, d.readsStalled.Done())
+	return d.start(reading, requests, nil, d.readsStalled.Done(), d.failedLate)
 }
 
 // Write implements aio.Device.
 func (d *Device) Write(requests ...aio.Request) error {
-	return d.start(writing, requests, nil, d.Down())
+	return d.start(writing, requests, nil, d.Down(), nil)
 }
 
 // Sync implements aio.Device.
@@ -87,7 +94,7 @@ func (d *Device) Close() error {
 }
 
 func (d *Device) run(kind kind, action func() error) error {
-	return d.start(kind, nil, action, d.Down())
+	return d.start(kind, nil, action, d.Down(), nil)
 }
 
 // call is one call on its way. It is an action, or else a transfer of the requests.
@@ -101,8 +108,8 @@ type call struct {
 	run    func() // bound once, so that starting a goroutine allocates nothing
 }
 
-// start makes a call, and waits for it until stop is closed.
-func (d *Device) start(kind kind, requests []aio.Request, action func() error, stop <-chan struct{}) error {
+// start makes a call, and waits for it until stop is closed. failedLate may be nil.
+func (d *Device) start(kind kind, requests []aio.Request, action func() error, stop <-chan struct{}, failedLate LateFailure) error {
 	if d.owner == nil {
 		return d.perform(kind, requests, action)
 	}
@@ -127,7 +134,7 @@ func (d *Device) start(kind kind, requests []aio.Request, action func() error, s
 
 		return err
 	case <-stop:
-		c.leaveBehind()
+		c.leaveBehind(failedLate)
 
 		return d.whyStopped()
 	}
@@ -197,17 +204,23 @@ func (d *Device) whyStopped() error {
 }
 
 // leaveBehind keeps the buffers of a call from being reused until it has ended.
-func (c *call) leaveBehind() {
+func (c *call) leaveBehind(failedLate LateFailure) {
 	var unpins []func()
 	for _, request := range c.requests {
 		unpins = append(unpins, buffer.Pin(request.Buffer))
 	}
 
 	go func() {
-		<-c.result
+		err := <-c.result
 
 		for _, unpin := range unpins {
 			unpin()
+		}
+
+		if err != nil && failedLate != nil {
+			for _, request := range c.requests {
+				failedLate(request.Offset, len(request.Buffer), err)
+			}
 		}
 	}()
 }
