@@ -6,7 +6,8 @@ type HTTP struct {
 
 	Connections     Gauge   `name:"n_sess" help:"Client connections that are open"`
 	Accepted        Counter `name:"sess_conn" help:"Client connections accepted"`
-	Refused         Counter `name:"sess_dropped" help:"Client connections refused at max_connections"`
+	Refused         Counter `name:"sess_dropped" help:"Client connections refused at max_connections or for lack of memory"`
+	Overloads       Counter `name:"s_overload" help:"Requests and handshakes refused as clients held their part of memory_target"`
 	ClientRequests  Striped `name:"client_req" help:"Requests received from clients"`
 	GeneralRequests Counter `name:"client_req_general" help:"Requests that the fast HTTP/1.1 path left to the general one"`
 	BodyBytes       Striped `name:"s_resp_bodybytes" format:"B" help:"Body bytes sent to clients"`

@@ -64,7 +64,12 @@ func (s *Server) Reload(config *conf.Config) error {
 	}
 
 	previous := cmp.Or(s.current.Load(), new(generation))
-	options := backend.Options{MaxConnections: backendLimit(s.engine.MemoryTarget()), Counters: &s.counters, Logger: s.logger}
+	options := backend.Options{
+		MaxConnections: backendLimit(s.engine.MemoryTarget()),
+		Budget:         s.memory,
+		Counters:       &s.counters,
+		Logger:         s.logger,
+	}
 
 	next, err := compile(config, previous, s.engine, options)
 	if err != nil {

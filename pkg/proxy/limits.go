@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"mse/pkg/conf"
+	"mse/pkg/proxy/internal/budget"
 	"mse/pkg/proxy/internal/front"
 )
 
@@ -18,17 +19,36 @@ const (
 	memoryPerFetch  = 128 * conf.KiB
 	maxFetches      = 16384
 
-	// clientFileShare leaves the other descriptors to backends and devices.
-	clientFileShare = 0.75
+	// Connections and requests may claim this percentage of the target beyond
+	// memoryOfProcess. The rest is for their garbage, for fills and for the memory cache.
+	budgetShare = 80
+
+	// A quarter of the descriptors, up to this many, is left to devices, idle
+	// backend connections and clients that are being refused.
+	maxSpareFiles = 1024
+
+	filesPerClient = 2 // its own, and one to a backend
 )
 
-func clientLimits(settings conf.Serve, memoryTarget int64) front.Limits {
-	files := unix.Rlimit{Cur: math.MaxInt32}
+// newBudget follows the memory target, which may change while the server runs.
+func newBudget(memoryTarget func() int64) *budget.Budget {
+	return budget.New(func() int64 { return (memoryTarget() - memoryOfProcess) / 100 * budgetShare })
+}
+
+// clientsWithinFiles returns how many clients can each have a miss within the limit on open files.
+func clientsWithinFiles() int64 {
+	limit := unix.Rlimit{Cur: math.MaxInt32}
 
 	// Without an answer there is no limit to respect.
-	_ = unix.Getrlimit(unix.RLIMIT_NOFILE, &files)
+	_ = unix.Getrlimit(unix.RLIMIT_NOFILE, &limit)
 
-	affordable := min(float64((memoryTarget-memoryOfProcess)/memoryPerClient), float64(files.Cur)*clientFileShare)
+	files := int64(min(limit.Cur, math.MaxInt32))
+
+	return (files - min(files/4, maxSpareFiles)) / filesPerClient
+}
+
+func clientLimits(settings conf.Serve, memoryTarget int64, memory *budget.Budget) front.Limits {
+	affordable := min((memoryTarget-memoryOfProcess)/memoryPerClient, clientsWithinFiles())
 
 	return front.Limits{
 		MaxHeaderSize:  int(settings.MaxHeaderSize),
@@ -36,9 +56,11 @@ func clientLimits(settings conf.Serve, memoryTarget int64) front.Limits {
 		HeaderTimeout:  settings.HeaderTimeout,
 		IdleTimeout:    settings.IdleTimeout,
 		StallTimeout:   settings.StallTimeout,
+		Memory:         memory,
 	}
 }
 
+// backendLimit counts descriptors too, as one HTTP/2 client can cause many fetches.
 func backendLimit(memoryTarget int64) int {
-	return int(min(memoryTarget/memoryPerFetch, maxFetches))
+	return int(min(memoryTarget/memoryPerFetch, maxFetches, clientsWithinFiles()))
 }

@@ -16,6 +16,7 @@ import (
 	"mse/pkg/counter"
 	"mse/pkg/engine"
 	"mse/pkg/proxy/internal/accesslog"
+	"mse/pkg/proxy/internal/budget"
 	"mse/pkg/proxy/internal/cache"
 	"mse/pkg/proxy/internal/front"
 )
@@ -27,6 +28,7 @@ type Server struct {
 	counters counter.HTTP
 	started  time.Time
 
+	memory    *budget.Budget
 	accessLog *accesslog.Log
 	cache     *cache.Cache
 	front     *front.Server
@@ -48,8 +50,9 @@ type BackendHealth struct {
 // The engine stays the caller's, to be closed after Shutdown.
 func Start(config *conf.Config, storage *engine.Engine, logger *slog.Logger) (*Server, error) {
 	s := &Server{engine: storage, logger: logger, started: time.Now(), accessLog: accesslog.New(logger)}
+	s.memory = newBudget(storage.MemoryTarget)
 	s.cache = cache.New(storage, &s.counters, s.accessLog, logger)
-	s.front = front.NewServer(s.cache, clientLimits(config.Serve, storage.MemoryTarget()), &s.counters, logger)
+	s.front = front.NewServer(s.cache, clientLimits(config.Serve, storage.MemoryTarget(), s.memory), &s.counters, logger)
 
 	listeners, err := s.listen(config.Serve)
 	if err == nil {

@@ -1,13 +1,19 @@
 package backend
 
 import (
+	"bufio"
 	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"fmt"
 	"net"
 	"os"
+	"syscall"
+	"time"
+
+	"mse/pkg/proxy/internal/socket"
 )
 
 var defaultPorts = map[string]string{"http": "80", "https": "443"}
@@ -21,26 +27,32 @@ func (s *server) dial(ctx context.Context) (*link, error) {
 		network, address = "unix", s.settings.Socket
 	}
 
-	socket, err := new(net.Dialer).DialContext(ctx, network, address)
-	if err != nil {
+	l := &link{server: s, dialed: time.Now(), idleMemory: s.options.Budget.NewClaim()}
+
+	plain, err := new(net.Dialer).DialContext(ctx, network, address)
+	if errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE) {
+		return nil, fmt.Errorf("%w: %w", ErrUnavailable, err)
+	} else if err != nil {
 		return nil, err
 	}
 
-	stream := socket
+	l.socket = socket.NewConn(plain, s.settings.BetweenBytesTimeout)
+	l.stream = l.socket
 
-	if s.tls != nil {
-		secure := tls.Client(socket, s.tls)
+	if l.isSecure() {
+		secure := tls.Client(underTLS{l.socket}, s.tls)
 		if err := secure.HandshakeContext(ctx); err != nil {
-			socket.Close()
+			l.close()
 			return nil, err
 		}
 
-		stream = secure
+		l.stream = secure
 	}
 
+	l.reader = bufio.NewReaderSize(l, readBufferSize)
 	s.options.Counters.BackendConnections.Add(1)
 
-	return newLink(s, socket, stream), nil
+	return l, nil
 }
 
 func loadAuthorities(path string) (*x509.CertPool, error) {

@@ -49,12 +49,17 @@ func (s *Set) Fetch(ctx context.Context, request *Request) (*Response, error) {
 			return nil, ErrOutsidePath
 		}
 
-		response, sent, cause := origin.exchange(ctx, request)
+		response, sent, cause := origin.exchange(ctx, request, retries < choices.retries)
 		if cause == nil {
 			return response, nil
 		}
 
 		err = fmt.Errorf("backend %s: %w", origin.settings.ID, cause)
+		if errors.Is(cause, errNoMemory) {
+			s.options.Counters.Overloads.Add(1)
+			return nil, err
+		}
+
 		if ctx.Err() != nil || errors.Is(cause, ErrRequestBody) {
 			return nil, err
 		}
@@ -63,7 +68,8 @@ func (s *Set) Fetch(ctx context.Context, request *Request) (*Response, error) {
 
 		// A request that never left can go to every other member, whatever its method.
 		if sent {
-			if retries == 0 || !request.canRepeat() {
+			// An answer, however malformed, shows that the server has had the request.
+			if retries == 0 || !request.canRepeat() || !errors.Is(cause, errNoResponse) {
 				break
 			}
 

@@ -15,34 +15,39 @@ import (
 func (r *Response) frame(request *Request) error {
 	if r.Status == http.StatusSwitchingProtocols {
 		r.reusable = false
-		if !request.Header.Has("Upgrade") {
-			return errors.New("a switch of protocols that was not asked for")
-		}
 
-		return nil
+		return r.checkUpgrade(request)
 	}
 
 	length, err := contentLength(r.Header)
-	coding := strings.ToLower(r.Header.Combined("Transfer-Encoding"))
+	coding := r.Header.Combined("Transfer-Encoding")
+
+	// Two kinds of framing may have been read in two ways on the way here.
+	if r.Header.Has("Transfer-Encoding") && r.Header.Has("Content-Length") {
+		r.reusable = false
+	}
 
 	switch {
 	case !message.AllowsBody(r.Status):
 		r.Length = 0
+		r.reusable = r.reusable && !announcesBody(r.Header)
 	case request.Method == http.MethodHead:
 		r.Length = length
-	case strings.Contains(coding, ",") || strings.Contains(coding, "gzip") || coding == "deflate" || coding == "compress":
-		return fmt.Errorf("the transfer coding %.80q was not asked for", coding)
-	case coding == "chunked":
+		r.reusable = r.reusable && length == 0
+	case strings.ToLower(coding) == "chunked":
 		r.Length, r.remaining = message.UnknownLength, message.UnknownLength
 		r.chunks = httputil.NewChunkedReader(r.link.reader)
-		r.reusable = r.reusable && !r.Header.Has("Content-Length")
-	case coding == "" && err != nil:
+	case coding != "" && !strings.EqualFold(coding, "identity"):
+		// No other coding is undone here, and none was offered in a TE field.
+		return fmt.Errorf("the transfer coding %.80q was not asked for", coding)
+	case err != nil:
 		return err
-	case coding == "" && length != message.UnknownLength:
+	case length != message.UnknownLength:
 		r.Length, r.remaining = length, length
 	default:
-		// It ends with the connection, as does one whose last coding is not chunked.
-		r.Length, r.remaining = message.UnknownLength, message.UnknownLength
+		// The body ends with the connection. Only a range can show that this was too soon.
+		r.Length = r.rangeLength()
+		r.remaining = r.Length
 		r.reusable = false
 	}
 
@@ -54,6 +59,33 @@ func (r *Response) frame(request *Request) error {
 	}
 
 	return nil
+}
+
+// checkUpgrade accepts a 101 only for a protocol that the request offered.
+func (r *Response) checkUpgrade(request *Request) error {
+	offered := request.Header.Has("Upgrade")
+
+	for protocol := range message.Members(r.Header.Combined("Upgrade")) {
+		offered = offered && request.Header.Lists("Upgrade", protocol)
+	}
+
+	if !offered {
+		return errors.New("a switch of protocols that was not asked for")
+	}
+
+	return nil
+}
+
+// rangeLength returns the length that the Content-Range of a 206 implies, or UnknownLength.
+func (r *Response) rangeLength() int64 {
+	var first, last int64
+
+	_, err := fmt.Sscanf(r.Header.Get("Content-Range"), "bytes %d-%d/", &first, &last)
+	if r.Status != http.StatusPartialContent || err != nil || first < 0 || last < first || last == math.MaxInt64 {
+		return message.UnknownLength
+	}
+
+	return last - first + 1
 }
 
 // contentLength accepts a number that is repeated (RFC 9110, 8.6).

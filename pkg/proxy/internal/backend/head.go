@@ -13,41 +13,69 @@ import (
 	"mse/pkg/proxy/internal/message"
 )
 
-// maxHeadSize bounds the head of a response, and its trailer.
-const maxHeadSize = 256 << 10
+// The bounds on the head of a response. The first also bounds its trailer.
+const (
+	maxHeadSize   = 256 << 10
+	maxHeadFields = 4096
+)
 
-var errHeadTooLarge = fmt.Errorf("the head of the response is larger than %d bytes", maxHeadSize)
+var errHeadTooLarge = fmt.Errorf("the head of the response has more than %d bytes or %d fields", maxHeadSize, maxHeadFields)
 
 var folds = regexp.MustCompile(`[ \t]*(\r?\n[ \t]+)+`)
 
-// readSection reads lines up to and with an empty one.
-func readSection(reader *bufio.Reader) (string, error) {
-	// Most heads have arrived whole.
-	arrived, _ := reader.Peek(reader.Buffered())
-	section := make([]byte, 0, bytes.Index(arrived, []byte("\r\n\r\n"))+len("\r\n\r\n"))
-
-	for lineStart := 0; ; {
+// readSection reads lines up to and with an empty one. It passes them to keep,
+// a long line in several parts, with the number of lines that came before.
+func readSection(reader *bufio.Reader, keep func(part []byte, lines int) error) error {
+	for size, lines, midLine := 0, 0, false; ; {
 		part, err := reader.ReadSlice('\n')
-		section = append(section, part...)
+		size += len(part)
 
-		switch line := message.View(section[lineStart:]); {
-		case len(section) > maxHeadSize:
-			return "", errHeadTooLarge
-		case err == bufio.ErrBufferFull:
+		switch line := message.View(part); {
+		case size > maxHeadSize || lines > maxHeadFields+1:
+			return errHeadTooLarge
 		case err == io.EOF:
-			return "", io.ErrUnexpectedEOF
-		case err != nil:
-			return "", err
-		case line == "\r\n" || line == "\n":
-			return message.View(section[:lineStart]), nil
-		default:
-			lineStart = len(section)
+			return io.ErrUnexpectedEOF
+		case err != nil && err != bufio.ErrBufferFull:
+			return err
+		case !midLine && (line == "\r\n" || line == "\n"):
+			return nil
+		}
+
+		if err := keep(part, lines); err != nil {
+			return err
+		}
+
+		if midLine = err != nil; !midLine {
+			lines++
 		}
 	}
 }
 
+func skipTrailer(reader *bufio.Reader) error {
+	return readSection(reader, func([]byte, int) error { return nil })
+}
+
+// readHeadText claims memory for a large head as it arrives.
+func (r *Response) readHeadText(reader *bufio.Reader) (string, error) {
+	// Most heads have arrived whole.
+	arrived, _ := reader.Peek(reader.Buffered())
+	head := make([]byte, 0, bytes.Index(arrived, []byte("\r\n\r\n"))+len("\r\n"))
+
+	err := readSection(reader, func(part []byte, lines int) error {
+		if !r.headMemory.CoverHead(len(head)+len(part), lines) {
+			return errNoMemory
+		}
+
+		head = append(head, part...)
+
+		return nil
+	})
+
+	return message.View(head), err
+}
+
 func (r *Response) readHead(reader *bufio.Reader) error {
-	head, err := readSection(reader)
+	head, err := r.readHeadText(reader)
 	if err != nil {
 		return err
 	}

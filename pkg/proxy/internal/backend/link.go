@@ -2,41 +2,55 @@ package backend
 
 import (
 	"bufio"
+	"errors"
 	"io"
 	"net"
 	"os"
 	"syscall"
 	"time"
 
+	"mse/pkg/proxy/internal/budget"
 	"mse/pkg/proxy/internal/socket"
 )
 
 // readBufferSize lets a small response arrive whole with its head.
 const readBufferSize = 8 << 10
 
+// errNoCloseNotify ends a TLS stream that anyone on the way could have cut short.
+// A body without a length is complete only with the alert (RFC 9112, 9.8).
+var errNoCloseNotify = errors.New("the connection ended without a TLS close_notify")
+
 // link is a connection to a server.
 type link struct {
 	server *server
-	socket net.Conn
+	socket *socket.Conn
 	stream net.Conn // the socket, or TLS over it
-	raw    syscall.RawConn
 	reader *bufio.Reader
+	dialed time.Time
+	owner  uint64 // the only client connection that may use it next, or anyClient
 
 	head        []byte        // of the request
 	readTimeout time.Duration // for each read; 0 leaves the deadline alone
 	idleSince   time.Time
+	idleMemory  budget.Claim // held while it is in the pool
 }
 
-func newLink(origin *server, plain, stream net.Conn) *link {
-	l := &link{server: origin, socket: plain, stream: stream}
-	l.raw, _ = plain.(syscall.Conn).SyscallConn()
-	l.reader = bufio.NewReaderSize(l, readBufferSize)
+// underTLS is the socket of a TLS connection. crypto/tls would report its end as a clean one.
+type underTLS struct {
+	*socket.Conn
+}
 
-	return l
+func (u underTLS) Read(into []byte) (int, error) {
+	n, err := u.Conn.Read(into)
+	if err == io.EOF {
+		err = errNoCloseNotify
+	}
+
+	return n, err
 }
 
 func (l *link) isSecure() bool {
-	return l.stream != l.socket
+	return l.server.tls != nil
 }
 
 func (l *link) Read(into []byte) (int, error) {
@@ -53,7 +67,7 @@ func (l *link) Read(into []byte) (int, error) {
 		cause error
 	)
 
-	err := l.raw.Read(func(fd uintptr) bool {
+	err := l.socket.Raw.Read(func(fd uintptr) bool {
 		count, cause = socket.Receive(int(fd), into)
 
 		return cause != syscall.EAGAIN
@@ -67,12 +81,6 @@ func (l *link) Read(into []byte) (int, error) {
 	}
 
 	return count, os.NewSyscallError("read", cause)
-}
-
-func (l *link) Write(data []byte) (int, error) {
-	l.socket.SetWriteDeadline(time.Now().Add(l.server.settings.BetweenBytesTimeout))
-
-	return l.stream.Write(data)
 }
 
 func (l *link) close() {
@@ -93,7 +101,7 @@ func (l *link) isQuiet() bool {
 		}
 	}
 
-	err := l.raw.Control(func(fd uintptr) {
+	err := l.socket.Raw.Control(func(fd uintptr) {
 		var one [1]byte
 		_, cause = socket.Receive(int(fd), one[:])
 	})
@@ -102,10 +110,10 @@ func (l *link) isQuiet() bool {
 }
 
 // waiting returns how many bytes of a plain connection the kernel has received.
-func (l *link) waiting() (count int) {
-	if !l.isSecure() {
-		_ = l.raw.Control(func(fd uintptr) { count = socket.Waiting(int(fd)) })
+func (l *link) waiting() int {
+	if l.isSecure() {
+		return 0
 	}
 
-	return count
+	return l.socket.Unread()
 }

@@ -5,10 +5,17 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"mse/pkg/proxy/internal/budget"
 )
 
-// maxIdle bounds the unused connections to one server.
-const maxIdle = 256
+const (
+	// maxIdle bounds the unused connections to one server.
+	maxIdle = 256
+
+	// anyClient is the owner of a connection that all clients may use.
+	anyClient = 0
+)
 
 // pool holds idle connections, the oldest first.
 type pool struct {
@@ -19,22 +26,11 @@ type pool struct {
 	closed bool
 }
 
-// take returns the newest connection that is still good, or nil.
-func (p *pool) take() *link {
+// take returns the owner's newest connection that is still good, or nil.
+func (p *pool) take(owner uint64) *link {
 	for {
-		p.mutex.Lock()
-
-		last := len(p.idle) - 1
-		if last < 0 {
-			p.mutex.Unlock()
-			return nil
-		}
-
-		newest := p.idle[last]
-		p.idle = slices.Delete(p.idle, last, last+1)
-		p.mutex.Unlock()
-
-		if newest.isQuiet() {
+		newest := p.removeNewest(owner)
+		if newest == nil || !newest.hasMoved() && newest.isQuiet() {
 			return newest
 		}
 
@@ -42,17 +38,52 @@ func (p *pool) take() *link {
 	}
 }
 
+func (p *pool) removeNewest(owner uint64) *link {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+
+	for i, idle := range slices.Backward(p.idle) {
+		if idle.owner == owner {
+			p.idle = slices.Delete(p.idle, i, i+1)
+			idle.idleMemory.Release()
+
+			return idle
+		}
+	}
+
+	return nil
+}
+
+// put keeps a connection if there is memory for it. A full pool drops its oldest.
 func (p *pool) put(idle *link) {
 	idle.idleSince = time.Now()
 
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
 
-	if p.closed || len(p.idle) == maxIdle {
+	if p.closed || !idle.idleMemory.Add(budget.Lasting, idle.server.linkCost()) {
 		idle.close()
-	} else {
-		p.idle = append(p.idle, idle)
+		return
 	}
+
+	if len(p.idle) == maxIdle {
+		discard(p.idle[0])
+		p.idle = slices.Delete(p.idle, 0, 1)
+	}
+
+	p.idle = append(p.idle, idle)
+}
+
+func discard(idle *link) {
+	idle.idleMemory.Release()
+	idle.close()
+}
+
+func (p *pool) isEmpty() bool {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+
+	return len(p.idle) == 0
 }
 
 // expireIdle closes the connections that time out, and all when ctx ends.
@@ -69,9 +100,9 @@ func (p *pool) closeIdle(forGood bool) {
 
 	p.closed = forGood
 	p.idle = slices.DeleteFunc(p.idle, func(idle *link) bool {
-		expired := forGood || time.Since(idle.idleSince) >= p.timeout
+		expired := forGood || time.Since(idle.idleSince) >= p.timeout || idle.hasMoved()
 		if expired {
-			idle.close()
+			discard(idle)
 		}
 
 		return expired

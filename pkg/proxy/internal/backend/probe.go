@@ -64,13 +64,15 @@ func (s *server) probeOnce(ctx context.Context) error {
 		return err
 	}
 
-	response, err := fresh.roundTrip(ctx, &Request{Request: message.Request{
+	request := &Request{Request: message.Request{
 		Method: http.MethodGet,
 		Host:   s.url.Host,
 		Target: settings.Path,
 		Header: message.Header{{Name: "User-Agent", Value: "mse probe"}, {Name: "Connection", Value: "close"}},
-	}})
-	if err != nil {
+	}}
+
+	response := s.newResponse(request)
+	if err := fresh.roundTrip(ctx, request, response); err != nil {
 		return err
 	}
 

@@ -3,6 +3,7 @@ package backend
 import (
 	"io"
 
+	"mse/pkg/proxy/internal/budget"
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/semantics"
 )
@@ -23,6 +24,9 @@ type Response struct {
 	unwatch  func() bool
 	reusable bool
 
+	memory     budget.Claim // for the connection and buffers
+	headMemory budget.Claim // for the largest head so far, if that was large
+
 	remaining int64     // UnknownLength until such a body has ended
 	chunks    io.Reader // nil unless the body is chunked
 }
@@ -34,7 +38,7 @@ func (r *Response) Read(into []byte) (n int, err error) {
 		return 0, io.EOF
 	case r.chunks != nil:
 		if n, err = r.chunks.Read(into); err == io.EOF {
-			if _, err = readSection(r.link.reader); err == nil {
+			if err = skipTrailer(r.link.reader); err == nil {
 				r.remaining, err = 0, io.EOF
 			}
 		}
@@ -74,6 +78,11 @@ func (r *Response) HasBegun() bool {
 
 // Close returns the connection to its pool, if the body was read or has arrived.
 func (r *Response) Close() {
+	defer r.freeSlot()
+
+	r.memory.Release()
+	r.headMemory.Release()
+
 	if r.link == nil {
 		return
 	}
@@ -85,13 +94,13 @@ func (r *Response) Close() {
 
 	r.reusable = r.reusable && r.remaining == 0 && r.link.reader.Buffered() == 0
 	r.release()
-	r.freeSlot()
 }
 
 // release lets go of the connection, and returns how the upload went.
 func (r *Response) release() (err error) {
 	if r.upload != nil {
 		err = r.upload.finish(r.link)
+		r.reusable = r.reusable && !r.upload.requests.found
 	}
 
 	if r.unwatch() && r.reusable && err == nil {

@@ -15,11 +15,11 @@ import (
 
 const maxInterimResponses = 16
 
-var errNoResponse = errors.New("the connection ended without a response")
+var errNoResponse = errors.New("no response")
 
-// roundTrip gives the connection to the response, or closes it.
-func (l *link) roundTrip(ctx context.Context, request *Request) (*Response, error) {
-	response := &Response{Backend: l.server.settings.ID, link: l, unwatch: context.AfterFunc(ctx, l.close)}
+// roundTrip fills in the response and gives it the connection, or closes the connection.
+func (l *link) roundTrip(ctx context.Context, request *Request, response *Response) error {
+	response.link, response.unwatch = l, context.AfterFunc(ctx, l.close)
 	response.Sent = time.Now()
 
 	err := l.send(request, response)
@@ -30,15 +30,15 @@ func (l *link) roundTrip(ctx context.Context, request *Request) (*Response, erro
 	if err != nil {
 		response.reusable = false
 		if cause := response.release(); errors.Is(cause, ErrRequestBody) {
-			return nil, cause
+			return cause
 		}
 
-		return nil, cmp.Or(ctx.Err(), err)
+		return cmp.Or(ctx.Err(), err)
 	}
 
 	l.readTimeout = l.server.settings.BetweenBytesTimeout
 
-	return response, nil
+	return nil
 }
 
 func (l *link) send(request *Request, response *Response) error {
@@ -75,7 +75,7 @@ func (l *link) writeHead(await bool) error {
 		tried := false
 
 		// A failure is met again by the write below, or by the read of the response.
-		_ = l.raw.Read(func(fd uintptr) bool {
+		_ = l.socket.Raw.Read(func(fd uintptr) bool {
 			if tried {
 				return true
 			}
@@ -91,7 +91,7 @@ func (l *link) writeHead(await bool) error {
 		return nil
 	}
 
-	_, err := l.Write(rest)
+	_, err := l.stream.Write(rest)
 
 	return err
 }
@@ -124,11 +124,12 @@ func (l *link) appendHead(head []byte, request *Request) []byte {
 }
 
 func (l *link) receive(request *Request, response *Response) error {
-	if _, err := l.reader.Peek(1); IsTimeout(err) {
-		return err
-	} else if err != nil {
+	if _, err := l.reader.Peek(1); err != nil {
 		return fmt.Errorf("%w: %w", errNoResponse, err)
 	}
+
+	// Whether an interim response had framing, and so perhaps a body.
+	suspect := false
 
 	for range maxInterimResponses {
 		if err := response.readHead(l.reader); err != nil {
@@ -137,8 +138,17 @@ func (l *link) receive(request *Request, response *Response) error {
 
 		if response.Status >= http.StatusOK || response.Status == http.StatusSwitchingProtocols {
 			response.Received = time.Now()
-			return response.frame(request)
+			response.reusable = response.reusable && !suspect
+			response.restrictReuse(request)
+
+			if err := response.frame(request); err != nil {
+				return err
+			}
+
+			return response.coverBody(request)
 		}
+
+		suspect = suspect || announcesBody(response.Header)
 
 		if request.Inform != nil && response.Status != http.StatusContinue {
 			response.Header.DeleteHopByHop()

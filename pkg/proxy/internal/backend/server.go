@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"errors"
 	"fmt"
 	"net/url"
 	"strings"
@@ -12,6 +11,7 @@ import (
 	"time"
 
 	"mse/pkg/conf"
+	"mse/pkg/proxy/internal/budget"
 )
 
 // server is one origin.
@@ -26,6 +26,8 @@ type server struct {
 	slots chan struct{} // one is held for each request in progress
 	pool  pool
 	sick  atomic.Bool
+
+	resolved atomic.Pointer[resolution] // nil until its name is looked up again
 }
 
 func newServer(settings conf.Backend, options Options) (*server, error) {
@@ -55,47 +57,66 @@ func newServer(settings conf.Backend, options Options) (*server, error) {
 	return s, nil
 }
 
-// exchange makes one attempt. If it fails, sent tells whether the server may have acted on it.
-func (s *server) exchange(ctx context.Context, request *Request) (response *Response, sent bool, err error) {
-	if err := s.takeSlot(ctx); err != nil {
+// exchange sends the request at most once. If it fails, sent tells whether the
+// server may have acted on it. A repeat takes a new connection: if the server has
+// just closed one idle connection, it may be closing the others too.
+func (s *server) exchange(ctx context.Context, request *Request, repeat bool) (response *Response, sent bool, err error) {
+	if err := s.takeSlot(ctx, request); err != nil {
 		return nil, false, err
 	}
 
-	defer func() {
-		if err != nil {
-			<-s.slots
-		} else {
-			response.slots = s.slots
-		}
-	}()
+	response = s.newResponse(request)
+	response.slots = s.slots
 
-	if idle := s.pool.take(); idle != nil {
-		s.options.Counters.BackendRequests.Add(1)
-
-		// The server may have closed it just as the request left.
-		response, err = idle.roundTrip(ctx, request)
-		if !errors.Is(err, errNoResponse) || !request.canRepeat() {
-			return response, true, err
-		}
-	}
-
-	fresh, err := s.dial(ctx)
-	if err != nil {
+	if err := s.connect(ctx, request, response, repeat); err != nil {
+		response.Close()
 		return nil, false, err
 	}
 
 	s.options.Counters.BackendRequests.Add(1)
-	response, err = fresh.roundTrip(ctx, request)
 
-	return response, true, err
+	if err := response.link.roundTrip(ctx, request, response); err != nil {
+		response.Close()
+		return nil, true, err
+	}
+
+	return response, true, nil
 }
 
-func (s *server) takeSlot(ctx context.Context) error {
+func (s *server) newResponse(request *Request) *Response {
+	return &Response{Backend: s.settings.ID, memory: request.Budget.NewClaim(), headMemory: request.Budget.NewClaim()}
+}
+
+// connect gives the response its memory and its connection.
+func (s *server) connect(ctx context.Context, request *Request, response *Response, fresh bool) (err error) {
+	if !response.memory.Add(s.fetchCost(request)) {
+		return errNoMemory
+	}
+
+	if !fresh {
+		response.link = s.pool.take(request.owner())
+	}
+
+	if response.link == nil {
+		response.link, err = s.dial(ctx)
+	}
+
+	return err
+}
+
+func (s *server) takeSlot(ctx context.Context, request *Request) error {
 	select {
 	case s.slots <- struct{}{}:
 		return nil
 	default:
 	}
+
+	// The queue for one slow server must leave memory for fetches from the others.
+	place := request.Budget.NewClaim()
+	if !place.Add(budget.Lasting, waitingCost) {
+		return errNoMemory
+	}
+	defer place.Release()
 
 	select {
 	case s.slots <- struct{}{}:

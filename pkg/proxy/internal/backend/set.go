@@ -9,18 +9,21 @@ import (
 	"context"
 	"iter"
 	"log/slog"
+	"net"
 	"slices"
 	"sync"
 	"time"
 
 	"mse/pkg/conf"
 	"mse/pkg/counter"
+	"mse/pkg/proxy/internal/budget"
 	"mse/pkg/proxy/internal/message"
 )
 
 // Options are what a Set needs besides its configuration.
 type Options struct {
-	MaxConnections int // for a backend that sets none
+	MaxConnections int            // for a backend that sets none
+	Budget         *budget.Budget // for idle connections; a request brings its own
 	Counters       *counter.HTTP
 	Logger         *slog.Logger
 }
@@ -81,6 +84,12 @@ func (s *Set) Start(previous *Set) {
 
 	for _, origin := range s.servers {
 		s.running.Go(func() { origin.pool.expireIdle(ctx) })
+
+		if origin.hasName() {
+			s.running.Go(func() {
+				every(ctx, lookupInterval, func() { origin.followName(ctx, net.DefaultResolver.LookupNetIP) })
+			})
+		}
 
 		if origin.settings.Probe != nil {
 			origin.setSick(previous != nil && slices.ContainsFunc(previous.servers, func(old *server) bool {

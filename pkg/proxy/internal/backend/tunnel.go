@@ -3,41 +3,74 @@ package backend
 import (
 	"io"
 	"net"
+	"sync"
+	"sync/atomic"
 	"time"
+
+	"mse/pkg/proxy/internal/socket"
 )
 
-// Tunnel joins a client to the server after a 101, until both have ended or one fails.
+// tunnelBufferSize is small, as most tunnels are many and quiet.
+const tunnelBufferSize = 16 << 10
+
+// tunnel copies in both directions.
+type tunnel struct {
+	timeout time.Duration // for each read, once one direction has ended
+	ending  atomic.Bool
+}
+
+// Tunnel joins a client to the server after a 101, until both directions have ended.
 func (r *Response) Tunnel(client net.Conn) {
 	r.freeSlot()
 
 	origin := r.link
 	origin.readTimeout = 0
-	origin.socket.SetDeadline(time.Time{})
+	origin.socket.SetReadDeadline(time.Time{})
 
-	relay := func(to net.Conn, from io.Reader) {
-		_, err := io.Copy(to, from)
+	var (
+		both sync.WaitGroup
+		t    = tunnel{timeout: origin.server.settings.BetweenBytesTimeout}
+	)
 
-		if half, ok := to.(interface{ CloseWrite() error }); ok && err == nil {
-			half.CloseWrite()
-
-			// The other direction has a moment to finish, but no more.
-			to.SetReadDeadline(time.Now().Add(origin.server.settings.BetweenBytesTimeout))
-
-			return
+	// If the origin stops reading, what it has sent must still reach the client.
+	both.Go(func() {
+		if readError, _ := t.relay(origin.stream, client, client); readError != nil {
+			origin.close()
 		}
+	})
 
+	if readError, writeError := t.relay(client, origin.stream, origin.reader); readError != nil || writeError != nil {
 		client.Close()
 		origin.close()
 	}
 
-	done := make(chan struct{})
+	both.Wait()
+}
 
-	go func() {
-		defer close(done)
+// relay copies one direction. input reads from the connection from.
+func (t *tunnel) relay(to, from net.Conn, input io.Reader) (readError, writeError error) {
+	buffer := make([]byte, tunnelBufferSize/2)
 
-		relay(origin.stream, client)
-	}()
+	for readError == nil && writeError == nil {
+		if t.ending.Load() {
+			from.SetReadDeadline(time.Now().Add(t.timeout))
+		}
 
-	relay(client, origin.reader)
-	<-done
+		var n int
+		if n, readError = input.Read(buffer); n > 0 {
+			_, writeError = to.Write(buffer[:n])
+		}
+	}
+
+	if readError == io.EOF || readError == errNoCloseNotify {
+		readError = nil
+
+		socket.CloseWrite(to)
+	}
+
+	// The other direction goes on for as long as it has something to say.
+	t.ending.Store(true)
+	to.SetReadDeadline(time.Now().Add(t.timeout))
+
+	return readError, writeError
 }

@@ -17,6 +17,8 @@ type upload struct {
 	body    io.Reader
 	ended   atomic.Bool // no more is to come from the client
 	outcome chan error
+
+	requests requestFinder // belongs to the sender until the outcome is known
 }
 
 func startUpload(to *link, request *Request) *upload {
@@ -45,6 +47,8 @@ func (u *upload) copy(to *link, chunked bool) error {
 			return fmt.Errorf("%w: %w", ErrRequestBody, readError)
 		}
 
+		u.requests.scan(buffer[:n])
+
 		parts := net.Buffers{buffer[:n]}
 		if chunked && n > 0 {
 			parts = net.Buffers{append(strconv.AppendInt(nil, int64(n), 16), '\r', '\n'), buffer[:n], []byte("\r\n")}
@@ -54,7 +58,7 @@ func (u *upload) copy(to *link, chunked bool) error {
 			parts = append(parts, []byte("0\r\n\r\n"))
 		}
 
-		if _, err := parts.WriteTo(to); err != nil || readError == io.EOF {
+		if _, err := parts.WriteTo(to.stream); err != nil || readError == io.EOF {
 			return err
 		}
 	}

@@ -12,14 +12,19 @@ func (x *exchange) identifyClient() {
 	request := x.request
 
 	x.trusted = message.IsWithin(request.Peer, x.policy.TrustedProxies)
-	if x.trusted {
-		switch request.Header.Get("X-Forwarded-Proto") {
-		case "https":
+
+	// A proxy that sends a PROXY header may pass on whatever fields its client wrote.
+	// The scheme is safe to take from it all the same, as it is part of the key.
+	if x.trusted || request.Relayed {
+		switch scheme := request.Header.Get("X-Forwarded-Proto"); {
+		case strings.EqualFold(scheme, "https"):
 			request.Scheme = "https"
-		case "http":
+		case strings.EqualFold(scheme, "http"):
 			request.Scheme = "http"
 		}
+	}
 
+	if x.trusted {
 		request.Client = clientBehind(request.Peer, request.Header.Combined("X-Forwarded-For"), x.policy.TrustedProxies)
 	}
 

@@ -12,6 +12,19 @@ import (
 
 const capability = semantics.DeviceToken + `="Surrogate/1.0 ESI/1.0"`
 
+// proxyFields tell an origin under which URL it was reached.
+var proxyFields = []string{
+	"Forwarded", "X-Forwarded-Host", "X-Forwarded-Port", "X-Forwarded-Prefix",
+	"X-Forwarded-Proto", "X-Forwarded-Protocol", "X-Forwarded-Scheme", "X-Forwarded-Ssl",
+}
+
+// isForProxiesOnly also finds the spellings with underscores, which CGI and its heirs read alike.
+func isForProxiesOnly(field message.Field) bool {
+	field.Name = strings.ReplaceAll(field.Name, "_", "-")
+
+	return slices.ContainsFunc(proxyFields, field.Is)
+}
+
 // offersUpgrade leaves out h2c, which concerns this hop alone.
 func (x *exchange) offersUpgrade() bool {
 	if x.request.Header.Has("Upgrade") {
@@ -39,7 +52,7 @@ func (x *exchange) sanitise() {
 	header.DeleteHopByHop()
 
 	if !x.trusted {
-		header.Delete("Forwarded", "X-Forwarded-Host", "X-Forwarded-Port", "X-Forwarded-Scheme", "X-Forwarded-Prefix")
+		*header = slices.DeleteFunc(*header, isForProxiesOnly)
 	}
 
 	chain := text.Address(x.request.Peer)

@@ -83,7 +83,10 @@ func startReference(t testing.TB) net.Addr {
 	server := adapter.newGeneralServer()
 	server.ConnState = nil
 	server.ConnContext = func(ctx context.Context, socket net.Conn) context.Context {
-		return context.WithValue(ctx, streamKey{}, &loan{Conn: socket, owner: newConnection(adapter, socket)})
+		owner := newConnection(adapter, socket)
+		socket.SetWriteDeadline(time.Time{})
+
+		return context.WithValue(ctx, streamKey{}, &loan{Conn: socket, owner: owner})
 	}
 
 	go server.Serve(listener)
@@ -105,7 +108,7 @@ func converse(t testing.TB, address net.Addr, input []byte, partSize int) []stri
 			socket.Write(part)
 		}
 
-		closeWrite(socket)
+		socket.(*net.UnixConn).CloseWrite()
 	}()
 
 	socket.SetReadDeadline(time.Now().Add(time.Minute))
@@ -209,7 +212,7 @@ func FuzzPathsAgree(f *testing.F) {
 	reference := startReference(f)
 
 	f.Fuzz(func(t *testing.T, input string, partSize uint16) {
-		if divergesOnPurpose(input) || len(input) > testLimits.MaxHeaderSize {
+		if divergesOnPurpose(input) || len(input) > testLimits.MaxHeaderSize || strings.Count(input, "\n") > maxFields {
 			t.Skip()
 		}
 

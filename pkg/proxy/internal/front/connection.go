@@ -1,6 +1,7 @@
 package front
 
 import (
+	"crypto/tls"
 	"errors"
 	"net"
 	"net/http"
@@ -11,6 +12,7 @@ import (
 	"syscall"
 	"time"
 
+	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/socket"
 )
 
@@ -29,17 +31,21 @@ const (
 
 // connection is one client. While it is idle it holds no buffer.
 type connection struct {
-	server *Server
-	socket net.Conn
-	stream net.Conn        // the socket, or TLS over it
-	raw    syscall.RawConn // nil under TLS
-	fd     int             // valid inside onReadable
-	peer   netip.Addr
-	scheme string
+	server  *Server
+	id      uint64
+	seat    seat
+	socket  *socket.Conn
+	stream  net.Conn        // the socket, or TLS over it
+	raw     syscall.RawConn // nil under TLS
+	fd      int             // valid inside onReadable
+	peer    netip.Addr
+	scheme  string
+	relayed bool // see message.Request
 
 	work     *workspace
 	next     step
-	refusal  int // the status to send before hanging up, if any
+	refusal  int  // the status to send before hanging up, if any
+	unread   bool // the client is likely to be still sending
 	served   int
 	returned chan struct{} // net/http is done with the connection
 
@@ -55,14 +61,37 @@ type connection struct {
 	lent  bool
 }
 
-func newConnection(server *Server, socket net.Conn) *connection {
-	c := &connection{server: server, socket: socket, stream: socket, scheme: "http", peer: localPeer}
+func newConnection(server *Server, plain net.Conn) *connection {
+	c := &connection{server: server, id: server.lastID.Add(1), scheme: "http", peer: localPeer}
+	c.socket = socket.NewConn(plain, server.limits.StallTimeout)
+	c.stream = c.socket
+	c.seat.socket, c.seat.memory = c.socket, server.limits.Memory.NewClaim()
 
-	if address, ok := socket.RemoteAddr().(*net.TCPAddr); ok {
+	if address, ok := plain.RemoteAddr().(*net.TCPAddr); ok {
 		c.peer = address.AddrPort().Addr().Unmap()
 	}
 
 	return c
+}
+
+// describe fills in what a request has from its connection.
+func (c *connection) describe(request *message.Request) {
+	request.Scheme = c.scheme
+	request.Peer = c.peer
+	request.Client = c.peer
+	request.Relayed = c.relayed
+	request.Connection = c.id
+	request.Budget = c.server.limits.Memory
+}
+
+// grow claims more memory for as long as the connection lasts.
+func (c *connection) grow(bytes int64) bool {
+	fits := c.server.roster.grow(&c.seat, bytes)
+	if !fits {
+		c.server.noteOverload()
+	}
+
+	return fits
 }
 
 func (c *connection) serve(listener *Listener) {
@@ -90,11 +119,26 @@ func (c *connection) close() {
 		c.server.logger.Error("panic while serving a client", "cause", cause, "stack", string(debug.Stack()))
 	}
 
+	if c.work != nil {
+		c.unread = c.unread || !c.work.isEmpty()
+		c.work.releaseMemory()
+		c.work = nil
+	}
+
 	if c.refusal != 0 {
 		refuse(c.stream, c.refusal)
 	}
 
-	c.stream.Close()
+	c.endTLS()
+	c.socket.Linger(c.unread || c.refusal != 0)
+	c.socket.Close()
+}
+
+// endTLS tells a TLS client that the output is complete.
+func (c *connection) endTLS() {
+	if secure, ok := c.stream.(*tls.Conn); ok {
+		secure.CloseWrite()
+	}
 }
 
 // pump reads and serves requests until the next step is another, or the timer fires.
@@ -195,9 +239,16 @@ func (c *connection) serveBuffered() step {
 		switch {
 		case refusal != 0:
 			return c.refuseWith(refusal)
+		case !c.work.claimMemory(c.server.limits.Memory, head):
+			c.server.noteOverload()
+			return c.refuseWith(http.StatusServiceUnavailable)
 		case head == "":
 			c.awaitRestOfHead()
 			return awaitInput
+		}
+
+		if !c.seat.beginRequest() {
+			return hangUp
 		}
 
 		closing, understood := parsePlain(head, &c.work.request)
@@ -205,11 +256,13 @@ func (c *connection) serveBuffered() step {
 			return c.decline(head)
 		}
 
-		if !c.answer(closing) {
+		staysOpen := c.answer(closing)
+		c.work.consume(len(head))
+
+		if !staysOpen {
 			return hangUp
 		}
 
-		c.work.consume(len(head))
 		c.becomeIdle()
 	}
 

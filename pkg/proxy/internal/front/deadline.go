@@ -22,6 +22,7 @@ func (c *connection) awaitRestOfHead() {
 func (c *connection) becomeIdle() {
 	now := time.Now()
 
+	c.seat.endRequest(now)
 	c.served++
 	c.busy = now.Sub(c.idleSince) < busyGap
 	c.idleSince = now

@@ -2,20 +2,10 @@ package front
 
 import (
 	"context"
+	"io"
 	"log/slog"
-	"maps"
 	"net"
 	"net/http"
-	"slices"
-
-	"golang.org/x/net/http/httpguts"
-
-	"mse/pkg/proxy/internal/message"
-)
-
-const (
-	maxStreams    = 128
-	receiveWindow = 256 << 10 // of request bodies, for an HTTP/2 connection
 )
 
 // streamKey finds, in a request's context, the connection that net/http was given.
@@ -39,7 +29,6 @@ func (s *Server) newGeneralServer() *http.Server {
 			MaxReadFrameSize:              tlsRecordSize,
 			MaxReceiveBufferPerConnection: receiveWindow,
 			MaxReceiveBufferPerStream:     receiveWindow,
-			WriteByteTimeout:              s.limits.StallTimeout,
 		},
 	}
 }
@@ -55,85 +44,61 @@ func (s *Server) serveGeneral(writer http.ResponseWriter, source *http.Request) 
 
 	s.counters.GeneralRequests.Add(1)
 
-	responder := &generalResponder{server: s, writer: writer, control: http.NewResponseController(writer)}
+	owner := ownerOf(stream)
 
-	ctx := source.Context()
-
-	if source.ProtoMajor == 1 {
-		// A client that has shut its side may still want the response, as on the narrow path.
-		ctx = s.ctx
-
-		responder.loan = stream.(*loan)
-		responder.cannotChunk = source.ProtoMinor == 0
-
-		if source.ContentLength > 0 {
-			responder.loan.bodyLeft = source.ContentLength
+	if source.ProtoMajor == 2 {
+		if refusal := s.admitStream(writer, source, owner); refusal != 0 {
+			s.refuseStream(writer, refusal)
+			return
 		}
 	}
 
+	responder := newGeneralResponder(writer, source, stream)
 	defer responder.finish()
 
-	request, valid := convertRequest(source, ownerOf(stream))
-	if !valid {
-		writer.Header().Set("Connection", "close")
-		writer.Header().Set("Cache-Status", "mse")
-		http.Error(writer, "400 Bad Request", http.StatusBadRequest)
+	ctx := source.Context()
 
+	// A client that has shut its side may still want the response, as on the narrow path.
+	if source.ProtoMajor == 1 {
+		ctx = s.ctx
+	}
+
+	request, valid := convertRequest(source, owner)
+	if !valid || source.ProtoMajor == 2 && (isMalformedStream(source) || !endsAsAnnounced(source, responder)) {
+		responder.refuse(http.StatusBadRequest)
 		return
 	}
 
 	if source.ContentLength != 0 {
-		responder.body = newRequestBody(source.Body, responder.control, s.limits.StallTimeout)
+		responder.body = newRequestBody(source, responder.control, owner)
 		request.Body = responder.body
 	}
 
-	if err := s.handler.Serve(ctx, request, responder); err != nil {
+	responder.mayRefuse = request.IsSafe()
+	err := s.handler.Serve(ctx, request, responder)
+
+	switch {
+	case responder.refused:
+		s.noteOverload()
+		responder.refuse(http.StatusServiceUnavailable)
+	case err != nil:
 		if responder.endsAtClose {
 			responder.loan.cut = true
 		}
 
 		panic(http.ErrAbortHandler)
-	}
-
-	if responder.endsAtClose {
-		responder.loan.owner.resetAtClose(false)
+	case responder.endsAtClose:
+		owner.resetAtClose(false)
 	}
 }
 
-func convertRequest(source *http.Request, owner *connection) (*message.Request, bool) {
-	request := &message.Request{
-		Method:     source.Method,
-		Scheme:     owner.scheme,
-		Host:       source.Host,
-		Target:     source.RequestURI,
-		Protocol:   source.Proto,
-		BodyLength: source.ContentLength,
-		Peer:       owner.peer,
-		Client:     owner.peer,
+// endsAsAnnounced waits for the end of an HTTP/2 stream that announces an empty body.
+func endsAsAnnounced(source *http.Request, responder *generalResponder) bool {
+	if source.ContentLength != 0 || source.Header["Content-Length"] == nil {
+		return true
 	}
 
-	if source.URL.IsAbs() {
-		request.Target = source.URL.RequestURI()
-	}
+	_, err := newRequestBody(source, responder.control, responder.owner).Read(nil)
 
-	if request.Host == "" {
-		request.Host = "localhost"
-		if address, ok := owner.socket.LocalAddr().(*net.TCPAddr); ok {
-			request.Host = address.String()
-		}
-	}
-
-	for _, name := range slices.Sorted(maps.Keys(source.Header)) {
-		for _, value := range source.Header[name] {
-			request.Header.Add(name, message.TrimSpace(value))
-		}
-	}
-
-	request.Header.Delete("Host", "Content-Length")
-
-	// HTTP/2 can carry what would break an HTTP/1.1 request to a backend.
-	validTarget := message.IsTarget(request.Target) ||
-		request.Target == "*" && request.Method == http.MethodOptions || request.Method == http.MethodConnect
-
-	return request, validTarget && httpguts.ValidHeaderFieldName(request.Method) && httpguts.ValidHostHeader(request.Host)
+	return err == io.EOF
 }

@@ -1,28 +1,71 @@
 package front
 
 import (
+	"fmt"
 	"math"
 	"net"
 	"net/http"
-	"slices"
 	"strconv"
 	"time"
 
+	"mse/pkg/proxy/internal/budget"
 	"mse/pkg/proxy/internal/message"
 )
 
+// maxUnflushed is the largest body that net/http buffers whole.
+const maxUnflushed = 4 << 10
+
 // generalResponder responds through net/http.
 type generalResponder struct {
-	server   *Server
+	owner    *connection
 	writer   http.ResponseWriter
 	control  *http.ResponseController
 	loan     *loan        // nil for HTTP/2
 	body     *requestBody // nil if there is none
-	unsent   int64        // of a body of known length
+	unsent   int64        // of a small body of known length; otherwise negative
 	upgraded bool
+	watchdog watchdog // of the writes to an HTTP/2 stream
 
+	memory    budget.Claim
+	mayRefuse bool // the request has changed nothing at the origin
+	refused   bool // there is no memory for the response
+
+	hasBody     bool // the HTTP/1 request has one
 	cannotChunk bool // the client speaks HTTP/1.0
 	endsAtClose bool // nothing else marks the end of the body
+}
+
+func newGeneralResponder(writer http.ResponseWriter, source *http.Request, stream net.Conn) *generalResponder {
+	owner := ownerOf(stream)
+	limits := &owner.server.limits
+	r := &generalResponder{owner: owner, writer: writer, control: http.NewResponseController(writer), memory: limits.Memory.NewClaim()}
+
+	if source.ProtoMajor == 2 {
+		r.watchdog = watchdog{timeout: limits.StallTimeout, count: owner.socket.Delivered, step: http2Step, interrupt: r.interrupt}
+	} else {
+		r.loan = stream.(*loan)
+		r.loan.bodyLeft = max(r.loan.bodyLeft, source.ContentLength)
+		r.hasBody = source.ContentLength != 0
+		r.cannotChunk = source.ProtoMinor == 0
+	}
+
+	return r
+}
+
+func (r *generalResponder) interrupt() {
+	r.control.SetWriteDeadline(time.Now().Add(-time.Second))
+}
+
+// refuse answers in place of the handler, and ends an HTTP/1 connection.
+func (r *generalResponder) refuse(status int) {
+	if r.loan == nil {
+		r.owner.server.refuseStream(r.writer, status)
+		return
+	}
+
+	r.writer.Header().Set("Connection", "close")
+	r.writer.Header().Set("Cache-Status", "mse")
+	http.Error(r.writer, fmt.Sprint(status, " ", http.StatusText(status)), status)
 }
 
 func (r *generalResponder) Inform(status int, header message.Header) {
@@ -32,6 +75,10 @@ func (r *generalResponder) Inform(status int, header message.Header) {
 }
 
 func (r *generalResponder) Begin(status int, header message.Header, length int64) {
+	if r.refused = !r.owner.server.admitResponse(&r.memory, header.Size(), length) && r.mayRefuse; r.refused {
+		return
+	}
+
 	fields := r.writer.Header()
 
 	// An empty entry keeps net/http from making one up.
@@ -40,7 +87,10 @@ func (r *generalResponder) Begin(status int, header message.Header, length int64
 	fields["Content-Length"] = nil
 
 	r.setHeader(header)
-	r.unsent = length
+
+	if r.unsent = length; length > maxUnflushed {
+		r.unsent = message.UnknownLength
+	}
 
 	if length != message.UnknownLength && message.AllowsBody(status) {
 		fields.Set("Content-Length", strconv.FormatInt(length, 10))
@@ -48,10 +98,10 @@ func (r *generalResponder) Begin(status int, header message.Header, length int64
 
 	r.endsAtClose = r.cannotChunk && length == message.UnknownLength
 	if r.endsAtClose {
-		r.loan.owner.resetAtClose(true)
+		r.owner.resetAtClose(true)
 	}
 
-	if r.loan != nil && (r.server.draining.Load() || r.body != nil && !r.body.isFinished()) {
+	if r.loan != nil && (r.owner.server.draining.Load() || r.body != nil && !r.body.isFinished()) {
 		fields.Set("Connection", "close")
 	}
 
@@ -66,27 +116,28 @@ func (r *generalResponder) setHeader(header message.Header) {
 }
 
 func (r *generalResponder) Send(pieces [][]byte) error {
-	const step = 64 << 10
+	if r.refused {
+		return budget.ErrExhausted
+	}
+
+	// The socket bounds its own writes, but an HTTP/2 stream also waits for its window.
+	if r.loan == nil {
+		r.watchdog.start()
+		defer r.watchdog.stop()
+	}
 
 	for _, piece := range pieces {
-		for part := range slices.Chunk(piece, step) {
-			r.control.SetWriteDeadline(time.Now().Add(r.server.limits.StallTimeout))
-
-			if _, err := r.writer.Write(part); err != nil {
-				return err
-			}
+		if _, err := r.writer.Write(piece); err != nil {
+			return err
 		}
 
 		r.unsent -= int64(len(piece))
 	}
 
 	// The handler is about to return, and HTTP/2 can then end the stream in the same frame.
-	if r.unsent == 0 && r.body == nil {
-		return nil
+	if r.unsent == 0 && r.body == nil && r.owner.socket.IsFlowing() {
+		return r.control.SetWriteDeadline(time.Now().Add(r.owner.server.limits.StallTimeout))
 	}
-
-	// In HTTP/2 a deadline ends the stream even while nothing is being written.
-	defer r.control.SetWriteDeadline(time.Time{})
 
 	return r.control.Flush()
 }
@@ -101,7 +152,7 @@ func (r *generalResponder) Upgrade(header message.Header) (net.Conn, error) {
 	r.loan.bodyLeft = math.MaxInt64
 
 	// A tunnel may be silent for long, so no timeout ends that of a client which has vanished.
-	if socket, ok := r.loan.owner.socket.(*net.TCPConn); ok {
+	if socket, ok := r.owner.socket.Conn.(*net.TCPConn); ok {
 		socket.SetKeepAliveConfig(net.KeepAliveConfig{Enable: true})
 	}
 
@@ -113,13 +164,16 @@ func (r *generalResponder) Upgrade(header message.Header) (net.Conn, error) {
 	return tunnel{buffered.Reader, r.loan}, nil
 }
 
-// finish returns a connection that net/http has forgotten. For any other
-// it bounds the time that net/http may take to end the response.
+// finish returns a connection that net/http has forgotten. For any other HTTP/1
+// connection it keeps net/http from waiting for a body that nobody wanted.
 func (r *generalResponder) finish() {
-	if r.upgraded {
-		close(r.loan.owner.returned)
-	} else if r.loan != nil {
-		r.control.SetWriteDeadline(time.Now().Add(r.server.limits.StallTimeout))
+	r.memory.Release()
+
+	switch {
+	case r.upgraded:
+		close(r.owner.returned)
+	case r.loan != nil && (r.body == nil || !r.body.isFinished()) && r.hasBody:
+		r.control.SetReadDeadline(time.Now())
 	}
 }
 
@@ -131,7 +185,7 @@ func (c *connection) resetAtClose(on bool) {
 		seconds = 0
 	}
 
-	if socket, ok := c.socket.(*net.TCPConn); ok {
+	if socket, ok := c.socket.Conn.(*net.TCPConn); ok {
 		socket.SetLinger(seconds)
 	}
 }

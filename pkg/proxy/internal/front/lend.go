@@ -1,11 +1,12 @@
 package front
 
 import (
-	"crypto/tls"
-	"math"
+	"bytes"
 	"net"
 	"net/http"
 	"time"
+
+	"mse/pkg/proxy/internal/budget"
 )
 
 const http2Preface = "PRI * HTTP/2.0\r\n\r\n"
@@ -23,8 +24,20 @@ func (c *connection) decline(head string) step {
 }
 
 func (c *connection) lendOnce() step {
+	memory := c.server.limits.Memory.NewClaim()
+	defer memory.Release()
+
+	if !memory.Add(budget.Request, generalCost) {
+		c.server.noteOverload()
+		return c.refuseWith(http.StatusServiceUnavailable)
+	}
+
 	l := &loan{Conn: c.stream, owner: c}
 	c.lend(c.server.http1, l)
+
+	if !l.answered {
+		l.revoke()
+	}
 
 	switch {
 	case l.cut:
@@ -33,7 +46,7 @@ func (c *connection) lendOnce() step {
 	case l.overread:
 		return c.refuseWith(http.StatusBadRequest)
 	case !l.answered:
-		linger(c.stream)
+		c.unread = true
 		return hangUp
 	case l.peeked:
 		// That byte begins the next request.
@@ -46,10 +59,18 @@ func (c *connection) lendOnce() step {
 }
 
 func (c *connection) lendForGood() step {
-	if c.work == nil {
-		c.lend(c.server.http2, c.stream)
-	} else {
-		c.lend(c.server.http2, &loan{Conn: c.stream, owner: c, forGood: true, bodyLeft: math.MaxInt64})
+	stream := &http2Conn{Conn: c.stream, owner: c, skip: clientPrefaceSize}
+
+	// Without TLS the preface was taken for a request.
+	if w := c.work; w != nil {
+		stream.early = bytes.Clone(w.input[w.start:w.end])
+		w.consume(len(stream.early))
+		c.shed()
+		c.seat.endRequest(time.Now())
+	}
+
+	if c.grow(http2Cost) {
+		c.lend(c.server.http2, stream)
 	}
 
 	return hangUp
@@ -80,8 +101,8 @@ func (c *connection) setLent(lent bool) {
 }
 
 func ownerOf(stream net.Conn) *connection {
-	if secure, ok := stream.(*tls.Conn); ok {
-		return secure.NetConn().(*underTLS).owner
+	if multiplexed, ok := stream.(*http2Conn); ok {
+		return multiplexed.owner
 	}
 
 	return stream.(*loan).owner
@@ -92,7 +113,7 @@ func followLoan(stream net.Conn, state http.ConnState) {
 	switch l, isLoan := stream.(*loan); {
 	case state == http.StateClosed:
 		close(ownerOf(stream).returned)
-	case state == http.StateIdle && isLoan && !l.forGood:
+	case state == http.StateIdle && isLoan:
 		l.answered = true
 	}
 }

@@ -4,6 +4,10 @@ import (
 	"bytes"
 	"io"
 	"net"
+	"sync"
+	"time"
+
+	"mse/pkg/proxy/internal/socket"
 )
 
 // loan is a connection as net/http sees it.
@@ -17,18 +21,34 @@ import (
 // the next request begins is then unknown, and the connection must end.
 type loan struct {
 	net.Conn
-	owner   *connection
-	forGood bool
+	owner *connection
 
 	bodyLeft int64 // bytes that may be read regardless of lines
 	peeked   bool  // the last read was net/http's watch for a client that leaves
 	answered bool  // the response is complete and the connection reusable
 	cut      bool  // the response is incomplete
 	overread bool  // net/http went on to a request that it had read ahead
+
+	reading sync.Mutex
+	revoked bool
+}
+
+// revoke ends a loan that was not answered. If net/http skipped to the end of a body
+// as it let go, it has left a read behind, which must not touch the workspace any more.
+func (l *loan) revoke() {
+	l.SetReadDeadline(time.Now())
+
+	l.reading.Lock()
+	defer l.reading.Unlock()
+
+	l.revoked = true
 }
 
 func (l *loan) Read(into []byte) (int, error) {
-	if l.answered {
+	l.reading.Lock()
+	defer l.reading.Unlock()
+
+	if l.answered || l.revoked {
 		return 0, io.EOF
 	}
 
@@ -83,12 +103,8 @@ func (l *loan) noteOverread() bool {
 	return l.answered
 }
 
-// Close leaves the connection open for its owner, unless HTTP/1 has ended on it.
+// Close leaves the connection open for its owner.
 func (l *loan) Close() error {
-	if l.forGood {
-		return l.Conn.Close()
-	}
-
 	return nil
 }
 
@@ -99,5 +115,10 @@ type tunnel struct {
 }
 
 func (t tunnel) Read(into []byte) (int, error) { return t.Reader.Read(into) }
-func (t tunnel) CloseWrite() error             { return closeWrite(t.Conn) }
-func (t tunnel) Close() error                  { return t.Conn.Close() }
+func (t tunnel) CloseWrite() error             { return socket.CloseWrite(t.Conn) }
+
+// Close ends the tunnel. The connection's owner then closes the socket.
+func (t tunnel) Close() error {
+	t.owner.socket.Interrupt()
+	return nil
+}

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"strconv"
 
+	"mse/pkg/proxy/internal/budget"
 	"mse/pkg/proxy/internal/message"
 )
 
@@ -21,6 +22,8 @@ type narrowResponder struct {
 	headOnly   bool
 	closing    bool
 	chunked    bool
+	refused    bool // there is no memory for the response
+	memory     budget.Claim
 	remaining  int64 // of a body that is not chunked
 
 	head    []byte // what is to be sent before the next pieces
@@ -31,19 +34,28 @@ type narrowResponder struct {
 // answer serves the parsed request, and reports whether the connection stays open.
 func (c *connection) answer(closing bool) bool {
 	request := &c.work.request
-	request.Scheme = c.scheme
-	request.Peer = c.peer
-	request.Client = c.peer
+	c.describe(request)
 
 	r := &c.work.responder
 	r.connection = c
 	r.headOnly = request.Method == http.MethodHead
 	r.closing = closing
 	r.head = r.head[:0]
+	r.refused = false
+	r.memory = request.Budget.NewClaim()
 
 	err := c.server.handler.Serve(c.server.ctx, request, r)
 	if err == nil {
 		err = r.end()
+	}
+
+	if r.memory.Release(); cap(r.head) > maxPooledOutput {
+		r.head = nil
+	}
+
+	if r.refused {
+		c.server.noteOverload()
+		c.refusal = http.StatusServiceUnavailable
 	}
 
 	return err == nil && !r.closing
@@ -75,6 +87,12 @@ func (r *narrowResponder) Begin(status int, header message.Header, length int64)
 		r.head = append(r.head, "Transfer-Encoding: chunked\r\n"...)
 		r.chunked = true
 	}
+
+	if !r.chunked {
+		length = r.remaining
+	}
+
+	r.refused = !r.connection.server.admitResponse(&r.memory, len(r.head), length)
 
 	r.closing = r.closing || r.connection.server.draining.Load()
 	if r.closing {
@@ -111,6 +129,10 @@ func (r *narrowResponder) end() error {
 }
 
 func (r *narrowResponder) flush(pieces [][]byte, after ...[]byte) error {
+	if r.refused {
+		return budget.ErrExhausted
+	}
+
 	r.batch = r.batch[:0]
 	if len(r.head) > 0 {
 		r.batch = append(r.batch, r.head)

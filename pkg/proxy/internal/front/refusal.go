@@ -3,35 +3,47 @@ package front
 import (
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"time"
+
+	"mse/pkg/proxy/internal/socket"
 )
 
 const (
-	// maxRefusals bounds the connections that are being told of max_connections.
-	maxRefusals = 64
+	// The connections that wait to be told of max_connections take descriptors too. There
+	// is one for each refusalShare that are admitted, up to maxRefusals.
+	maxRefusals  = 64
+	refusalShare = 4
 
-	lingerTime  = 500 * time.Millisecond
-	lingerBytes = 16 << 20
+	requestWait = 500 * time.Millisecond
 )
 
 // turnAway says why where that is cheap, and otherwise just closes.
-func (s *Server) turnAway(socket net.Conn, listener *Listener) {
-	if listener.TLS != nil || len(s.refusals) == cap(s.refusals) {
-		socket.Close()
+func (s *Server) turnAway(client *socket.Conn, listener *Listener) {
+	if listener.TLS != nil {
+		client.Close()
 		return
 	}
 
-	s.refusals <- struct{}{}
+	select {
+	case s.refusals <- struct{}{}:
+	default:
+		// With no room to wait, discard what has arrived so that the close is no reset.
+		io.CopyN(io.Discard, client, int64(client.Unread()))
+		refuse(client, http.StatusServiceUnavailable)
+		client.Close()
+
+		return
+	}
 
 	go func() {
 		// Some clients discard a response that comes before their request.
-		socket.SetReadDeadline(time.Now().Add(lingerTime))
-		socket.Read(make([]byte, 1))
+		client.SetReadDeadline(time.Now().Add(requestWait))
+		client.Read(make([]byte, 1))
 
-		refuse(socket, http.StatusServiceUnavailable)
-		socket.Close()
+		refuse(client, http.StatusServiceUnavailable)
+		client.Linger(true)
+		client.Close()
 		<-s.refusals
 	}()
 }
@@ -42,28 +54,9 @@ func (c *connection) refuseWith(status int) step {
 }
 
 // refuse answers for a connection that is about to be closed.
-func refuse(stream net.Conn, status int) {
+func refuse(stream io.Writer, status int) {
 	text := fmt.Sprintf("%d %s", status, http.StatusText(status))
 
-	stream.SetWriteDeadline(time.Now().Add(lingerTime))
 	fmt.Fprintf(stream, "HTTP/1.1 %s\r\nContent-Type: text/plain; charset=utf-8\r\nCache-Status: mse\r\n"+
 		"Content-Length: %d\r\nConnection: close\r\n\r\n%[1]s\n", text, len(text)+1)
-
-	linger(stream)
-}
-
-// linger ends the output and discards input for a moment. To close with input
-// unread would reset the connection, and the client might lose the response.
-func linger(stream net.Conn) {
-	closeWrite(stream)
-	stream.SetReadDeadline(time.Now().Add(lingerTime))
-	io.CopyN(io.Discard, stream, lingerBytes)
-}
-
-func closeWrite(stream net.Conn) error {
-	if half, ok := stream.(interface{ CloseWrite() error }); ok {
-		return half.CloseWrite()
-	}
-
-	return nil
 }

@@ -1,6 +1,7 @@
 package front
 
 import (
+	"errors"
 	"io"
 	"net"
 	"net/http"
@@ -8,51 +9,88 @@ import (
 	"time"
 )
 
+var errExcessBody = errors.New("the body is longer than its Content-Length")
+
 // requestBody is a body that a client must keep sending.
 type requestBody struct {
-	source  io.Reader
-	control *http.ResponseController
-	timeout time.Duration
+	source   io.Reader
+	control  *http.ResponseController
+	watchdog watchdog
+	left     int64 // of an HTTP/2 body of known length; otherwise negative
 
 	mutex sync.Mutex
 	state error // io.EOF, or why it cannot be read
 }
 
-func newRequestBody(source io.Reader, control *http.ResponseController, timeout time.Duration) *requestBody {
-	// This bounds net/http's own reading of a body that nobody wanted.
-	control.SetReadDeadline(time.Now().Add(timeout))
+func newRequestBody(source *http.Request, control *http.ResponseController, owner *connection) *requestBody {
+	b := &requestBody{source: source.Body, control: control, left: -1}
+	b.watchdog = watchdog{timeout: owner.server.limits.StallTimeout, count: owner.socket.Received, step: 1, interrupt: b.interrupt}
 
-	return &requestBody{source: source, control: control, timeout: timeout}
+	if source.ProtoMajor == 2 {
+		b.left, b.watchdog.step = source.ContentLength, http2Step
+	}
+
+	return b
 }
 
 func (b *requestBody) Read(into []byte) (int, error) {
-	if err := b.setDeadline(time.Now().Add(b.timeout), nil); err != nil {
+	if err := b.end(nil); err != nil {
 		return 0, err
 	}
 
-	n, err := b.source.Read(into)
+	b.watchdog.start()
+	n, err := b.read(into)
+	b.watchdog.stop()
+
 	if err != nil {
-		b.mutex.Lock()
-		b.state = err
-		b.mutex.Unlock()
+		b.end(err)
 	}
 
 	return n, err
 }
 
-// Close interrupts a Read.
-func (b *requestBody) Close() error {
-	b.setDeadline(time.Now(), net.ErrClosed)
-	return nil
+// read holds back the last bytes of an HTTP/2 body until the stream has ended. If
+// more follow, the request is malformed, and a backend must not have the whole of it.
+func (b *requestBody) read(into []byte) (n int, err error) {
+	if b.left != 0 {
+		n, err = b.source.Read(into)
+		b.left -= int64(n)
+	}
+
+	if b.left != 0 || err != nil {
+		return n, err
+	}
+
+	if _, err = io.ReadFull(b.source, make([]byte, 1)); err == io.EOF {
+		return n, err
+	}
+
+	return 0, errors.Join(errExcessBody, err)
 }
 
-// setDeadline changes the deadline and the state, unless reading has ended.
-func (b *requestBody) setDeadline(deadline time.Time, state error) error {
+// Close interrupts a Read.
+func (b *requestBody) Close() error {
 	b.mutex.Lock()
 	defer b.mutex.Unlock()
 
 	if b.state == nil {
-		b.control.SetReadDeadline(deadline)
+		b.state = net.ErrClosed
+		b.interrupt()
+	}
+
+	return nil
+}
+
+func (b *requestBody) interrupt() {
+	b.control.SetReadDeadline(time.Now().Add(-time.Second))
+}
+
+// end records why reading has ended, unless it had already, and returns the state.
+func (b *requestBody) end(state error) error {
+	b.mutex.Lock()
+	defer b.mutex.Unlock()
+
+	if b.state == nil {
 		b.state = state
 	}
 
@@ -60,8 +98,5 @@ func (b *requestBody) setDeadline(deadline time.Time, state error) error {
 }
 
 func (b *requestBody) isFinished() bool {
-	b.mutex.Lock()
-	defer b.mutex.Unlock()
-
-	return b.state == io.EOF
+	return b.end(nil) == io.EOF
 }

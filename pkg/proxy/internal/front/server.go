@@ -20,6 +20,7 @@ import (
 	"time"
 
 	"mse/pkg/counter"
+	"mse/pkg/proxy/internal/budget"
 	"mse/pkg/proxy/internal/message"
 )
 
@@ -29,9 +30,10 @@ const acceptPause = 50 * time.Millisecond
 type Limits struct {
 	MaxHeaderSize  int
 	MaxConnections int
-	HeaderTimeout  time.Duration // for a whole request head, or a handshake
-	IdleTimeout    time.Duration // between requests
-	StallTimeout   time.Duration // for progress in reading or sending a body
+	HeaderTimeout  time.Duration  // for a whole request head, or a handshake
+	IdleTimeout    time.Duration  // between requests
+	StallTimeout   time.Duration  // for progress in reading or sending a body
+	Memory         *budget.Budget // for connections and requests; nil for no limit
 }
 
 // Listener is a socket and what is spoken on it before HTTP.
@@ -61,27 +63,32 @@ type Server struct {
 	handling sync.RWMutex   // held for reading by net/http's handlers, which may outlive their connection
 	stopped  bool
 
-	mutex       sync.Mutex
-	listeners   []net.Listener
-	connections map[*connection]struct{}
+	roster         roster
+	lastID         atomic.Uint64 // of a connection
+	refusedStreams atomic.Int32  // that are being sent their status
+	lastWarning    atomic.Int64  // of overload, in Unix seconds
+
+	mutex     sync.Mutex
+	listeners []net.Listener
 }
 
 // NewServer returns a server without listeners.
 func NewServer(handler message.Handler, limits Limits, counters *counter.HTTP, logger *slog.Logger) *Server {
 	s := &Server{
-		handler:     handler,
-		limits:      limits,
-		counters:    counters,
-		logger:      logger,
-		refusals:    make(chan struct{}, maxRefusals),
-		connections: map[*connection]struct{}{},
+		handler:  handler,
+		limits:   limits,
+		counters: counters,
+		logger:   logger,
+		refusals: make(chan struct{}, min(maxRefusals, limits.MaxConnections/refusalShare+1)),
+		roster:   roster{seats: map[*connection]*seat{}},
 	}
 
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.http1 = s.newGeneralServer()
 	s.http2 = s.newGeneralServer()
 	s.http2.Protocols = new(http.Protocols)
-	s.http2.Protocols.SetHTTP2(true)
+
+	// TLS ends before net/http, so that http2Conn sees the frames.
 	s.http2.Protocols.SetUnencryptedHTTP2(true)
 
 	return s
@@ -110,35 +117,25 @@ func (s *Server) Serve(listener Listener) {
 	})
 }
 
-func (s *Server) admit(socket net.Conn, listener *Listener) {
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
+func (s *Server) admit(plain net.Conn, listener *Listener) {
+	c := newConnection(s, plain)
 
-	if len(s.connections) >= s.limits.MaxConnections || s.draining.Load() {
+	if s.draining.Load() || !s.roster.add(c, s.limits.MaxConnections) {
 		s.counters.Refused.Add(1)
-		s.turnAway(socket, listener)
+		s.turnAway(c.socket, listener)
 
 		return
 	}
 
-	c := newConnection(s, socket)
-	s.connections[c] = struct{}{}
 	s.counters.Accepted.Add(1)
 	s.counters.Connections.Add(1)
 
 	s.running.Go(func() {
-		defer s.forget(c)
+		defer s.counters.Connections.Add(-1)
+		defer s.roster.remove(c)
 
 		c.serve(listener)
 	})
-}
-
-func (s *Server) forget(c *connection) {
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
-
-	delete(s.connections, c)
-	s.counters.Connections.Add(-1)
 }
 
 // Shutdown stops accepting and lets the requests in progress finish. When ctx
@@ -152,11 +149,11 @@ func (s *Server) Shutdown(ctx context.Context) {
 	}
 	s.mutex.Unlock()
 
-	s.eachConnection((*connection).wake)
+	s.roster.each((*connection).wake)
 
 	stop := context.AfterFunc(ctx, func() {
 		s.cancel()
-		s.eachConnection(func(c *connection) { go c.socket.Close() })
+		s.roster.each(func(c *connection) { go c.socket.Close() })
 	})
 	defer stop()
 
@@ -167,13 +164,4 @@ func (s *Server) Shutdown(ctx context.Context) {
 	s.handling.Lock()
 	s.stopped = true
 	s.handling.Unlock()
-}
-
-func (s *Server) eachConnection(visit func(*connection)) {
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
-
-	for c := range s.connections {
-		visit(c)
-	}
 }

@@ -7,13 +7,15 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
+	"mse/pkg/counter"
+	"mse/pkg/proxy/internal/budget"
 	"mse/pkg/proxy/internal/message"
 )
 
 const (
 	inputSize = 4 << 10
 
-	// A workspace that an unusual request made larger than these is not kept.
+	// Memory that an unusual request made larger than these is not kept.
 	maxPooledOutput = 32 << 10
 	maxPooledFields = 128
 )
@@ -23,14 +25,21 @@ type workspace struct {
 	input      []byte
 	start, end int  // input[start:end] has arrived and not been used
 	scanned    int  // that many bytes of it hold no end of a head
+	lines      int  // in those bytes
 	skipped    int  // bytes of empty lines before it
 	timed      bool // the header timeout runs
+
+	budget     *budget.Budget // from which the request's memory is claimed, if it is
+	stripe     counter.Stripe
+	headMemory budget.Claim
 
 	request   message.Request
 	responder narrowResponder
 }
 
-var workspaces = sync.Pool{New: func() any { return &workspace{input: make([]byte, inputSize)} }}
+var workspaces = sync.Pool{New: func() any {
+	return &workspace{input: make([]byte, inputSize), stripe: counter.NewStripe()}
+}}
 
 // space returns room for more input. It moves what is buffered.
 func (c *connection) space() []byte {
@@ -70,10 +79,37 @@ func (c *connection) shed() {
 
 	c.work = nil
 	w.consume(0)
+	w.releaseMemory()
 
-	if len(w.input) == inputSize && cap(w.responder.head) <= maxPooledOutput && cap(w.request.Header) <= maxPooledFields {
+	if len(w.input) == inputSize && cap(w.request.Header) <= maxPooledFields {
 		workspaces.Put(w)
 	}
+}
+
+// claimMemory covers the request in hand. Its head is "" if more must arrive.
+func (w *workspace) claimMemory(from *budget.Budget, head string) bool {
+	if w.budget == nil {
+		if !from.BeginRequest(w.stripe) {
+			return false
+		}
+
+		w.budget, w.headMemory = from, from.NewClaim()
+	}
+
+	if head != "" {
+		return w.headMemory.CoverHead(len(head), w.lines)
+	}
+
+	// Under TLS every head begins with a read of one byte.
+	arrived := w.end - w.start
+
+	return (arrived <= 1 || from.Admits(budget.Lasting)) && w.headMemory.CoverHead(arrived, w.lines)
+}
+
+func (w *workspace) releaseMemory() {
+	w.headMemory.Release()
+	w.budget.EndRequest(w.stripe)
+	w.budget = nil
 }
 
 func (w *workspace) isEmpty() bool {
@@ -83,6 +119,7 @@ func (w *workspace) isEmpty() bool {
 func (w *workspace) consume(n int) {
 	w.start += n
 	w.scanned = 0
+	w.lines = 0
 	w.skipped = 0
 	w.timed = false
 }
@@ -116,10 +153,13 @@ func (w *workspace) nextHead(limit int) (head string, refusal int) {
 			return "", 0
 		case line == "\r\n" || line == "\n":
 			return input[:end], 0
+		case w.lines > maxFields:
+			return "", http.StatusRequestHeaderFieldsTooLarge
 		case w.scanned == 0 && !strings.Contains(line[max(0, length-len(" HTTP/1.1\r\n")):], " HTTP/"):
 			return "", http.StatusBadRequest
 		}
 
 		w.scanned = end
+		w.lines++
 	}
 }

@@ -1,12 +1,9 @@
 package front
 
 import (
-	"errors"
 	"net"
-	"os"
 	"sync"
 	"syscall"
-	"time"
 
 	"mse/pkg/proxy/internal/socket"
 )
@@ -44,7 +41,7 @@ func (c *connection) write(batch [][]byte, scratch *writeScratch) error {
 
 		if sent < size {
 			scratch.unsent = skipBytes(batch, sent)
-			return c.writeSlowly(&scratch.unsent)
+			return c.socket.WriteBatch(&scratch.unsent)
 		}
 
 		batch = batch[len(portion):]
@@ -76,30 +73,13 @@ func skipBytes(batch [][]byte, count int) [][]byte {
 	return batch
 }
 
-// writeSlowly waits for the client for as long as it makes progress.
-func (c *connection) writeSlowly(batch *net.Buffers) error {
-	defer c.socket.SetWriteDeadline(time.Time{})
-
-	for {
-		c.socket.SetWriteDeadline(time.Now().Add(c.server.limits.StallTimeout))
-
-		sent, err := batch.WriteTo(c.socket)
-		if sent == 0 || !errors.Is(err, os.ErrDeadlineExceeded) {
-			return err
-		}
-	}
-}
-
 // writeRecords joins pieces, so that TLS makes full records of them.
 func (c *connection) writeRecords(batch [][]byte) error {
 	record := records.Get().(*[tlsRecordSize]byte)
 	defer records.Put(record)
-	defer c.stream.SetWriteDeadline(time.Time{})
 
 	for rest := net.Buffers(batch); len(rest) > 0; {
 		n, _ := rest.Read(record[:])
-
-		c.stream.SetWriteDeadline(time.Now().Add(c.server.limits.StallTimeout))
 
 		if _, err := c.stream.Write(record[:n]); err != nil {
 			return err

@@ -113,6 +113,12 @@ func (h *Header) Delete(names ...string) {
 	}
 }
 
+// endToEnd are the fields that stay even if Connection lists them, which it must
+// not. Without them a private, varying or coded response would pass for a plain one.
+var endToEnd = []string{
+	"cache-control", "cdn-cache-control", "surrogate-control", "vary", "set-cookie", "content-encoding", "content-range",
+}
+
 // DeleteHopByHop removes the fields that concern one connection only (RFC 9110, 7.6.1).
 func (h *Header) DeleteHopByHop() {
 	switch options := h.Combined("Connection"); {
@@ -129,20 +135,25 @@ func (h *Header) DeleteHopByHop() {
 func (h *Header) deleteListed(list string) {
 	listed := map[string]bool{}
 	for name := range Members(strings.ToLower(list)) {
-		listed[name] = true
+		listed[name] = !slices.Contains(endToEnd, name)
 	}
 
 	*h = slices.DeleteFunc(*h, func(field Field) bool { return listed[strings.ToLower(field.Name)] })
 }
 
-// Clone returns a copy that shares no memory with h.
-func (h Header) Clone() Header {
+// Size adds up the lengths of the names and values.
+func (h Header) Size() int {
 	size := 0
 	for _, field := range h {
 		size += len(field.Name) + len(field.Value)
 	}
 
-	text := Arena{make([]byte, 0, size)}
+	return size
+}
+
+// Clone returns a copy that shares no memory with h.
+func (h Header) Clone() Header {
+	text := Arena{make([]byte, 0, h.Size())}
 
 	clone := make(Header, len(h))
 	for i, field := range h {

@@ -8,6 +8,8 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+
+	"mse/pkg/proxy/internal/budget"
 )
 
 // UnknownLength is the length of a body that ends when it ends.
@@ -28,6 +30,13 @@ type Request struct {
 
 	Peer   netip.Addr // the other end of the connection
 	Client netip.Addr // Peer, or the client for whom a trusted proxy speaks
+
+	// Relayed means that a trusted proxy named Peer in a PROXY header, and may
+	// have ended TLS for it. That proxy's X-Forwarded-Proto is believed.
+	Relayed bool
+
+	Connection uint64         // tells the client's connection from all others; 0 if there is none
+	Budget     *budget.Budget // from which work for the request claims memory; nil for no limit
 }
 
 // Path returns the target without its query.

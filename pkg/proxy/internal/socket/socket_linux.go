@@ -1,6 +1,7 @@
-// Package socket makes system calls on sockets that never block.
+// Package socket makes system calls on sockets that never block, and has a
+// connection that waits for a slow peer and closes without losing output.
 //
-// On Linux they are raw: the scheduler need not prepare to lose the thread, and
+// On Linux the calls are raw: the scheduler need not prepare to lose the thread, and
 // does not take it away during a long copy. Unlike read and write, they also bypass
 // the checks of the file layer.
 package socket
@@ -13,11 +14,16 @@ import (
 
 const maxVectors = 1024 // IOV_MAX
 
-// Waiting returns how many bytes have arrived and are unread, or 0 if it cannot tell.
-func Waiting(fd int) int {
+// unread returns how many bytes have arrived and are unread, or 0 if it cannot tell.
+func unread(fd int) int { return queueSize(fd, unix.SIOCINQ) }
+
+// unsent returns how many written bytes the peer has yet to take, or 0 if it cannot tell.
+func unsent(fd int) int { return queueSize(fd, unix.SIOCOUTQ) }
+
+func queueSize(fd int, queue uintptr) int {
 	var count int32
 
-	unix.RawSyscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCINQ, uintptr(unsafe.Pointer(&count)))
+	unix.RawSyscall(unix.SYS_IOCTL, uintptr(fd), queue, uintptr(unsafe.Pointer(&count)))
 
 	return int(count)
 }

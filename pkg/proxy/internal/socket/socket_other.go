@@ -1,6 +1,7 @@
 //go:build !linux
 
-// Package socket makes system calls on sockets that never block.
+// Package socket makes system calls on sockets that never block, and has a
+// connection that waits for a slow peer and closes without losing output.
 package socket
 
 import (
@@ -12,8 +13,11 @@ import (
 // bytesToRead is FIONREAD of the BSDs.
 const bytesToRead = 0x4004667f
 
-// Waiting returns how many bytes have arrived and are unread, or 0 if it cannot tell.
-func Waiting(fd int) int {
+// unsent cannot tell how many written bytes the peer has yet to take.
+func unsent(int) int { return 0 }
+
+// unread returns how many bytes have arrived and are unread, or 0 if it cannot tell.
+func unread(fd int) int {
 	count, err := unix.IoctlGetInt(fd, bytesToRead)
 	if err != nil {
 		return 0

@@ -1,0 +1,50 @@
+package front
+
+import (
+	"time"
+
+	"mse/pkg/proxy/internal/budget"
+	"mse/pkg/proxy/internal/message"
+)
+
+// Estimates of resident memory, from floods of each kind against the binary.
+const (
+	connectionCost = 6 << 10  // a goroutine and a socket
+	tlsCost        = 16 << 10 // keys, ciphers and a deeper stack, without the input buffer
+	generalCost    = 24 << 10 // net/http's goroutines and buffers for an HTTP/1 request
+	http2Cost      = 72 << 10 // its goroutines, frame buffers and header tables for a connection
+	streamCost     = 16 << 10 // and for a stream, beyond budget.RequestCost
+)
+
+const (
+	// maxFields bounds the fields of a request, as each costs far more than its bytes.
+	maxFields = 1000
+
+	// A response within these sizes leaves at once, however slow the client.
+	smallResponseHead = 8 << 10
+	smallResponseBody = 64 << 10
+
+	overloadWarningInterval = time.Minute
+)
+
+// admitResponse decides whether a response may begin. A slow client keeps its
+// request's memory until it has read the response, so large ones are refused first.
+func (s *Server) admitResponse(memory *budget.Claim, headSize int, bodyLength int64) bool {
+	fits := headSize <= smallResponseHead || memory.Add(budget.Download, 2*int64(headSize))
+
+	if bodyLength == message.UnknownLength || bodyLength > smallResponseBody {
+		fits = fits && s.limits.Memory.Admits(budget.Download)
+	}
+
+	return fits
+}
+
+// noteOverload counts a refusal for lack of memory, and now and then logs one.
+func (s *Server) noteOverload() {
+	s.counters.Overloads.Add(1)
+
+	now, last := time.Now().Unix(), s.lastWarning.Load()
+	if now-last >= int64(overloadWarningInterval.Seconds()) && s.lastWarning.CompareAndSwap(last, now) {
+		s.logger.Warn("refusing clients", "error", budget.ErrExhausted)
+	}
+}

@@ -1,0 +1,58 @@
+package front
+
+import (
+	"sync"
+	"time"
+
+	"mse/pkg/proxy/internal/socket"
+)
+
+// watchdog interrupts a call into net/http once the client has stalled. A deadline
+// would bound the whole call, which may take a steady but slow client very long.
+type watchdog struct {
+	timeout   time.Duration
+	count     func() int64 // of the bytes that the connection has moved
+	step      int64        // fewer bytes than this are no progress
+	interrupt func()
+
+	mutex    sync.Mutex
+	timer    *time.Timer
+	running  bool
+	progress socket.Progress
+}
+
+// start precedes each call.
+func (w *watchdog) start() {
+	w.mutex.Lock()
+	defer w.mutex.Unlock()
+
+	w.running, w.progress = true, socket.Progress{}
+
+	if w.timer == nil {
+		w.timer = time.AfterFunc(w.timeout/socket.ChecksPerTimeout, w.check)
+	} else {
+		w.timer.Reset(w.timeout / socket.ChecksPerTimeout)
+	}
+}
+
+// stop follows each call. There is no interruption after it has returned.
+func (w *watchdog) stop() {
+	w.mutex.Lock()
+	defer w.mutex.Unlock()
+
+	w.running = false
+	w.timer.Stop()
+}
+
+func (w *watchdog) check() {
+	w.mutex.Lock()
+	defer w.mutex.Unlock()
+
+	switch {
+	case !w.running:
+	case w.progress.Idle(w.count(), w.step) >= w.timeout:
+		w.interrupt()
+	default:
+		w.timer.Reset(w.timeout / socket.ChecksPerTimeout)
+	}
+}
