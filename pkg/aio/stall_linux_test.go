@@ -57,6 +57,9 @@ func stallable(t *testing.T) (device Device, below string) {
 func TestStalledDriveDoesNotStopTheProcess(t *testing.T) {
 	device, below := stallable(t)
 
+	healthy := subject{FS: OS, engine: Uring, path: filepath.Join(t.TempDir(), "device")}.open(t, Create, 2)
+	must(t, healthy.Resize(testSize))
+
 	// Requests that adjoin would be merged.
 	var requests []Request
 	for offset := int64(0); offset < testSize; offset += 2 * BlockSize {
@@ -77,21 +80,15 @@ func TestStalledDriveDoesNotStopTheProcess(t *testing.T) {
 		t.Error("the collector had to wait for the drive")
 	}
 
-	if steadyReaderSkipsTheRing() {
-		t.Error("a reader of another device may block a thread that has requests in flight")
+	// Its requests must not wait for the thread that is stuck in the kernel.
+	for range 200 {
+		must(t, healthy.Write(requests[:2]...))
+	}
+
+	if len(written) > 0 {
+		t.Error("a healthy device had to wait for the drive")
 	}
 
 	thaw()
 	must(t, <-written)
-
-	if !steadyReaderSkipsTheRing() {
-		t.Error("a reader uses the ring though all devices are idle")
-	}
-}
-
-func steadyReaderSkipsTheRing() bool {
-	driver := &uringDriver{mayBlock: true}
-	driver.alone.Store(loneCalls)
-
-	return driver.announce(1)
 }

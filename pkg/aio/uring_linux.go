@@ -11,10 +11,6 @@ import (
 )
 
 const (
-	// batchSize requests are worth a system call at once: waiting for more
-	// saves little, and lets the device run dry.
-	batchSize = 32
-
 	// maxTransfer keeps a length within the kernel's 31 bits.
 	maxTransfer = 1 << 30
 
@@ -27,21 +23,18 @@ const (
 	loneReadSize = 128 << 10
 )
 
-// callsInRings counts the calls that wait for any ring of the process. The kernel
-// completes a request on the thread that submitted it, and cannot while that thread
-// is in pread: a read from a slow drive would hold up the requests of a good one.
-var callsInRings atomic.Int64
-
 // uringDriver runs requests through a ring.
 //
-// A caller that finds the device idle submits at once. One that finds it busy
-// first lets the other runnable goroutines add their requests, and submits for
-// them all. Completions are collected after each submission, and by a goroutine
-// that sleeps in the runtime's poller, so that no thread waits for the disk.
+// Callers push their requests, and one thread of the ring's own submits whatever has
+// gathered. It must be the ring's own because the kernel completes a request on the
+// thread that submitted it. A shared thread might be stuck in a call to a drive that
+// hangs, and the requests of a healthy drive would hang with it.
 //
-// The exception is a reader that has had the device to itself for a while, and finds
-// every ring idle. Waking the poller's thread would double its wait on a fast drive, so
-// it calls pread.
+// Completions are collected after each submission, and by a goroutine that sleeps in
+// the runtime's poller, so that no thread waits for the disk.
+//
+// The exception is a reader that has had the device to itself for a while. Waking two
+// threads would double its wait on a fast drive, so it calls pread.
 type uringDriver struct {
 	*file
 	ring   *ring
@@ -52,7 +45,8 @@ type uringDriver struct {
 	mayBlock bool         // there is another processor for the other goroutines
 	alone    atomic.Int64 // calls since one last met another
 
-	entering sync.Mutex // held around ring.enter; taken before mutex
+	pushed        chan struct{} // wakes the submitter
+	stop, stopped chan struct{}
 
 	mutex       sync.Mutex
 	slots       []slot   // indexed by an entry's tag
@@ -60,7 +54,6 @@ type uringDriver struct {
 	due         []uint64 // slots whose next entry waits for room in the ring
 	first, last *call    // the calls with requests that have no slot yet
 	inFlight    int      // slots that hold a transfer; a sync is extra
-	gathering   bool     // a caller has yielded, and will submit
 	outstanding atomic.Int64
 	ended       atomic.Uint64 // transfers
 }
@@ -99,6 +92,10 @@ func newUringDriver(file *file, requests int) (driver, error) {
 	d := &uringDriver{file: file, ring: ring, target: int32(file.descriptor()), limit: limit, mayBlock: runtime.GOMAXPROCS(0) > 1}
 	d.calls.New = func() any { return &call{done: make(chan struct{}, 1)} }
 
+	d.pushed, d.stop, d.stopped = make(chan struct{}, 1), make(chan struct{}), make(chan struct{})
+
+	go d.runSubmitter()
+
 	// Read calls back each time that the ring turns readable, until it is closed.
 	go poller.Read(func(uintptr) bool {
 		d.mutex.Lock()
@@ -131,23 +128,11 @@ func (d *uringDriver) transfer(kind Kind, requests []Request) error {
 	}
 
 	d.mutex.Lock()
-	busy := d.inFlight > 0
 	d.enqueue(c)
 	pushed := d.fill()
-	urgent := pushed && (!busy || d.ring.unsubmitted() >= batchSize)
-	gather := pushed && !urgent && !d.gathering
-	d.gathering = d.gathering || gather
 	d.mutex.Unlock()
 
-	if gather {
-		runtime.Gosched()
-
-		d.mutex.Lock()
-		d.gathering = false
-		d.mutex.Unlock()
-	}
-
-	if urgent || gather {
+	if pushed {
 		d.submit()
 	}
 
@@ -162,7 +147,7 @@ func (d *uringDriver) announce(requests int) (lone bool) {
 		return false
 	}
 
-	return d.alone.Add(1) > loneCalls && d.mayBlock && callsInRings.Load() == 0
+	return d.alone.Add(1) > loneCalls && d.mayBlock
 }
 
 func (d *uringDriver) sync() error {
@@ -180,8 +165,6 @@ func (d *uringDriver) sync() error {
 
 // begin returns a call, which await must end.
 func (d *uringDriver) begin(opcode uint8, requests int) *call {
-	callsInRings.Add(1)
-
 	c := d.calls.Get().(*call)
 	c.opcode, c.unfinished = opcode, requests
 
@@ -190,7 +173,6 @@ func (d *uringDriver) begin(opcode uint8, requests int) *call {
 
 func (d *uringDriver) await(c *call) error {
 	<-c.done
-	callsInRings.Add(-1)
 
 	err := c.err
 	*c = call{done: c.done}
@@ -199,17 +181,38 @@ func (d *uringDriver) await(c *call) error {
 	return err
 }
 
-// submit enters the kernel until it has been given all that may be in flight.
+// submit asks the submitter to hand the kernel what has been pushed.
 func (d *uringDriver) submit() {
+	select {
+	case d.pushed <- struct{}{}:
+	default:
+	}
+}
+
+// runSubmitter keeps its thread until the device is closed.
+func (d *uringDriver) runSubmitter() {
+	runtime.LockOSThread()
+	defer close(d.stopped)
+
+	for {
+		select {
+		case <-d.pushed:
+			d.enterRing()
+		case <-d.stop:
+			return
+		}
+	}
+}
+
+// enterRing enters the kernel until it has been given all that may be in flight.
+func (d *uringDriver) enterRing() {
 	for pushed := true; pushed; {
-		d.entering.Lock()
 		err := d.ring.enter()
 
 		d.mutex.Lock()
 		for err != nil && d.ring.unsubmitted() > 0 {
 			d.finish(d.ring.withdraw(), err)
 		}
-		d.entering.Unlock()
 
 		pushed = d.advance()
 		d.mutex.Unlock()
@@ -354,5 +357,8 @@ func (d *uringDriver) finished() uint64 {
 }
 
 func (d *uringDriver) close() error {
+	close(d.stop)
+	<-d.stopped
+
 	return errors.Join(d.ring.close(), d.file.close())
 }
