@@ -22,6 +22,31 @@ type BanTest struct {
 	// NeedsMeta makes the sweep read each object's head from its store. Without it,
 	// Match may be given no Meta, and the book alone is read.
 	NeedsMeta bool
+
+	// Bytes is roughly the memory that Match holds, where that far exceeds the expression's
+	// length. It may be 0. Fewer large bans are kept waiting for a sweep than small ones.
+	Bytes int
+}
+
+// maxBanLength bounds the expression of a new ban.
+const maxBanLength = 256 << 10
+
+// weight is how many ordinary bans this one counts as, by its memory.
+func (t BanTest) weight(expression string) int {
+	const (
+		ordinaryBytes = 8 << 10
+		copies        = 8 // of the text: in the list, the books' journals and the compiled test
+	)
+
+	return 1 + (t.Bytes+copies*len(expression))/ordinaryBytes
+}
+
+func totalWeight(bans []activeBan) (total int) {
+	for index := range bans {
+		total += bans[index].weight(bans[index].Expression)
+	}
+
+	return total
 }
 
 // Subject is an object, as a ban sees it.
@@ -38,12 +63,17 @@ func (t BanTest) covers(head *format.Head) bool {
 // Ban removes every present object that an expression matches: at its next lookup,
 // or else in the background. It returns once no crash and no absent device can undo it.
 func (e *Engine) Ban(expression string) error {
-	test, err := e.compileBan(expression)
-	if err != nil {
+	if len(expression) > maxBanLength {
+		return fmt.Errorf("%w: it has %d bytes, and the limit is %d", ErrBadBan, len(expression), maxBanLength)
+	}
+
+	// It waits before it is compiled, so that the bans that wait take little memory.
+	if err := e.awaitSweeps(func(list []activeBan) bool { return totalWeight(list) < e.budget.maxBans }); err != nil {
 		return err
 	}
 
-	if err := e.awaitSweeps(func(list []activeBan) bool { return len(list) < e.budget.maxBans }); err != nil {
+	test, err := e.compileBan(expression)
+	if err != nil {
 		return err
 	}
 
@@ -67,7 +97,7 @@ func (e *Engine) addBan(expression string, test BanTest) (ban format.Ban, full m
 
 	full = map[*bookDevice]*book.Book{}
 
-	number := e.recent.Begin(recent.Entry{Ban: test.covers}, func() {
+	number := e.recent.Begin(recent.Entry{Ban: test.covers, BanWeight: test.weight(expression)}, func() {
 		ban = format.Ban{Sequence: e.sequence.Next(), Expression: expression}
 
 		for _, device := range e.books {

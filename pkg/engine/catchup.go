@@ -55,24 +55,31 @@ func (e *Engine) admitBook(device *bookDevice, opened *book.Book, how manner) er
 // catchUp applies missed invalidations durably. They cover objects of any
 // sequence, since the book has taken none since it went away.
 func (e *Engine) catchUp(opened *book.Book, missed []statelog.Invalidation, ownBansToo bool) error {
-	var bans []activeBan
+	var bans []format.Ban
 
 	for _, invalidation := range missed {
 		if invalidation.Ban != nil {
-			bans = append(bans, activeBan{format.Ban{Sequence: math.MaxUint64}, e.compileOrCoverAll(string(invalidation.Ban))})
+			bans = append(bans, format.Ban{Sequence: math.MaxUint64, Expression: string(invalidation.Ban)})
 		} else {
 			purgeBook(opened, invalidation)
 		}
 	}
 
 	if ownBansToo {
-		for _, ban := range opened.Bans() {
-			bans = append(bans, activeBan{ban, e.compileOrCoverAll(ban.Expression)})
-		}
+		bans = append(bans, opened.Bans()...)
 	}
 
-	if len(bans) > 0 {
-		if err := e.sweepBook(opened, bans, e.closed.Err); err != nil {
+	// Each sweep compiles only as many bans as the memory target allows at once.
+	for len(bans) > 0 {
+		var compiled []activeBan
+
+		for weight := 0; len(bans) > 0 && weight < e.budget.maxBans; bans = bans[1:] {
+			test := e.compileOrCoverAll(bans[0].Expression)
+			compiled = append(compiled, activeBan{bans[0], test})
+			weight += test.weight(bans[0].Expression)
+		}
+
+		if err := e.sweepBook(opened, compiled, e.closed.Err); err != nil {
 			return err
 		}
 	}

@@ -41,21 +41,27 @@ func (e *Engine) Purge(key []byte, mode PurgeMode) (int, error) {
 	return count, err
 }
 
-// PurgeTags is like Purge, for the objects that have any of the tags.
-func (e *Engine) PurgeTags(tags []string, mode PurgeMode) (int, error) {
-	if len(tags) == 0 {
-		return 0, nil
+// tagsPerPurge bounds the memory of a purge. A longer list of tags is purged in parts.
+const tagsPerPurge = 8192
+
+// PurgeTags is like Purge, for the objects that have any of the tags. A soft purge of
+// more than 8,192 tags may count an object more than once.
+func (e *Engine) PurgeTags(tags []string, mode PurgeMode) (total int, err error) {
+	for part := range slices.Chunk(tags, tagsPerPurge) {
+		purge := statelog.Invalidation{Tags: make([][]byte, len(part)), SoftAt: mode.softAt(e.clock.Now())}
+		for index, tag := range part {
+			purge.Tags[index] = []byte(tag)
+		}
+
+		count, err := e.purgeDurably(purge)
+		e.counters.engine.TagPurged.Add(int64(count))
+
+		if total += count; err != nil {
+			return total, err
+		}
 	}
 
-	purge := statelog.Invalidation{SoftAt: mode.softAt(e.clock.Now())}
-	for _, tag := range tags {
-		purge.Tags = append(purge.Tags, []byte(tag))
-	}
-
-	count, err := e.purgeDurably(purge)
-	e.counters.engine.TagPurged.Add(int64(count))
-
-	return count, err
+	return total, nil
 }
 
 // Remove is a hard Purge that does not wait: a crash may undo it, and it does not
@@ -119,10 +125,7 @@ func (e *Engine) acknowledge(invalidation statelog.Invalidation, needSweep map[*
 
 // purge takes effect at once, in memory and in the books that are in service.
 func (e *Engine) purge(purge statelog.Invalidation) (count int) {
-	entry := recent.Entry{KeyHash: e.hash(purge.Key)}
-	for _, tag := range purge.Tags {
-		entry.Tags = append(entry.Tags, string(tag))
-	}
+	entry := recent.Entry{KeyHash: e.hash(purge.Key), Tags: purge.Tags}
 
 	number := e.recent.Begin(entry, nil)
 	defer e.recent.End(number)
@@ -138,29 +141,21 @@ func (e *Engine) purge(purge statelog.Invalidation) (count int) {
 		}
 	}
 
-	var heads []memory.ID
-	if purge.Tags == nil {
-		heads = e.memory.Find(nil, entry.KeyHash)
-	}
-
-	for _, tag := range entry.Tags {
-		heads = append(heads, e.memory.FindTag(tag)...)
-	}
-
-	return count + e.purgeMemory(heads, purge.SoftAt)
-}
-
-// purgeMemory purges and unpins nodes, of which some may be listed twice. It returns
-// how many were ephemeral objects.
-func (e *Engine) purgeMemory(heads []memory.ID, softAt format.Seconds) (count int) {
-	slices.Sort(heads)
-
-	for index, id := range heads {
-		repeated := index > 0 && id == heads[index-1]
-		if !repeated && e.purgeNode(id, softAt) && e.memory.Entry(id).Book == 0 {
+	purgeHead := func(id memory.ID) {
+		// A copy of a persisted object was counted in its book.
+		if e.purgeNode(id, purge.SoftAt) && e.memory.Entry(id).Book == 0 {
 			count++
 		}
+	}
 
+	if purge.Tags != nil {
+		e.memory.VisitTagged(purge.Tags, purgeHead)
+
+		return count
+	}
+
+	for _, id := range e.memory.Find(nil, entry.KeyHash) {
+		purgeHead(id)
 		e.memory.Unpin(id)
 	}
 
@@ -193,7 +188,7 @@ func purgeBook(target *book.Book, purge statelog.Invalidation) (count int) {
 	}
 
 	// A tag may cover the whole book, and each removal takes memory until its commit.
-	for _, ref := range target.Tagged(purge.Tags) {
+	for ref := range target.Tagged(purge.Tags) {
 		purgeObject(ref)
 		target.AwaitLine()
 	}

@@ -5,6 +5,7 @@ import (
 
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/offheap"
+	"mse/pkg/format"
 )
 
 // heapAddresses is left for the Go heap, which maps 64 MiB at a time and ends the
@@ -19,4 +20,27 @@ func checkAddresses(target, used int64) error {
 	}
 
 	return nil
+}
+
+// deviceBytes is the memory for the buffers and queues of a configuration's devices,
+// beyond one book and one store, which memshare.Program includes.
+func deviceBytes(env conf.Env) int64 {
+	const perDevice = 256 << 10
+
+	count := len(env.Books)
+	for _, book := range env.Books {
+		count += len(book.Stores)
+	}
+
+	return int64(max(count-2, 0)) * perDevice
+}
+
+// checkDevices refuses a target of which the devices would take more than half.
+func checkDevices(target, devices int64) error {
+	if devices <= target/2 {
+		return nil
+	}
+
+	return fmt.Errorf("%w: %s cannot hold the buffers of so many books and stores; set it to %s or more",
+		ErrTargetTooSmall, conf.FormatSize(target), conf.FormatSize(format.RoundUp(2*devices, targetStep)))
 }

@@ -3,6 +3,7 @@ package engine
 import (
 	"fmt"
 
+	"mse/internal/memshare"
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/governor"
@@ -13,10 +14,8 @@ const (
 	// A target is at most this share of what the machine or the cgroup allows.
 	mostOfAvailable = 0.95
 
-	// The index may take this share of what the program itself leaves of the target.
-	programBytes = 28 << 20
-	indexShare   = 0.85
-	leastIndex   = 1 << 20
+	// leastIndex is what the indexes may take however small the target is.
+	leastIndex = 1 << 20
 
 	// Targets that the engine works out are round numbers.
 	targetStep = 1 << 20
@@ -32,6 +31,12 @@ func (e *Engine) SetMemoryTarget(target conf.MemoryTarget) error {
 	defer e.sizing.Unlock()
 
 	bytes := e.resolveTarget(target)
+	if bytes > e.governor.Target() {
+		if err := checkAddresses(bytes, e.memory.Usage().Footprint); err != nil {
+			return err
+		}
+	}
+
 	if err := e.fitIndex(bytes); err != nil {
 		return err
 	}
@@ -100,7 +105,12 @@ func (e *Engine) fitIndex(target int64) error {
 		return nil
 	}
 
-	total, allowed := e.totalIndexSize(), max(indexShare*float64(target-programBytes), leastIndex)
+	devices := deviceBytes(e.env)
+	if err := checkDevices(target, devices); err != nil {
+		return err
+	}
+
+	total, allowed := e.totalIndexSize(), max(memshare.Index*float64(target-memshare.Program), leastIndex)
 
 	// A book that has just been opened is still reading its tags, and evicts if they are too many.
 	needed := total.used
@@ -109,11 +119,14 @@ func (e *Engine) fitIndex(target int64) error {
 	}
 
 	if needed > allowed {
-		enough := format.RoundUp(int64(needed/indexShare)+programBytes, targetStep)
+		enough := format.RoundUp(int64(needed/memshare.Index)+memshare.Program, targetStep)
 
 		return fmt.Errorf("%w: %s cannot hold the index of %.0f slots in use; set it to %s or more",
 			ErrTargetTooSmall, conf.FormatSize(target), total.used/book.SlotBytes, conf.FormatSize(enough))
 	}
+
+	// The devices' buffers limit further growth, but cost no object that is there.
+	allowed = max(allowed-memshare.Index*float64(devices), needed, leastIndex)
 
 	if total.full > allowed {
 		e.logger.Warn("memory_target is too small to index full books; objects will be evicted before the slots run out",

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"iter"
 	"runtime"
-	"slices"
 
 	"mse/pkg/engine/internal/offheap"
 	"mse/pkg/format"
@@ -139,26 +138,25 @@ func (b *Book) shelfOf(slot uint32) *Shelf {
 	return b.shelves[b.entries.Items[slot].extent().Store]
 }
 
-// Tagged returns the objects that carry any of the tags.
-func (b *Book) Tagged(tags [][]byte) []Ref {
-	b.awaitTags()
+// Tagged yields the objects that carry any of the tags, holding no lock meanwhile.
+func (b *Book) Tagged(tags [][]byte) iter.Seq[Ref] {
+	return func(yield func(Ref) bool) {
+		<-b.tagsLoaded
 
-	b.mu.RLock()
-	defer b.mu.RUnlock()
+		var batch []Ref
 
-	var slots []uint32
-	for _, tag := range tags {
-		slots = b.tags.AppendOwners(slots, string(tag))
+		for search := b.tags.Search(tags); !search.Done(); batch = batch[:0] {
+			b.mu.RLock()
+			search.Next(scanBatch, func(slot uint32) { batch = append(batch, b.ref(slot)) })
+			b.mu.RUnlock()
+
+			for _, ref := range batch {
+				if !yield(ref) {
+					return
+				}
+			}
+		}
 	}
-
-	slices.Sort(slots)
-
-	var refs []Ref
-	for _, slot := range slices.Compact(slots) {
-		refs = append(refs, b.ref(slot))
-	}
-
-	return refs
 }
 
 // End returns a slot number above all that are in use.

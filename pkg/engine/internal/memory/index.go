@@ -136,20 +136,27 @@ func (c *Cache) Find(into []ID, hash uint64) []ID {
 	return into
 }
 
-// FindTag pins and returns the ephemeral heads that carry a tag.
-func (c *Cache) FindTag(tag string) []ID {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+// VisitTagged calls visit with each ephemeral head that carries any of the tags, pinned.
+// It holds no lock meanwhile.
+func (c *Cache) VisitTagged(tags [][]byte, visit func(ID)) {
+	const batchSize = 1024
 
-	var found []ID
+	var batch []ID
 
-	for _, number := range c.tags.AppendOwners(nil, tag) {
-		if c.node(ID(number)).tryPin() {
-			found = append(found, ID(number))
+	for search := c.tags.Search(tags); !search.Done(); batch = batch[:0] {
+		c.mu.Lock()
+		search.Next(batchSize, func(number uint32) {
+			if c.node(ID(number)).tryPin() {
+				batch = append(batch, ID(number))
+			}
+		})
+		c.mu.Unlock()
+
+		for _, id := range batch {
+			visit(id)
+			c.Unpin(id)
 		}
 	}
-
-	return found
 }
 
 // End returns an ID above that of every node.

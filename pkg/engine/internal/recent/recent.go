@@ -16,20 +16,22 @@ import (
 // maxWeight bounds what is remembered: one for a key or a tag.
 const maxWeight = 16 << 10
 
-// Entry is one invalidation. Exactly one field is set.
+// Entry is one invalidation. It has a key, tags or a ban.
 type Entry struct {
 	KeyHash uint64
-	Tags    []string
+	Tags    [][]byte
 	Ban     func(*format.Head) bool
+
+	// BanWeight goes with Ban, and is how many ordinary bans it counts as.
+	BanWeight int
 }
 
 type record struct {
-	number     uint64
-	keyHash    uint64
-	tags       []uint64 // sorted
-	ban        func(*format.Head) bool
-	weight     int
-	unfinished bool
+	number  uint64
+	keyHash uint64
+	tags    []uint64 // sorted
+	ban     func(*format.Head) bool
+	weight  int
 }
 
 // Sequence gives out rising numbers.
@@ -47,6 +49,11 @@ type Log struct {
 	records []record
 	first   uint64 // every invalidation from it on is among the records
 	weight  int
+
+	// unfinished has the numbers of the invalidations that have not ended, in order. Their
+	// records may be forgotten, so that one slow purge cannot make the log grow.
+	unfinished []uint64
+	last       uint64 // the number of the latest invalidation
 }
 
 // New makes a log that remembers up to that many bans, which take more memory.
@@ -64,13 +71,14 @@ func (l *Log) Settled() uint64 { return l.settled.Load() }
 // Begin adds an invalidation, and runs exclusive, unless that is nil, while no Admit
 // does. The caller then removes what it covers, and calls End.
 func (l *Log) Begin(entry Entry, exclusive func()) (number uint64) {
-	added := record{keyHash: entry.KeyHash, ban: entry.Ban, weight: max(len(entry.Tags), 1), unfinished: true}
+	added := record{keyHash: entry.KeyHash, ban: entry.Ban, weight: max(len(entry.Tags), 1)}
 	if entry.Ban != nil {
-		added.weight = l.banWeight
+		added.weight = l.banWeight * max(entry.BanWeight, 1)
 	}
 
+	added.tags = slices.Grow(added.tags, len(entry.Tags))
 	for _, tag := range entry.Tags {
-		added.tags = append(added.tags, xxh3.HashString(tag))
+		added.tags = append(added.tags, xxh3.Hash(tag))
 	}
 
 	slices.Sort(added.tags)
@@ -80,7 +88,7 @@ func (l *Log) Begin(entry Entry, exclusive func()) (number uint64) {
 
 	l.weight += added.weight
 
-	for l.weight > maxWeight && len(l.records) > 0 && l.records[0].number < l.settled.Load() {
+	for l.weight > maxWeight && len(l.records) > 0 {
 		l.first = l.records[0].number + 1
 		l.weight -= l.records[0].weight
 		l.records[0], l.records = record{}, l.records[1:]
@@ -92,6 +100,7 @@ func (l *Log) Begin(entry Entry, exclusive func()) (number uint64) {
 
 	added.number = l.sequence.Next()
 	l.records = append(l.records, added)
+	l.unfinished, l.last = append(l.unfinished, added.number), added.number
 
 	return added.number
 }
@@ -108,14 +117,12 @@ func (l *Log) End(number uint64) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 
-	l.since(number)[0].unfinished = false
+	l.unfinished = slices.DeleteFunc(l.unfinished, func(other uint64) bool { return other == number })
 
-	for _, record := range l.since(l.settled.Load()) {
-		if record.unfinished {
-			break
-		}
-
-		l.settled.Store(record.number + 1)
+	if len(l.unfinished) > 0 {
+		l.settled.Store(l.unfinished[0])
+	} else {
+		l.settled.Store(l.last + 1)
 	}
 }
 

@@ -54,3 +54,25 @@ func TestReaderIsHeldToAnInvalidationThatIsUnderWay(t *testing.T) {
 		t.Error("it covers what is read after its end")
 	}
 }
+
+func TestSlowInvalidationDoesNotMakeTheLogGrow(t *testing.T) {
+	log := New(1, new(book.Sequence))
+	log.Begin(Entry{KeyHash: otherKey}, nil)
+	purgeKeys(log, 3*maxWeight)
+
+	if len(log.records) > maxWeight {
+		t.Errorf("it holds %d records", len(log.records))
+	}
+}
+
+func TestHeavyBansAreForgottenSooner(t *testing.T) {
+	log := New(256, new(book.Sequence))
+
+	for range 256 {
+		log.End(log.Begin(Entry{Ban: func(*format.Head) bool { return false }, BanWeight: 64}, nil))
+	}
+
+	if len(log.records) != 4 {
+		t.Errorf("it holds %d records", len(log.records))
+	}
+}

@@ -138,16 +138,6 @@ func (x *Index) Remove(owner uint32) {
 	}
 }
 
-// AppendOwners appends the objects that carry a tag.
-func (x *Index) AppendOwners(into []uint32, name string) []uint32 {
-	tag := maphash.String(x.seed, name)
-	for part := range uint32(1) << x.shape.OwnerBits {
-		into = x.collect(into, *x.root(tag, part), tag)
-	}
-
-	return into
-}
-
 func (x *Index) root(tag uint64, owner uint32) *uint32 {
 	byTag := tag & (1<<x.shape.KeyBits - 1)
 	byOwner := uint64(owner) & (1<<x.shape.OwnerBits - 1)

@@ -9,6 +9,52 @@ import (
 	"mse/pkg/format"
 )
 
+func ownersOf(index *Index, steps int, names ...string) (owners []uint32) {
+	var tags [][]byte
+	for _, name := range names {
+		tags = append(tags, []byte(name))
+	}
+
+	for search := index.Search(tags); !search.Done(); {
+		search.Next(steps, func(owner uint32) { owners = append(owners, owner) })
+	}
+
+	slices.Sort(owners)
+
+	return owners
+}
+
+func TestSearchSurvivesRemovalsBetweenItsBatches(t *testing.T) {
+	const owners, steps = 1000, 7
+
+	index, err := New(owners, Shape{OwnerBits: 1})
+	if err != nil {
+		t.Fatal(err)
+	}
+
+	for owner := range uint32(owners) {
+		index.Add(owner, format.Tags(nil).Append("a").Append("b"))
+	}
+
+	for search := index.Search([][]byte{[]byte("a"), []byte("b")}); !search.Done(); {
+		var batch []uint32
+
+		search.Next(steps, func(owner uint32) { batch = append(batch, owner) })
+
+		if len(batch) > steps {
+			t.Fatalf("a batch has %d objects", len(batch))
+		}
+
+		for _, owner := range batch {
+			index.Remove(owner)
+		}
+	}
+
+	if index.Len() != 0 {
+		t.Errorf("%d pairs were not found", index.Len())
+	}
+}
+
 func TestIndexAgreesWithAMap(t *testing.T) {
 	const owners = 64
 
@@ -37,7 +83,20 @@ func TestIndexAgreesWithAMap(t *testing.T) {
 			index.Add(owner, encoded)
 		}
 
-		pairs := 0
+		pairs, steps := 0, rapid.IntRange(1, owners).Draw(t, "steps a batch")
+
+		some := rapid.SliceOfN(rapid.SampledFrom(names), 0, 4).Draw(t, "searched")
+
+		var withAny []uint32
+		for owner, has := range model {
+			if slices.ContainsFunc(has, func(name string) bool { return slices.Contains(some, name) }) {
+				withAny = append(withAny, uint32(owner))
+			}
+		}
+
+		if got := ownersOf(index, steps, some...); !slices.Equal(got, withAny) {
+			t.Fatalf("%s: got %v, want %v", some, got, withAny)
+		}
 
 		for _, name := range names {
 			var want []uint32
@@ -47,7 +106,7 @@ func TestIndexAgreesWithAMap(t *testing.T) {
 				}
 			}
 
-			if got := slices.Sorted(slices.Values(index.AppendOwners(nil, name))); !slices.Equal(got, want) {
+			if got := ownersOf(index, steps, name); !slices.Equal(got, want) {
 				t.Fatalf("%s: got %v, want %v", name, got, want)
 			}
 

@@ -76,18 +76,3 @@ func (x *Index) merge(lesser, greater uint32) uint32 {
 
 	return greater
 }
-
-func (x *Index) collect(into []uint32, number uint32, tag uint64) []uint32 {
-	for number != noPair {
-		pair := &x.pairs.Items[number]
-		if pair.tag == tag {
-			into = append(x.collect(into, pair.left, tag), pair.owner)
-		}
-
-		if number = pair.right; pair.tag > tag {
-			number = pair.left
-		}
-	}
-
-	return into
-}

@@ -64,6 +64,11 @@ func compileComparisons(comparisons []comparison) (engine.BanTest, error) {
 		needsMeta bool
 	)
 
+	bytes, err := sizeOf(patternsOfComparisons(comparisons))
+	if err != nil {
+		return engine.BanTest{}, err
+	}
+
 	for _, c := range comparisons {
 		holds, err := c.compile()
 		if err != nil {
@@ -78,13 +83,15 @@ func compileComparisons(comparisons []comparison) (engine.BanTest, error) {
 		return !slices.ContainsFunc(tests, func(holds test) bool { return !holds(subject) })
 	}
 
-	return engine.BanTest{Match: all, NeedsMeta: needsMeta}, nil
+	return engine.BanTest{Match: all, NeedsMeta: needsMeta, Bytes: bytes}, nil
 }
+
+func (c comparison) isPattern() bool { return c.operator != "==" && c.operator != "!=" }
 
 func (c comparison) compile() (test, error) {
 	matches := func(text string) bool { return text == c.operand }
 
-	if c.operator != "==" && c.operator != "!=" {
+	if c.isPattern() {
 		pattern, err := regexp.Compile(c.operand)
 		if err != nil {
 			return nil, err

@@ -24,6 +24,11 @@ type object struct {
 }
 
 func compileExpr(expression string) (engine.BanTest, error) {
+	bytes, err := sizeOf(patternsOfExpr(expression))
+	if err != nil {
+		return engine.BanTest{}, err
+	}
+
 	var patch patcher
 
 	// A ban must select the same objects whenever it is tested.
@@ -44,7 +49,7 @@ func compileExpr(expression string) (engine.BanTest, error) {
 		return err != nil || result == true
 	}
 
-	return engine.BanTest{Match: match, NeedsMeta: patch.readsHeader}, nil
+	return engine.BanTest{Match: match, NeedsMeta: patch.readsHeader, Bytes: bytes}, nil
 }
 
 // joiners say, for each operator, how its results for the two forms of a URL combine.
