@@ -15,6 +15,10 @@ func (e *Engine) admitBook(device *bookDevice, opened *book.Book, how manner) er
 	// Most of the work is done before invalidations have to wait.
 	e.forgetCopies(device)
 
+	if err := device.backlog.catchUp(opened, e.closed.Err); err != nil {
+		return err
+	}
+
 	known := e.statelog.Book(id)
 	if how != emptied {
 		if err := e.catchUp(opened, known.Missed, how == returning); err != nil {
@@ -48,6 +52,7 @@ func (e *Engine) admitBook(device *bookDevice, opened *book.Book, how manner) er
 	e.bans.adopt(opened.Bans(), e.compileOrCoverAll)
 	device.uid.Store(uint64(opened.UID))
 	device.current.Store(opened)
+	device.backlog.clear()
 
 	return nil
 }

@@ -27,6 +27,7 @@ type bookDevice struct {
 	arrears   arrears
 
 	current atomic.Pointer[book.Book]
+	backlog *backlog
 	uid     atomic.Uint64 // as last known
 	reason  reason
 }

@@ -64,6 +64,7 @@ type Engine struct {
 	categories categories
 	books      []*bookDevice
 	statelog   *statelog.Log
+	backlogs   backlogs
 	sequence   book.Sequence
 
 	recent *recent.Log
@@ -89,6 +90,7 @@ type Engine struct {
 	counters   counters
 	closed     *latch.Latch
 	workers    sync.WaitGroup
+	closing    sync.Once
 }
 
 // Open recovers the environment's books and starts the background work. A device
@@ -123,6 +125,7 @@ func Open(env conf.Env, options Options) (*Engine, error) {
 
 	e.workers.Go(func() { e.dropMisdated(firstSequence) })
 	e.workers.Go(func() { e.governor.Run(e.closed.Down()) })
+	e.workers.Go(func() { e.backlogs.keepSaved(e.statelog, e.logger, e.closed.Down()) })
 	e.workers.Go(e.tidyMemory)
 	e.workers.Go(e.sweepBans)
 
@@ -144,7 +147,14 @@ func (e *Engine) Close() error {
 	// The cleaners stop first, since they may be writing to another book's stores.
 	_ = eachBook(e.books, (*bookDevice).stopCleaners)
 
-	err := eachBook(e.books, e.stopForClose)
+	// Only the first Close may write the statelog, which passes to the next process with
+	// the devices. The second save writes only if a book fails as it stops.
+	save := func() error { return nil }
+	if e.started {
+		e.closing.Do(func() { save = func() error { return e.backlogs.save(e.statelog, true) } })
+	}
+
+	err := errors.Join(save(), eachBook(e.books, e.stopForClose), save())
 
 	e.workers.Wait()
 	e.watchdog.Close()

@@ -197,11 +197,11 @@ func (e *Engine) insert(head *format.Head, how *entrance, extent format.Extent) 
 // supersede removes what a new object replaces from all books but one, and returns
 // the highest tier among them.
 func (e *Engine) supersede(description *format.Description, except *book.Book) (tier uint8) {
-	for _, device := range e.books {
-		if current := device.current.Load(); current != nil && current != except {
+	e.backlogs.apply(description.Key, func(current *book.Book) {
+		if current != except {
 			tier = max(tier, current.Supersede(description))
 		}
-	}
+	})
 
 	return tier
 }

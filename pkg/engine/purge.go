@@ -64,10 +64,13 @@ func (e *Engine) PurgeTags(tags []string, mode PurgeMode) (total int, err error)
 	return total, nil
 }
 
-// Remove is a hard Purge that does not wait: a crash may undo it, and it does not
-// reach a book that is away.
+// Remove is a hard Purge that does not wait: a crash within a second may undo it. A book
+// that is away drops the key when it returns.
 func (e *Engine) Remove(key []byte) int {
-	return e.purge(statelog.Invalidation{Key: key})
+	count := e.purge(statelog.Invalidation{Key: key})
+	e.backlogs.remove(key)
+
+	return count
 }
 
 func (e *Engine) purgeDurably(purge statelog.Invalidation) (int, error) {

@@ -12,6 +12,8 @@ func (e *Engine) openDevices() (err error) {
 		return err
 	}
 
+	e.backlogs = newBacklogs(e.statelog, e.books)
+
 	err = eachBook(e.books, func(device *bookDevice) error {
 		device.operating.Lock()
 		defer device.operating.Unlock()

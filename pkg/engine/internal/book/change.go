@@ -1,6 +1,8 @@
 package book
 
 import (
+	"time"
+
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
 )
@@ -64,7 +66,27 @@ func (b *Book) remove(first uint32) {
 	if length > 1 {
 		delete(b.chains, first)
 	}
+
+	b.line.last.removed = append(b.line.last.removed, b.entries.Items[first].keyHash())
 }
+
+// UncommittedRemovals returns the key hashes of the objects whose removal has waited
+// at least that long to be durable. If the book fails, they are back when it is opened again.
+func (b *Book) UncommittedRemovals(waited time.Duration) (hashes []uint64) {
+	b.mu.RLock()
+	defer b.mu.RUnlock()
+
+	for _, group := range b.line.unfinished {
+		if !group.committed() && time.Since(group.begun) >= waited {
+			hashes = append(hashes, group.removed...)
+		}
+	}
+
+	return hashes
+}
+
+// KeyHash returns the hash by which the book knows a key.
+func (b *Book) KeyHash(key []byte) uint64 { return format.KeyHash(b.secret, key) }
 
 // SoftPurge ends an object's freshness, and reports whether it was there.
 func (b *Book) SoftPurge(ref Ref, now format.Seconds) bool {

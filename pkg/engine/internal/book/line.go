@@ -2,6 +2,7 @@ package book
 
 import (
 	"slices"
+	"time"
 
 	"mse/pkg/engine/internal/latch"
 	"mse/pkg/engine/internal/store"
@@ -16,7 +17,18 @@ type group struct {
 	changes []byte
 	written []writing
 	freed   []format.Extent // held until the frame is durable
+	removed []uint64        // the key hashes of the objects that it removes
+	begun   time.Time
 	done    chan struct{}
+}
+
+func (g *group) committed() bool {
+	select {
+	case <-g.done:
+		return true
+	default:
+		return false
+	}
 }
 
 // writing is the objects of a group that have new payload in one store.
@@ -29,7 +41,8 @@ type writing struct {
 type line struct {
 	frameCapacity int
 	groups        []*group
-	last          *group // also while it is being committed
+	unfinished    []*group // also those being committed, and some that are done
+	last          *group   // also while it is being committed
 	lastLength    int
 	slots, bytes  int
 	banBytes      int64
@@ -53,8 +66,9 @@ func (l *line) begin(length int) {
 	}
 
 	// Under a steady load each group is as long as the one before.
-	l.last = &group{changes: make([]byte, 0, l.lastLength), done: make(chan struct{})}
+	l.last = &group{changes: make([]byte, 0, l.lastLength), begun: time.Now(), done: make(chan struct{})}
 	l.groups = append(l.groups, l.last)
+	l.unfinished = append(slices.DeleteFunc(l.unfinished, (*group).committed), l.last)
 	l.begun.Ring()
 }
 

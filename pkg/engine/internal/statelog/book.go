@@ -62,6 +62,10 @@ type Book struct {
 	Missed        []Invalidation `json:"missed,omitempty"`
 	MissedBytes   int            `json:"missed_bytes,omitempty"`
 	MissedTooMuch bool           `json:"missed_too_much,omitempty"`
+
+	// Outdated is the keys that were removed or replaced while the book was away. A version
+	// that does not know the field never acknowledged these changes, and may drop it.
+	Outdated KeySet `json:"outdated,omitzero"`
 }
 
 // MustBeEmptied reports whether a book cannot catch up with what it has missed: too
@@ -92,8 +96,8 @@ func (b *Book) passTo(uid format.UID, term uint64) {
 
 	b.UID, b.Deleted, b.Term = uid, false, max(b.Term, term)
 
-	if b.MissedTooMuch || len(b.Missed) > 0 {
-		b.Missed, b.MissedBytes, b.MissedTooMuch = nil, 0, false
+	if b.MissedTooMuch || len(b.Missed) > 0 || !b.Outdated.IsZero() {
+		b.Missed, b.MissedBytes, b.MissedTooMuch, b.Outdated = nil, 0, false, KeySet{}
 		b.take(b.Term)
 	}
 }

@@ -1,0 +1,220 @@
+package engine
+
+import (
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/zeebo/xxh3"
+
+	"mse/pkg/engine/internal/book"
+	"mse/pkg/engine/internal/statelog"
+	"mse/pkg/format"
+)
+
+const (
+	// backlogInterval leaves half of the promised second for writing the statelog.
+	backlogInterval = 500 * time.Millisecond
+
+	// A book whose commit takes this long is stalled, or waits for a store that is.
+	overdueCommit = time.Second
+)
+
+// backlog is the keys that were removed or replaced while one book was away. The book
+// drops them before it serves again.
+//
+// Unlike purges, these changes come with every insert and wait for no sync. So they
+// gather in a set of bounded size, which reaches the statelog in the background.
+type backlog struct {
+	id      string
+	current *atomic.Pointer[book.Book] // the book in service, if any
+
+	// removedIn is the term in which the book took a Remove since the last save, or 0.
+	removedIn atomic.Uint64
+
+	mu      sync.Mutex
+	keys    statelog.KeySet
+	changed bool
+	final   bool // the engine is closing
+
+	// latest is the book from the moment that it begins to catch up, until it has gone down.
+	latest *book.Book
+}
+
+// backlogs has one backlog for each book in the statelog, configured or not.
+type backlogs []*backlog
+
+func newBacklogs(log *statelog.Log, devices []*bookDevice) (all backlogs) {
+	for id, keys := range log.Outdated() {
+		added := &backlog{id: id, keys: keys, current: new(atomic.Pointer[book.Book])}
+		all = append(all, added)
+
+		for _, device := range devices {
+			if device.config.ID == id {
+				added.current, device.backlog = &device.current, added
+			}
+		}
+	}
+
+	return all
+}
+
+// apply makes a change to a key in each book that is in service, and notes the key for
+// each of the others.
+func (all backlogs) apply(key []byte, change func(*book.Book)) {
+	for _, backlog := range all {
+		if current := backlog.current.Load(); current != nil {
+			if change(current); current.Err() == nil && backlog.current.Load() == current {
+				continue
+			}
+		}
+
+		backlog.note(key)
+	}
+}
+
+// remove is apply for the removal of all variants of a key.
+func (all backlogs) remove(key []byte) {
+	all.apply(key, func(current *book.Book) { purgeBook(current, statelog.Invalidation{Key: key}) })
+
+	for _, backlog := range all {
+		if current := backlog.current.Load(); current != nil {
+			backlog.removedIn.Store(current.Term)
+		}
+	}
+}
+
+func (b *backlog) note(key []byte) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+
+	// A book that is catching up may have passed this key already.
+	if b.latest != nil && b.latest.Err() == nil {
+		if purgeBook(b.latest, statelog.Invalidation{Key: key}); b.current.Load() == b.latest {
+			return
+		}
+	}
+
+	b.add(xxh3.Hash(key))
+}
+
+func (b *backlog) add(hash uint64) {
+	b.changed = b.keys.Add(hash) || b.changed
+}
+
+// collect takes over the removals that the book has not committed: for good if it has
+// gone down, and for as long as they are overdue if it is in service.
+func (b *backlog) collect() {
+	switch {
+	case b.latest == nil:
+	case b.latest.Err() != nil:
+		for _, hash := range b.latest.UncommittedRemovals(0) {
+			b.add(hash)
+		}
+
+		b.latest = nil
+	case b.current.Load() == b.latest:
+		b.clearLocked()
+
+		for _, hash := range b.latest.UncommittedRemovals(overdueCommit) {
+			b.add(hash)
+		}
+	}
+}
+
+// catchUp removes the outdated keys from a book that is about to serve, and passes later
+// ones straight to it. Pace may end the work with an error.
+func (b *backlog) catchUp(opened *book.Book, pace func() error) error {
+	b.mu.Lock()
+	b.collect()
+	b.latest = opened
+	keys := b.keys.Clone()
+	b.mu.Unlock()
+
+	if keys.IsZero() {
+		return nil
+	}
+
+	// A book knows its uncommitted removals only by its own hash.
+	_, err := opened.Sweep(book.Sieve{Before: format.MaxSequence, Pace: pace, Covers: func(head *format.Head) bool {
+		return keys.Has(xxh3.Hash(head.Description.Key)) || keys.Has(opened.KeyHash(head.Description.Key))
+	}})
+
+	return err
+}
+
+// clear is for a book that has caught up and is in service.
+func (b *backlog) clear() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+
+	b.clearLocked()
+}
+
+func (b *backlog) clearLocked() {
+	b.keys, b.changed = statelog.KeySet{}, b.changed || !b.keys.IsZero()
+}
+
+// snapshot returns what the statelog should hold, if that may have changed.
+//
+// A filter is too large to write twice a second, so only the final snapshot has it. Until
+// then the statelog counts every key as outdated, and a crash costs the book its objects.
+func (b *backlog) snapshot(final bool) (keys statelog.KeySet, changed bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+
+	b.collect()
+
+	// The background save may come last, and must not replace the final snapshot.
+	b.final = b.final || final
+	filtered := len(b.keys.Filter) > 0
+	changed, b.changed = b.changed || filtered && final, false
+
+	switch {
+	case !changed:
+		return keys, false
+	case filtered && !b.final:
+		return statelog.KeySet{All: true}, true
+	}
+
+	return b.keys.Clone(), true
+}
+
+// save brings the statelog up to date. If that fails, the log writes it at its next change.
+func (all backlogs) save(log *statelog.Log, final bool) error {
+	var errs []error
+
+	for _, backlog := range all {
+		if keys, changed := backlog.snapshot(final); changed {
+			errs = append(errs, log.SetOutdated(backlog.id, keys))
+		}
+
+		if term := backlog.removedIn.Swap(0); term != 0 {
+			_ = log.Took(backlog.id, term) // like a purge, it does not fail while no book is away
+		}
+	}
+
+	return errors.Join(errs...)
+}
+
+// keepSaved saves the backlogs until stop is closed.
+func (all backlogs) keepSaved(log *statelog.Log, logger *slog.Logger, stop <-chan struct{}) {
+	ticker := time.NewTicker(backlogInterval)
+	defer ticker.Stop()
+
+	for warned := false; ; {
+		select {
+		case <-ticker.C:
+		case <-stop:
+			return
+		}
+
+		if err := all.save(log, false); err != nil && !warned {
+			warned = true
+
+			logger.Error("after a restart, a book that is away may return with replaced objects", "error", err)
+		}
+	}
+}
