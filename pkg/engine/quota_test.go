@@ -148,3 +148,24 @@ func TestBodyThatNobodyReadsAndNothingKeepsIsAbandoned(t *testing.T) {
 		})
 	}
 }
+
+// Unused bytes in small holes are no free room, and must not let a body go on evicting.
+func TestBodyOfUnknownLengthCannotEmptyAFragmentedStore(t *testing.T) {
+	withRig(t, fullEnv(testBook("book", 4*mib, 16*mib)), func(r *rig) {
+		for index, key := range r.fill("key", 2800, 5*kib) {
+			if index%2 == 0 {
+				r.Remove([]byte(key))
+			}
+		}
+
+		before := r.counter("MAIN.n_object")
+
+		for range 4 {
+			r.expectTooLarge("again", 20*mib)
+		}
+
+		if after := r.counter("MAIN.n_object"); after < before*7/10 {
+			t.Errorf("%d of %d objects are left", after, before)
+		}
+	})
+}
