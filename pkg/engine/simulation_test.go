@@ -30,6 +30,7 @@ const livesPerSeed = 6
 type simulation struct {
 	oracle
 	*saboteur
+	hangs
 
 	random *rand.Rand
 	env    conf.Env
@@ -166,6 +167,7 @@ func (s *simulation) live() {
 	}
 
 	s.arm(s.disk, 1+s.random.IntN(pick(s.random, 20, 100, 400)), mishap)
+	s.planHang(mishap)
 
 	if err := s.open(); err != nil {
 		if ended, _ := s.state(); ended.IsZero() {
@@ -178,8 +180,10 @@ func (s *simulation) live() {
 			break
 		}
 
+		s.hangIfDue(steps)
 		s.step()
 		s.noteBooks()
+		s.demandHealthyAnswers()
 		s.demandNoneOfflineForARead()
 	}
 
@@ -188,6 +192,8 @@ func (s *simulation) live() {
 	}
 
 	s.die()
+	s.forgiveHang()
+	s.hangs = hangs{}
 
 	ended, _ := s.state()
 	s.inspect(s.owed(s.books, ended))

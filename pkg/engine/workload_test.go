@@ -59,6 +59,8 @@ func (s *simulation) newVersion(key string, body []byte) (*version, Description)
 
 // write stores an object, and runs meanwhile in the middle of its fetch.
 func (s *simulation) write(key string, meanwhile func()) {
+	defer s.demandPrompt("a write", promptly+promptlyWithStatelog)() // meanwhile may be a purge
+
 	version, description := s.newVersion(key, nil)
 	placement := Placement{Stores: pick(s.random, "", "", "", "", "", "none")}
 
@@ -82,10 +84,12 @@ func (s *simulation) write(key string, meanwhile func()) {
 func (s *simulation) mayBeDamaged() bool {
 	ended, struck := s.state()
 
-	return s.damaged || struck || !ended.IsZero()
+	return s.damaged || struck || s.hasHung() || !ended.IsZero()
 }
 
 func (s *simulation) read(key string) {
+	defer s.demandPrompt("a read", promptly)()
+
 	if object, err := s.engine.Lookup([]byte(key), nil); err == nil {
 		defer object.Close()
 
@@ -112,6 +116,8 @@ func (s *simulation) refresh(key string) {
 }
 
 func (s *simulation) invalidate(key string) {
+	defer s.demandPrompt("an invalidation", promptlyWithStatelog)()
+
 	var (
 		matches func(*version) bool
 		err     error
