@@ -28,6 +28,7 @@ type file struct {
 	*os.File
 	block  bool
 	locked bool
+	volume uint64 // the file system of a regular file, once it is locked
 }
 
 func openFile(path string, mode Mode) (*file, error) {
@@ -132,6 +133,10 @@ func (f *file) claim() error {
 		return err
 	}
 
+	if status, ok := held.Sys().(*syscall.Stat_t); ok && !f.block {
+		f.volume = uint64(status.Dev)
+	}
+
 	named, err := os.Stat(f.Name())
 	if err == nil && !os.SameFile(held, named) {
 		return pathError("open", f.Name(), ErrBusy)
@@ -142,6 +147,10 @@ func (f *file) claim() error {
 
 func (f *file) descriptor() int {
 	return int(f.Fd())
+}
+
+func (f *file) drive() uint64 {
+	return f.volume
 }
 
 func (f *file) ready() error {

@@ -165,6 +165,16 @@ func (h *handle) Finished() uint64 {
 	return h.driver.finished()
 }
 
+// Drive returns a number that devices share if they lie in one file system, or 0 if that
+// is not known. It shows the engine's watchdog which devices may wait behind each other.
+func (h *handle) Drive() uint64 {
+	if file, ok := h.driver.(interface{ drive() uint64 }); ok {
+		return file.drive()
+	}
+
+	return 0
+}
+
 func (h *handle) Info() Info {
 	h.mutex.Lock()
 	defer h.mutex.Unlock()

@@ -172,13 +172,15 @@ func TestStoreWhoseReadsHangGoesOffline(t *testing.T) {
 
 func TestSlowDriveIsNotStalled(t *testing.T) {
 	withRig(t, oneStore(10*mib), func(r *rig) {
-		// One request at a time, of 300 ms each.
-		turn := make(chan struct{}, 1)
+		// Each device serves one request at a time, of 300 ms each.
+		turns := map[string]chan struct{}{"/book": make(chan struct{}, 1), "/book.store1": make(chan struct{}, 1)}
 
-		r.disk.Inject(func(aio.Operation) aio.Fault {
-			turn <- struct{}{}
-			time.Sleep(300 * time.Millisecond)
-			<-turn
+		r.disk.Inject(func(operation aio.Operation) aio.Fault {
+			if turn := turns[operation.Path]; turn != nil {
+				turn <- struct{}{}
+				time.Sleep(300 * time.Millisecond)
+				<-turn
+			}
 
 			return aio.Fault{}
 		})
@@ -186,6 +188,7 @@ func TestSlowDriveIsNotStalled(t *testing.T) {
 		keys := r.fill("key", 100, 50*kib)
 		r.must(r.books[0].current.Load().Checkpoint())
 		r.expectCounter("MSE4_STORE.book.store1.c_stalls", 0)
+		r.expectCounter("MSE4_BOOK.book.c_stalls", 0)
 
 		r.restart()
 		r.expect(true, keys...)

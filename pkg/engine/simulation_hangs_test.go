@@ -13,6 +13,9 @@ const (
 	// promptly bounds a client's wait for a drive that hangs: it is stalled after 1.4 s at most.
 	promptly = 1500 * time.Millisecond
 
+	// It takes a second more if the drive still finishes requests of another kind.
+	promptlyIfPartly = promptly + time.Second
+
 	// A purge may also wait two seconds for the statelog.
 	promptlyWithStatelog = promptly + 2*time.Second
 )

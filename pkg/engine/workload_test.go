@@ -88,7 +88,7 @@ func (s *simulation) mayBeDamaged() bool {
 }
 
 func (s *simulation) read(key string) {
-	defer s.demandPrompt("a read", promptly)()
+	defer s.demandPrompt("a read", promptlyIfPartly)()
 
 	if object, err := s.engine.Lookup([]byte(key), nil); err == nil {
 		defer object.Close()

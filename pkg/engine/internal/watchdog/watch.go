@@ -15,8 +15,12 @@ const (
 	// process is not blamed on a drive.
 	tick = 200 * time.Millisecond
 
-	// stallAfter is how long a device may finish nothing of one kind.
+	// stallAfter is how long calls may wait while their drive finishes nothing at all.
 	stallAfter = time.Second
+
+	// starvedAfter is how long calls of one kind may wait while the drive finishes other
+	// work, which may be another device's: a book often waits behind its store.
+	starvedAfter = 2 * time.Second
 
 	// overtakenAfter is how long the oldest calls may all wait while newer ones finish.
 	overtakenAfter = 4 * time.Second
@@ -78,7 +82,10 @@ func (l *lane) advance(kind kind, deviceMoved bool) {
 	l.lastFinished, l.lastOlder = finished, older
 }
 
-func (l *lane) stalled() bool { return l.silent >= stallAfter || l.stuck >= overtakenAfter }
+// stalled is given the time since the drive last finished any request.
+func (l *lane) stalled(driveSilent time.Duration) bool {
+	return min(l.silent, driveSilent) >= stallAfter || l.silent >= starvedAfter || l.stuck >= overtakenAfter
+}
 
 // watch decides the state of one open device.
 type watch struct {
@@ -98,6 +105,11 @@ type watch struct {
 	mu           sync.Mutex
 	progress     func() uint64 // the requests that the device has finished
 	lastProgress uint64
+
+	// The watches of the devices on one drive all raise drivePulse when they see progress.
+	drivePulse  *atomic.Uint64
+	lastPulse   uint64
+	driveSilent time.Duration
 }
 
 func newWatch(owner *Watchdog, path string) *watch {
@@ -109,18 +121,30 @@ func newWatch(owner *Watchdog, path string) *watch {
 		readsStalled: latch.NewAlarm(),
 		wake:         latch.NewBell(),
 		ended:        make(chan struct{}),
+		drivePulse:   new(atomic.Uint64),
 		progress:     func() uint64 { return 0 },
 	}
 }
 
+// measured is what the devices of package aio offer beyond their interface.
+type measured interface {
+	Finished() uint64
+	Drive() uint64
+}
+
 // countProgressOf uses a device's count of finished requests, if it keeps one.
 func (w *watch) countProgressOf(device aio.Device) {
+	counting, ok := device.(measured)
+	if !ok {
+		return
+	}
+
+	pulse := w.owner.pulseOf(counting.Drive())
+
 	w.mu.Lock()
 	defer w.mu.Unlock()
 
-	if counting, ok := device.(interface{ Finished() uint64 }); ok {
-		w.progress = counting.Finished
-	}
+	w.progress, w.drivePulse = counting.Finished, pulse
 }
 
 // end stops the watch of a device that is closed.
@@ -178,7 +202,16 @@ func (w *watch) advance() {
 		w.lanes[kind].advance(kind, progress != w.lastProgress)
 	}
 
-	w.lastProgress = progress
+	if progress != w.lastProgress {
+		w.drivePulse.Add(1)
+	}
+
+	pulse := w.drivePulse.Load()
+	if w.driveSilent += tick; pulse != w.lastPulse {
+		w.driveSilent = 0
+	}
+
+	w.lastProgress, w.lastPulse = progress, pulse
 }
 
 // judge sets the device's state from its lanes.
@@ -196,8 +229,8 @@ func (w *watch) judge() {
 
 	for kind := range kinds {
 		lane := &w.lanes[kind]
-		stalled = stalled || lane.stalled()
-		overdue = overdue || lane.stalled() && lane.stuck >= timeout
+		laneStalled := lane.stalled(w.driveSilent)
+		stalled, overdue = stalled || laneStalled, overdue || laneStalled && lane.stuck >= timeout
 	}
 
 	device := w.owner.known[w.path]
@@ -218,5 +251,5 @@ func (w *watch) judge() {
 	}
 
 	w.stalled.Set(stalled)
-	w.readsStalled.Set(overdue || stalled && w.lanes[reading].stalled())
+	w.readsStalled.Set(overdue || stalled && w.lanes[reading].stalled(w.driveSilent))
 }

@@ -53,6 +53,7 @@ type Watchdog struct {
 	mu      sync.Mutex
 	watches []*watch // of the devices that are open, opening or closing
 	limits  []*limit
+	pulses  map[uint64]*atomic.Uint64 // by drive
 }
 
 type identity struct {
@@ -68,7 +69,7 @@ type limit struct {
 
 // New watches a file system. With a timeout of 0 it only passes the calls on.
 func New(files aio.FS, timeout time.Duration, logger *slog.Logger) *Watchdog {
-	return &Watchdog{FS: files, timeout: timeout, logger: logger, known: map[string]identity{}}
+	return &Watchdog{FS: files, timeout: timeout, logger: logger, known: map[string]identity{}, pulses: map[uint64]*atomic.Uint64{}}
 }
 
 // IsOS reports whether files are the machine's own, under watch or not.
@@ -158,6 +159,18 @@ func (w *Watchdog) forget(ended *watch) {
 	defer w.mu.Unlock()
 
 	w.watches = slices.DeleteFunc(w.watches, func(other *watch) bool { return other == ended })
+}
+
+// pulseOf returns the counter that the devices on a drive share. Drive 0 is unknown.
+func (w *Watchdog) pulseOf(drive uint64) *atomic.Uint64 {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+
+	if drive == 0 || w.pulses[drive] == nil {
+		w.pulses[drive] = new(atomic.Uint64)
+	}
+
+	return w.pulses[drive]
 }
 
 // holdsHung reports whether this process still has a given-up device open at a path.

@@ -66,7 +66,7 @@ func TestLongQueueIsNoStall(t *testing.T) {
 		var readers sync.WaitGroup
 		for number := range int64(100) {
 			readers.Go(func() {
-				if err := device.Impatient().Read(block(number)); err != nil {
+				if err := device.Impatient(nil).Read(block(number)); err != nil {
 					t.Error(err)
 				}
 			})
@@ -85,7 +85,7 @@ func TestLongCallIsNoStall(t *testing.T) {
 			requests = append(requests, block(number))
 		}
 
-		must(t, device.Impatient().Read(requests...))
+		must(t, device.Impatient(nil).Read(requests...))
 	})
 }
 
@@ -100,7 +100,7 @@ func TestOneLostRequestIsFoundAmongOthers(t *testing.T) {
 		}()
 
 		began := time.Now()
-		if err := device.Impatient().Read(block(0)); !errors.Is(err, ErrStalled) || time.Since(began) > overtakenAfter+2*tick {
+		if err := device.Impatient(nil).Read(block(0)); !errors.Is(err, ErrStalled) || time.Since(began) > overtakenAfter+2*tick {
 			t.Errorf("the read gave %v after %v", err, time.Since(began))
 		}
 
@@ -123,7 +123,7 @@ func TestBufferIsNotLentWhileTheKernelHoldsIt(t *testing.T) {
 
 		// The request covers only a part of its buffer.
 		held := slab.Get(size)
-		if err := device.Impatient().Read(aio.Request{Buffer: held.Bytes[aio.BlockSize:]}); !errors.Is(err, ErrStalled) {
+		if err := device.Impatient(nil).Read(aio.Request{Buffer: held.Bytes[aio.BlockSize:]}); !errors.Is(err, ErrStalled) {
 			t.Fatalf("the read gave %v", err)
 		}
 
@@ -143,5 +143,45 @@ func TestBufferIsNotLentWhileTheKernelHoldsIt(t *testing.T) {
 		if slab.Get(size) != held {
 			t.Error("the buffer was not returned after the read")
 		}
+	})
+}
+
+// oneDrive says that all of its devices lie on the same drive.
+type oneDrive struct{ aio.FS }
+
+type onDrive struct{ aio.Device }
+
+func (d onDrive) Finished() uint64 { return d.Device.(measured).Finished() }
+func (onDrive) Drive() uint64      { return 1 }
+
+func (f oneDrive) Open(path string, options aio.Options) (aio.Device, error) {
+	device, err := f.FS.Open(path, options)
+
+	return onDrive{device}, err
+}
+
+func TestWaitingBehindAnotherDeviceOfTheDriveIsNoStall(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		disk := aio.NewSimulation(1)
+		files := New(oneDrive{disk}, testTimeout, slog.New(slog.DiscardHandler))
+
+		open := func(path string) *Device {
+			device, err := files.Open(path, aio.Options{Mode: aio.Create})
+			must(t, err)
+			must(t, device.Resize(aio.BlockSize))
+			t.Cleanup(func() { must(t, device.Close()) })
+
+			return Of(device)
+		}
+
+		book, store := open("/book"), open("/store")
+		serveOneAtATime(disk, 300*time.Millisecond)
+
+		for range 5 {
+			go store.Write(block(0))
+		}
+
+		synctest.Wait()
+		must(t, book.Impatient(nil).Read(block(0)))
 	})
 }
