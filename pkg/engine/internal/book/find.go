@@ -141,7 +141,7 @@ func (b *Book) shelfOf(slot uint32) *Shelf {
 // Tagged yields the objects that carry any of the tags, holding no lock meanwhile.
 func (b *Book) Tagged(tags [][]byte) iter.Seq[Ref] {
 	return func(yield func(Ref) bool) {
-		<-b.tagsLoaded
+		b.awaitTags()
 
 		var batch []Ref
 
