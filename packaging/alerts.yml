@@ -21,6 +21,12 @@ groups:
         annotations:
           summary: "Store {{ $labels.book }}.{{ $labels.store }} on {{ $labels.instance }} is offline; mse ctl status says why"
 
+      - alert: MseDriveStalls
+        expr: increase(mse_book_stalls_total[15m]) > 2 or increase(mse_store_stalls_total[15m]) > 2
+        labels: {severity: warning}
+        annotations:
+          summary: "A drive of book {{ $labels.book }} on {{ $labels.instance }} keeps hanging for a second or more; check it"
+
       - alert: MseChecksumFailures
         expr: increase(mse_store_checksum_failure_total[1h]) > 0
         labels: {severity: warning}

@@ -237,7 +237,7 @@ func (w *watch) judge() {
 
 	switch was := w.stalled.Raised(); {
 	case overdue:
-		_ = w.Trip(fmt.Errorf("%w within %v", ErrGivenUp, timeout))
+		_ = w.Trip(fmt.Errorf("%s: %w within %v", w.path, ErrGivenUp, timeout))
 	case limited:
 		stalled = false
 	case stalled && !was:
