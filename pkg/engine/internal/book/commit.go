@@ -63,13 +63,24 @@ func (b *Book) AwaitLine() {
 	slots, bytes := b.line.slots, b.line.bytes
 	b.mu.RUnlock()
 
-	switch limit := b.options.Config.SlotJournalLineLen; {
+	switch limit := b.lineLimit(); {
 	case slots >= limit || bytes >= maxLineBytes:
 		b.counters.Book.LineWaits.Add(1)
 		_ = b.SyncUnlessStalled() // the submission will meet the failure itself
 	case slots >= limit/2 || bytes >= maxLineBytes/2:
 		b.line.urgent.Ring()
 	}
+}
+
+// lineLimit is how many slots may line up. It is below slotjournal_line_len where the
+// memory target is small, since each freed slot holds its extent until the commit.
+func (b *Book) lineLimit() int {
+	const (
+		bytesPerSlot = 256 // in the line and in the store's map of holds, with their garbage
+		least        = 1024
+	)
+
+	return min(b.options.Config.SlotJournalLineLen, max(int(b.options.Unfolded/bytesPerSlot), least))
 }
 
 // Checkpoint returns once the tables show every change so far.

@@ -48,26 +48,35 @@ func (f *folder) fold(limits Limits) error {
 
 	for _, entry := range f.overlay.entries {
 		if entry.slot < f.highWater {
-			quickslotBlocks = append(quickslotBlocks, entry.slot-entry.slot%format.QuickslotsPerBlock)
+			quickslotBlocks = appendBlock(quickslotBlocks, entry.slot-entry.slot%format.QuickslotsPerBlock)
 		}
 
 		if format.Operation(f.overlay.changes[entry.at]) == format.OpPut {
-			slotBlocks = append(slotBlocks, entry.slot-entry.slot%slotsPerBlock)
+			slotBlocks = appendBlock(slotBlocks, entry.slot-entry.slot%slotsPerBlock)
 		}
 	}
 
 	for first, end := f.highWater, f.overlay.highWater(f.highWater); first < end; first += format.QuickslotsPerBlock {
-		quickslotBlocks = append(quickslotBlocks, first)
+		quickslotBlocks = appendBlock(quickslotBlocks, first)
 	}
 
 	slots := table{offset: format.SlotOffset, patch: f.patchSlots, batch: limits.SlotRequests}
-	if err := f.rewrite(slots, slices.Compact(slotBlocks)); err != nil {
+	if err := f.rewrite(slots, slotBlocks); err != nil {
 		return err
 	}
 
 	quickslots := table{offset: format.QuickslotOffset, patch: f.patchQuickslots, batch: limits.QuickslotRequests, readBack: true}
 
-	return f.rewrite(quickslots, slices.Compact(quickslotBlocks))
+	return f.rewrite(quickslots, quickslotBlocks)
+}
+
+// appendBlock adds a block's first slot to a sorted list, unless it is there already.
+func appendBlock(firsts []uint32, first uint32) []uint32 {
+	if len(firsts) > 0 && firsts[len(firsts)-1] == first {
+		return firsts
+	}
+
+	return append(firsts, first)
 }
 
 // rewrite patches the blocks that begin with these slots.

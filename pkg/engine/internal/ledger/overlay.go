@@ -20,7 +20,9 @@ type overlayEntry struct {
 }
 
 func newOverlay(changes []byte, slots uint32) (*overlay, error) {
-	o := &overlay{changes: changes}
+	// A large purge has very many short changes. Growing the entries to their number would
+	// leave several times their size as garbage.
+	o := &overlay{changes: changes, entries: make([]overlayEntry, 0, countChanges(changes))}
 
 	var change format.Change
 
@@ -47,6 +49,17 @@ func newOverlay(changes []byte, slots uint32) (*overlay, error) {
 	})
 
 	return o, nil
+}
+
+// countChanges counts up to the first change that does not decode.
+func countChanges(changes []byte) (count int) {
+	var change format.Change
+
+	for err := error(nil); len(changes) > 0 && err == nil; count++ {
+		changes, err = change.Decode(changes)
+	}
+
+	return count
 }
 
 // highWater returns the mark that the tables will have with the overlay folded in.

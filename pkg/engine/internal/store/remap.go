@@ -53,9 +53,12 @@ func (s *Space) Remap(index int, locate Locator, reuse []Occupant) Layout {
 	s.members.clear(&segment.members)
 	segment.mapped, segment.stale = true, false
 	s.remapping = segment
+
+	// After a large purge most of the slots locate nothing.
+	expected := min(len(slots), segment.extents)
 	s.mu.Unlock()
 
-	layout.Occupants = s.occupants(reuse, layout.Bounds, slots, locate)
+	layout.Occupants = s.occupants(slices.Grow(reuse[:0], expected), layout.Bounds, slots, locate)
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -81,8 +84,8 @@ func (s *Space) Remap(index int, locate Locator, reuse []Occupant) Layout {
 	return layout
 }
 
-func (s *Space) occupants(reuse []Occupant, bounds format.Extent, slots []uint32, locate Locator) []Occupant {
-	occupants := slices.DeleteFunc(locate(slices.Grow(reuse[:0], len(slots)), slots), func(occupant Occupant) bool {
+func (s *Space) occupants(into []Occupant, bounds format.Extent, slots []uint32, locate Locator) []Occupant {
+	occupants := slices.DeleteFunc(locate(into, slots), func(occupant Occupant) bool {
 		return !occupant.Extent.Overlaps(bounds)
 	})
 	slices.SortFunc(occupants, func(a, b Occupant) int { return byOffset(a.Extent, b.Extent) })
@@ -180,7 +183,7 @@ func (s *Space) Survey(index, count int, locate Locator) Survey {
 	slots := s.members.every(segment.members, rand.IntN(stride), stride)
 	s.mu.Unlock()
 
-	survey.Occupants = s.occupants(nil, bounds, slots, locate)
+	survey.Occupants = s.occupants(make([]Occupant, 0, len(slots)), bounds, slots, locate)
 
 	return survey
 }
