@@ -9,6 +9,14 @@ import (
 	"mse/pkg/aio"
 )
 
+func (r *rig) putOldVersions() {
+	for _, key := range []string{"removed", "replaced", "untouched"} {
+		r.put(key, 100)
+	}
+
+	r.must(r.Sync())
+}
+
 // outdate removes one key and replaces another, in memory only.
 func (r *rig) outdate() {
 	r.Remove([]byte("removed"))
@@ -28,9 +36,7 @@ func TestRemovalAndReplacementOutlastABooksAbsence(t *testing.T) {
 	for name, meanwhile := range meanwhiles {
 		t.Run(name, func(t *testing.T) {
 			withRig(t, smallestEnv(), func(r *rig) {
-				r.put("removed", 100)
-				r.put("replaced", 100)
-				r.put("untouched", 100)
+				r.putOldVersions()
 
 				r.must(r.Offline("book"))
 				r.outdate()
@@ -67,10 +73,7 @@ func TestRemovalReachesABookThatIsLeftOutOfTheConfiguration(t *testing.T) {
 
 func TestRemovalThatABookFailedToCommitIsNotUndone(t *testing.T) {
 	withRig(t, smallestEnv(), func(r *rig) {
-		r.put("removed", 100)
-		r.put("replaced", 100)
-		r.put("untouched", 100)
-		r.must(r.Sync())
+		r.putOldVersions()
 
 		r.disk.Inject(func(operation aio.Operation) aio.Fault {
 			if operation.Path == "/book" && operation.Kind == aio.KindWrite {
@@ -96,10 +99,7 @@ func TestRemovalThatABookFailedToCommitIsNotUndone(t *testing.T) {
 
 func TestRemovalOutlastsACrashWhileItsBookIsStalled(t *testing.T) {
 	withRig(t, smallestEnv(), func(r *rig) {
-		r.put("removed", 100)
-		r.put("replaced", 100)
-		r.put("untouched", 100)
-		r.must(r.Sync())
+		r.putOldVersions()
 
 		r.disk.Stall(func(operation aio.Operation) bool { return operation.Path == "/book" })
 		r.outdate()

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"mse/pkg/aio"
 	"mse/pkg/engine/internal/book"
 )
 
@@ -25,11 +26,15 @@ type version struct {
 
 	purged     bool // an invalidation that covers it was acknowledged
 	softPurged bool
+
+	// outdatedAt is when it was removed or replaced, which a crash may undo for a second.
+	outdatedAt time.Time
 }
 
 // oracle knows the promises, and nothing of how they are kept.
 type oracle struct {
 	versions map[string]*version
+	wall     aio.SimulatedClock
 
 	// accepted is when the engine took each object that is in a book.
 	accepted map[stored]time.Time
@@ -50,8 +55,10 @@ func (o *oracle) judge(key string, object *Object, mayBeDamaged func() bool) *ve
 		violate("wrong bytes: %s has the headers %q", key, object.Meta())
 	case version.purged:
 		violate("returned purge: %s", version.name)
-	case version.softPurged && object.Lifetime().Expires.After(time.Now()):
+	case version.softPurged && object.Lifetime().Expires.After(o.wall.Now()):
 		violate("returned soft purge: %s", version.name)
+	case !version.outdatedAt.IsZero() && !mayBeDamaged():
+		violate("returned old version: %s", version.name)
 	}
 
 	body, err := readBody(object)
@@ -64,6 +71,24 @@ func (o *oracle) judge(key string, object *Object, mayBeDamaged func() bool) *ve
 	}
 
 	return version
+}
+
+// outdate notes that all versions of a key but one, which may be nil, were removed or replaced.
+func (o *oracle) outdate(key string, except *version) {
+	for _, version := range o.versions {
+		if version.key == key && version != except && version.outdatedAt.IsZero() {
+			version.outdatedAt = time.Now()
+		}
+	}
+}
+
+// excuseOutdatedSince allows the versions that were outdated since then to return.
+func (o *oracle) excuseOutdatedSince(since time.Time) {
+	for _, version := range o.versions {
+		if !version.outdatedAt.Before(since) {
+			version.outdatedAt = time.Time{}
+		}
+	}
 }
 
 // observe notes the objects that have entered the books.

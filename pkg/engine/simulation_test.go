@@ -135,12 +135,18 @@ func (s *simulation) die() {
 
 	_, struck := s.state()
 	s.disk, s.engine, s.damaged = survivor, nil, s.damaged || struck
+
+	if ended, _ := s.state(); s.damaged {
+		s.excuseOutdatedSince(time.Time{})
+	} else if !s.syncedAt.After(ended) {
+		s.excuseOutdatedSince(ended.Add(-time.Second))
+	}
 }
 
 func (s *simulation) open() (err error) {
 	s.accepted, s.syncedAt, s.books = map[stored]time.Time{}, time.Time{}, map[string]*book.Book{}
 
-	if s.engine, err = Open(s.env, Options{FS: s.disk, FixedMemory: true, CompileBan: compileTestBan}); err == nil {
+	if s.engine, err = Open(s.env, Options{FS: s.disk, Now: s.wall.Now, FixedMemory: true, CompileBan: compileTestBan}); err == nil {
 		s.noteBooks()
 		time.Sleep(time.Millisecond)
 		s.syncedAt = time.Now()

@@ -19,8 +19,15 @@ func (s *simulation) step() {
 	key := keyName(s.random.IntN(simulatedKeys))
 
 	switch choice := s.random.IntN(100); {
+	case choice < 2:
+		s.stepClock()
+	case choice < 4:
+		s.engine.Remove([]byte(key))
+		s.outdate(key, nil)
 	case choice < 45:
 		s.write(key, func() {})
+	case choice < 46:
+		s.write(key, func() { s.write(key, func() {}) })
 	case choice < 48:
 		s.write(key, func() { s.invalidate(key) })
 	case choice < 75:
@@ -30,11 +37,30 @@ func (s *simulation) step() {
 	case choice < 87:
 		s.invalidate(key)
 	case choice < 94:
-		time.Sleep(time.Duration(s.random.IntN(1200)) * time.Millisecond)
+		s.idle(time.Duration(s.random.IntN(1200)) * time.Millisecond)
 	case choice < 96:
 		s.sync()
 	default:
 		s.operate()
+	}
+}
+
+// stepClock sets the wall clock wrong, or right again. It stays so over a restart.
+func (s *simulation) stepClock() {
+	if wrongBy := s.wall.Offset(); wrongBy != 0 {
+		s.wall.Step(-wrongBy)
+	} else {
+		s.wall.Step(pick(s.random, fourDays, -fourDays, 3*time.Second, -3*time.Second))
+	}
+}
+
+// idle lets time pass. Objects live for a day, so none may expire whatever the clock shows.
+func (s *simulation) idle(duration time.Duration) {
+	expired := &s.engine.counters.objects.Expired
+	before := expired.Load()
+
+	if time.Sleep(duration); expired.Load() != before {
+		violate("lost object: a clock that is off by %v has expired it", s.wall.Offset())
 	}
 }
 
@@ -46,6 +72,7 @@ func (s *simulation) newVersion(key string, body []byte) (*version, Description)
 
 	description := describe(key)
 	description.Meta = []byte(version.name)
+	description.Lifetime = Lifetime{Stored: s.wall.Now(), Expires: s.wall.Now().Add(24 * time.Hour), Grace: 24 * time.Hour}
 
 	// A long tag makes the description take several slots.
 	if version.tag != "" {
@@ -75,8 +102,8 @@ func (s *simulation) write(key string, meanwhile func()) {
 
 	meanwhile()
 
-	if _, rest := writer.Write(version.body[half:]); errors.Join(err, rest) == nil {
-		_ = writer.Commit() // it may be refused, and then it is never a hit
+	if _, rest := writer.Write(version.body[half:]); errors.Join(err, rest) == nil && writer.Commit() == nil {
+		s.outdate(key, version)
 	}
 }
 
@@ -112,7 +139,9 @@ func (s *simulation) refresh(key string) {
 		version.purged = version.purged || old.purged
 	}
 
-	_ = s.engine.Refresh(object, description) // it may be refused, and then it is never a hit
+	if s.engine.Refresh(object, description) == nil {
+		s.outdate(key, version)
+	}
 }
 
 func (s *simulation) invalidate(key string) {
