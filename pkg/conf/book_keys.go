@@ -89,7 +89,7 @@ func (b *Book) keys() []key {
 		{
 			name:    "slotjournal_line_len",
 			value:   integer(1, maxQueueLength).in(&b.SlotJournalLineLen).or(32768),
-			meaning: "Slots that may line up for a commit before new submissions wait.",
+			meaning: "Slots that may line up for a commit before new submissions wait. A small memory_target allows fewer.",
 		},
 		{
 			name:    "slot_reserved_hugepages",

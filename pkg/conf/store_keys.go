@@ -46,7 +46,7 @@ func (s *Store) keys() []key {
 		{
 			name:    "segment_size",
 			value:   size(4*KiB, 4*GiB).in(&s.SegmentSize).or(GiB),
-			meaning: "The part of the store that one writer holds at a time. It is rounded, and lowered so that a small store still has several.",
+			meaning: "The part of the store that one writer holds at a time. It is rounded, and lowered so that a small store still has several, and where memory_target is small.",
 		},
 		{
 			name:    "reserve_size",

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"fmt"
+	"slices"
 
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/offheap"
@@ -43,4 +44,27 @@ func checkDevices(target, devices int64) error {
 
 	return fmt.Errorf("%w: %s cannot hold the buffers of so many books and stores; set it to %s or more",
 		ErrTargetTooSmall, conf.FormatSize(target), conf.FormatSize(format.RoundUp(2*devices, targetStep)))
+}
+
+// withSegmentsFor lowers the segment size of a book's stores under a small target. The
+// cleaner lists the objects of a whole segment at once, which takes a fifth of the
+// segment's size in memory if they are tiny.
+func withSegmentsFor(target int64, book conf.Book, super *format.Superblock) conf.Book {
+	const (
+		leastSize = 16 << 20
+
+		// Each segment costs memory too, so a very large store keeps larger ones.
+		mostSegments = 1024
+	)
+
+	book.Stores = slices.Clone(book.Stores)
+
+	for index := range book.Stores {
+		store := &book.Stores[index]
+		if at, listed := super.StoreIndex(store.ID); listed {
+			store.SegmentSize = min(store.SegmentSize, max(target/4, leastSize, super.Stores[at].Size/mostSegments))
+		}
+	}
+
+	return book
 }

@@ -8,6 +8,7 @@ import (
 
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/store"
+	"mse/pkg/format"
 )
 
 func TestPurgeOfVeryManyTagsReachesEveryObject(t *testing.T) {
@@ -65,4 +66,21 @@ func TestWriteBuffersOfManyStoresFitASmallTarget(t *testing.T) {
 			t.Errorf("25 devices in a target of 8m gave %v", err)
 		}
 	})
+}
+
+func TestSegmentsFollowASmallTarget(t *testing.T) {
+	const gib = 1 << 30
+
+	for _, test := range []struct{ target, store, want int64 }{
+		{64 * mib, 8 * gib, 16 * mib},
+		{64 * mib, 256 * gib, 256 * mib},
+		{8 * gib, 256 * gib, gib},
+	} {
+		config, super := testBook("book", mib, 0), format.Superblock{}
+		super.Stores[0] = format.StoreEntry{ID: "store1", UID: 1, Size: test.store}
+
+		if got := withSegmentsFor(test.target, config, &super).Stores[0].SegmentSize; got != test.want || config.Stores[0].SegmentSize != gib {
+			t.Errorf("%+v: got %d", test, got)
+		}
+	}
 }

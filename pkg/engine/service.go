@@ -110,7 +110,7 @@ func (e *Engine) recoverBook(device *bookDevice, how manner) (*book.Book, manner
 	image.Super.Term = known.NextTerm(&image.Super)
 
 	opened, err := book.Open(image, book.Options{
-		Config:   config,
+		Config:   withSegmentsFor(e.governor.Target(), config, &image.Super),
 		Eviction: e.env.Eviction,
 		Unfolded: e.budget.unfolded,
 		Sequence: &e.sequence,
