@@ -136,9 +136,16 @@ func (s *simulation) die() {
 	_, struck := s.state()
 	s.disk, s.engine, s.damaged = survivor, nil, s.damaged || struck
 
-	if ended, _ := s.state(); s.damaged {
+	switch ended, _ := s.state(); {
+	case s.damaged:
 		s.excuseOutdatedSince(time.Time{})
-	} else if !s.syncedAt.After(ended) {
+	case s.hasHung() && s.hungBook == "":
+		s.excuseOutdatedSince(s.hungSince.Add(-time.Second))
+	case s.syncedAt.After(ended):
+		// A clean stop excuses nothing.
+	case s.hasHung():
+		s.excuseOutdatedSince(ended.Add(-overdueCommit - backlogInterval))
+	default:
 		s.excuseOutdatedSince(ended.Add(-time.Second))
 	}
 }
