@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"sync"
 
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/recent"
@@ -67,6 +68,11 @@ func (e *Engine) Ban(expression string) error {
 		return fmt.Errorf("%w: it has %d bytes, and the limit is %d", ErrBadBan, len(expression), maxBanLength)
 	}
 
+	e.bans.compiling <- struct{}{}
+
+	endTurn := sync.OnceFunc(func() { <-e.bans.compiling })
+	defer endTurn()
+
 	// It waits before it is compiled, so that the bans that wait take little memory.
 	if err := e.awaitSweeps(func(list []activeBan) bool { return totalWeight(list) < e.budget.maxBans }); err != nil {
 		return err
@@ -77,9 +83,16 @@ func (e *Engine) Ban(expression string) error {
 		return err
 	}
 
+	// Ordinary bans go on side by side, and share their commits.
+	if test.weight(expression) == 1 {
+		endTurn()
+	}
+
 	// It goes round again only after a book has stalled or left service.
 	for {
 		ban, full, err := e.addBan(expression, test)
+		endTurn()
+
 		if err != nil {
 			return err
 		}

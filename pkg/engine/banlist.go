@@ -29,12 +29,17 @@ type banList struct {
 
 	added, urgent latch.Bell
 
+	// compiling is a turn that new bans take one at a time, so that many large ones cannot
+	// all find room in the list at once.
+	compiling chan struct{}
+
 	mu      sync.Mutex
 	retired chan struct{} // closed and replaced when the list gets shorter
 }
 
 func (l *banList) init() {
 	l.list.Store(new([]activeBan))
+	l.compiling = make(chan struct{}, 1)
 	l.added, l.urgent, l.retired = latch.NewBell(), latch.NewBell(), make(chan struct{})
 }
 
