@@ -14,6 +14,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -86,7 +87,7 @@ func floods() []flood {
 		{name: "one miss for all", clients: 5000, send: request("GET /slow", "\r\n")},
 		{name: "uploads", clients: 3000, send: request("POST /slow", "Content-Length: 1000000\r\n\r\n"+long)},
 		{name: "tunnels", clients: 3000, send: request("GET /tunnel", "Connection: upgrade\r\nUpgrade: echo\r\n\r\n"+long)},
-		{name: "unread hits", clients: 3000, send: func(n int) string { return strings.Repeat(request("GET /large", "\r\n")(n), 9) }},
+		{name: "unread hits", clients: 5000, send: request("GET /large", "\r\n")},
 		{name: "origin's fields", clients: 500, send: request("GET /fields?{n}", "\r\n")},
 		{name: "origin's interim fields", clients: 500, send: request("GET /interim?{n}", "\r\n")},
 		{name: "HTTP2 misses", clients: 300, send: streams("GET", "/slow?{n}", 0, 0, true)},
@@ -124,17 +125,22 @@ func floodOrigin(writer http.ResponseWriter, request *http.Request) {
 
 // open leaves the flood's connections open. The server may refuse any of them.
 func (f flood) open(t testing.TB, address string) {
+	// With small segments and a small window, unread responses do not fill the kernel's memory.
+	dialer := net.Dialer{Control: func(_, _ string, raw syscall.RawConn) error {
+		return raw.Control(func(fd uintptr) {
+			syscall.SetsockoptInt(int(fd), syscall.IPPROTO_TCP, syscall.TCP_MAXSEG, 1400)
+			syscall.SetsockoptInt(int(fd), syscall.SOL_SOCKET, syscall.SO_RCVBUF, 4<<10)
+		})
+	}}
+
 	for client := range f.clients {
-		socket, err := net.Dial("tcp", address)
+		socket, err := dialer.Dial("tcp", address)
 		if err != nil {
 			t.Fatal(err)
 		}
 
 		t.Cleanup(func() { socket.Close() })
-		socket.SetDeadline(time.Now().Add(time.Minute))
-
-		// A small window keeps unread responses from filling the kernel's memory.
-		socket.(*net.TCPConn).SetReadBuffer(4 << 10)
+		socket.SetDeadline(time.Now().Add(5 * time.Second))
 
 		stream := socket
 		if f.alpn != "" {
@@ -235,4 +241,49 @@ func startBinary(b *testing.B, folder string) (process *os.Process, plain, secur
 	}
 
 	return server.Process, addresses[0], addresses[1]
+}
+
+func TestFloodsAreRefusedAndLeaveRoomForHits(t *testing.T) {
+	// The smallest target fills with a tenth of the clients.
+	const target, shareOfClients = 32 << 20, 10
+
+	for _, f := range floods() {
+		// Quiet connections are closed instead of refused, and the cache counts no refused waiters.
+		if f.secure || f.name == "idle" || f.name == "one miss for all" {
+			continue
+		}
+
+		t.Run(f.name, func(t *testing.T) {
+			server := startWithin(t, target, floodOrigin, "")
+			address := server.Addresses()[0]
+
+			// The context has ended by then, so the stop does not wait for the flood.
+			t.Cleanup(func() { server.Shutdown(t.Context()) })
+
+			statusOf(address, "/hit")
+			statusOf(address, "/large")
+
+			f.clients /= shareOfClients
+			f.open(t, address)
+
+			eventually(t, "something is refused", func() bool { return counterOf(server, "s_overload") > 0 })
+			eventually(t, "a hit is served", func() bool { return statusOf(address, "/hit") == http.StatusOK })
+		})
+	}
+}
+
+func TestClaimedMemoryComesBack(t *testing.T) {
+	server := start(t, floodOrigin, "")
+
+	t.Run("clients", func(t *testing.T) {
+		for _, f := range floods() {
+			f.clients = 3
+			f.open(t, server.Addresses()[0])
+		}
+
+		eventually(t, "a tunnel is open", func() bool { return counterOf(server, "s_pipe") > 0 })
+	})
+
+	server.Shutdown(t.Context())
+	eventually(t, "nothing is claimed", func() bool { return server.ClaimedMemory() == 0 })
 }

@@ -18,16 +18,20 @@ import (
 
 // start runs a memory-only cache before an origin, with more TOML after its [serve] header.
 func start(t testing.TB, origin http.HandlerFunc, settings string) *proxy.Server {
+	return startWithin(t, 64<<20, origin, settings)
+}
+
+func startWithin(t testing.TB, memoryTarget int, origin http.HandlerFunc, settings string) *proxy.Server {
 	backend := httptest.NewServer(origin)
 	t.Cleanup(backend.Close)
 
 	config, err := conf.Parse(filepath.Join(t.TempDir(), "mse.toml"), fmt.Appendf(nil, `
 		backends = [{ id = "origin", url = %q }]
-		env.memory_target = "64m"
+		env.memory_target = %d
 		[serve]
 		listen = "127.0.0.1:0"
 		drain_timeout = "1s"
-		%s`, backend.URL, settings))
+		%s`, backend.URL, memoryTarget, settings))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -53,6 +57,26 @@ func start(t testing.TB, origin http.HandlerFunc, settings string) *proxy.Server
 	})
 
 	return server
+}
+
+func eventually(t testing.TB, what string, holds func() bool) {
+	t.Helper()
+
+	for deadline := time.Now().Add(20 * time.Second); !holds(); time.Sleep(10 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("it never came true that %s", what)
+		}
+	}
+}
+
+func counterOf(server *proxy.Server, name string) int64 {
+	for _, sample := range server.Counters() {
+		if sample.FullName() == "MAIN."+name {
+			return sample.Value
+		}
+	}
+
+	return 0
 }
 
 func dial(t testing.TB, server *proxy.Server) net.Conn {

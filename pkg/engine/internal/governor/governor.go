@@ -96,10 +96,11 @@ func (g *Governor) Run(stop <-chan struct{}) {
 		if time.Since(lastChores) >= time.Second {
 			lastChores = time.Now()
 			g.cache.Trim()
+		}
 
-			if !g.fixed {
-				g.paceCollector()
-			}
+		// A burst of clients can multiply the live heap within a second, and the garbage with it.
+		if !g.fixed {
+			g.paceCollector()
 		}
 	}
 }

@@ -31,10 +31,12 @@ func answering(t *testing.T, response string, thenClose bool) (*Set, *counter.HT
 			}
 
 			for reader, open := bufio.NewReader(socket), true; open; open = !thenClose {
-				if _, err := http.ReadRequest(reader); err != nil {
+				request, err := http.ReadRequest(reader)
+				if err != nil {
 					break
 				}
 
+				io.Copy(io.Discard, request.Body)
 				io.WriteString(socket, response)
 			}
 
@@ -42,8 +44,12 @@ func answering(t *testing.T, response string, thenClose bool) (*Set, *counter.HT
 		}
 	}()
 
+	return startSet(t, conf.DefaultBackend("origin", "http://"+listener.Addr().String()))
+}
+
+func startSet(t *testing.T, settings conf.Backend) (*Set, *counter.HTTP) {
 	config, counters := conf.Default(), new(counter.HTTP)
-	config.Backends = []conf.Backend{conf.DefaultBackend("origin", "http://"+listener.Addr().String())}
+	config.Backends = []conf.Backend{settings}
 
 	set, err := NewSet(config, Options{MaxConnections: 1, Counters: counters, Logger: slog.Default()})
 	if err != nil {
@@ -57,7 +63,14 @@ func answering(t *testing.T, response string, thenClose bool) (*Set, *counter.HT
 }
 
 func get(t *testing.T, set *Set) string {
-	response, err := set.Fetch(t.Context(), &Request{Request: message.Request{Method: "GET", Host: "h", Target: "/"}})
+	return fetch(t, set, message.Request{Method: "GET"})
+}
+
+// fetch returns the response's field X and its body, or what went wrong.
+func fetch(t *testing.T, set *Set, request message.Request) string {
+	request.Host, request.Target = "h", "/"
+
+	response, err := set.Fetch(t.Context(), &Request{Request: request})
 	if err != nil {
 		return "refused"
 	}
@@ -75,21 +88,28 @@ func TestBodiesEndWhereTheFramingSays(t *testing.T) {
 	const ok = "HTTP/1.1 200 OK\r\n"
 
 	for response, want := range map[string]string{
-		ok + "Content-Length: 2\r\n\r\nab":                                        "ab",
-		ok + "Content-Length: 2, 2\r\n\r\nab":                                     "ab",
-		ok + "Content-Length: 3\r\n\r\nab":                                        "cut",
-		ok + "Content-Length: 1\r\nContent-Length: 2\r\n\r\nab":                   "refused",
-		ok + "Content-Length:\r\n\r\nab":                                          "refused",
-		ok + "X: a \n\t b\r\n \r\n c\r\n\r\n":                                     "a b c",
-		ok + " X: a\r\n\r\n":                                                      "refused",
-		ok + "Content-Length: +2\r\n\r\nab":                                       "refused",
-		ok + "Transfer-Encoding: chunked\r\n\r\n2\r\nab\r\n0\r\nT: 1\r\n\r\n":     "ab",
-		ok + "Transfer-Encoding: chunked\r\nContent-Length: 1\r\n\r\n2\r\nab\r\n": "cut",
-		ok + "Transfer-Encoding: chunked\r\n\r\n2\r\nab\r\n0\r\n":                 "cut",
-		ok + "Transfer-Encoding: gzip, chunked\r\n\r\n0\r\n\r\n":                  "refused",
-		ok + "X : a\r\n b\r\n\r\n":                                                "a b",
-		ok + "X: a\rb\r\n\r\n":                                                    "refused",
-		ok + "Connection: close, x\r\nX: a\r\n\r\nb":                              "b",
+		ok + "Content-Length: 2\r\n\r\nab":                                               "ab",
+		ok + "Content-Length: 2, 2\r\n\r\nab":                                            "ab",
+		ok + "Content-Length: 3\r\n\r\nab":                                               "cut",
+		ok + "Content-Length: 1\r\nContent-Length: 2\r\n\r\nab":                          "refused",
+		ok + "Content-Length:\r\n\r\nab":                                                 "refused",
+		ok + "X: a \n\t b\r\n \r\n c\r\n\r\n":                                            "a b c",
+		ok + " X: a\r\n\r\n":                                                             "refused",
+		ok + "Content-Length: +2\r\n\r\nab":                                              "refused",
+		ok + "Transfer-Encoding: chunked\r\n\r\n2\r\nab\r\n0\r\nT: 1\r\n\r\n":            "ab",
+		ok + "Transfer-Encoding: chunked\r\nContent-Length: 1\r\n\r\n2\r\nab\r\n":        "cut",
+		ok + "Transfer-Encoding: chunked\r\n\r\n2\r\nab\r\n0\r\n":                        "cut",
+		ok + "Transfer-Encoding: gzip, chunked\r\n\r\n0\r\n\r\n":                         "refused",
+		ok + "Transfer-Encoding: zstd\r\n\r\nab":                                         "refused",
+		ok + "Transfer-Encoding: x-new\r\nContent-Length: 2\r\n\r\nab":                   "refused",
+		ok + "Transfer-Encoding: chunked;x=1\r\n\r\n0\r\n\r\n":                           "refused",
+		ok + "Transfer-Encoding: chunked\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n": "refused",
+		ok + "Transfer-Encoding: identity\r\nContent-Length: 3\r\n\r\nab":                "cut",
+		"HTTP/1.1 206 Part\r\nContent-Range: bytes 0-2/9\r\n\r\nab":                      "cut",
+		"HTTP/1.1 206 Part\r\nContent-Range: bytes 1-2/9\r\n\r\nab":                      "ab",
+		ok + "X : a\r\n b\r\n\r\n":                                                       "a b",
+		ok + "X: a\rb\r\n\r\n":                                                           "refused",
+		ok + "Connection: close, x\r\nX: a\r\n\r\nb":                                     "b",
 		ok + "X: a\r\n":      "refused",
 		"HTTP/1.0 200\n\nab": "ab",
 		"HTTP/1.1 103 Hints\r\nX: 1\r\n\r\n" + ok + "\r\nab": "ab",

@@ -129,6 +129,11 @@ func (c *connection) close() {
 		refuse(c.stream, c.refusal)
 	}
 
+	// A client that does not read its last response must not keep new clients out.
+	if c.seat.requests.Load() > 0 {
+		c.seat.endRequest(time.Now())
+	}
+
 	c.endTLS()
 	c.socket.Linger(c.unread || c.refusal != 0)
 	c.socket.Close()

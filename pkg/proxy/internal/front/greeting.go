@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"net/http"
+	"slices"
 
 	"github.com/pires/go-proxyproto"
 	"github.com/pires/go-proxyproto/tlvparse"
@@ -112,9 +113,11 @@ func (c *connection) readProxyHeader() (early []byte, err error) {
 func hasEndedTLS(header *proxyproto.Header) bool {
 	// Malformed extensions say nothing.
 	extensions, _ := header.TLVs()
-	ssl, found := tlvparse.FindSSL(extensions)
 
-	return found && ssl.ClientSSL()
+	// tlvparse.FindSSL would also demand the TLS version, which not every proxy sends.
+	return slices.ContainsFunc(extensions, func(extension proxyproto.TLV) bool {
+		return tlvparse.IsSSL(extension) && extension.Value[0]&tlvparse.PP2_BITFIELD_CLIENT_SSL != 0
+	})
 }
 
 func (c *connection) shakeHands(config *tls.Config, early []byte) step {

@@ -42,8 +42,9 @@ func TestBadHeadsAreRefusedWithoutWaitingForMore(t *testing.T) {
 	for text, want := range map[string]int{
 		"GET /" + long:                http.StatusRequestURITooLong,
 		"GET / HTTP/1.1\r\nX:" + long: http.StatusRequestHeaderFieldsTooLarge,
-		"hello\n":                     http.StatusBadRequest,
-		"\x16\x03\x01":                http.StatusBadRequest,
+		"GET / HTTP/1.1\r\n" + strings.Repeat("a:\r\n", maxFields+1): http.StatusRequestHeaderFieldsTooLarge,
+		"hello\n":      http.StatusBadRequest,
+		"\x16\x03\x01": http.StatusBadRequest,
 		"POST / HTTP/1.0\r\nTransfer-Encoding: chunked\r\n\r\n":                                 http.StatusBadRequest,
 		"POST / HTTP/1.1\r\nHost: h\r\nContent-Length: 9\r\nTransfer-Encoding: chunked\r\n\r\n": http.StatusBadRequest,
 	} {

@@ -9,7 +9,7 @@ import (
 
 // Estimates of resident memory, from floods of each kind against the binary.
 const (
-	connectionCost = 6 << 10  // a goroutine and a socket
+	connectionCost = 7 << 10  // a goroutine and a socket
 	tlsCost        = 16 << 10 // keys, ciphers and a deeper stack, without the input buffer
 	generalCost    = 24 << 10 // net/http's goroutines and buffers for an HTTP/1 request
 	http2Cost      = 72 << 10 // its goroutines, frame buffers and header tables for a connection

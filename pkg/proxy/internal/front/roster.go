@@ -93,7 +93,7 @@ func (r *roster) growLocked(s *seat, bytes int64) bool {
 			break
 		}
 
-		if victim.socket.Unsent() == 0 && victim.requests.CompareAndSwap(0, evicted) {
+		if victim.requests.CompareAndSwap(0, evicted) {
 			victim.memory.Release()
 
 			// Close waits for the connection's goroutine, which may be waiting for the roster.
