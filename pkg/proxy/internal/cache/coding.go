@@ -14,7 +14,10 @@ func (x *exchange) chooseCoding() (unpack bool) {
 	packed := r.traits.Has(meta.Packed)
 
 	// Our own packing may differ from one fetch to the next, so ranges are of the original.
-	unpack = !semantics.AcceptsGzip(x.request.Header) || packed && x.request.Header.Has("Range")
+	// A client that resumes by date may hold the start of the packed body, and gets all again.
+	ranged := x.request.Header.Has("Range") && !semantics.ResumesByDate(x.request.Header)
+	unpack = !semantics.AcceptsGzip(x.request.Header) || packed && ranged
+	r.noRanges = packed && !unpack
 
 	r.varyByCoding()
 

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"time"
 
+	"mse/pkg/proxy/internal/budget"
 	"mse/pkg/proxy/internal/meta"
 	"mse/pkg/proxy/internal/rules"
 	"mse/pkg/proxy/internal/semantics"
@@ -23,6 +24,13 @@ func (x *exchange) deliver() error {
 	}
 
 	if r.traits.Has(meta.Gzipped) && x.chooseCoding() {
+		claim := x.request.Budget.NewClaim()
+		defer claim.Release()
+
+		if x.request.Method != http.MethodHead && !claim.Add(budget.Download, unpackerMemory) {
+			return x.fail(errExhausted)
+		}
+
 		plain := &unpacker{packed: &bodyReader{ctx: x.ctx, body: r.body}}
 		defer plain.release()
 
@@ -56,9 +64,9 @@ func (x *exchange) begin(length int64) (bool, error) {
 		r.header.Add("Age", x.rules.Text.Number(int64(r.age/time.Second)))
 	}
 
-	r.header.Delete("Surrogate-Control")
+	x.instructSurrogates()
 	r.header.Add("Via", "1.1 "+semantics.DeviceToken)
-	r.header.Add("Cache-Status", r.cacheStatus)
+	r.header.Add("Cache-Status", x.withOriginStatus(r.cacheStatus))
 
 	if len(x.policy.Rules.Deliver) > 0 {
 		x.rules.Response = rules.Response{Status: r.status, Header: &r.header, Size: length, Outcome: x.outcome.String()}
@@ -80,4 +88,26 @@ func (x *exchange) begin(length int64) (bool, error) {
 	x.responder.Begin(r.status, r.header, length)
 
 	return true, nil
+}
+
+// instructSurrogates tells a cache in front of this one what it must not share.
+func (x *exchange) instructSurrogates() {
+	header, decision := &x.reply.header, &x.rules.Decision
+	passedByRule := decision.PassRequest || decision.PassResponse != nil && *decision.PassResponse
+
+	if passedByRule && semantics.IsSurrogate(x.request.Header) {
+		header.Set("Surrogate-Control", "no-store")
+	} else {
+		semantics.PassOnSurrogateControl(x.request.Header, header, &x.rules.Text)
+	}
+}
+
+// withOriginStatus adds fwd-status if the client gets another status than the origin sent (RFC 9211, 2.3).
+func (x *exchange) withOriginStatus(cacheStatus string) string {
+	same := x.originStatus == x.reply.status && !x.revalidated
+	if x.originStatus == 0 || same || x.outcome == hit {
+		return cacheStatus
+	}
+
+	return x.rules.Text.Join(cacheStatus, "; fwd-status=", x.rules.Text.Number(int64(x.originStatus)))
 }

@@ -67,9 +67,13 @@ type state struct {
 	varies bool    // it has met a variant of the key
 	alone  bool    // it waits for no other request
 
-	outcome    outcome
-	forward    string
-	reply      reply
+	outcome outcome
+	forward string
+	reply   reply
+
+	originStatus int  // of the latest response from a backend
+	revalidated  bool // that response confirmed a stored one
+
 	sentStatus int
 	sentBytes  int64
 }

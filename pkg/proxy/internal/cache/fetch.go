@@ -8,6 +8,7 @@ import (
 
 	"mse/pkg/engine"
 	"mse/pkg/proxy/internal/backend"
+	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/semantics"
 )
 
@@ -42,6 +43,12 @@ func (x *exchange) fetch(old *engine.Object, known mark) error {
 
 	if whole && response.Status == http.StatusNotModified {
 		response.Close()
+
+		// The 304 is about another response than the stored one.
+		if old != nil && semantics.HasValidator(x.reply.header) {
+			return x.fetch(nil, unmarked)
+		}
+
 		return x.fallBack(badStatus(response.Status))
 	}
 
@@ -51,7 +58,10 @@ func (x *exchange) fetch(old *engine.Object, known mark) error {
 		return x.overrule(err)
 	}
 
-	if plan.storable && request.Method == http.MethodGet {
+	// Another try at a body that did not fit would evict as much again, for nothing.
+	skipped := known == oversized && plan.storable && plan.storedSize(response.Length) == message.UnknownLength
+
+	if plan.storable && request.Method == http.MethodGet && !skipped {
 		if handled, err := x.store(ticket, plan, response); handled {
 			return err
 		}
@@ -67,7 +77,7 @@ func (x *exchange) fetch(old *engine.Object, known mark) error {
 
 // fetchRequest reports whole if the client's range and conditions were left out.
 func (x *exchange) fetchRequest(old *engine.Object, known mark) (request *backend.Request, whole bool) {
-	if old == nil && (known == unstorable || x.wants.NoStore) {
+	if old == nil && (known >= unstorable || x.wants.NoStore) {
 		request = x.outbound()
 		request.Header.Delete("Accept-Encoding")
 
@@ -92,7 +102,7 @@ func (x *exchange) fetchRequest(old *engine.Object, known mark) (request *backen
 func (x *exchange) ask(ctx context.Context, request *backend.Request) (*backend.Response, error) {
 	response, err := x.policy.Backends.Fetch(ctx, request)
 	if err != nil {
-		x.now = time.Now()
+		x.now, x.originStatus = time.Now(), 0
 
 		if ctx.Err() == nil {
 			x.warn("fetch failed", err)
@@ -101,7 +111,7 @@ func (x *exchange) ask(ctx context.Context, request *backend.Request) (*backend.
 		return nil, err
 	}
 
-	x.now = response.Received
+	x.now, x.originStatus = response.Received, response.Status
 	x.cache.backendLatency.Observe(x.stripe, response.Received.Sub(response.Sent))
 
 	return response, nil

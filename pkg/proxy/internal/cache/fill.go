@@ -3,6 +3,7 @@ package cache
 import (
 	"errors"
 	"io"
+	"time"
 
 	"github.com/klauspost/compress/gzip"
 
@@ -18,7 +19,9 @@ type fill struct {
 	response *backend.Response
 	writer   *engine.Writer
 	turn     *turn
-	pack     bool
+	markKey  uint64
+	pack     bool    // compress the body
+	verify   bool    // the body is in gzip, whose checksum shows a truncation that the framing hides
 	flight   *flight // may be nil
 	done     chan struct{}
 }
@@ -57,9 +60,13 @@ func (f *fill) run() {
 	defer f.turn.outside.Store(true)
 
 	var err error
-	if f.pack {
+
+	switch {
+	case f.pack:
 		err = f.packBody()
-	} else {
+	case f.verify:
+		err = copyVerified(f.writer, f)
+	default:
 		_, err = f.writer.ReadFrom(f)
 	}
 
@@ -67,7 +74,9 @@ func (f *fill) run() {
 
 	if err == nil {
 		// If it is not stored, its readers have the whole body all the same.
-		_ = f.writer.Commit()
+		f.noteSize(f.writer.Commit())
+	} else {
+		f.noteSize(err)
 	}
 
 	if f.flight != nil {
@@ -80,6 +89,13 @@ func (f *fill) run() {
 	}
 
 	f.writer.Abort()
+}
+
+// noteSize remembers a body that did not fit.
+func (f *fill) noteSize(err error) {
+	if errors.Is(err, engine.ErrTooLarge) {
+		f.cache.uncacheable.put(f.markKey, oversized, time.Now())
+	}
 }
 
 func (f *fill) packBody() error {

@@ -17,6 +17,9 @@ const (
 
 	// unstorable ones are that and successful, so ranges and conditions are the backend's business.
 	unstorable
+
+	// oversized ones had no length, and turned out too large to store.
+	oversized
 )
 
 const (
@@ -47,7 +50,9 @@ func (x *exchange) markKey() uint64 {
 
 func (t *markTable) get(key uint64, now time.Time) mark {
 	slot := t[key%markSlots].Load()
-	if slot>>hashShift != key>>hashShift || uint32(slot>>markBits) < uint32(now.Unix()) {
+	// A mark that is expired, or from before the clock stepped back, wraps to a large number.
+	secondsLeft := uint32(slot>>markBits) - uint32(now.Unix())
+	if slot>>hashShift != key>>hashShift || secondsLeft > uint32(2*markLifetime/time.Second) {
 		return unmarked
 	}
 
@@ -59,6 +64,13 @@ func (t *markTable) put(key uint64, learned mark, now time.Time) {
 		expiry := uint32(now.Add(markLifetime).Unix())
 		t[key%markSlots].Store(key>>hashShift<<hashShift | uint64(expiry)<<markBits | uint64(learned))
 	}
+}
+
+// forget clears a key's marks, for requests with and without credentials.
+func (t *markTable) forget(key string) {
+	hash, now := maphash.String(markSeed, key), time.Now()
+	t.put(hash, unmarked, now)
+	t.put(^hash, unmarked, now)
 }
 
 func (t *markTable) reset() {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"mse/pkg/engine"
+	"mse/pkg/proxy/internal/budget"
 )
 
 // miss gets the response from a fetch, be it its own. old may be nil.
@@ -60,6 +61,10 @@ func (x *exchange) wantsOwnFetch() bool {
 func (x *exchange) follow(f *flight) error {
 	x.cache.counters.Collapsed.Add(1)
 
+	if !x.request.Budget.Admits(budget.Fetch) {
+		return x.fallBack(errExhausted)
+	}
+
 	select {
 	case <-f.ready:
 	case <-x.ctx.Done():
@@ -69,6 +74,10 @@ func (x *exchange) follow(f *flight) error {
 	x.now = time.Now()
 
 	if f.failure != nil {
+		if status, answered := f.failure.(badStatus); answered {
+			x.originStatus = int(status)
+		}
+
 		return x.fallBack(f.failure)
 	}
 
@@ -94,7 +103,7 @@ func (x *exchange) readAlong(f *flight) error {
 	}
 
 	x.replyWith(object)
-	x.reply.settled = f.done
+	x.reply.settled, x.originStatus = f.done, object.Status()
 	x.reply.cacheStatus = x.forwardStatus("; collapsed")
 
 	verdict, expired := x.judge(object), x.now.After(object.Lifetime().Expires)

@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 
+	"mse/pkg/proxy/internal/budget"
 	"mse/pkg/proxy/internal/esi"
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/meta"
@@ -24,9 +26,17 @@ func (x *exchange) deliverPage() error {
 	r := &x.reply
 	gzipped := r.traits.Has(meta.Gzipped) || semantics.IsGzipped(r.header)
 
-	template, err := x.readTemplate(gzipped)
+	claim := x.request.Budget.NewClaim()
+	defer claim.Release()
+
+	template, err := x.readTemplate(gzipped, &claim)
 	if err != nil {
 		return x.failBeforeHead(err)
+	}
+
+	// The head leaves before the fragments are known, and any of them may be one user's.
+	if x.request.Method == http.MethodHead || esi.HasIncludes(template) {
+		semantics.MakePrivate(&r.header, &x.rules.Text)
 	}
 
 	// The template's validators say nothing of what it includes.
@@ -37,7 +47,7 @@ func (x *exchange) deliverPage() error {
 		r.varyByCoding()
 	}
 
-	packs := gzipped && semantics.AcceptsGzip(x.request.Header)
+	packs := gzipped && semantics.AcceptsGzip(x.request.Header) && claim.Add(budget.Lasting, packerMemory)
 	if packs {
 		r.header.Add("Content-Encoding", "gzip")
 	}
@@ -57,7 +67,7 @@ func (x *exchange) deliverPage() error {
 	return x.assemble(x, template)
 }
 
-func (x *exchange) readTemplate(gzipped bool) (string, error) {
+func (x *exchange) readTemplate(gzipped bool, claim *budget.Claim) (string, error) {
 	r := &x.reply
 
 	// The includes may need its connection.
@@ -80,16 +90,56 @@ func (x *exchange) readTemplate(gzipped bool) (string, error) {
 		return "", fmt.Errorf("ESI cannot read the coding %.40q", coding)
 	}
 
-	template, err := io.ReadAll(io.LimitReader(reader, x.policy.ESIMaxSize+1))
-	if err == nil && int64(len(template)) > x.policy.ESIMaxSize {
-		err = errors.New("the page is larger than esi_max_size")
+	expected := r.size
+	if gzipped {
+		expected = r.traits.PlainSize
 	}
 
-	return message.View(template), err
+	return readClaimed(reader, expected, x.policy.ESIMaxSize, claim)
+}
+
+// readClaimed reads a page of up to limit bytes, and claims each buffer before it makes it.
+func readClaimed(reader io.Reader, expected, limit int64, claim *budget.Claim) (string, error) {
+	const usualSize, largeSize = 16 << 10, 128 << 10
+
+	var page []byte
+
+	for size := cmp.Or(expected+1, usualSize); ; size *= 2 {
+		size = min(size, limit+1)
+
+		class := budget.Download
+		if size > largeSize {
+			class = budget.Lasting
+		}
+
+		if !claim.Add(class, size) {
+			return "", errExhausted
+		}
+
+		page = append(make([]byte, 0, size), page...)
+
+		for len(page) < cap(page) {
+			n, err := reader.Read(page[len(page):cap(page)])
+			if page = page[:len(page)+n]; err == io.EOF && int64(len(page)) <= limit {
+				return message.View(page), nil
+			} else if err != nil && err != io.EOF {
+				return "", err
+			}
+		}
+
+		if size > limit {
+			return "", errors.New("the page is larger than esi_max_size")
+		}
+	}
 }
 
 func (x *exchange) assemble(output io.Writer, template string) error {
 	for part := range esi.Parse(template) {
+		if part.Fault != "" {
+			x.warn("bad ESI markup left out", errors.New(part.Fault))
+			continue
+		}
+
 		if part.Source == "" {
 			if _, err := output.Write(message.Bytes(part.Text)); err != nil {
 				return err

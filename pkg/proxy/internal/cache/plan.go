@@ -122,11 +122,20 @@ func (p *plan) isUseful() bool {
 // withholds reports whether a field is only for the client whose request was sent.
 func (p *plan) withholds(name string) bool {
 	field := message.Field{Name: name}
-	if field.Is("Set-Cookie") && p.policy.SetCookie == conf.CookieStrip {
+	if field.Is("Set-Cookie") && p.policy.SetCookie == conf.CookieStrip || field.Is("Authentication-Info") {
 		return true
 	}
 
 	return p.Unshared != "" && slices.ContainsFunc(message.SplitTags(p.Unshared), field.Is)
+}
+
+// storedSize returns the size of the body in the cache, given its size at the origin.
+func (p *plan) storedSize(size int64) int64 {
+	if p.traits.Has(meta.Packed) {
+		return message.UnknownLength
+	}
+
+	return size
 }
 
 // mark is for a response that is stored.

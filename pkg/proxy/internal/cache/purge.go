@@ -20,6 +20,7 @@ func (c *Cache) purgeNames(n names, mode engine.PurgeMode) (int, error) {
 
 	counts, problems := make([]int, len(n.keys)), make([]error, len(n.keys))
 	for i, key := range n.keys {
+		c.uncacheable.forget(key)
 		purges.Go(func() { counts[i], problems[i] = c.engine.Purge([]byte(key), mode) })
 	}
 

@@ -10,7 +10,7 @@ import (
 
 func (x *exchange) selectRanges() (ranges []semantics.Range, partial bool) {
 	r := &x.reply
-	if r.status != http.StatusOK || x.request.Method != http.MethodGet {
+	if r.status != http.StatusOK || x.request.Method != http.MethodGet || r.noRanges {
 		return nil, false
 	}
 
@@ -30,7 +30,7 @@ func (x *exchange) selectRanges() (ranges []semantics.Range, partial bool) {
 func (x *exchange) deliverRanges() error {
 	r, text := &x.reply, &x.rules.Text
 
-	if r.status == http.StatusOK && r.size != message.UnknownLength && r.stored.object != nil {
+	if r.status == http.StatusOK && r.size != message.UnknownLength && r.stored.object != nil && !r.noRanges {
 		r.header.Set("Accept-Ranges", "bytes")
 	}
 

@@ -13,7 +13,7 @@ import (
 // confirms reports whether a response says that the object of the reply is still right.
 func (x *exchange) confirms(response *backend.Response, method string) bool {
 	if response.Status == http.StatusNotModified {
-		return semantics.HasValidator(x.reply.header)
+		return semantics.Confirms(x.reply.header, response.Header)
 	}
 
 	sameLength := response.Length == message.UnknownLength || response.Length == x.reply.originalSize()
@@ -62,7 +62,7 @@ func (x *exchange) refresh(old *engine.Object, response *backend.Response) error
 
 	x.replyWithPlan(plan, stored.size, true)
 	x.takeBodyFrom(old)
-	x.reply.cacheStatus = x.forwardStatus(x.rules.Text.Join("; fwd-status=", x.rules.Text.Number(int64(response.Status))))
+	x.revalidated = true
 
 	return x.deliver()
 }

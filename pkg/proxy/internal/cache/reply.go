@@ -23,6 +23,9 @@ type reply struct {
 	// whole means that the request's conditions, range and codings are still to be applied.
 	whole bool
 
+	// noRanges means that the bytes may differ from one fetch to the next.
+	noRanges bool
+
 	body    body
 	size    int64
 	stored  storedBody        // the body, if it is an object's

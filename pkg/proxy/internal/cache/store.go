@@ -7,7 +7,6 @@ import (
 
 	"mse/pkg/engine"
 	"mse/pkg/proxy/internal/backend"
-	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/meta"
 )
 
@@ -18,11 +17,7 @@ func (x *exchange) store(ticket engine.Ticket, plan *plan, response *backend.Res
 	c, decision := x.cache, &x.rules.Decision
 	description := x.describe(plan)
 
-	size := response.Length
-	if plan.traits.Has(meta.Packed) {
-		size = message.UnknownLength
-	}
-
+	size := plan.storedSize(response.Length)
 	placement := engine.Placement{Category: decision.Category, Stores: decision.Stores, Weighting: decision.Weighting}
 
 	turn := c.fills.enter(size)
@@ -51,6 +46,8 @@ func (x *exchange) store(ticket engine.Ticket, plan *plan, response *backend.Res
 	}
 
 	job := &fill{cache: c, key: description.Key, response: response, writer: writer, turn: turn, pack: plan.traits.Has(meta.Packed)}
+	job.markKey = x.markKey()
+	job.verify = !job.pack && plan.traits.Has(meta.Gzipped) && size <= maxVerifiedSize
 	done := x.startFill(job, &description)
 
 	x.replyWithPlan(plan, object.Size(), true)

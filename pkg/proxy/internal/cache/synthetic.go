@@ -7,6 +7,7 @@ import (
 	"net/http"
 
 	"mse/pkg/proxy/internal/backend"
+	"mse/pkg/proxy/internal/budget"
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/rules"
 )
@@ -16,6 +17,8 @@ type statusError struct {
 	status int
 	error
 }
+
+var errExhausted = statusError{http.StatusServiceUnavailable, budget.ErrExhausted}
 
 func statusOf(err error) int {
 	if known, ok := errors.AsType[statusError](err); ok {
