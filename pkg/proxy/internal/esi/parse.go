@@ -132,6 +132,11 @@ func (p *parser) element(text string, removesEnd *bool) (rest string) {
 		}
 
 		p.emit(Part{Fault: "an <esi:remove> has no end tag"})
+
+		// At the end of the page, there is no doubt about what it was meant to remove.
+		if strings.TrimSpace(rest) == "" {
+			return ""
+		}
 	}
 
 	return rest
