@@ -33,7 +33,7 @@ func (x *exchange) review(response semantics.Response, size int64, backendID str
 	decision := &x.rules.Decision
 
 	// An earlier response to this request may have left its own.
-	*decision = rules.Decision{Backend: decision.Backend, Key: decision.Key}
+	*decision = rules.Decision{PassRequest: decision.PassRequest, Backend: decision.Backend, Key: decision.Key}
 
 	p := &x.plan
 	*p = plan{Response: response, policy: x.policy, decision: decision, tags: tagsOf(response.Header)}
