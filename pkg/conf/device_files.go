@@ -3,12 +3,16 @@ package conf
 import (
 	"os"
 	"path/filepath"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
 
 // maxLinks bounds the chase along links that lead to no file yet.
 const maxLinks = 40
+
+// statTimeout keeps a drive that hangs from hanging every command that reads the configuration.
+const statTimeout = time.Second
 
 // fileIdentity is equal for two paths that lead to one file, now or once it is made.
 type fileIdentity struct {
@@ -47,6 +51,21 @@ func identify(path string) fileIdentity {
 	return fileIdentity{device: uint64(status.Dev), inode: status.Ino, rest: rest}
 }
 
+// identifyInTime runs find, which is identify, for up to statTimeout. If the drive does
+// not answer, the file is known by its path alone.
+func identifyInTime(find func(string) fileIdentity, path string) (identity fileIdentity, answered bool) {
+	found := make(chan fileIdentity, 1)
+
+	go func() { found <- find(path) }()
+
+	select {
+	case identity := <-found:
+		return identity, true
+	case <-time.After(statTimeout):
+		return fileIdentity{rest: filepath.Clean(path)}, false
+	}
+}
+
 func (f fileIdentity) isBlockDevice() bool {
 	return f.inode == 0 && f.rest == ""
 }
@@ -60,14 +79,14 @@ func (e *Env) checkFiles(c *checker) {
 			return
 		}
 
-		identity := identify(*filename)
+		identity, answered := identifyInTime(identify, *filename)
 		if user, taken := users[identity]; taken {
 			c.refuse(filename, "%s is the same file as %s", *filename, user)
 		} else {
 			users[identity] = "the " + kind + " " + name + " at " + c.origins[filename].String()
 		}
 
-		if *size == 0 && !identity.isBlockDevice() {
+		if *size == 0 && answered && !identity.isBlockDevice() {
 			c.refuse(size, "the %s has no size: it needs one unless %s is a block device", kind, *filename)
 		}
 	}

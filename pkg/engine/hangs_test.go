@@ -13,6 +13,8 @@ import (
 
 	"mse/pkg/aio"
 	"mse/pkg/conf"
+	"mse/pkg/engine/internal/watchdog"
+	"mse/pkg/engine/provision"
 	"mse/pkg/format"
 )
 
@@ -372,6 +374,28 @@ func TestStartGivesUpAHungDevice(t *testing.T) {
 				r.expect(true, keys...)
 			})
 		}
+	}
+}
+
+func TestMkfsGivesUpAHungDriveAndWritesNothing(t *testing.T) {
+	for _, kind := range []aio.Kind{aio.KindOpen, aio.KindRead, aio.KindSpace} {
+		withRig(t, twoBooks(), func(r *rig) {
+			keys := r.fill("key", 4, kib)
+
+			r.offline(func() {
+				defer synctest.Wait()
+				defer r.hang("/t", kind)()
+
+				env := r.env
+				env.Books = append(slices.Clone(env.Books), testBook("three", mib, mib))
+
+				if _, err := provision.Configure(t.Context(), env, provision.Options{FS: r.disk, Force: true}); !errors.Is(err, watchdog.ErrGivenUp) {
+					t.Errorf("with %s hung, mkfs gave %v", kind, err)
+				}
+			})
+
+			r.expect(true, keys...)
+		})
 	}
 }
 

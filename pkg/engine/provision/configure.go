@@ -4,11 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"math/rand/v2"
 
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/mount"
 	"mse/pkg/engine/internal/salvage"
+	"mse/pkg/engine/internal/watchdog"
 	"mse/pkg/format"
 )
 
@@ -23,24 +25,8 @@ func Configure(ctx context.Context, env conf.Env, options Options) ([]Action, er
 		return nil, err
 	}
 
-	var (
-		plans   []*bookPlan
-		actions []Action
-		errs    []error
-	)
-
-	for _, selection := range j.selections {
-		plan, err := j.planDevices(selection)
-		plans = append(plans, plan)
-		errs = append(errs, err)
-		actions = append(actions, j.schedule(plan)...)
-	}
-
-	if err := errors.Join(errs...); err != nil {
-		return nil, err
-	}
-
-	if err := j.checkRoom(); err != nil || j.DryRun {
+	plans, actions, err := j.planAll()
+	if err != nil || j.DryRun {
 		return actions, err
 	}
 
@@ -55,6 +41,30 @@ func Configure(ctx context.Context, env conf.Env, options Options) ([]Action, er
 	j.allocateSparse()
 
 	return actions, nil
+}
+
+// planAll looks at every device. It gives up on a drive that hangs, because the service
+// runs Configure before each start. Creating is not timed, as allocating may take long.
+func (j *job) planAll() (plans []*bookPlan, actions []Action, _ error) {
+	unwatched := j.opener.FS
+	defer func() { j.opener.FS = unwatched }()
+
+	j.opener.FS = watchdog.New(unwatched, j.env.IOTimeout, slog.New(slog.DiscardHandler))
+
+	var errs []error
+
+	for _, selection := range j.selections {
+		plan, err := j.planDevices(selection)
+		plans = append(plans, plan)
+		errs = append(errs, err)
+		actions = append(actions, j.schedule(plan)...)
+	}
+
+	if err := errors.Join(errs...); err != nil {
+		return nil, nil, err
+	}
+
+	return plans, actions, j.checkRoom()
 }
 
 func (j *job) planDevices(selection mount.Selection) (*bookPlan, error) {

@@ -10,13 +10,13 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"mse/pkg/aio"
 	"mse/pkg/engine/internal/mount"
+	"mse/pkg/engine/internal/watchdog"
 )
 
 // hasFolders is false of a simulated file system, which has no permissions either.
 func (j *job) hasFolders() bool {
-	return j.opener.FS == aio.OS
+	return watchdog.IsOS(j.opener.FS)
 }
 
 func (j *job) mayWrite(path string) error {

@@ -227,19 +227,28 @@ func (w *Watchdog) Register(path, name string, stalls *counter.Counter) {
 }
 
 // ReadFile reads a small file, or fails after the timeout.
-func (w *Watchdog) ReadFile(path string) ([]byte, error) {
-	var data []byte
+func (w *Watchdog) ReadFile(path string) ([]byte, error) { return ask(w, path, w.FS.ReadFile) }
+
+// Space describes a file system, or fails after the timeout.
+func (w *Watchdog) Space(path string) (aio.Space, error) { return ask(w, path, w.FS.Space) }
+
+// InUse reports whether a writer has a device, or fails after the timeout.
+func (w *Watchdog) InUse(path string) (bool, error) { return ask(w, path, w.FS.InUse) }
+
+// ask runs a call that only reads.
+func ask[T any](w *Watchdog, path string, call func(string) (T, error)) (none T, _ error) {
+	var answer T
 
 	err := w.onFile(path, w.timeout, func() (err error) {
-		data, err = w.FS.ReadFile(path)
+		answer, err = call(path)
 
 		return err
 	})
 	if err != nil {
-		return nil, err
+		return none, err
 	}
 
-	return data, nil
+	return answer, nil
 }
 
 // ReplaceFile replaces a small file, or fails after two seconds. The file may then still
