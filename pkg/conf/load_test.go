@@ -16,7 +16,7 @@ import (
 const everyKey = `
 env: {
 	memory_target = "40%"; memcache_chunksize = "8k"; varylib_tblsize = 12288; storage_statelog_path = "state";
-	require_all_devices = TRUE; default_subdivisions = 2; default_store_select = "flat";
+	require_all_devices = TRUE; io_timeout = "7s"; default_subdivisions = 2; default_store_select = "flat";
 	default_category = "media.video"; default_stores = "fast"; shortlived = 1.5; eviction = "tiered-size";
 	books = ({
 		id = "b"; filename = "/b"; size = "2000000"; required = true; tags = "fast";
@@ -48,7 +48,7 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 
 	want := Env{
 		MemoryTarget: MemoryTarget{Percent: 40}, MemcacheChunkSize: 8192, VarylibTableSize: 12288, StatelogPath: "/etc/mse/state",
-		RequireAllDevices: true, DefaultSubdivisions: 2, DefaultStoreSelect: SelectFlat,
+		RequireAllDevices: true, IOTimeout: 7 * time.Second, DefaultSubdivisions: 2, DefaultStoreSelect: SelectFlat,
 		DefaultCategory: "media.video", DefaultStores: "fast", Shortlived: 1500 * time.Millisecond, Eviction: TieredSize,
 		Books: []Book{{
 			ID: "b", Filename: "/b", Size: 488 * 4096, Required: true, Tags: []string{"fast"},
@@ -79,7 +79,7 @@ func TestDefaults(t *testing.T) {
 	got := fmt.Sprintln(DefaultEnv(), DefaultBook("b", "f", 1), DefaultStore("s", "f", 1))
 	want := fmt.Sprintln(
 		Env{
-			MemoryTarget: MemoryTarget{Percent: 80}, MemcacheChunkSize: 4 << 20, VarylibTableSize: 4096, DefaultSubdivisions: 4,
+			MemoryTarget: MemoryTarget{Percent: 80}, MemcacheChunkSize: 4 << 20, VarylibTableSize: 4096, IOTimeout: 20 * time.Second, DefaultSubdivisions: 4,
 			DefaultStoreSelect: "smooth", DefaultCategory: "fail", DefaultStores: "all", Shortlived: 10 * time.Second, Eviction: "tiered",
 		},
 		Book{

@@ -197,11 +197,11 @@ func TestSlowDriveIsNotStalled(t *testing.T) {
 	})
 }
 
-func TestSlowSyncsOfAnOnlyStoreLoseNothing(t *testing.T) {
-	withRig(t, oneStore(10*mib), func(r *rig) {
+func TestSlowSyncLosesNothingWhileNoOtherStoreWaits(t *testing.T) {
+	withRig(t, testEnv(testBook("book", 2*mib, 10*mib, 10*mib)), func(r *rig) {
 		time.AfterFunc(3*time.Second, r.hang("/book.store1", aio.KindSync))
 
-		keys := r.fill("key", 10, kib)
+		keys := r.fillIn("store1", "key", 10, kib)
 		r.within(promptly, func() { r.must(second(r.Purge([]byte(keys[0]), Hard))) })
 		r.must(r.Sync())
 		r.crash()
@@ -219,6 +219,23 @@ func TestStalledStoreDoesNotHoldUpItsBook(t *testing.T) {
 		r.crash()
 		r.expect(true, "kept")
 		r.expect(false, "lost")
+	})
+}
+
+func TestFullStoreKeepsEvictingBesideAStalledOne(t *testing.T) {
+	withRig(t, testEnv(testBook("book", 2*mib, 4*mib, 4*mib)), func(r *rig) {
+		r.fillIn("store1", "old", 100, 50*kib)
+		r.must(r.Sync())
+
+		defer r.hang("/book.store2")()
+
+		r.putIn("store2", "unlucky", kib)
+		time.Sleep(2 * time.Second)
+		r.within(promptly, func() { r.fillIn("store1", "new", 200, 50*kib) })
+
+		if at := r.location("new199"); at != "book.store1" {
+			t.Errorf("the last object is in %q", at)
+		}
 	})
 }
 

@@ -171,7 +171,7 @@ func (b *Book) syncStores(groups []*group) (failed []*store.Store) {
 	}
 
 	for store, result := range results {
-		if b.awaitStore(store, result) != nil {
+		if b.awaitStore(store, result, groups) != nil {
 			failed = append(failed, store)
 		}
 	}
@@ -181,7 +181,7 @@ func (b *Book) syncStores(groups []*group) (failed []*store.Store) {
 
 // awaitStore waits for the result of a store's sync. It stops waiting for a stalled store
 // only if that holds up a healthy one, since the newest objects are then lost.
-func (b *Book) awaitStore(synced *store.Store, result <-chan error) error {
+func (b *Book) awaitStore(synced *store.Store, result <-chan error, groups []*group) error {
 	defer b.storeStalled.Set(false)
 
 	select {
@@ -191,12 +191,12 @@ func (b *Book) awaitStore(synced *store.Store, result <-chan error) error {
 	}
 
 	for {
-		stalled := synced.Stalled().Raised()
-		if stalled && len(result) == 0 && b.hasHealthyStore() {
+		stalled := synced.Stalled().Raised() && len(result) == 0
+		if stalled && !b.Stalled().Raised() && b.holdsUpHealthyStore(groups) {
 			return watchdog.ErrStalled
 		}
 
-		b.storeStalled.Set(stalled && len(result) == 0)
+		b.storeStalled.Set(stalled)
 
 		select {
 		case err := <-result:
@@ -206,17 +206,28 @@ func (b *Book) awaitStore(synced *store.Store, result <-chan error) error {
 	}
 }
 
-func (b *Book) hasHealthyStore() bool {
-	return !b.Stalled().Raised() && slices.ContainsFunc(b.shelves[:], func(shelf *Shelf) bool {
-		if shelf == nil {
-			return false
-		}
-
-		inService := shelf.Store.Load()
+// holdsUpHealthyStore reports whether a store that answers has new objects or freed
+// space in the groups that are being committed, or in those that wait behind them.
+func (b *Book) holdsUpHealthyStore(committing []*group) bool {
+	healthy := func(index uint8) bool {
+		inService := b.shelves[index].Store.Load()
 
 		return inService != nil && !inService.Stalled().Raised()
-	})
+	}
+
+	concernsHealthy := func(group *group) bool {
+		return slices.ContainsFunc(group.written, func(writing writing) bool { return healthy(writing.store.Index) }) ||
+			slices.ContainsFunc(group.freed, func(extent format.Extent) bool { return healthy(extent.Store) })
+	}
+
+	b.mu.RLock()
+	defer b.mu.RUnlock()
+
+	return slices.ContainsFunc(committing, concernsHealthy) || slices.ContainsFunc(b.line.groups, concernsHealthy)
 }
+
+// CanCommit reports false while the book is stalled, or its commit waits for a stalled store.
+func (b *Book) CanCommit() bool { return !b.Stalled().Raised() && !b.storeStalled.Raised() }
 
 // disown keeps payload that may not be durable out of the journal, and removes its
 // objects. The space that they were moved from stays held until that is durable too.

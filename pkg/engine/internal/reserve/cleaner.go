@@ -88,8 +88,8 @@ func (c *Cleaner) Run(stop <-chan struct{}) {
 
 // turn does one bounded piece of work, and reports whether more may help.
 func (c *Cleaner) turn() (again bool) {
-	// What it evicted now could not be reused, and nothing is being written.
-	if c.store.Stalled().Raised() || c.book.Stalled().Raised() {
+	// Space that it freed now could not be reused before the device answers.
+	if c.store.Stalled().Raised() || !c.book.CanCommit() {
 		return false
 	}
 
