@@ -21,7 +21,7 @@ const (
 
 	// Connections and requests may claim this percentage of the target beyond
 	// memoryOfProcess. The rest is for their garbage, for fills and for the memory cache.
-	budgetShare = 80
+	budgetShare = 75
 
 	// A quarter of the descriptors, up to this many, is left to devices, idle
 	// backend connections and clients that are being refused.

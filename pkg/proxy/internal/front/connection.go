@@ -9,6 +9,7 @@ import (
 	"os"
 	"runtime/debug"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -48,6 +49,8 @@ type connection struct {
 	unread   bool // the client is likely to be still sending
 	served   int
 	returned chan struct{} // net/http is done with the connection
+
+	refusedStream atomic.Bool // HTTP/2 has refused a stream since the last read
 
 	idleSince time.Time
 	busy      bool

@@ -48,7 +48,7 @@ func (s *Server) serveGeneral(writer http.ResponseWriter, source *http.Request) 
 
 	if source.ProtoMajor == 2 {
 		if refusal := s.admitStream(writer, source, owner); refusal != 0 {
-			s.refuseStream(writer, refusal)
+			owner.refuseStream(writer, refusal)
 			return
 		}
 	}

@@ -59,7 +59,7 @@ func (r *generalResponder) interrupt() {
 // refuse answers in place of the handler, and ends an HTTP/1 connection.
 func (r *generalResponder) refuse(status int) {
 	if r.loan == nil {
-		r.owner.server.refuseStream(r.writer, status)
+		r.owner.refuseStream(r.writer, status)
 		return
 	}
 

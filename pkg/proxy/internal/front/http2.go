@@ -22,6 +22,10 @@ const (
 
 	// maxRefusedStreams bounds the streams that are being sent a 503. More are reset.
 	maxRefusedStreams = 128
+
+	// refusalPause holds up a connection's input after a refusal. net/http opens streams
+	// faster than it can answer them, and each has a goroutine until it is answered.
+	refusalPause = 5 * time.Millisecond
 )
 
 // The parts of a frame's header (RFC 9113, 4.1) that http2Conn looks at.
@@ -50,6 +54,10 @@ type http2Conn struct {
 }
 
 func (h *http2Conn) Read(into []byte) (n int, err error) {
+	if h.owner.refusedStream.Swap(false) {
+		time.Sleep(refusalPause)
+	}
+
 	if len(h.early) > 0 {
 		n = copy(into, h.early)
 		h.early = h.early[n:]
@@ -156,7 +164,10 @@ func (s *Server) admitStream(writer http.ResponseWriter, source *http.Request, o
 }
 
 // refuseStream sends no body, as that would wait for the client's window.
-func (s *Server) refuseStream(writer http.ResponseWriter, status int) {
+func (c *connection) refuseStream(writer http.ResponseWriter, status int) {
+	c.refusedStream.Store(true)
+
+	s := c.server
 	defer s.refusedStreams.Add(-1)
 
 	if s.refusedStreams.Add(1) > maxRefusedStreams {

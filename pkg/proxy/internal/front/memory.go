@@ -13,7 +13,7 @@ const (
 	tlsCost        = 16 << 10 // keys, ciphers and a deeper stack, without the input buffer
 	generalCost    = 24 << 10 // net/http's goroutines and buffers for an HTTP/1 request
 	http2Cost      = 72 << 10 // its goroutines, frame buffers and header tables for a connection
-	streamCost     = 16 << 10 // and for a stream, beyond budget.RequestCost
+	streamCost     = 28 << 10 // and for a stream, beyond budget.RequestCost
 )
 
 const (
