@@ -90,7 +90,7 @@ func (s *Server) Reload(config *conf.Config) error {
 	next.backends.Start(previous.backends)
 	s.accessLog.SwitchTo(logFile)
 	s.current.Store(next)
-	s.cache.SetPolicy(&cache.Policy{Serve: config.Serve, Shortlived: config.Env.Shortlived, Rules: next.rules, Backends: next.backends})
+	s.cache.Configure(&cache.Config{Serve: config.Serve, Policy: next.rules, Backends: next.backends, CustomKeys: next.rules.MakesKeys()})
 
 	if previous.config != nil {
 		previous.stop()

@@ -26,7 +26,7 @@ func CompileBan(expression string) (engine.BanTest, error) {
 func (s *Server) Purge(url string, mode engine.PurgeMode) (int, error) {
 	url, _, _ = strings.Cut(url, "#")
 	if message.IsTarget(url) {
-		return s.cache.PurgePath(url, mode)
+		return s.cache.Invalidator.PurgePath(s.cache.Policy(), url, mode)
 	}
 
 	// The target must stay as it is spelled, which net/url does not promise.
@@ -40,16 +40,18 @@ func (s *Server) Purge(url string, mode engine.PurgeMode) (int, error) {
 		return 0, fmt.Errorf("%q is %w", url, ErrBadURL)
 	}
 
-	return s.cache.PurgeURL(message.NormalHost(scheme, host), target, mode)
+	request := &message.Request{Host: message.NormalHost(scheme, host), Target: target}
+
+	return s.cache.Invalidator.PurgeURL(s.cache.Policy(), request, mode)
 }
 
 // PurgeTags purges the objects with any of the tags, and returns their number once that is durable.
 func (s *Server) PurgeTags(tags []string, mode engine.PurgeMode) (int, error) {
-	return s.cache.PurgeTags(tags, mode)
+	return s.cache.Invalidator.PurgeTags(tags, mode)
 }
 
 // Ban removes the objects that an expression selects, and returns once that is
 // durable. The error for one that does not compile is engine.ErrBadBan.
 func (s *Server) Ban(expression string) error {
-	return s.cache.Ban(expression)
+	return s.cache.Invalidator.Ban(expression)
 }

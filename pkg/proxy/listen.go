@@ -34,7 +34,7 @@ func (s *Server) listen(settings conf.Serve) ([]front.Listener, error) {
 		}
 
 		if socket.Addr().Network() == "tcp" {
-			s.cache.NoteHost(message.NormalHost(scheme, socket.Addr().String()))
+			s.cache.Invalidator.Hosts.Note(message.NormalHost(scheme, socket.Addr().String()))
 		}
 
 		listeners = append(listeners, listener)

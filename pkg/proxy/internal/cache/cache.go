@@ -1,9 +1,11 @@
 // Package cache answers HTTP requests from the engine and the backends.
 //
-// A request is an exchange. It passes through the request rules, consults the
-// engine, perhaps fetches or follows another's fetch, and ends as a reply that
-// is delivered. There is one such path, whichever way the request arrived, and
-// a hit walks it without allocating or taking a shared lock.
+// It owns the request state machine, which machine.go holds whole: a client's request is a
+// transaction, and a request to a backend is a fetch. Every request takes these steps,
+// whichever way it arrived, and a hit takes them without allocating or taking a shared lock.
+//
+// What to cache is decided by a policy.Policy. Package collapse has requests share fetches,
+// package delivery sends responses, package esi assembles pages, and package invalidation purges.
 package cache
 
 import (
@@ -12,93 +14,103 @@ import (
 	"log/slog"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"mse/pkg/conf"
 	"mse/pkg/counter"
 	"mse/pkg/engine"
 	"mse/pkg/proxy/internal/accesslog"
 	"mse/pkg/proxy/internal/backend"
+	"mse/pkg/proxy/internal/collapse"
+	"mse/pkg/proxy/internal/invalidation"
 	"mse/pkg/proxy/internal/message"
-	"mse/pkg/proxy/internal/rules"
+	"mse/pkg/proxy/internal/policy"
 )
 
-// maxRenewals bounds the fetches that no client waits for.
+// maxRenewals bounds the fetches that run in the background for stale objects.
 const maxRenewals = 128
 
-// Policy is what a reload replaces. A request sees one from start to end.
-type Policy struct {
+// Config is what a reload replaces. A request sees one Config from start to end.
+type Config struct {
 	conf.Serve
-	Shortlived time.Duration
-	Rules      *rules.Set
-	Backends   *backend.Set
+	Policy   policy.Policy
+	Backends *backend.Set
+
+	// CustomKeys says that the policy may store objects under other keys than their URLs.
+	CustomKeys bool
 }
 
 // Cache is a message.Handler.
 type Cache struct {
-	engine    *engine.Engine
-	counters  *counter.HTTP
-	accessLog *accesslog.Log
-	logger    *slog.Logger
-	policy    atomic.Pointer[Policy]
+	Invalidator *invalidation.Invalidator
 
-	flights     flightTable
-	uncacheable markTable
-	hosts       hostList
-	renewals    chan struct{}
-	fills       gate
-	loopSeed    maphash.Seed
+	engine  *engine.Engine
+	config  atomic.Pointer[Config]
+	monitor monitor
 
-	ctx        context.Context // of the fetches, which may outlive their clients
+	flights    collapse.Flights
+	hitForMiss collapse.HitForMiss
+	renewals   chan struct{} // holds a token for each renewal in progress
+	fills      gate
+	loopSeed   maphash.Seed
+
+	ctx        context.Context // of the fetches that may outlive their clients
 	cancel     context.CancelFunc
 	background sync.WaitGroup
-
-	requestLatency [outcomeCount]counter.Histogram
-	backendLatency counter.Histogram
-	warningSecond  atomic.Int64
-	warnings       atomic.Int64 // within that second
 }
 
-// New returns a cache that needs SetPolicy before it serves.
+// New returns a cache that needs Configure before it serves.
 func New(storage *engine.Engine, counters *counter.HTTP, accessLog *accesslog.Log, logger *slog.Logger) *Cache {
 	c := &Cache{
-		engine:    storage,
-		counters:  counters,
-		accessLog: accessLog,
-		logger:    logger,
-		renewals:  make(chan struct{}, maxRenewals),
-		fills:     newGate(storage.MemoryTarget()),
-		loopSeed:  maphash.MakeSeed(),
+		engine:   storage,
+		monitor:  monitor{HTTP: counters, accessLog: accessLog, logger: logger},
+		renewals: make(chan struct{}, maxRenewals),
+		fills:    newGate(storage.MemoryTarget()),
+		loopSeed: maphash.MakeSeed(),
 	}
 
+	c.Invalidator = &invalidation.Invalidator{Engine: storage, Flights: &c.flights, HitForMiss: &c.hitForMiss}
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 
 	return c
 }
 
-// SetPolicy applies to the requests that begin after it.
-func (c *Cache) SetPolicy(policy *Policy) {
-	c.policy.Store(policy)
+// Configure applies to the requests that begin after it.
+func (c *Cache) Configure(config *Config) {
+	c.config.Store(config)
 
-	// The new rules may store what the old ones would not.
-	c.uncacheable.reset()
+	// The new policy may store what the old one would not.
+	c.hitForMiss.Reset()
+}
+
+// Policy returns the policy that new requests get.
+func (c *Cache) Policy() policy.Policy {
+	return c.config.Load().Policy
 }
 
 // Serve answers a request.
 func (c *Cache) Serve(ctx context.Context, request *message.Request, responder message.Responder) error {
-	x := c.newExchange(ctx, c.policy.Load(), request, responder)
-	target, began := request.Target, x.now
+	t := c.newTransaction(ctx, c.config.Load(), request, responder)
+	defer t.release()
 
-	x.identifyClient()
-	err := x.run()
-	x.account(target, began, err == nil)
-	x.release()
+	entry := accesslog.Entry{Request: request, Target: request.Target, Began: t.now}
 
-	return err
+	t.Identify(t.config.TrustedProxies)
+	t.run()
+
+	entry.Status, entry.Bytes, entry.Complete = t.sentStatus, t.sentBytes, t.err == nil
+	c.monitor.record(&entry, t.Outcome, t.config, t.stripe)
+
+	return t.err
+}
+
+// Latencies returns how long requests and backends have taken.
+func (c *Cache) Latencies() []counter.Distribution {
+	return c.monitor.latencies()
 }
 
 // Abort makes every fetch fail.
 func (c *Cache) Abort() {
+	c.monitor.silenced.Store(true)
 	c.cancel()
 }
 

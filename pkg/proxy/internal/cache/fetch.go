@@ -8,8 +8,53 @@ import (
 
 	"mse/pkg/engine"
 	"mse/pkg/proxy/internal/backend"
+	"mse/pkg/proxy/internal/collapse"
 	"mse/pkg/proxy/internal/message"
+	"mse/pkg/proxy/internal/meta"
+	"mse/pkg/proxy/internal/policy"
 	"mse/pkg/proxy/internal/semantics"
+)
+
+// fetch is one request to a backend, up to the head of its response. It knows its
+// transaction only through the query, so it can run without one, in the background.
+type fetch struct {
+	policy.Fetch
+	*query
+
+	ctx    context.Context
+	flight *collapse.Flight // the flight that it serves, if any
+	stale  *candidate       // the stored object that the backend may confirm, if any
+	mark   collapse.Mark    // the key's mark when the fetch began
+	whole  bool             // the client's range and conditions were left out of the request
+	ticket engine.Ticket
+
+	response     *backend.Response
+	originStatus int
+	traits       meta.Traits
+	responseVary string // the response's Vary specification
+
+	result    result
+	object    *engine.Object  // reads what is being stored
+	committed <-chan struct{} // closed once that is stored or lost
+
+	scratch struct {
+		fields  message.Header
+		encoded []byte
+	}
+}
+
+// result is how a fetch ended.
+type result int
+
+const (
+	failed      result = iota // there is no response, for the reason in Err; a stale object may stand in
+	overruled                 // the policy failed or gave an impossible order, as Err says
+	filling                   // the response is being stored, and object reads it
+	refreshed                 // the stale object was confirmed
+	relayed                   // the response is not stored, and goes to the client alone
+	synthesized               // the policy made up a response
+	upgraded                  // the backend switched protocols
+	overtaken                 // the stale object was confirmed, but has been purged or replaced meanwhile
 )
 
 // badStatus is the failure of a backend that did answer.
@@ -19,139 +64,149 @@ func (s badStatus) Error() string {
 	return fmt.Sprintf("the backend answered %d", int(s))
 }
 
-// fetch asks a backend for the object. old is nil, or the object of the reply,
-// which the backend may confirm.
-func (x *exchange) fetch(old *engine.Object, known mark) error {
-	ticket := x.cache.engine.Ticket()
-	request, whole := x.fetchRequest(old, known)
+// begin prepares a fetch, and keeps the memory of the last one. The context is the client's.
+func (f *fetch) begin(ctx context.Context, q *query, purpose policy.Purpose, found *candidate, mark collapse.Mark) {
+	header := f.Request.Header
 
-	// The fetch is for the cache, and goes on if the client leaves.
-	response, err := x.ask(x.cache.ctx, request)
-	if err != nil {
-		return x.fallBack(err)
+	*f = fetch{Fetch: policy.Fetch{Client: q.client, Purpose: purpose}, query: q, ctx: ctx, mark: mark, scratch: f.scratch}
+	f.Request.Header = header
+
+	// A fetch for the cache goes on if its client leaves.
+	if purpose.Stores() {
+		f.ctx = q.cache.ctx
 	}
 
-	if old != nil && semantics.IsServerFailure(response.Status) && x.mayStandIn(old, true) {
-		response.Close()
-		return x.fallBack(badStatus(response.Status))
+	if found.object != nil {
+		f.stale = found
 	}
 
-	if old != nil && x.confirms(response, request.Method) {
-		response.Close()
-		return x.refresh(old, response)
-	}
+	f.prepareRequest()
+}
 
-	if whole && response.Status == http.StatusNotModified {
-		response.Close()
+// send sends the request, and reads the head of the response.
+func (f *fetch) send() (err error) {
+	f.Confirmed, f.originStatus = false, 0
 
-		// The 304 is about another response than the stored one.
-		if old != nil && semantics.HasValidator(x.reply.header) {
-			return x.fetch(nil, unmarked)
+	if f.response, err = f.config.Backends.Fetch(f.ctx, &f.Request); err != nil {
+		f.now = time.Now()
+
+		if f.ctx.Err() == nil {
+			f.warn("fetch failed", err)
 		}
 
-		return x.fallBack(badStatus(response.Status))
+		return err
 	}
 
-	plan, err := x.review(response.Response, response.Length, response.Backend)
-	if err != nil || x.rules.Decision.Synthetic != nil {
-		response.Close()
-		return x.overrule(err)
-	}
+	f.now, f.originStatus = f.response.Received, f.response.Status
+	f.cache.monitor.backendLatency.Observe(f.stripe, f.response.Received.Sub(f.response.Sent))
 
-	// Another try at a body that did not fit would evict as much again, for nothing.
-	skipped := known == oversized && plan.storable && plan.storedSize(response.Length) == message.UnknownLength
-
-	if plan.storable && request.Method == http.MethodGet && !skipped {
-		if handled, err := x.store(ticket, plan, response); handled {
-			return err
+	if f.Client.Changes && f.originStatus < http.StatusBadRequest {
+		if err := f.cache.Invalidator.DropChanged(f.config.Policy, f.Client, f.response.Header, f.config.CustomKeys); err != nil {
+			f.warn("cannot invalidate", err)
 		}
 	}
 
-	defer response.Close()
-
-	x.learnFrom(plan, old)
-	x.abandonFlight(nil)
-
-	return x.relay(plan, response, whole)
+	return nil
 }
 
-// fetchRequest reports whole if the client's range and conditions were left out.
-func (x *exchange) fetchRequest(old *engine.Object, known mark) (request *backend.Request, whole bool) {
-	if old == nil && (known >= unstorable || x.wants.NoStore) {
-		request = x.outbound()
-		request.Header.Delete("Accept-Encoding")
-
-		if semantics.AcceptsGzip(x.request.Header) {
-			request.Header.Add("Accept-Encoding", "gzip")
-		}
-
-		return request, false
-	}
-
-	request = x.outboundForWhole()
-
-	// Without a validator only the body can show what has changed.
-	if old != nil && semantics.HasValidator(x.reply.header) {
-		request.Method = x.request.Method
-		semantics.AddConditions(&request.Header, x.reply.header)
-	}
-
-	return request, true
+// takeResponse shows the policy the backend's response as it came.
+func (f *fetch) takeResponse() {
+	f.Response, f.Size, f.Backend = f.response.Response, f.response.Length, f.response.Backend
+	f.Treatment = policy.Treatment{Tags: semantics.Tags(f.Response.Header)}
 }
 
-func (x *exchange) ask(ctx context.Context, request *backend.Request) (*backend.Response, error) {
-	response, err := x.policy.Backends.Fetch(ctx, request)
-	if err != nil {
-		x.now, x.originStatus = time.Now(), 0
+// settleTreatment derives the traits from the policy's treatment, and refuses to store what no policy may.
+func (f *fetch) settleTreatment() {
+	treatment, header := &f.Treatment, f.Response.Header
 
-		if ctx.Err() == nil {
-			x.warn("fetch failed", err)
-		}
+	hasBody := message.AllowsBody(f.Response.Status) && f.Size != 0
+	pack := treatment.Gzip && hasBody && !treatment.Flags.Has(meta.NoTransform) && !header.Has("Content-Encoding")
 
-		return nil, err
+	f.traits = meta.Traits{Flags: treatment.Flags, Age: treatment.Age, StaleIfError: treatment.StaleIfError, PlainSize: message.UnknownLength}
+	f.traits.Put(meta.ESI, treatment.ESI && hasBody)
+	f.traits.Put(meta.Packed, pack)
+	f.traits.Put(meta.Gzipped, pack || hasBody && semantics.IsGzipped(header))
+
+	if pack {
+		f.traits.PlainSize = f.Size
 	}
 
-	x.now, x.originStatus = response.Received, response.Status
-	x.cache.backendLatency.Observe(x.stripe, response.Received.Sub(response.Sent))
+	var matchable bool
 
-	return response, nil
+	f.responseVary, matchable = semantics.VarySpecification(header)
+	treatment.Storable = treatment.Storable && matchable && !f.Client.Wants.NoStore && !semantics.AnswersOneRequest(f.Response.Status)
 }
 
-// overrule ends a fetch whose response a rule has replaced, or failed on.
-func (x *exchange) overrule(err error) error {
-	x.cache.uncacheable.put(x.markKey(), unshareable, x.now)
-	x.abandonFlight(nil)
-
-	if err != nil {
-		return x.fail(err)
-	}
-
-	return x.synthesize()
-}
-
-// learnFrom draws the lessons of a response that was not stored.
-func (x *exchange) learnFrom(plan *plan, old *engine.Object) {
-	if x.wants.NoStore || semantics.AnswersOneRequest(plan.Status) {
+// learnFromUnstored marks the key of a response that was not stored, and drops what that response supersedes.
+func (f *fetch) learnFromUnstored(tooLarge bool) {
+	status, storable := f.Response.Status, f.Treatment.Storable
+	if f.Client.Wants.NoStore || semantics.AnswersOneRequest(status) {
 		return
 	}
 
-	if !plan.storable || plan.tooLarge {
-		learned := unshareable
-		if plan.Status == http.StatusOK {
-			learned = unstorable
-		}
-
-		x.cache.uncacheable.put(x.markKey(), learned, x.now)
+	switch {
+	case storable && !tooLarge:
+	case status == http.StatusOK:
+		f.setMark(collapse.Unstorable)
+	default:
+		f.setMark(collapse.Unshareable)
 	}
 
 	// What the origin has replaced must not come back as a stale response.
-	superseded := plan.Status < http.StatusInternalServerError && plan.Status != http.StatusTooManyRequests
-	if old == nil || !superseded || x.authorized {
+	superseded := status < http.StatusInternalServerError && status != http.StatusTooManyRequests
+	if f.stale == nil || !superseded || f.Client.Authorized {
 		return
 	}
 
-	// A fresh one goes only for a response that could have taken its place, as that to a HEAD.
-	if plan.storable || !x.now.Before(old.Lifetime().Expires) {
-		x.cache.engine.Remove(x.key)
+	// A fresh object goes only for a response that could have taken its place, such as the response to a HEAD.
+	if storable || !f.now.Before(f.stale.object.Lifetime().Expires) {
+		f.cache.engine.Remove(f.key)
+	}
+}
+
+func (f *fetch) setMark(mark collapse.Mark) {
+	if f.Purpose.Stores() {
+		f.cache.hitForMiss.Put(f.markKey(), mark, f.now)
+	}
+}
+
+func (f *fetch) end(how result) step {
+	f.result = how
+
+	return done
+}
+
+func (f *fetch) endWithFailure(how result, cause error) step {
+	if f.Err = cause; how == overruled {
+		f.setMark(collapse.Unshareable)
+	}
+
+	return f.end(how)
+}
+
+// finish releases the followers of the flight, and closes a response that nobody is to read.
+func (f *fetch) finish() {
+	if f.result == failed {
+		f.abandonFlight(f.Err)
+	} else {
+		f.abandonFlight(nil)
+	}
+
+	if f.result != relayed && f.result != upgraded {
+		f.closeResponse()
+	}
+}
+
+func (f *fetch) abandonFlight(failure error) {
+	if f.flight != nil {
+		f.flight.Abandon(failure)
+		f.flight = nil
+	}
+}
+
+func (f *fetch) closeResponse() {
+	if f.response != nil {
+		f.response.Close()
+		f.response = nil
 	}
 }

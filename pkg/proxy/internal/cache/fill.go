@@ -5,46 +5,40 @@ import (
 	"io"
 	"time"
 
-	"github.com/klauspost/compress/gzip"
-
 	"mse/pkg/engine"
 	"mse/pkg/proxy/internal/backend"
+	"mse/pkg/proxy/internal/coding"
+	"mse/pkg/proxy/internal/collapse"
 	"mse/pkg/proxy/internal/message"
 )
 
-// fill copies a body from a backend to the engine.
+// fill copies a body from a backend to the engine. It outlives the fetch that started it, and that fetch's client.
 type fill struct {
-	cache    *Cache
-	key      string
-	response *backend.Response
-	writer   *engine.Writer
-	turn     *turn
-	markKey  uint64
-	pack     bool    // compress the body
-	verify   bool    // the body is in gzip, whose checksum shows a truncation that the framing hides
-	flight   *flight // may be nil
-	done     chan struct{}
+	cache   *Cache
+	key     string
+	markKey collapse.MarkKey
+
+	response  *backend.Response
+	writer    *engine.Writer
+	turn      *turn
+	flight    *collapse.Flight // may be nil
+	committed chan struct{}    // closed once the object is stored or lost
+
+	pack   bool // compress the body
+	verify bool // check the body's gzip, which shows a truncation that the framing hides
 }
 
-// startFill returns a channel that is closed when the object is stored or lost.
-func (x *exchange) startFill(f *fill, description *engine.Description) <-chan struct{} {
-	f.flight, x.flight = x.flight, nil
-
+func (f *fill) start(description *engine.Description) {
 	if f.flight != nil {
-		f.done = f.flight.done
-		x.cache.flights.share(f.flight, f.writer, description)
-	} else {
-		f.done = make(chan struct{})
+		f.flight.Share(f.writer, description, f.committed)
 	}
 
 	// A small body needs no goroutine of its own.
 	if f.response.HasArrived() {
 		f.run()
 	} else {
-		x.cache.background.Go(f.run)
+		f.cache.background.Go(f.run)
 	}
-
-	return f.done
 }
 
 // Read reads from the backend.
@@ -56,69 +50,62 @@ func (f *fill) Read(into []byte) (int, error) {
 }
 
 func (f *fill) run() {
-	defer close(f.done)
+	defer close(f.committed)
 	defer f.turn.outside.Store(true)
+	defer f.writer.Abort()
 
-	var err error
-
-	switch {
-	case f.pack:
-		err = f.packBody()
-	case f.verify:
-		err = copyVerified(f.writer, f)
-	default:
-		_, err = f.writer.ReadFrom(f)
-	}
-
+	err := f.copyBody()
 	f.response.Close()
 
 	if err == nil {
-		// If it is not stored, its readers have the whole body all the same.
-		f.noteSize(f.writer.Commit())
-	} else {
-		f.noteSize(err)
+		// Even if the object is not stored, its readers get the whole body.
+		err = f.writer.Commit()
+	} else if !errors.Is(err, engine.ErrAbandoned) {
+		f.cache.monitor.FetchFailures.Add(1)
+		f.cache.monitor.warn("the backend did not finish a body", f.key, err)
+	}
+
+	if errors.Is(err, engine.ErrTooLarge) {
+		f.cache.hitForMiss.Put(f.markKey, collapse.Oversized, time.Now())
 	}
 
 	if f.flight != nil {
-		f.cache.flights.remove(f.flight)
-	}
-
-	if err != nil && !errors.Is(err, engine.ErrAbandoned) {
-		f.cache.counters.FetchFailures.Add(1)
-		f.cache.warn("the backend did not finish a body", f.key, err)
-	}
-
-	f.writer.Abort()
-}
-
-// noteSize remembers a body that did not fit.
-func (f *fill) noteSize(err error) {
-	if errors.Is(err, engine.ErrTooLarge) {
-		f.cache.uncacheable.put(f.markKey, oversized, time.Now())
+		f.flight.Finish()
 	}
 }
 
-func (f *fill) packBody() error {
+func (f *fill) copyBody() error {
+	switch {
+	case f.pack:
+		return coding.Pack(f.writer, f.feed)
+	case f.verify:
+		return coding.CopyVerified(f.writer, f)
+	default:
+		_, err := f.writer.ReadFrom(f)
+		return err
+	}
+}
+
+// feed copies the body to a packer.
+func (f *fill) feed(packer coding.Packer) error {
 	buffer := message.NewBuffer()
 	defer buffer.Release()
 
-	return pack(f.writer, func(packer *gzip.Writer) error {
-		for {
-			n, readError := f.Read(buffer[:])
+	for {
+		n, readError := f.Read(buffer[:])
 
-			_, err := packer.Write(buffer[:n])
+		_, err := packer.Write(buffer[:n])
 
-			switch {
-			case err != nil || readError == io.EOF:
+		switch {
+		case err != nil || readError == io.EOF:
+			return err
+		case readError != nil:
+			return readError
+		case !f.response.HasBegun():
+			// The readers get what there is before the fill waits for more.
+			if err := packer.Flush(); err != nil {
 				return err
-			case readError != nil:
-				return readError
-			case !f.response.HasBegun():
-				// The readers get what there is before the wait for more.
-				if err := packer.Flush(); err != nil {
-					return err
-				}
 			}
 		}
-	})
+	}
 }

@@ -1,131 +1,98 @@
 package cache
 
 import (
-	"cmp"
 	"errors"
-	"io"
-	"net/http"
-	"net/url"
-	"slices"
-	"strings"
 
+	"mse/pkg/proxy/internal/esi"
 	"mse/pkg/proxy/internal/message"
-	"mse/pkg/proxy/internal/semantics"
 )
 
-// include reports whether some of the fragment was written, after which its failure is the page's.
-func (x *exchange) include(output io.Writer, source string) (started bool, err error) {
-	x.page.includes++
+// assembly is a transaction's place in an ESI page.
+type assembly struct {
+	includes *int   // how many the whole page has had
+	backend  string // the backend that an include named by its host, if any
+}
 
-	switch {
-	case x.rules.ESILevel >= x.policy.ESIMaxDepth:
-		return false, errors.New("it is nested deeper than esi_max_depth")
-	case x.page.includes > x.policy.ESIMaxIncludes:
-		return false, errors.New("the page has more than esi_max_includes")
+// includer is the esi.Includer of a page. Each include is a transaction of its own.
+type includer struct {
+	page *transaction
+}
+
+// loadPage reads the reply as an ESI template.
+func (t *transaction) loadPage() error {
+	if t.assembly == nil {
+		t.assembly = &assembly{includes: new(int)}
 	}
 
-	request, backendID, err := x.includeRequest(source)
+	// The includes may need the connection that the template came on.
+	if t.origin != nil {
+		defer t.origin.Close()
+	}
+
+	t.page = &esi.Page{Includer: includer{t}, MaxSize: t.config.ESIMaxSize}
+
+	return t.page.Load(t.ctx, t.Request, &t.Reply, &t.Text)
+}
+
+func (i includer) Include(source string, responder message.Responder) error {
+	page := i.page
+
+	request, place, err := i.admit(source)
 	if err != nil {
-		return false, err
+		return err
 	}
 
-	receiver := &fragment{output: output}
+	t := page.cache.newTransaction(page.ctx, page.config, request, responder)
+	defer t.release()
 
-	included := x.cache.newExchange(x.ctx, x.policy, request, receiver)
-	included.page, included.sanitised = x.page, true
-	included.rules.ESILevel = x.rules.ESILevel + 1
+	t.assembly = &place
+	t.IncludeIn(&page.Client)
 
 	// A client that named that host would reach another backend, so the keys must differ.
-	if backendID != "" {
-		included.source = backendID
-		included.rules.Decision.Backend = backendID
-		included.rules.Decision.Key = backendID + " " + request.URL()
+	if place.backend != "" {
+		t.Backend, t.Key = place.backend, place.backend+" "+request.URL()
 	}
 
-	err = included.run()
-	included.count()
-	included.release()
+	t.run()
+	t.cache.monitor.countOutcome(t.Outcome, t.stripe)
 
-	return receiver.started, cmp.Or(receiver.refusal, err)
+	return t.err
 }
 
-// includeRequest allows the page's own host, and those of the backends.
-func (x *exchange) includeRequest(source string) (request *message.Request, backendID string, err error) {
-	x.sanitise()
+// admit checks the limits of a page. An include may name the page's own host, or a backend's.
+func (i includer) admit(source string) (*message.Request, assembly, error) {
+	page, place := i.page, *i.page.assembly
 
-	host, target, err := resolve(x.request, source)
-	if err != nil {
-		return nil, "", err
+	switch *place.includes++; {
+	case page.ESILevel >= page.config.ESIMaxDepth:
+		return nil, place, errors.New("it is nested deeper than esi_max_depth")
+	case *place.includes > page.config.ESIMaxIncludes:
+		return nil, place, errors.New("the page has more than esi_max_includes")
 	}
 
-	request = x.request.Clone()
-	request.Method, request.Target, request.Body = http.MethodGet, target, nil
-	request.Header = slices.DeleteFunc(request.Header, semantics.IsCondition)
-	request.Header.Delete("Range", "Accept-Encoding", "Content-Type", "Content-Encoding")
+	page.Sanitise()
 
-	if host == request.Host {
-		return request, x.source, nil
+	request, err := esi.FragmentRequest(page.Request, source)
+	if err != nil || request.Host == page.Request.Host {
+		return request, place, err
 	}
 
-	backendID, known := x.policy.Backends.WithHost(host)
-	if !known {
-		return nil, "", errors.New("its host is neither the page's nor a backend's")
+	var known bool
+	if place.backend, known = page.config.Backends.WithHost(request.Host); !known {
+		return nil, place, errors.New("its host is neither the page's nor a backend's")
 	}
 
-	request.Host = host
-	request.Header.Delete("Cookie", "Authorization")
-
-	return request, backendID, nil
+	return request, place, nil
 }
 
-// resolve reads a reference that is relative to a request's URL.
-func resolve(base *message.Request, reference string) (host, target string, err error) {
-	baseURL, err := url.Parse(base.URL())
-	if err != nil {
-		return "", "", err
-	}
+func (i includer) IncludeFailed(err error, optional bool) {
+	i.page.cache.monitor.ESIErrors.Add(1)
 
-	resolved, err := baseURL.Parse(strings.ReplaceAll(reference, " ", "%20"))
-	if err != nil {
-		return "", "", err
-	}
-
-	if resolved.Scheme != "http" && resolved.Scheme != "https" || !message.IsTarget(resolved.RequestURI()) {
-		return "", "", errors.New("it is not an HTTP URL")
-	}
-
-	return message.NormalHost(resolved.Scheme, resolved.Host), resolved.RequestURI(), nil
-}
-
-// fragment receives the response to an include.
-type fragment struct {
-	output  io.Writer
-	refusal error
-	started bool
-}
-
-func (*fragment) Inform(int, message.Header) {}
-
-func (f *fragment) Begin(status int, header message.Header, _ int64) {
-	if status != http.StatusOK && status != http.StatusNoContent {
-		f.refusal = badStatus(status)
-	} else if header.Has("Content-Encoding") {
-		f.refusal = errors.New("it has a content coding")
+	if !optional {
+		i.page.warn("ESI include left out", err)
 	}
 }
 
-func (f *fragment) Send(pieces [][]byte) error {
-	if f.refusal != nil {
-		return f.refusal
-	}
-
-	for _, piece := range pieces {
-		f.started = true
-
-		if _, err := f.output.Write(piece); err != nil {
-			return err
-		}
-	}
-
-	return nil
+func (i includer) BadMarkup(err error) {
+	i.page.warn("bad ESI markup left out", err)
 }

@@ -7,13 +7,14 @@ import (
 	"strings"
 
 	"mse/pkg/proxy/internal/message"
+	"mse/pkg/proxy/internal/policy"
 	"mse/pkg/proxy/internal/semantics"
 )
 
-// Each request to a backend gains a member of CDN-Loop (RFC 8586), with a token
-// that only this node makes for this key. A request that brings that token back
-// would wait for its own fetch. One that comes back for another key may be an
-// origin's own, with a copied header, so of those only the number is bounded.
+// Each request to a backend gains a member of CDN-Loop (RFC 8586), with a token that only this
+// node makes for this key. A request that brings the token back would wait for its own fetch.
+// A request that comes back for another key may be the origin's own, with a copied header,
+// so for those only the number of hops is bounded.
 
 const (
 	loopField  = "CDN-Loop"
@@ -23,22 +24,25 @@ const (
 	maxHops = 10
 )
 
-var errLoop = statusError{http.StatusLoopDetected, errors.New("the request goes round in a loop: a backend leads back to this cache")}
-
-func (x *exchange) loopToken() string {
-	return x.rules.Text.Hex(maphash.Bytes(x.cache.loopSeed, x.key))
+var errLoop = policy.Failure{
+	Status: http.StatusLoopDetected,
+	Err:    errors.New("the request goes round in a loop: a backend leads back to this cache"),
 }
 
-func (x *exchange) isLooping() bool {
+func (q *query) loopToken() string {
+	return q.client.Text.Hex(maphash.Bytes(q.cache.loopSeed, q.key))
+}
+
+func (q *query) isLooping() bool {
 	hops := 0
 
-	for member := range message.Members(x.request.Header.Combined(loopField)) {
+	for member := range message.Members(q.client.Request.Header.Combined(loopField)) {
 		token, ours := strings.CutPrefix(member, loopPrefix)
 		if !ours {
 			continue
 		}
 
-		if hops++; hops == maxHops || token == x.loopToken() {
+		if hops++; hops == maxHops || token == q.loopToken() {
 			return true
 		}
 	}

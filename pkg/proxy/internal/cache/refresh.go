@@ -3,80 +3,70 @@ package cache
 import (
 	"net/http"
 
-	"mse/pkg/engine"
-	"mse/pkg/proxy/internal/backend"
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/meta"
 	"mse/pkg/proxy/internal/semantics"
 )
 
-// confirms reports whether a response says that the object of the reply is still right.
-func (x *exchange) confirms(response *backend.Response, method string) bool {
+// isConfirmation reports whether the response says that the stale object is still right.
+func (f *fetch) isConfirmation() bool {
+	response, stale := f.response, f.stale
 	if response.Status == http.StatusNotModified {
-		return semantics.Confirms(x.reply.header, response.Header)
+		return semantics.Confirms(stale.header, response.Header)
 	}
 
-	sameLength := response.Length == message.UnknownLength || response.Length == x.reply.originalSize()
+	sameLength := response.Length == message.UnknownLength || response.Length == stale.originalSize()
 
-	return method == http.MethodHead && response.Status == x.reply.status && sameLength &&
-		semantics.DescribesSame(x.reply.header, response.Header)
+	return f.Request.Method == http.MethodHead && response.Status == stale.object.Status() && sameLength &&
+		semantics.DescribesSame(stale.header, response.Header)
 }
 
-// refresh gives an object the header of the response that confirmed it.
-func (x *exchange) refresh(old *engine.Object, response *backend.Response) error {
-	x.cache.counters.NotModified.Add(1)
+// mergeWithStale shows the policy the stored response, updated by the response that confirmed it.
+func (f *fetch) mergeWithStale() {
+	f.cache.monitor.NotModified.Add(1)
 
-	stored := x.reply
-	updated := response.Response
-	updated.Status, updated.Header = stored.status, semantics.Update(stored.header, response.Header)
+	confirmation := f.response.Header
 
-	plan, err := x.review(updated, stored.originalSize(), response.Backend)
-	if err != nil || x.rules.Decision.Synthetic != nil {
-		return x.overrule(err)
+	f.response.Status, f.response.Header = f.stale.object.Status(), semantics.Update(f.stale.header, confirmation)
+	f.takeResponse()
+	f.Confirmed, f.Size = true, f.stale.originalSize()
+
+	// The policy may have removed the fields that these were learned from, so they carry over.
+	f.Treatment.ESI = f.stale.traits.Has(meta.ESI) && !confirmation.Has("Surrogate-Control")
+
+	if len(semantics.Tags(confirmation)) == 0 {
+		f.Treatment.Tags = append(f.Treatment.Tags, f.stale.object.Tags()...)
 	}
+}
 
-	// The body stays as it is, and so does what was learned from a header that a rule removed.
-	plan.traits.Put(meta.Gzipped, stored.traits.Has(meta.Gzipped))
-	plan.traits.Put(meta.Packed, stored.traits.Has(meta.Packed))
-	plan.traits.PlainSize = stored.traits.PlainSize
-
-	if x.rules.Decision.ESI == nil && !response.Header.Has("Surrogate-Control") {
-		plan.traits.Put(meta.ESI, stored.traits.Has(meta.ESI))
-	}
-
-	if len(tagsOf(response.Header)) == 0 {
-		plan.tags = append(plan.tags, old.Tags()...)
-	}
+// refresh gives the stale object the new header and lifetime.
+func (f *fetch) refresh() result {
+	// The body stays as it is.
+	stored := f.stale.traits
+	f.traits.Put(meta.Gzipped, stored.Has(meta.Gzipped))
+	f.traits.Put(meta.Packed, stored.Has(meta.Packed))
+	f.traits.PlainSize = stored.PlainSize
 
 	switch {
-	case plan.storable && x.cache.engine.Refresh(old, x.describe(plan)) == nil:
-		x.cache.uncacheable.put(x.markKey(), plan.mark(), x.now)
-	case !x.isStillStored(old):
-		// It may have been purged while the backend took its time.
-		return errAgain
-	case !plan.storable:
-		x.learnFrom(plan, old)
+	case f.Treatment.Storable && f.cache.engine.Refresh(f.stale.object, f.describe()) == nil:
+		f.setMark(f.markOfStored())
+	case !f.isStillStored():
+		return overtaken
+	case !f.Treatment.Storable:
+		f.learnFromUnstored(false)
 	}
 
-	x.abandonFlight(nil)
-
-	x.replyWithPlan(plan, stored.size, true)
-	x.takeBodyFrom(old)
-	x.revalidated = true
-
-	return x.deliver()
+	return refreshed
 }
 
-// isStillStored reports whether the cache holds the object of the reply, or a renewal of it.
-func (x *exchange) isStillStored(old *engine.Object) bool {
-	current, err := x.cache.engine.Lookup(x.key, x)
-	if err != nil {
+// isStillStored reports whether the cache holds the stale object, or a renewal of it.
+// It may have been purged while the backend took its time.
+func (f *fetch) isStillStored() bool {
+	var current candidate
+	if !f.search(&current) {
 		return false
 	}
-	defer current.Close()
+	defer current.close()
 
-	_, header, _ := meta.Decode(current.Meta(), nil)
-	_, oldHeader, _ := meta.Decode(old.Meta(), nil)
-
-	return current.Size() == old.Size() && semantics.DescribesSame(oldHeader, header)
+	return current.object.Size() == f.stale.object.Size() && semantics.DescribesSame(f.stale.header, current.header)
 }

@@ -1,70 +1,56 @@
 package cache
 
 import (
-	"net/http"
-	"strings"
+	"slices"
+	"time"
 
-	"mse/pkg/engine"
+	"mse/pkg/proxy/internal/collapse"
+	"mse/pkg/proxy/internal/policy"
 )
 
-// renewLater fetches a graced object in the background, unless that is under
-// way, or so many others are that a later request had better try.
-func (x *exchange) renewLater(object *engine.Object) {
-	c := x.cache
+// renewInBackground fetches a graced object anew. It does nothing if that is already under way,
+// or if so many renewals are running that it is better left to a later request.
+func (t *transaction) renewInBackground() {
+	t.vary = string(t.Object.Vary())
 
-	x.abandonFlight(nil)
-	x.vary = string(object.Vary())
-
-	f, leads := c.flights.join(x)
+	flight, leads := t.joinFlight()
 	if !leads {
 		return
 	}
 
 	select {
-	case c.renewals <- struct{}{}:
+	case t.cache.renewals <- struct{}{}:
 	default:
-		c.flights.abandon(f, nil)
+		flight.Abandon(nil)
 		return
 	}
 
-	renewal := x.detach()
-	renewal.flight = f
+	detached := &query{cache: t.cache, config: t.config, client: t.Detach(), stripe: t.stripe, key: slices.Clone(t.key)}
 
-	c.background.Go(func() {
-		renewal.renew()
-		renewal.release()
-		<-c.renewals
+	t.cache.background.Go(func() {
+		renew(detached, flight)
+		<-detached.cache.renewals
 	})
 }
 
-// detach returns an exchange for the same object that has no client, and may outlive this one.
-func (x *exchange) detach() *exchange {
-	x.sanitise()
+// renew runs a fetch that has no transaction. Its failures are logged, and there is no client to tell.
+func renew(q *query, flight *collapse.Flight) {
+	var found candidate
+	defer found.close()
 
-	request := x.request.Clone()
-	request.Method = http.MethodGet
-
-	detached := x.cache.newExchange(x.cache.ctx, x.policy, request, nil)
-	detached.key = append(detached.key[:0], x.key...)
-	detached.sanitised, detached.authorized = true, x.authorized
-	detached.rules.ESILevel = x.rules.ESILevel
-	detached.rules.Decision.Backend = x.rules.Decision.Backend
-	detached.rules.Decision.Key = strings.Clone(x.rules.Decision.Key)
-
-	return detached
-}
-
-func (x *exchange) renew() {
-	defer x.abandonFlight(nil)
-
-	object := x.lookup()
-	if object == nil {
+	if q.now = time.Now(); !q.search(&found) || q.judge(&found) == servable {
+		flight.Abandon(nil)
 		return
 	}
-	defer object.Close()
 
-	if x.judge(object) != servable {
-		// Failures have been logged, and there is no client to tell.
-		_ = x.fetch(object, unmarked)
+	var f fetch
+
+	f.begin(q.cache.ctx, q, policy.ForRenewal, &found, collapse.Unmarked)
+	f.flight = flight
+	f.run()
+	f.closeResponse()
+
+	if f.object != nil {
+		f.object.Close()
 	}
 }

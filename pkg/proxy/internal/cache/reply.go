@@ -1,84 +1,203 @@
 package cache
 
 import (
+	"errors"
+	"net/http"
+	"slices"
 	"time"
 
-	"mse/pkg/engine"
 	"mse/pkg/proxy/internal/backend"
+	"mse/pkg/proxy/internal/delivery"
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/meta"
+	"mse/pkg/proxy/internal/policy"
+	"mse/pkg/proxy/internal/semantics"
 )
 
-// noAge is the age of a reply whose header says all there is to say of that.
-const noAge = -1
+// maxSkip is the most that is read and dropped to reach a range of a body that is not stored.
+const maxSkip = 1 << 20
 
-// reply is a response before it is fitted to the request.
-type reply struct {
-	status      int
-	header      message.Header
-	traits      meta.Traits
-	age         time.Duration
-	cacheStatus string
+var errUnusablePage = errors.New("it came in part, or in a coding other than gzip")
 
-	// whole means that the request's conditions, range and codings are still to be applied.
-	whole bool
-
-	// noRanges means that the bytes may differ from one fetch to the next.
-	noRanges bool
-
-	body    body
-	size    int64
-	stored  storedBody        // the body, if it is an object's
-	origin  *backend.Response // what the body reads, if it is not stored
-	settled <-chan struct{}   // closed when the object's fetch has ended; nil if it has none
+// sources are what a reply's body can be read from.
+type sources struct {
+	stored  storedBody
+	origin  *backend.Response // a response that is relayed
+	relayed delivery.Stream   // reads origin
 }
 
-// replyWith makes the reply of a stored object. It fails for one that this proxy did not write.
-func (x *exchange) replyWith(object *engine.Object) bool {
-	traits, header, ok := meta.Decode(object.Meta(), x.fields[:0])
-	x.fields = header
+// closeReply closes the object or response that the request has open. A body that
+// is too large to store waits for its slowest reader, so none is kept open in vain.
+func (t *transaction) closeReply() {
+	t.stored.close()
+	t.found.close()
+	t.Object = nil
 
-	x.reply = reply{
-		status: object.Status(),
-		header: header,
-		traits: traits,
-		age:    traits.Age + max(0, x.now.Sub(object.Lifetime().Stored)),
-		whole:  true,
-		size:   object.Size(),
+	if t.origin != nil {
+		t.origin.Close()
+		t.relayed.Release()
+		t.origin = nil
 	}
-	x.takeBodyFrom(object)
+}
+
+// replyWithFound makes the reply of the open object.
+func (t *transaction) replyWithFound(cacheStatus string) {
+	found := &t.found
+
+	t.stored = storedBody{transaction: t, object: found.object}
+	t.Reply = delivery.Reply{
+		Status: found.object.Status(),
+		Header: found.header,
+		Traits: found.traits,
+		Body:   &t.stored,
+		Size:   found.object.Size(),
+		Whole:  true,
+		Stored: true,
+	}
+
+	t.Reply.Header.Add("Age", t.Text.Number(int64(found.age(t.now)/time.Second)))
+	t.sign(cacheStatus)
+}
+
+// replyWithFetched makes the reply of a backend's response. The client that caused a
+// fetch gets the response's own header, with the fields that are withheld from others.
+func (t *transaction) replyWithFetched(f *fetch) step {
+	t.Reply = delivery.Reply{Status: f.Response.Status, Header: f.Response.Header, Traits: f.traits, Whole: f.whole}
+
+	if f.result != refreshed {
+		t.closeReply()
+		t.found.object, t.origin = f.object, f.response
+		f.object, f.response = nil, nil
+	}
+
+	if t.Object = t.found.object; t.Object != nil {
+		t.stored = storedBody{transaction: t, object: t.Object, committed: f.committed}
+		t.Reply.Body, t.Reply.Size, t.Reply.Whole, t.Reply.Stored = &t.stored, t.Object.Size(), true, true
+	} else {
+		t.relayed.Source = t.origin
+		t.Reply.Body, t.Reply.Size, t.Reply.Pending = &t.relayed, t.origin.Length, !t.origin.HasBegun()
+		t.Reply.Traits.Put(meta.Packed, false)
+		t.Reply.Traits.Put(meta.Gzipped, f.whole && semantics.IsGzipped(t.Reply.Header))
+	}
+
+	switch reply := &t.Reply; {
+	case !delivery.CanRead(t.Request.Header, reply.Traits):
+		if reply.Stored {
+			t.forward = forwardRequest
+		}
+
+		return stepPass
+	case reply.Stored:
+	case isUnusablePage(reply):
+		return t.passForPlainPage()
+	case reply.Whole && !reply.Traits.Has(meta.ESI) && delivery.FirstOffset(t.Request, reply) > maxSkip:
+		return stepPass
+	}
+
+	t.sign(t.forwardStatus(""))
+
+	return stepDeliver
+}
+
+// isUnusablePage finds an ESI page that came in part, or in a coding that only the client can read.
+func isUnusablePage(reply *delivery.Reply) bool {
+	otherCoding := reply.Header.Has("Content-Encoding") && !semantics.IsGzipped(reply.Header)
+
+	return reply.Traits.Has(meta.ESI) && (reply.Status == http.StatusPartialContent || otherCoding)
+}
+
+// passForPlainPage asks for an unusable ESI page again, whole and without a coding.
+func (t *transaction) passForPlainPage() step {
+	header := &t.Request.Header
+	if !header.Has("Range") && !header.Has("Accept-Encoding") || !t.Request.IsSafe() || t.Request.Body != nil {
+		t.warn("cannot process an ESI page", errUnusablePage)
+		return t.fail(errUnusablePage)
+	}
+
+	*header = slices.DeleteFunc(*header, semantics.IsCondition)
+	header.Delete("Range", "Accept-Encoding")
+
+	return stepPass
+}
+
+// replyWithSynthetic leaves the earlier reply open, because the page may quote its header.
+func (t *transaction) replyWithSynthetic(page *policy.Synthetic) {
+	t.replyWithPage(page, t.syntheticStatus(page.Detail))
+}
+
+// replyWithRefusal answers a failed precondition or an unsatisfiable range. It reports false for any other error.
+func (t *transaction) replyWithRefusal(err error) bool {
+	refusal, ok := err.(delivery.Refusal)
+	if ok {
+		page := policy.StatusPage(refusal.Status)
+		page.Header = append(page.Header, refusal.Header...)
+		t.replyWithPage(&page, t.cacheStatus)
+	}
 
 	return ok
 }
 
-// replyWithPlan makes the reply of a backend's response, as yet without a body.
-func (x *exchange) replyWithPlan(p *plan, size int64, whole bool) {
-	x.reply = reply{
-		status:      p.Status,
-		header:      append(x.fields[:0], p.Header...),
-		traits:      p.traits,
-		age:         noAge,
-		cacheStatus: x.forwardStatus(""),
-		whole:       whole,
-		size:        size,
+func (t *transaction) replyWithPage(page *policy.Synthetic, cacheStatus string) {
+	t.Object = nil
+	t.Reply = delivery.Reply{Status: page.Status, Header: page.Header, Body: delivery.Text(page.Body), Size: int64(len(page.Body))}
+
+	if !page.Header.Has("Date") {
+		t.Reply.Header.Add("Date", message.FormatDate(t.now))
+	}
+
+	t.sign(cacheStatus)
+}
+
+// sign adds the fields by which this cache names itself and says what it did.
+func (t *transaction) sign(cacheStatus string) {
+	t.cacheStatus = cacheStatus
+	t.Reply.Header.Add("Via", "1.1 "+semantics.DeviceToken)
+	t.Reply.Header.Add("Cache-Status", cacheStatus)
+}
+
+// prepareReply gives the reply its final status and header.
+func (t *transaction) prepareReply() error {
+	if t.Reply.Traits.Has(meta.ESI) {
+		if err := t.loadPage(); err != nil {
+			return err
+		}
+	}
+
+	if err := t.sender.Prepare(t.ctx, t.Request, &t.Reply, &t.Text); err != nil {
+		return err
+	}
+
+	if t.Unshared && semantics.IsSurrogate(t.Request.Header) {
+		t.Reply.Header.Set("Surrogate-Control", "no-store")
+	} else {
+		semantics.PassOnSurrogateControl(t.Request.Header, &t.Reply.Header, &t.Text)
+	}
+
+	t.reportOriginStatus()
+
+	return nil
+}
+
+func (t *transaction) send() {
+	t.sentStatus = t.Reply.Status
+	t.sentBytes, t.err = t.sender.Send(t.responder)
+
+	if cut, ok := t.err.(delivery.BodyError); ok && t.ctx.Err() == nil {
+		t.cache.monitor.Cut.Add(1)
+		t.warn("response cut off", cut.Err)
+	}
+
+	// The header may have outgrown its memory. The next hit reuses the larger one.
+	if cap(t.Reply.Header) > cap(t.found.header) {
+		t.found.header = t.Reply.Header[:0]
 	}
 }
 
-func (x *exchange) takeBodyFrom(object *engine.Object) {
-	x.reply.stored = storedBody{exchange: x, object: object}
-	x.reply.body = &x.reply.stored
-}
+func (t *transaction) releaseSender() {
+	t.sender.Release()
 
-// originalSize is that of the body as the origin sent it.
-func (r *reply) originalSize() int64 {
-	if r.traits.Has(meta.Packed) {
-		return r.traits.PlainSize
+	if t.page != nil {
+		t.page.Release()
+		t.page = nil
 	}
-
-	return r.size
-}
-
-// forwardStatus is the Cache-Status of a request that went to a backend.
-func (x *exchange) forwardStatus(parameters string) string {
-	return x.rules.Text.Join("mse; fwd=", x.forward, parameters)
 }

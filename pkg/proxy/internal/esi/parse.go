@@ -1,6 +1,3 @@
-// Package esi parses the Edge Side Includes that a cache needs: include, remove
-// and the two kinds of comment. Everything else is text, and so are ESI tags
-// inside an HTML comment or a CDATA section.
 package esi
 
 import (
@@ -31,7 +28,8 @@ const (
 )
 
 // Parse splits a page, in time that is linear in its size. Parts point into the page.
-// Bad markup costs only the tag that it stands in, never the rest of the page.
+// ESI tags inside an HTML comment or a CDATA section are text. Bad markup costs only
+// the tag that it stands in, never the rest of the page.
 func Parse(page string) iter.Seq[Part] {
 	return func(yield func(Part) bool) {
 		p := parser{yield: yield}
@@ -39,8 +37,8 @@ func Parse(page string) iter.Seq[Part] {
 	}
 }
 
-// HasIncludes reports whether a page includes anything.
-func HasIncludes(page string) bool {
+// hasIncludes reports whether a page includes anything.
+func hasIncludes(page string) bool {
 	for part := range Parse(page) {
 		if part.Source != "" {
 			return true

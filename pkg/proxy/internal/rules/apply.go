@@ -12,12 +12,23 @@ import (
 
 	"mse/pkg/conf"
 	"mse/pkg/proxy/internal/message"
+	"mse/pkg/proxy/internal/policy"
 )
 
-// Apply applies the rules that match, in order. It stops at one that cannot be evaluated.
-func (l List) Apply(c *Context) error {
-	c.Decision.Synthetic = nil
-	c.failure = nil
+// apply applies the rules that match, in order, and returns what they decided.
+// It stops at a rule that cannot be evaluated, and leaves the reason in client.Fault.
+func (l list) apply(client *policy.Client, subject response) (decided decision, ok bool) {
+	if len(l) == 0 {
+		return decision{}, true
+	}
+
+	c := contexts.Get().(*Context)
+	c.Client, c.response, c.decision, c.failure = client, subject, decision{}, nil
+
+	defer func() {
+		c.Client, c.response = nil, response{}
+		contexts.Put(c)
+	}()
 
 	for _, r := range l {
 		if r.when == nil || r.when(c) {
@@ -25,15 +36,16 @@ func (l List) Apply(c *Context) error {
 		}
 
 		if c.failure != nil {
-			return r.Errorf("", "%v", c.failure)
+			client.Fault = r.Errorf("", "%v", c.failure)
+			return decision{}, false
 		}
 	}
 
-	return nil
+	return c.decision, true
 }
 
 func (r *rule) apply(c *Context) {
-	header := c.Response.Header
+	header := c.response.header
 
 	switch r.On {
 	case conf.OnRequest:
@@ -50,10 +62,10 @@ func (r *rule) apply(c *Context) {
 	}
 
 	if r.Synth != nil {
-		c.Decision.Synthetic = r.synthesize(c)
-		header = &c.Decision.Synthetic.Header
-	} else if r.On == conf.OnError && c.Decision.Synthetic != nil {
-		header = &c.Decision.Synthetic.Header
+		c.decision.synthetic = r.synthesize(c)
+		header = &c.decision.synthetic.Header
+	} else if r.On == conf.OnError && c.decision.synthetic != nil {
+		header = &c.decision.synthetic.Header
 	}
 
 	if len(r.RemoveHeaders) > 0 {
@@ -70,19 +82,15 @@ func (r *rule) apply(c *Context) {
 }
 
 func (r *rule) steerRequest(c *Context) {
-	d := &c.Decision
-	d.Backend = cmp.Or(r.Backend, d.Backend)
-
-	if r.Pass != nil {
-		d.PassRequest = *r.Pass
-	}
+	c.Backend = cmp.Or(r.Backend, c.Backend)
+	c.decision.pass = cmp.Or(r.Pass, c.decision.pass)
 
 	if r.url != nil {
 		c.setTarget(r.url(c))
 	}
 
 	if r.key != nil {
-		d.Key = r.key(c)
+		c.Key = r.key(c)
 	}
 }
 
@@ -105,30 +113,34 @@ func (c *Context) setHost(host string) {
 }
 
 func (r *rule) steerResponse(c *Context) {
-	d := &c.Decision
-	d.PassResponse = cmp.Or(r.Pass, d.PassResponse)
-	d.Grace = cmp.Or(r.Grace, d.Grace)
-	d.Keep = cmp.Or(r.Keep, d.Keep)
-	d.Category = cmp.Or(r.Category, d.Category)
-	d.Stores = cmp.Or(r.Stores, d.Stores)
-	d.Weighting = cmp.Or(r.Weighting, d.Weighting)
-	d.ESI = cmp.Or(r.ESI, d.ESI)
-	d.Gzip = cmp.Or(r.Gzip, d.Gzip)
-	d.Tags = append(d.Tags, r.Tags...)
+	d := &c.decision
+	d.pass = cmp.Or(r.Pass, d.pass)
+	d.grace = cmp.Or(r.Grace, d.grace)
+	d.keep = cmp.Or(r.Keep, d.keep)
+	d.category = cmp.Or(r.Category, d.category)
+	d.stores = cmp.Or(r.Stores, d.stores)
+	d.weighting = cmp.Or(r.Weighting, d.weighting)
+	d.esi = cmp.Or(r.ESI, d.esi)
+	d.gzip = cmp.Or(r.Gzip, d.gzip)
+	d.tags = append(d.tags, r.Tags...)
 
 	if r.TTL != nil {
-		d.TTL, d.TTLKnowsStatus = r.TTL, r.byStatus
+		d.ttl, d.ttlKnowsStatus = r.TTL, r.byStatus
 	}
 
 	if r.tags != nil {
-		d.Tags = append(d.Tags, message.SplitTags(strings.Clone(r.tags(c)))...)
+		d.tags = append(d.tags, message.SplitTags(strings.Clone(r.tags(c)))...)
 	}
 }
 
-func (r *rule) synthesize(c *Context) *Synthetic {
+func (r *rule) synthesize(c *Context) *policy.Synthetic {
 	const sniffLength = 512
 
-	synthetic := &Synthetic{Status: r.Synth.Status, Body: r.Synth.Body}
+	synthetic := &policy.Synthetic{Status: cmp.Or(r.Synth.Status, http.StatusOK), Body: r.Synth.Body, Detail: "synth"}
+	if r.On == conf.OnError {
+		synthetic.Status, synthetic.Detail = cmp.Or(r.Synth.Status, c.response.status), "error"
+	}
+
 	contentType := r.Synth.ContentType
 
 	if r.file != nil {

@@ -12,16 +12,16 @@ import (
 func backendResponseTerms() vocabulary {
 	lifetime := func(index int) term {
 		return value(func(c *Context) time.Duration {
-			ttl, grace, keep := c.Response.Lifetimes.Lifetimes()
+			ttl, grace, keep := c.response.review.lifetimes(&c.decision)
 			return [...]time.Duration{ttl, grace, keep}[index]
 		})
 	}
 
 	return vocabulary{
-		"beresp.status":  value(func(c *Context) int { return c.Response.Status }),
-		"beresp.size":    value(func(c *Context) int { return int(c.Response.Size) }),
-		"beresp.chunked": value(func(c *Context) bool { return c.Response.Size == message.UnknownLength }),
-		"beresp.backend": value(func(c *Context) string { return c.Response.Backend }),
+		"beresp.status":  value(func(c *Context) int { return c.response.status }),
+		"beresp.size":    value(func(c *Context) int { return int(c.response.size) }),
+		"beresp.chunked": value(func(c *Context) bool { return c.response.size == message.UnknownLength }),
+		"beresp.backend": value(func(c *Context) string { return c.response.review.fetch.Backend }),
 		"beresp.header":  lookup(responseHeader),
 		"beresp.ttl":     lifetime(0),
 		"beresp.grace":   lifetime(1),
@@ -31,9 +31,9 @@ func backendResponseTerms() vocabulary {
 
 func deliveryTerms() vocabulary {
 	return vocabulary{
-		"resp.status": value(func(c *Context) int { return c.Response.Status }),
-		"resp.size":   value(func(c *Context) int { return int(c.Response.Size) }),
-		"resp.cache":  value(func(c *Context) string { return c.Response.Outcome }),
+		"resp.status": value(func(c *Context) int { return c.response.status }),
+		"resp.size":   value(func(c *Context) int { return int(c.response.size) }),
+		"resp.cache":  value(func(c *Context) string { return c.Outcome.String() }),
 		"resp.header": lookup(responseHeader),
 		"mse.get_location": lookup(location).checkedBy(func(kind string) error {
 			if !strings.EqualFold(kind, "STORE") && !strings.EqualFold(kind, "BOOK") {
@@ -46,19 +46,19 @@ func deliveryTerms() vocabulary {
 }
 
 func responseHeader(c *Context, name string) string {
-	if strings.EqualFold(name, "Content-Length") && c.Response.Size != message.UnknownLength {
-		return c.Text.Number(c.Response.Size)
+	if strings.EqualFold(name, "Content-Length") && c.response.size != message.UnknownLength {
+		return c.Text.Number(c.response.size)
 	}
 
-	return c.Response.Header.Combined(name)
+	return c.response.header.Combined(name)
 }
 
 func location(c *Context, kind string) string {
-	if c.Response.Object == nil {
+	if c.Object == nil {
 		return conf.NoStores
 	}
 
-	switch book, store := c.Response.Object.Location(); {
+	switch book, store := c.Object.Location(); {
 	case store == "":
 		return conf.NoStores
 	case strings.EqualFold(kind, "BOOK"):

@@ -1,5 +1,7 @@
-// Package rules compiles and applies the configuration's [[rules]], whose
-// conditions and values are written in expr.
+// Package rules is the policy that the TOML configuration gives: RFC 9111 with the
+// settings of [serve], as changed by the [[rules]], whose conditions and values are
+// written in expr. It owns the compiled rules, and touches only the messages that the
+// state machine shows it.
 package rules
 
 import (
@@ -7,20 +9,27 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/expr-lang/expr"
 
 	"mse/pkg/conf"
 	"mse/pkg/proxy/internal/files"
+	"mse/pkg/proxy/internal/policy"
 )
 
-// Set is the rules of one configuration, by phase.
+// Set is the rules and settings of one configuration. It is a policy.Policy.
 type Set struct {
-	Request, Response, Deliver, Error List
+	policy.Passive
+
+	settings   conf.Serve
+	shortlived time.Duration
+
+	onRequest, onResponse, onDeliver, onError list
 }
 
-// List is the rules of one phase, in order.
-type List []*rule
+// list is the rules of one phase, in order.
+type list []*rule
 
 type rule struct {
 	conf.Rule
@@ -44,12 +53,12 @@ func Compile(config *conf.Config, readers *files.Set, storage Storage) (*Set, er
 	terms := newVocabulary(config.Files, readers, storage)
 	functions := terms.functions()
 
-	set := new(Set)
-	lists := map[conf.Phase]*List{
-		conf.OnRequest:  &set.Request,
-		conf.OnResponse: &set.Response,
-		conf.OnDeliver:  &set.Deliver,
-		conf.OnError:    &set.Error,
+	set := &Set{settings: config.Serve, shortlived: config.Env.Shortlived}
+	lists := map[conf.Phase]*list{
+		conf.OnRequest:  &set.onRequest,
+		conf.OnResponse: &set.onResponse,
+		conf.OnDeliver:  &set.onDeliver,
+		conf.OnError:    &set.onError,
 	}
 
 	var problems []error
@@ -70,7 +79,7 @@ func Compile(config *conf.Config, readers *files.Set, storage Storage) (*Set, er
 
 // MakesKeys reports whether any rule sets the cache key.
 func (s *Set) MakesKeys() bool {
-	return slices.ContainsFunc(s.Request, func(r *rule) bool { return r.key != nil })
+	return slices.ContainsFunc(s.onRequest, func(r *rule) bool { return r.key != nil })
 }
 
 func compileRule(settings conf.Rule, terms vocabulary, functions []expr.Option) (*rule, error) {

@@ -12,6 +12,7 @@ import (
 	"mse/internal/ruleterms"
 	"mse/pkg/conf"
 	"mse/pkg/proxy/internal/message"
+	"mse/pkg/proxy/internal/policy"
 )
 
 type twoStores struct{}
@@ -26,7 +27,7 @@ func newCompiler(phase conf.Phase) *compiler {
 }
 
 func newContext() *Context {
-	c := new(Context)
+	c := &Context{Client: new(policy.Client)}
 	c.Reset(&message.Request{
 		Method: "GET", Scheme: "http", Host: "example.com", Target: "/a/../%61dmin/x.png?w=1&h=2",
 		Header: message.Header{{Name: "cookie", Value: "a=1; session=xyz"}, {Name: "X-N", Value: "1"}, {Name: "X-N", Value: "2"}},

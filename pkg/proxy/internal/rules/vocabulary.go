@@ -71,8 +71,8 @@ func newVocabulary(settings []conf.File, readers *files.Set, storage Storage) vo
 	v.add(conf.OnResponse, backendResponseTerms())
 	v.add(conf.OnDeliver, deliveryTerms())
 	v.add(conf.OnError, vocabulary{
-		"err.status":  value(func(c *Context) int { return c.Response.Status }),
-		"err.message": value(func(c *Context) string { return c.Response.Error }),
+		"err.status":  value(func(c *Context) int { return c.response.status }),
+		"err.message": value(func(c *Context) string { return c.Synthetic.Cause.Error() }),
 	})
 
 	for _, file := range settings {
@@ -104,17 +104,17 @@ func fileTerms(prefix string, reader *files.Reader) vocabulary {
 		prefix + "blob":    content,
 		prefix + "size":    method(func(c *Context) int { return len(c.usableFile(reader).Content) }),
 		prefix + "mtime":   method(func(c *Context) time.Time { return c.usableFile(reader).Modified() }),
-		prefix + "deleted": method(func(c *Context) bool { return c.file(reader).Deleted }),
-		prefix + "error":   method(func(c *Context) bool { return c.file(reader).Err != nil }),
+		prefix + "deleted": method(func(c *Context) bool { return c.Files.Version(reader).Deleted }),
+		prefix + "error":   method(func(c *Context) bool { return c.Files.Version(reader).Err != nil }),
 		prefix + "errmsg": method(func(c *Context) string {
-			if err := c.file(reader).Err; err != nil {
+			if err := c.Files.Version(reader).Err; err != nil {
 				return err.Error()
 			}
 
 			return ""
 		}),
 		prefix + "next_check": method(func(c *Context) time.Duration {
-			return max(0, time.Until(c.file(reader).NextCheck))
+			return max(0, time.Until(c.Files.Version(reader).NextCheck))
 		}),
 	}
 }

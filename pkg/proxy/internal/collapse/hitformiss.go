@@ -1,0 +1,88 @@
+package collapse
+
+import (
+	"hash/maphash"
+	"sync/atomic"
+	"time"
+)
+
+// Mark says why the last response for a key could not be shared.
+type Mark uint64
+
+// The marks.
+const (
+	Unmarked Mark = iota
+
+	// Unshareable means that the response was of no use to a second request.
+	Unshareable
+
+	// Unstorable means that it was also a 200, so ranges and conditions are best left to the backend.
+	Unstorable
+
+	// Oversized means that it had no length, and turned out too large to store.
+	Oversized
+)
+
+const (
+	markSlots    = 1 << 14
+	markLifetime = 2 * time.Minute
+
+	// A slot holds the top of the key's hash, the second at which the mark expires, and the mark.
+	markBits   = 2
+	expiryBits = 32
+	hashShift  = markBits + expiryBits
+)
+
+var markSeed = maphash.MakeSeed()
+
+// MarkKey is the hash under which a key is marked.
+type MarkKey uint64
+
+// KeyOf keeps requests with credentials apart from the others, because their responses are seldom stored.
+func KeyOf(key []byte, authorized bool) MarkKey {
+	hash := MarkKey(maphash.Bytes(markSeed, key))
+	if authorized {
+		return ^hash
+	}
+
+	return hash
+}
+
+// HitForMiss holds the marks, in fixed memory. A mark that is lost or
+// mistaken costs a wait or a fetch, never a wrong response.
+type HitForMiss [markSlots]atomic.Uint64
+
+// Get returns a key's mark.
+func (t *HitForMiss) Get(key MarkKey, now time.Time) Mark {
+	slot := t[key%markSlots].Load()
+
+	// For a mark that has expired, or is from before the clock stepped back, this is a large number.
+	secondsLeft := uint32(slot>>markBits) - uint32(now.Unix())
+	if slot>>hashShift != uint64(key>>hashShift) || secondsLeft > uint32(2*markLifetime/time.Second) {
+		return Unmarked
+	}
+
+	return Mark(slot % (1 << markBits))
+}
+
+// Put sets a key's mark. Unmarked leaves the mark of another key in that slot alone.
+func (t *HitForMiss) Put(key MarkKey, mark Mark, now time.Time) {
+	if mark != Unmarked || t.Get(key, now) != Unmarked {
+		expiry := uint32(now.Add(markLifetime).Unix())
+		t[key%markSlots].Store(uint64(key>>hashShift<<hashShift) | uint64(expiry)<<markBits | uint64(mark))
+	}
+}
+
+// Forget clears a key's marks, for requests with and without credentials.
+func (t *HitForMiss) Forget(key []byte) {
+	now := time.Now()
+	t.Put(KeyOf(key, false), Unmarked, now)
+	t.Put(KeyOf(key, true), Unmarked, now)
+}
+
+// Reset clears all marks.
+func (t *HitForMiss) Reset() {
+	for i := range t {
+		t[i].Store(0)
+	}
+}

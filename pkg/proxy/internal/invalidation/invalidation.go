@@ -1,0 +1,132 @@
+// Package invalidation turns purges of URLs and paths into the engine's purges of keys
+// and tags, and its bans. It owns the list of known hosts. After each invalidation it
+// tells package collapse, so that no later request joins a fetch that began before it.
+package invalidation
+
+import (
+	"errors"
+	"fmt"
+	"sync"
+
+	"mse/pkg/engine"
+	"mse/pkg/proxy/internal/collapse"
+	"mse/pkg/proxy/internal/message"
+	"mse/pkg/proxy/internal/policy"
+)
+
+// Invalidator removes objects. Its methods return once that is durable, except where they say otherwise.
+type Invalidator struct {
+	Engine     *engine.Engine
+	Flights    *collapse.Flights
+	HitForMiss *collapse.HitForMiss
+	Hosts      Hosts
+}
+
+// PurgeURL purges all variants of a request's URL, under either scheme.
+func (i *Invalidator) PurgeURL(steering policy.Policy, request *message.Request, mode engine.PurgeMode) (int, error) {
+	var found names
+	found.add(steering, request)
+
+	return i.purge(found, mode)
+}
+
+// PurgePath purges a path and query on every host. Keys begin with the host, so it purges
+// and counts on the known hosts, and bans the path on all others.
+func (i *Invalidator) PurgePath(steering policy.Policy, target string, mode engine.PurgeMode) (int, error) {
+	var (
+		known      names
+		exceptions string
+	)
+
+	for _, host := range i.Hosts.all() {
+		known.add(steering, &message.Request{Host: host, Target: target})
+		exceptions += fmt.Sprintf(" && obj.host != %q", host)
+	}
+
+	count, err := i.purge(known, mode)
+
+	// On another host the policy may rewrite the path as it does on a known host, or on a nameless one.
+	others := names{targets: known.targets}
+	others.add(steering, &message.Request{Target: target})
+
+	for _, banned := range others.targets {
+		err = errors.Join(err, i.Ban(fmt.Sprintf("obj.url == %q%s", banned, exceptions)))
+	}
+
+	return count, err
+}
+
+// PurgeTags purges the objects that have any of the tags.
+func (i *Invalidator) PurgeTags(tags []string, mode engine.PurgeMode) (int, error) {
+	return i.purge(names{tags: tags}, mode)
+}
+
+// Ban removes the objects that an expression selects.
+func (i *Invalidator) Ban(expression string) error {
+	defer i.Flights.Invalidated()
+
+	return i.Engine.Ban(expression)
+}
+
+// purge runs its purges side by side, so that one commit can make them all durable.
+func (i *Invalidator) purge(selected names, mode engine.PurgeMode) (int, error) {
+	var purges sync.WaitGroup
+
+	counts, problems := make([]int, len(selected.keys)), make([]error, len(selected.keys))
+	for index, key := range selected.keys {
+		i.HitForMiss.Forget([]byte(key))
+		purges.Go(func() { counts[index], problems[index] = i.Engine.Purge([]byte(key), mode) })
+	}
+
+	byTag, err := i.Engine.PurgeTags(selected.tags, mode)
+	purges.Wait()
+	i.Flights.Invalidated()
+
+	err = errors.Join(append(problems, err)...)
+
+	byKey := 0
+	for _, count := range counts {
+		byKey += count
+	}
+
+	// A soft purge leaves an object in place, to be found twice: by its key and by its tag.
+	if mode == engine.Soft {
+		return max(byTag, byKey), err
+	}
+
+	return byTag + byKey, err
+}
+
+// DropChanged drops what an unsafe request may have changed: its own URL, and the URLs that
+// its response names (RFC 9111, 4.4). It waits for a commit only with customKeys, because
+// only a purge by tag finds the objects that a policy has keyed by more than the URL.
+func (i *Invalidator) DropChanged(steering policy.Policy, client *policy.Client, response message.Header, customKeys bool) error {
+	request := client.Request
+
+	changed := names{keys: []string{string(client.AppendKey(nil))}}
+	changed.add(steering, request)
+
+	for _, name := range [...]string{"Location", "Content-Location"} {
+		if !response.Has(name) {
+			continue
+		}
+
+		if host, target, err := request.Resolve(response.Get(name)); err == nil && host == request.Host {
+			other := *request
+			other.Target = target
+			changed.add(steering, &other)
+		}
+	}
+
+	for _, key := range changed.keys {
+		i.Engine.Remove([]byte(key))
+	}
+
+	if !customKeys {
+		return nil
+	}
+
+	_, err := i.Engine.PurgeTags(changed.tags, engine.Hard)
+
+	return err
+}

@@ -1,0 +1,179 @@
+package rules
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+
+	"mse/pkg/engine"
+	"mse/pkg/proxy/internal/message"
+	"mse/pkg/proxy/internal/policy"
+	"mse/pkg/proxy/internal/semantics"
+)
+
+const methodPurge = "PURGE"
+
+var errConnect = policy.Failure{Status: http.StatusNotImplemented, Err: errors.New("CONNECT is for forward proxies")}
+
+// Recv applies the request rules. Only GET and HEAD without a body use the cache.
+func (s *Set) Recv(client *policy.Client) policy.Action {
+	request := client.Request
+
+	switch request.Method {
+	case methodPurge:
+		return s.orderPurge(client)
+	case http.MethodConnect:
+		return client.Refuse(errConnect)
+	}
+
+	if len(s.onRequest) > 0 {
+		client.Sanitise()
+
+		decided, ok := s.onRequest.apply(client, response{})
+		if action := adopt(decided, ok, &client.Synthetic); action != policy.Next {
+			return action
+		}
+
+		client.Unshared = isTrue(decided.pass)
+	}
+
+	client.Changes = !request.IsSafe()
+
+	switch {
+	case client.Upgrade() != "":
+		return policy.Pipe
+	case client.Unshared, request.Body != nil, request.Method != http.MethodGet && request.Method != http.MethodHead:
+		return policy.Pass
+	}
+
+	client.Authorized = request.Header.Has("Authorization")
+	if s.settings.ClientCacheControl {
+		client.Wants = semantics.ParseCacheControl(request.Header)
+	}
+
+	return policy.Next
+}
+
+// orderPurge reads a PURGE request.
+func (s *Set) orderPurge(client *policy.Client) policy.Action {
+	header := client.Request.Header
+
+	if !message.IsWithin(client.Request.Client, s.settings.PurgeAllow) {
+		return refusePurge(client, http.StatusForbidden)
+	}
+
+	if soft := header.Get("Soft-Purge"); soft == "1" || strings.EqualFold(soft, "true") {
+		client.Purge.Mode = engine.Soft
+	}
+
+	if header.Has("Surrogate-Key") {
+		if client.Purge.Tags = message.SplitTags(header.Combined("Surrogate-Key")); len(client.Purge.Tags) == 0 {
+			return refusePurge(client, http.StatusBadRequest)
+		}
+	}
+
+	return policy.Purge
+}
+
+func refusePurge(client *policy.Client, status int) policy.Action {
+	client.Synthetic = policy.StatusPage(status)
+	client.Synthetic.Detail = "purge"
+
+	return policy.Synth
+}
+
+// Purge answers with the number of objects purged.
+func (s *Set) Purge(client *policy.Client) policy.Action {
+	client.Synthetic = policy.Synthetic{
+		Status: http.StatusOK,
+		Header: message.Header{{Name: "Content-Type", Value: "application/json"}},
+		Body:   fmt.Sprintf("{\"purged\": %d}\n", client.Purge.Count),
+		Detail: "purge",
+	}
+
+	return policy.Next
+}
+
+// Synth applies the error rules to the page for a failure.
+func (s *Set) Synth(client *policy.Client) policy.Action {
+	page := &client.Synthetic
+	if page.Cause == nil {
+		return policy.Next
+	}
+
+	decided, ok := s.onError.apply(client, response{status: page.Status, header: &page.Header})
+	if adopt(decided, ok, page) == policy.Fail {
+		return policy.Fail
+	}
+
+	return policy.Next
+}
+
+// Transmit applies the deliver rules. They run this late so that they see the status and length that are sent.
+func (s *Set) Transmit(client *policy.Client) policy.Action {
+	if len(s.onDeliver) == 0 {
+		return policy.Next
+	}
+
+	reply := &client.Reply
+	decided, ok := s.onDeliver.apply(client, response{status: reply.Status, header: &reply.Header, size: reply.Length})
+
+	return adopt(decided, ok, &client.Synthetic)
+}
+
+// BackendResponse applies the response rules, and RFC 9111 to whatever they leave open.
+func (s *Set) BackendResponse(fetch *policy.Fetch) policy.Action {
+	var decided decision
+
+	if len(s.onResponse) > 0 {
+		subject := response{status: fetch.Response.Status, header: &fetch.Response.Header, size: fetch.Size, review: s.newReview(fetch)}
+
+		var ok bool
+		if decided, ok = s.onResponse.apply(fetch.Client, subject); !ok {
+			return policy.Fail
+		}
+
+		if decided.synthetic != nil {
+			fetch.Synthetic = *decided.synthetic
+			return policy.Error
+		}
+
+		fetch.Treatment.Tags = append(append(fetch.Treatment.Tags, semantics.Tags(fetch.Response.Header)...), decided.tags...)
+	}
+
+	s.newReview(fetch).conclude(&decided)
+
+	return policy.Next
+}
+
+// BackendError sends what a response rule has made. After a real failure the
+// fetch is abandoned, so that a stale response can stand in.
+func (s *Set) BackendError(fetch *policy.Fetch) policy.Action {
+	if fetch.Err != nil {
+		return policy.Abandon
+	}
+
+	return policy.Next
+}
+
+// adopt returns the action for what the rules of a phase decided, and takes over any response that they made.
+func adopt(decided decision, ok bool, into *policy.Synthetic) policy.Action {
+	switch {
+	case !ok:
+		return policy.Fail
+	case decided.synthetic != nil:
+		*into = *decided.synthetic
+		return policy.Synth
+	default:
+		return policy.Next
+	}
+}
+
+func isTrue(choice *bool) bool {
+	return choice != nil && *choice
+}
+
+func isFalse(choice *bool) bool {
+	return choice != nil && !*choice
+}
