@@ -206,13 +206,21 @@ func (b *Book) awaitStore(synced *store.Store, result <-chan error, groups []*gr
 	}
 }
 
-// holdsUpHealthyStore reports whether a store that answers has new objects or freed
-// space in the groups that are being committed, or in those that wait behind them.
+// holdsUpHealthyStore reports whether a store that answers needs a commit: it is short
+// of room, or has new objects or freed space in these groups or the ones behind them.
 func (b *Book) holdsUpHealthyStore(committing []*group) bool {
 	healthy := func(index uint8) bool {
 		inService := b.shelves[index].Store.Load()
 
 		return inService != nil && !inService.Stalled().Raised()
+	}
+
+	for index, shelf := range b.shelves {
+		if shelf != nil && healthy(uint8(index)) {
+			if shortfall, _ := shelf.Shortfall(); shortfall > 0 {
+				return true
+			}
+		}
 	}
 
 	concernsHealthy := func(group *group) bool {
