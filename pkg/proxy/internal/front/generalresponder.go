@@ -44,9 +44,13 @@ func newGeneralResponder(writer http.ResponseWriter, source *http.Request, strea
 		r.watchdog = watchdog{timeout: limits.StallTimeout, count: owner.socket.Delivered, step: http2Step, interrupt: r.interrupt}
 	} else {
 		r.loan = stream.(*loan)
-		r.loan.bodyLeft = max(r.loan.bodyLeft, source.ContentLength)
 		r.hasBody = source.ContentLength != 0
 		r.cannotChunk = source.ProtoMinor == 0
+
+		// Without a body, net/http is already reading from the loan in the background.
+		if source.ContentLength > 0 {
+			r.loan.bodyLeft = source.ContentLength
+		}
 	}
 
 	return r

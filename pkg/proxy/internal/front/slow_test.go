@@ -13,8 +13,6 @@ import (
 	"testing"
 	"time"
 
-	"golang.org/x/net/http2"
-
 	"mse/pkg/counter"
 	"mse/pkg/proxy/internal/message"
 )
@@ -96,12 +94,15 @@ var downloads = []download{
 
 func (d download) begin(t *testing.T, client net.Conn) io.Reader {
 	if d.protocol == "h2" {
-		streams, err := new(http2.Transport).NewClientConn(client)
-		if err != nil {
-			t.Fatal(err)
+		// The connection has its TLS already.
+		streams := &http.Transport{
+			Protocols:   new(http.Protocols),
+			DialContext: func(context.Context, string, string) (net.Conn, error) { return client, nil },
 		}
 
-		request, _ := http.NewRequest(http.MethodGet, "https://h/", nil)
+		streams.Protocols.SetUnencryptedHTTP2(true)
+
+		request, _ := http.NewRequest(http.MethodGet, "http://h/", nil)
 
 		response, err := streams.RoundTrip(request)
 		if err != nil {
