@@ -124,7 +124,7 @@ func (b *Backend) identityKeys() []key {
 		{
 			name:    "retries",
 			value:   integer(0, 10).in(&b.Retries).or(1),
-			meaning: "How often an idempotent request without a body is sent again when no response comes.",
+			meaning: "How often an idempotent request without a body is sent again when no byte of a response comes.",
 		},
 		{
 			name:        "host_header",
@@ -171,7 +171,7 @@ func (b *Backend) connectionKeys() []key {
 		{
 			name:        "max_connections",
 			value:       integer(1, 1_000_000).in(&b.MaxConnections),
-			defaultText: "one for each 128k of memory_target, up to 16384",
+			defaultText: "one for each 128k of memory_target, up to 16384 and half the limit on open files",
 			meaning:     "Requests in progress. One more waits for up to first_byte_timeout, then gets a 503.",
 		},
 		{

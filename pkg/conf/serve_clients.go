@@ -45,7 +45,7 @@ func (c *Clients) listenerKeys() []key {
 			name:        "proxy_protocol",
 			atStartOnly: true,
 			value:       listOf(socketAddress).in(&c.ProxyProtocol),
-			meaning:     "Those addresses of listen and tls_listen on which trusted_proxies start with a PROXY header, version 1 or 2.",
+			meaning:     "Those addresses of listen and tls_listen on which trusted_proxies start with a PROXY header, version 1 or 2. Its SSL extension, or X-Forwarded-Proto, signals https.",
 		},
 		{
 			name:    "trusted_proxies",
@@ -61,14 +61,14 @@ func (c *Clients) limitKeys() []key {
 			name:        "max_header_size",
 			atStartOnly: true,
 			value:       size(KiB, MiB).in(&c.MaxHeaderSize).or(64 * KiB),
-			meaning:     "The largest head of a request. A larger one gets a 431, or a 414 for its URL.",
+			meaning:     "The largest head of a request. A larger one, or one with over 1000 fields, gets a 431, or a 414 for its URL.",
 		},
 		{
 			name:        "max_connections",
 			atStartOnly: true,
 			value:       integer(1, 10_000_000).in(&c.MaxConnections),
-			defaultText: "one for each 8k of memory_target beyond 20m, within the limit on open files",
-			meaning:     "Client connections that may be open. One more gets a 503.",
+			defaultText: "one for each 8k of memory_target beyond 20m, and at most half the limit on open files",
+			meaning:     "Client connections that may be open. One more gets a 503. If memory runs out first, idle ones are closed.",
 		},
 		{
 			name:        "header_timeout",
@@ -86,7 +86,7 @@ func (c *Clients) limitKeys() []key {
 			name:        "stall_timeout",
 			atStartOnly: true,
 			value:       timeout.in(&c.StallTimeout).or(time.Minute),
-			meaning:     "How long a client may make no progress in sending or reading a body.",
+			meaning:     "How long a client may make no progress in sending or reading a body. A slow client that keeps going is not cut.",
 		},
 		{
 			name:    "drain_timeout",

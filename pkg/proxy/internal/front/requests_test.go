@@ -160,7 +160,12 @@ func TestAProxyHeaderTellsTheScheme(t *testing.T) {
 func TestQuietConnectionsMakeRoomForNewOnes(t *testing.T) {
 	for _, protocol := range []string{"", "http/1.1"} {
 		limits := testLimits
-		limits.Memory = budget.New(func() int64 { return 400 << 10 })
+		limits.Memory = budget.New(func() int64 { return 10_000_000 })
+
+		// This leaves connections 250 kB of their part.
+		others := limits.Memory.NewClaim()
+		others.Add(budget.Connection, 5_750_000)
+
 		server, connect := startTCP(t, mirror{}, limits, protocol)
 
 		for server.counters.Refused.Load()+server.counters.Overloads.Load() == 0 && server.counters.Accepted.Load() < 60 {
