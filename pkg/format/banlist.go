@@ -1,12 +1,13 @@
 package format
 
-// Ban covers the matching objects whose sequence is below its own.
+// Ban invalidates the objects that match its expression and have a lower sequence, which means
+// that they were stored before the ban.
 type Ban struct {
 	Sequence   uint64
 	Expression string
 }
 
-// Change returns the ban as the journals hold it.
+// Change returns the ban in the form in which the journals store it.
 func (b Ban) Change() Change {
 	return Change{Operation: OpBan, Value: b.Sequence, Text: []byte(b.Expression)}
 }
@@ -20,17 +21,18 @@ func (b Ban) Size() int64 {
 
 // BanList is the superblock's pointer into the ban journal.
 //
-// The ban journal has two sides. A checkpoint that changes the bans writes all
-// of them, as OpBan changes, to the idle side of both copies, and the superblock
-// then names that side. Its length and checksum lie here and not beside the bans,
-// so that no loss can pass for a shorter list.
+// The ban journal is double-buffered, and its two buffers are called sides. A checkpoint that
+// changes the bans writes the whole list, as OpBan changes, to the idle side of both copies.
+// The superblock then switches to that side. The list's length and checksum are in the
+// superblock and not beside the list, so that a damaged list cannot be mistaken for a shorter
+// one.
 type BanList struct {
 	Side     int
 	Length   uint32
 	Checksum uint64
 
-	// Newest is the sequence of the last ban. If both copies are lost, every
-	// object below it may have been covered.
+	// Newest is the sequence of the newest ban. If both copies of the list are lost, every
+	// object with a lower sequence must be dropped, since it may have been banned.
 	Newest uint64
 }
 

@@ -9,17 +9,17 @@ import (
 // Operation says what a Change does.
 type Operation uint8
 
-// The operations, numbered from 1, each with the fields that follow its byte. Numbers
-// are LEB128 varints, and a text is its length and its bytes. Applying a run of changes
-// again gives the same tables.
+// The operations, numbered from 1. Each comment lists the fields that follow the operation's
+// byte. A number is a LEB128 varint, and a text is a length followed by that many bytes.
+// Replay is idempotent: applying a run of changes twice gives the same tables.
 const (
-	OpPut        Operation = iota + 1 // slot, quickslot bytes 0 to 27, next slot + 1 or else 0, part as a text
+	OpPut        Operation = iota + 1 // slot, quickslot bytes 0 to 27, next slot + 1 (0 for none), Slot.Part as a text
 	OpFree                            // slot
 	OpMove                            // slot, location
 	OpTier                            // slot, tier
 	OpSoftPurge                       // slot, time in seconds
 	OpBan                             // sequence, expression as a text
-	OpRetireBans                      // sequence: every ban up to it has done its work
+	OpRetireBans                      // sequence: the bans up to this one are finished, and leave the list
 )
 
 var operationNames = [...]string{"", "put", "free", "move", "tier", "soft-purge", "ban", "retire-bans"}
@@ -37,7 +37,7 @@ func (o Operation) OnSlot() bool {
 	return o < OpBan
 }
 
-// MaxPutOverhead bounds the length of an encoded OpPut, less its part.
+// MaxPutOverhead bounds the length of an encoded OpPut, not counting the bytes of its text.
 const MaxPutOverhead = 1 + 5 + quickslotSumAt + 5 + 2
 
 // Change is one entry of a frame.
@@ -45,9 +45,9 @@ type Change struct {
 	Operation Operation
 	Slot      uint32
 	Value     uint64    // the location, tier, time or sequence
-	Quickslot Quickslot // of an OpPut
-	Next      uint32    // of an OpPut
-	Text      []byte    // the slot's part, or the ban's expression
+	Quickslot Quickslot // OpPut only
+	Next      uint32    // OpPut only: the next slot of the chain
+	Text      []byte    // the slot's part of the description, or the ban's expression
 }
 
 // Append encodes the change.
@@ -119,8 +119,8 @@ func (c *Change) readPut(from *cursor) {
 	}
 }
 
-// Apply makes the change to its slot's quickslot. It reports whether the result
-// owes nothing to what was there before.
+// Apply makes the change to a quickslot. It reports whether the change replaced the whole
+// quickslot, in which case earlier damage to it no longer matters.
 func (c *Change) Apply(to *Quickslot) (whole bool) {
 	switch c.Operation {
 	case OpPut:

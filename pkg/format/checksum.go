@@ -16,11 +16,12 @@ func (u UID) String() string {
 	return fmt.Sprintf("%016x", uint64(u))
 }
 
-// domain keeps one kind of record from passing as another. The numbers are part of the format.
+// domain is the kind of record that a checksum belongs to. It goes into the seed, so that one
+// kind cannot be mistaken for another. The numbers are part of the format.
 type domain uint64
 
 const (
-	domainLabel domain = iota + 1
+	domainPreamble domain = iota + 1
 	domainQuickslot
 	domainSlot
 	domainFrameHeader
@@ -31,15 +32,15 @@ const (
 	domainPage
 )
 
-// checksum is xxh3-64 of data. Its seed is xxh3-64 of four 64-bit words: the
-// book's UID, the domain and the two halves of the record's place. A record's
-// comment says what it is "placed by", in that order; a half that it does not name is 0.
-func checksum(data []byte, book UID, kind domain, place, subplace uint64) uint64 {
+// checksum is xxh3-64 of data. Its seed is xxh3-64 of four 64-bit words: the book's UID, the
+// domain, and two words that say where the record belongs. Each record's comment names those
+// two words, in order, after "seeded with". A word that it does not name is 0.
+func checksum(data []byte, book UID, kind domain, position, subposition uint64) uint64 {
 	var seed [32]byte
 	le.PutUint64(seed[0:], uint64(book))
 	le.PutUint64(seed[8:], uint64(kind))
-	le.PutUint64(seed[16:], place)
-	le.PutUint64(seed[24:], subplace)
+	le.PutUint64(seed[16:], position)
+	le.PutUint64(seed[24:], subposition)
 
 	return xxh3.HashSeed(data, xxh3.Hash(seed[:]))
 }

@@ -2,8 +2,8 @@ package format
 
 import "encoding/binary"
 
-// cursor reads fields of variable length. Past the end it yields zeros and
-// remembers the failure, so that a decoder checks once.
+// cursor reads fields of variable length. After a bad field it returns zeros and remembers the
+// failure, so a decoder needs only one check, at its end.
 type cursor struct {
 	rest   []byte
 	failed bool

@@ -6,8 +6,8 @@ import (
 	"math"
 )
 
-// Description is what is known about an object besides its headers and its body.
-// It lies in the object's head and again in its slots.
+// Description is everything that is known about an object except its headers and its body. It
+// is stored twice: in the object's head record, and in its slots in the book.
 //
 // The numbers come first, as LEB128 varints in the order of the fields. Each
 // text follows as a varint length and its bytes.
@@ -16,20 +16,20 @@ type Description struct {
 	Unsummed bool  // the body was written without checksums
 	Size     int64 // of the body
 
-	// PageSize is 0 if the body lies in the head. Otherwise the body is cut into
-	// pages, whose checksums are tied to BodySequence. That number outlives the
-	// object's own, so that a new head can adopt the pages of an old one.
+	// PageSize is 0 if the body is inline in the head record. Otherwise the body is cut into
+	// pages, whose checksums are seeded with BodySequence. A revalidation gives the object a
+	// new sequence but keeps BodySequence, so that the new head record can reuse the pages.
 	PageSize     int64
 	BodySequence uint64
 
-	// Milliseconds: the first two since 1970, the last two as durations.
+	// In milliseconds. Stored and Expires are Unix times; Grace and Keep are durations.
 	Stored  int64
 	Expires int64
 	Grace   int64
 	Keep    int64
 
 	Key      []byte
-	Label    []byte // the URL, where the key is something else
+	Label    []byte // the URL, if the key is not the URL
 	Vary     []byte
 	Variant  []byte
 	Category []byte
@@ -90,7 +90,7 @@ func (d *Description) Decode(data []byte) error {
 	return nil
 }
 
-// URL returns the label, or else the key.
+// URL returns Label, or Key if there is no label.
 func (d *Description) URL() []byte {
 	if len(d.Label) > 0 {
 		return d.Label
@@ -104,12 +104,12 @@ func (d *Description) SoftPurge(at Seconds) {
 	d.Expires = min(d.Expires, int64(at)*1000)
 }
 
-// End returns the millisecond from which the object is of no more use.
+// End returns the Unix millisecond at which freshness, grace and keep have all run out.
 func (d *Description) End() int64 {
 	return d.Expires + d.Grace + d.Keep
 }
 
-// Deadline returns End, rounded up.
+// Deadline returns End, rounded up to a second.
 func (d *Description) Deadline() Seconds {
 	return Seconds(min((d.End()+999)/1000, math.MaxUint32))
 }

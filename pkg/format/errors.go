@@ -9,6 +9,6 @@ var (
 	ErrChecksum  = errors.New("checksum mismatch")
 	ErrMalformed = errors.New("malformed record")
 
-	// ErrTorn says that a power cut interrupted the writing of a superblock.
+	// ErrTorn means that a power cut interrupted the write of a superblock.
 	ErrTorn = errors.New("partly written")
 )

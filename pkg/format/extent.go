@@ -1,10 +1,10 @@
 package format
 
 const (
-	// Granule divides the offset of every extent.
+	// Granule is the alignment of extents: every offset is a multiple of it.
 	Granule = 32
 
-	// MaxStoreSize is what a location's 42 bits of granules can reach: 128 TiB.
+	// MaxStoreSize is 128 TiB, because a location has 42 bits for the offset in granules.
 	MaxStoreSize = Granule << offsetBits
 
 	offsetBits = 42

@@ -3,25 +3,25 @@ package format
 // FrameHeaderSize is the length of a frame without its changes.
 const FrameHeaderSize = 48
 
-// Frame is one group commit in the slot journal: all of its changes count, or
-// none. It is padded with zeros to whole blocks.
+// Frame is one group commit in the slot journal. It is atomic: either all of its changes take
+// effect, or none does. It is padded with zeros to whole blocks.
 //
 //	 0  checksum of bytes 8 to 47 (8)
 //	 8  epoch (8)
 //	16  position (8)
 //	24  sequence (8)
-//	32  checksum of the changes (8), placed by epoch and position
+//	32  checksum of the changes (8), seeded with epoch and position
 //	40  length of the changes (8)
 //	48  changes
 //
-// The position counts bytes and never wraps; the frame lies at the position
-// modulo the ring's size, in both copies. A frame is written only once all before
-// its position are synced. So a bad frame with no later one is a torn tail, which
-// is normal after a crash, and a bad frame with a later one is damage.
+// The position counts bytes and never wraps. In both copies of the ring, the frame lies at the
+// position modulo the ring's size. A frame is written only after all earlier frames are
+// synced. So a bad frame at the end is a torn write, which is normal after a crash, but a bad
+// frame that another frame follows is damage.
 type Frame struct {
 	Epoch    uint64
 	Position uint64
-	Sequence uint64 // at least that of every object and ban so far
+	Sequence uint64 // no object or ban so far has a higher sequence
 	Length   int64  // of the changes
 
 	sum uint64
@@ -32,7 +32,7 @@ func FrameSize(length int64) int64 {
 	return RoundUp(FrameHeaderSize+length, BlockSize)
 }
 
-// Encode fills data, which is FrameSize(len(changes)) long.
+// Encode writes the frame into data, whose length must be FrameSize(len(changes)).
 func (f Frame) Encode(data []byte, book UID, changes []byte) {
 	le.PutUint64(data[8:], f.Epoch)
 	le.PutUint64(data[16:], f.Position)

@@ -2,17 +2,18 @@ package format
 
 import "fmt"
 
-// SuperblockOffsets are the places of the superblock's two copies.
+// SuperblockOffsets are the offsets of the superblock's two copies.
 var SuperblockOffsets = [Copies]int64{0, 64 << 10}
 
 const (
-	// Copies is how often superblocks, store headers and journals are written.
+	// Copies is the number of copies of each superblock, store header and journal.
 	Copies = 2
 
-	// SlotsPerGroup is how many quickslots, and then slots, lie together.
+	// SlotsPerGroup is the number of quickslots, and of slots, in one group of the tables.
 	SlotsPerGroup = 2048
 
-	// QuickslotsPerBlock divides a book's slot count and its high-water mark.
+	// QuickslotsPerBlock is the number of quickslots in a block. A book's slot count and its
+	// high-water mark are multiples of it.
 	QuickslotsPerBlock = BlockSize / QuickslotSize
 
 	// MaxSlots leaves the highest slot numbers free to mean "none".
@@ -25,7 +26,8 @@ const (
 	groupQuickslotSize = SlotsPerGroup * QuickslotSize
 	groupSize          = groupQuickslotSize + SlotsPerGroup*SlotSize
 
-	// Neither journal's default takes more than this share of a small book.
+	// Each journal is capped at the book's size divided by this, so that a small book keeps
+	// room for slots. Only the ring's minimum size overrides the cap.
 	journalShare = 16
 
 	minRingSize      = 128 << 10
@@ -35,8 +37,8 @@ const (
 	maxBanListSize   = 256 << 20
 )
 
-// Geometry says where the parts of a book lie. Each copy of the journals is the
-// slot journal's ring and then the two sides of the ban journal.
+// Geometry says where the parts of a book lie. Each copy of the journals consists of the slot
+// journal's ring, followed by the two sides of the ban journal.
 type Geometry struct {
 	Size        int64
 	Slots       uint32
@@ -44,8 +46,8 @@ type Geometry struct {
 	BanListSize int64 // of one side of one copy of the ban journal
 }
 
-// NewGeometry lays out a book. The journals' sizes count all their copies, and
-// are bent to what is workable in a book of this size.
+// NewGeometry lays out a book. The requested journal sizes include all copies, and are raised
+// or lowered to suit a book of this size.
 func NewGeometry(size, slotJournalSize, banJournalSize int64) (Geometry, error) {
 	size = RoundDown(size, BlockSize)
 	if size < MinBookSize {
@@ -96,8 +98,8 @@ func (g Geometry) BanListOffset(copyIndex, side int) int64 {
 	return g.RingOffset(copyIndex) + g.RingSize + int64(side)*g.BanListSize
 }
 
-// MaxFrameSize bounds a frame, so that the ring always has room for the frame
-// that a checkpoint keeps and for the next.
+// MaxFrameSize bounds a frame. A checkpoint keeps the last frame in the ring, so the ring must
+// have room for that frame and the next.
 func (g Geometry) MaxFrameSize() int64 {
 	return min(g.RingSize/framesPerRing, maxFrameSize)
 }

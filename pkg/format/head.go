@@ -3,39 +3,40 @@ package format
 import "bytes"
 
 const (
-	// MaxHeadLength bounds the extent of a head.
+	// MaxHeadLength is the greatest length of a head record.
 	MaxHeadLength = (1<<14 - 1) * Granule
 
 	headHeaderSize = 32
 )
 
-// Head is the extent at which a hit starts. A small body lies in it, so that such
-// a hit is one read.
+// Head is an object's head record in a store: its description and its metadata (for HTTP, the
+// headers). A disk hit reads it first. A small body is stored inline, so that such a hit takes
+// only one read.
 //
 //	 0  checksum from byte 8 to the end of meta (8)
-//	 8  checksum of the body (8), placed by the sequence; 0 if it is unsummed
+//	 8  checksum of the body (8), seeded with the sequence; 0 if Description.Unsummed
 //	16  sequence (8)
 //	24  length of the description (4)
 //	28  length of meta (4)
-//	32  description, meta, and the body unless it is paged, and zeros to a granule
+//	32  description, meta, the body if it is inline, and zeros up to a whole granule
 //
-// The checksums leave out the offset. The sequence already names these very
-// bytes, so an extent can be moved by copying it.
+// The checksums do not cover the record's offset, so that it can be moved by a plain copy. The
+// sequence is enough to tell it from every other head record.
 type Head struct {
 	Sequence    uint64
 	Description Description
-	Meta        []byte // the caller's: HTTP headers
+	Meta        []byte // opaque to the engine; the proxy keeps the HTTP headers here
 	Body        []byte
 
 	bodySum uint64
 }
 
-// HeadLength returns the length of the extent that holds a head with these parts.
+// HeadLength returns the length of a head record whose parts have these lengths.
 func HeadLength(description, meta, body int) int64 {
 	return RoundUp(int64(headHeaderSize+description+meta+body), Granule)
 }
 
-// AppendPrefix encodes all that comes before the body.
+// AppendPrefix encodes the part of the record that comes before the body.
 func (h *Head) AppendPrefix(into []byte, book UID) []byte {
 	start := len(into)
 	into = append(into, make([]byte, headHeaderSize)...)
@@ -56,8 +57,9 @@ func (h *Head) AppendPrefix(into []byte, book UID) []byte {
 	return into
 }
 
-// Decode reads a head and verifies all but its body. The result points into
-// extent. The caller must compare the sequence with the one that it expects.
+// Decode reads a head record and verifies everything but its body. The result points into
+// extent. The caller must check that Sequence is the expected one, because the intact record
+// of another object decodes too.
 func (h *Head) Decode(extent []byte, book UID) error {
 	if len(extent) < headHeaderSize {
 		return ErrMalformed
@@ -94,7 +96,7 @@ func (h *Head) Decode(extent []byte, book UID) error {
 	return nil
 }
 
-// VerifyBody checks the body of a decoded head.
+// VerifyBody checks the inline body of a decoded head record.
 func (h *Head) VerifyBody(book UID) error {
 	if !h.Description.Unsummed && h.bodySum != checksum(h.Body, book, domainBody, h.Sequence, 0) {
 		return ErrChecksum

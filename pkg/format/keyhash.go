@@ -5,8 +5,8 @@ import "github.com/zeebo/xxh3"
 // KeyHashBits is how much of a key's hash a quickslot keeps.
 const KeyHashBits = 48
 
-// KeyHash places a key in a book's index. The book's secret keeps clients from
-// choosing keys that collide.
+// KeyHash returns the hash under which a book indexes a key. The book's secret keeps clients
+// from choosing keys that collide.
 func KeyHash(secret uint64, key []byte) uint64 {
 	return xxh3.HashSeed(key, secret) >> (64 - KeyHashBits)
 }

@@ -5,7 +5,7 @@ import "iter"
 // PageOverhead is the length of the checksum before each page.
 const PageOverhead = 8
 
-// PageChecksum returns the bytes that precede a page in its chunk.
+// PageChecksum returns the checksum that precedes a page in its chunk.
 //
 // A large body is cut into pages of [Description.PageSize] bytes; only the last
 // may be shorter. A chunk is a run of whole pages, each after its own checksum,
@@ -15,8 +15,8 @@ const PageOverhead = 8
 //	| checksum (8) | page | checksum (8) | page | ...
 //	+--------------+------+--------------+------+-----
 //
-// The checksum is placed by the body's sequence and the page's number within the
-// body. It is 0 in an unsummed body.
+// The checksum is seeded with BodySequence and the page's number within the body. It is 0 if
+// the body is Unsummed.
 func (d *Description) PageChecksum(book UID, number int64, page []byte) (sum [PageOverhead]byte) {
 	if !d.Unsummed {
 		le.PutUint64(sum[:], checksum(page, book, domainPage, d.BodySequence, uint64(number)))
@@ -25,7 +25,8 @@ func (d *Description) PageChecksum(book UID, number int64, page []byte) (sum [Pa
 	return sum
 }
 
-// CutPage splits a page from the front of a chunk's bytes, and checks it if asked to.
+// CutPage returns the page at the front of data, which is part of a chunk, and the bytes after
+// it. If verify is set it checks the page's checksum.
 func (d *Description) CutPage(book UID, number int64, data []byte, verify bool) (page, rest []byte, err error) {
 	length := d.pageLength(number)
 	if length <= 0 || int64(len(data)) < PageOverhead+length {
@@ -60,8 +61,8 @@ func (d *Description) PagesIn(chunkLength int64) int64 {
 	return (chunkLength + stride - 1) / stride
 }
 
-// Spans cuts the chunks of a body into extents of at most that many pages. It yields
-// each with the number of its first page.
+// Spans splits the chunks of a body into extents of at most the given number of pages. It
+// yields each extent with the number of its first page.
 func (d *Description) Spans(chunks []Extent, pages int64) iter.Seq2[int64, Extent] {
 	return func(yield func(int64, Extent) bool) {
 		number, most := int64(0), pages*(d.PageSize+PageOverhead)
@@ -79,7 +80,7 @@ func (d *Description) Spans(chunks []Extent, pages int64) iter.Seq2[int64, Exten
 	}
 }
 
-// Fits reports whether the chunks are exactly the pages of the body.
+// Fits reports whether the chunks have exactly the lengths that the body's pages need.
 func (d *Description) Fits(chunks []Extent) bool {
 	var total int64
 	for index, chunk := range chunks {

@@ -14,7 +14,7 @@ type Kind uint8
 // The kinds of slot, numbered from 0.
 const (
 	Free  Kind = iota
-	First      // begins an object's chain, and locates its head
+	First      // begins an object's chain, and locates its head record
 	Link       // continues a chain, and may locate a chunk
 )
 
@@ -29,8 +29,9 @@ const (
 	MaxChunkLength = 1 << 30
 )
 
-// Quickslot is all that a start must know about a slot. A free one is zeros with
-// a checksum, so that a wiped block is noticed.
+// Quickslot is the part of a slot that a start needs in order to rebuild the index. It is
+// small, so that a start reads little. A free quickslot is zeros with a valid checksum, so
+// that a wiped block cannot be mistaken for free slots.
 //
 //	    First                                Link
 //	 0  key hash (6)                         owner (4)
@@ -41,30 +42,30 @@ const (
 //	16  deadline (4)                         length in bytes (4)
 //	20  sequence (7)                         sequence (7)
 //	27  flags (1): kind in bits 0-1, tier in 2-3, then last, tagged, soft-purged
-//	28  low half of the checksum of bytes 0 to 27 (4), placed by slot number
+//	28  low half of the checksum of bytes 0 to 27 (4), seeded with the slot number
 type Quickslot struct {
 	Kind     Kind
 	Last     bool   // the chain ends here
 	Sequence uint64 // orders objects and bans; the same all along a chain
-	Extent   Extent // empty in a Link that only carries description
+	Extent   Extent // empty in a Link whose slot only continues the description
 
-	// Of a First:
+	// Only if Kind is First:
 	KeyHash    uint64
 	Variant    uint16
 	Tier       uint8
 	Tagged     bool    // the description has tags
-	SoftPurged bool    // Deadline is the time of the purge instead
-	Deadline   Seconds // when the object is of no more use
+	SoftPurged bool    // Deadline then holds the time of the purge
+	Deadline   Seconds // when freshness, grace and keep have all run out
 
-	// Of a Link:
+	// Only if Kind is Link:
 	Owner   uint32 // the chain's first slot
-	Ordinal uint32 // place in the chain, from 1
+	Ordinal uint32 // position in the chain; the first Link has 1
 }
 
-// Seconds is a Unix time. It lasts until 2106.
+// Seconds is a Unix time in seconds. It overflows in 2106.
 type Seconds uint32
 
-// SecondsAt rounds a time down.
+// SecondsAt converts a time, rounding it down.
 func SecondsAt(t time.Time) Seconds {
 	return Seconds(min(max(t.Unix(), 0), math.MaxUint32))
 }
@@ -80,7 +81,7 @@ const (
 	softPurgedFlag = 1 << 6
 )
 
-// Encode fills record with the quickslot as it lies in the given slot.
+// Encode writes the quickslot into record, with the checksum for the given slot number.
 func (q *Quickslot) Encode(record []byte, book UID, slot uint32) {
 	q.putFields(record)
 	le.PutUint32(record[quickslotSumAt:], quickslotSum(record, book, slot))
@@ -127,7 +128,7 @@ func (q *Quickslot) putFields(record []byte) {
 
 func (q *Quickslot) readFields(record []byte) error {
 	flags := record[27]
-	identity, place := le.Uint64(record[0:]), le.Uint64(record[8:])
+	identity, location := le.Uint64(record[0:]), le.Uint64(record[8:])
 
 	*q = Quickslot{
 		Kind:     Kind(flags & kindMask),
@@ -141,7 +142,7 @@ func (q *Quickslot) readFields(record []byte) error {
 	case First:
 		q.KeyHash = identity & low48
 		q.Variant = uint16(identity >> 48)
-		q.Extent = ExtentAt(place, int64(place>>48)*Granule)
+		q.Extent = ExtentAt(location, int64(location>>48)*Granule)
 		q.Deadline = Seconds(le.Uint32(record[16:]))
 		q.Tier = flags >> tierShift & MaxTier
 		q.Tagged = flags&taggedFlag != 0
@@ -150,7 +151,7 @@ func (q *Quickslot) readFields(record []byte) error {
 	case Link:
 		q.Owner = uint32(identity)
 		q.Ordinal = uint32(identity >> 32)
-		q.Extent = ExtentAt(place, int64(le.Uint32(record[16:])))
+		q.Extent = ExtentAt(location, int64(le.Uint32(record[16:])))
 		valid = q.Ordinal > 0 && q.Extent.Length <= MaxChunkLength
 	}
 

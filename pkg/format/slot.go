@@ -15,11 +15,11 @@ const (
 	slotHeaderSize = 16
 )
 
-// Slot carries one part of an object's encoded [Description], and the number of
-// the chain's next slot, which is always a higher one. It counts only while its
-// quickslot is in use.
+// Slot holds one part of an object's encoded [Description], and the number of the next slot in
+// the chain, which is always higher. A slot is meaningful only while its quickslot is in use,
+// so freeing an object need not write it.
 //
-//	 0  checksum of bytes 8 to 255 (8), placed by slot number and sequence
+//	 0  checksum of bytes 8 to 255 (8), seeded with the slot number and the sequence
 //	 8  next slot (4)
 //	12  length of the part (4)
 //	16  the part, padded with zeros
@@ -33,7 +33,8 @@ func SlotsFor(descriptionLength, chunks int) int {
 	return max(1+chunks, (descriptionLength+SlotCapacity-1)/SlotCapacity)
 }
 
-// Encode fills record with the slot as it lies beside a quickslot of that sequence.
+// Encode writes the slot into record, with the checksum for the given slot number and the
+// sequence in its quickslot.
 func (s Slot) Encode(record []byte, book UID, slot uint32, sequence uint64) {
 	clear(record[:SlotSize])
 	le.PutUint32(record[8:], s.Next)

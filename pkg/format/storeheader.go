@@ -1,13 +1,13 @@
 package format
 
-// StoreHeaderOffsets are the places of a store header's two copies.
+// StoreHeaderOffsets are the offsets of a store header's two copies.
 var StoreHeaderOffsets = [Copies]int64{0, 8 << 10}
 
 // StoreDataStart is where a store's payload begins.
 const StoreDataStart = 12 << 10
 
-// StoreHeader ties a store to its book. It is one sector, alone in its block.
-// After the label:
+// StoreHeader ties a store to its book. It is one sector, alone in its block. After the
+// preamble:
 //
 //	16  UID (8)    24  ID (16)    40  book's UID (8)    48  book's ID (16)
 //	64  generation (8)
@@ -17,15 +17,15 @@ type StoreHeader struct {
 	BookUID UID
 	BookID  string
 
-	// Generation is raised here and then in the book whenever the store enters
-	// service. So a lower one marks an old copy of the store.
+	// Generation is raised whenever the store enters service, first here and then in the book.
+	// A store whose generation is lower than the book's is therefore an old copy.
 	Generation uint64
 }
 
 // Encode fills the block that belongs at offset.
 func (h StoreHeader) Encode(block []byte, offset int64) {
 	clear(block[:BlockSize])
-	putLabel(block, storeMagic)
+	putPreamble(block, storeMagic)
 
 	le.PutUint64(block[16:], uint64(h.UID))
 	putID(block[24:], h.ID)
@@ -38,7 +38,7 @@ func (h StoreHeader) Encode(block []byte, offset int64) {
 
 // DecodeStoreHeader reads the block that was found at offset.
 func DecodeStoreHeader(block []byte, offset int64) (StoreHeader, error) {
-	if err := checkLabel(block, storeMagic, offset); err != nil {
+	if err := checkPreamble(block, storeMagic, offset); err != nil {
 		return StoreHeader{}, err
 	}
 

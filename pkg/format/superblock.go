@@ -8,10 +8,10 @@ const (
 	FirstTerm = 1
 )
 
-// Superblock is the root of a book. It is one block, rewritten one copy at a
-// time; the valid copy with the higher generation counts.
+// Superblock is the root of a book. It is one block with two copies, which are rewritten one
+// after the other. A reader uses the valid copy with the higher generation.
 //
-// Sector 0, after the label:
+// Sector 0, after the preamble:
 //
 //	 16  UID (8)            24  ID (16)              40  secret (8)
 //	 48  size (8)           56  ring size (8)        64  ban list size (8)
@@ -30,24 +30,26 @@ type Superblock struct {
 	Generation uint64
 	Geometry
 
-	// HighWater is the number of quickslots that checkpoints have written. The
-	// rest are free whatever their bytes, so mkfs need not write the tables and a
-	// start need not read more than has been used.
+	// HighWater is the number of quickslots that checkpoints have written. Those above it are
+	// free, whatever bytes they hold. So mkfs need not write the tables, and a start reads
+	// only the part that has been used.
 	HighWater uint32
 
 	// Epoch counts the times that the book was opened for writing.
 	Epoch uint64
 
-	// Term rises each time that a server takes the book into service. Tools leave it
-	// alone, so an old copy stays recognisable after them.
+	// Term rises each time that a server takes the book into service. The statelog uses it to
+	// recognise an old copy of the book. Tools do not raise it, or running a tool on an old
+	// copy would make it look current.
 	Term uint64
 
-	// Clean says that the slot journal is empty. Otherwise a frame of this epoch
-	// lies at JournalStart, so that a wiped journal cannot pass for an empty one.
+	// Clean means that the slot journal is empty. Otherwise there is always a frame of this
+	// epoch at JournalStart, so that a wiped journal cannot be mistaken for an empty one.
 	Clean        bool
 	JournalStart uint64
 
-	// Sequence is at least that of every object and ban outside the slot journal.
+	// Sequence is an upper bound on the sequences of the objects in the tables and of the bans
+	// in the ban journal. The slot journal may hold higher ones.
 	Sequence uint64
 
 	Bans   BanList
@@ -71,7 +73,7 @@ const (
 // Encode fills the block that belongs at offset.
 func (s *Superblock) Encode(block []byte, offset int64) {
 	clear(block[:BlockSize])
-	putLabel(block, bookMagic)
+	putPreamble(block, bookMagic)
 
 	le.PutUint64(block[16:], uint64(s.UID))
 	putID(block[24:], s.ID)
@@ -154,7 +156,7 @@ func DecodeSuperblock(block []byte, offset int64) (Superblock, error) {
 }
 
 func checkSuperblockSectors(block []byte, offset int64) error {
-	if err := checkLabel(block, bookMagic, offset); err != nil {
+	if err := checkPreamble(block, bookMagic, offset); err != nil {
 		return err
 	}
 

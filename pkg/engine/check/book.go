@@ -22,13 +22,14 @@ type checker struct {
 	image     *ledger.Image
 	stores    [format.MaxStores]*storeChecker
 
-	// Stores report side by side.
+	// mu guards the fields below, because the stores are checked in parallel.
 	mu      sync.Mutex
 	slots   *ledger.SlotReader
 	report  Report
 	damaged map[book.Ref]bool
 
-	// incomplete says which stores could not be checked. That does not stop a repair of the rest.
+	// incomplete has an error for each store that could not be checked. The other stores are
+	// still repaired.
 	incomplete error
 }
 
@@ -54,11 +55,11 @@ func (c *checker) check() (_ Report, err error) {
 	}
 
 	if err == nil {
-		err = c.surveyBook()
+		err = c.scrubBook()
 	}
 
 	if err == nil {
-		err = sideBySide(len(c.stores), func(index int) error { return c.stores[index].check() })
+		err = inParallel(len(c.stores), func(index int) error { return c.stores[index].check() })
 	}
 
 	if err == nil && c.Repair {
@@ -81,13 +82,14 @@ func (c *checker) add(finding Finding) {
 	c.report.Findings = append(c.report.Findings, finding)
 }
 
-// inBook adds a finding that a repair mends.
-func (c *checker) inBook(code Code, offset int64, message string) {
+// addBookFinding adds a repairable finding at an offset in the book.
+func (c *checker) addBookFinding(code Code, offset int64, message string) {
 	c.add(Finding{Code: code, Device: c.image.Super.ID, Message: message, Offset: &offset, Repairable: true})
 }
 
-// condemn adds a finding about an object, unless it has one already. It reports whether it did.
-func (c *checker) condemn(first uint32, sequence uint64, finding Finding) bool {
+// markDamaged adds a finding about an object, and marks the object for removal by a repair. It
+// returns false, and adds nothing, if the object is marked already.
+func (c *checker) markDamaged(first uint32, sequence uint64, finding Finding) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 
@@ -112,23 +114,23 @@ func (c *checker) checkCopies() {
 
 	for index, err := range c.image.SuperCopies {
 		if err != nil && !errors.Is(err, format.ErrTorn) && !errors.Is(err, salvage.ErrUnreadable) {
-			c.inBook(BadSuperblock, format.SuperblockOffsets[index], fmt.Sprintf("copy %d of the superblock is bad; the other is good", index+1))
+			c.addBookFinding(BadSuperblock, format.SuperblockOffsets[index], fmt.Sprintf("copy %d of the superblock is bad; the other is good", index+1))
 		}
 	}
 
 	for _, offset := range c.image.Journal.BadCopies {
-		c.inBook(BadJournalCopy, offset, "one copy of a journal frame is bad; the other is good")
+		c.addBookFinding(BadJournalCopy, offset, "one copy of a journal frame is bad; the other is good")
 	}
 
 	if c.image.Journal.Lost {
-		c.inBook(JournalLost, super.RingOffset(0), "both copies of a journal frame are bad; every object goes, as any may have been purged")
+		c.addBookFinding(JournalLost, super.RingOffset(0), "both copies of a journal frame are bad; every object must be dropped, because the frame may have purged any of them")
 	}
 
 	switch copies := c.image.BadBanCopies; len(copies) {
 	case 1:
-		c.inBook(BadBansCopy, copies[0], "one copy of the ban journal is bad; the other is good")
+		c.addBookFinding(BadBansCopy, copies[0], "one copy of the ban journal is bad; the other is good")
 	case format.Copies:
-		c.inBook(BansLost, copies[0], "both copies of the ban journal are bad; every object older than its newest ban goes")
+		c.addBookFinding(BansLost, copies[0], "both copies of the ban journal are bad; every object older than its newest ban must be dropped")
 	}
 }
 
@@ -141,18 +143,18 @@ func (c *checker) noteFault(fault ledger.Fault) {
 		return
 	case ledger.BadQuickslot:
 		if c.image.Reader.Found().Touch(*finding.Offset, format.QuickslotSize) {
-			return // surveyBook reports the whole sector
+			return // scrubBook reports the whole sector
 		}
 
 		finding.Code, finding.Message = BadQuickslot, fmt.Sprintf("quickslot %d does not match its checksum", first)
 	case ledger.BrokenChain:
-		finding.Code, finding.Message = BrokenChain, fmt.Sprintf("slot %d is part of a chain that is not whole", first)
+		finding.Code, finding.Message = BrokenChain, fmt.Sprintf("slot %d belongs to an object whose chain of slots is incomplete", first)
 	case ledger.BadExtent:
 		finding.Code, finding.Message = BadExtent, fmt.Sprintf("the object in slot %d lies outside every store", first)
 	}
 
 	if fault.First.Kind == format.First {
-		c.condemn(first, fault.First.Sequence, finding)
+		c.markDamaged(first, fault.First.Sequence, finding)
 	} else {
 		c.add(finding)
 	}
@@ -174,22 +176,22 @@ func (c *checker) checkObject(object *ledger.Object) error {
 		finding.Code, finding.Message = BadSlot, err.Error()
 	case err != nil:
 		return fmt.Errorf("%s: %w", c.selection.Book.Filename, err)
-	case length != len(object.Slots) || !c.agree(first, &description) || !description.Fits(object.Chunks):
+	case length != len(object.Slots) || !c.matchesQuickslot(first, &description) || !description.Fits(object.Chunks):
 		finding.Code, finding.Message = Mismatch, fmt.Sprintf("slot %d and its quickslot describe different objects", object.Slots[0])
 	default:
 		c.report.Bytes += description.Size
-		store.expect(object, &description)
+		store.addPieces(object, &description)
 
 		return c.ctx.Err()
 	}
 
 	finding.Offset = new(format.SlotOffset(object.Slots[0]))
-	c.condemn(object.Slots[0], first.Sequence, finding)
+	c.markDamaged(object.Slots[0], first.Sequence, finding)
 
 	return nil
 }
 
-func (c *checker) agree(quickslot *format.Quickslot, description *format.Description) bool {
+func (c *checker) matchesQuickslot(quickslot *format.Quickslot, description *format.Description) bool {
 	secret := c.image.Super.Secret
 
 	return quickslot.KeyHash == format.KeyHash(secret, description.Key) &&
@@ -198,7 +200,8 @@ func (c *checker) agree(quickslot *format.Quickslot, description *format.Descrip
 		(quickslot.SoftPurged || quickslot.Deadline == description.Deadline())
 }
 
-// digest lets a description in a book be compared with that in a store later.
+// digest hashes a description, so that the book's copy can later be compared with the store's
+// copy without being kept in memory.
 func digest(description *format.Description) uint32 {
 	var scratch [format.SlotSize]byte
 

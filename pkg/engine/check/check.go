@@ -1,7 +1,10 @@
-// Package check verifies books and stores that are not in service, and repairs them.
+// Package check verifies and repairs books and stores. It is the work behind `mse fsck` and
+// `mse replay-journal`.
 //
-// It reads a book exactly as a start does, so a journal that has not been replayed
-// is no fault.
+// A check reads a book exactly as a start does, so a journal that has not been replayed is not
+// a fault. It opens the devices read-only and may run beside a server. A repair or a replay
+// takes the writer's lock, and changes a book only through the code that recovers it at a
+// start. The package never touches the statelog.
 package check
 
 import (
@@ -19,17 +22,18 @@ import (
 
 // Options says what to check, and how. The zero value checks everything and writes nothing.
 type Options struct {
-	// IDs names books and stores. A book stands for its stores too, and none for all.
+	// IDs selects books and stores. A book's ID includes its stores. An empty list selects
+	// everything.
 	IDs []string
 
 	Quick  bool // skips the payload
-	Repair bool // drops what is damaged, and mends bad copies
+	Repair bool // drops damaged objects, and rewrites bad copies and sectors
 
-	FS     aio.FS       // nil for the machine's
+	FS     aio.FS       // nil for the real file system
 	Logger *slog.Logger // nil for none
 
-	// Progress, if set, is told how many bytes of payload are done. It may be called
-	// from several goroutines.
+	// Progress, if set, is called with the bytes of payload checked so far and their total. It
+	// may be called from several goroutines.
 	Progress func(done, total int64)
 }
 
@@ -43,8 +47,8 @@ type run struct {
 	done, total atomic.Int64
 }
 
-// Run checks the devices side by side. An error says that some book or store
-// could not be checked; the report has what was found all the same.
+// Run checks the devices in parallel. An error means that some book or store could not be
+// checked. The report still has the findings for the rest.
 func Run(ctx context.Context, env conf.Env, options Options) (Report, error) {
 	report := Report{Findings: []Finding{}}
 
@@ -61,7 +65,7 @@ func Run(ctx context.Context, env conf.Env, options Options) (Report, error) {
 	r := &run{Options: options, ctx: ctx, env: env, opener: mount.NewOpener(options.FS, mode, options.Logger)}
 	reports := make([]Report, len(selections))
 
-	err = sideBySide(len(selections), func(index int) (err error) {
+	err = inParallel(len(selections), func(index int) (err error) {
 		reports[index], err = r.checkBook(selections[index])
 
 		return err
@@ -87,8 +91,9 @@ func Run(ctx context.Context, env conf.Env, options Options) (Report, error) {
 	return report, err
 }
 
-// checkBook checks a book, and twice if it is in use: what the server merely
-// changed under the first check does not show again.
+// checkBook checks one book. A server that is using the book may change a record while it is
+// being read, which looks like damage. So such a book is checked again if there were findings,
+// and only the findings of both passes are reported.
 func (r *run) checkBook(selection mount.Selection) (Report, error) {
 	inUse, _ := r.opener.FS.InUse(selection.Book.Filename)
 

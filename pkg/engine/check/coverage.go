@@ -16,8 +16,8 @@ func (c *checker) skip(format string, args ...any) {
 	c.report.Skipped = append(c.report.Skipped, fmt.Sprintf(format, args...))
 }
 
-// skipStore notes a store that could not be read. A reason that is not nil makes the
-// check incomplete; a store that has a finding of its own needs none.
+// skipStore notes a store that could not be read. A reason makes the check incomplete. Pass
+// nil if a finding already reports the store's problem.
 func (c *checker) skipStore(name string, reason error) {
 	c.skip("the store %s, which could not be read", name)
 

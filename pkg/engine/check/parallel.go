@@ -7,9 +7,9 @@ import (
 	"sync"
 )
 
-// sideBySide runs work for each index at once. A panic comes out in the caller's
-// goroutine, where the command gives it its exit code.
-func sideBySide(count int, work func(index int) error) error {
+// inParallel runs work for every index at once. It raises a worker's panic again in the
+// caller's goroutine, where the command can turn it into an exit code.
+func inParallel(count int, work func(index int) error) error {
 	var group sync.WaitGroup
 
 	errs, panics := make([]error, count), make(chan error, count)

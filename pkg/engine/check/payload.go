@@ -12,17 +12,18 @@ import (
 )
 
 const (
-	stretchSize = 2 << 20
+	batchSize   = 2 << 20
 	requestSize = 1 << 20
 
-	// A longer gap is cheaper to skip than to read.
+	// maxGap is the longest gap between pieces that a batch reads through. A longer gap is
+	// cheaper to skip.
 	maxGap = 256 << 10
 
-	stretchesAhead = 6
+	batchesAhead = 6
 )
 
-// stretch is pieces that are read together.
-type stretch struct {
+// readBatch is a run of neighbouring pieces that are read together.
+type readBatch struct {
 	pieces []piece
 	start  int64
 	data   *buffer.Buffer
@@ -34,24 +35,25 @@ type readResult struct {
 	err        error
 }
 
-// verifyPayload reads the store in order of offset, some stretches ahead of verifying.
+// verifyPayload reads the store in order of offset. It keeps several batches in flight, so
+// that the drive works while checksums are computed.
 func (s *storeChecker) verifyPayload() {
-	var ahead []stretch
+	var ahead []readBatch
 
 	for rest := s.pieces; len(rest) > 0 && !s.failed && s.ctx.Err() == nil; {
-		if len(ahead) == stretchesAhead {
-			s.verifyStretch(ahead[0])
+		if len(ahead) == batchesAhead {
+			s.verifyBatch(ahead[0])
 			ahead = ahead[1:]
 		}
 
-		next := s.beginStretch(rest)
+		next := s.startBatch(rest)
 		ahead = append(ahead, next)
 		rest = rest[len(next.pieces):]
 	}
 
 	// Reads that have begun are waited for even after an interruption.
 	for _, begun := range ahead {
-		s.verifyStretch(begun)
+		s.verifyBatch(begun)
 	}
 
 	if s.unsummed > 0 {
@@ -59,8 +61,8 @@ func (s *storeChecker) verifyPayload() {
 	}
 }
 
-// fail gives up on a drive that has stopped answering. Its objects are not condemned,
-// since they may all be there once a cable has been mended.
+// fail gives up on a drive that has stopped answering. Its objects are not marked as damaged,
+// since the fault may be only a cable.
 func (s *storeChecker) fail(err error) {
 	if s.failed {
 		return
@@ -71,15 +73,15 @@ func (s *storeChecker) fail(err error) {
 	s.skipStore(s.name, fmt.Errorf("store %s: %w", s.name, err))
 }
 
-func (s *storeChecker) beginStretch(pieces []piece) stretch {
+func (s *storeChecker) startBatch(pieces []piece) readBatch {
 	start := format.RoundDown(pieces[0].offset, format.BlockSize)
 	end, count := pieces[0].end(), 1
 
-	for ; count < len(pieces) && pieces[count].offset-end <= maxGap && pieces[count].end()-start <= stretchSize; count++ {
+	for ; count < len(pieces) && pieces[count].offset-end <= maxGap && pieces[count].end()-start <= batchSize; count++ {
 		end = max(end, pieces[count].end())
 	}
 
-	next := stretch{
+	next := readBatch{
 		pieces: pieces[:count],
 		start:  start,
 		data:   buffer.Get(int(format.RoundUp(end, format.BlockSize) - start)),
@@ -100,27 +102,27 @@ func (s *storeChecker) beginStretch(pieces []piece) stretch {
 	return next
 }
 
-func (s *storeChecker) verifyStretch(stretch stretch) {
-	defer stretch.data.Release()
+func (s *storeChecker) verifyBatch(batch readBatch) {
+	defer batch.data.Release()
 
 	var done int64
 
-	result := <-stretch.read
+	result := <-batch.read
 	if result.err != nil {
 		s.fail(result.err)
 
 		return
 	}
 
-	for _, piece := range stretch.pieces {
-		data := stretch.data.Bytes[piece.offset-stretch.start:][:piece.length]
+	for _, piece := range batch.pieces {
+		data := batch.data.Bytes[piece.offset-batch.start:][:piece.length]
 		done += int64(piece.length)
 
 		if result.unreadable.Touch(piece.offset, int64(piece.length)) {
-			continue // reportPlaces condemns it
+			continue // reportBadRanges reports it
 		}
 
-		if piece.page == isHead {
+		if piece.page == headRecordPage {
 			s.verifyHead(piece, data)
 		} else {
 			s.verifyPages(piece, data)
@@ -137,11 +139,11 @@ func (s *storeChecker) verifyHead(piece piece, data []byte) {
 
 	switch book := s.image.Super.UID; {
 	case head.Decode(data, book) != nil:
-		s.condemnPiece(piece, BadChecksum, piece.offset, "its key or headers do not match their checksum")
+		s.markPieceDamaged(piece, BadChecksum, piece.offset, "its key or headers do not match their checksum")
 	case head.Sequence != piece.sequence || digest(&head.Description) != piece.detail:
-		s.condemnPiece(piece, Mismatch, piece.offset, "the store holds another object in its place")
+		s.markPieceDamaged(piece, Mismatch, piece.offset, "the store holds another object in its place")
 	case head.VerifyBody(book) != nil:
-		s.condemnPiece(piece, BadChecksum, piece.offset, "its body does not match its checksum")
+		s.markPieceDamaged(piece, BadChecksum, piece.offset, "its body does not match its checksum")
 	}
 }
 
@@ -153,7 +155,7 @@ func (s *storeChecker) verifyPages(piece piece, data []byte) {
 
 		var err error
 		if _, data, err = body.CutPage(s.image.Super.UID, number, data, true); err != nil {
-			s.condemnPiece(piece, BadChecksum, offset, fmt.Sprintf("its body does not match its checksum, in the page from byte %d", number*body.PageSize))
+			s.markPieceDamaged(piece, BadChecksum, offset, fmt.Sprintf("its body does not match its checksum, in the page from byte %d", number*body.PageSize))
 
 			return
 		}

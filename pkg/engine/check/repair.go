@@ -5,9 +5,9 @@ import (
 	"slices"
 )
 
-// repair opens the book as a start would, which mends its copies and sectors and
-// frees its bad slots. Then it removes the damaged objects, and rewrites the bad
-// sectors of the stores.
+// repair opens the book as a start would, which rewrites its bad copies and sectors and frees
+// its bad slots. Then it removes the damaged objects, and rewrites the bad sectors of the
+// stores.
 func (c *checker) repair() error {
 	var repairable []*Finding
 
@@ -17,12 +17,13 @@ func (c *checker) repair() error {
 		}
 	}
 
-	// A repair that was killed may have left its work in the journal, and not durable.
+	// A book that is not clean is recovered even without findings: an earlier repair may have
+	// been killed, and left its work in the journal without syncing it.
 	if len(repairable) == 0 && c.image.Super.Clean {
 		return c.image.Device.Close()
 	}
 
-	places := c.image.Reader.Found()
+	badRanges := c.image.Reader.Found()
 
 	opened, err := c.opener.Recover(c.image, c.selection.Book, c.env.Eviction)
 	if err != nil {
@@ -34,7 +35,7 @@ func (c *checker) repair() error {
 		opened.AwaitLine()
 	}
 
-	unhealed := findStubborn(c.image.Super.ID, c.image.Reader, places)
+	unhealed := findUnhealed(c.image.Super.ID, c.image.Reader, badRanges)
 
 	if err := opened.Close(); err != nil {
 		return fmt.Errorf("%s: repairing: %w", c.selection.Book.Filename, err)
@@ -50,10 +51,10 @@ func (c *checker) repair() error {
 	}
 
 	for _, finding := range repairable {
-		finding.Repaired = !slices.ContainsFunc(unhealed, func(place stubborn) bool { return place.explains(finding) })
+		finding.Repaired = !slices.ContainsFunc(unhealed, func(bad unhealedRange) bool { return bad.explains(finding) })
 		if !finding.Repaired {
 			finding.Repairable = false
-			finding.Message += "; writing did not mend it, so replace the drive"
+			finding.Message += "; rewriting did not fix it, so replace the drive"
 		}
 	}
 

@@ -11,12 +11,13 @@ import (
 // Replayed is what was found in one book's journal.
 type Replayed struct {
 	Book    string `json:"id"`
-	Applied int    `json:"applied"` // records
+	Applied int    `json:"applied"` // number of journal records
 
-	// Torn says that the last commit was cut short, which is normal after a crash.
+	// Torn means that the last commit was only partly written, which is normal after a crash.
 	Torn bool `json:"torn"`
 
-	// Lost says that both copies of a commit were bad, so that the book was emptied.
+	// Lost means that both copies of a commit were bad. The book was emptied, because the
+	// commit may have purged any object.
 	Lost bool `json:"lost,omitempty"`
 }
 
@@ -31,7 +32,7 @@ func Replay(env conf.Env, options Options) ([]Replayed, error) {
 	opener := mount.NewOpener(options.FS, aio.ReadWrite, options.Logger)
 	results := make([]Replayed, len(selections))
 
-	err = sideBySide(len(selections), func(index int) (err error) {
+	err = inParallel(len(selections), func(index int) (err error) {
 		results[index], err = replayBook(opener, selections[index].Book, env.Eviction)
 
 		return err

@@ -1,8 +1,8 @@
 package check
 
-// Code names a kind of finding. One about a whole device that cannot be used is
-// "missing", "blank", "truncated", "swapped", "foreign", "stale", "unlisted",
-// "newer", "damaged" or "unreadable".
+// Code names a kind of finding. Besides the constants below, a device that cannot be used at
+// all has one of the codes "missing", "blank", "truncated", "swapped", "foreign", "stale",
+// "unlisted", "newer", "damaged" or "unreadable".
 type Code string
 
 // The findings within a device.
@@ -40,14 +40,14 @@ type Report struct {
 	Bytes    int64     `json:"bytes"` // of their bodies
 	Findings []Finding `json:"findings"`
 
-	// InUse names the books that a server was changing meanwhile.
+	// InUse names the books that a server had open during the check.
 	InUse []string `json:"in_use,omitempty"`
 
-	// Skipped describes what was not checked. Only a report with no findings, nothing
-	// skipped and no error says that the devices are clean.
+	// Skipped describes what was not checked. The devices are known to be clean only if there
+	// are no findings, nothing was skipped and Run returned no error.
 	Skipped []string `json:"skipped,omitempty"`
 
-	// Incomplete says that something that was asked for could not be checked.
+	// Incomplete means that a selected device could not be checked.
 	Incomplete bool `json:"incomplete,omitempty"`
 }
 

@@ -7,9 +7,10 @@ import (
 	"mse/pkg/format"
 )
 
-// surveyBook reads the parts of the book that no record has led to, and reports every
-// unreadable place. A quick check leaves out the unused slots, which may be most of a book.
-func (c *checker) surveyBook() error {
+// scrubBook reads the whole book to find the bad sectors that no record lies on, and reports
+// every unreadable range. A quick check reads only the journals, because unused slots may be
+// most of a book.
+func (c *checker) scrubBook() error {
 	super := &c.image.Super
 
 	var start int64
@@ -21,38 +22,38 @@ func (c *checker) surveyBook() error {
 		return fmt.Errorf("%s: %w", c.selection.Book.Filename, err)
 	}
 
-	for _, place := range c.image.Reader.Found() {
-		c.add(placeFinding(super.ID, place, partOfBook(super.Geometry, place.Offset)))
+	for _, bad := range c.image.Reader.Found() {
+		c.add(badRangeFinding(super.ID, bad, partOfBook(super.Geometry, bad.Offset)))
 	}
 
 	return nil
 }
 
-// reportPlaces condemns the objects that lie on the store's bad sectors, and reports
-// the unreadable places that no such finding names.
-func (s *storeChecker) reportPlaces() {
-	places, named := s.reader.Found(), map[int64]bool{}
+// reportBadRanges marks the objects on the store's bad sectors as damaged. An unreadable range
+// that no object's finding names gets a finding of its own.
+func (s *storeChecker) reportBadRanges() {
+	badRanges, named := s.reader.Found(), map[int64]bool{}
 
 	for _, piece := range s.pieces {
-		place, found := places.Find(piece.offset, int64(piece.length))
-		if found && s.condemnPiece(piece, BadSector, max(place.Offset, piece.offset), place.Err().Error()) {
-			named[place.Offset] = true
+		bad, found := badRanges.Find(piece.offset, int64(piece.length))
+		if found && s.markPieceDamaged(piece, BadSector, max(bad.Offset, piece.offset), bad.Err().Error()) {
+			named[bad.Offset] = true
 		}
 	}
 
-	for _, place := range places {
-		if place.Offset < format.StoreDataStart {
-			s.add(placeFinding(s.name, place, "the store's header, which has a good copy"))
-		} else if !named[place.Offset] {
-			s.add(placeFinding(s.name, place, "space that no intact object uses"))
+	for _, bad := range badRanges {
+		if bad.Offset < format.StoreDataStart {
+			s.add(badRangeFinding(s.name, bad, "the store's header, which has a good copy"))
+		} else if !named[bad.Offset] {
+			s.add(badRangeFinding(s.name, bad, "space that no intact object uses"))
 		}
 	}
 }
 
-func placeFinding(device string, place salvage.Place, part string) Finding {
+func badRangeFinding(device string, bad salvage.Place, part string) Finding {
 	return Finding{
-		Code: BadSector, Device: device, Offset: &place.Offset, Repairable: true,
-		Message: fmt.Sprintf("%d bytes cannot be read, starting in %s: %v", place.Length, part, place.Cause),
+		Code: BadSector, Device: device, Offset: &bad.Offset, Repairable: true,
+		Message: fmt.Sprintf("%d bytes cannot be read, starting in %s: %v", bad.Length, part, bad.Cause),
 	}
 }
 
@@ -73,39 +74,40 @@ func partOfBook(geometry format.Geometry, offset int64) string {
 		return "unused space"
 	}
 
-	return "the tables, which costs any objects recorded there"
+	return "the tables (any objects recorded there are lost)"
 }
 
-// stubborn is a place that is still unreadable after it has been rewritten.
-type stubborn struct {
+// unhealedRange is a range that is still unreadable after it has been rewritten.
+type unhealedRange struct {
 	device string
 	salvage.Place
 }
 
-// findStubborn reads the places again that a repair has written.
-func findStubborn(device string, reader *salvage.Reader, written salvage.Places) (found []stubborn) {
-	for _, place := range written {
-		if !reader.Readable(place) {
-			found = append(found, stubborn{device, place})
+// findUnhealed reads back the ranges that a repair has rewritten, and returns those that still
+// fail.
+func findUnhealed(device string, reader *salvage.Reader, written salvage.Places) (found []unhealedRange) {
+	for _, bad := range written {
+		if !reader.Readable(bad) {
+			found = append(found, unhealedRange{device, bad})
 		}
 	}
 
 	return found
 }
 
-func (s stubborn) explains(finding *Finding) bool {
-	return finding.Code == BadSector && finding.Device == s.device && *finding.Offset >= s.Offset && *finding.Offset < s.End()
+func (u unhealedRange) explains(finding *Finding) bool {
+	return finding.Code == BadSector && finding.Device == u.device && *finding.Offset >= u.Offset && *finding.Offset < u.End()
 }
 
-// heal rewrites the store's unreadable sectors. Their objects must be durably gone,
-// since the zeros would pass for a body that has no checksum.
-func (s *storeChecker) heal() ([]stubborn, error) {
+// heal overwrites the store's unreadable sectors with zeros. The removal of their objects must
+// be durable first, or a body without a checksum could be served with the zeros in it.
+func (s *storeChecker) heal() ([]unhealedRange, error) {
 	if !s.readable() {
 		return nil, nil
 	}
 
-	places := s.reader.Found()
-	if len(places) == 0 {
+	badRanges := s.reader.Found()
+	if len(badRanges) == 0 {
 		return nil, nil
 	}
 
@@ -117,5 +119,5 @@ func (s *storeChecker) heal() ([]stubborn, error) {
 		return nil, err
 	}
 
-	return findStubborn(s.name, s.reader, places), nil
+	return findUnhealed(s.name, s.reader, badRanges), nil
 }

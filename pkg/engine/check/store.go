@@ -17,32 +17,34 @@ import (
 )
 
 const (
-	// isHead stands in a piece's page.
-	isHead = 1<<32 - 1
+	// headRecordPage is the value of piece.page for a head record.
+	headRecordPage = 1<<32 - 1
 
 	pagesPerPiece = 16
 )
 
-// piece is a head, or some pages of a chunk. A check keeps one for each, so it is small.
+// piece is the unit of verification: a head record, or some pages of a chunk. A check holds
+// all pieces of a store in memory, so the type is kept small.
 type piece struct {
 	offset   int64
 	sequence uint64
 	length   uint32
 	first    uint32 // the object's first slot
-	page     uint32
-	detail   uint32 // a head's digest, or the index of the pages' body
+	page     uint32 // the number of the first page, or headRecordPage
+	detail   uint32 // for a head record, its digest; for pages, an index into storeChecker.bodies
 }
 
 func (p piece) end() int64 { return p.offset + int64(p.length) }
 
-// storeChecker checks one store. A nil one stands for a store that was not asked for.
+// storeChecker checks one store. It is nil for a store that was not selected.
 type storeChecker struct {
 	*checker
 	name   string
 	pieces []piece
-	bodies []format.Description // without their texts
+	bodies []format.Description // of paged bodies; only the fields that verifying pages needs
 
-	// These are nil for a store that is out of reach. Its overlaps still show in the book.
+	// device and reader are nil if the store could not be opened. Overlapping objects are
+	// still found then, since the book has their extents.
 	device aio.Device
 	reader *salvage.Reader
 
@@ -60,7 +62,7 @@ func (c *checker) openStores() error {
 
 		opened, err := c.opener.Store(&c.image.Super, config)
 		if err != nil {
-			opened, err = c.reopenStore(target, config, err)
+			opened, err = c.handleUnopenedStore(target, config, err)
 		}
 
 		if err != nil {
@@ -81,15 +83,16 @@ func (c *checker) openStores() error {
 	return nil
 }
 
-// reopenStore reports a store that did not open, and returns no device for it. But a
-// repair gives a truncated one its length back, so that only the objects in the lost part go.
-func (c *checker) reopenStore(target mount.Target, config conf.Store, problem error) (mount.Store, error) {
+// handleUnopenedStore reports a store that did not open, and normally returns no device. The
+// exception is a truncated store in a repair: it is extended to its recorded length and
+// opened, so that only the objects in the lost part are dropped.
+func (c *checker) handleUnopenedStore(target mount.Target, config conf.Store, problem error) (mount.Store, error) {
 	code := mount.CodeOf(problem)
 	if code == mount.Busy {
 		return mount.Store{}, problem
 	}
 
-	// That this user may not read the store is no damage.
+	// A lack of permission is not damage, so it is not a finding.
 	if errors.Is(problem, fs.ErrPermission) {
 		c.skipStore(target.Name, problem)
 
@@ -140,8 +143,8 @@ func (c *checker) checkHeader(target mount.Target, opened mount.Store) error {
 	return nil
 }
 
-// expect notes what the store must hold of an object.
-func (s *storeChecker) expect(object *ledger.Object, description *format.Description) {
+// addPieces notes the pieces of an object that the store must hold.
+func (s *storeChecker) addPieces(object *ledger.Object, description *format.Description) {
 	if s == nil {
 		return
 	}
@@ -152,7 +155,7 @@ func (s *storeChecker) expect(object *ledger.Object, description *format.Descrip
 		sequence: object.First.Sequence,
 		length:   uint32(head.Length),
 		first:    object.Slots[0],
-		page:     isHead,
+		page:     headRecordPage,
 		detail:   digest(description),
 	}
 	s.pieces = append(s.pieces, next)
@@ -191,8 +194,8 @@ func (s *storeChecker) check() error {
 
 	for _, next := range s.pieces {
 		if next.offset < furthest.end() {
-			s.condemnPiece(furthest, Overlap, next.offset, "its space is also another object's")
-			s.condemnPiece(next, Overlap, next.offset, "its space is also another object's")
+			s.markPieceDamaged(furthest, Overlap, next.offset, "it overlaps another object")
+			s.markPieceDamaged(next, Overlap, next.offset, "it overlaps another object")
 		}
 
 		if next.end() > furthest.end() {
@@ -209,14 +212,14 @@ func (s *storeChecker) check() error {
 	}
 
 	if !s.failed {
-		s.reportPlaces()
+		s.reportBadRanges()
 	}
 
 	return s.ctx.Err()
 }
 
-func (s *storeChecker) condemnPiece(piece piece, code Code, offset int64, message string) bool {
-	return s.condemn(piece.first, piece.sequence, Finding{Code: code, Device: s.name, Message: message, Offset: &offset})
+func (s *storeChecker) markPieceDamaged(piece piece, code Code, offset int64, message string) bool {
+	return s.markDamaged(piece.first, piece.sequence, Finding{Code: code, Device: s.name, Message: message, Offset: &offset})
 }
 
 func (s *storeChecker) close() error {

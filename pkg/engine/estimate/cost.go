@@ -1,5 +1,6 @@
-// Package estimate tells what a cache would take and what it would hit, without running
-// one. It uses the engine's own sizes and eviction code.
+// Package estimate predicts the space that a cache needs and the hits that it gets, without
+// running one. It uses the engine's own sizes and eviction code, so that the two cannot drift
+// apart. It does no I/O.
 package estimate
 
 import (
@@ -9,25 +10,26 @@ import (
 	"mse/pkg/format"
 )
 
-// UsableStoreShare is the part of a full store that objects take. The rest is its
-// reserve, and holes.
+// UsableStoreShare is the share of a full store that objects fill. The rest is the cleaner's
+// reserve, and holes too small to use.
 const UsableStoreShare = 0.94
 
 // Cost is what one object takes, with default settings.
 type Cost struct {
 	StoreBytes  int64
 	BookBytes   int64
-	IndexBytes  int64 // of RAM, also while it is only on disk
+	IndexBytes  int64 // of RAM, even if the object is only on disk
 	MemoryBytes int64 // of RAM, while the memory cache has it
 }
 
 // CostOf works out the cost of an untagged object.
 func CostOf(keyLength, metaLength int, bodySize int64) Cost {
 	const (
-		numbers = 34 // the description of a typical object, less its key
-		lengths = 8  // before a head in memory
+		numbers = 34 // bytes in a typical description, not counting the key
+		lengths = 8  // bytes that precede a head record in the memory cache
 
-		// Chunks are cut where free runs end, so a full store has about twice the fewest.
+		// A chunk ends where its free run ends, so in a full store the typical chunk is about
+		// half of the largest.
 		typicalChunk = 1 << 20
 	)
 

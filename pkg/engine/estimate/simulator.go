@@ -7,30 +7,31 @@ import (
 	"mse/pkg/engine/internal/evict"
 )
 
-// lookAhead is how many requests have their memory fetched together.
+// lookAhead is how many requests have their data prefetched together.
 const lookAhead = 32
 
-// Request is one use of an object, whose number counts up from 0.
+// Request is one access to an object. Objects are numbered densely from 0.
 type Request struct {
 	Object uint32
 	Hit    bool // set by Run
 	Size   int64
 }
 
-// Simulator is a cache that holds only sizes. It belongs to one goroutine at a time.
+// Simulator is a cache that tracks only the sizes of objects. It is not safe for concurrent
+// use.
 type Simulator struct {
 	policy   *evict.Policy
 	queue    *evict.Queue
 	capacity int64
 
-	// Only the objects that it holds have a place, so that a small cache stays within
-	// the processor's.
-	placeOf  []uint32 // by object; 0 for one that is not held
-	objectAt []uint32 // by place
-	vacant   []uint32
-	most     int
+	// Only cached objects have an entry in the queue, so that the queue of a small cache fits
+	// in the CPU's cache.
+	entryOf     []uint32 // by object; 0 if it is not cached
+	objectAt    []uint32 // by entry
+	freeEntries []uint32
+	mostObjects int
 
-	fetched uint32 // only keeps the compiler from dropping the loads of fetch
+	sink uint32 // keeps the compiler from removing the loads in prefetch
 }
 
 // NewSimulator makes an empty cache of capacity bytes.
@@ -44,7 +45,7 @@ func NewSimulator(eviction conf.Eviction, capacity int64) *Simulator {
 // object that is larger than the cache is never admitted.
 func (s *Simulator) Run(requests []Request) {
 	for coming := range slices.Chunk(requests, lookAhead) {
-		s.fetch(coming)
+		s.prefetch(coming)
 
 		for index := range coming {
 			request := &coming[index]
@@ -53,25 +54,25 @@ func (s *Simulator) Run(requests []Request) {
 	}
 }
 
-// fetch loads what the requests will need. Nothing here waits for a load, so their
-// misses in the processor's cache overlap.
-func (s *Simulator) fetch(coming []Request) {
+// prefetch loads the data that the requests will need. No load here depends on the one before,
+// so their CPU cache misses overlap.
+func (s *Simulator) prefetch(coming []Request) {
 	for _, request := range coming {
-		if int(request.Object) >= len(s.placeOf) {
-			s.placeOf = doubled(s.placeOf, int(request.Object)+1)
+		if int(request.Object) >= len(s.entryOf) {
+			s.entryOf = grow(s.entryOf, int(request.Object)+1)
 		}
 
-		s.fetched += s.placeOf[request.Object] + s.policy.Prefetch(uint64(request.Object))
+		s.sink += s.entryOf[request.Object] + s.policy.Prefetch(uint64(request.Object))
 	}
 
 	for _, request := range coming {
-		s.fetched += uint32(s.queue.Places[s.placeOf[request.Object]].Size())
+		s.sink += uint32(s.queue.Places[s.entryOf[request.Object]].Size())
 	}
 }
 
-// doubled lengthens a slice to at least length. Append would grow a long one by only
-// a quarter, and so copy it four times as much.
-func doubled[T any](items []T, length int) []T {
+// grow at least doubles a slice, and makes it at least length long. Append would grow a long
+// slice by only a quarter at a time, and so copy four times as much.
+func grow[T any](items []T, length int) []T {
 	longer := make([]T, max(length, 2*len(items)))
 	copy(longer, items)
 
@@ -79,9 +80,9 @@ func doubled[T any](items []T, length int) []T {
 }
 
 func (s *Simulator) serve(object uint32, size int64) (hit bool) {
-	if place := s.placeOf[object]; place != 0 {
-		s.policy.Touch(&s.queue.Places[place].Heat)
-		s.queue.Refile(place)
+	if entry := s.entryOf[object]; entry != 0 {
+		s.policy.Touch(&s.queue.Places[entry].Heat)
+		s.queue.Refile(entry)
 
 		return true
 	}
@@ -90,44 +91,44 @@ func (s *Simulator) serve(object uint32, size int64) (hit bool) {
 		return false
 	}
 
-	place := s.vacantPlace()
-	s.placeOf[object], s.objectAt[place] = place, object
-	s.queue.Add(place, s.policy.Admit(uint64(object), size), size)
+	entry := s.freeEntry()
+	s.entryOf[object], s.objectAt[entry] = entry, object
+	s.queue.Add(entry, s.policy.Admit(uint64(object), size), size)
 
 	for s.queue.Bytes() > s.capacity {
 		s.evict(s.queue.Victim())
 	}
 
-	s.most = max(s.most, s.queue.Len())
+	s.mostObjects = max(s.mostObjects, s.queue.Len())
 
 	return false
 }
 
-func (s *Simulator) vacantPlace() uint32 {
-	if last := len(s.vacant) - 1; last >= 0 {
-		place := s.vacant[last]
-		s.vacant = s.vacant[:last]
+func (s *Simulator) freeEntry() uint32 {
+	if last := len(s.freeEntries) - 1; last >= 0 {
+		entry := s.freeEntries[last]
+		s.freeEntries = s.freeEntries[:last]
 
-		return place
+		return entry
 	}
 
-	place := s.queue.Len() + 1
-	if place == len(s.objectAt) {
-		s.objectAt, s.queue.Places = doubled(s.objectAt, place+1), doubled(s.queue.Places, place+1)
+	entry := s.queue.Len() + 1
+	if entry == len(s.objectAt) {
+		s.objectAt, s.queue.Places = grow(s.objectAt, entry+1), grow(s.queue.Places, entry+1)
 	}
 
-	return uint32(place)
+	return uint32(entry)
 }
 
 func (s *Simulator) evict(victim uint32) {
-	object, place := s.objectAt[victim], &s.queue.Places[victim]
+	object, entry := s.objectAt[victim], &s.queue.Places[victim]
 
-	s.policy.Evicted(uint64(object), place.Heat.Load(), place.Size(), s.queue.Len())
+	s.policy.Evicted(uint64(object), entry.Heat.Load(), entry.Size(), s.queue.Len())
 	s.queue.Remove(victim)
 
-	s.placeOf[object] = 0
-	s.vacant = append(s.vacant, victim)
+	s.entryOf[object] = 0
+	s.freeEntries = append(s.freeEntries, victim)
 }
 
 // MostObjects returns the most objects that the cache has held at once.
-func (s *Simulator) MostObjects() int { return s.most }
+func (s *Simulator) MostObjects() int { return s.mostObjects }

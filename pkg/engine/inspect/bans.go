@@ -9,14 +9,14 @@ import (
 	"mse/pkg/format"
 )
 
-// Ban is one that some object of a book has yet to be tested against.
+// Ban is a pending ban: some objects of the book have not been tested against it yet.
 type Ban struct {
 	Book       string `json:"book"`
 	Sequence   uint64 `json:"sequence"`
 	Expression string `json:"expression"`
 }
 
-// Bans returns those of the selected books.
+// Bans returns the pending bans of the selected books.
 func (i Inspector) Bans(ctx context.Context) (bans []Ban, err error) {
 	err = i.eachBook(ctx, func(book *openBook) error {
 		for _, ban := range book.Bans {
@@ -29,7 +29,8 @@ func (i Inspector) Bans(ctx context.Context) (bans []Ban, err error) {
 	return bans, err
 }
 
-// compiledBan covers objects that are older than its sequence.
+// compiledBan is a ban that is ready to be tested. It applies to objects with a lower
+// sequence.
 type compiledBan struct {
 	sequence uint64
 	test     engine.BanTest
@@ -51,7 +52,8 @@ func (i Inspector) compileBans(book *openBook) []compiledBan {
 	return bans
 }
 
-// isBanned decides as the sweep does: an object that cannot be tested is covered.
+// isBanned follows the rule of the server's ban sweep: an object that cannot be tested counts
+// as banned.
 func (b *openBook) isBanned(bans []compiledBan, stored *ledger.Object, description *format.Description) bool {
 	subject := engine.Subject{Label: description.URL(), Status: int(description.Status)}
 
@@ -64,7 +66,7 @@ func (b *openBook) isBanned(bans []compiledBan, stored *ledger.Object, descripti
 		case ban.test.NeedsMeta && subject.Meta == nil:
 			head, err := b.readHead(stored)
 			if err != nil {
-				b.gaps.untested++
+				b.omissions.untested++
 
 				return true
 			}

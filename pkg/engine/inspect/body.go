@@ -27,8 +27,8 @@ func (b *openBook) readHead(stored *ledger.Object) (head format.Head, err error)
 	return head, err
 }
 
-// WriteBody verifies the whole body and then writes it. It may be called only while
-// the object is being visited.
+// WriteBody verifies the whole body before it writes any of it, so a damaged body produces no
+// output. It may be called only from the visit function of [Inspector.Objects].
 func (o *Object) WriteBody(to io.Writer) error {
 	head, err := o.book.readHead(o.stored)
 	if err == nil {

@@ -18,12 +18,13 @@ import (
 type openBook struct {
 	*ledger.Image
 	mount.Selection
-	opener mount.Opener
-	stores map[uint8]aio.Device
-	gaps   gaps
+	opener    mount.Opener
+	stores    map[uint8]aio.Device
+	omissions omissions
 }
 
-// eachBook visits the selected books. One that cannot be read does not hide the others.
+// eachBook calls visit with each selected book. If a book cannot be read, it visits the others
+// and returns the error at the end.
 func (i Inspector) eachBook(ctx context.Context, visit func(*openBook) error) error {
 	selections, err := mount.Select(i.Env, i.IDs)
 	if err != nil {
@@ -41,7 +42,7 @@ func (i Inspector) eachBook(ctx context.Context, visit func(*openBook) error) er
 		}
 
 		err = errors.Join(visit(book), ctx.Err())
-		i.warnOfGaps(book)
+		i.warnOfOmissions(book)
 		book.close()
 
 		if err != nil {
@@ -63,7 +64,7 @@ func (i Inspector) open(selection mount.Selection) (*openBook, error) {
 	return &openBook{Image: image, Selection: selection, opener: opener, stores: map[uint8]aio.Device{}}, nil
 }
 
-// close cannot lose anything, since nothing was written.
+// close ignores errors, since nothing was written.
 func (b *openBook) close() {
 	for _, device := range b.stores {
 		_ = device.Close()
@@ -91,7 +92,7 @@ func (b *openBook) read(extent format.Extent) ([]byte, error) {
 	if b.stores[extent.Store] == nil {
 		config, configured := b.storeConfig(extent.Store)
 		if !configured {
-			return nil, fmt.Errorf("the store %s.%s is not in the configuration; name one that has it with -c", b.Super.ID, b.Super.Stores[extent.Store].ID)
+			return nil, fmt.Errorf("the store %s.%s is not in the configuration; use -c to name a configuration that has it", b.Super.ID, b.Super.Stores[extent.Store].ID)
 		}
 
 		opened, err := b.opener.Store(&b.Super, config)

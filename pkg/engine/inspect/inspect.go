@@ -1,5 +1,8 @@
-// Package inspect reads books without changing them, also while a server has them.
-// It sees a book as a start would, with its journal applied.
+// Package inspect reads books for `mse dump-book`, `mse stat` and `mse fingerprint`. It sees a
+// book as a start would, with its journal applied.
+//
+// It opens books, stores and the statelog read-only and takes no lock, so it is safe beside a
+// running server. It keeps no state between calls.
 package inspect
 
 import (
@@ -17,17 +20,19 @@ import (
 type Inspector struct {
 	Env conf.Env
 
-	// IDs names books and stores. A book stands for its stores too, and none for all.
+	// IDs selects books and stores. A book's ID includes its stores. An empty list selects
+	// everything.
 	IDs []string
 
-	// CompileBan lets objects that a ban covers be left out.
+	// CompileBan, if set, makes Objects leave out the objects that a ban matches.
 	CompileBan engine.BanCompiler
 
-	// Warn, if set, is told of damage and of anything else that a result leaves out.
+	// Warn, if set, is called with a message about damage, or about anything else that is
+	// missing from a result.
 	Warn func(message string)
 
 	Instance string       // selects the statelog
-	FS       aio.FS       // nil for the machine's
+	FS       aio.FS       // nil for the real file system
 	Logger   *slog.Logger // nil for none
 }
 
@@ -35,7 +40,8 @@ func (i Inspector) opener() mount.Opener {
 	return mount.NewOpener(i.FS, aio.ReadOnly, i.Logger)
 }
 
-// InUse returns the IDs of the books that a writer has, and may change under a reader.
+// InUse returns the IDs of the books that another process has open for writing. Such a book
+// may change while it is read.
 func (i Inspector) InUse() []string {
 	selections, _ := mount.Select(i.Env, i.IDs) // the reading will report a bad ID
 
@@ -50,17 +56,18 @@ func (i Inspector) InUse() []string {
 	return busy
 }
 
-// Lag says that a book has missed purges or bans. It makes up for them when it is
-// next in service, so it will not serve all that it lists.
+// Lag describes a book that has missed purges or bans. It applies them when it next enters
+// service, so it lists some objects that will never be served.
 type Lag struct {
 	Book string
 
-	// Empties says that it cannot catch up, and will drop every object.
+	// Empties means that the missed invalidations are not all known, so the book will drop
+	// every object.
 	Empties bool
 }
 
-// Behind returns the books that have missed invalidations. It leaves out those that
-// cannot be read, which any other method reports.
+// Behind returns the books that have missed invalidations. It skips unreadable books without
+// an error, because every other method reports them.
 func (i Inspector) Behind(ctx context.Context) ([]Lag, error) {
 	log, err := i.openStatelog()
 	if err != nil {

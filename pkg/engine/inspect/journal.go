@@ -15,8 +15,8 @@ type Record struct {
 	Detail    string  `json:"detail,omitempty"`
 }
 
-// Journal calls visit with each record that awaits a checkpoint. It returns the IDs
-// of the books whose last commit was cut short.
+// Journal calls visit with each record that no checkpoint has covered yet. It returns the IDs
+// of the books whose last commit was only partly written.
 func (i Inspector) Journal(ctx context.Context, visit func(Record) error) (torn []string, err error) {
 	err = i.eachBook(ctx, func(book *openBook) error {
 		if book.Journal.Torn {

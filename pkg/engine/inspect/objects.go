@@ -12,7 +12,7 @@ import (
 // Object is a live object.
 type Object struct {
 	URL      string    `json:"url"`
-	Key      string    `json:"key,omitempty"` // where it is not the URL
+	Key      string    `json:"key,omitempty"` // only if it differs from the URL
 	Vary     string    `json:"vary,omitempty"`
 	Variant  string    `json:"variant,omitempty"`
 	Book     string    `json:"book"`
@@ -24,7 +24,7 @@ type Object struct {
 	Stored   time.Time `json:"stored"`
 	Expires  time.Time `json:"expires"`
 	Tier     int       `json:"tier"`    // from 0, the coldest
-	Extents  []Extent  `json:"extents"` // the head, and then the chunks
+	Extents  []Extent  `json:"extents"` // the head record, and then the chunks
 
 	book   *openBook
 	stored *ledger.Object
@@ -36,8 +36,8 @@ type Extent struct {
 	Length int64 `json:"length"`
 }
 
-// Objects calls visit with each object that a start would serve. Its memory does not
-// follow their number. It returns how many it skipped because they are damaged.
+// Objects calls visit with each object that a server would serve after a start. Its memory use
+// does not grow with the number of objects. It returns how many damaged objects it skipped.
 func (i Inspector) Objects(ctx context.Context, visit func(*Object) error) (damaged int, err error) {
 	err = i.eachBook(ctx, func(book *openBook) error {
 		slots := book.SlotReader()

@@ -23,9 +23,9 @@ func Identify(path string) (kind, name string) {
 	return held.Kind(), held.Name
 }
 
-// BookAt gives default settings to the book at a path, for a tool that has no
-// configuration. It looks for the stores in the book's folder, and returns the IDs
-// of those that are not there.
+// BookAt returns a default configuration for the book at a path, for a tool that has no
+// configuration file. It looks for the book's stores in the same folder, and returns the IDs
+// of the stores that it did not find there.
 func BookAt(path string) (_ conf.Book, elsewhere []string, _ error) {
 	opener := mount.NewOpener(nil, aio.ReadOnly, nil)
 
@@ -57,7 +57,7 @@ func BookAt(path string) (_ conf.Book, elsewhere []string, _ error) {
 }
 
 func findStore(opener mount.Opener, super *format.Superblock, entry format.StoreEntry, folder string) (_ conf.Store, found bool) {
-	files, _ := os.ReadDir(folder) // a folder that cannot be listed has no store for us
+	files, _ := os.ReadDir(folder) // if the folder cannot be listed, no store is found
 
 	for _, file := range files {
 		store := conf.DefaultStore(entry.ID, filepath.Join(folder, file.Name()), entry.Size)

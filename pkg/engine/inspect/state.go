@@ -9,20 +9,21 @@ import (
 	"mse/pkg/engine/internal/mount"
 )
 
-// State is what the books say while no server runs.
+// State is the cache's state as read from the books, without a server.
 type State struct {
-	// Counters has all that a server has. Those of traffic and memory are 0.
+	// Counters has every counter that a server has. The traffic and memory counters are 0.
 	Counters []counter.Sample
 
 	Devices []engine.DeviceStatus
 	Maps    []engine.StoreMap
 
-	// Unreadable says which books could not be read, so that their objects are in no counter.
+	// Unreadable has an error for each book that could not be read. No counter includes the
+	// objects of those books.
 	Unreadable error
 }
 
-// State reads the books, and maps each store in that many cells. A device that is
-// not available is listed as offline.
+// State reads the books, and divides the map of each store into the given number of cells. A
+// device that cannot be opened is listed as offline.
 func (i Inspector) State(ctx context.Context, cells int) (State, error) {
 	selections, err := mount.Select(i.Env, i.IDs)
 	if err != nil {
@@ -69,7 +70,7 @@ func (i Inspector) count(ctx context.Context, tally *tally, cells int) error {
 		return err
 	}
 	defer book.close()
-	defer i.warnOfGaps(book)
+	defer i.warnOfOmissions(book)
 
 	return tally.count(ctx, book, cells)
 }

@@ -41,7 +41,7 @@ type Store struct {
 	Generation uint64 `json:"generation"`
 }
 
-// Superblocks returns those of the selected books.
+// Superblocks returns the superblocks of the selected books.
 func (i Inspector) Superblocks(ctx context.Context) (superblocks []Superblock, err error) {
 	err = i.eachBook(ctx, func(book *openBook) error {
 		superblocks = append(superblocks, book.describeSuperblock())

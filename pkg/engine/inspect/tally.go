@@ -15,7 +15,7 @@ import (
 	"mse/pkg/format"
 )
 
-// tally is the state of one book.
+// tally collects the counters, store maps and problems of one book.
 type tally struct {
 	mount.Selection
 	book   counter.Book
@@ -23,7 +23,7 @@ type tally struct {
 	stores map[string]*counter.Store
 	maps   []engine.StoreMap
 
-	keptOffline   map[string]string // the statelog's reasons: by store ID, and by "" for the book
+	keptOffline   map[string]string // why the statelog keeps devices offline, by store ID; "" is the book
 	unreadable    error
 	storeProblems map[string]error
 }
@@ -57,9 +57,9 @@ func (t *tally) count(ctx context.Context, book *openBook, cells int) error {
 		}
 
 		return ctx.Err()
-	}, func(ledger.Fault) { book.gaps.uncounted++ })
+	}, func(ledger.Fault) { book.omissions.uncounted++ })
 
-	t.countRoom(book)
+	t.countFreeSpace(book)
 
 	for _, config := range t.Stores {
 		opened, problem := book.opener.Store(&book.Super, config)
@@ -77,8 +77,8 @@ func (t *tally) count(ctx context.Context, book *openBook, cells int) error {
 	return err
 }
 
-// countRoom works out what is left of the slots and the journals.
-func (t *tally) countRoom(book *openBook) {
+// countFreeSpace sets the counters of free slots and of journal space.
+func (t *tally) countFreeSpace(book *openBook) {
 	t.book.SlotsUnused.Store(int64(book.Super.Slots) - t.book.SlotsUsed.Load())
 	t.book.JournalBytes.Store(int64(book.Journal.End - book.Super.JournalStart))
 	t.book.JournalSpace.Store(book.Super.RingSize - t.book.JournalBytes.Load())
@@ -114,7 +114,8 @@ func (t *tally) mapStore(config conf.Store, size int64, extents []Extent, cells 
 	t.maps = append(t.maps, engine.StoreMap{Store: conf.StoreName(t.Book.ID, config.ID), Size: size, Fill: occupancy.Fill})
 }
 
-// statusOf also sets the device's gauge. A problem counts before the statelog's reason.
+// statusOf returns a device's status, and sets its online gauge. If the device has a problem
+// now, that is reported in preference to the statelog's reason.
 func statusOf(target mount.Target, problem error, keptOffline string, online *counter.Gauge) engine.DeviceStatus {
 	status := engine.DeviceStatus{ID: target.Name, Kind: target.Kind(), Path: target.Path, Reason: keptOffline}
 	if problem != nil {

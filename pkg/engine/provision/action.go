@@ -26,7 +26,7 @@ type Action struct {
 	Verb   Verb   `json:"action"`
 	Detail string `json:"detail,omitempty"`
 
-	// Folders are those that are made for it, outermost first.
+	// Folders lists the folders that are created for the device, outermost first.
 	Folders []string `json:"folders,omitempty"`
 }
 

@@ -35,7 +35,7 @@ func Configure(ctx context.Context, env conf.Env, options Options) ([]Action, er
 			return nil, err
 		}
 
-		j.rememberPlaces(plan.selection)
+		j.rememberLocations(plan.selection)
 	}
 
 	j.allocateSparse()
@@ -43,8 +43,9 @@ func Configure(ctx context.Context, env conf.Env, options Options) ([]Action, er
 	return actions, nil
 }
 
-// planAll looks at every device. It gives up on a drive that hangs, because the service
-// runs Configure before each start. Creating is not timed, as allocating may take long.
+// planAll examines every device. It gives up on a drive that hangs, because the service runs
+// Configure before each start and must not hang with it. Only planning has this timeout, since
+// allocating a large file may rightly take long.
 func (j *job) planAll() (plans []*bookPlan, actions []Action, _ error) {
 	unwatched := j.opener.FS
 	defer func() { j.opener.FS = unwatched }()
@@ -64,7 +65,7 @@ func (j *job) planAll() (plans []*bookPlan, actions []Action, _ error) {
 		return nil, nil, err
 	}
 
-	return plans, actions, j.checkRoom()
+	return plans, actions, j.checkSpace()
 }
 
 func (j *job) planDevices(selection mount.Selection) (*bookPlan, error) {
@@ -92,7 +93,7 @@ func (j *job) planDevices(selection mount.Selection) (*bookPlan, error) {
 func (j *job) planBook(plan *bookPlan) (err error) {
 	config := plan.selection.Book
 
-	if plan.book.need, err = j.probe(mount.BookTarget(config)); err != nil {
+	if plan.book.sizing, err = j.probe(mount.BookTarget(config)); err != nil {
 		return err
 	}
 
@@ -103,7 +104,7 @@ func (j *job) planBook(plan *bookPlan) (err error) {
 	}
 
 	if plan.selection.Whole {
-		plan.book.action, err = j.decide(plan.book.need, plan.super.Size, problem)
+		plan.book.action, err = j.decide(plan.book.sizing, plan.super.Size, problem)
 	} else {
 		plan.book.action, err = newAction(plan.book.target, plan.super.Size, Keep), problem
 	}
@@ -124,7 +125,7 @@ func (j *job) planBook(plan *bookPlan) (err error) {
 }
 
 func (j *job) planStore(super *format.Superblock, config conf.Store) (planned step, err error) {
-	if planned.need, err = j.probe(mount.StoreTarget(super.ID, config)); err != nil {
+	if planned.sizing, err = j.probe(mount.StoreTarget(super.ID, config)); err != nil {
 		return planned, err
 	}
 
@@ -133,7 +134,7 @@ func (j *job) planStore(super *format.Superblock, config conf.Store) (planned st
 		_ = opened.Device.Close() // it was only read
 	}
 
-	if planned.action, err = j.decide(planned.need, super.Stores[opened.Index].Size, problem); err != nil {
+	if planned.action, err = j.decide(planned.sizing, super.Stores[opened.Index].Size, problem); err != nil {
 		return planned, err
 	}
 
@@ -148,25 +149,25 @@ func (j *job) planStore(super *format.Superblock, config conf.Store) (planned st
 	return planned, err
 }
 
-// decide chooses what to do with a device that is valid and of that size, or else
-// has a problem.
-func (j *job) decide(need need, size int64, problem error) (Action, error) {
-	target := need.target
+// decide chooses the action for a device. problem is the error from opening it; if that is
+// nil, size is the size that its book records.
+func (j *job) decide(sizing sizing, size int64, problem error) (Action, error) {
+	target := sizing.target
 
 	switch code := mount.CodeOf(problem); {
 	case problem == nil && j.Recreate:
-		return newAction(target, need.size, Overwrite), nil
-	case problem == nil && (size == need.size || target.Size == 0):
+		return newAction(target, sizing.size, Overwrite), nil
+	case problem == nil && (size == sizing.size || target.Size == 0):
 		return newAction(target, size, Keep), nil
 	case problem == nil:
 		problem = fmt.Errorf("%s: %s has %s, and the configuration says %s; keep its objects with `mse mkfs resize %s`, or drop them with -f",
-			target.Path, target, conf.FormatSize(size), conf.FormatSize(need.size), target.Name)
+			target.Path, target, conf.FormatSize(size), conf.FormatSize(sizing.size), target.Name)
 	case code == mount.Missing:
-		return newAction(target, need.size, Create), j.checkDrive(target)
+		return newAction(target, sizing.size, Create), j.checkDrive(target)
 	case code == mount.Blank || code == mount.Unlisted:
-		return newAction(target, need.size, Create), nil
+		return newAction(target, sizing.size, Create), nil
 	case code == mount.Busy || code == mount.Unreadable && !salvage.IsMediaError(problem):
-		// Overwriting may mend bad sectors, but not a lock or a permission.
+		// Overwriting may fix bad sectors, but not a lock or a lack of permission.
 		return Action{}, problem
 	}
 
@@ -174,7 +175,7 @@ func (j *job) decide(need need, size int64, problem error) (Action, error) {
 		return Action{}, problem
 	}
 
-	return newAction(target, need.size, Overwrite), nil
+	return newAction(target, sizing.size, Overwrite), nil
 }
 
 // newUID draws from the runtime's generator, which the system seeds.

@@ -13,15 +13,15 @@ import (
 	"mse/pkg/format"
 )
 
-// creation is the making of one book's devices.
+// creation is the state of creating one book and its stores.
 type creation struct {
 	*job
 	plan     *bookPlan
 	newFiles []string
 }
 
-// create makes a book's devices. If that fails for a new book, none of its new
-// files is left.
+// create makes a book's devices. If the book is new and any step fails, it removes all the
+// files that it has created.
 func (j *job) create(ctx context.Context, plan *bookPlan) error {
 	c := &creation{job: j, plan: plan}
 
@@ -50,8 +50,8 @@ func (c *creation) createBook(ctx context.Context) (err error) {
 		return err
 	}
 
-	label := func(device aio.Device) error { return ledger.WriteSuperblock(device, super) }
-	if err := c.createDevice(ctx, c.plan.book, label); err != nil {
+	writeHeader := func(device aio.Device) error { return ledger.WriteSuperblock(device, super) }
+	if err := c.createDevice(ctx, c.plan.book, writeHeader); err != nil {
 		return err
 	}
 
@@ -69,9 +69,9 @@ func (c *creation) createStores(ctx context.Context, owner *book.Book) error {
 		}
 
 		header := format.StoreHeader{UID: newUID(), ID: selection.Stores[index].ID, BookUID: owner.UID, BookID: selection.Book.ID}
-		label := func(device aio.Device) error { return store.WriteHeader(device, header) }
+		writeHeader := func(device aio.Device) error { return store.WriteHeader(device, header) }
 
-		if err := c.addStore(owner, header, step.size, func() error { return c.createDevice(ctx, step, label) }); err != nil {
+		if err := c.addStore(owner, header, step.size, func() error { return c.createDevice(ctx, step, writeHeader) }); err != nil {
 			return err
 		}
 	}
@@ -79,8 +79,8 @@ func (c *creation) createStores(ctx context.Context, owner *book.Book) error {
 	return nil
 }
 
-func (c *creation) createDevice(ctx context.Context, step step, label func(aio.Device) error) error {
-	created, err := c.build(ctx, step.need, label)
+func (c *creation) createDevice(ctx context.Context, step step, writeHeader func(aio.Device) error) error {
+	created, err := c.build(ctx, step.sizing, writeHeader)
 	if created {
 		c.newFiles = append(c.newFiles, step.target.Path)
 	}

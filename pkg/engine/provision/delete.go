@@ -11,8 +11,8 @@ import (
 	"mse/pkg/engine/internal/statelog"
 )
 
-// Delete removes files, and wipes the headers of block devices. It needs Force, and
-// even then leaves alone what mse did not write.
+// Delete removes files, and wipes the headers of block devices. It needs Force, and even then
+// refuses a device that holds anything but the configured book or store.
 func Delete(env conf.Env, options Options) ([]Action, error) {
 	if !options.Force && !options.DryRun {
 		return nil, errors.New("deleting destroys the cached objects; add -f to allow that")
@@ -23,14 +23,14 @@ func Delete(env conf.Env, options Options) ([]Action, error) {
 		return nil, err
 	}
 
-	doomed, err := j.planDeletion()
+	toDelete, err := j.planDeletion()
 	if err != nil {
 		return nil, err
 	}
 
 	var actions []Action
-	for _, need := range doomed {
-		actions = append(actions, newAction(need.target, need.now.Size, Remove))
+	for _, sizing := range toDelete {
+		actions = append(actions, newAction(sizing.target, sizing.current.Size, Remove))
 	}
 
 	if j.DryRun {
@@ -43,22 +43,22 @@ func Delete(env conf.Env, options Options) ([]Action, error) {
 		}
 	}
 
-	for _, need := range doomed {
-		if err := j.remove(need); err != nil {
-			return nil, fmt.Errorf("%s: deleting %s: %w", need.target.Path, need.target, err)
+	for _, sizing := range toDelete {
+		if err := j.remove(sizing); err != nil {
+			return nil, fmt.Errorf("%s: deleting %s: %w", sizing.target.Path, sizing.target, err)
 		}
 	}
 
 	return actions, nil
 }
 
-// planDeletion returns the devices that are to go.
-func (j *job) planDeletion() ([]need, error) {
-	var doomed []need
+// planDeletion returns the devices to delete.
+func (j *job) planDeletion() ([]sizing, error) {
+	var toDelete []sizing
 
 	for _, selection := range j.selections {
 		for _, target := range selection.Targets() {
-			need, present, err := j.probeOurs(target)
+			sizing, present, err := j.probeForDeletion(target)
 			if err != nil {
 				return nil, err
 			}
@@ -68,36 +68,38 @@ func (j *job) planDeletion() ([]need, error) {
 			}
 
 			folder := filepath.Dir(target.Path)
-			if err := j.mayWrite(folder); err != nil && !need.now.Block {
+			if err := j.mayWrite(folder); err != nil && !sizing.current.Block {
 				return nil, folderProblem(target, "deleted", folder, err)
 			}
 
-			doomed = append(doomed, need)
+			toDelete = append(toDelete, sizing)
 		}
 	}
 
-	return doomed, nil
+	return toDelete, nil
 }
 
-// probeOurs reports whether there is something to delete.
-func (j *job) probeOurs(target mount.Target) (need need, present bool, err error) {
-	if need, err = j.probe(target); err != nil {
-		return need, false, err
+// probeForDeletion reports whether there is something to delete. It fails if the device holds
+// anything but the target.
+func (j *job) probeForDeletion(target mount.Target) (sizing sizing, present bool, err error) {
+	if sizing, err = j.probe(target); err != nil {
+		return sizing, false, err
 	}
 
 	switch problem := j.opener.Ours(target); {
 	case problem == nil:
-		return need, true, nil
+		return sizing, true, nil
 	case mount.CodeOf(problem) == mount.Missing:
-		return need, false, nil
+		return sizing, false, nil
 	case mount.CodeOf(problem) == mount.Blank:
-		return need, !need.now.Block, nil
+		return sizing, !sizing.current.Block, nil
 	default:
-		return need, false, problem
+		return sizing, false, problem
 	}
 }
 
-// forget makes the statelog forget a book, or a book that stays forget its stores.
+// forget removes the records of the devices that are about to be deleted. A deleted book is
+// marked so in the statelog. If only stores are deleted, their book detaches them.
 func (j *job) forget(selection mount.Selection) error {
 	if selection.Whole {
 		j.updateStatelog(func(log *statelog.Log) error { return log.Forget(selection.Book.ID) })
@@ -105,16 +107,16 @@ func (j *job) forget(selection mount.Selection) error {
 		return nil
 	}
 
-	nowhere := map[string]string{}
+	noPaths := map[string]string{}
 	for _, store := range selection.Stores {
-		nowhere[store.ID] = ""
+		noPaths[store.ID] = ""
 	}
 
-	j.updateStatelog(func(log *statelog.Log) error { return log.Remember(selection.Book.ID, nowhere) })
+	j.updateStatelog(func(log *statelog.Log) error { return log.Remember(selection.Book.ID, noPaths) })
 
 	err := j.withBook(selection.Book, func(owner *book.Book) error {
 		for _, store := range selection.Stores {
-			if err := unlist(owner, store.ID); err != nil {
+			if err := detachStore(owner, store.ID); err != nil {
 				return err
 			}
 		}
@@ -128,16 +130,16 @@ func (j *job) forget(selection mount.Selection) error {
 	return err
 }
 
-func (j *job) remove(need need) error {
-	// The lock is held, so that no server starts on the device meanwhile.
-	device, err := j.opener.Device(need.target)
+func (j *job) remove(sizing sizing) error {
+	// Opening takes the writer's lock, so that no server starts on the device meanwhile.
+	device, err := j.opener.Device(sizing.target)
 	if err != nil {
 		return err
 	}
 
-	if need.now.Block {
+	if sizing.current.Block {
 		return errors.Join(wipe(device), device.Close())
 	}
 
-	return errors.Join(j.opener.FS.Remove(need.target.Path), device.Close())
+	return errors.Join(j.opener.FS.Remove(sizing.target.Path), device.Close())
 }

@@ -11,21 +11,23 @@ import (
 )
 
 const (
-	// A new file has this suffix until it is whole.
+	// A new file has this suffix until it is complete, so that an interrupted run leaves no
+	// half-made device under the configured name.
 	unfinishedSuffix = ".unfinished"
 
-	// wipeSize covers our headers, and the marks of file systems at either end.
+	// wipeSize covers mse's headers, and the signatures that file systems leave at either end
+	// of a device.
 	wipeSize = 1 << 20
 
 	zeroBatch = 4 << 20
 )
 
-// build allocates and labels a device, and reports whether it left a new file.
-func (j *job) build(ctx context.Context, need need, label func(aio.Device) error) (created bool, err error) {
-	device, err := j.opener.Device(need.target)
+// build allocates a device and writes its header. It reports whether it created a new file.
+func (j *job) build(ctx context.Context, sizing sizing, writeHeader func(aio.Device) error) (created bool, err error) {
+	device, err := j.opener.Device(sizing.target)
 	if err == nil {
 		if err = wipe(device); err == nil {
-			err = j.fill(ctx, device, need.size, label)
+			err = j.fill(ctx, device, sizing.size, writeHeader)
 		}
 
 		return false, errors.Join(err, device.Close())
@@ -35,25 +37,25 @@ func (j *job) build(ctx context.Context, need need, label func(aio.Device) error
 		return false, err
 	}
 
-	unfinished := need.target
+	unfinished := sizing.target
 	unfinished.Path += unfinishedSuffix
 
 	if device, err = j.createFile(unfinished); err != nil {
 		return false, err
 	}
 
-	if err = j.fill(ctx, device, need.size, label); err == nil {
-		err = j.opener.FS.Rename(unfinished.Path, need.target.Path)
+	if err = j.fill(ctx, device, sizing.size, writeHeader); err == nil {
+		err = j.opener.FS.Rename(unfinished.Path, sizing.target.Path)
 	}
 
 	if err != nil {
-		_ = j.opener.FS.Remove(unfinished.Path) // the next run does it otherwise
+		_ = j.opener.FS.Remove(unfinished.Path) // if this fails, the next run removes the file
 	}
 
 	return err == nil, errors.Join(err, device.Close())
 }
 
-// createFile creates a file, in place of what an interrupted run left.
+// createFile creates a file, replacing any file that an interrupted run left there.
 func (j *job) createFile(target mount.Target) (aio.Device, error) {
 	if inUse, _ := j.opener.FS.InUse(target.Path); inUse {
 		return nil, aio.ErrBusy
@@ -74,7 +76,7 @@ func (j *job) createFile(target mount.Target) (aio.Device, error) {
 	return device, nil
 }
 
-func (j *job) fill(ctx context.Context, device aio.Device, size int64, label func(aio.Device) error) error {
+func (j *job) fill(ctx context.Context, device aio.Device, size int64, writeHeader func(aio.Device) error) error {
 	if err := errors.Join(ctx.Err(), device.Resize(size)); err != nil {
 		return err
 	}
@@ -82,7 +84,7 @@ func (j *job) fill(ctx context.Context, device aio.Device, size int64, label fun
 	if !j.Zero {
 		defer j.advance(size)
 
-		return label(device)
+		return writeHeader(device)
 	}
 
 	zeros := aio.Buffer(zeroBatch)
@@ -96,10 +98,10 @@ func (j *job) fill(ctx context.Context, device aio.Device, size int64, label fun
 		j.advance(length)
 	}
 
-	return label(device)
+	return writeHeader(device)
 }
 
-// wipe durably clears both ends of a device, so that nothing takes it for what it was.
+// wipe durably zeroes both ends of a device, so that no program recognises its old content.
 func wipe(device aio.Device) error {
 	size := format.RoundDown(device.Info().Size, format.BlockSize)
 	if size == 0 {

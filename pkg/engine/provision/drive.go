@@ -10,22 +10,23 @@ import (
 	"mse/pkg/engine/internal/statelog"
 )
 
-// checkDrive refuses to create a missing device whose drive is merely not mounted.
-// The new device would fill the wrong file system, and cost the old one's objects.
+// checkDrive refuses to create a missing device whose drive is merely not mounted. The new
+// device would fill the wrong file system, and the objects on the unmounted drive would be
+// lost.
 func (j *job) checkDrive(target mount.Target) error {
-	if j.Force || !j.hasFolders() {
+	if j.Force || !j.onRealFS() {
 		return nil
 	}
 
 	// Without a statelog that can be read, only /etc/fstab can tell.
-	var place volume.Place
+	var location volume.Place
 
 	if log, err := statelog.Open(j.opener.FS, j.env, j.Instance); err == nil {
 		bookID, storeID, _ := strings.Cut(target.Name, ".")
-		place = log.Book(bookID).Places[storeID]
+		location = log.Book(bookID).Places[storeID]
 	}
 
-	if err := place.CheckMissing(target.Path); err != nil {
+	if err := location.CheckMissing(target.Path); err != nil {
 		return fmt.Errorf("%s: %s is missing, and %w; bring the drive back, or give up its objects and create it without the drive: `mse mkfs -f %s`",
 			target.Path, target, err, target.Name)
 	}
@@ -33,9 +34,9 @@ func (j *job) checkDrive(target mount.Target) error {
 	return nil
 }
 
-// rememberPlaces records where the selected devices live. It does nothing if the
-// statelog cannot be read, which the server will report.
-func (j *job) rememberPlaces(selection mount.Selection) {
+// rememberLocations records in the statelog which file systems the selected devices are on,
+// for checkDrive. It does nothing if the statelog cannot be read; the server reports that.
+func (j *job) rememberLocations(selection mount.Selection) {
 	paths := map[string]string{"": selection.Book.Filename}
 	for _, store := range selection.Stores {
 		paths[store.ID] = store.Filename
@@ -51,10 +52,11 @@ func (j *job) rememberPlaces(selection mount.Selection) {
 	}
 }
 
-// planAllocation notes that a file which is kept has holes, as a sparse copy does. A
-// write into a hole fails once the file system is full, and takes the device offline.
+// planAllocation plans to allocate the holes of a file that is kept, such as a sparse copy.
+// Otherwise a write into a hole fails once the file system is full, and takes the device
+// offline.
 func (j *job) planAllocation(planned *step) {
-	if planned.changes() || !j.hasFolders() {
+	if planned.changes() || !j.onRealFS() {
 		return
 	}
 

@@ -14,31 +14,31 @@ import (
 	"mse/pkg/engine/internal/watchdog"
 )
 
-// hasFolders is false of a simulated file system, which has no permissions either.
-func (j *job) hasFolders() bool {
+// onRealFS is false for a simulated file system, which has no folders or permissions to check.
+func (j *job) onRealFS() bool {
 	return watchdog.IsOS(j.opener.FS)
 }
 
 func (j *job) mayWrite(path string) error {
-	if !j.hasFolders() {
+	if !j.onRealFS() {
 		return nil
 	}
 
 	return unix.Faccessat(unix.AT_FDCWD, path, unix.W_OK, unix.AT_EACCESS)
 }
 
-// planFolders makes sure that a missing device can be created, and notes in its
-// action the folders that are made for it.
+// planFolders checks that a missing device can be created, and lists in its action the folders
+// that must be created first.
 func (j *job) planFolders(planned *step) error {
-	if planned.action.Verb != Create || !j.hasFolders() {
+	if planned.action.Verb != Create || !j.onRealFS() {
 		return nil
 	}
 
 	target := planned.target
 
-	there, missing := splitMissing(target.Path)
-	if _, err := os.Stat(there); errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("%s: %s cannot be made: the link %s leads nowhere; mount what it leads to, or remove it", target.Path, target, there)
+	existing, missing := splitMissing(target.Path)
+	if _, err := os.Stat(existing); errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%s: %s cannot be made: the link %s leads nowhere; mount what it leads to, or remove it", target.Path, target, existing)
 	}
 
 	// An empty file or a block device is written where it is.
@@ -46,8 +46,8 @@ func (j *job) planFolders(planned *step) error {
 		return nil
 	}
 
-	if err := j.mayWrite(there); err != nil {
-		return folderProblem(target, "made", there, err)
+	if err := j.mayWrite(existing); err != nil {
+		return folderProblem(target, "made", existing, err)
 	}
 
 	for _, folder := range missing[:len(missing)-1] {
@@ -60,9 +60,9 @@ func (j *job) planFolders(planned *step) error {
 	return nil
 }
 
-// splitMissing returns the longest part of a path that exists, if only as a link,
-// and the longer ones that do not, outermost first.
-func splitMissing(path string) (there string, missing []string) {
+// splitMissing returns the longest prefix of a path that exists, even as a dangling link, and
+// all the longer prefixes, outermost first.
+func splitMissing(path string) (existing string, missing []string) {
 	for path != filepath.Dir(path) {
 		if _, err := os.Lstat(path); !errors.Is(err, fs.ErrNotExist) {
 			break

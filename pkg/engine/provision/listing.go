@@ -26,10 +26,11 @@ func (j *job) withBook(config conf.Book, work func(*book.Book) error) error {
 	return errors.Join(work(owner), owner.Close())
 }
 
-// addStore lists a store only once it is whole, and after the objects of the one
-// that it replaces are gone.
+// addStore builds a store and adds it to its book. The order makes it safe to interrupt: the
+// book first drops the objects of any store that is being replaced, and lists the new store
+// only once that is complete.
 func (j *job) addStore(owner *book.Book, header format.StoreHeader, size int64, build func() error) error {
-	if err := unlist(owner, header.ID); err != nil {
+	if err := detachStore(owner, header.ID); err != nil {
 		return err
 	}
 
@@ -51,8 +52,9 @@ func (j *job) addStore(owner *book.Book, header format.StoreHeader, size int64, 
 	})
 }
 
-// unlist makes a book forget a store and its objects, if it has it.
-func unlist(owner *book.Book, id string) error {
+// detachStore removes a store and its objects from a book. It does nothing if the book does
+// not list the store.
+func detachStore(owner *book.Book, id string) error {
 	super := owner.Super()
 
 	index, listed := super.StoreIndex(id)

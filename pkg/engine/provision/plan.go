@@ -10,7 +10,7 @@ import (
 
 // step is the plan for one device.
 type step struct {
-	need
+	sizing
 	action Action
 }
 
@@ -20,7 +20,8 @@ type bookPlan struct {
 	book      step
 	stores    []step
 
-	// super is the book's superblock, or that of the one to be made.
+	// super is the book's superblock: the existing one, or the new one if the book is to be
+	// created.
 	super format.Superblock
 }
 
@@ -40,7 +41,7 @@ func (j *job) schedule(plan *bookPlan) []Action {
 		actions = append(actions, step.action)
 
 		if step.changes() {
-			j.needs = append(j.needs, step.need)
+			j.sizings = append(j.sizings, step.sizing)
 			j.total += step.size
 		}
 	}
@@ -48,16 +49,17 @@ func (j *job) schedule(plan *bookPlan) []Action {
 	return actions
 }
 
-// need is what one device is to become.
-type need struct {
-	target mount.Target
-	size   int64
-	now    aio.Info // zero for a missing one
+// sizing is a device with its wanted size and its current state.
+type sizing struct {
+	target  mount.Target
+	size    int64
+	current aio.Info // zero if the device is missing
 }
 
-// probe looks at a device, which may be missing but not in use, and works out its size.
-func (j *job) probe(target mount.Target) (need, error) {
-	probed := need{target: target, size: format.RoundDown(target.Size, format.BlockSize)}
+// probe finds a device's current state and its wanted size. A missing device is no error, but
+// a device that is in use is.
+func (j *job) probe(target mount.Target) (sizing, error) {
+	probed := sizing{target: target, size: format.RoundDown(target.Size, format.BlockSize)}
 
 	device, err := j.opener.Device(target)
 	if mount.CodeOf(err) == mount.Missing {
@@ -68,24 +70,25 @@ func (j *job) probe(target mount.Target) (need, error) {
 		return probed, err
 	}
 
-	probed.now = device.Info()
+	probed.current = device.Info()
 	if err := device.Close(); err != nil {
 		return probed, err
 	}
 
 	if probed.size == 0 {
-		probed.size = format.RoundDown(probed.now.Size, format.BlockSize)
+		probed.size = format.RoundDown(probed.current.Size, format.BlockSize)
 	}
 
 	if j.DryRun {
-		return probed, j.foreseeOpening(target)
+		return probed, j.checkWritable(target)
 	}
 
 	return probed, nil
 }
 
-// foreseeOpening fails where opening a device for writing would, which a dry run does not try.
-func (j *job) foreseeOpening(target mount.Target) error {
+// checkWritable returns the error that opening the device for writing would give. A dry run
+// needs it, because it opens devices read-only.
+func (j *job) checkWritable(target mount.Target) error {
 	if inUse, _ := j.opener.FS.InUse(target.Path); inUse {
 		return target.Problem(mount.Busy, aio.ErrBusy, "")
 	}

@@ -1,7 +1,10 @@
-// Package provision creates, resizes and deletes books and stores.
+// Package provision creates, resizes and deletes books and stores. It is the work behind `mse
+// mkfs`, and the only package that creates or removes their files. It holds the writer's lock
+// of each device that it changes, so it refuses a device that a server is using. It also
+// records in the statelog which books exist and where they live.
 //
-// Each function first looks at every device that it was asked about, and writes
-// nothing if any of them stands in the way.
+// Each function first plans: it examines every selected device, and writes nothing if any of
+// them has a problem.
 package provision
 
 import (
@@ -13,35 +16,36 @@ import (
 	"mse/pkg/engine/internal/statelog"
 )
 
-// Options says what to work on, and how. The zero value is safe.
+// Options says what to work on, and how. With the zero value nothing is destroyed.
 type Options struct {
-	// IDs names books and stores. A book stands for its stores too, and none for all.
+	// IDs selects books and stores. A book's ID includes its stores. An empty list selects
+	// everything.
 	IDs []string
 
-	Force    bool // allows what destroys data
+	Force    bool // allows actions that destroy data
 	Recreate bool // empties valid devices; needs Force
 	Zero     bool // writes every block of a new device
 	DryRun   bool // returns the actions, and writes nothing
 
 	Instance string       // selects the statelog
-	FS       aio.FS       // nil for the machine's
+	FS       aio.FS       // nil for the real file system
 	Logger   *slog.Logger // nil for none
 
-	// Progress, if set, is told how many bytes of the devices are done.
+	// Progress, if set, is called with the bytes of the devices done so far and their total.
 	Progress func(done, total int64)
 }
 
-// job is one call of this package.
+// job is the state of one call of Configure, Resize or Delete.
 type job struct {
 	Options
 	env        conf.Env
 	opener     mount.Opener
 	selections []mount.Selection
 
-	needs       []need           // of the devices that change
-	newFolders  map[string]bool  // those that an action lists already
+	sizings     []sizing         // of the devices that change
+	newFolders  map[string]bool  // missing folders that an action already lists
 	sparse      []mount.Target   // files that are kept, and get their holes allocated
-	holes       map[uint64]int64 // their bytes, by file system
+	holes       map[uint64]int64 // the bytes of those holes, by file system
 	done, total int64
 }
 
@@ -69,7 +73,8 @@ func (j *job) advance(bytes int64) {
 	}
 }
 
-// updateStatelog changes the statelog. The devices are made whether it can or not.
+// updateStatelog applies a change to the statelog. A failure is only logged, because the
+// devices can be made without it.
 func (j *job) updateStatelog(change func(*statelog.Log) error) {
 	log, err := statelog.Open(j.opener.FS, j.env, j.Instance)
 	if err == nil {

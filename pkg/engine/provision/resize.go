@@ -10,8 +10,8 @@ import (
 	"mse/pkg/engine/internal/ledger"
 )
 
-// Resize gives devices their configured sizes and keeps their objects. Where they
-// cannot all stay it needs Force, and keeps the hottest. It is safe to interrupt.
+// Resize gives devices their configured sizes and keeps their objects. If the objects do not
+// all fit it needs Force, and then keeps the hottest. It is safe to interrupt.
 func Resize(ctx context.Context, env conf.Env, options Options) ([]Action, error) {
 	j, err := newJob(env, options)
 	if err != nil {
@@ -37,7 +37,7 @@ func Resize(ctx context.Context, env conf.Env, options Options) ([]Action, error
 		}
 	}
 
-	if err := j.checkRoom(); err != nil || j.DryRun {
+	if err := j.checkSpace(); err != nil || j.DryRun {
 		return actions, err
 	}
 
@@ -59,7 +59,7 @@ func (j *job) resizeBook(ctx context.Context, plan *resizePlan) error {
 
 	err := j.withBook(withLongSegments(config), func(owner *book.Book) error {
 		for _, entry := range plan.detached {
-			if err := unlist(owner, entry.ID); err != nil {
+			if err := detachStore(owner, entry.ID); err != nil {
 				return err
 			}
 		}
@@ -89,7 +89,8 @@ func (j *job) reshape(plan *resizePlan) error {
 		return err
 	}
 
-	// The lock was given up for a moment, in which a server may have come and gone.
+	// The book was unlocked for a moment, so check that no server has used it since the slots
+	// were vacated.
 	err = image.Scan(func(object *ledger.Object) error {
 		if !image.Super.Clean || object.Slots[len(object.Slots)-1] >= plan.geometry.Slots {
 			return errors.New("another process used it meanwhile; run the command again")

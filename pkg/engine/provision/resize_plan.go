@@ -11,7 +11,8 @@ import (
 	"mse/pkg/format"
 )
 
-// A shrunken store is packed up to this share; the rest is lost at the ends of runs.
+// packedShare is how much of a shrunken store objects can fill. The rest is wasted at the ends
+// of free runs.
 const packedShare = 0.97
 
 // resizePlan is the plan for a book and the stores that were asked for.
@@ -21,7 +22,7 @@ type resizePlan struct {
 	detached []format.StoreEntry
 }
 
-// usage is what a book's objects take.
+// usage is the slots, and the bytes in each store, that a book's objects take.
 type usage struct {
 	slots int64
 	bytes [format.MaxStores]int64
@@ -42,7 +43,7 @@ func (j *job) planResize(selection mount.Selection) (*resizePlan, error) {
 	plan := &resizePlan{bookPlan: bookPlan{selection: selection}}
 
 	var err error
-	if plan.book.need, err = j.probe(mount.BookTarget(selection.Book)); err != nil {
+	if plan.book.sizing, err = j.probe(mount.BookTarget(selection.Book)); err != nil {
 		return nil, err
 	}
 
@@ -75,23 +76,24 @@ func (j *job) planResize(selection mount.Selection) (*resizePlan, error) {
 	return plan, errors.Join(errs...)
 }
 
-// resizing describes the change of a device from a size.
-func resizing(need need, from int64) Action {
-	action := newAction(need.target, need.size, Keep)
+// resizeAction returns the action that takes a device from the size that its book records to
+// the wanted size.
+func resizeAction(sizing sizing, from int64) Action {
+	action := newAction(sizing.target, sizing.size, Keep)
 
 	switch {
-	case need.size > from:
+	case sizing.size > from:
 		action.Verb, action.Detail = Grow, "from "+conf.FormatSize(from)
-	case need.size < from:
+	case sizing.size < from:
 		action.Verb, action.Detail = Shrink, "from "+conf.FormatSize(from)
-	case !need.now.Block && need.now.Size > from:
+	case !sizing.current.Block && sizing.current.Size > from:
 		action.Verb, action.Detail = Shrink, "an interrupted resize left the file longer"
 	}
 
 	return action
 }
 
-func (j *job) mayDrop(target mount.Target, why string) error {
+func (j *job) requireForceToDrop(target mount.Target, why string) error {
 	if j.Force {
 		return nil
 	}
@@ -104,7 +106,7 @@ func (j *job) planGeometry(plan *resizePlan, used usage) (err error) {
 		return plan.book.checkLimits()
 	}
 
-	plan.book.action = resizing(plan.book.need, plan.super.Size)
+	plan.book.action = resizeAction(plan.book.sizing, plan.super.Size)
 	if !plan.book.changes() && plan.geometry != plan.super.Geometry {
 		plan.book.action.Verb = Reshape
 	}
@@ -112,7 +114,7 @@ func (j *job) planGeometry(plan *resizePlan, used usage) (err error) {
 	if used.slots > int64(plan.geometry.Slots) {
 		plan.book.action.Detail += fmt.Sprintf(", dropping the coldest %d slots", used.slots-int64(plan.geometry.Slots))
 
-		return j.mayDrop(plan.book.target, fmt.Sprintf("has %d slots in use and would have %d", used.slots, plan.geometry.Slots))
+		return j.requireForceToDrop(plan.book.target, fmt.Sprintf("has %d slots in use and would have %d", used.slots, plan.geometry.Slots))
 	}
 
 	return nil
@@ -136,7 +138,7 @@ func (j *job) planDetaching(plan *resizePlan, used usage) error {
 }
 
 func (j *job) planStoreSize(super *format.Superblock, config conf.Store, used usage) (planned step, err error) {
-	if planned.need, err = j.probe(mount.StoreTarget(super.ID, config)); err != nil {
+	if planned.sizing, err = j.probe(mount.StoreTarget(super.ID, config)); err != nil {
 		return planned, err
 	}
 
@@ -147,12 +149,12 @@ func (j *job) planStoreSize(super *format.Superblock, config conf.Store, used us
 	defer opened.Device.Close()
 
 	size, bytes := super.Stores[opened.Index].Size, used.bytes[opened.Index]
-	planned.action = resizing(planned.need, size)
+	planned.action = resizeAction(planned.sizing, size)
 
 	if planned.size < size && float64(bytes) > packedShare*float64(planned.size) {
 		planned.action.Detail += ", dropping the coldest " + roughly(bytes-int64(packedShare*float64(planned.size))) + " or more"
 
-		return planned, j.mayDrop(planned.target, fmt.Sprintf("holds %s, too much for %s", roughly(bytes), conf.FormatSize(planned.size)))
+		return planned, j.requireForceToDrop(planned.target, fmt.Sprintf("holds %s, too much for %s", roughly(bytes), conf.FormatSize(planned.size)))
 	}
 
 	return planned, nil

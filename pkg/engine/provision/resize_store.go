@@ -14,7 +14,8 @@ import (
 
 const transferBytes = 8 << 20
 
-// withLongSegments makes packing lose less at the ends of segments.
+// withLongSegments makes each store a single segment, because packing wastes some space at the
+// end of every segment.
 func withLongSegments(config conf.Book) conf.Book {
 	config.Stores = slices.Clone(config.Stores)
 	for index := range config.Stores {
@@ -24,7 +25,8 @@ func withLongSegments(config conf.Book) conf.Book {
 	return config
 }
 
-// resizeStore keeps the file at least as long as the book says it is, at every moment.
+// resizeStore grows the file before the book records the new size, and shrinks it only
+// afterwards. So a crash never leaves the file shorter than the book expects.
 func (j *job) resizeStore(ctx context.Context, owner *book.Book, config conf.Store, step step) (err error) {
 	if !step.changes() {
 		return nil
@@ -60,6 +62,8 @@ func (j *job) resizeStore(ctx context.Context, owner *book.Book, config conf.Sto
 	return opened.Device.Resize(step.size)
 }
 
+// vacate moves all objects below size. With Force it first drops the coldest objects, and
+// drops more each time that the rest cannot be packed.
 func (j *job) vacate(ctx context.Context, cleaner *reserve.Cleaner, size int64) error {
 	const shareLostPerTry = 0.05
 

@@ -6,14 +6,14 @@ import (
 	"fmt"
 )
 
-// A superblock and a store header both open with a label, and end each sector
-// with a checksum. Every version keeps these two rules, so that an old program
-// can tell a newer device from a damaged one.
+// A superblock and a store header both begin with this preamble, and end each sector with a
+// checksum. Every version of the format must keep these two rules, so that an old program can
+// tell a newer device from a damaged one.
 //
 //	  0  magic (8)
 //	  8  version (4)
-//	 12  feature flags (4): none is defined, and an unknown one is a newer format
-//	504  checksum of bytes 0 to 503 (8), placed by the sector's offset, with UID 0
+//	 12  feature flags (4): none is defined yet; an unknown flag means a newer format
+//	504  checksum of bytes 0 to 503 (8), seeded with the sector's offset; the UID is 0
 const (
 	sectorSumAt   = SectorSize - 8
 	bookMagic     = "mse.book"
@@ -24,12 +24,12 @@ const (
 	idSize        = 16
 )
 
-func putLabel(sector []byte, magic string) {
+func putPreamble(sector []byte, magic string) {
 	copy(sector, magic)
 	le.PutUint32(sector[versionAt:], Version)
 }
 
-func checkLabel(sector []byte, magic string, offset int64) error {
+func checkPreamble(sector []byte, magic string, offset int64) error {
 	if len(sector) < SectorSize || !bytes.HasPrefix(sector, []byte(magic)) {
 		return ErrForeign
 	}
@@ -53,11 +53,11 @@ func checkLabel(sector []byte, magic string, offset int64) error {
 }
 
 func sealSector(sector []byte, offset int64) {
-	le.PutUint64(sector[sectorSumAt:], checksum(sector[:sectorSumAt], 0, domainLabel, uint64(offset), 0))
+	le.PutUint64(sector[sectorSumAt:], checksum(sector[:sectorSumAt], 0, domainPreamble, uint64(offset), 0))
 }
 
 func sectorIntact(sector []byte, offset int64) bool {
-	return le.Uint64(sector[sectorSumAt:]) == checksum(sector[:sectorSumAt], 0, domainLabel, uint64(offset), 0)
+	return le.Uint64(sector[sectorSumAt:]) == checksum(sector[:sectorSumAt], 0, domainPreamble, uint64(offset), 0)
 }
 
 func putID(field []byte, id string) {
@@ -68,9 +68,9 @@ func readID(field []byte) string {
 	return string(bytes.TrimRight(field[:idSize], "\x00"))
 }
 
-// Verdict judges a device by what decoding said of the two copies of its
-// superblock or header. One good copy is enough, unless the other is known to be
-// of a newer format.
+// Verdict combines the errors from decoding the two copies of a superblock or store header
+// into one error for the device. One good copy is enough, unless the other copy is intact and
+// in a newer format.
 func Verdict(copies [Copies]error) error {
 	for _, err := range copies {
 		if errors.Is(err, ErrNewer) && !errors.Is(err, ErrChecksum) {
