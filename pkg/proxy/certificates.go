@@ -35,7 +35,7 @@ func (s *Server) tlsConfig() *tls.Config {
 	}
 }
 
-// chooseCertificate takes the first that suits the client, or else the first.
+// chooseCertificate returns the first certificate that the client supports, or else the first of all.
 func (s *Server) chooseCertificate(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
 	certificates := s.current.Load().certificates
 

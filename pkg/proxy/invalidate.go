@@ -20,9 +20,9 @@ func CompileBan(expression string) (engine.BanTest, error) {
 	return ban.Compile(expression)
 }
 
-// Purge purges all variants of a URL under http and https, or of a path on
-// every host, and returns their number once that is durable. For a path it counts
-// only the objects of hosts that it has seen since Start.
+// Purge purges all variants of a URL under http and https, or of a path on every host. It returns the
+// number of objects once the purge is durable. For a path, that number covers only the hosts that the
+// server has seen since Start.
 func (s *Server) Purge(url string, mode engine.PurgeMode) (int, error) {
 	url, _, _ = strings.Cut(url, "#")
 	if message.IsTarget(url) {
@@ -45,13 +45,13 @@ func (s *Server) Purge(url string, mode engine.PurgeMode) (int, error) {
 	return s.cache.Invalidator.PurgeURL(s.cache.Policy(), request, mode)
 }
 
-// PurgeTags purges the objects with any of the tags, and returns their number once that is durable.
+// PurgeTags purges the objects with any of the tags. It returns their number once the purge is durable.
 func (s *Server) PurgeTags(tags []string, mode engine.PurgeMode) (int, error) {
 	return s.cache.Invalidator.PurgeTags(tags, mode)
 }
 
-// Ban removes the objects that an expression selects, and returns once that is
-// durable. The error for one that does not compile is engine.ErrBadBan.
+// Ban removes the objects that an expression selects, and returns once the ban is durable. An expression
+// that does not compile gives engine.ErrBadBan.
 func (s *Server) Ban(expression string) error {
 	return s.cache.Invalidator.Ban(expression)
 }

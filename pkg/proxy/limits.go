@@ -11,8 +11,7 @@ import (
 	"mse/pkg/proxy/internal/front"
 )
 
-// Connections take their memory from the cache's share of memory_target, so
-// by default the target bounds their number too.
+// Connections take their memory out of memory_target, so by default the target also bounds their number.
 const (
 	memoryOfProcess = 20 * conf.MiB
 	memoryPerClient = 8 * conf.KiB
@@ -27,10 +26,10 @@ const (
 	// backend connections and clients that are being refused.
 	maxSpareFiles = 1024
 
-	filesPerClient = 2 // its own, and one to a backend
+	filesPerClient = 2 // the client's socket, and a socket to a backend
 )
 
-// newBudget follows the memory target, which may change while the server runs.
+// newBudget returns a budget whose size follows the memory target, which may change while the server runs.
 func newBudget(memoryTarget func() int64) *budget.Budget {
 	return budget.New(func() int64 { return (memoryTarget() - memoryOfProcess) / 100 * budgetShare })
 }
@@ -39,7 +38,7 @@ func newBudget(memoryTarget func() int64) *budget.Budget {
 func clientsWithinFiles() int64 {
 	limit := unix.Rlimit{Cur: math.MaxInt32}
 
-	// Without an answer there is no limit to respect.
+	// If the call fails, assume that there is no limit.
 	_ = unix.Getrlimit(unix.RLIMIT_NOFILE, &limit)
 
 	files := int64(min(limit.Cur, math.MaxInt32))
@@ -60,7 +59,8 @@ func clientLimits(settings conf.Serve, memoryTarget int64, memory *budget.Budget
 	}
 }
 
-// backendLimit counts descriptors too, as one HTTP/2 client can cause many fetches.
+// backendLimit returns a backend's default max_connections. The limit on clients does not bound the
+// descriptors of fetches, because one HTTP/2 client can cause many fetches.
 func backendLimit(memoryTarget int64) int {
 	return int(min(memoryTarget/memoryPerFetch, maxFetches, clientsWithinFiles()))
 }

@@ -14,7 +14,8 @@ import (
 	"mse/pkg/proxy/internal/message"
 )
 
-// listen returns the listeners that it opened, also with an error.
+// listen opens the listeners. After an error it still returns the listeners that it opened, for the caller
+// to close.
 func (s *Server) listen(settings conf.Serve) ([]front.Listener, error) {
 	var listeners []front.Listener
 
@@ -54,7 +55,8 @@ func (s *Server) isTrustedProxy(peer netip.Addr) bool {
 
 func openSocket(address string) (net.Listener, error) {
 	if !strings.Contains(address, "/") {
-		// Timeouts end dead connections, and a plain TCP socket is the cheaper one.
+		// Keepalive is off because our timeouts end dead connections. Multipath TCP is off because plain
+		// TCP costs less.
 		config := net.ListenConfig{KeepAlive: -1}
 		config.SetMultipathTCP(false)
 

@@ -9,8 +9,8 @@ import (
 	"mse/pkg/proxy/internal/meta"
 )
 
-// Meta returns the engine.Description.Meta with which a Server sends that
-// header, and the body as it is.
+// Meta encodes a header as an engine.Description.Meta, for a program that writes objects to the engine
+// itself. A Server sends such an object with that header, and its body unchanged.
 func Meta(header http.Header) []byte {
 	var fields message.Header
 

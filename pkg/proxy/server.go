@@ -1,7 +1,11 @@
 // Package proxy is an HTTP cache over the engine.
 //
-// Start opens the listeners of a configuration and serves until Shutdown.
-// docs/http.md says how it caches, and docs/rules.md how that is steered.
+// Start opens the listeners of a configuration and serves until Shutdown. docs/http.md says how it caches,
+// and docs/rules.md how rules change that.
+//
+// This package owns the life cycle: start, reload and shutdown. The work is done by its internal packages:
+// front speaks to clients, cache answers their requests, and backend speaks to origins. They use the
+// engine through its public API, and never open or close it.
 package proxy
 
 import (
@@ -36,7 +40,7 @@ type Server struct {
 
 	mutex   sync.Mutex // orders reloads and Shutdown
 	stopped bool
-	current atomic.Pointer[generation]
+	current atomic.Pointer[compiledConfig]
 }
 
 // BackendHealth is the state of an origin server.
@@ -46,8 +50,8 @@ type BackendHealth struct {
 	Healthy bool // false only while it fails its probe
 }
 
-// Start serves a configuration from an engine that was opened with CompileBan.
-// The engine stays the caller's, to be closed after Shutdown.
+// Start serves a configuration. The engine must have been opened with CompileBan as its ban compiler. The
+// caller closes the engine after Shutdown.
 func Start(config *conf.Config, storage *engine.Engine, logger *slog.Logger) (*Server, error) {
 	s := &Server{engine: storage, logger: logger, started: time.Now(), accessLog: accesslog.New(logger)}
 	s.memory = newBudget(storage.MemoryTarget)
@@ -74,8 +78,8 @@ func Start(config *conf.Config, storage *engine.Engine, logger *slog.Logger) (*S
 	return s, nil
 }
 
-// Addresses returns where it listens, with the ports that the system chose:
-// first those of listen, then those of tls_listen.
+// Addresses returns the listening addresses, with the ports that the system chose. The addresses of listen
+// come before the addresses of tls_listen.
 func (s *Server) Addresses() []string {
 	return slices.Clone(s.addresses)
 }
@@ -95,20 +99,20 @@ func (s *Server) Uptime() time.Duration {
 	return time.Since(s.started)
 }
 
-// Counters returns its own counters and the engine's.
+// Counters returns the counters of the proxy and of the engine.
 func (s *Server) Counters() []counter.Sample {
 	s.counters.Uptime.Store(int64(s.Uptime().Seconds()))
 
 	return append(counter.Read(&s.counters, counter.Scope{}), s.engine.Counters()...)
 }
 
-// Latencies returns how long requests have taken by outcome, and backends.
+// Latencies returns the distributions of request latency, by outcome, and of backend latency.
 func (s *Server) Latencies() []counter.Distribution {
 	return s.cache.Latencies()
 }
 
-// Shutdown stops accepting, and lets requests and fetches finish for up to
-// drain_timeout, or until ctx ends. It then no longer uses the engine.
+// Shutdown stops accepting, and lets requests and fetches finish for up to drain_timeout, or until ctx
+// ends. Once it has returned, the server no longer uses the engine.
 func (s *Server) Shutdown(ctx context.Context) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()

@@ -75,7 +75,8 @@ func (e *Entry) appendJSON(line []byte) []byte {
 	return append(line, '}', '\n')
 }
 
-// appendEscaped leaves only printable ASCII, so that a client can forge no line or field.
+// appendEscaped escapes quotes, backslashes and all but printable ASCII, so that a client cannot forge a
+// line or a field.
 func appendEscaped(line []byte, text, escape string) []byte {
 	for i := range len(text) {
 		if c := text[i]; c < ' ' || c > '~' || c == '"' || c == '\\' {

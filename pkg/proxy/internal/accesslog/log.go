@@ -1,7 +1,8 @@
-// Package accesslog writes a line for each request.
+// Package accesslog writes a line for each request. It owns the log file and its buffers, and only reads
+// the requests that it is shown.
 //
-// Requests add their lines to one of several buffers, so that cores do not
-// share a lock. A flush merges the buffers in the order of time.
+// Requests add their lines to one of several buffers (stripes), so that cores do not share a lock. A flush
+// merges the stripes in time order. It takes the Log's mutex before a stripe's mutex.
 package accesslog
 
 import (
@@ -32,14 +33,14 @@ type Log struct {
 	stripes [stripeCount]stripe
 
 	timer     *time.Timer
-	scheduled atomic.Bool // the timer runs
+	scheduled atomic.Bool // the flush timer is running
 
 	mutex   sync.Mutex // held through a flush
 	file    *os.File
-	spare   [stripeCount]batch
+	spare   [stripeCount]batch // swapped with the stripes' batches at each flush
 	merged  []line
 	output  []byte
-	failing bool
+	failing bool // the last write failed, and that has been logged
 }
 
 type stripe struct {
@@ -69,7 +70,7 @@ func New(logger *slog.Logger) *Log {
 	return l
 }
 
-// OpenFile opens what a log is to write to. It returns nil for no path.
+// OpenFile opens a file for SwitchTo. It returns nil if path is empty.
 func OpenFile(path string) (*os.File, error) {
 	switch path {
 	case "":
@@ -81,7 +82,8 @@ func OpenFile(path string) (*os.File, error) {
 	}
 }
 
-// SwitchTo flushes and closes the present file, and goes on with another, which may be nil.
+// SwitchTo flushes and closes the current file, and continues with the given file. With nil, lines are
+// dropped.
 func (l *Log) SwitchTo(file *os.File) {
 	l.mutex.Lock()
 	defer l.mutex.Unlock()

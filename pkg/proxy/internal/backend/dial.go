@@ -18,7 +18,7 @@ import (
 
 var defaultPorts = map[string]string{"http": "80", "https": "443"}
 
-func (s *server) dial(ctx context.Context) (*link, error) {
+func (s *server) dial(ctx context.Context) (*conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, s.settings.ConnectTimeout)
 	defer cancel()
 
@@ -27,7 +27,7 @@ func (s *server) dial(ctx context.Context) (*link, error) {
 		network, address = "unix", s.settings.Socket
 	}
 
-	l := &link{server: s, dialed: time.Now(), idleMemory: s.options.Budget.NewClaim()}
+	c := &conn{server: s, dialed: time.Now(), idleMemory: s.options.Budget.NewClaim()}
 
 	plain, err := new(net.Dialer).DialContext(ctx, network, address)
 	if errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE) {
@@ -36,26 +36,26 @@ func (s *server) dial(ctx context.Context) (*link, error) {
 		return nil, err
 	}
 
-	l.socket = socket.NewConn(plain, s.settings.BetweenBytesTimeout)
-	l.stream = l.socket
+	c.socket = socket.NewConn(plain, s.settings.BetweenBytesTimeout)
+	c.stream = c.socket
 
-	if l.isSecure() {
-		secure := tls.Client(underTLS{l.socket}, s.tls)
+	if c.isSecure() {
+		secure := tls.Client(tlsTransport{c.socket}, s.tls)
 		if err := secure.HandshakeContext(ctx); err != nil {
-			l.close()
+			c.close()
 			return nil, err
 		}
 
-		l.stream = secure
+		c.stream = secure
 	}
 
-	l.reader = bufio.NewReaderSize(l, readBufferSize)
+	c.reader = bufio.NewReaderSize(c, readBufferSize)
 	s.options.Counters.BackendConnections.Add(1)
 
-	return l, nil
+	return c, nil
 }
 
-func loadAuthorities(path string) (*x509.CertPool, error) {
+func loadRootCAs(path string) (*x509.CertPool, error) {
 	if path == "" {
 		return nil, nil
 	}
@@ -65,10 +65,10 @@ func loadAuthorities(path string) (*x509.CertPool, error) {
 		return nil, err
 	}
 
-	authorities := x509.NewCertPool()
-	if !authorities.AppendCertsFromPEM(content) {
+	roots := x509.NewCertPool()
+	if !roots.AppendCertsFromPEM(content) {
 		return nil, fmt.Errorf("%s holds no certificate in PEM", path)
 	}
 
-	return authorities, nil
+	return roots, nil
 }

@@ -10,23 +10,24 @@ import (
 	"mse/pkg/proxy/internal/message"
 )
 
-// The reasons for a failed fetch that callers tell apart.
+// The errors of a fetch that callers need to tell apart.
 var (
 	ErrUnavailable = errors.New("no backend is available")
 	ErrRequestBody = errors.New("the client did not finish its request")
 	ErrOutsidePath = errors.New(`the request has "..", which could leave the path in the backend's URL`)
 )
 
-// Request is what a backend is asked.
+// Request is a request to a backend.
 type Request struct {
 	message.Request
 	Backend string // the id of a backend or group; "" for the default
-	Key     string // what a group hashes
+	Key     string // the cache key, by which a group with balance = "hash" picks a member
 
 	// Inform, if not nil, receives interim responses.
 	Inform func(status int, header message.Header)
 }
 
+// canRepeat reports whether sending the request twice is harmless. A body can be read only once.
 func (r *Request) canRepeat() bool {
 	return r.Body == nil && (r.IsSafe() || r.Method == http.MethodPut || r.Method == http.MethodDelete)
 }
@@ -45,11 +46,11 @@ func (s *Set) Fetch(ctx context.Context, request *Request) (*Response, error) {
 	origin := choices.pick(request.Key, nil)
 
 	for retries := choices.retries; origin != nil; {
-		if origin.prefix != "" && climbs(request.Path()) {
+		if origin.prefix != "" && hasDotDot(request.Path()) {
 			return nil, ErrOutsidePath
 		}
 
-		response, sent, cause := origin.exchange(ctx, request, retries < choices.retries)
+		response, sent, cause := origin.attempt(ctx, request, retries < choices.retries)
 		if cause == nil {
 			return response, nil
 		}

@@ -11,7 +11,7 @@ import (
 	"mse/pkg/proxy/internal/message"
 )
 
-// frame finds where the body ends (RFC 9112, 6.3), and removes the fields that said so.
+// frame works out where the body ends (RFC 9112, 6.3), and removes the framing fields from the header.
 func (r *Response) frame(request *Request) error {
 	if r.Status == http.StatusSwitchingProtocols {
 		r.reusable = false
@@ -22,7 +22,7 @@ func (r *Response) frame(request *Request) error {
 	length, err := contentLength(r.Header)
 	coding := r.Header.Combined("Transfer-Encoding")
 
-	// Two kinds of framing may have been read in two ways on the way here.
+	// With both fields, a proxy between the origin and us may disagree about where the body ends.
 	if r.Header.Has("Transfer-Encoding") && r.Header.Has("Content-Length") {
 		r.reusable = false
 	}
@@ -36,16 +36,17 @@ func (r *Response) frame(request *Request) error {
 		r.reusable = r.reusable && length == 0
 	case strings.ToLower(coding) == "chunked":
 		r.Length, r.remaining = message.UnknownLength, message.UnknownLength
-		r.chunks = httputil.NewChunkedReader(r.link.reader)
+		r.chunks = httputil.NewChunkedReader(r.conn.reader)
 	case coding != "" && !strings.EqualFold(coding, "identity"):
-		// No other coding is undone here, and none was offered in a TE field.
+		// We decode only chunked, and sent no TE field that offers another coding.
 		return fmt.Errorf("the transfer coding %.80q was not asked for", coding)
 	case err != nil:
 		return err
 	case length != message.UnknownLength:
 		r.Length, r.remaining = length, length
 	default:
-		// The body ends with the connection. Only a range can show that this was too soon.
+		// The body ends when the connection closes. Only a Content-Range can reveal that it closed too
+		// soon.
 		r.Length = r.rangeLength()
 		r.remaining = r.Length
 		r.reusable = false
@@ -70,7 +71,7 @@ func (r *Response) checkUpgrade(request *Request) error {
 	}
 
 	if !offered {
-		return errors.New("a switch of protocols that was not asked for")
+		return errors.New("the backend switched to a protocol that the request did not offer")
 	}
 
 	return nil
@@ -88,7 +89,7 @@ func (r *Response) rangeLength() int64 {
 	return last - first + 1
 }
 
-// contentLength accepts a number that is repeated (RFC 9110, 8.6).
+// contentLength parses Content-Length, which may repeat the same number (RFC 9110, 8.6).
 func contentLength(header message.Header) (int64, error) {
 	if !header.Has("Content-Length") {
 		return message.UnknownLength, nil

@@ -11,14 +11,14 @@ import (
 	"mse/pkg/conf"
 )
 
-// group chooses among servers.
+// group balances requests over servers.
 type group struct {
 	members []*server
 	balance conf.Balance
 	retries int
 
 	mutex  sync.Mutex
-	credit []int // of each member, for round-robin
+	credit []int // each member's current weight in smooth weighted round-robin
 }
 
 func newGroup(settings conf.Backend, members []*server) *group {
@@ -28,7 +28,7 @@ func newGroup(settings conf.Backend, members []*server) *group {
 // pick returns a healthy member that has not failed this request, or nil.
 func (g *group) pick(key string, failed []*server) *server {
 	if g.balance == conf.BalanceRoundRobin && len(g.members) > 1 {
-		return g.nextInTurn(failed)
+		return g.nextRoundRobin(failed)
 	}
 
 	var (
@@ -53,26 +53,27 @@ func (s *server) isUsable(failed []*server) bool {
 	return !s.sick.Load() && !slices.Contains(failed, s)
 }
 
-// score holds a race that each member wins in proportion to its weight. With a
-// hash for the chance this is rendezvous hashing: a member that leaves or
-// joins moves only its own keys.
+// score ranks a member for a request. Each member has the highest score with a probability in proportion
+// to its weight. When the draw is a hash of the key, this is rendezvous hashing: a member that leaves or
+// joins moves only its own keys. For fallback all scores are equal, so the first member wins.
 func (g *group) score(member *server, key string) float64 {
-	var chance uint64
+	var draw uint64
 
 	switch g.balance {
 	case conf.BalanceHash:
-		chance = xxh3.HashStringSeed(key, xxh3.HashString(member.settings.ID))
+		draw = xxh3.HashStringSeed(key, xxh3.HashString(member.settings.ID))
 	case conf.BalanceRandom:
-		chance = rand.Uint64()
+		draw = rand.Uint64()
 	default:
 		return 0
 	}
 
-	return math.Log(float64(chance)/math.MaxUint64) / float64(member.settings.Weight)
+	return math.Log(float64(draw)/math.MaxUint64) / float64(member.settings.Weight)
 }
 
-// nextInTurn spreads the turns of a heavy member evenly among those of the others.
-func (g *group) nextInTurn(failed []*server) *server {
+// nextRoundRobin is smooth weighted round-robin: a heavy member's turns are spread evenly, not taken in a
+// row.
+func (g *group) nextRoundRobin(failed []*server) *server {
 	g.mutex.Lock()
 	defer g.mutex.Unlock()
 

@@ -13,7 +13,7 @@ import (
 	"mse/pkg/proxy/internal/message"
 )
 
-// The bounds on the head of a response. The first also bounds its trailer.
+// The limits on a response's head, and on its trailer.
 const (
 	maxHeadSize   = 256 << 10
 	maxHeadFields = 4096
@@ -21,10 +21,11 @@ const (
 
 var errHeadTooLarge = fmt.Errorf("the head of the response has more than %d bytes or %d fields", maxHeadSize, maxHeadFields)
 
+// folds matches the line breaks of a header value that continues on the next line (RFC 9112, 5.2).
 var folds = regexp.MustCompile(`[ \t]*(\r?\n[ \t]+)+`)
 
-// readSection reads lines up to and with an empty one. It passes them to keep,
-// a long line in several parts, with the number of lines that came before.
+// readSection reads a head or a trailer, including the empty line that ends it. It calls keep with each
+// line and the number of lines before it. A line longer than the reader's buffer comes in several parts.
 func readSection(reader *bufio.Reader, keep func(part []byte, lines int) error) error {
 	for size, lines, midLine := 0, 0, false; ; {
 		part, err := reader.ReadSlice('\n')
@@ -55,9 +56,9 @@ func skipTrailer(reader *bufio.Reader) error {
 	return readSection(reader, func([]byte, int) error { return nil })
 }
 
-// readHeadText claims memory for a large head as it arrives.
+// readHeadText reads a head. It claims memory for a large head as that arrives.
 func (r *Response) readHeadText(reader *bufio.Reader) (string, error) {
-	// Most heads have arrived whole.
+	// Most heads have arrived whole, so one allocation of the exact size will do.
 	arrived, _ := reader.Peek(reader.Buffered())
 	head := make([]byte, 0, bytes.Index(arrived, []byte("\r\n\r\n"))+len("\r\n"))
 
@@ -104,7 +105,8 @@ func (r *Response) readHead(reader *bufio.Reader) error {
 	return nil
 }
 
-// parseFields mends what RFC 9112, 5 has a proxy mend: folded lines, and spaces before the colon.
+// parseFields parses header lines. It repairs folded lines and spaces before the colon, as RFC 9112, 5
+// requires of a proxy.
 func parseFields(lines string) (message.Header, error) {
 	// Room for the fields that the cache adds.
 	const spareFields = 4

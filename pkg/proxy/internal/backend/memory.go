@@ -7,29 +7,29 @@ import (
 	"mse/pkg/proxy/internal/message"
 )
 
-// What a fetch is estimated to hold, beyond the cost of its client's request.
+// Estimates of the memory that a fetch holds, on top of the cost of its client's request.
 const (
-	linkCost       = readBufferSize + 4<<10
-	secureLinkCost = linkCost + 48<<10 // TLS buffers whole records
-	waitingCost    = 8 << 10           // the stack, timers and state of the fetch
-	bufferCost     = int64(len(message.Buffer{}))
-	uploadCost     = bufferCost + 8<<10 // with its goroutine
-	tunnelCost     = tunnelBufferSize + 8<<10
+	connCost    = readBufferSize + 4<<10
+	tlsConnCost = connCost + 48<<10 // TLS buffers whole records
+	waitingCost = 8 << 10           // the stack, timers and state of the fetch
+	bufferCost  = int64(len(message.Buffer{}))
+	uploadCost  = bufferCost + 8<<10 // a buffer and the sending goroutine
+	tunnelCost  = tunnelBufferSize + 8<<10
 )
 
 var errNoMemory = fmt.Errorf("%w: %w", ErrUnavailable, budget.ErrExhausted)
 
-func (s *server) linkCost() int64 {
+func (s *server) connCost() int64 {
 	if s.tls != nil {
-		return secureLinkCost
+		return tlsConnCost
 	}
 
-	return linkCost
+	return connCost
 }
 
-// fetchCost returns what a request holds until its response is closed.
+// fetchCost returns the memory that a fetch holds until its response is closed.
 func (s *server) fetchCost(request *Request) (budget.Class, int64) {
-	switch cost := s.linkCost() + waitingCost; {
+	switch cost := s.connCost() + waitingCost; {
 	case request.Header.Has("Upgrade"):
 		return budget.Lasting, cost + tunnelCost
 	case request.Body != nil && (request.BodyLength == message.UnknownLength || request.BodyLength > bufferCost):
@@ -41,11 +41,12 @@ func (s *server) fetchCost(request *Request) (budget.Class, int64) {
 	}
 }
 
-// coverBody claims the buffer through which a body is copied, unless the body has
-// come with its head. The origin has acted on an unsafe request, so its response is never refused.
-func (r *Response) coverBody(request *Request) error {
-	atHand := r.remaining != message.UnknownLength && r.remaining <= int64(r.link.reader.Buffered())
-	if atHand || r.memory.Add(budget.Download, bufferCost) || !request.IsSafe() {
+// claimBodyBuffer claims memory for the buffer through which the body is copied, unless the body arrived
+// with the head. The response to an unsafe request is never refused, because the origin has already acted
+// on it.
+func (r *Response) claimBodyBuffer(request *Request) error {
+	buffered := r.remaining != message.UnknownLength && r.remaining <= int64(r.conn.reader.Buffered())
+	if buffered || r.memory.Add(budget.Download, bufferCost) || !request.IsSafe() {
 		return nil
 	}
 

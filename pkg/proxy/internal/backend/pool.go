@@ -22,15 +22,15 @@ type pool struct {
 	timeout time.Duration
 
 	mutex  sync.Mutex
-	idle   []*link
+	idle   []*conn
 	closed bool
 }
 
-// take returns the owner's newest connection that is still good, or nil.
-func (p *pool) take(owner uint64) *link {
+// take returns the newest usable connection with that owner, or nil.
+func (p *pool) take(owner uint64) *conn {
 	for {
 		newest := p.removeNewest(owner)
-		if newest == nil || !newest.hasMoved() && newest.isQuiet() {
+		if newest == nil || !newest.hasStaleAddress() && newest.isReusable() {
 			return newest
 		}
 
@@ -38,7 +38,7 @@ func (p *pool) take(owner uint64) *link {
 	}
 }
 
-func (p *pool) removeNewest(owner uint64) *link {
+func (p *pool) removeNewest(owner uint64) *conn {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
 
@@ -55,13 +55,13 @@ func (p *pool) removeNewest(owner uint64) *link {
 }
 
 // put keeps a connection if there is memory for it. A full pool drops its oldest.
-func (p *pool) put(idle *link) {
+func (p *pool) put(idle *conn) {
 	idle.idleSince = time.Now()
 
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
 
-	if p.closed || !idle.idleMemory.Add(budget.Lasting, idle.server.linkCost()) {
+	if p.closed || !idle.idleMemory.Add(budget.Lasting, idle.server.connCost()) {
 		idle.close()
 		return
 	}
@@ -74,7 +74,7 @@ func (p *pool) put(idle *link) {
 	p.idle = append(p.idle, idle)
 }
 
-func discard(idle *link) {
+func discard(idle *conn) {
 	idle.idleMemory.Release()
 	idle.close()
 }
@@ -94,13 +94,13 @@ func (p *pool) expireIdle(ctx context.Context) {
 	p.closeIdle(true)
 }
 
-func (p *pool) closeIdle(forGood bool) {
+func (p *pool) closeIdle(all bool) {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
 
-	p.closed = forGood
-	p.idle = slices.DeleteFunc(p.idle, func(idle *link) bool {
-		expired := forGood || time.Since(idle.idleSince) >= p.timeout || idle.hasMoved()
+	p.closed = all
+	p.idle = slices.DeleteFunc(p.idle, func(idle *conn) bool {
+		expired := all || time.Since(idle.idleSince) >= p.timeout || idle.hasStaleAddress()
 		if expired {
 			discard(idle)
 		}

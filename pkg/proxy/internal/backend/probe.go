@@ -8,36 +8,37 @@ import (
 	"mse/pkg/proxy/internal/message"
 )
 
-// probe follows the server's health until ctx ends.
+// probe checks the server's health at intervals until ctx ends.
 func (s *server) probe(ctx context.Context) {
 	settings := s.settings.Probe
 
-	// The first result stands alone: there is nothing to weigh it against.
-	contrary := max(settings.Rise, settings.Fall)
+	// streak counts the results in a row that contradict the current state. It starts high so that the
+	// first probe decides alone.
+	streak := max(settings.Rise, settings.Fall)
 
 	check := func() {
 		err := s.probeOnce(ctx)
-		contrary++
+		streak++
 
 		switch sick := s.sick.Load(); {
 		case ctx.Err() != nil:
 		case sick == (err != nil):
-			contrary = 0
-		case sick && contrary >= settings.Rise:
+			streak = 0
+		case sick && streak >= settings.Rise:
 			s.options.Logger.Info("backend is healthy", "backend", s.settings.ID)
 			s.setSick(false)
-			contrary = 0
-		case !sick && contrary >= settings.Fall:
+			streak = 0
+		case !sick && streak >= settings.Fall:
 			s.options.Logger.Warn("backend is sick", "backend", s.settings.ID, "error", err)
 			s.setSick(true)
-			contrary = 0
+			streak = 0
 		}
 	}
 
 	check()
 	every(ctx, settings.Interval, check)
 
-	// The gauge counts the backends of the configuration in force.
+	// A reload or a stop has retired this server, so it leaves the gauge.
 	if s.sick.Load() {
 		s.options.Counters.SickBackends.Add(-1)
 	}
@@ -52,7 +53,8 @@ func (s *server) setSick(sick bool) {
 	}
 }
 
-// probeOnce uses a connection of its own, as a server may keep old ones and accept none.
+// probeOnce opens a new connection, because a server may still serve old connections while it accepts no
+// new ones.
 func (s *server) probeOnce(ctx context.Context) error {
 	settings := s.settings.Probe
 

@@ -8,26 +8,26 @@ import (
 	"mse/pkg/proxy/internal/semantics"
 )
 
-// smallBody is the most that is worth looking for in the kernel's buffer.
+// smallBody is the largest body that may have arrived whole in the kernel's receive buffer.
 const smallBody = 256 << 10
 
-// Response is a backend's answer, and the reader of its body. Its header has a
-// Date, and no field that concerns the connection or the body's length.
+// Response is a backend's response, and the reader of its body. Its header always has a Date, and has
+// neither hop-by-hop fields nor Content-Length.
 type Response struct {
 	semantics.Response
-	Length  int64  // of the body, or of that which a GET would have had
+	Length  int64  // of the body; after HEAD, the length that a GET would get
 	Backend string // the id of the server
 
-	link     *link
+	conn     *conn
 	slots    chan struct{}
 	upload   *upload
 	unwatch  func() bool
 	reusable bool
 
 	memory     budget.Claim // for the connection and buffers
-	headMemory budget.Claim // for the largest head so far, if that was large
+	headMemory budget.Claim // for a head that is larger than usual
 
-	remaining int64     // UnknownLength until such a body has ended
+	remaining int64     // unread bytes of the body; if its length is unknown, UnknownLength until it ends
 	chunks    io.Reader // nil unless the body is chunked
 }
 
@@ -38,16 +38,16 @@ func (r *Response) Read(into []byte) (n int, err error) {
 		return 0, io.EOF
 	case r.chunks != nil:
 		if n, err = r.chunks.Read(into); err == io.EOF {
-			if err = skipTrailer(r.link.reader); err == nil {
+			if err = skipTrailer(r.conn.reader); err == nil {
 				r.remaining, err = 0, io.EOF
 			}
 		}
 	case r.remaining == message.UnknownLength:
-		if n, err = r.link.reader.Read(into); err == io.EOF {
+		if n, err = r.conn.reader.Read(into); err == io.EOF {
 			r.remaining = 0
 		}
 	default:
-		n, err = r.link.reader.Read(into[:min(int64(len(into)), r.remaining)])
+		n, err = r.conn.reader.Read(into[:min(int64(len(into)), r.remaining)])
 		r.remaining -= int64(n)
 
 		if r.remaining == 0 {
@@ -66,50 +66,51 @@ func (r *Response) HasArrived() bool {
 		return false
 	}
 
-	missing := int(r.remaining) - r.link.reader.Buffered()
+	missing := int(r.remaining) - r.conn.reader.Buffered()
 
-	return missing <= 0 || r.link.waiting() >= missing
+	return missing <= 0 || r.conn.unreadBytes() >= missing
 }
 
 // HasBegun reports whether some of the body has arrived.
 func (r *Response) HasBegun() bool {
-	return r.remaining == 0 || r.link.reader.Buffered() > 0
+	return r.remaining == 0 || r.conn.reader.Buffered() > 0
 }
 
-// Close returns the connection to its pool, if the body was read or has arrived.
+// Close ends the fetch. The connection returns to its pool if the whole body was read or has arrived.
+// Close may be called again.
 func (r *Response) Close() {
 	defer r.freeSlot()
 
 	r.memory.Release()
 	r.headMemory.Release()
 
-	if r.link == nil {
+	if r.conn == nil {
 		return
 	}
 
 	if r.HasArrived() {
-		r.link.reader.Discard(int(r.remaining))
+		r.conn.reader.Discard(int(r.remaining))
 		r.remaining = 0
 	}
 
-	r.reusable = r.reusable && r.remaining == 0 && r.link.reader.Buffered() == 0
+	r.reusable = r.reusable && r.remaining == 0 && r.conn.reader.Buffered() == 0
 	r.release()
 }
 
-// release lets go of the connection, and returns how the upload went.
+// release pools or closes the connection, and returns the upload's error, if any.
 func (r *Response) release() (err error) {
 	if r.upload != nil {
-		err = r.upload.finish(r.link)
+		err = r.upload.finish(r.conn)
 		r.reusable = r.reusable && !r.upload.requests.found
 	}
 
 	if r.unwatch() && r.reusable && err == nil {
-		r.link.server.pool.put(r.link)
+		r.conn.server.pool.put(r.conn)
 	} else {
-		r.link.close()
+		r.conn.close()
 	}
 
-	r.link = nil
+	r.conn = nil
 
 	return err
 }

@@ -149,7 +149,7 @@ func TestPooledConnectionsFollowTheName(t *testing.T) {
 		address     string // "" for a lookup that fails
 		connections int64
 	}{{"127.0.0.1", 1}, {"", 1}, {"127.0.0.2", 2}} {
-		set.servers[0].followName(t.Context(), func(context.Context, string, string) ([]netip.Addr, error) {
+		set.servers[0].refreshAddresses(t.Context(), func(context.Context, string, string) ([]netip.Addr, error) {
 			address, err := netip.ParseAddr(step.address)
 			return []netip.Addr{address}, err
 		})

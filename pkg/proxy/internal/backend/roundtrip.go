@@ -17,14 +17,15 @@ const maxInterimResponses = 16
 
 var errNoResponse = errors.New("no response")
 
-// roundTrip fills in the response and gives it the connection, or closes the connection.
-func (l *link) roundTrip(ctx context.Context, request *Request, response *Response) error {
-	response.link, response.unwatch = l, context.AfterFunc(ctx, l.close)
+// roundTrip sends the request and reads the head of the response, which then owns the connection. After an
+// error the connection is closed.
+func (c *conn) roundTrip(ctx context.Context, request *Request, response *Response) error {
+	response.conn, response.unwatch = c, context.AfterFunc(ctx, c.close)
 	response.Sent = time.Now()
 
-	err := l.send(request, response)
+	err := c.send(request, response)
 	if err == nil {
-		err = l.receive(request, response)
+		err = c.receive(request, response)
 	}
 
 	if err != nil {
@@ -36,22 +37,22 @@ func (l *link) roundTrip(ctx context.Context, request *Request, response *Respon
 		return cmp.Or(ctx.Err(), err)
 	}
 
-	l.readTimeout = l.server.settings.BetweenBytesTimeout
+	c.readTimeout = c.server.settings.BetweenBytesTimeout
 
 	return nil
 }
 
-func (l *link) send(request *Request, response *Response) error {
-	l.readTimeout = 0
-	l.head = l.appendHead(l.head[:0], request)
+func (c *conn) send(request *Request, response *Response) error {
+	c.readTimeout = 0
+	c.head = c.appendHead(c.head[:0], request)
 
 	if request.Body == nil {
-		l.awaitHead()
+		c.startFirstByteTimeout()
 	}
 
-	err := l.writeHead(request.Body == nil)
-	if cap(l.head) > readBufferSize {
-		l.head = nil
+	err := c.writeHead(request.Body == nil)
+	if cap(c.head) > readBufferSize {
+		c.head = nil
 	}
 
 	if err != nil {
@@ -59,23 +60,23 @@ func (l *link) send(request *Request, response *Response) error {
 	}
 
 	if request.Body != nil {
-		l.socket.SetReadDeadline(time.Time{})
-		response.upload = startUpload(l, request)
+		c.socket.SetReadDeadline(time.Time{})
+		response.upload = startUpload(c, request)
 	}
 
 	return nil
 }
 
-// writeHead sends the request's head. Where the response comes next, it also waits
-// for that, which saves the read that would find nothing yet.
-func (l *link) writeHead(await bool) error {
-	rest := l.head
+// writeHead sends the request's head. With await it also waits until the socket is readable, which saves a
+// first read that would only return EAGAIN.
+func (c *conn) writeHead(await bool) error {
+	rest := c.head
 
-	if await && !l.isSecure() {
+	if await && !c.isSecure() {
 		tried := false
 
-		// A failure is met again by the write below, or by the read of the response.
-		_ = l.socket.Raw.Read(func(fd uintptr) bool {
+		// The error is ignored: the write below or the read of the response will get it again.
+		_ = c.socket.Raw.Read(func(fd uintptr) bool {
 			if tried {
 				return true
 			}
@@ -91,24 +92,24 @@ func (l *link) writeHead(await bool) error {
 		return nil
 	}
 
-	_, err := l.stream.Write(rest)
+	_, err := c.stream.Write(rest)
 
 	return err
 }
 
-// awaitHead starts the time within which the response must begin.
-func (l *link) awaitHead() {
-	l.socket.SetReadDeadline(time.Now().Add(l.server.settings.FirstByteTimeout))
+// startFirstByteTimeout sets the deadline for the head of the response.
+func (c *conn) startFirstByteTimeout() {
+	c.socket.SetReadDeadline(time.Now().Add(c.server.settings.FirstByteTimeout))
 }
 
-func (l *link) appendHead(head []byte, request *Request) []byte {
+func (c *conn) appendHead(head []byte, request *Request) []byte {
 	head = append(append(head, request.Method...), ' ')
 	if request.Target != "*" {
-		head = append(head, l.server.prefix...)
+		head = append(head, c.server.prefix...)
 	}
 
 	head = append(append(head, request.Target...), " HTTP/1.1\r\n"...)
-	head = message.AppendField(head, "Host", l.server.hostFor(request.Host))
+	head = message.AppendField(head, "Host", c.server.hostFor(request.Host))
 	head = request.Header.AppendTo(head)
 
 	switch {
@@ -123,16 +124,17 @@ func (l *link) appendHead(head []byte, request *Request) []byte {
 	return append(head, '\r', '\n')
 }
 
-func (l *link) receive(request *Request, response *Response) error {
-	if _, err := l.reader.Peek(1); err != nil {
+// receive reads up to the head of the final response, and passes interim responses to request.Inform.
+func (c *conn) receive(request *Request, response *Response) error {
+	if _, err := c.reader.Peek(1); err != nil {
 		return fmt.Errorf("%w: %w", errNoResponse, err)
 	}
 
-	// Whether an interim response had framing, and so perhaps a body.
+	// An interim response that announces a body may send one, so its connection is not reused.
 	suspect := false
 
 	for range maxInterimResponses {
-		if err := response.readHead(l.reader); err != nil {
+		if err := response.readHead(c.reader); err != nil {
 			return err
 		}
 
@@ -145,7 +147,7 @@ func (l *link) receive(request *Request, response *Response) error {
 				return err
 			}
 
-			return response.coverBody(request)
+			return response.claimBodyBuffer(request)
 		}
 
 		suspect = suspect || announcesBody(response.Header)

@@ -14,20 +14,20 @@ import (
 	"mse/pkg/proxy/internal/budget"
 )
 
-// server is one origin.
+// server is one origin server.
 type server struct {
 	settings conf.Backend
 	options  Options
 	url      *url.URL
-	prefix   string      // of every path
+	prefix   string      // the URL's path, which goes before the path of every request
 	named    bool        // its URL has a domain name
 	tls      *tls.Config // nil for http
 
-	slots chan struct{} // one is held for each request in progress
+	slots chan struct{} // a semaphore for max_connections: each fetch in progress holds a slot
 	pool  pool
 	sick  atomic.Bool
 
-	resolved atomic.Pointer[resolution] // nil until its name is looked up again
+	resolved atomic.Pointer[resolution] // the latest DNS answer; nil before the first periodic lookup
 }
 
 func newServer(settings conf.Backend, options Options) (*server, error) {
@@ -49,7 +49,7 @@ func newServer(settings conf.Backend, options Options) (*server, error) {
 	if location.Scheme == "https" {
 		s.tls = &tls.Config{ServerName: location.Hostname(), ClientSessionCache: tls.NewLRUClientSessionCache(1)}
 
-		if s.tls.RootCAs, err = loadAuthorities(settings.CAFile); err != nil {
+		if s.tls.RootCAs, err = loadRootCAs(settings.CAFile); err != nil {
 			return nil, settings.Errorf("ca_file", "%v", err)
 		}
 	}
@@ -57,10 +57,10 @@ func newServer(settings conf.Backend, options Options) (*server, error) {
 	return s, nil
 }
 
-// exchange sends the request at most once. If it fails, sent tells whether the
-// server may have acted on it. A repeat takes a new connection: if the server has
-// just closed one idle connection, it may be closing the others too.
-func (s *server) exchange(ctx context.Context, request *Request, repeat bool) (response *Response, sent bool, err error) {
+// attempt sends the request at most once. After an error, sent tells whether the server may have acted on
+// the request. A repeat takes a new connection: if the server has just closed one idle connection, it may
+// be closing the others too.
+func (s *server) attempt(ctx context.Context, request *Request, repeat bool) (response *Response, sent bool, err error) {
 	if err := s.takeSlot(ctx, request); err != nil {
 		return nil, false, err
 	}
@@ -75,7 +75,7 @@ func (s *server) exchange(ctx context.Context, request *Request, repeat bool) (r
 
 	s.options.Counters.BackendRequests.Add(1)
 
-	if err := response.link.roundTrip(ctx, request, response); err != nil {
+	if err := response.conn.roundTrip(ctx, request, response); err != nil {
 		response.Close()
 		return nil, true, err
 	}
@@ -87,18 +87,18 @@ func (s *server) newResponse(request *Request) *Response {
 	return &Response{Backend: s.settings.ID, memory: request.Budget.NewClaim(), headMemory: request.Budget.NewClaim()}
 }
 
-// connect gives the response its memory and its connection.
+// connect claims the fetch's memory, and gives the response a pooled or a new connection.
 func (s *server) connect(ctx context.Context, request *Request, response *Response, fresh bool) (err error) {
 	if !response.memory.Add(s.fetchCost(request)) {
 		return errNoMemory
 	}
 
 	if !fresh {
-		response.link = s.pool.take(request.owner())
+		response.conn = s.pool.take(request.owner())
 	}
 
-	if response.link == nil {
-		response.link, err = s.dial(ctx)
+	if response.conn == nil {
+		response.conn, err = s.dial(ctx)
 	}
 
 	return err
@@ -111,7 +111,8 @@ func (s *server) takeSlot(ctx context.Context, request *Request) error {
 	default:
 	}
 
-	// The queue for one slow server must leave memory for fetches from the others.
+	// The queue is in a class that is refused early, so that one slow server leaves memory for fetches
+	// from the others.
 	place := request.Budget.NewClaim()
 	if !place.Add(budget.Lasting, waitingCost) {
 		return errNoMemory

@@ -1,8 +1,13 @@
 // Package backend fetches from origin servers.
 //
-// It speaks HTTP/1.1 in the caller's goroutine, on pooled connections.
-// net/http's Transport would add two goroutines a connection and their
-// hand-overs to every miss, and would reorder and rewrite headers.
+// It owns the connections to them, their health, the choice among the members of a group, retries, and the
+// following of redirects. It claims memory from the budget and updates counters, and knows nothing of the
+// engine or the policy. Its locks are leaves, except that a table of redirect targets is locked before a
+// pool.
+//
+// It speaks HTTP/1.1 in the caller's goroutine, on pooled connections. net/http's Transport would add two
+// goroutines for each connection, and switches between them to every miss. It would also reorder and
+// rewrite headers.
 package backend
 
 import (
@@ -22,8 +27,8 @@ import (
 
 // Options are what a Set needs besides its configuration.
 type Options struct {
-	MaxConnections int            // for a backend that sets none
-	Budget         *budget.Budget // for idle connections; a request brings its own
+	MaxConnections int            // for a backend that does not set max_connections
+	Budget         *budget.Budget // pays for idle connections; a fetch claims from its request's budget
 	Counters       *counter.HTTP
 	Logger         *slog.Logger
 }
@@ -32,7 +37,7 @@ type Options struct {
 type Set struct {
 	options Options
 	servers []*server
-	groups  map[string]*group // a backend is a group of one; "" is the default
+	groups  map[string]*group // by id; a single backend is a group of one, and "" is the default
 
 	stop    context.CancelFunc
 	running sync.WaitGroup
@@ -76,8 +81,8 @@ func NewSet(config *conf.Config, options Options) (*Set, error) {
 	return set, nil
 }
 
-// Start begins the probes. A backend that previous, which may be nil, knew to
-// be sick is sick until its first probe.
+// Start begins the probes and the upkeep of the pools. previous is the Set that this one replaces, or nil.
+// A backend that was sick there stays sick until its first probe, so that a reload sends it no requests.
 func (s *Set) Start(previous *Set) {
 	ctx, stop := context.WithCancel(context.Background())
 	s.stop = stop
@@ -87,7 +92,7 @@ func (s *Set) Start(previous *Set) {
 
 		if origin.hasName() {
 			s.running.Go(func() {
-				every(ctx, lookupInterval, func() { origin.followName(ctx, net.DefaultResolver.LookupNetIP) })
+				every(ctx, lookupInterval, func() { origin.refreshAddresses(ctx, net.DefaultResolver.LookupNetIP) })
 			})
 		}
 
@@ -101,7 +106,7 @@ func (s *Set) Start(previous *Set) {
 	}
 }
 
-// Stop ends the probes and closes idle connections. Fetches may go on.
+// Stop ends the probes and closes idle connections. Fetches in progress continue.
 func (s *Set) Stop() {
 	s.stop()
 	s.running.Wait()

@@ -10,7 +10,8 @@ import (
 	"mse/pkg/proxy/internal/socket"
 )
 
-// tunnelBufferSize is small, as most tunnels are many and quiet.
+// tunnelBufferSize covers both directions. It is small because tunnels tend to be numerous and mostly
+// idle.
 const tunnelBufferSize = 16 << 10
 
 // tunnel copies in both directions.
@@ -23,7 +24,7 @@ type tunnel struct {
 func (r *Response) Tunnel(client net.Conn) {
 	r.freeSlot()
 
-	origin := r.link
+	origin := r.conn
 	origin.readTimeout = 0
 	origin.socket.SetReadDeadline(time.Time{})
 
@@ -47,7 +48,7 @@ func (r *Response) Tunnel(client net.Conn) {
 	both.Wait()
 }
 
-// relay copies one direction. input reads from the connection from.
+// relay copies one direction until it ends. input is from itself, or a buffered reader of from.
 func (t *tunnel) relay(to, from net.Conn, input io.Reader) (readError, writeError error) {
 	buffer := make([]byte, tunnelBufferSize/2)
 
@@ -68,7 +69,7 @@ func (t *tunnel) relay(to, from net.Conn, input io.Reader) (readError, writeErro
 		socket.CloseWrite(to)
 	}
 
-	// The other direction goes on for as long as it has something to say.
+	// The other direction continues until it ends too, or is idle for the timeout.
 	t.ending.Store(true)
 	to.SetReadDeadline(time.Now().Add(t.timeout))
 

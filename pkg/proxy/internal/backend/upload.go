@@ -11,30 +11,30 @@ import (
 	"mse/pkg/proxy/internal/message"
 )
 
-// upload sends a request's body beside the reading of the response, as a
-// server may answer before it has read all.
+// upload sends a request's body while the response is being read, because a server may answer before it
+// has read the whole body.
 type upload struct {
 	body    io.Reader
-	ended   atomic.Bool // no more is to come from the client
+	ended   atomic.Bool // the client's body has been read to its end, or has failed
 	outcome chan error
 
-	requests requestFinder // belongs to the sender until the outcome is known
+	requests requestFinder // only the sending goroutine may touch it until outcome is received
 }
 
-func startUpload(to *link, request *Request) *upload {
+func startUpload(to *conn, request *Request) *upload {
 	u := &upload{body: request.Body, outcome: make(chan error, 1)}
 	chunked := request.BodyLength == message.UnknownLength
 
 	go func() {
 		err := u.copy(to, chunked)
-		to.awaitHead()
+		to.startFirstByteTimeout()
 		u.outcome <- err
 	}()
 
 	return u
 }
 
-func (u *upload) copy(to *link, chunked bool) error {
+func (u *upload) copy(to *conn, chunked bool) error {
 	buffer := message.NewBuffer()
 	defer buffer.Release()
 
@@ -64,16 +64,16 @@ func (u *upload) copy(to *link, chunked bool) error {
 	}
 }
 
-// finish ends the upload if it still runs, and returns nil only if it was whole.
-func (u *upload) finish(to *link) error {
-	// A server can answer the last byte before the sender has noted that it left.
-	const patience = 50 * time.Millisecond
+// finish stops the upload if it is still running. It returns nil only if the whole body was sent.
+func (u *upload) finish(to *conn) error {
+	// The response can arrive before the sending goroutine has returned from its last write.
+	const senderWait = 50 * time.Millisecond
 
 	if u.ended.Load() {
 		select {
 		case err := <-u.outcome:
 			return err
-		case <-time.After(patience):
+		case <-time.After(senderWait):
 		}
 	}
 

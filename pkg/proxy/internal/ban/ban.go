@@ -1,7 +1,8 @@
-// Package ban compiles the expressions that select stored objects for a ban.
+// Package ban compiles the expressions that select stored objects for a ban. It keeps no state: the engine
+// stores the bans and runs the compiled tests.
 //
-// Comparisons joined by && are read as Varnish reads them. They compile to
-// plain functions, since a cache may hold very many. All else is expr.
+// Comparisons joined by && are read as Varnish reads them. They compile to plain functions, because a
+// cache may hold very many bans. Any other expression is compiled by the expr library.
 package ban
 
 import (
@@ -21,7 +22,7 @@ func Compile(expression string) (engine.BanTest, error) {
 	return compileExpr(expression)
 }
 
-// splitURL cuts an absolute URL.
+// splitURL splits an absolute URL into its host, and its path and query.
 func splitURL(url string) (host, target string) {
 	_, rest, absolute := strings.Cut(url, "://")
 

@@ -39,18 +39,20 @@ func parseComparisons(text string) ([]comparison, bool) {
 	}
 }
 
-// hidesOperator finds a condition written without spaces, which as one operand would match nothing.
+// hidesOperator reports whether an unquoted operand contains && or ||. That is a condition written without
+// spaces, and read as one operand it would match nothing.
 func hidesOperator(operand string) bool {
 	return operand[0] != '"' && (strings.Contains(operand, "||") || strings.Contains(operand, "&&"))
 }
 
-// unquote also takes a pattern whose backslashes were not doubled, such as "\.png$".
+// unquote removes an operand's quotes. It also accepts a pattern whose backslashes were not doubled, such
+// as "\.png$".
 func unquote(operand string) string {
 	if operand[0] != '"' {
 		return operand
 	}
 
-	// \b is a word's boundary: no URL or header has a backspace.
+	// \b must mean a word boundary, because no URL or header contains a backspace.
 	if text, err := strconv.Unquote(operand); err == nil && !strings.Contains(text, "\b") {
 		return text
 	}

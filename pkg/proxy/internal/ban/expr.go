@@ -31,7 +31,7 @@ func compileExpr(expression string) (engine.BanTest, error) {
 
 	var patch patcher
 
-	// A ban must select the same objects whenever it is tested.
+	// now() is disabled, because a ban must select the same objects whenever it is tested.
 	program, err := expr.Compile(expression, expr.Env(scope{}), expr.AsBool(), expr.Patch(&patch), expr.DisableBuiltin("now"))
 	if err != nil {
 		return engine.BanTest{}, err
@@ -43,7 +43,8 @@ func compileExpr(expression string) (engine.BanTest, error) {
 		o.Path, _, _ = strings.Cut(o.Target, "?")
 		o.Header = func(name string) string { return storedHeader(subject.Meta, name) }
 
-		// An object that cannot be tested goes: that costs a miss, and the other choice a promise.
+		// If the test fails, the object counts as banned. That costs a miss, whereas keeping it could
+		// serve banned content.
 		result, err := expr.Run(program, scope{o})
 
 		return err != nil || result == true
@@ -52,10 +53,12 @@ func compileExpr(expression string) (engine.BanTest, error) {
 	return engine.BanTest{Match: match, NeedsMeta: patch.readsHeader, Bytes: bytes}, nil
 }
 
-// joiners say, for each operator, how its results for the two forms of a URL combine.
+// joiners gives, for each operator, the operator that combines its result for the whole URL with its
+// result for the path and query.
 var joiners = map[string]string{"==": "||", "matches": "||", "startsWith": "||", "in": "||", "!=": "&&"}
 
-// patcher makes a test of obj.url try the path and query as well.
+// patcher rewrites a comparison of obj.url so that it also tries obj.target. It also notes whether the ban
+// reads a header.
 type patcher struct {
 	readsHeader bool
 }

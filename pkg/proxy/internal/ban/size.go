@@ -8,18 +8,18 @@ import (
 	"github.com/expr-lang/expr/parser"
 )
 
-// A compiled pattern can be thousands of times larger than its text, as x{1000} is. These
-// estimate its memory before it is compiled.
+// A compiled pattern such as x{1000} can be thousands of times larger than its text. These constants
+// estimate a pattern's memory before it is compiled.
 const (
 	bytesPerPattern     = 1 << 10
 	bytesPerInstruction = 64
 	bytesPerClassBound  = 8
 
-	maxPatternBytes = 2 << 20 // of one ban
+	maxPatternBytes = 2 << 20 // for all the patterns of one ban
 )
 
-// sizeOf estimates the memory of a ban's patterns, and refuses too much. A pattern that
-// does not parse is left for the compiler to report.
+// sizeOf estimates the memory of a ban's patterns, and fails above maxPatternBytes. A pattern that does
+// not parse is left for the compiler to report.
 func sizeOf(patterns []string) (bytes int, err error) {
 	for _, pattern := range patterns {
 		bytes += bytesPerPattern
@@ -32,7 +32,7 @@ func sizeOf(patterns []string) (bytes int, err error) {
 		}
 
 		if bytes > maxPatternBytes {
-			return 0, fmt.Errorf("its patterns would take more than %dm of memory; split it into several bans", maxPatternBytes>>20)
+			return 0, fmt.Errorf("the ban's patterns would take more than %dm of memory; split it into several bans", maxPatternBytes>>20)
 		}
 	}
 

@@ -1,9 +1,8 @@
-// Package budget counts the memory whose amount clients and origins decide.
+// Package budget limits the memory whose amount is decided by clients and origins. It owns only counters.
 //
-// The engine's governor shrinks the memory cache to make room for connections
-// and requests, but it cannot refuse them. So whatever a peer can make more of
-// first claims its estimated size here, and is refused if that does not fit.
-// Nothing in this package waits, locks or allocates.
+// The engine's governor shrinks the memory cache to make room for connections and requests, but it cannot
+// refuse them. So anything that a peer can multiply first claims its estimated size here, and is refused
+// if that does not fit. Nothing in this package waits, locks or allocates.
 package budget
 
 import (
@@ -26,12 +25,12 @@ const (
 	Connection              // a client's connection, with its TLS and HTTP/2 state
 	Download                // a response that a slow client could take long to read
 	Fetch                   // a request that waits for an origin
-	Lasting                 // an upload, a tunnel, an unfinished head, or a place in a queue
+	Lasting                 // work that can last long: an upload, a tunnel, an incomplete head, or a place in a queue
 	Oversize                // a head far larger than is usual
 	classCount
 )
 
-// shares are percentages of the budget.
+// shares holds the limits of each class, as percentages of the budget.
 var shares = [classCount]struct {
 	ceiling int64 // the class is refused once all classes together hold this much
 	own     int64 // what the class itself may hold; 0 for no such limit
@@ -51,7 +50,7 @@ type Budget struct {
 	_       cpu.CacheLinePad
 	used    atomic.Int64
 	byClass [classCount]atomic.Int64 // only for the classes with a limit of their own
-	tills   [tillCount]till
+	stripes [stripeCount]creditStripe
 }
 
 // New returns a budget. It calls size at each decision, so the size may change.
@@ -62,8 +61,8 @@ func New(size func() int64) *Budget {
 // Used returns the bytes that are claimed.
 func (b *Budget) Used() int64 {
 	used := b.used.Load()
-	for i := range b.tills {
-		used -= b.tills[i].credit.Load()
+	for i := range b.stripes {
+		used -= b.stripes[i].credit.Load()
 	}
 
 	return used
@@ -78,7 +77,7 @@ func (b *Budget) percent(share int64) int64 {
 	return b.size() / 100 * share
 }
 
-func (b *Budget) take(class Class, bytes int64) bool {
+func (b *Budget) acquire(class Class, bytes int64) bool {
 	share := shares[class]
 	if share.own > 0 && !addWithin(&b.byClass[class], bytes, b.percent(share.own)) {
 		return false
@@ -92,7 +91,7 @@ func (b *Budget) take(class Class, bytes int64) bool {
 	return fits
 }
 
-func (b *Budget) give(class Class, bytes int64) {
+func (b *Budget) release(class Class, bytes int64) {
 	b.used.Add(-bytes)
 
 	if shares[class].own > 0 {

@@ -18,7 +18,7 @@ func (c *Claim) Add(class Class, bytes int64) bool {
 		return true
 	}
 
-	fits := c.budget.take(class, bytes)
+	fits := c.budget.acquire(class, bytes)
 	if fits {
 		c.held[class] += bytes
 	}
@@ -26,7 +26,7 @@ func (c *Claim) Add(class Class, bytes int64) bool {
 	return fits
 }
 
-// GrowTo adds what the claim lacks of a total size.
+// GrowTo claims as much as is needed to hold total bytes in all.
 func (c *Claim) GrowTo(class Class, total int64) bool {
 	for _, bytes := range c.held {
 		total -= bytes
@@ -39,13 +39,13 @@ func (c *Claim) GrowTo(class Class, total int64) bool {
 func (c *Claim) Release() {
 	for class, bytes := range c.held {
 		if bytes > 0 {
-			c.budget.give(Class(class), bytes)
+			c.budget.release(Class(class), bytes)
 			c.held[class] = 0
 		}
 	}
 }
 
-// A head up to these sizes costs no more than its request or fetch has claimed anyway.
+// A head within these sizes is covered by the base cost of its request or fetch.
 const (
 	smallHeadBytes  = 4 << 10
 	smallHeadFields = 48
@@ -54,8 +54,8 @@ const (
 // CoverHead grows the claim to what an HTTP head of that many bytes and fields costs.
 func (c *Claim) CoverHead(bytes, fields int) bool {
 	const (
-		copies       = 4   // as read, as parsed, as rewritten and as sent on
-		costPerField = 192 // its entries in the lists and maps of those copies
+		copies       = 4   // the head as read, as parsed, as rewritten and as forwarded
+		costPerField = 192 // a field's entries in the lists and maps of those copies
 		oversizeCost = 96 << 10
 	)
 

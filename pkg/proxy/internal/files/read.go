@@ -14,7 +14,7 @@ import (
 const (
 	maxSize = 16 << 20
 
-	// A file must stay as it is for this long to count as written.
+	// A file counts as completely written once it has not changed for settleTime.
 	settleTime     = 20 * time.Millisecond
 	settleAttempts = 5
 
@@ -24,8 +24,8 @@ const (
 
 var errChanging = errors.New("the file is being written")
 
-// read returns the file's content, which is that of known if it has not
-// changed. With errChanging it returns the last that it saw.
+// read returns the file's current version, which is known itself if the file has not changed. If the file
+// keeps changing, read returns errChanging with the last content that it saw.
 func read(path string, known *Version) (Version, error) {
 	// Without O_NONBLOCK, opening a FIFO would wait for a writer.
 	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0)
@@ -46,7 +46,7 @@ func read(path string, known *Version) (Version, error) {
 			return Version{}, fmt.Errorf("%s is not a regular file", path)
 		case before.Size() > maxSize:
 			return Version{}, fmt.Errorf("%s is larger than %d bytes", path, maxSize)
-		case known != nil && !known.doubtful && isUnchanged(known.info, before):
+		case known != nil && !known.racy && isUnchanged(known.info, before):
 			return *known, nil
 		}
 
@@ -56,7 +56,7 @@ func read(path string, known *Version) (Version, error) {
 		}
 
 		age := time.Since(before.ModTime()).Abs()
-		version = Version{Content: content.String(), info: before, doubtful: age < clockTick}
+		version = Version{Content: content.String(), info: before, racy: age < clockTick}
 		time.Sleep(settleTime - age)
 
 		if after, err := file.Stat(); err != nil || isUnchanged(before, after) {

@@ -1,5 +1,5 @@
-// Package files holds files in memory for rules, and follows their changes in
-// the background, so that no request waits for file I/O.
+// Package files keeps the files that a policy uses in memory, and polls them for changes in the
+// background, so that no request waits for file I/O. It only reads the files, and takes no lock.
 package files
 
 import (
@@ -19,23 +19,23 @@ import (
 	"mse/pkg/conf"
 )
 
-// Version is what one check found. It never changes.
+// Version is the state of a file at one check. It is immutable.
 type Version struct {
 	Content   string
-	Deleted   bool      // Content is the last that was seen
+	Deleted   bool      // the file is gone, and Content is its last known content
 	Err       error     // the check failed, and Content must not be used
 	NextCheck time.Time // zero for never
 
-	info     fs.FileInfo
-	doubtful bool // a change may have followed within the same tick of the file's clock
+	info fs.FileInfo
+	racy bool // the file was so new that a later write could leave its modification time unchanged
 }
 
-// Modified returns the time of the content.
+// Modified returns the file's modification time when the content was read.
 func (v *Version) Modified() time.Time {
 	return v.info.ModTime()
 }
 
-// Reader follows one file.
+// Reader holds the latest version of one file.
 type Reader struct {
 	settings conf.File
 	path     string
@@ -60,8 +60,9 @@ type Set struct {
 	running sync.WaitGroup
 }
 
-// Load reads every file. One that previous, which may be nil, has under the
-// same settings is only checked: it may have been deleted, and keep its content.
+// Load reads every file. previous is the Set that this one replaces, or nil. A file that previous has
+// under the same name and path is only checked for changes, so that a deleted file keeps its content
+// across a reload.
 func Load(settings []conf.File, previous *Set, logger *slog.Logger) (*Set, error) {
 	set := &Set{readers: map[string]*Reader{}}
 
@@ -99,12 +100,12 @@ func (s *Set) Start() {
 
 	for _, reader := range s.readers {
 		if reader.settings.TTL > 0 {
-			s.running.Go(func() { reader.follow(ctx) })
+			s.running.Go(func() { reader.poll(ctx) })
 		}
 	}
 }
 
-// Stop ends them.
+// Stop ends the periodic checks.
 func (s *Set) Stop() {
 	s.stop()
 	s.running.Wait()
@@ -134,7 +135,7 @@ func (r *Reader) load() error {
 	return err
 }
 
-func (r *Reader) follow(ctx context.Context) {
+func (r *Reader) poll(ctx context.Context) {
 	for {
 		select {
 		case <-ctx.Done():
@@ -154,15 +155,15 @@ func (r *Reader) check() {
 	case errors.Is(err, errChanging):
 		version = *old
 	case errors.Is(err, fs.ErrNotExist):
-		version = Version{Content: old.Content, Deleted: true, info: old.info, doubtful: true}
+		version = Version{Content: old.Content, Deleted: true, info: old.info, racy: true}
 	default:
-		version = Version{Content: old.Content, Err: err, info: old.info, doubtful: true}
+		version = Version{Content: old.Content, Err: err, info: old.info, racy: true}
 	}
 
 	r.publish(version)
 
 	if version.Err != nil && old.Err == nil {
-		r.logger.Error("cannot read a file; its uses give a 503", "file", r.settings.ID, "error", version.Err)
+		r.logger.Error("cannot read a file; requests that use it get a 503", "file", r.settings.ID, "error", version.Err)
 	}
 
 	if r.settings.LogChecks {

@@ -1,6 +1,6 @@
 package files
 
-// Snapshot gives one request the same version of a file each time that it asks.
+// Snapshot gives one request a consistent view: a file does not change between two uses in that request.
 type Snapshot struct {
 	seen []seenVersion
 }
@@ -10,7 +10,7 @@ type seenVersion struct {
 	version *Version
 }
 
-// Version returns the version that the reader had at the first call for it.
+// Version returns the version that the reader had when this request first asked for it.
 func (s *Snapshot) Version(reader *Reader) *Version {
 	for _, seen := range s.seen {
 		if seen.reader == reader {

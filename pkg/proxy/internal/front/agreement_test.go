@@ -86,7 +86,7 @@ func startReference(t testing.TB) net.Addr {
 		owner := newConnection(adapter, socket)
 		socket.SetWriteDeadline(time.Time{})
 
-		return context.WithValue(ctx, streamKey{}, &loan{Conn: socket, owner: owner})
+		return context.WithValue(ctx, streamKey{}, &http1Conn{Conn: socket, owner: owner})
 	}
 
 	go server.Serve(listener)

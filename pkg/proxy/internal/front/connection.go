@@ -24,17 +24,17 @@ var localPeer = netip.MustParseAddr("127.0.0.1")
 type step int
 
 const (
-	awaitInput step = iota
-	lendOnce        // the buffered head is for net/http
-	lendForGood
-	hangUp
+	awaitInput     step = iota
+	handOffRequest      // net/http is to serve the buffered request
+	handOffHTTP2
+	closeConnection
 )
 
-// connection is one client. While it is idle it holds no buffer.
+// connection is one client connection, served by one goroutine. While it is idle it holds no buffer.
 type connection struct {
 	server  *Server
 	id      uint64
-	seat    seat
+	entry   tableEntry
 	socket  *socket.Conn
 	stream  net.Conn        // the socket, or TLS over it
 	raw     syscall.RawConn // nil under TLS
@@ -43,32 +43,33 @@ type connection struct {
 	scheme  string
 	relayed bool // see message.Request
 
-	work     *workspace
-	next     step
-	refusal  int  // the status to send before hanging up, if any
-	unread   bool // the client is likely to be still sending
-	served   int
-	returned chan struct{} // net/http is done with the connection
+	work       *workspace // nil while idle
+	next       step
+	refusal    int           // the status to send before closing, or 0
+	unread     bool          // the client is likely to be still sending
+	served     int           // requests so far
+	handedBack chan struct{} // closed when net/http is done with the connection
 
 	refusedStream atomic.Bool // HTTP/2 has refused a stream since the last read
 
 	idleSince time.Time
-	busy      bool
+	busy      bool // the last two requests ended within busyGap
 
-	// The deadline moves with every request. The socket's timer may be set
-	// earlier, and then catches up when it fires.
+	// deadline is when the wait for input times out. It moves with every request, and resetting a timer
+	// that often is costly. So the socket's timer stays at armed, which may be earlier, and is moved on to
+	// deadline when it fires.
 	deadline time.Time
 	armed    time.Time
 
-	mutex sync.Mutex // orders wake and the start of a loan
-	lent  bool
+	mutex     sync.Mutex // keeps noticeDrain from setting a deadline once net/http has the connection
+	handedOff bool
 }
 
 func newConnection(server *Server, plain net.Conn) *connection {
 	c := &connection{server: server, id: server.lastID.Add(1), scheme: "http", peer: localPeer}
 	c.socket = socket.NewConn(plain, server.limits.StallTimeout)
 	c.stream = c.socket
-	c.seat.socket, c.seat.memory = c.socket, server.limits.Memory.NewClaim()
+	c.entry.socket, c.entry.memory = c.socket, server.limits.Memory.NewClaim()
 
 	if address, ok := plain.RemoteAddr().(*net.TCPAddr); ok {
 		c.peer = address.AddrPort().Addr().Unmap()
@@ -77,7 +78,7 @@ func newConnection(server *Server, plain net.Conn) *connection {
 	return c
 }
 
-// describe fills in what a request has from its connection.
+// describe fills in the fields of a request that come from its connection.
 func (c *connection) describe(request *message.Request) {
 	request.Scheme = c.scheme
 	request.Peer = c.peer
@@ -89,7 +90,7 @@ func (c *connection) describe(request *message.Request) {
 
 // grow claims more memory for as long as the connection lasts.
 func (c *connection) grow(bytes int64) bool {
-	fits := c.server.roster.grow(&c.seat, bytes)
+	fits := c.server.connections.grow(&c.entry, bytes)
 	if !fits {
 		c.server.noteOverload()
 	}
@@ -101,17 +102,17 @@ func (c *connection) serve(listener *Listener) {
 	defer c.close()
 
 	c.expectInput(time.Now().Add(c.server.limits.HeaderTimeout))
-	c.next = c.greet(listener)
+	c.next = c.handshake(listener)
 
 	for {
 		switch c.next {
 		case awaitInput:
-			c.pump()
-		case lendOnce:
-			c.next = c.lendOnce()
-		case lendForGood:
-			c.next = c.lendForGood()
-		case hangUp:
+			c.serveInput()
+		case handOffRequest:
+			c.next = c.handOffRequest()
+		case handOffHTTP2:
+			c.next = c.handOffHTTP2()
+		case closeConnection:
 			return
 		}
 	}
@@ -132,9 +133,10 @@ func (c *connection) close() {
 		refuse(c.stream, c.refusal)
 	}
 
-	// A client that does not read its last response must not keep new clients out.
-	if c.seat.requests.Load() > 0 {
-		c.seat.endRequest(time.Now())
+	// Count the connection as idle while it lingers, so that a client that does not read its last response
+	// can be reaped.
+	if c.entry.requests.Load() > 0 {
+		c.entry.endRequest(time.Now())
 	}
 
 	c.endTLS()
@@ -149,8 +151,8 @@ func (c *connection) endTLS() {
 	}
 }
 
-// pump reads and serves requests until the next step is another, or the timer fires.
-func (c *connection) pump() {
+// serveInput reads and serves requests until c.next changes or the socket's timer fires.
+func (c *connection) serveInput() {
 	var err error
 	if c.raw != nil {
 		err = c.raw.Read(c.onReadable)
@@ -172,13 +174,15 @@ func (c *connection) pump() {
 		c.refusal = http.StatusRequestTimeout
 	}
 
-	c.next = hangUp
+	c.next = closeConnection
 }
 
-// onReadable returns false to wait for the socket. Since the wait stays
-// within one RawConn.Read, no readiness is forgotten, and a read that left
-// the socket empty need not be followed by another that finds nothing. Only
-// an end of input that came with the request goes unseen, until the timer fires.
+// onReadable is the callback of RawConn.Read: it serves requests, and returns false to wait for more
+// input.
+//
+// The poller keeps a readiness event for as long as that one RawConn.Read lasts. So after a read that
+// emptied the socket, a busy connection waits at once and saves the read that would return EAGAIN. The
+// price is that an EOF which arrived with the request is noticed only when the timer fires.
 func (c *connection) onReadable(fd uintptr) bool {
 	c.fd = int(fd)
 
@@ -189,7 +193,7 @@ func (c *connection) onReadable(fd uintptr) bool {
 		}
 
 		if emptied && c.served > before && c.busy {
-			c.shed()
+			c.releaseWorkspace()
 			return false
 		}
 
@@ -197,12 +201,12 @@ func (c *connection) onReadable(fd uintptr) bool {
 
 		n, err := socket.Receive(c.fd, space)
 		if err == syscall.EAGAIN {
-			c.shed()
+			c.releaseWorkspace()
 			return false
 		}
 
 		if n <= 0 {
-			c.next = hangUp
+			c.next = closeConnection
 			return true
 		}
 
@@ -211,7 +215,8 @@ func (c *connection) onReadable(fd uintptr) bool {
 	}
 }
 
-// readStream is onReadable for a connection without a socket of its own.
+// readStream is onReadable for a TLS connection. While idle it waits with a one-byte buffer, so that it
+// needs no workspace.
 func (c *connection) readStream() error {
 	var first [1]byte
 
@@ -220,7 +225,7 @@ func (c *connection) readStream() error {
 			return nil
 		}
 
-		if c.shed(); c.work == nil {
+		if c.releaseWorkspace(); c.work == nil {
 			if _, err := c.stream.Read(first[:]); err != nil {
 				return err
 			}
@@ -255,20 +260,20 @@ func (c *connection) serveBuffered() step {
 			return awaitInput
 		}
 
-		if !c.seat.beginRequest() {
-			return hangUp
+		if !c.entry.beginRequest() {
+			return closeConnection
 		}
 
 		closing, understood := parsePlain(head, &c.work.request)
 		if !understood {
-			return c.decline(head)
+			return c.chooseHandoff(head)
 		}
 
 		staysOpen := c.answer(closing)
 		c.work.consume(len(head))
 
 		if !staysOpen {
-			return hangUp
+			return closeConnection
 		}
 
 		c.becomeIdle()

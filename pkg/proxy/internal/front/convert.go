@@ -12,7 +12,8 @@ import (
 	"mse/pkg/proxy/internal/message"
 )
 
-// convertRequest reports false for a request that must not reach the handler.
+// convertRequest turns net/http's request into ours. It reports false for a request that must not reach
+// the handler.
 func convertRequest(source *http.Request, owner *connection) (*message.Request, bool) {
 	request := &message.Request{
 		Method:     source.Method,
@@ -43,7 +44,7 @@ func convertRequest(source *http.Request, owner *connection) (*message.Request, 
 
 	request.Header.Delete("Host", "Content-Length")
 
-	// HTTP/2 can carry what would break an HTTP/1.1 request to a backend.
+	// HTTP/2 can carry characters that would break the HTTP/1.1 request to a backend.
 	validTarget := message.IsTarget(request.Target) ||
 		request.Target == "*" && request.Method == http.MethodOptions || request.Method == http.MethodConnect
 

@@ -6,12 +6,13 @@ const (
 	// drainGrace lets a request that is already on its way arrive during a drain.
 	drainGrace = 200 * time.Millisecond
 
-	// A connection is busy while its requests follow each other within busyGap.
-	// It then looks for the end of its input only once in endCheckInterval.
+	// A connection is busy while its requests follow each other within busyGap. It then skips the read
+	// that would find an EOF (see onReadable), so its timer fires within endCheckInterval to look for one.
 	busyGap          = 100 * time.Millisecond
 	endCheckInterval = 500 * time.Millisecond
 )
 
+// awaitRestOfHead starts the header timeout, once for each head.
 func (c *connection) awaitRestOfHead() {
 	if !c.work.timed && !c.work.isEmpty() {
 		c.work.timed = true
@@ -22,7 +23,7 @@ func (c *connection) awaitRestOfHead() {
 func (c *connection) becomeIdle() {
 	now := time.Now()
 
-	c.seat.endRequest(now)
+	c.entry.endRequest(now)
 	c.served++
 	c.busy = now.Sub(c.idleSince) < busyGap
 	c.idleSince = now
@@ -33,6 +34,7 @@ func (c *connection) becomeIdle() {
 	}
 }
 
+// expectInput sets the deadline. It touches the socket's timer only if that would fire too late.
 func (c *connection) expectInput(deadline time.Time) {
 	c.deadline = deadline
 	if c.armed.IsZero() || deadline.Before(c.armed) {
@@ -45,16 +47,16 @@ func (c *connection) arm(at time.Time) {
 	c.socket.SetReadDeadline(c.armed)
 
 	if c.server.draining.Load() {
-		c.wake()
+		c.noticeDrain()
 	}
 }
 
-// wake makes a connection that waits for a request notice a drain.
-func (c *connection) wake() {
+// noticeDrain shortens the wait for the next request to drainGrace.
+func (c *connection) noticeDrain() {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 
-	if !c.lent {
+	if !c.handedOff {
 		c.socket.SetReadDeadline(time.Now().Add(drainGrace))
 	}
 }

@@ -8,7 +8,7 @@ import (
 	"net/http"
 )
 
-// streamKey finds, in a request's context, the connection that net/http was given.
+// streamKey is the context key of the net.Conn that net/http was given.
 type streamKey struct{}
 
 func (s *Server) newGeneralServer() *http.Server {
@@ -19,7 +19,7 @@ func (s *Server) newGeneralServer() *http.Server {
 		ReadHeaderTimeout:            s.limits.HeaderTimeout,
 		IdleTimeout:                  s.limits.IdleTimeout,
 		ErrorLog:                     slog.NewLogLogger(s.logger.Handler(), slog.LevelWarn),
-		ConnState:                    followLoan,
+		ConnState:                    trackHandoff,
 		BaseContext:                  func(net.Listener) context.Context { return s.ctx },
 		ConnContext: func(ctx context.Context, stream net.Conn) context.Context {
 			return context.WithValue(ctx, streamKey{}, stream)
@@ -38,7 +38,7 @@ func (s *Server) serveGeneral(writer http.ResponseWriter, source *http.Request) 
 	defer s.handling.RUnlock()
 
 	stream := source.Context().Value(streamKey{}).(net.Conn)
-	if s.stopped || source.ProtoMajor == 1 && stream.(*loan).noteOverread() {
+	if s.stopped || source.ProtoMajor == 1 && stream.(*http1Conn).noteOverread() {
 		panic(http.ErrAbortHandler)
 	}
 
@@ -83,7 +83,7 @@ func (s *Server) serveGeneral(writer http.ResponseWriter, source *http.Request) 
 		responder.refuse(http.StatusServiceUnavailable)
 	case err != nil:
 		if responder.endsAtClose {
-			responder.loan.cut = true
+			responder.http1.cut = true
 		}
 
 		panic(http.ErrAbortHandler)

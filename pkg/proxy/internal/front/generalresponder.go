@@ -20,19 +20,19 @@ type generalResponder struct {
 	owner    *connection
 	writer   http.ResponseWriter
 	control  *http.ResponseController
-	loan     *loan        // nil for HTTP/2
+	http1    *http1Conn   // nil for HTTP/2
 	body     *requestBody // nil if there is none
-	unsent   int64        // of a small body of known length; otherwise negative
+	unsent   int64        // bytes still to send of a body within maxUnflushed; otherwise negative
 	upgraded bool
-	watchdog watchdog // of the writes to an HTTP/2 stream
+	watchdog watchdog // watches the writes to an HTTP/2 stream
 
 	memory    budget.Claim
-	mayRefuse bool // the request has changed nothing at the origin
+	mayRefuse bool // the method is safe, so a 503 may replace the response
 	refused   bool // there is no memory for the response
 
-	hasBody     bool // the HTTP/1 request has one
+	hasBody     bool // the request is HTTP/1 and has a body
 	cannotChunk bool // the client speaks HTTP/1.0
-	endsAtClose bool // nothing else marks the end of the body
+	endsAtClose bool // only the closing of the connection marks the end of the body
 }
 
 func newGeneralResponder(writer http.ResponseWriter, source *http.Request, stream net.Conn) *generalResponder {
@@ -43,13 +43,14 @@ func newGeneralResponder(writer http.ResponseWriter, source *http.Request, strea
 	if source.ProtoMajor == 2 {
 		r.watchdog = watchdog{timeout: limits.StallTimeout, count: owner.socket.Delivered, step: http2Step, interrupt: r.interrupt}
 	} else {
-		r.loan = stream.(*loan)
+		r.http1 = stream.(*http1Conn)
 		r.hasBody = source.ContentLength != 0
 		r.cannotChunk = source.ProtoMinor == 0
 
-		// Without a body, net/http is already reading from the loan in the background.
+		// Without a body, net/http is already reading in the background, and a write to bodyLeft would
+		// race with it.
 		if source.ContentLength > 0 {
-			r.loan.bodyLeft = source.ContentLength
+			r.http1.bodyLeft = source.ContentLength
 		}
 	}
 
@@ -62,7 +63,7 @@ func (r *generalResponder) interrupt() {
 
 // refuse answers in place of the handler, and ends an HTTP/1 connection.
 func (r *generalResponder) refuse(status int) {
-	if r.loan == nil {
+	if r.http1 == nil {
 		r.owner.refuseStream(r.writer, status)
 		return
 	}
@@ -85,7 +86,7 @@ func (r *generalResponder) Begin(status int, header message.Header, length int64
 
 	fields := r.writer.Header()
 
-	// An empty entry keeps net/http from making one up.
+	// A nil entry keeps net/http from adding the field itself.
 	fields["Content-Type"] = nil
 	fields["Date"] = nil
 	fields["Content-Length"] = nil
@@ -105,14 +106,15 @@ func (r *generalResponder) Begin(status int, header message.Header, length int64
 		r.owner.resetAtClose(true)
 	}
 
-	if r.loan != nil && (r.owner.server.draining.Load() || r.body != nil && !r.body.isFinished()) {
+	if r.http1 != nil && (r.owner.server.draining.Load() || r.body != nil && !r.body.isFinished()) {
 		fields.Set("Connection", "close")
 	}
 
 	r.writer.WriteHeader(status)
 }
 
-// setHeader copies the strings, which net/http keeps: HTTP/2 for as long as the connection.
+// setHeader copies the strings, because net/http keeps them. Its HTTP/2 header table does so until the
+// connection closes.
 func (r *generalResponder) setHeader(header message.Header) {
 	for _, field := range header.Clone() {
 		r.writer.Header().Add(field.Name, field.Value)
@@ -124,8 +126,9 @@ func (r *generalResponder) Send(pieces [][]byte) error {
 		return budget.ErrExhausted
 	}
 
-	// The socket bounds its own writes, but an HTTP/2 stream also waits for its window.
-	if r.loan == nil {
+	// The socket detects a stalled write by itself, but an HTTP/2 stream can also stall on its
+	// flow-control window.
+	if r.http1 == nil {
 		r.watchdog.start()
 		defer r.watchdog.stop()
 	}
@@ -138,7 +141,8 @@ func (r *generalResponder) Send(pieces [][]byte) error {
 		r.unsent -= int64(len(piece))
 	}
 
-	// The handler is about to return, and HTTP/2 can then end the stream in the same frame.
+	// The body is complete and the handler is about to return. Without a flush, HTTP/2 sends the data and
+	// the end of the stream in one frame.
 	if r.unsent == 0 && r.body == nil && r.owner.socket.IsFlowing() {
 		return r.control.SetWriteDeadline(time.Now().Add(r.owner.server.limits.StallTimeout))
 	}
@@ -153,36 +157,37 @@ func (r *generalResponder) Upgrade(header message.Header) (net.Conn, error) {
 	}
 
 	r.upgraded = true
-	r.loan.bodyLeft = math.MaxInt64
+	r.http1.bodyLeft = math.MaxInt64
 
-	// A tunnel may be silent for long, so no timeout ends that of a client which has vanished.
+	// A tunnel has no idle timeout, so only TCP keepalive can detect a client that has vanished.
 	if socket, ok := r.owner.socket.Conn.(*net.TCPConn); ok {
 		socket.SetKeepAliveConfig(net.KeepAliveConfig{Enable: true})
 	}
 
 	head := header.AppendTo(appendStatusLine(nil, http.StatusSwitchingProtocols))
-	if _, err := r.loan.Write(append(head, lineEnd...)); err != nil {
+	if _, err := r.http1.Write(append(head, lineEnd...)); err != nil {
 		return nil, err
 	}
 
-	return tunnel{buffered.Reader, r.loan}, nil
+	return tunnel{buffered.Reader, r.http1}, nil
 }
 
-// finish returns a connection that net/http has forgotten. For any other HTTP/1
-// connection it keeps net/http from waiting for a body that nobody wanted.
+// finish runs after the handler. It hands back a hijacked connection, which net/http no longer tracks. On
+// any other HTTP/1 connection, it keeps net/http from waiting for the rest of an unread request body.
 func (r *generalResponder) finish() {
 	r.memory.Release()
 
 	switch {
 	case r.upgraded:
-		close(r.owner.returned)
-	case r.loan != nil && (r.body == nil || !r.body.isFinished()) && r.hasBody:
+		close(r.owner.handedBack)
+	case r.http1 != nil && (r.body == nil || !r.body.isFinished()) && r.hasBody:
 		r.control.SetReadDeadline(time.Now())
 	}
 }
 
-// resetAtClose is on while an HTTP/1.0 client is sent a body without a length. Only
-// a reset tells it that this is incomplete, and so even a stop or a crash sends one.
+// resetAtClose makes the kernel reset the connection when the socket closes. It is on while an HTTP/1.0
+// client is sent a body without a length: only a reset tells that client that the body is incomplete, and
+// the kernel sends it even if the process crashes.
 func (c *connection) resetAtClose(on bool) {
 	seconds := -1
 	if on {

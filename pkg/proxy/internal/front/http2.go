@@ -14,17 +14,17 @@ import (
 
 const (
 	maxStreams    = 128
-	receiveWindow = 256 << 10 // of request bodies, for a connection
+	receiveWindow = 256 << 10 // bytes of request bodies that one connection may buffer
 
-	// net/http does not tell how far a stream has come, so a stream counts as moving while
-	// its connection does. Fewer bytes than this in a stall timeout may be mere pings.
+	// net/http does not report a stream's progress, so a stream counts as progressing while its connection
+	// transfers http2Step bytes in each stall timeout. Fewer bytes could be just pings.
 	http2Step = 1 << 10
 
 	// maxRefusedStreams bounds the streams that are being sent a 503. More are reset.
 	maxRefusedStreams = 128
 
-	// refusalPause holds up a connection's input after a refusal. net/http opens streams
-	// faster than it can answer them, and each has a goroutine until it is answered.
+	// refusalPause delays the next read after a stream was refused. Without it net/http would open streams
+	// faster than it can refuse them, each with its own goroutine.
 	refusalPause = 5 * time.Millisecond
 )
 
@@ -37,18 +37,18 @@ const (
 	clientPrefaceSize = len("PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n")
 )
 
-// http2Conn is a connection as net/http's HTTP/2 sees it, after TLS.
+// http2Conn is a connection as net/http's HTTP/2 server sees it, after TLS.
 //
-// net/http collects a head that spans several frames before any handler hears
-// of it. So http2Conn follows the frames, and claims memory for such a head.
+// net/http buffers a head that spans several frames before it calls any handler. So http2Conn tracks the
+// frame boundaries, and claims memory when such a head begins.
 type http2Conn struct {
 	net.Conn
 	owner *connection
 	early []byte // read before the connection turned out to be HTTP/2
 
 	skip      int    // bytes until the next frame
-	header    []byte // what has come of that frame's header
-	largeHead bool   // its memory is claimed
+	header    []byte // the part of the next frame's header that has arrived
+	largeHead bool   // memory for a head of several frames has been claimed
 
 	writing sync.Mutex
 }
@@ -66,7 +66,7 @@ func (h *http2Conn) Read(into []byte) (n int, err error) {
 	}
 
 	if !h.largeHead && h.beginsLargeHead(into[:n]) {
-		// The list of fields, their text, and the decoder's buffer, which it keeps.
+		// net/http holds the list of fields, their text, and the decoder's buffer, which it never shrinks.
 		const copies = 5
 
 		if h.largeHead = true; !h.owner.grow(copies * int64(h.owner.server.limits.MaxHeaderSize)) {
@@ -105,8 +105,8 @@ func (h *http2Conn) Write(data []byte) (int, error) {
 	return h.Conn.Write(data)
 }
 
-// Close lets a write finish, as net/http gives the end of the last response only
-// a second. The connection's owner then closes the socket.
+// Close waits for a write in progress, because net/http closes one second after the last response, even if
+// a slow client has not received it. The connection's owner then closes the socket.
 func (h *http2Conn) Close() error {
 	h.writing.Lock()
 	defer h.writing.Unlock()
@@ -144,26 +144,27 @@ func (s *Server) admitStream(writer http.ResponseWriter, source *http.Request, o
 
 	memory := s.limits.Memory.NewClaim()
 	if !memory.CoverHead(size, fields) || !memory.Add(budget.Fetch, buffered) ||
-		!memory.Add(budget.Download, budget.RequestCost+streamCost) || !owner.seat.beginRequest() {
+		!memory.Add(budget.Download, budget.RequestCost+streamCost) || !owner.entry.beginRequest() {
 		memory.Release()
 		s.noteOverload()
 
 		return http.StatusServiceUnavailable
 	}
 
-	// The request's context ends with the handler. Only this tells of the stream's end.
+	// The request's context ends when the handler returns. Only CloseNotify reports the end of the stream.
 	ended := writer.(interface{ CloseNotify() <-chan bool }).CloseNotify()
 
 	go func() {
 		<-ended
 		memory.Release()
-		owner.seat.endRequest(time.Now())
+		owner.entry.endRequest(time.Now())
 	}()
 
 	return 0
 }
 
-// refuseStream sends no body, as that would wait for the client's window.
+// refuseStream answers with a status alone, because a body would wait for the client's flow-control
+// window.
 func (c *connection) refuseStream(writer http.ResponseWriter, status int) {
 	c.refusedStream.Store(true)
 
@@ -192,7 +193,8 @@ func isMalformedStream(source *http.Request) bool {
 					return true
 				}
 			case "Content-Length":
-				// net/http takes the length for 0 if the value is no number or the stream has ended.
+				// net/http reports a length of 0 if the value is not a number or the stream has already
+				// ended.
 				if length, err := strconv.ParseUint(value, 10, 63); err != nil || int64(length) != source.ContentLength {
 					return true
 				}

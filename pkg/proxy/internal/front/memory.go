@@ -7,20 +7,21 @@ import (
 	"mse/pkg/proxy/internal/message"
 )
 
-// Estimates of resident memory, from floods of each kind against the binary.
+// Estimates of resident memory, measured by flooding the binary with each kind of client.
 const (
 	connectionCost = 7 << 10  // a goroutine and a socket
 	tlsCost        = 16 << 10 // keys, ciphers and a deeper stack, without the input buffer
 	generalCost    = 24 << 10 // net/http's goroutines and buffers for an HTTP/1 request
-	http2Cost      = 72 << 10 // its goroutines, frame buffers and header tables for a connection
-	streamCost     = 28 << 10 // and for a stream, beyond budget.RequestCost
+	http2Cost      = 72 << 10 // net/http's goroutines, frame buffers and header tables for an HTTP/2 connection
+	streamCost     = 28 << 10 // the same for one stream, on top of budget.RequestCost
 )
 
 const (
 	// maxFields bounds the fields of a request, as each costs far more than its bytes.
 	maxFields = 1000
 
-	// A response within these sizes leaves at once, however slow the client.
+	// A response within these sizes fits the socket's send buffer, so a slow client cannot hold its
+	// memory.
 	smallResponseHead = 8 << 10
 	smallResponseBody = 64 << 10
 
@@ -39,7 +40,7 @@ func (s *Server) admitResponse(memory *budget.Claim, headSize int, bodyLength in
 	return fits
 }
 
-// noteOverload counts a refusal for lack of memory, and now and then logs one.
+// noteOverload counts a refusal for lack of memory, and logs at most one in each overloadWarningInterval.
 func (s *Server) noteOverload() {
 	s.counters.Overloads.Add(1)
 

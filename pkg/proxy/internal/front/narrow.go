@@ -26,7 +26,7 @@ type narrowResponder struct {
 	memory     budget.Claim
 	remaining  int64 // of a body that is not chunked
 
-	head    []byte // what is to be sent before the next pieces
+	head    []byte // bytes to send before the next pieces: the head, or a chunk's size line
 	batch   [][]byte
 	scratch writeScratch
 }
@@ -65,7 +65,7 @@ func (r *narrowResponder) Inform(status int, header message.Header) {
 	r.head = appendStatusLine(r.head, status)
 	r.head = append(header.AppendTo(r.head), lineEnd...)
 
-	// A failure shows again when the final response is sent.
+	// If this write fails, the write of the final response will fail too.
 	_ = r.flush(nil)
 }
 

@@ -11,9 +11,9 @@ import (
 
 const http11 = "HTTP/1.1"
 
-// parsePlain parses a head in place. It understands a GET or HEAD in strict
-// HTTP/1.1 that has no body and asks nothing of the connection but perhaps to
-// close. It passes no judgement on any other: that is for net/http.
+// parsePlain parses a head in place. It understands only a strict HTTP/1.1 GET or HEAD without a body,
+// whose Connection is absent, keep-alive or close. Any other head is not necessarily invalid: net/http
+// decides that.
 func parsePlain(head string, request *message.Request) (closing, understood bool) {
 	line, rest, ok := cutLine(head)
 	if !ok || !parseRequestLine(line, request) {
@@ -105,13 +105,14 @@ func needsGeneralPath(field message.Field) bool {
 	}
 }
 
-// isASCIIWord compares lengths too, as Unicode folds some other letters to ASCII ones.
+// isASCIIWord compares without regard to ASCII case. It checks the length because Unicode folds some
+// longer characters to ASCII letters.
 func isASCIIWord(text, word string) bool {
 	return len(text) == len(word) && strings.EqualFold(text, word)
 }
 
-// hasAmbiguousFraming finds the heads whose body another proxy on the way
-// might have delimited differently (RFC 9112, 6.1). net/http would let them in.
+// hasAmbiguousFraming reports whether a proxy in front of us could disagree about where the body ends,
+// which allows request smuggling (RFC 9112, 6.1). net/http would accept such a head.
 func hasAmbiguousFraming(head string) bool {
 	requestLine, fields, _ := strings.Cut(head, "\n")
 	coded, counted := false, false

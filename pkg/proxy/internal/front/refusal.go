@@ -10,16 +10,18 @@ import (
 )
 
 const (
-	// The connections that wait to be told of max_connections take descriptors too. There
-	// is one for each refusalShare that are admitted, up to maxRefusals.
+	// A refused connection holds a descriptor while it waits for its 503. So only one may wait for every
+	// refusalShare of max_connections, and at most maxRefusals.
 	maxRefusals  = 64
 	refusalShare = 4
 
+	// requestWait is how long a refused connection is given to send its request.
 	requestWait = 500 * time.Millisecond
 )
 
-// turnAway says why where that is cheap, and otherwise just closes.
-func (s *Server) turnAway(client *socket.Conn, listener *Listener) {
+// refuseConnection sends a 503 and closes. A TLS client gets no answer, because that would cost a
+// handshake.
+func (s *Server) refuseConnection(client *socket.Conn, listener *Listener) {
 	if listener.TLS != nil {
 		client.Close()
 		return
@@ -28,7 +30,8 @@ func (s *Server) turnAway(client *socket.Conn, listener *Listener) {
 	select {
 	case s.refusals <- struct{}{}:
 	default:
-		// With no room to wait, discard what has arrived so that the close is no reset.
+		// Too many are waiting already. Discard the input, because closing with unread input sends a
+		// reset, which can destroy the 503.
 		io.CopyN(io.Discard, client, int64(client.Unread()))
 		refuse(client, http.StatusServiceUnavailable)
 		client.Close()
@@ -50,10 +53,10 @@ func (s *Server) turnAway(client *socket.Conn, listener *Listener) {
 
 func (c *connection) refuseWith(status int) step {
 	c.refusal = status
-	return hangUp
+	return closeConnection
 }
 
-// refuse answers for a connection that is about to be closed.
+// refuse writes an error response on a connection that is about to be closed.
 func refuse(stream io.Writer, status int) {
 	text := fmt.Sprintf("%d %s", status, http.StatusText(status))
 

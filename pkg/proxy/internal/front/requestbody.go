@@ -11,15 +11,15 @@ import (
 
 var errExcessBody = errors.New("the body is longer than its Content-Length")
 
-// requestBody is a body that a client must keep sending.
+// requestBody reads a request's body, and fails if the client stalls.
 type requestBody struct {
 	source   io.Reader
 	control  *http.ResponseController
 	watchdog watchdog
-	left     int64 // of an HTTP/2 body of known length; otherwise negative
+	left     int64 // unread bytes of an HTTP/2 body of known length; otherwise negative
 
 	mutex sync.Mutex
-	state error // io.EOF, or why it cannot be read
+	state error // nil while it can be read; then io.EOF or the failure
 }
 
 func newRequestBody(source *http.Request, control *http.ResponseController, owner *connection) *requestBody {
@@ -49,8 +49,8 @@ func (b *requestBody) Read(into []byte) (int, error) {
 	return n, err
 }
 
-// read holds back the last bytes of an HTTP/2 body until the stream has ended. If
-// more follow, the request is malformed, and a backend must not have the whole of it.
+// read holds back the last bytes of an HTTP/2 body until the stream has ended. If more bytes follow than
+// Content-Length announced, the request is malformed, and a backend must not receive it as complete.
 func (b *requestBody) read(into []byte) (n int, err error) {
 	if b.left != 0 {
 		n, err = b.source.Read(into)
@@ -85,7 +85,8 @@ func (b *requestBody) interrupt() {
 	b.control.SetReadDeadline(time.Now().Add(-time.Second))
 }
 
-// end records why reading has ended, unless it had already, and returns the state.
+// end records why reading has ended, unless a reason is recorded already, and returns the recorded reason.
+// end(nil) only reads it.
 func (b *requestBody) end(state error) error {
 	b.mutex.Lock()
 	defer b.mutex.Unlock()

@@ -174,7 +174,7 @@ func TestQuietConnectionsMakeRoomForNewOnes(t *testing.T) {
 			client.Read(make([]byte, 1))
 		}
 
-		time.Sleep(leastQuiet)
+		time.Sleep(minIdleTime)
 
 		client := connect()
 		io.WriteString(client, plainGet)

@@ -1,10 +1,10 @@
-// Package front speaks HTTP to clients.
+// Package front speaks HTTP to clients. It owns the listeners, the client connections and their limits. It
+// knows the cache only as a message.Handler.
 //
-// Each HTTP/1 connection belongs to a narrow path that parses plain GET and
-// HEAD requests in place and answers with one system call. For any other
-// request it lends the connection to net/http, which is the reference, and
-// takes it back afterwards. HTTP/2 is net/http's alone. Both paths end in the
-// same message.Handler.
+// A request takes one of two paths to that handler. The narrow path parses a plain HTTP/1.1 GET or HEAD in
+// place, and answers with one system call. Every other request takes the general path, which is net/http:
+// the connection is handed off to net/http for that request, and handed back afterwards. An HTTP/2
+// connection stays with net/http. Tests check that the two paths agree.
 package front
 
 import (
@@ -26,7 +26,7 @@ import (
 
 const acceptPause = 50 * time.Millisecond
 
-// Limits bound what clients may hold.
+// Limits bound the time and memory that clients may take.
 type Limits struct {
 	MaxHeaderSize  int
 	MaxConnections int
@@ -36,7 +36,7 @@ type Limits struct {
 	Memory         *budget.Budget // for connections and requests; nil for no limit
 }
 
-// Listener is a socket and what is spoken on it before HTTP.
+// Listener is a listening socket, and the handshakes that precede HTTP on it.
 type Listener struct {
 	net.Listener
 	TLS *tls.Config // nil for none
@@ -52,9 +52,9 @@ type Server struct {
 	counters *counter.HTTP
 	logger   *slog.Logger
 
-	http1    *http.Server // borrows a connection for one request
-	http2    *http.Server // keeps it
-	refusals chan struct{}
+	http1    *http.Server  // gets a connection for one request
+	http2    *http.Server  // gets a connection until it closes
+	refusals chan struct{} // a semaphore for the refused connections that wait for their 503
 
 	ctx      context.Context // ends when a drain has run out of time
 	cancel   context.CancelFunc
@@ -63,10 +63,10 @@ type Server struct {
 	handling sync.RWMutex   // held for reading by net/http's handlers, which may outlive their connection
 	stopped  bool
 
-	roster         roster
-	lastID         atomic.Uint64 // of a connection
-	refusedStreams atomic.Int32  // that are being sent their status
-	lastWarning    atomic.Int64  // of overload, in Unix seconds
+	connections    connTable
+	lastID         atomic.Uint64 // the id of the newest connection
+	refusedStreams atomic.Int32  // HTTP/2 streams whose refusal is being sent
+	lastWarning    atomic.Int64  // when overload was last logged, in Unix seconds
 
 	mutex     sync.Mutex
 	listeners []net.Listener
@@ -75,12 +75,12 @@ type Server struct {
 // NewServer returns a server without listeners.
 func NewServer(handler message.Handler, limits Limits, counters *counter.HTTP, logger *slog.Logger) *Server {
 	s := &Server{
-		handler:  handler,
-		limits:   limits,
-		counters: counters,
-		logger:   logger,
-		refusals: make(chan struct{}, min(maxRefusals, limits.MaxConnections/refusalShare+1)),
-		roster:   roster{seats: map[*connection]*seat{}},
+		handler:     handler,
+		limits:      limits,
+		counters:    counters,
+		logger:      logger,
+		refusals:    make(chan struct{}, min(maxRefusals, limits.MaxConnections/refusalShare+1)),
+		connections: connTable{entries: map[*connection]*tableEntry{}},
 	}
 
 	s.ctx, s.cancel = context.WithCancel(context.Background())
@@ -88,7 +88,7 @@ func NewServer(handler message.Handler, limits Limits, counters *counter.HTTP, l
 	s.http2 = s.newGeneralServer()
 	s.http2.Protocols = new(http.Protocols)
 
-	// TLS ends before net/http, so that http2Conn sees the frames.
+	// We terminate TLS ourselves and give net/http plain text, so that http2Conn can see the frames.
 	s.http2.Protocols.SetUnencryptedHTTP2(true)
 
 	return s
@@ -120,9 +120,9 @@ func (s *Server) Serve(listener Listener) {
 func (s *Server) admit(plain net.Conn, listener *Listener) {
 	c := newConnection(s, plain)
 
-	if s.draining.Load() || !s.roster.add(c, s.limits.MaxConnections) {
+	if s.draining.Load() || !s.connections.add(c, s.limits.MaxConnections) {
 		s.counters.Refused.Add(1)
-		s.turnAway(c.socket, listener)
+		s.refuseConnection(c.socket, listener)
 
 		return
 	}
@@ -132,7 +132,7 @@ func (s *Server) admit(plain net.Conn, listener *Listener) {
 
 	s.running.Go(func() {
 		defer s.counters.Connections.Add(-1)
-		defer s.roster.remove(c)
+		defer s.connections.remove(c)
 
 		c.serve(listener)
 	})
@@ -149,11 +149,11 @@ func (s *Server) Shutdown(ctx context.Context) {
 	}
 	s.mutex.Unlock()
 
-	s.roster.each((*connection).wake)
+	s.connections.each((*connection).noticeDrain)
 
 	stop := context.AfterFunc(ctx, func() {
 		s.cancel()
-		s.roster.each(func(c *connection) { go c.socket.Close() })
+		s.connections.each(func(c *connection) { go c.socket.Close() })
 	})
 	defer stop()
 

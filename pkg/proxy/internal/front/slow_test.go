@@ -53,9 +53,9 @@ func startTCP(t *testing.T, handler message.Handler, limits Limits, protocol str
 	listener := Listener{Listener: socket}
 
 	if protocol != "" {
-		lender := httptest.NewTLSServer(nil)
-		lender.Close()
-		listener.TLS = &tls.Config{Certificates: lender.TLS.Certificates, NextProtos: []string{protocol}}
+		source := httptest.NewTLSServer(nil)
+		source.Close()
+		listener.TLS = &tls.Config{Certificates: source.TLS.Certificates, NextProtos: []string{protocol}}
 	}
 
 	server := NewServer(handler, limits, new(counter.HTTP), slog.New(slog.DiscardHandler))

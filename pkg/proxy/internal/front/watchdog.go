@@ -11,7 +11,7 @@ import (
 // would bound the whole call, which may take a steady but slow client very long.
 type watchdog struct {
 	timeout   time.Duration
-	count     func() int64 // of the bytes that the connection has moved
+	count     func() int64 // returns how many bytes the connection has transferred
 	step      int64        // fewer bytes than this are no progress
 	interrupt func()
 
@@ -21,7 +21,7 @@ type watchdog struct {
 	progress socket.Progress
 }
 
-// start precedes each call.
+// start is called before each call that may block.
 func (w *watchdog) start() {
 	w.mutex.Lock()
 	defer w.mutex.Unlock()
@@ -35,7 +35,7 @@ func (w *watchdog) start() {
 	}
 }
 
-// stop follows each call. There is no interruption after it has returned.
+// stop is called after each such call. Once stop has returned, interrupt is not called.
 func (w *watchdog) stop() {
 	w.mutex.Lock()
 	defer w.mutex.Unlock()

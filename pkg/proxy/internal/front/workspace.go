@@ -15,21 +15,21 @@ import (
 const (
 	inputSize = 4 << 10
 
-	// Memory that an unusual request made larger than these is not kept.
+	// Buffers that an unusual request grew beyond these sizes do not return to the pool.
 	maxPooledOutput = 32 << 10
 	maxPooledFields = 128
 )
 
-// workspace is the memory of a connection that has a request in hand.
+// workspace is the memory that a connection needs while it has a request. Workspaces are pooled.
 type workspace struct {
 	input      []byte
 	start, end int  // input[start:end] has arrived and not been used
-	scanned    int  // that many bytes of it hold no end of a head
-	lines      int  // in those bytes
-	skipped    int  // bytes of empty lines before it
-	timed      bool // the header timeout runs
+	scanned    int  // bytes after start that were searched for the end of a head in vain
+	lines      int  // lines in the scanned bytes
+	skipped    int  // bytes of empty lines before the head
+	timed      bool // the header timeout has been started
 
-	budget     *budget.Budget // from which the request's memory is claimed, if it is
+	budget     *budget.Budget // the budget that was charged for the request; nil if none was yet
 	stripe     counter.Stripe
 	headMemory budget.Claim
 
@@ -41,7 +41,8 @@ var workspaces = sync.Pool{New: func() any {
 	return &workspace{input: make([]byte, inputSize), stripe: counter.NewStripe()}
 }}
 
-// space returns room for more input. It moves what is buffered.
+// space returns room for more input. It may move the buffered input, which invalidates strings that point
+// into it.
 func (c *connection) space() []byte {
 	if c.work == nil {
 		c.work = workspaces.Get().(*workspace)
@@ -70,8 +71,8 @@ func (c *connection) buffer(input []byte) {
 	}
 }
 
-// shed gives up the workspace if it holds nothing.
-func (c *connection) shed() {
+// releaseWorkspace returns the workspace to the pool, unless it holds input.
+func (c *connection) releaseWorkspace() {
 	w := c.work
 	if w == nil || !w.isEmpty() {
 		return
@@ -86,7 +87,7 @@ func (c *connection) shed() {
 	}
 }
 
-// claimMemory covers the request in hand. Its head is "" if more must arrive.
+// claimMemory claims memory for the current request. head is "" if the head is still incomplete.
 func (w *workspace) claimMemory(from *budget.Budget, head string) bool {
 	if w.budget == nil {
 		if !from.BeginRequest(w.stripe) {
@@ -100,7 +101,8 @@ func (w *workspace) claimMemory(from *budget.Budget, head string) bool {
 		return w.headMemory.CoverHead(len(head), w.lines)
 	}
 
-	// Under TLS every head begins with a read of one byte.
+	// An incomplete head can hold memory for long, so it is refused early. One byte does not count as
+	// incomplete, because under TLS every head begins with a one-byte read.
 	arrived := w.end - w.start
 
 	return (arrived <= 1 || from.Admits(budget.Lasting)) && w.headMemory.CoverHead(arrived, w.lines)
@@ -124,8 +126,8 @@ func (w *workspace) consume(n int) {
 	w.timed = false
 }
 
-// nextHead returns the first request head with its empty line, or "" if more
-// must arrive, or the status with which to refuse it.
+// nextHead returns the first buffered request head, including its empty line. It returns "" if the head is
+// incomplete, and a status if the request must be refused.
 func (w *workspace) nextHead(limit int) (head string, refusal int) {
 	// Empty lines may come before a request (RFC 9112, 2.2).
 	for !w.isEmpty() && (w.input[w.start] == '\r' || w.input[w.start] == '\n') {

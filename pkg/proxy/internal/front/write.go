@@ -11,9 +11,10 @@ import (
 const (
 	tlsRecordSize = 16 << 10
 
-	// A system call keeps the socket locked, so acknowledgements queue up behind a
-	// long one. Under BBR, a mebibyte costs a quarter more in one call than in two.
-	portionSize = 640 << 10
+	// maxWriteSize is roughly the most that one system call sends. The call keeps the socket locked, so
+	// acknowledgements queue up behind a long one. Under BBR, sending 1 MiB in one call costs a quarter
+	// more than in two.
+	maxWriteSize = 640 << 10
 )
 
 var records = sync.Pool{New: func() any { return new([tlsRecordSize]byte) }}
@@ -24,8 +25,8 @@ type writeScratch struct {
 	unsent  net.Buffers
 }
 
-// write sends a batch, which it may modify. What fits the socket's buffer costs a
-// system call for each portion, and no timer.
+// write sends a batch, which it may modify. While the socket's buffer has room it makes raw system calls,
+// and touches no timer.
 func (c *connection) write(batch [][]byte, scratch *writeScratch) error {
 	if c.raw == nil {
 		return c.writeRecords(batch)
@@ -53,7 +54,7 @@ func (c *connection) write(batch [][]byte, scratch *writeScratch) error {
 // firstPortion returns the pieces for one system call.
 func firstPortion(batch [][]byte) (portion [][]byte, size int) {
 	for index, piece := range batch {
-		if size += len(piece); size >= portionSize {
+		if size += len(piece); size >= maxWriteSize {
 			return batch[:index+1], size
 		}
 	}
@@ -61,7 +62,7 @@ func firstPortion(batch [][]byte) (portion [][]byte, size int) {
 	return batch, size
 }
 
-// skipBytes drops the start of a batch that is longer than count.
+// skipBytes removes the first count bytes from a batch, which must have more than that.
 func skipBytes(batch [][]byte, count int) [][]byte {
 	for count >= len(batch[0]) {
 		count -= len(batch[0])

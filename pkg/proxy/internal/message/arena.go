@@ -19,7 +19,8 @@ func Bytes(text string) []byte {
 	return unsafe.Slice(unsafe.StringData(text), len(text))
 }
 
-// Arena makes strings that are valid until Reset, in memory that it reuses.
+// Arena builds strings in a buffer that it reuses, so that they cost no allocation. They are valid until
+// Reset.
 type Arena struct {
 	buffer []byte
 }
@@ -61,7 +62,7 @@ func (a *Arena) Address(address netip.Addr) string {
 	return View(a.buffer[start:])
 }
 
-// Reset ends the life of the strings made so far.
+// Reset invalidates the strings made so far.
 func (a *Arena) Reset() {
 	a.buffer = a.buffer[:0]
 }

@@ -32,7 +32,7 @@ func ParseDate(text string) (time.Time, bool) {
 
 	date, err := time.Parse(oldLayout, text[:end])
 
-	// A two-digit year is the latest that lies at most 50 years ahead.
+	// A two-digit year means the latest such year that is at most 50 years ahead.
 	if later := date.AddDate(100, 0, 0); later.Before(time.Now().AddDate(50, 0, 0)) {
 		date = later
 	}

@@ -1,8 +1,9 @@
-// Package message holds the HTTP messages that the proxy's parts exchange.
+// Package message defines the HTTP messages that the proxy's packages exchange, and the interfaces between
+// the front end and the cache. It does no I/O, and its only state is a pool of buffers.
 //
-// Unlike net/http's, a header here keeps its order and spelling, and its
-// strings may point into a connection's buffer or a cached object, so that a
-// hit allocates nothing.
+// Unlike net/http's, a header here keeps its order and spelling. Its strings may point into a connection's
+// buffer or a cached object, so that a hit allocates nothing. A "head" is a request line or status line
+// together with the header.
 package message
 
 import (
@@ -113,8 +114,8 @@ func (h *Header) Delete(names ...string) {
 	}
 }
 
-// endToEnd are the fields that stay even if Connection lists them, which it must
-// not. Without them a private, varying or coded response would pass for a plain one.
+// endToEnd lists the fields that are kept even if Connection wrongly names them. Without them, a private,
+// varying or compressed response would look like a plain one.
 var endToEnd = []string{
 	"cache-control", "cdn-cache-control", "surrogate-control", "vary", "set-cookie", "content-encoding", "content-range",
 }
@@ -131,7 +132,8 @@ func (h *Header) DeleteHopByHop() {
 		"Proxy-Authenticate", "Proxy-Authentication-Info", "Proxy-Authorization")
 }
 
-// deleteListed takes linear time, as a client can make both the list and the header long.
+// deleteListed removes the fields that a Connection header names. It uses a map to stay linear, because a
+// client can make both the list and the header long.
 func (h *Header) deleteListed(list string) {
 	listed := map[string]bool{}
 	for name := range Members(strings.ToLower(list)) {

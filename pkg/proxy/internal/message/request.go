@@ -12,7 +12,7 @@ import (
 	"mse/pkg/proxy/internal/budget"
 )
 
-// UnknownLength is the length of a body that ends when it ends.
+// UnknownLength is the length of a body whose size is not known in advance.
 const UnknownLength = -1
 
 // Request is a client's request. Its strings are valid only until the
@@ -31,12 +31,12 @@ type Request struct {
 	Peer   netip.Addr // the other end of the connection
 	Client netip.Addr // Peer, or the client for whom a trusted proxy speaks
 
-	// Relayed means that a trusted proxy named Peer in a PROXY header, and may
-	// have ended TLS for it. That proxy's X-Forwarded-Proto is believed.
+	// Relayed means that Peer comes from the PROXY header of a trusted proxy, which may have terminated
+	// TLS. The request's X-Forwarded-Proto is then believed.
 	Relayed bool
 
-	Connection uint64         // tells the client's connection from all others; 0 if there is none
-	Budget     *budget.Budget // from which work for the request claims memory; nil for no limit
+	Connection uint64         // the unique id of the client's connection; 0 if there is none
+	Budget     *budget.Budget // pays for the memory of work on this request; nil for no limit
 }
 
 // Path returns the target without its query.
@@ -89,7 +89,7 @@ func IsWithin(address netip.Addr, networks []netip.Prefix) bool {
 	return slices.ContainsFunc(networks, func(network netip.Prefix) bool { return network.Contains(address) })
 }
 
-// Handler answers requests, whichever way they arrived.
+// Handler answers requests, whichever protocol they arrived in.
 type Handler interface {
 	// Serve sends one response. After an error the response is incomplete,
 	// and the connection is cut so that the client knows.
@@ -102,15 +102,15 @@ type Responder interface {
 	// Inform sends an interim response.
 	Inform(status int, header Header)
 
-	// Begin prepares the head, which leaves with the first Send or at the end.
+	// Begin prepares the head. It is sent with the first Send, or when the handler returns.
 	Begin(status int, header Header, length int64)
 
-	// Send sends the head, if it has not left, and then pieces of the body.
+	// Send sends pieces of the body, after the head if that is still unsent.
 	Send(pieces [][]byte) error
 }
 
 // Upgrader is a Responder whose connection can switch to another protocol.
 type Upgrader interface {
-	// Upgrade sends a 101 response and gives up the connection.
+	// Upgrade sends a 101 response, and hands the connection to the caller.
 	Upgrade(header Header) (net.Conn, error)
 }

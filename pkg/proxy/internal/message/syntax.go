@@ -8,8 +8,7 @@ import (
 	"golang.org/x/net/http/httpguts"
 )
 
-// ParseField splits a header line that has lost its line end. It accepts only
-// what RFC 9112 lets a sender write.
+// ParseField parses a header line without its line end. It accepts only what RFC 9112 lets a sender write.
 func ParseField(line string) (Field, bool) {
 	name, value, found := strings.Cut(line, ":")
 	valid := found && httpguts.ValidHeaderFieldName(name) && httpguts.ValidHeaderFieldValue(value)
@@ -30,7 +29,7 @@ func TrimSpace(text string) string {
 	return text
 }
 
-// Members yields those of a comma-separated list. A comma in a quoted string separates nothing.
+// Members yields the members of a comma-separated list. A comma inside a quoted string is not a separator.
 func Members(list string) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		for rest := list; rest != ""; {
@@ -59,7 +58,7 @@ func cutMember(list string) (member, rest string) {
 	return TrimSpace(list), ""
 }
 
-// ParseDigits parses a number without a sign. One above limit counts as limit.
+// ParseDigits parses an unsigned decimal number. A number greater than limit is returned as limit.
 func ParseDigits(text string, limit int64) (int64, bool) {
 	var number int64
 
@@ -84,8 +83,8 @@ func AllowsBody(status int) bool {
 	return status >= http.StatusOK && status != http.StatusNoContent && status != http.StatusNotModified
 }
 
-// IsTarget reports whether text can stand in a request line as a path and a query.
-// A fragment cannot: an origin might cut it off, and serve another path than the rules saw.
+// IsTarget reports whether text is a path and query that can go in a request line. A fragment is refused:
+// an origin might cut it off, and serve a different path from the one that the rules saw.
 func IsTarget(text string) bool {
 	isForbidden := func(r rune) bool { return r <= ' ' || r == '\x7f' || r == '#' }
 

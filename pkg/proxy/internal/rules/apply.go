@@ -55,7 +55,7 @@ func (r *rule) apply(c *Context) {
 		r.steerResponse(c)
 	}
 
-	// All values are computed before any header changes, as a table has no order.
+	// All values are computed before any header changes, because a TOML table has no order.
 	c.values = c.values[:0]
 	for _, setting := range r.headers {
 		c.values = append(c.values, headerValue(setting.value(c)))
@@ -159,7 +159,8 @@ func (r *rule) synthesize(c *Context) *policy.Synthetic {
 	return synthetic
 }
 
-// headerValue drops a final newline, and blanks whatever else could split a header.
+// headerValue makes text safe as a header value: it drops final newlines, and turns other control
+// characters into spaces.
 func headerValue(text string) string {
 	text = strings.TrimRight(text, "\r\n")
 

@@ -20,7 +20,7 @@ type Context struct {
 	response response // in every phase but the request's
 	decision decision
 
-	failure error // of the expression that is being evaluated
+	failure error // why the current rule could not be evaluated
 	values  []string
 	machine vm.VM
 }
@@ -33,7 +33,7 @@ type response struct {
 	review *review // in the response phase
 }
 
-// decision is what the rules of a phase have chosen. Nil and "" leave a matter to the defaults.
+// decision is what the rules of a phase have chosen. A field that is nil or "" keeps its default.
 type decision struct {
 	pass      *bool
 	synthetic *policy.Synthetic
@@ -48,7 +48,7 @@ type decision struct {
 
 var contexts = sync.Pool{New: func() any { return new(Context) }}
 
-// usableFile fails the rule if the file's last check failed.
+// usableFile returns the request's version of a file. It fails the rule if the file's last check failed.
 func (c *Context) usableFile(reader *files.Reader) *files.Version {
 	version := c.Files.Version(reader)
 	if version.Err != nil {

@@ -15,7 +15,7 @@ import (
 	"mse/pkg/proxy/internal/message"
 )
 
-// contextName is the hidden first argument of every term.
+// contextName is the hidden first argument of every symbol.
 const contextName = "$context"
 
 type scope struct {
@@ -27,11 +27,11 @@ type evaluator[T any] func(*Context) T
 
 // compiler turns the expressions of one rule into evaluators.
 type compiler struct {
-	vocabulary vocabulary
-	phase      conf.Phase
-	used       map[string]bool // the terms met so far
-	functions  []expr.Option
-	problem    error
+	symbols   symbolTable
+	phase     conf.Phase
+	used      map[string]bool // the symbols that the rule's expressions use
+	functions []expr.Option
+	problem   error
 }
 
 func (c *compiler) condition(source string) (evaluator[bool], error) {
@@ -40,8 +40,8 @@ func (c *compiler) condition(source string) (evaluator[bool], error) {
 		return nil, err
 	}
 
-	if direct := c.directBool(program.Node()); direct != nil {
-		return direct, nil
+	if native := c.nativeBool(program.Node()); native != nil {
+		return native, nil
 	}
 
 	return func(context *Context) bool { return context.run(program) == true }, nil
@@ -54,11 +54,11 @@ func (c *compiler) text(source string) (evaluator[string], error) {
 	}
 
 	if kind := program.Node().Type().Kind(); kind == reflect.Slice || kind == reflect.Map || kind == reflect.Func {
-		return nil, errors.New("the value must be text, a number, a truth value, a duration or a time")
+		return nil, errors.New("the value must be text, a number, a boolean, a duration or a time")
 	}
 
-	if direct := c.directText(program.Node()); direct != nil {
-		return direct, nil
+	if native := c.nativeText(program.Node()); native != nil {
+		return native, nil
 	}
 
 	return func(context *Context) string { return format(context.run(program)) }, nil
@@ -100,7 +100,7 @@ func (c *compiler) compile(source string, options ...expr.Option) (*vm.Program, 
 	return program, oneLine(err)
 }
 
-// oneLine drops the drawing that expr adds to its errors.
+// oneLine removes the source excerpt that expr adds to its errors.
 func oneLine(err error) error {
 	if located, ok := errors.AsType[*file.Error](err); ok {
 		return fmt.Errorf("%s (at character %d)", located.Message, located.From+1)
@@ -109,8 +109,8 @@ func oneLine(err error) error {
 	return err
 }
 
-// functions declares every term to expr, which then checks its uses.
-func (v vocabulary) functions() []expr.Option {
+// functions declares every symbol to expr, which then checks its uses.
+func (v symbolTable) functions() []expr.Option {
 	options := []expr.Option{
 		expr.Function("regsub", func(arguments ...any) (any, error) {
 			return substitute(arguments[0].(string), arguments[1].(*regexp.Regexp), arguments[2].(string)), nil
@@ -122,11 +122,11 @@ func (v vocabulary) functions() []expr.Option {
 
 	parameters := []reflect.Type{reflect.TypeFor[*Context](), reflect.TypeFor[string]()}
 
-	for name, term := range v {
-		signature := reflect.FuncOf(parameters, []reflect.Type{reflect.TypeOf(term.result)}, false)
+	for name, symbol := range v {
+		signature := reflect.FuncOf(parameters, []reflect.Type{reflect.TypeOf(symbol.result)}, false)
 
 		options = append(options, expr.Function(name, func(arguments ...any) (any, error) {
-			return term.boxed(arguments[0].(*Context), arguments[1].(string)), nil
+			return symbol.boxed(arguments[0].(*Context), arguments[1].(string)), nil
 		}, reflect.New(signature).Interface()))
 	}
 

@@ -7,7 +7,8 @@ import (
 	"mse/pkg/proxy/internal/semantics"
 )
 
-// lifetimes sets the treatment's lifetimes from the header and the decision as they stand, and returns them.
+// lifetimes computes the treatment's lifetimes from the current header and the rules' decision so far, and
+// returns them.
 func (r *review) lifetimes(decided *decision) (ttl, grace, keep time.Duration) {
 	r.Assessment = semantics.Assess(r.fetch.Response, semantics.Heuristics{
 		Default: r.settings.DefaultTTL,
@@ -15,7 +16,8 @@ func (r *review) lifetimes(decided *decision) (ttl, grace, keep time.Duration) {
 		Max:     r.settings.HeuristicMaxTTL,
 	})
 
-	// A rule's ttl for a whole folder is not meant for that folder's errors.
+	// A rule's ttl applies to an uncacheable status only if the rule tested the status. A ttl for a whole
+	// folder is not meant for that folder's errors.
 	ttl = r.Lifetime - r.Age
 	if decided.ttl != nil && (r.Cacheable || decided.ttlKnowsStatus) {
 		ttl, r.Cacheable = *decided.ttl, true
@@ -66,9 +68,9 @@ func (r *review) chooseKeep(decided *decision, overdue time.Duration) {
 		t.Flags.Put(meta.HasStaleIfError, true)
 	}
 
-	// A response without a validator is kept only in case of an outage. That is worth no
-	// more time than it was fresh for, and no write to a store: if its life is below
-	// shortlived, its keep is cut so that the total stays below, and it stays in memory.
+	// A response without a validator is kept only to be served during an outage. So it is kept no longer
+	// than it was fresh, and keeping it must not cause a write to a store: if ttl and grace are below
+	// shortlived, keep is cut so that the total stays below, and the object stays in memory only.
 	switch life := t.TTL + t.Grace; {
 	case semantics.HasValidator(r.fetch.Response.Header):
 		t.Keep = r.settings.DefaultKeep

@@ -12,13 +12,13 @@ import (
 	"mse/pkg/conf"
 )
 
-// Visit rewrites each use of a term as a call with the context, and evaluates
-// sizes, durations and patterns, so that a fault in one shows at load.
+// Visit rewrites each use of a symbol into a call that takes the Context. It also evaluates literal sizes,
+// durations and patterns, so that a mistake in them is reported at load.
 func (c *compiler) Visit(node *ast.Node) {
 	switch n := (*node).(type) {
 	case *ast.MemberNode:
 		if !n.Method {
-			c.patchTerm(node, dottedName(n), variable, nil)
+			c.patchSymbol(node, dottedName(n), variable, nil)
 		}
 	case *ast.BuiltinNode:
 		c.patchLiterals(node, n.Name, n.Arguments)
@@ -27,9 +27,9 @@ func (c *compiler) Visit(node *ast.Node) {
 		case !strings.Contains(name, "."):
 			c.patchLiterals(node, name, n.Arguments)
 		case len(n.Arguments) == 0:
-			c.patchTerm(node, name, call, nil)
+			c.patchSymbol(node, name, call, nil)
 		default:
-			c.patchTerm(node, name, callWithText, n.Arguments)
+			c.patchSymbol(node, name, callWithText, n.Arguments)
 		}
 	}
 }
@@ -47,18 +47,18 @@ func dottedName(node ast.Node) string {
 	return ""
 }
 
-func (c *compiler) patchTerm(node *ast.Node, name string, written form, arguments []ast.Node) {
-	term, known := c.vocabulary[name]
+func (c *compiler) patchSymbol(node *ast.Node, name string, written form, arguments []ast.Node) {
+	symbol, known := c.symbols[name]
 
 	switch {
 	case !known:
 		c.refuseUnknown(name)
 		return
-	case term.phase != "" && term.phase != c.phase:
-		c.refuse(fmt.Errorf("%s exists only with on = %q", name, term.phase))
+	case symbol.phase != "" && symbol.phase != c.phase:
+		c.refuse(fmt.Errorf("%s exists only with on = %q", name, symbol.phase))
 		return
-	case term.form != written || len(arguments) > 1:
-		c.refuse(fmt.Errorf("write %s%s", name, term.form.suffix()))
+	case symbol.form != written || len(arguments) > 1:
+		c.refuse(fmt.Errorf("write %s%s", name, symbol.form.suffix()))
 		return
 	}
 
@@ -67,8 +67,8 @@ func (c *compiler) patchTerm(node *ast.Node, name string, written form, argument
 		argument = arguments[0]
 	}
 
-	if literal, ok := argument.(*ast.StringNode); ok && term.validate != nil {
-		c.refuse(term.validate(literal.Value))
+	if literal, ok := argument.(*ast.StringNode); ok && symbol.validate != nil {
+		c.refuse(symbol.validate(literal.Value))
 	}
 
 	c.used[name] = true
@@ -78,12 +78,12 @@ func (c *compiler) patchTerm(node *ast.Node, name string, written form, argument
 	})
 }
 
-// refuseUnknown lists what may follow the known part of a name.
+// refuseUnknown reports an unknown name, and lists the names that exist under the same prefix.
 func (c *compiler) refuseUnknown(name string) {
 	parent := name[:strings.LastIndex(name, ".")+1]
 	siblings := map[string]bool{}
 
-	for known := range c.vocabulary {
+	for known := range c.symbols {
 		if strings.HasPrefix(known, name+".") {
 			return
 		}

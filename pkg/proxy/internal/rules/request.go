@@ -10,8 +10,8 @@ import (
 	"mse/pkg/proxy/internal/message"
 )
 
-func requestTerms() vocabulary {
-	return vocabulary{
+func requestSymbols() symbolTable {
+	return symbolTable{
 		"req.method":     value(func(c *Context) string { return c.Request.Method }),
 		"req.scheme":     value(func(c *Context) string { return c.Request.Scheme }),
 		"req.host":       value(func(c *Context) string { return c.Request.Host }),
@@ -61,7 +61,7 @@ func findPair(pairs, separator, name string) string {
 	return ""
 }
 
-// cleanPath gives a path as most origins resolve it.
+// cleanPath decodes a path and resolves its dot segments, as most origins do.
 func cleanPath(raw string) string {
 	if decoded, err := url.PathUnescape(raw); err == nil {
 		raw = decoded

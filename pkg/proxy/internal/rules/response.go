@@ -9,15 +9,15 @@ import (
 	"mse/pkg/proxy/internal/message"
 )
 
-func backendResponseTerms() vocabulary {
-	lifetime := func(index int) term {
+func backendResponseSymbols() symbolTable {
+	lifetime := func(index int) symbol {
 		return value(func(c *Context) time.Duration {
 			ttl, grace, keep := c.response.review.lifetimes(&c.decision)
 			return [...]time.Duration{ttl, grace, keep}[index]
 		})
 	}
 
-	return vocabulary{
+	return symbolTable{
 		"beresp.status":  value(func(c *Context) int { return c.response.status }),
 		"beresp.size":    value(func(c *Context) int { return int(c.response.size) }),
 		"beresp.chunked": value(func(c *Context) bool { return c.response.size == message.UnknownLength }),
@@ -29,8 +29,8 @@ func backendResponseTerms() vocabulary {
 	}
 }
 
-func deliveryTerms() vocabulary {
-	return vocabulary{
+func deliverySymbols() symbolTable {
+	return symbolTable{
 		"resp.status": value(func(c *Context) int { return c.response.status }),
 		"resp.size":   value(func(c *Context) int { return int(c.response.size) }),
 		"resp.cache":  value(func(c *Context) string { return c.Outcome.String() }),

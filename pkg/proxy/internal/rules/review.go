@@ -35,7 +35,8 @@ func (r *review) conclude(decided *decision) {
 	treatment.Gzip = isTrue(decided.gzip) || decided.gzip == nil && semantics.HasType(header, r.settings.GzipTypes)
 	treatment.Placement = engine.Placement{Category: decided.category, Stores: decided.stores, Weighting: decided.weighting}
 
-	// CDN-Cache-Control replaces only the directives that concern caching, and this is not one of them.
+	// no-transform in Cache-Control always counts: CDN-Cache-Control replaces only the directives that
+	// concern caching.
 	treatment.Flags.Put(meta.NoTransform, r.NoTransform || header.Lists("Cache-Control", "no-transform"))
 	treatment.Flags.Put(meta.Authorizable, r.AllowsAuthorization() || isFalse(decided.pass))
 
@@ -47,7 +48,7 @@ func (r *review) conclude(decided *decision) {
 	}
 }
 
-// withheldFields names the fields that are only for the client whose request was sent.
+// withheldFields names the fields that are not stored, and go only to the client that caused the fetch.
 func (r *review) withheldFields() []string {
 	var names []string
 

@@ -1,7 +1,6 @@
-// Package rules is the policy that the TOML configuration gives: RFC 9111 with the
-// settings of [serve], as changed by the [[rules]], whose conditions and values are
-// written in expr. It owns the compiled rules, and touches only the messages that the
-// state machine shows it.
+// Package rules is the policy of a TOML configuration: RFC 9111 with the settings of [serve], as changed
+// by the [[rules]]. The conditions and values of rules are written in the expr language. The package owns
+// the compiled rules, and changes only the messages that the state machine shows it.
 package rules
 
 import (
@@ -39,7 +38,7 @@ type rule struct {
 	key      evaluator[string]
 	tags     evaluator[string]
 	headers  []headerSetting
-	file     *files.Reader // the body of Synth
+	file     *files.Reader // supplies the body of a synthetic response; may be nil
 	byStatus bool          // its condition reads the backend's status
 }
 
@@ -48,10 +47,10 @@ type headerSetting struct {
 	value evaluator[string]
 }
 
-// Compile checks every expression, and reports all faults with their lines.
+// Compile compiles the rules, and reports every error with its line.
 func Compile(config *conf.Config, readers *files.Set, storage Storage) (*Set, error) {
-	terms := newVocabulary(config.Files, readers, storage)
-	functions := terms.functions()
+	symbols := newSymbolTable(config.Files, readers, storage)
+	functions := symbols.functions()
 
 	set := &Set{settings: config.Serve, shortlived: config.Env.Shortlived}
 	lists := map[conf.Phase]*list{
@@ -64,7 +63,7 @@ func Compile(config *conf.Config, readers *files.Set, storage Storage) (*Set, er
 	var problems []error
 
 	for _, settings := range config.Rules {
-		compiled, err := compileRule(settings, terms, functions)
+		compiled, err := compileRule(settings, symbols, functions)
 		problems = append(problems, err)
 
 		if settings.Synth != nil {
@@ -82,8 +81,8 @@ func (s *Set) MakesKeys() bool {
 	return slices.ContainsFunc(s.onRequest, func(r *rule) bool { return r.key != nil })
 }
 
-func compileRule(settings conf.Rule, terms vocabulary, functions []expr.Option) (*rule, error) {
-	c := &compiler{vocabulary: terms, functions: functions, phase: settings.On, used: map[string]bool{}}
+func compileRule(settings conf.Rule, symbols symbolTable, functions []expr.Option) (*rule, error) {
+	c := &compiler{symbols: symbols, functions: functions, phase: settings.On, used: map[string]bool{}}
 	r := &rule{Rule: settings}
 
 	var problems []error

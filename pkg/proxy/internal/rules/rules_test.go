@@ -21,9 +21,9 @@ func (twoStores) Fingerprint() uint64       { return 0xabc }
 func (twoStores) HasStores(tag string) bool { return tag == "fast" || tag == "slow" }
 
 func newCompiler(phase conf.Phase) *compiler {
-	terms := newVocabulary(nil, nil, twoStores{})
+	symbols := newSymbolTable(nil, nil, twoStores{})
 
-	return &compiler{vocabulary: terms, functions: terms.functions(), phase: phase, used: map[string]bool{}}
+	return &compiler{symbols: symbols, functions: symbols.functions(), phase: phase, used: map[string]bool{}}
 }
 
 func newContext() *Context {
@@ -123,7 +123,7 @@ func drawCondition(t *rapid.T, depth int) string {
 	}
 }
 
-func TestDirectFunctionsAgreeWithExpr(t *testing.T) {
+func TestNativeFunctionsAgreeWithExpr(t *testing.T) {
 	c := newCompiler(conf.OnRequest)
 
 	rapid.Check(t, func(t *rapid.T) {
@@ -134,12 +134,12 @@ func TestDirectFunctionsAgreeWithExpr(t *testing.T) {
 			t.Fatal(err)
 		}
 
-		direct := c.directBool(program.Node())
-		if direct == nil {
+		native := c.nativeBool(program.Node())
+		if native == nil {
 			t.Fatalf("%s is left to the machine", source)
 		}
 
-		if got, want := direct(newContext()), newContext().run(program); got != want {
+		if got, want := native(newContext()), newContext().run(program); got != want {
 			t.Fatalf("%s = %v, but expr says %v", source, got, want)
 		}
 	})
@@ -158,14 +158,14 @@ func TestTheManualHasEveryTermAsItIs(t *testing.T) {
 
 	var defined, described []string
 
-	for name, term := range newVocabulary([]conf.File{{ID: "ID"}}, nil, nil) {
-		defined = append(defined, fmt.Sprintln(name+term.form.suffix(), typeNames[fmt.Sprintf("%T", term.result)], term.phase))
+	for name, symbol := range newSymbolTable([]conf.File{{ID: "ID"}}, nil, nil) {
+		defined = append(defined, fmt.Sprintln(name+symbol.form.suffix(), typeNames[fmt.Sprintf("%T", symbol.result)], symbol.phase))
 	}
 
-	for _, term := range ruleterms.Rules {
-		// The functions have no dot, and are no terms.
-		if strings.Contains(term.Name, ".") {
-			described = append(described, fmt.Sprintln(term.Name, term.Type, term.Phase))
+	for _, symbol := range ruleterms.Rules {
+		// The functions have no dot, and are no symbols.
+		if strings.Contains(symbol.Name, ".") {
+			described = append(described, fmt.Sprintln(symbol.Name, symbol.Type, symbol.Phase))
 		}
 	}
 

@@ -31,7 +31,7 @@ func (s *Set) Recv(client *policy.Client) policy.Action {
 		client.Sanitise()
 
 		decided, ok := s.onRequest.apply(client, response{})
-		if action := adopt(decided, ok, &client.Synthetic); action != policy.Next {
+		if action := actionFor(decided, ok, &client.Synthetic); action != policy.Next {
 			return action
 		}
 
@@ -55,7 +55,7 @@ func (s *Set) Recv(client *policy.Client) policy.Action {
 	return policy.Next
 }
 
-// orderPurge reads a PURGE request.
+// orderPurge checks a PURGE request, and tells the state machine what to purge.
 func (s *Set) orderPurge(client *policy.Client) policy.Action {
 	header := client.Request.Header
 
@@ -103,7 +103,7 @@ func (s *Set) Synth(client *policy.Client) policy.Action {
 	}
 
 	decided, ok := s.onError.apply(client, response{status: page.Status, header: &page.Header})
-	if adopt(decided, ok, page) == policy.Fail {
+	if actionFor(decided, ok, page) == policy.Fail {
 		return policy.Fail
 	}
 
@@ -119,7 +119,7 @@ func (s *Set) Transmit(client *policy.Client) policy.Action {
 	reply := &client.Reply
 	decided, ok := s.onDeliver.apply(client, response{status: reply.Status, header: &reply.Header, size: reply.Length})
 
-	return adopt(decided, ok, &client.Synthetic)
+	return actionFor(decided, ok, &client.Synthetic)
 }
 
 // BackendResponse applies the response rules, and RFC 9111 to whatever they leave open.
@@ -147,8 +147,8 @@ func (s *Set) BackendResponse(fetch *policy.Fetch) policy.Action {
 	return policy.Next
 }
 
-// BackendError sends what a response rule has made. After a real failure the
-// fetch is abandoned, so that a stale response can stand in.
+// BackendError lets a response rule's synthetic response through. After a real failure it abandons the
+// fetch, so that a stale response can be served instead.
 func (s *Set) BackendError(fetch *policy.Fetch) policy.Action {
 	if fetch.Err != nil {
 		return policy.Abandon
@@ -157,8 +157,9 @@ func (s *Set) BackendError(fetch *policy.Fetch) policy.Action {
 	return policy.Next
 }
 
-// adopt returns the action for what the rules of a phase decided, and takes over any response that they made.
-func adopt(decided decision, ok bool, into *policy.Synthetic) policy.Action {
+// actionFor returns the action that the rules of a phase decided on, and copies their synthetic response,
+// if any, to into.
+func actionFor(decided decision, ok bool, into *policy.Synthetic) policy.Action {
 	switch {
 	case !ok:
 		return policy.Fail

@@ -1,3 +1,6 @@
+// Package socket is the layer beneath TLS and HTTP, for clients and backends alike. It has non-blocking
+// system calls, and a connection that waits for a slow peer and closes without losing output. It touches
+// only the sockets that it is given, and takes no lock.
 package socket
 
 import (
@@ -9,7 +12,7 @@ import (
 	"time"
 )
 
-// ChecksPerTimeout is how often a peer's progress is looked at within a stall timeout.
+// ChecksPerTimeout is how many times a peer's progress is checked within one stall timeout.
 const ChecksPerTimeout = 4
 
 var longAgo = time.Unix(1, 0)
@@ -18,7 +21,7 @@ var longAgo = time.Unix(1, 0)
 //
 // A write deadline cannot do that. The kernel wakes a writer only once a third
 // of the send buffer is free, which takes a slow reader minutes, and TLS cannot
-// continue after a write that timed out. So a Conn lies under TLS, watches the
+// continue after a write that timed out. So a Conn sits beneath TLS, watches the
 // send queue, and ignores the write deadlines that it is given.
 type Conn struct {
 	net.Conn
@@ -26,7 +29,7 @@ type Conn struct {
 
 	stallTimeout      time.Duration
 	written, received atomic.Int64
-	writing           atomic.Bool // a write has had to wait, and has not ended
+	writing           atomic.Bool // a write is blocked
 	stalled           atomic.Bool
 	interrupted       atomic.Bool
 }
@@ -57,7 +60,7 @@ func (c *Conn) Read(into []byte) (int, error) {
 
 // Write fails with os.ErrDeadlineExceeded once the peer has taken nothing for the stall timeout.
 func (c *Conn) Write(data []byte) (sent int, err error) {
-	err = c.persist(func() (int64, error) {
+	err = c.retryWrite(func() (int64, error) {
 		n, err := c.Conn.Write(data[sent:])
 		sent += n
 
@@ -69,12 +72,12 @@ func (c *Conn) Write(data []byte) (sent int, err error) {
 
 // WriteBatch is Write for several pieces. It consumes the batch.
 func (c *Conn) WriteBatch(batch *net.Buffers) error {
-	return c.persist(func() (int64, error) { return batch.WriteTo(c.Conn) })
+	return c.retryWrite(func() (int64, error) { return batch.WriteTo(c.Conn) })
 }
 
-// persist repeats a write that timed out. It leaves the deadline set, so a
-// write that does not block seldom touches a timer.
-func (c *Conn) persist(write func() (int64, error)) error {
+// retryWrite repeats a write that timed out, for as long as the peer makes progress. It leaves the
+// deadline set afterwards, so that a write that does not block seldom touches a timer.
+func (c *Conn) retryWrite(write func() (int64, error)) error {
 	var progress Progress
 
 	defer c.writing.Store(false)
@@ -136,29 +139,30 @@ func (c *Conn) Received() int64 {
 	return c.received.Load()
 }
 
-// Delivered is a count that moves as the peer takes what was written.
+// Delivered returns a count that grows as the peer acknowledges written bytes. Only its changes are
+// meaningful.
 func (c *Conn) Delivered() int64 {
 	return c.written.Load() - int64(c.Unsent())
 }
 
-// Unsent returns how many written bytes the peer has yet to take.
+// Unsent returns how many written bytes the peer has not acknowledged.
 func (c *Conn) Unsent() int {
-	return c.ask(unsent)
+	return c.queueSize(unsent)
 }
 
 // Unread returns how many bytes have arrived and wait in the kernel.
 func (c *Conn) Unread() int {
-	return c.ask(unread)
+	return c.queueSize(unread)
 }
 
-// ask returns 0 for a closed socket.
-func (c *Conn) ask(question func(fd int) int) (count int) {
-	_ = c.Raw.Control(func(fd uintptr) { count = question(int(fd)) })
+// queueSize returns 0 for a closed socket.
+func (c *Conn) queueSize(ioctl func(fd int) int) (count int) {
+	_ = c.Raw.Control(func(fd uintptr) { count = ioctl(int(fd)) })
 
 	return count
 }
 
-// CloseWrite ends the output of a connection, if it can do that and stay open for input.
+// CloseWrite half-closes a connection, if its type supports that.
 func CloseWrite(stream net.Conn) error {
 	if half, ok := stream.(interface{ CloseWrite() error }); ok {
 		return half.CloseWrite()
@@ -167,13 +171,13 @@ func CloseWrite(stream net.Conn) error {
 	return nil
 }
 
-// Progress follows a count of bytes. Its zero value is ready for use.
+// Progress detects a stall in a count of bytes. Its zero value is ready for use.
 type Progress struct {
 	count int64
 	moved time.Time
 }
 
-// Idle takes the present count, and returns how long ago it last moved by at least step.
+// Idle records the current count, and returns how long ago the count last changed by at least step.
 func (p *Progress) Idle(count, step int64) time.Duration {
 	if p.moved.IsZero() || max(count-p.count, p.count-count) >= step {
 		p.count, p.moved = count, time.Now()

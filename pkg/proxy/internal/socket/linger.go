@@ -8,8 +8,8 @@ import (
 )
 
 const (
-	// A peer that is still sending is given time to notice the response: until
-	// it pauses for inputPause, and at most for longestInput.
+	// A peer that is still sending gets time to notice the response: until it pauses for inputPause, and
+	// at most longestInput.
 	inputPause   = 500 * time.Millisecond
 	longestInput = 10 * time.Second
 

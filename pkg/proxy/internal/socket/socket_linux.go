@@ -1,9 +1,3 @@
-// Package socket makes system calls on sockets that never block, and has a
-// connection that waits for a slow peer and closes without losing output.
-//
-// On Linux the calls are raw: the scheduler need not prepare to lose the thread, and
-// does not take it away during a long copy. Unlike read and write, they also bypass
-// the checks of the file layer.
 package socket
 
 import (
@@ -11,6 +5,10 @@ import (
 
 	"golang.org/x/sys/unix"
 )
+
+// The system calls in this file are raw, which is safe because they never block. Go's scheduler then skips
+// its bookkeeping, and does not hand the processor to another thread during a long copy. recvfrom and
+// sendto also skip the kernel's file-layer checks, which read and write go through.
 
 const maxVectors = 1024 // IOV_MAX
 
@@ -28,7 +26,7 @@ func queueSize(fd int, queue uintptr) int {
 	return int(count)
 }
 
-// Receive returns what has arrived, 0 at the end, or syscall.EAGAIN.
+// Receive reads without blocking. It returns 0 at EOF, and syscall.EAGAIN if nothing has arrived.
 func Receive(fd int, into []byte) (int, error) {
 	return transfer(unix.SYS_RECVFROM, fd, into, 0)
 }

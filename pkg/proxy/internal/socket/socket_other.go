@@ -1,7 +1,5 @@
 //go:build !linux
 
-// Package socket makes system calls on sockets that never block, and has a
-// connection that waits for a slow peer and closes without losing output.
 package socket
 
 import (
@@ -13,7 +11,7 @@ import (
 // bytesToRead is FIONREAD of the BSDs.
 const bytesToRead = 0x4004667f
 
-// unsent cannot tell how many written bytes the peer has yet to take.
+// unsent returns 0, because there is no portable way to ask for the size of the send queue.
 func unsent(int) int { return 0 }
 
 // unread returns how many bytes have arrived and are unread, or 0 if it cannot tell.
@@ -26,7 +24,7 @@ func unread(fd int) int {
 	return count
 }
 
-// Receive returns what has arrived, 0 at the end, or syscall.EAGAIN.
+// Receive reads without blocking. It returns 0 at EOF, and syscall.EAGAIN if nothing has arrived.
 func Receive(fd int, into []byte) (int, error) { return transfer(syscall.Read, fd, into) }
 
 // Send writes as much as the socket takes at once.
@@ -43,7 +41,7 @@ func transfer(call func(int, []byte) (int, error), fd int, data []byte) (int, er
 // Vectors is the memory that sending a batch reuses.
 type Vectors struct{}
 
-// Send takes nothing, and so leaves the whole batch to package net.
+// Send sends nothing, so that the caller writes the whole batch through package net.
 func (*Vectors) Send(int, [][]byte) (int, error) {
 	return 0, syscall.EAGAIN
 }

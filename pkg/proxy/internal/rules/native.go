@@ -9,33 +9,33 @@ import (
 	"github.com/expr-lang/expr/ast"
 )
 
-// expr's machine boxes every value, which allocates. So the expressions that
-// hits commonly meet, once expr has checked them, become plain Go functions.
-// Each function here returns nil for what it leaves to the machine.
+// expr's virtual machine boxes every value, which allocates. So once expr has checked an expression, this
+// file compiles the common kinds to native Go closures, and hits stay free of allocations. Each function
+// returns nil for a node that it does not support, and the virtual machine then runs the whole expression.
 
-// directText also formats numbers and truth values.
-func (c *compiler) directText(node ast.Node) evaluator[string] {
-	if number := c.directInt(node); number != nil {
+// nativeText compiles a string, number or boolean expression to a closure that returns text.
+func (c *compiler) nativeText(node ast.Node) evaluator[string] {
+	if number := c.nativeInt(node); number != nil {
 		return func(context *Context) string { return context.Text.Number(int64(number(context))) }
 	}
 
-	if truth := c.directBool(node); truth != nil {
+	if truth := c.nativeBool(node); truth != nil {
 		return func(context *Context) string { return strconv.FormatBool(truth(context)) }
 	}
 
-	return c.directString(node)
+	return c.nativeString(node)
 }
 
-func (c *compiler) directString(node ast.Node) evaluator[string] {
+func (c *compiler) nativeString(node ast.Node) evaluator[string] {
 	switch n := node.(type) {
 	case *ast.StringNode:
 		return constant(n.Value)
 	case *ast.BinaryNode:
-		if left, right := c.directString(n.Left), c.directString(n.Right); n.Operator == "+" && left != nil && right != nil {
+		if left, right := c.nativeString(n.Left), c.nativeString(n.Right); n.Operator == "+" && left != nil && right != nil {
 			return func(context *Context) string { return context.Text.Join(left(context), right(context)) }
 		}
 	case *ast.ConditionalNode:
-		if test, yes, no := c.directBool(n.Cond), c.directString(n.Exp1), c.directString(n.Exp2); test != nil && yes != nil && no != nil {
+		if test, yes, no := c.nativeBool(n.Cond), c.nativeString(n.Exp1), c.nativeString(n.Exp2); test != nil && yes != nil && no != nil {
 			return func(context *Context) string {
 				if test(context) {
 					return yes(context)
@@ -46,58 +46,58 @@ func (c *compiler) directString(node ast.Node) evaluator[string] {
 		}
 	}
 
-	return directTerm[string](c, node)
+	return nativeSymbol[string](c, node)
 }
 
-func (c *compiler) directInt(node ast.Node) evaluator[int] {
+func (c *compiler) nativeInt(node ast.Node) evaluator[int] {
 	if literal, ok := node.(*ast.IntegerNode); ok {
 		return constant(literal.Value)
 	}
 
-	return directTerm[int](c, node)
+	return nativeSymbol[int](c, node)
 }
 
-func (c *compiler) directBool(node ast.Node) evaluator[bool] {
+func (c *compiler) nativeBool(node ast.Node) evaluator[bool] {
 	switch n := node.(type) {
 	case *ast.BoolNode:
 		return constant(n.Value)
 	case *ast.UnaryNode:
-		if operand := c.directBool(n.Node); operand != nil && (n.Operator == "!" || n.Operator == "not") {
+		if operand := c.nativeBool(n.Node); operand != nil && (n.Operator == "!" || n.Operator == "not") {
 			return func(context *Context) bool { return !operand(context) }
 		}
 	case *ast.BinaryNode:
-		if left, right := c.directBool(n.Left), c.directBool(n.Right); left != nil && right != nil {
-			return connect(n.Operator, left, right)
+		if left, right := c.nativeBool(n.Left), c.nativeBool(n.Right); left != nil && right != nil {
+			return logical(n.Operator, left, right)
 		}
 
-		if left := c.directInt(n.Left); left != nil {
-			return compare(n, left, c.directInt(n.Right))
+		if left := c.nativeInt(n.Left); left != nil {
+			return compare(n, left, c.nativeInt(n.Right))
 		}
 
-		if left := c.directString(n.Left); left != nil {
+		if left := c.nativeString(n.Left); left != nil {
 			return c.testString(n, left)
 		}
 	}
 
-	return directTerm[bool](c, node)
+	return nativeSymbol[bool](c, node)
 }
 
 func constant[T any](value T) evaluator[T] {
 	return func(*Context) T { return value }
 }
 
-func directTerm[T any](c *compiler, node ast.Node) evaluator[T] {
+func nativeSymbol[T any](c *compiler, node ast.Node) evaluator[T] {
 	use, ok := node.(*ast.CallNode)
 	if !ok {
 		return nil
 	}
 
-	get, ok := c.vocabulary[dottedName(use.Callee)].get.(getter[T])
+	get, ok := c.symbols[dottedName(use.Callee)].get.(getter[T])
 	if !ok {
 		return nil
 	}
 
-	argument := c.directString(use.Arguments[1])
+	argument := c.nativeString(use.Arguments[1])
 	if argument == nil {
 		return nil
 	}
@@ -105,7 +105,7 @@ func directTerm[T any](c *compiler, node ast.Node) evaluator[T] {
 	return func(context *Context) T { return get(context, argument(context)) }
 }
 
-func connect(operator string, left, right evaluator[bool]) evaluator[bool] {
+func logical(operator string, left, right evaluator[bool]) evaluator[bool] {
 	switch operator {
 	case "&&", "and":
 		return func(context *Context) bool { return left(context) && right(context) }
@@ -122,7 +122,7 @@ func (c *compiler) testString(n *ast.BinaryNode, left evaluator[string]) evaluat
 		return func(context *Context) bool { return pattern.MatchString(left(context)) }
 	}
 
-	right := c.directString(n.Right)
+	right := c.nativeString(n.Right)
 	tests := map[string]func(string, string) bool{
 		"startsWith": strings.HasPrefix,
 		"endsWith":   strings.HasSuffix,
@@ -147,7 +147,7 @@ func compare[T cmp.Ordered](n *ast.BinaryNode, left, right evaluator[T]) evaluat
 		}
 	}
 
-	// For less, equal and greater.
+	// The operator's result when left is less than, equal to and greater than right.
 	holds, known := map[string][3]bool{
 		"==": {false, true, false}, "!=": {true, false, true},
 		"<": {true, false, false}, "<=": {true, true, false},

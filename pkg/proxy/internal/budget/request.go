@@ -10,16 +10,16 @@ import (
 
 const (
 	// RequestCost is what any request in progress holds: its input buffer, its
-	// exchange in the cache, and the growth of its goroutine's stack.
+	// transaction in the cache, and the growth of its goroutine's stack.
 	RequestCost = 16 << 10
 
-	tillCount = 16
-	maxCredit = 2 * RequestCost
+	stripeCount = 16
+	maxCredit   = 2 * RequestCost
 )
 
-// till keeps what finished requests gave back for the next ones, so that hits on
-// different cores do not write to one counter.
-type till struct {
+// creditStripe holds memory that finished requests have released, as credit for the next requests. Hits on
+// different cores use different stripes, so they do not contend for the budget's one counter.
+type creditStripe struct {
 	_      cpu.CacheLinePad
 	credit atomic.Int64
 }
@@ -30,7 +30,7 @@ func (b *Budget) BeginRequest(stripe counter.Stripe) bool {
 		return true
 	}
 
-	credit := &b.tills[stripe%tillCount].credit
+	credit := &b.stripes[stripe%stripeCount].credit
 
 	for before := credit.Load(); before >= RequestCost; before = credit.Load() {
 		if credit.CompareAndSwap(before, before-RequestCost) {
@@ -38,12 +38,12 @@ func (b *Budget) BeginRequest(stripe counter.Stripe) bool {
 		}
 	}
 
-	return b.take(Request, RequestCost)
+	return b.acquire(Request, RequestCost)
 }
 
 // EndRequest undoes a BeginRequest that succeeded.
 func (b *Budget) EndRequest(stripe counter.Stripe) {
-	if b != nil && !addWithin(&b.tills[stripe%tillCount].credit, RequestCost, maxCredit) {
-		b.give(Request, RequestCost)
+	if b != nil && !addWithin(&b.stripes[stripe%stripeCount].credit, RequestCost, maxCredit) {
+		b.release(Request, RequestCost)
 	}
 }

@@ -15,18 +15,19 @@ import (
 )
 
 const (
-	// maxHandshakeSize bounds what a client may send in a TLS handshake. The largest
-	// usual one has 3 KiB, and crypto/tls would collect 64 KiB for each message.
+	// maxHandshakeSize bounds what a client may send in a TLS handshake. Real clients send up to 3 KiB,
+	// but crypto/tls would buffer 64 KiB for each message.
 	maxHandshakeSize = 20 << 10
 
 	// handshakeCost is held from the client's first bytes to the end of the handshake.
 	handshakeCost = 32 << 10
 )
 
-var errHandshakeTooLarge = errors.New("the handshake is too large")
+var errHandshakeTooLarge = errors.New("the TLS handshake is too large")
 
-// underTLS is the socket of a TLS connection. It claims the memory of TLS.
-type underTLS struct {
+// tlsTransport is the socket beneath a TLS connection. It claims memory for the handshake and for
+// crypto/tls's buffer.
+type tlsTransport struct {
 	*socket.Conn
 	owner *connection
 	early []byte // arrived together with the PROXY header
@@ -36,51 +37,51 @@ type underTLS struct {
 	largestRead int
 }
 
-func (u *underTLS) Read(into []byte) (n int, err error) {
+func (t *tlsTransport) Read(into []byte) (n int, err error) {
 	// crypto/tls grows its buffer to the largest record that is announced, and keeps it.
-	if len(into) > u.largestRead {
-		size := max(len(into), 2*u.largestRead)
-		if !u.owner.grow(int64(size - u.largestRead)) {
+	if len(into) > t.largestRead {
+		size := max(len(into), 2*t.largestRead)
+		if !t.owner.grow(int64(size - t.largestRead)) {
 			return 0, budget.ErrExhausted
 		}
 
-		u.largestRead = size
+		t.largestRead = size
 	}
 
-	if len(u.early) > 0 {
-		n = copy(into, u.early)
-		u.early = u.early[n:]
+	if len(t.early) > 0 {
+		n = copy(into, t.early)
+		t.early = t.early[n:]
 	} else {
-		n, err = u.Conn.Read(into)
+		n, err = t.Conn.Read(into)
 	}
 
 	switch {
-	case u.established || n == 0:
+	case t.established || n == 0:
 		return n, err
-	case u.Received() > maxHandshakeSize:
+	case t.Received() > maxHandshakeSize:
 		return 0, errHandshakeTooLarge
-	case !u.handshake.GrowTo(budget.Download, handshakeCost):
-		u.owner.server.noteOverload()
+	case !t.handshake.GrowTo(budget.Download, handshakeCost):
+		t.owner.server.noteOverload()
 		return 0, budget.ErrExhausted
 	default:
 		return n, err
 	}
 }
 
-// greet handles what comes before HTTP: a PROXY header and a TLS handshake.
-func (c *connection) greet(listener *Listener) step {
+// handshake handles what comes before HTTP: a PROXY header and a TLS handshake.
+func (c *connection) handshake(listener *Listener) step {
 	var early []byte
 
 	if listener.ExpectsProxy != nil && listener.ExpectsProxy(c.peer) {
 		var err error
 		if early, err = c.readProxyHeader(); err != nil {
 			c.server.logger.Debug("no valid PROXY header", "peer", c.peer, "error", err)
-			return hangUp
+			return closeConnection
 		}
 	}
 
 	if listener.TLS != nil {
-		return c.shakeHands(listener.TLS, early)
+		return c.handshakeTLS(listener.TLS, early)
 	}
 
 	c.raw = c.socket.Raw
@@ -111,7 +112,7 @@ func (c *connection) readProxyHeader() (early []byte, err error) {
 
 // hasEndedTLS reports whether a PROXY header of version 2 says that the client came over TLS.
 func hasEndedTLS(header *proxyproto.Header) bool {
-	// Malformed extensions say nothing.
+	// Malformed extensions are ignored.
 	extensions, _ := header.TLVs()
 
 	// tlvparse.FindSSL would also demand the TLS version, which not every proxy sends.
@@ -120,15 +121,15 @@ func hasEndedTLS(header *proxyproto.Header) bool {
 	})
 }
 
-func (c *connection) shakeHands(config *tls.Config, early []byte) step {
+func (c *connection) handshakeTLS(config *tls.Config, early []byte) step {
 	if !c.grow(tlsCost) {
-		return hangUp
+		return closeConnection
 	}
 
-	under := &underTLS{Conn: c.socket, owner: c, early: early, handshake: c.server.limits.Memory.NewClaim()}
-	defer under.handshake.Release()
+	transport := &tlsTransport{Conn: c.socket, owner: c, early: early, handshake: c.server.limits.Memory.NewClaim()}
+	defer transport.handshake.Release()
 
-	secure := tls.Server(under, config)
+	secure := tls.Server(transport, config)
 
 	if err := secure.Handshake(); err != nil {
 		c.server.logger.Debug("TLS handshake failed", "peer", c.peer, "error", err)
@@ -137,17 +138,18 @@ func (c *connection) shakeHands(config *tls.Config, early []byte) step {
 			return c.refuseWith(http.StatusBadRequest)
 		}
 
-		return hangUp
+		return closeConnection
 	}
 
-	under.established = true
+	transport.established = true
 	c.stream = secure
 
-	// A proxy that passes TLS through has written none of the fields.
+	// A proxy that passes TLS through cannot have written X-Forwarded-Proto, so that field is not
+	// believed.
 	c.scheme, c.relayed = "https", false
 
 	if secure.ConnectionState().NegotiatedProtocol == "h2" {
-		return lendForGood
+		return handOffHTTP2
 	}
 
 	return awaitInput

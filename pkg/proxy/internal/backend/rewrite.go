@@ -6,8 +6,8 @@ import (
 	"strings"
 )
 
-// hostFor returns the Host header for a client's. A client that reached the
-// cache by its bare address has named no site, so the backend's own is meant.
+// hostFor returns the Host header to send, given the client's. A client that addressed the cache by IP
+// address or as localhost has named no site, so the host of the backend's URL is sent.
 func (s *server) hostFor(host string) string {
 	switch {
 	case s.settings.HostHeader != "":
@@ -26,8 +26,9 @@ func isAddress(host string) bool {
 	return err == nil || name == "localhost"
 }
 
-// climbs reports whether a path has a segment that some server would take for "..".
-func climbs(path string) bool {
+// hasDotDot reports whether a path has a segment that some server would read as "..". A path that cannot
+// be decoded counts too.
+func hasDotDot(path string) bool {
 	plain, err := url.PathUnescape(path)
 	if err != nil {
 		return true

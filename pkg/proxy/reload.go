@@ -15,8 +15,8 @@ import (
 	"mse/pkg/proxy/internal/rules"
 )
 
-// generation is what one configuration compiles to.
-type generation struct {
+// compiledConfig is a configuration that is ready to serve. A reload replaces it as a whole.
+type compiledConfig struct {
 	config       *conf.Config
 	files        *files.Set
 	rules        *rules.Set
@@ -24,18 +24,17 @@ type generation struct {
 	certificates []tls.Certificate
 }
 
-// Check reports all that would keep a valid configuration from being served:
-// faults in its rules, and files or certificates that cannot be read. It opens
-// no device and no socket.
+// Check reports everything that would keep a valid configuration from being served: errors in its rules,
+// and files or certificates that cannot be read. It opens no device and no socket.
 func Check(config *conf.Config) error {
-	_, err := compile(config, new(generation), nil, backend.Options{Logger: slog.New(slog.DiscardHandler)})
+	_, err := compile(config, new(compiledConfig), nil, backend.Options{Logger: slog.New(slog.DiscardHandler)})
 
 	return err
 }
 
-func compile(config *conf.Config, previous *generation, storage rules.Storage, options backend.Options) (*generation, error) {
+func compile(config *conf.Config, previous *compiledConfig, storage rules.Storage, options backend.Options) (*compiledConfig, error) {
 	var (
-		next     = &generation{config: config}
+		next     = &compiledConfig{config: config}
 		problems [4]error
 	)
 
@@ -47,14 +46,14 @@ func compile(config *conf.Config, previous *generation, storage rules.Storage, o
 	return next, errors.Join(problems[:]...)
 }
 
-func (g *generation) stop() {
-	g.backends.Stop()
-	g.files.Stop()
+func (c *compiledConfig) stop() {
+	c.backends.Stop()
+	c.files.Stop()
 }
 
-// Reload replaces the rules, backends, files, certificates and caching settings
-// all at once, and opens the access log anew. After an error nothing has changed.
-// The listeners and the limits on clients stay those of Start.
+// Reload replaces the rules, backends, files, certificates and caching settings all at once, and reopens
+// the access log. After an error nothing has changed. The listeners and the limits on clients stay as
+// Start set them.
 func (s *Server) Reload(config *conf.Config) error {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
@@ -63,7 +62,7 @@ func (s *Server) Reload(config *conf.Config) error {
 		return errors.New("the server is stopping")
 	}
 
-	previous := cmp.Or(s.current.Load(), new(generation))
+	previous := cmp.Or(s.current.Load(), new(compiledConfig))
 	options := backend.Options{
 		MaxConnections: backendLimit(s.engine.MemoryTarget()),
 		Budget:         s.memory,
@@ -76,7 +75,7 @@ func (s *Server) Reload(config *conf.Config) error {
 		return err
 	}
 
-	// TLS listeners outlast their removal from the file.
+	// A TLS listener stays open when it is removed from the configuration, so it still needs certificates.
 	if len(next.certificates) == 0 {
 		next.certificates = previous.certificates
 	}

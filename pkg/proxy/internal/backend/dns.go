@@ -11,22 +11,22 @@ import (
 // lookupInterval is how often the name of a busy backend is resolved again.
 const lookupInterval = 5 * time.Second
 
-// resolution is the addresses that a backend's name had at some time.
+// resolution is the result of one DNS lookup of a backend's name.
 type resolution struct {
 	addresses []netip.Addr
 	began     time.Time
 }
 
-// hasName reports whether connections go to wherever a domain name points.
+// hasName reports whether the server is reached through DNS.
 func (s *server) hasName() bool {
 	_, err := netip.ParseAddr(s.url.Hostname())
 
 	return err != nil && s.settings.Socket == ""
 }
 
-// followName resolves the name while the backend has connections. Steady traffic
-// would otherwise keep them at an old address for ever. A failed lookup changes nothing.
-func (s *server) followName(ctx context.Context, lookup func(ctx context.Context, network, host string) ([]netip.Addr, error)) {
+// refreshAddresses resolves the server's name again if it has connections. Without this, steady traffic
+// would keep reusing connections to an old address forever. A failed lookup changes nothing.
+func (s *server) refreshAddresses(ctx context.Context, lookup func(ctx context.Context, network, host string) ([]netip.Addr, error)) {
 	if len(s.slots) == 0 && s.pool.isEmpty() {
 		return
 	}
@@ -41,14 +41,14 @@ func (s *server) followName(ctx context.Context, lookup func(ctx context.Context
 	}
 }
 
-// hasMoved reports that a lookup since the dial did not give the link's address.
-func (l *link) hasMoved() bool {
-	latest := l.server.resolved.Load()
-	if latest == nil || latest.began.Before(l.dialed) {
+// hasStaleAddress reports whether a lookup made after the dial no longer lists the connection's address.
+func (c *conn) hasStaleAddress() bool {
+	latest := c.server.resolved.Load()
+	if latest == nil || latest.began.Before(c.dialed) {
 		return false
 	}
 
-	peer := l.socket.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap()
+	peer := c.socket.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap()
 
 	return !slices.ContainsFunc(latest.addresses, func(address netip.Addr) bool { return address.Unmap() == peer })
 }
