@@ -1,8 +1,11 @@
 // Package aio reads and writes files and block devices.
 //
-// One interface, [Device], has three implementations: io_uring, a pool of
-// threads that call pread and pwrite, and a simulated device that loses power
-// and fails on request.
+// One interface, [Device], has three implementations: io_uring, a pool of threads that call
+// pread and pwrite, and a simulated device that loses power, fails and hangs on request.
+//
+// The package owns the file descriptors, the rings, and the lock that keeps two writers off
+// one device. It knows nothing of what the bytes mean, and sets no deadline: a call to a hung
+// drive blocks until the kernel returns.
 package aio
 
 import (
@@ -22,12 +25,12 @@ const (
 	maxRequests     = 65536
 )
 
-// Device is a fixed run of bytes. Its methods block the calling goroutine and
-// are safe for concurrent use.
+// Device is an open file or block device. Its methods block the calling goroutine and are safe
+// for concurrent use.
 //
-// Offsets, lengths and buffer addresses are multiples of [Info.Alignment]. A
-// transfer is whole or an error. A write is durable only once a Sync that began
-// after it has returned nil.
+// Offsets, lengths and buffer addresses must be multiples of [Info.Alignment]. A transfer
+// either completes or returns an error; there are no short reads or writes. A write is durable
+// only once a Sync that began after it has returned nil.
 type Device interface {
 	// Read fills every request's buffer, with the requests in flight together.
 	// It returns the first error once none is in flight.
@@ -40,8 +43,8 @@ type Device interface {
 	// Write and Sync fails, because the kernel may have dropped the data.
 	Sync() error
 
-	// Resize sets a file's size, allocates all of it and makes that durable. A
-	// block device keeps its size, and refuses one that it cannot hold.
+	// Resize sets a file's size, allocates all of it and makes that durable. A block device
+	// keeps its size, and returns an error if the wanted size is larger.
 	Resize(size int64) error
 
 	// Queued counts the requests that wait behind those in flight.
@@ -79,7 +82,8 @@ const (
 	Simulated Engine = "simulated"
 )
 
-// Mode says what the opener of a device may do, and who else may use it.
+// Mode is the open mode: what the caller may do with a device, and whether other writers are
+// locked out.
 type Mode int
 
 const (
@@ -90,8 +94,8 @@ const (
 	// while it is mounted.
 	ReadWrite
 
-	// Create is ReadWrite on a new empty file of mode 0600, with any missing
-	// folders. It fails with fs.ErrExist if the path is taken.
+	// Create is ReadWrite on a new empty file with permissions 0600. It also creates any
+	// missing folders. It fails with fs.ErrExist if the path exists.
 	Create
 )
 
@@ -100,10 +104,10 @@ type Options struct {
 	Mode     Mode
 	Engine   Engine
 	Requests int          // in flight at once; 0 means 128
-	Logger   *slog.Logger // told once of each fallback; may be nil
+	Logger   *slog.Logger // gets one warning for each kind of fallback; may be nil
 }
 
-// withDefaults checks the options and fills in what they leave open.
+// withDefaults checks the options and fills in the defaults.
 func (o Options) withDefaults() (Options, error) {
 	o.Engine = cmp.Or(o.Engine, Auto)
 	o.Requests = min(cmp.Or(o.Requests, defaultRequests), maxRequests)
@@ -118,8 +122,8 @@ func (o Options) withDefaults() (Options, error) {
 // ErrBusy says that another writer or a mounted file system has the device.
 var ErrBusy = errors.New("in use by another process, or mounted")
 
-// FS is where devices and small files live: the machine, or a simulation.
-// Changes to names are durable when the call returns.
+// FS is a file system for devices and small files: the real one, or a simulation. Creating,
+// renaming and removing a file are durable when the call returns.
 type FS interface {
 	Open(path string, options Options) (Device, error)
 
@@ -139,8 +143,8 @@ type FS interface {
 	ReplaceFile(path string, data []byte) error
 }
 
-// Space is the room in one file system.
+// Space is the free space in one file system.
 type Space struct {
-	Volume uint64 // equal for paths that draw on the same room
+	Volume uint64 // identifies the file system
 	Free   int64  // bytes that an unprivileged user may take
 }

@@ -33,13 +33,13 @@ type Operation struct {
 	Length int64 // of the transfer or the new content; for a resize, the new size
 }
 
-// Fault is what goes wrong with one operation. The zero value is nothing.
+// Fault is what goes wrong with one operation. The zero value lets it succeed.
 type Fault struct {
 	Effect Effect
 	Offset int64 // where a misdirected transfer goes
 }
 
-// Effect is a way to go wrong.
+// Effect is a kind of fault.
 type Effect int
 
 const (
@@ -57,7 +57,7 @@ const (
 	// Skip reports success and does nothing: a lost write or an ignored sync.
 	Skip
 
-	// Misdirect reads or writes at [Fault.Offset], and reports success. Other
-	// operations proceed.
+	// Misdirect reads or writes at [Fault.Offset] instead, and reports success. It has no
+	// effect on other kinds of operation.
 	Misdirect
 )

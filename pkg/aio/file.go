@@ -13,8 +13,8 @@ import (
 const (
 	fileMode = 0o600
 
-	// The kernel lets go of a killed writer's device only when its last
-	// request has finished, so a busy device gets a moment to become free.
+	// The kernel releases a killed writer's lock only when its last request has finished. So
+	// opening a busy device is retried for a moment.
 	busyAttempts = 10
 	busyPause    = 20 * time.Millisecond
 
@@ -50,7 +50,7 @@ func openFile(path string, mode Mode) (*file, error) {
 }
 
 func openExisting(path string, writable bool) (*file, error) {
-	// Looking first keeps us from opening a pipe or a tape, which has effects.
+	// Stat first, because merely opening a pipe or a tape has side effects.
 	status, err := os.Stat(path)
 	if err != nil {
 		return nil, pathError("open", path, errors.Unwrap(err))
@@ -114,8 +114,8 @@ func createFile(path string) (*file, error) {
 	return f, nil
 }
 
-// claim takes the writer's lock, and makes sure that the last holder did not
-// replace or remove the file on its way out.
+// claim takes the writer's lock. It then checks that the path still names this file, since the
+// previous holder may have replaced or removed it before unlocking.
 func (f *file) claim() error {
 	err := f.lock()
 	if errors.Is(err, syscall.EAGAIN) || errors.Is(err, syscall.EACCES) {
@@ -197,7 +197,7 @@ func (f *file) resize(size int64) error {
 	return nil
 }
 
-// writeZeros allocates where the file system has no call for it.
+// writeZeros allocates space on a file system that has no fallocate.
 func (f *file) writeZeros(from, to int64) error {
 	zeros := Buffer(zeroingChunk)
 
@@ -211,8 +211,8 @@ func (f *file) writeZeros(from, to int64) error {
 	return f.Truncate(to)
 }
 
-// close unlocks first, because a ring or a child that has forked may hold on to
-// the open file for a moment.
+// close unlocks explicitly, because an io_uring or a forked child may keep the file open for a
+// moment longer, and the lock with it.
 func (f *file) close() error {
 	if !f.locked {
 		return f.Close()

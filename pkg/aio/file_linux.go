@@ -18,8 +18,8 @@ const (
 	testLockCommand = unix.F_OFD_GETLK
 )
 
-// lock belongs to the open file and not to the process, so that it keeps out a
-// second writer in this process too.
+// lock takes an open file description lock. Unlike a process's lock, it also keeps out a
+// second writer in this process.
 func (f *file) lock() error {
 	return unix.FcntlFlock(f.Fd(), unix.F_OFD_SETLK, &unix.Flock_t{Type: unix.F_WRLCK})
 }
@@ -28,8 +28,8 @@ func (f *file) unlock() error {
 	return unix.FcntlFlock(f.Fd(), unix.F_OFD_SETLK, &unix.Flock_t{Type: unix.F_UNLCK})
 }
 
-// mounted reads the mount table. An exclusive open would tell as well, but
-// could make a starting writer fail.
+// mounted reports whether a block device is in the mount table. An exclusive open would also
+// show that, but could make a writer fail that is just starting.
 func (f *file) mounted() (bool, error) {
 	var status unix.Stat_t
 	if err := unix.Fstat(f.descriptor(), &status); err != nil {
@@ -61,7 +61,7 @@ func (f *file) bypassCache() (int, error) {
 	}
 
 	if alignment > BlockSize {
-		return 0, fmt.Errorf("it needs an alignment of %d", alignment)
+		return 0, fmt.Errorf("direct I/O would need an alignment of %d bytes", alignment)
 	}
 
 	if _, err := unix.FcntlInt(f.Fd(), unix.F_SETFL, unix.O_DIRECT); err != nil {
@@ -81,7 +81,7 @@ func (f *file) directAlignment() (int, error) {
 
 	err := unix.Statx(f.descriptor(), "", unix.AT_EMPTY_PATH, unix.STATX_DIOALIGN, &status)
 	if err != nil || status.Mask&unix.STATX_DIOALIGN == 0 {
-		// Kernels before 6.1, and some file systems, do not tell.
+		// Kernels before 6.1, and some file systems, do not report the alignment.
 		return BlockSize, nil
 	}
 
@@ -97,15 +97,15 @@ func (f *file) allocate(size int64) error {
 		return nil
 	}
 
-	return uninterrupted(func() error { return unix.Fallocate(f.descriptor(), 0, 0, size) })
+	return retryOnEINTR(func() error { return unix.Fallocate(f.descriptor(), 0, 0, size) })
 }
 
 func (f *file) syncData() error {
-	return uninterrupted(func() error { return unix.Fdatasync(f.descriptor()) })
+	return retryOnEINTR(func() error { return unix.Fdatasync(f.descriptor()) })
 }
 
-// uninterrupted repeats a system call for as long as signals cut it short.
-func uninterrupted(call func() error) error {
+// retryOnEINTR repeats a system call for as long as signals interrupt it.
+func retryOnEINTR(call func() error) error {
 	for {
 		if err := call(); err != unix.EINTR {
 			return err

@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	// These systems refuse to open a mounted device for writing unasked.
+	// No flag is needed: these systems always refuse to open a mounted device for writing.
 	exclusiveFlag = 0
 
 	// testLockCommand sees the locks of flock too, on macOS and the BSDs.
@@ -24,7 +24,8 @@ func (f *file) unlock() error {
 	return unix.Flock(f.descriptor(), unix.LOCK_UN)
 }
 
-// mounted cannot tell here; opening the device for writing does.
+// mounted always reports false on these systems. Opening a mounted device for writing fails
+// instead.
 func (f *file) mounted() (bool, error) {
 	return false, nil
 }

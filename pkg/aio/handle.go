@@ -24,7 +24,8 @@ type driver interface {
 	close() error
 }
 
-// handle is the Device. It keeps the parts of the contract that all drivers share.
+// handle implements Device over a driver. It enforces the rules that all drivers share:
+// alignment, one sync at a time, and no write after a failed sync.
 type handle struct {
 	driver   driver
 	path     string
@@ -96,8 +97,8 @@ func (r Request) check(info Info) error {
 	return nil
 }
 
-// Sync runs one sync at a time, because the kernel reports a lost write to only
-// one of several that overlap. Callers that waited together share the next.
+// Sync runs one sync at a time, because the kernel reports a lost write to only one of several
+// overlapping syncs. All callers that are waiting share the next sync.
 func (h *handle) Sync() error {
 	if _, err := h.begin(KindSync); err != nil {
 		return err
@@ -159,14 +160,14 @@ func (h *handle) Queued() int {
 	return h.driver.queued()
 }
 
-// Finished counts the requests that have ended. It shows the engine's watchdog that a
+// Finished counts the requests that have ended. The engine's watchdog uses it to see that a
 // long call is making progress.
 func (h *handle) Finished() uint64 {
 	return h.driver.finished()
 }
 
-// Drive returns a number that devices share if they lie in one file system, or 0 if that
-// is not known. It shows the engine's watchdog which devices may wait behind each other.
+// Drive identifies the file system that holds the device, or is 0 if that is not known. The
+// engine's watchdog uses it to see which devices may be waiting for each other.
 func (h *handle) Drive() uint64 {
 	if file, ok := h.driver.(interface{ drive() uint64 }); ok {
 		return file.drive()
@@ -199,7 +200,7 @@ func (h *handle) Close() error {
 	return pathError("close", h.path, h.driver.close())
 }
 
-// begin admits a call, which Close then waits for.
+// begin checks that a call is allowed, and counts it so that Close waits for it.
 func (h *handle) begin(kind Kind) (Info, error) {
 	err := h.driver.ready()
 
@@ -231,7 +232,7 @@ func (h *handle) end() {
 	}
 }
 
-// pathError names the path in err, unless that is nil or names one already.
+// pathError wraps err with the path, unless err is nil or has a path already.
 func pathError(kind Kind, path string, err error) error {
 	switch err.(type) {
 	case nil, *fs.PathError:

@@ -2,7 +2,7 @@ package aio
 
 import "sync/atomic"
 
-// limiter bounds the requests in flight and counts those behind them.
+// limiter bounds the requests in flight, and counts the requests that wait.
 type limiter struct {
 	slots       chan struct{}
 	outstanding atomic.Int64

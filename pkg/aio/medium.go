@@ -10,8 +10,8 @@ import (
 
 const sectorsPerPage = BlockSize / sectorSize
 
-// page never changes once it is in a medium, so versions share it. A nil page is
-// all zeros.
+// page is one block of a medium. It is immutable once stored, so versions can share it. A nil
+// page is all zeros.
 type page [BlockSize]byte
 
 var zeroPage page
@@ -49,7 +49,7 @@ type version struct {
 // medium is the content of a simulated file or block device.
 type medium struct {
 	size       int64
-	syncedSize int64 // what a file that has grown since may shrink back to
+	syncedSize int64 // the size at the last sync, which a crash may restore
 	block      bool
 	locked     bool
 
@@ -119,7 +119,7 @@ func (m *medium) write(data []byte, offset int64) {
 	}
 }
 
-// overwrite changes every version, so that no crash undoes it.
+// overwrite changes the data in every version of its pages, so that no crash undoes it.
 func (m *medium) overwrite(data []byte, offset int64) {
 	for s := range m.spans(data, offset) {
 		if changed := m.pages[s.number].with(s.start, s.data); changed != nil {
@@ -151,35 +151,36 @@ func (m *medium) sync(write uint64) {
 	m.unsynced, m.syncedSize = remaining, m.size
 }
 
-// settle decides for good what each unsynced sector holds.
-func (m *medium) settle(random *rand.Rand) {
+// loseUnsynced does what a power cut does: each unsynced sector keeps one of its versions,
+// chosen at random.
+func (m *medium) loseUnsynced(random *rand.Rand) {
 	if m.size > m.syncedSize && random.IntN(2) == 0 {
 		m.resize(m.syncedSize)
 	}
 
 	m.syncedSize = m.size
-	choose := chooser(random)
+	choose := versionChooser(random)
 
 	// In order, so that a seed always gives the same result.
 	for _, number := range slices.Sorted(maps.Keys(m.unsynced)) {
 		versions := m.unsynced[number]
-		settled := new(page)
+		surviving := new(page)
 
 		for sector := range sectorsPerPage {
 			start := sector * sectorSize
-			copy(settled[start:start+sectorSize], versions[choose(len(versions))].page.bytes()[start:])
+			copy(surviving[start:start+sectorSize], versions[choose(len(versions))].page.bytes()[start:])
 		}
 
-		m.pages[number] = settled
+		m.pages[number] = surviving
 	}
 
 	m.unsynced = map[int64][]version{}
 }
 
-// chooser returns a way to pick one of a sector's versions, of which the first
-// is the durable one. Even odds alone would almost never keep a long write
-// whole, nor lose just one sector of it.
-func chooser(random *rand.Rand) func(versions int) int {
+// versionChooser returns a function that picks one of a sector's versions, where version 0 is
+// the durable one. It draws the odds anew for each crash, because even odds would almost never
+// keep a long write whole, or lose just one sector of it.
+func versionChooser(random *rand.Rand) func(versions int) int {
 	odds := []struct{ newest, durable float64 }{
 		{newest: 1},
 		{durable: 1},

@@ -6,10 +6,10 @@ import (
 	"syscall"
 )
 
-// handOver gives a file that root is about to put at path to the user who will need it:
-// the owner of the file that it replaces, or else the owner of the folder. Otherwise one
-// command under sudo would lock a service out of its own state.
-func handOver(draft *os.File, path string) {
+// chownForService sets the owner of a file that root is about to put at path. It uses the
+// owner of the file being replaced, or else the owner of the folder. Otherwise one command
+// under sudo would lock the service out of its own state.
+func chownForService(temporary *os.File, path string) {
 	if os.Geteuid() != 0 {
 		return
 	}
@@ -17,8 +17,8 @@ func handOver(draft *os.File, path string) {
 	for _, model := range []string{path, filepath.Dir(path)} {
 		var status syscall.Stat_t
 		if syscall.Stat(model, &status) == nil && status.Uid != 0 {
-			// A file system may refuse, and the file is then still good for root.
-			_ = draft.Chown(int(status.Uid), int(status.Gid))
+			// Some file systems refuse. Root can still use the file then, so that is no error.
+			_ = temporary.Chown(int(status.Uid), int(status.Gid))
 
 			return
 		}

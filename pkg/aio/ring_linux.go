@@ -35,8 +35,8 @@ const (
 	// the next system call and so need not grow with the number in flight.
 	maxSubmissions = 256
 
-	shortageAttempts = 1000
-	shortagePause    = time.Millisecond
+	maxEnterAttempts = 1000
+	enterPause       = time.Millisecond
 )
 
 // ringParameters is struct io_uring_params.
@@ -96,7 +96,7 @@ type ring struct {
 	completionTail *atomic.Uint32
 }
 
-// newRing makes a ring with room for the completions of so many requests.
+// newRing makes a ring with room for the completions of that many requests.
 func newRing(requests int) (*ring, error) {
 	descriptor, parameters, err := setUpRing(requests, setupCompletionSize|setupCooperative)
 	if err == unix.EINVAL {
@@ -123,7 +123,7 @@ func newRing(requests int) (*ring, error) {
 		return nil, errors.Join(os.NewSyscallError("io_uring_enter", errno), r.close())
 	}
 
-	// Only a file that the poller has accepted takes a deadline.
+	// Check that the poller has accepted the ring: setting a deadline fails otherwise.
 	if err := r.file.SetReadDeadline(time.Time{}); err != nil {
 		return nil, errors.Join(err, r.close())
 	}
@@ -231,10 +231,10 @@ func (r *ring) pop() (completion, bool) {
 // enter hands the kernel the entries pushed so far. It may run beside push and
 // pop, but not beside itself or withdraw.
 //
-// The call must not be raw. On a file it waits while the drive's queue is full, and
-// the next collection would then hold every goroutine until the drive answers.
+// It must not use RawSyscall. On a file the call blocks while the drive's queue is full, and
+// the next garbage collection would then stop every goroutine until the drive answers.
 func (r *ring) enter() error {
-	shortages := 0
+	attempts := 0
 
 	for left := uintptr(r.unsubmitted()); left > 0; {
 		taken, _, errno := unix.Syscall6(unix.SYS_IO_URING_ENTER, r.descriptor, left, 0, 0, 0, 0)
@@ -243,12 +243,12 @@ func (r *ring) enter() error {
 			continue
 		}
 
-		shortages++
-		if passing := errno == 0 || errno == unix.EAGAIN || errno == unix.EINTR; !passing || shortages == shortageAttempts {
+		attempts++
+		if transient := errno == 0 || errno == unix.EAGAIN || errno == unix.EINTR; !transient || attempts == maxEnterAttempts {
 			return os.NewSyscallError("io_uring_enter", errno)
 		}
 
-		time.Sleep(shortagePause)
+		time.Sleep(enterPause)
 	}
 
 	return nil

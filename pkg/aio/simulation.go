@@ -39,9 +39,9 @@ func NewSimulation(seed uint64) *Simulation {
 	}
 }
 
-// Inject has decide asked before each single request, sync, resize, rename,
-// remove and ReplaceFile. It runs in the caller's goroutine with no lock held,
-// so it may block, and may run in several goroutines at once. Nil ends it.
+// Inject sets a function that decides the fault of each single request, sync, resize, rename,
+// remove and ReplaceFile. It runs in the caller's goroutine with no lock held, so it may
+// block, and may run in several goroutines at once. Nil stops the faults.
 func (s *Simulation) Inject(decide func(Operation) Fault) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
@@ -65,16 +65,15 @@ func (s *Simulation) SetAlignment(bytes int) {
 	s.alignment = bytes
 }
 
-// Crash cuts the power and returns the machine as it comes back: with what was
-// synced, and for each other sector any version since its last sync. The
-// survivor has no locks and no injected faults. A second call returns it again.
+// Crash cuts the power and returns the file system as it is after the reboot. Synced data is
+// intact, and every other sector has any one of its versions since its last sync. The result
+// has no locks and no injected faults. A second call returns the same result.
 func (s *Simulation) Crash() *Simulation {
 	return s.end(true)
 }
 
-// Kill is like Crash, but as SIGKILL: all writes stay visible, and those that
-// are unsynced can still be lost by a later Crash. If a fault has already cut
-// the power, it is Crash.
+// Kill is like Crash, but models SIGKILL: all writes stay visible, and a later Crash can still
+// lose the unsynced ones. If a fault has already cut the power, Kill equals Crash.
 func (s *Simulation) Kill() *Simulation {
 	return s.end(false)
 }
@@ -93,7 +92,7 @@ func (s *Simulation) end(powerLost bool) *Simulation {
 		stall.resume()
 	}
 
-	// Nothing can reach the files through s any more, so they move uncopied.
+	// Nothing can reach the files through s any more, so they need not be copied.
 	s.survivor = NewSimulation(s.random.Uint64())
 	s.survivor.free, s.survivor.alignment = s.free, s.alignment
 	s.survivor.files, s.files = s.files, nil
@@ -103,7 +102,7 @@ func (s *Simulation) end(powerLost bool) *Simulation {
 		file.locked = false
 
 		if powerLost {
-			file.settle(s.random)
+			file.loseUnsynced(s.random)
 		}
 	}
 
@@ -137,8 +136,8 @@ func (s *Simulation) decide(operation Operation) Fault {
 	return inject(operation)
 }
 
-// suffer runs an action under the lock, as far as a fault lets it.
-func (s *Simulation) suffer(fault Fault, action func() error) error {
+// runWithFault runs an action under the lock, unless the fault prevents it.
+func (s *Simulation) runWithFault(fault Fault, action func() error) error {
 	return s.locked(func() error {
 		switch fault.Effect {
 		case Fail:
@@ -149,7 +148,7 @@ func (s *Simulation) suffer(fault Fault, action func() error) error {
 			s.dead.Store(true)
 
 			if s.random.IntN(2) == 0 {
-				_ = action() // nobody is left to hear how it went
+				_ = action() // the caller gets ErrPowerCut whatever the result
 			}
 
 			return ErrPowerCut

@@ -41,7 +41,7 @@ func (d *simulatedDriver) transferOne(kind Kind, request Request) error {
 	length := int64(len(request.Buffer))
 	fault := d.simulation.decide(Operation{Kind: kind, Path: d.path, Offset: request.Offset, Length: length})
 
-	return d.simulation.suffer(fault, func() error {
+	return d.simulation.runWithFault(fault, func() error {
 		if request.Offset+length > d.medium.size {
 			return io.ErrUnexpectedEOF
 		}
@@ -66,8 +66,8 @@ func (d *simulatedDriver) transferOne(kind Kind, request Request) error {
 	})
 }
 
-// sync covers only the writes that were done when it began, however long the
-// injected function then takes.
+// sync covers only the writes that had finished when it began, even if more finish while the
+// injected function blocks.
 func (d *simulatedDriver) sync() error {
 	s := d.simulation
 
@@ -84,12 +84,12 @@ func (d *simulatedDriver) sync() error {
 	fault := s.decide(Operation{Kind: KindSync, Path: d.path})
 	if fault.Effect == Fail {
 		return s.locked(func() error {
-			d.medium.settle(s.random)
+			d.medium.loseUnsynced(s.random)
 			return syscall.EIO
 		})
 	}
 
-	return s.suffer(fault, func() error {
+	return s.runWithFault(fault, func() error {
 		d.medium.sync(covered)
 		return nil
 	})

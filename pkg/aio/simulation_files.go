@@ -201,10 +201,10 @@ func (s *Simulation) inspect(kind Kind, path string, action func(*medium) error)
 
 // change runs an action that may be given a fault.
 func (s *Simulation) change(operation Operation, action func() error) error {
-	return pathError(operation.Kind, operation.Path, s.suffer(s.decide(operation), action))
+	return pathError(operation.Kind, operation.Path, s.runWithFault(s.decide(operation), action))
 }
 
-// bind makes path name a file, or nothing, and accounts for the room.
+// bind makes path name a file, or removes the name if file is nil. It updates the free space.
 func (s *Simulation) bind(path string, file *medium) {
 	path = filepath.Clean(path)
 

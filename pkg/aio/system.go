@@ -16,12 +16,12 @@ import (
 
 const folderMode = 0o750
 
-// OS is the machine's own file system.
+// OS is the real file system.
 var OS FS = &system{newUring: newUringDriver}
 
 type system struct {
 	newUring func(file *file, requests int) (driver, error)
-	told     sync.Map // the fallbacks that have been logged
+	logged   sync.Map // the fallbacks that have been logged
 }
 
 func (s *system) Open(path string, options Options) (Device, error) {
@@ -39,7 +39,7 @@ func (s *system) Open(path string, options Options) (Device, error) {
 		return nil, err
 	}
 
-	device, err := s.drive(file, options)
+	device, err := s.newDevice(file, options)
 	if err == nil {
 		return device, nil
 	}
@@ -51,8 +51,9 @@ func (s *system) Open(path string, options Options) (Device, error) {
 	return nil, errors.Join(pathError("open", path, err), file.close())
 }
 
-// drive makes a device of an open file, with the best means that are allowed.
-func (s *system) drive(file *file, options Options) (Device, error) {
+// newDevice makes a Device of an open file. It prefers direct I/O and io_uring, and falls back
+// where they are not available.
+func (s *system) newDevice(file *file, options Options) (Device, error) {
 	size, err := file.Seek(0, io.SeekEnd)
 	if err != nil {
 		return nil, err
@@ -64,7 +65,7 @@ func (s *system) drive(file *file, options Options) (Device, error) {
 	if err != nil {
 		info.Direct = false
 		info.Alignment = sectorSize
-		s.tell(options.Logger, "direct I/O is refused, so I/O goes through the page cache", file, err)
+		s.logFallback(options.Logger, "direct I/O is refused, so I/O goes through the page cache", file, err)
 	}
 
 	if options.Engine != Classic {
@@ -77,7 +78,7 @@ func (s *system) drive(file *file, options Options) (Device, error) {
 			return nil, fmt.Errorf(`io_uring is not available (set aio_engine to "auto" or "classic"): %w`, err)
 		}
 
-		s.tell(options.Logger, "io_uring is not available, so the classic engine is used", file, err)
+		s.logFallback(options.Logger, "io_uring is not available, so the classic engine is used", file, err)
 	}
 
 	info.Engine = Classic
@@ -85,13 +86,13 @@ func (s *system) drive(file *file, options Options) (Device, error) {
 	return newHandle(file.Name(), options.Mode, info, newClassicDriver(file, options.Requests)), nil
 }
 
-// tell logs a fallback for the first device that needs it.
-func (s *system) tell(logger *slog.Logger, fallback string, file *file, cause error) {
+// logFallback logs a fallback, but only for the first device that needs it.
+func (s *system) logFallback(logger *slog.Logger, fallback string, file *file, cause error) {
 	if logger == nil {
 		return
 	}
 
-	if _, told := s.told.LoadOrStore(fallback, true); !told {
+	if _, logged := s.logged.LoadOrStore(fallback, true); !logged {
 		logger.Warn(fallback, "path", file.Name(), "cause", cause)
 	}
 }
@@ -170,20 +171,20 @@ func (s *system) ReplaceFile(path string, data []byte) error {
 		return err
 	}
 
-	draft, err := os.CreateTemp(folder, "."+filepath.Base(path)+".*")
+	temporary, err := os.CreateTemp(folder, "."+filepath.Base(path)+".*")
 	if err != nil {
 		return err
 	}
 
-	handOver(draft, path)
+	chownForService(temporary, path)
 
-	_, err = draft.Write(data)
-	if err = errors.Join(err, draft.Sync(), draft.Close()); err == nil {
-		err = os.Rename(draft.Name(), path)
+	_, err = temporary.Write(data)
+	if err = errors.Join(err, temporary.Sync(), temporary.Close()); err == nil {
+		err = os.Rename(temporary.Name(), path)
 	}
 
 	if err != nil {
-		return errors.Join(err, os.Remove(draft.Name()))
+		return errors.Join(err, os.Remove(temporary.Name()))
 	}
 
 	return syncFolder(folder)
@@ -214,7 +215,7 @@ func syncFolder(path string) error {
 	}
 	defer folder.Close()
 
-	// Some file systems have no folders to sync, and say so with EINVAL.
+	// Some file systems cannot sync a folder, and return EINVAL.
 	if err := folder.Sync(); err != nil && !errors.Is(err, unix.EINVAL) {
 		return err
 	}

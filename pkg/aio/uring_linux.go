@@ -14,13 +14,14 @@ const (
 	// maxTransfer keeps a length within the kernel's 31 bits.
 	maxTransfer = 1 << 30
 
-	// maxRetries bounds the attempts in a row that move nothing.
+	// maxRetries bounds the consecutive attempts of one request that transfer nothing.
 	maxRetries = 16
 
-	// After this many calls in a row that met no other, reads up to loneReadSize skip
-	// the ring. Calls that come at random then block a thread 2% of the time at most.
-	loneCalls    = 16
-	loneReadSize = 128 << 10
+	// Once this many calls in a row have overlapped no other call, reads up to maxPreadSize
+	// use pread instead of the ring. With calls that arrive at random, this blocks a thread at
+	// most 2% of the time.
+	uncontendedCalls = 16
+	maxPreadSize     = 128 << 10
 )
 
 // uringDriver runs requests through a ring.
@@ -42,8 +43,8 @@ type uringDriver struct {
 	limit  int
 	calls  sync.Pool
 
-	mayBlock bool         // there is another processor for the other goroutines
-	alone    atomic.Int64 // calls since one last met another
+	mayBlock        bool         // GOMAXPROCS is above 1, so other goroutines run while one blocks
+	sinceContention atomic.Int64 // calls since two last overlapped
 
 	pushed        chan struct{} // wakes the submitter
 	stop, stopped chan struct{}
@@ -113,7 +114,7 @@ func newUringDriver(file *file, requests int) (driver, error) {
 }
 
 func (d *uringDriver) transfer(kind Kind, requests []Request) error {
-	if d.announce(len(requests)) && kind == KindRead && len(requests[0].Buffer) <= loneReadSize {
+	if d.announce(len(requests)) && kind == KindRead && len(requests[0].Buffer) <= maxPreadSize {
 		defer d.outstanding.Add(-1)
 		defer d.ended.Add(1)
 
@@ -139,15 +140,16 @@ func (d *uringDriver) transfer(kind Kind, requests []Request) error {
 	return d.await(c)
 }
 
-// announce counts a call's requests, and reports whether it may block its thread.
-func (d *uringDriver) announce(requests int) (lone bool) {
+// announce counts a call's requests, and reports whether the device is idle enough for the
+// call to bypass the ring.
+func (d *uringDriver) announce(requests int) (uncontended bool) {
 	if d.outstanding.Add(int64(requests)) > 1 {
-		d.alone.Store(0)
+		d.sinceContention.Store(0)
 
 		return false
 	}
 
-	return d.alone.Add(1) > loneCalls && d.mayBlock
+	return d.sinceContention.Add(1) > uncontendedCalls && d.mayBlock
 }
 
 func (d *uringDriver) sync() error {
@@ -315,7 +317,7 @@ func (d *uringDriver) complete(entry completion) {
 		s.rest = Request{Buffer: s.rest.Buffer[moved:], Offset: s.rest.Offset + int64(moved)}
 		s.retries = 0
 		d.due = append(d.due, entry.tag)
-	case s.retries < maxRetries && neverRan(errno):
+	case s.retries < maxRetries && isTransient(errno):
 		s.retries++
 		d.due = append(d.due, entry.tag)
 	default:
@@ -323,9 +325,9 @@ func (d *uringDriver) complete(entry completion) {
 	}
 }
 
-// neverRan reports whether an error says nothing about the device. The kernel
-// cancels the requests of a thread that exits, for example.
-func neverRan(errno syscall.Errno) bool {
+// isTransient reports whether an error says nothing about the device, so that the request can
+// be retried. For example, the kernel cancels the requests of a thread that exits.
+func isTransient(errno syscall.Errno) bool {
 	return errno == syscall.EAGAIN || errno == syscall.EINTR || errno == syscall.ECANCELED
 }
 

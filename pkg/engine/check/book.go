@@ -142,7 +142,7 @@ func (c *checker) noteFault(fault ledger.Fault) {
 	case ledger.MaybeBanned:
 		return
 	case ledger.BadQuickslot:
-		if c.image.Reader.Found().Touch(*finding.Offset, format.QuickslotSize) {
+		if c.image.Reader.Found().Overlap(*finding.Offset, format.QuickslotSize) {
 			return // scrubBook reports the whole sector
 		}
 

@@ -31,7 +31,7 @@ type readBatch struct {
 }
 
 type readResult struct {
-	unreadable salvage.Places
+	unreadable salvage.BadRanges
 	err        error
 }
 
@@ -118,7 +118,7 @@ func (s *storeChecker) verifyBatch(batch readBatch) {
 		data := batch.data.Bytes[piece.offset-batch.start:][:piece.length]
 		done += int64(piece.length)
 
-		if result.unreadable.Touch(piece.offset, int64(piece.length)) {
+		if result.unreadable.Overlap(piece.offset, int64(piece.length)) {
 			continue // reportBadRanges reports it
 		}
 

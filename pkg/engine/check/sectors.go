@@ -18,7 +18,7 @@ func (c *checker) scrubBook() error {
 		start = super.RingOffset(0)
 	}
 
-	if err := c.image.Reader.Survey(start, super.Size, c.ctx.Err); err != nil {
+	if err := c.image.Reader.Scrub(start, super.Size, c.ctx.Err); err != nil {
 		return fmt.Errorf("%s: %w", c.selection.Book.Filename, err)
 	}
 
@@ -50,7 +50,7 @@ func (s *storeChecker) reportBadRanges() {
 	}
 }
 
-func badRangeFinding(device string, bad salvage.Place, part string) Finding {
+func badRangeFinding(device string, bad salvage.BadRange, part string) Finding {
 	return Finding{
 		Code: BadSector, Device: device, Offset: &bad.Offset, Repairable: true,
 		Message: fmt.Sprintf("%d bytes cannot be read, starting in %s: %v", bad.Length, part, bad.Cause),
@@ -80,12 +80,12 @@ func partOfBook(geometry format.Geometry, offset int64) string {
 // unhealedRange is a range that is still unreadable after it has been rewritten.
 type unhealedRange struct {
 	device string
-	salvage.Place
+	salvage.BadRange
 }
 
 // findUnhealed reads back the ranges that a repair has rewritten, and returns those that still
 // fail.
-func findUnhealed(device string, reader *salvage.Reader, written salvage.Places) (found []unhealedRange) {
+func findUnhealed(device string, reader *salvage.Reader, written salvage.BadRanges) (found []unhealedRange) {
 	for _, bad := range written {
 		if !reader.Readable(bad) {
 			found = append(found, unhealedRange{device, bad})

@@ -38,7 +38,7 @@ type Simulator struct {
 func NewSimulator(eviction conf.Eviction, capacity int64) *Simulator {
 	policy := evict.NewPolicy(eviction, max(capacity, 1), 0)
 
-	return &Simulator{policy: policy, queue: evict.NewQueue(policy, make([]evict.Place, 1)), capacity: capacity, objectAt: []uint32{0}}
+	return &Simulator{policy: policy, queue: evict.NewQueue(policy, make([]evict.Entry, 1)), capacity: capacity, objectAt: []uint32{0}}
 }
 
 // Run serves requests in order. A hit keeps the size that the object had, and an
@@ -66,7 +66,7 @@ func (s *Simulator) prefetch(coming []Request) {
 	}
 
 	for _, request := range coming {
-		s.sink += uint32(s.queue.Places[s.entryOf[request.Object]].Size())
+		s.sink += uint32(s.queue.Entries[s.entryOf[request.Object]].Size())
 	}
 }
 
@@ -81,8 +81,8 @@ func grow[T any](items []T, length int) []T {
 
 func (s *Simulator) serve(object uint32, size int64) (hit bool) {
 	if entry := s.entryOf[object]; entry != 0 {
-		s.policy.Touch(&s.queue.Places[entry].Heat)
-		s.queue.Refile(entry)
+		s.policy.Touch(&s.queue.Entries[entry].Heat)
+		s.queue.Requeue(entry)
 
 		return true
 	}
@@ -114,14 +114,14 @@ func (s *Simulator) freeEntry() uint32 {
 
 	entry := s.queue.Len() + 1
 	if entry == len(s.objectAt) {
-		s.objectAt, s.queue.Places = grow(s.objectAt, entry+1), grow(s.queue.Places, entry+1)
+		s.objectAt, s.queue.Entries = grow(s.objectAt, entry+1), grow(s.queue.Entries, entry+1)
 	}
 
 	return uint32(entry)
 }
 
 func (s *Simulator) evict(victim uint32) {
-	object, entry := s.objectAt[victim], &s.queue.Places[victim]
+	object, entry := s.objectAt[victim], &s.queue.Entries[victim]
 
 	s.policy.Evicted(uint64(object), entry.Heat.Load(), entry.Size(), s.queue.Len())
 	s.queue.Remove(victim)

@@ -15,7 +15,7 @@ import (
 // Identify returns the kind ("book" or "store") and the name of the device at a
 // path. The kind is "" if the path holds neither, or cannot be read.
 func Identify(path string) (kind, name string) {
-	held, found := mount.NewOpener(nil, aio.ReadOnly, nil).Held(path)
+	held, found := mount.NewOpener(nil, aio.ReadOnly, nil).Identify(path)
 	if !found {
 		return "", ""
 	}

@@ -78,7 +78,7 @@ func (j *job) planDevices(selection mount.Selection) (*bookPlan, error) {
 
 	for _, config := range selection.Stores {
 		planned, err := j.planStore(&plan.super, config)
-		if plan.book.action.Verb == Create && mount.CodeOf(err) == mount.Foreign && j.opener.Ours(planned.target) == nil {
+		if plan.book.action.Verb == Create && mount.CodeOf(err) == mount.Foreign && j.opener.CheckHolds(planned.target) == nil {
 			err = fmt.Errorf("%s: %s is there, but its book %s is not; put the book back, or empty its stores with `mse mkfs -f %s`",
 				planned.target.Path, planned.target, selection.Book.Filename, selection.Book.ID)
 		}

@@ -86,7 +86,7 @@ func (j *job) probeForDeletion(target mount.Target) (sizing sizing, present bool
 		return sizing, false, err
 	}
 
-	switch problem := j.opener.Ours(target); {
+	switch problem := j.opener.CheckHolds(target); {
 	case problem == nil:
 		return sizing, true, nil
 	case mount.CodeOf(problem) == mount.Missing:

@@ -7,55 +7,58 @@ import (
 	"mse/pkg/engine/internal/offheap"
 )
 
-// origin says which of the two sets a ghost is in.
+// origin says whether a ghost was evicted from tier 0 or from a higher tier. Each origin has
+// its own set of ghosts.
 type origin uint16
 
 const (
 	fromTier0 origin = iota
-	fromAbove
+	fromUpperTier
 )
 
-// A ghost is 16 bits: a fingerprint that is never 0, its origin, and the
-// generation of its set in which it came.
+// A ghost is 16 bits. From the top: a fingerprint of the key that is never 0, the origin, and
+// the generation that its set had when the ghost was added.
 const (
 	generationBits   = 4
 	generations      = 1 << generationBits
 	fingerprintShift = generationBits + 1
 	fingerprints     = 1<<(16-fingerprintShift) - 1
 
-	// A set starts a new generation this often in one capacity of bytes.
+	// A set starts a new generation each time that this fraction of the cache's capacity has
+	// been evicted into it. A ghost expires after this many generations.
 	liveGenerations = 8
 
 	ghostsPerBucket = 8
 	ghostsPerObject = 2
 
 	// A small cache can afford to remember many more keys than it holds.
-	generousGhosts          = 1 << 16
-	generousGhostsPerObject = 32
+	smallCacheGhosts          = 1 << 16
+	smallCacheGhostsPerObject = 32
 )
 
 type ghostBucket [ghostsPerBucket]uint16
 
-// ghosts remembers evicted keys in two sets, each for one capacity of bytes. It
-// holds fingerprints, so about one stranger in 250 passes for a ghost.
+// ghosts remembers recently evicted keys. Each of its two sets covers about as many evicted
+// bytes as the cache holds. It stores only fingerprints, so about one unknown key in 250 is
+// mistaken for a ghost.
 type ghosts struct {
 	table *offheap.Table[ghostBucket]
-	hand  int
+	hand  int // the bucket that sweep cleared last
 	sets  [2]struct {
 		generation uint16
 		bytes      int64 // in this generation
 	}
 }
 
-// fit sizes the table for a cache of that many objects. A new table starts
-// empty, so one is made only when the old is off by more than half.
+// fit sizes the table for a cache of that many objects. A new table starts empty, so the old
+// one is kept while it has between half and four times the wanted size.
 func (g *ghosts) fit(objects int) {
-	wanted := max(objects*ghostsPerObject, min(objects*generousGhostsPerObject, generousGhosts))/ghostsPerBucket + 1
+	wanted := max(objects*ghostsPerObject, min(objects*smallCacheGhostsPerObject, smallCacheGhosts))/ghostsPerBucket + 1
 	if g.table != nil && len(g.table.Items) > wanted/2 && len(g.table.Items) < wanted*4 {
 		return
 	}
 
-	// Without a new table, eviction carries on with the old one or with none.
+	// If the allocation fails, eviction carries on with the old table or with none.
 	if table, err := offheap.NewTable[ghostBucket](wanted, offheap.Pages{}); err == nil {
 		if g.table != nil {
 			g.table.Release(0, len(g.table.Items))
@@ -76,8 +79,8 @@ func (g *ghosts) locate(key uint64) (*ghostBucket, uint16) {
 	return &g.table.Items[bucket], uint16(uint32(mixed>>8)%fingerprints + 1)
 }
 
-// age returns how many generations old a ghost is; an empty cell is oldest. It has no
-// branch, because none could be predicted.
+// age returns a ghost's age in generations. An empty cell is older than any ghost. The code
+// avoids branches, because the CPU could not predict them.
 func (g *ghosts) age(ghost uint16) uint32 {
 	empty := (uint32(ghost) - 1) >> 31
 
@@ -91,7 +94,8 @@ func (g *ghosts) add(key uint64, from origin, size, capacity int64) {
 
 	bucket, fingerprint := g.locate(key)
 
-	// The life that is left goes above the index, so that one min finds the oldest cell.
+	// Pack each cell's remaining life above its index, so that a plain min finds the oldest
+	// cell.
 	oldest := uint32(math.MaxUint32)
 	for index, ghost := range bucket {
 		oldest = min(oldest, (generations-g.age(ghost))*ghostsPerBucket+uint32(index))
@@ -109,8 +113,8 @@ func (g *ghosts) add(key uint64, from origin, size, capacity int64) {
 	g.sweep()
 }
 
-// sweep clears the old ghosts from one more bucket, so that they are gone before
-// their generation's number comes round again.
+// sweep clears the expired ghosts from the next bucket. Generation numbers wrap, so an expired
+// ghost that stayed would look young again.
 func (g *ghosts) sweep() {
 	if g.hand++; g.hand == len(g.table.Items) {
 		g.hand = 0
@@ -126,8 +130,8 @@ func (g *ghosts) sweep() {
 	}
 }
 
-// fetch reads from a key's bucket.
-func (g *ghosts) fetch(key uint64) uint32 {
+// prefetch loads a key's bucket into the CPU's cache.
+func (g *ghosts) prefetch(key uint64) uint32 {
 	if g.table == nil {
 		return 0
 	}

@@ -15,8 +15,8 @@ const (
 	tierShift  = stampBits + 2
 )
 
-// Heat is all that the policy knows of one object: its tier, the tier last saved
-// to disk, and the tick of its last use.
+// Heat is all that the policy knows of one object. From the top: its tier (2 bits), the tier
+// last saved to disk (2 bits), and the tick of its last use (28 bits).
 type Heat uint32
 
 func newHeat(tier uint8, stamp uint32) Heat {

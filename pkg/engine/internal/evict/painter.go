@@ -16,51 +16,54 @@ type Sample struct {
 	Weight float64
 }
 
-// Painter ranks objects by comparing them with a sample.
+// Painter estimates where an object stands in the order of eviction, by comparing it with a
+// sample. The cleaner "paints" the objects of low rank, which marks them for eviction (see the
+// setting lru_painted).
 type Painter struct {
 	policy *Policy
 	total  float64
 
 	// Under the tiered policy, tier 0 is ranked apart from the others.
-	tier0, others ladder
+	tier0, others ranking
 	target        float64
 
-	// An object of tier 2 or 3 that has been idle longer than this has overflowed.
+	// An object of tier 2 or 3 that has been idle longer than this no longer fits in its tier,
+	// and is ranked one tier lower. 0 means that the tier is not full.
 	overflowIdle [tiers]float64
 }
 
-// ladder is a sample in the order of eviction.
-type ladder struct {
-	rungs  []rung
-	weight float64
+// ranking is a list of samples, sorted so that the first is evicted first.
+type ranking struct {
+	samples []rankedSample
+	weight  float64
 }
 
-type rung struct {
+type rankedSample struct {
 	coldness float64
-	weight   float64 // once sorted, of all the colder rungs
+	weight   float64 // the sample's own weight; after sort, the total weight of all colder samples
 }
 
-func (l *ladder) add(coldness, weight float64) {
-	l.rungs = append(l.rungs, rung{coldness, weight})
+func (r *ranking) add(coldness, weight float64) {
+	r.samples = append(r.samples, rankedSample{coldness, weight})
 }
 
-func (l *ladder) sort() {
-	slices.SortFunc(l.rungs, func(a, b rung) int { return cmp.Compare(b.coldness, a.coldness) })
+func (r *ranking) sort() {
+	slices.SortFunc(r.samples, func(a, b rankedSample) int { return cmp.Compare(b.coldness, a.coldness) })
 
-	for index := range l.rungs {
-		rung := &l.rungs[index]
-		rung.weight, l.weight = l.weight, l.weight+rung.weight
+	for index := range r.samples {
+		sample := &r.samples[index]
+		sample.weight, r.weight = r.weight, r.weight+sample.weight
 	}
 }
 
 // colder returns the weight that would be evicted before an object.
-func (l *ladder) colder(coldness float64) float64 {
-	index := sort.Search(len(l.rungs), func(index int) bool { return l.rungs[index].coldness <= coldness })
-	if index == len(l.rungs) {
-		return l.weight
+func (r *ranking) colder(coldness float64) float64 {
+	index := sort.Search(len(r.samples), func(index int) bool { return r.samples[index].coldness <= coldness })
+	if index == len(r.samples) {
+		return r.weight
 	}
 
-	return l.rungs[index].weight
+	return r.samples[index].weight
 }
 
 // NewPainter learns the order of eviction from samples whose weights add up to
@@ -75,8 +78,8 @@ func NewPainter(policy *Policy, samples []Sample) *Painter {
 	}
 
 	for _, sample := range samples {
-		ladder, coldness := painter.place(sample.Heat, sample.Size)
-		ladder.add(coldness, sample.Weight)
+		list, coldness := painter.classify(sample.Heat, sample.Size)
+		list.add(coldness, sample.Weight)
 		painter.total += sample.Weight
 	}
 
@@ -86,10 +89,10 @@ func NewPainter(policy *Policy, samples []Sample) *Painter {
 	return painter
 }
 
-// findOverflow works out which objects a tier has no room for. They are not moved
-// down, as in a Queue, but ranked as if they had been.
+// findOverflow sets overflowIdle for a tier that is above its limit. A Queue would move the
+// excess down a tier; a Painter only ranks it as if that had happened.
 func (p *Painter) findOverflow(samples []Sample, tier uint8, limit float64) {
-	var members ladder
+	var members ranking
 	for _, sample := range samples {
 		if p.tier(sample.Heat) == tier {
 			members.add(p.policy.idle(sample.Heat), sample.Weight)
@@ -98,10 +101,10 @@ func (p *Painter) findOverflow(samples []Sample, tier uint8, limit float64) {
 
 	members.sort()
 
-	for index, rung := range members.rungs {
-		if members.weight-rung.weight <= limit {
+	for index, member := range members.samples {
+		if members.weight-member.weight <= limit {
 			if index > 0 {
-				p.overflowIdle[tier] = rung.coldness
+				p.overflowIdle[tier] = member.coldness
 			}
 
 			return
@@ -118,10 +121,11 @@ func (p *Painter) tier(heat Heat) uint8 {
 	return tier
 }
 
-func (p *Painter) place(heat Heat, size int64) (*ladder, float64) {
+// classify returns the ranking that an object belongs in, and its coldness there.
+func (p *Painter) classify(heat Heat, size int64) (*ranking, float64) {
 	switch {
 	case p.policy.kind == conf.TieredSize:
-		return &p.others, p.policy.burden(heat, size)
+		return &p.others, p.policy.evictionScore(heat, size)
 	case p.policy.kind == conf.LRU:
 		return &p.others, p.policy.idle(heat)
 	case heat.Tier() == 0:
@@ -134,16 +138,17 @@ func (p *Painter) place(heat Heat, size int64) (*ladder, float64) {
 // Rank returns the share of the bytes that would be evicted before an object,
 // from 0 for the coldest.
 func (p *Painter) Rank(heat Heat, size int64) float64 {
-	ladder, coldness := p.place(heat, size)
-	colder := ladder.colder(coldness)
+	list, coldness := p.classify(heat, size)
+	colder := list.colder(coldness)
 	excess := max(p.tier0.weight-p.target, 0)
 
-	if ladder == &p.others {
+	if list == &p.others {
 		return (excess + colder) / p.total
 	}
 
-	// What tier 0 holds within its target is safe in a Queue. Here it has a price
-	// that rises as the tier shrinks, since it may be all that is cheap to clear.
+	// A Queue never evicts from tier 0 while it is within its target. A store may have to,
+	// because such objects may be all that is cheap to clear. So they get a rank, which rises
+	// towards 1 as the tier shrinks.
 	if kept := p.tier0.weight - colder; kept < p.target && p.others.weight > 0 {
 		return min(excess/p.total+1-kept/p.target, 1)
 	}

@@ -7,23 +7,24 @@ import (
 	"mse/pkg/engine/internal/offheap"
 )
 
-// sizeClasses are powers of four. The last takes everything from 1 GiB.
+// The tiered-size policy keeps a list for each size class and tier. The classes are powers of
+// four, and the last takes everything from 1 GiB.
 const sizeClasses = 16
 
-// Place is one object's place in a Queue. The zero value is in no queue.
-type Place struct {
+// Entry is one object's node in a Queue. The zero value is in no queue.
+type Entry struct {
 	Heat Cell
 
-	filed        Heat // as it was when the object joined its list
+	linkedHeat   Heat // Heat when the object joined its list; a difference means a hit since then
 	older, newer uint32
-	size         int64
+	size         int64 // the object's size + 1, so that 0 means not queued
 }
 
 // Queued reports whether the object is in a queue.
-func (p *Place) Queued() bool { return p.size > 0 }
+func (p *Entry) Queued() bool { return p.size > 0 }
 
 // Size returns the size with which the object was added.
-func (p *Place) Size() int64 { return p.size - 1 }
+func (p *Entry) Size() int64 { return p.size - 1 }
 
 type list struct {
 	oldest, newest uint32
@@ -32,24 +33,24 @@ type list struct {
 // Queue keeps objects in the order in which a Policy evicts them. The caller
 // serialises its methods.
 //
-// A hit need only touch the object's Heat, which takes no lock: the object is
-// refiled when it would otherwise be the victim. Calling Refile after each hit
-// makes the order exact.
+// A hit need only touch the object's Heat, which takes no lock. The object is then requeued
+// lazily, when it would otherwise be the victim. Calling Requeue after each hit makes the
+// order exact.
 type Queue struct {
-	// Places is indexed by the objects' numbers. Queues may share it, and its
-	// owner may grow it.
-	Places []Place
+	// Entries is indexed by object number. Several queues may share it, and the caller may
+	// grow it.
+	Entries []Entry
 
 	policy    *Policy
 	lists     [sizeClasses * tiers]list
-	occupied  uint64 // a bit a list
+	occupied  uint64 // one bit for each list that is not empty
 	tierBytes [tiers]int64
 	count     int
 }
 
 // NewQueue makes an empty queue.
-func NewQueue(policy *Policy, places []Place) *Queue {
-	return &Queue{policy: policy, Places: places}
+func NewQueue(policy *Policy, places []Entry) *Queue {
+	return &Queue{policy: policy, Entries: places}
 }
 
 // Len returns the number of objects.
@@ -60,11 +61,11 @@ func (q *Queue) Bytes() int64 {
 	return q.tierBytes[0] + q.tierBytes[1] + q.tierBytes[2] + q.tierBytes[3]
 }
 
-// Add puts an object at the warm end of its tier.
+// Add puts an object at the most recently used end of its tier.
 func (q *Queue) Add(object uint32, heat Heat, size int64) {
-	place := &q.Places[object]
-	place.size = size + 1
-	place.Heat.Store(heat)
+	entry := &q.Entries[object]
+	entry.size = size + 1
+	entry.Heat.Store(heat)
 
 	q.link(object, heat)
 	q.count++
@@ -73,14 +74,14 @@ func (q *Queue) Add(object uint32, heat Heat, size int64) {
 // Remove takes an object out.
 func (q *Queue) Remove(object uint32) {
 	q.unlink(object)
-	q.Places[object].size = 0
+	q.Entries[object].size = 0
 	q.count--
 }
 
-// Refile moves an object to the warm end of the tier that its hits have earned.
-func (q *Queue) Refile(object uint32) {
+// Requeue moves an object to the most recently used end of the tier in its Heat.
+func (q *Queue) Requeue(object uint32) {
 	q.unlink(object)
-	q.link(object, q.Places[object].Heat.Load())
+	q.link(object, q.Entries[object].Heat.Load())
 }
 
 // Victim returns the coldest object without removing it, or offheap.None.
@@ -89,14 +90,14 @@ func (q *Queue) Victim() uint32 {
 		return offheap.None
 	}
 
-	// Hits that keep coming must not keep the search going.
-	for patience := q.count; ; patience-- {
+	// The search is bounded, because concurrent hits could otherwise keep it going for ever.
+	for triesLeft := q.count; ; triesLeft-- {
 		object := q.candidate()
-		if place := &q.Places[object]; patience == 0 || place.Heat.Load() == place.filed {
+		if entry := &q.Entries[object]; triesLeft == 0 || entry.Heat.Load() == entry.linkedHeat {
 			return object
 		}
 
-		q.Refile(object)
+		q.Requeue(object)
 	}
 }
 
@@ -105,12 +106,12 @@ func (q *Queue) candidate() uint32 {
 	case conf.LRU:
 		return q.lists[0].oldest
 	case conf.TieredSize:
-		return q.heaviestTail()
+		return q.highestScoring()
 	}
 
 	target, upperLimit := q.policy.limits()
-	q.overflow(3, upperLimit)
-	q.overflow(2, upperLimit)
+	q.demoteExcess(3, upperLimit)
+	q.demoteExcess(2, upperLimit)
 
 	upper := q.occupied &^ 1
 	if upper == 0 || q.tierBytes[0] > target {
@@ -120,81 +121,84 @@ func (q *Queue) candidate() uint32 {
 	return q.lists[bits.TrailingZeros64(upper)].oldest
 }
 
-// overflow moves the oldest objects of a tier down until it is within its limit.
-func (q *Queue) overflow(tier uint8, limit int64) {
-	for patience := q.count; patience > 0 && q.tierBytes[tier] > limit; patience-- {
+// demoteExcess moves the oldest objects of a tier down one tier, until the tier is within its
+// limit.
+func (q *Queue) demoteExcess(tier uint8, limit int64) {
+	for triesLeft := q.count; triesLeft > 0 && q.tierBytes[tier] > limit; triesLeft-- {
 		object := q.lists[tier].oldest
-		if place := &q.Places[object]; place.Heat.Load() == place.filed {
-			place.Heat.Store(place.filed.with(tier-1, uint32(place.filed)))
+		if entry := &q.Entries[object]; entry.Heat.Load() == entry.linkedHeat {
+			entry.Heat.Store(entry.linkedHeat.with(tier-1, uint32(entry.linkedHeat)))
 		}
 
-		q.Refile(object)
+		q.Requeue(object)
 	}
 }
 
-func (q *Queue) heaviestTail() uint32 {
-	heaviest, greatest := uint32(offheap.None), -1.0
+// highestScoring compares the oldest object of each list, and returns the object with the
+// highest eviction score.
+func (q *Queue) highestScoring() uint32 {
+	worst, greatest := uint32(offheap.None), -1.0
 
 	for rest := q.occupied; rest != 0; rest &= rest - 1 {
 		object := q.lists[bits.TrailingZeros64(rest)].oldest
-		place := &q.Places[object]
+		entry := &q.Entries[object]
 
-		if burden := q.policy.burden(place.filed, place.Size()); burden > greatest {
-			heaviest, greatest = object, burden
+		if evictionScore := q.policy.evictionScore(entry.linkedHeat, entry.Size()); evictionScore > greatest {
+			worst, greatest = object, evictionScore
 		}
 	}
 
-	return heaviest
+	return worst
 }
 
-func (q *Queue) listOf(place *Place) int {
+func (q *Queue) listOf(entry *Entry) int {
 	class := 0
 	if q.policy.kind == conf.TieredSize {
-		class = min((bits.Len64(uint64(place.size))-1)/2, sizeClasses-1)
+		class = min((bits.Len64(uint64(entry.size))-1)/2, sizeClasses-1)
 	}
 
-	return class*tiers + int(place.filed.Tier())
+	return class*tiers + int(entry.linkedHeat.Tier())
 }
 
 func (q *Queue) link(object uint32, heat Heat) {
-	place := &q.Places[object]
-	place.filed = heat
-	place.newer = offheap.None
+	entry := &q.Entries[object]
+	entry.linkedHeat = heat
+	entry.newer = offheap.None
 
-	index := q.listOf(place)
+	index := q.listOf(entry)
 	list := &q.lists[index]
 
 	if q.occupied&(1<<index) == 0 {
-		place.older, list.oldest = offheap.None, object
+		entry.older, list.oldest = offheap.None, object
 	} else {
-		place.older, q.Places[list.newest].newer = list.newest, object
+		entry.older, q.Entries[list.newest].newer = list.newest, object
 	}
 
 	list.newest = object
 	q.occupied |= 1 << index
-	q.tierBytes[heat.Tier()] += place.Size()
+	q.tierBytes[heat.Tier()] += entry.Size()
 }
 
 func (q *Queue) unlink(object uint32) {
-	place := &q.Places[object]
-	index := q.listOf(place)
+	entry := &q.Entries[object]
+	index := q.listOf(entry)
 	list := &q.lists[index]
 
-	if place.older == offheap.None {
-		list.oldest = place.newer
+	if entry.older == offheap.None {
+		list.oldest = entry.newer
 	} else {
-		q.Places[place.older].newer = place.newer
+		q.Entries[entry.older].newer = entry.newer
 	}
 
-	if place.newer == offheap.None {
-		list.newest = place.older
+	if entry.newer == offheap.None {
+		list.newest = entry.older
 	} else {
-		q.Places[place.newer].older = place.older
+		q.Entries[entry.newer].older = entry.older
 	}
 
 	if list.oldest == offheap.None {
 		q.occupied &^= 1 << index
 	}
 
-	q.tierBytes[place.filed.Tier()] -= place.Size()
+	q.tierBytes[entry.linkedHeat.Tier()] -= entry.Size()
 }

@@ -16,7 +16,8 @@ func (i *Image) readBans() error {
 	for index := range format.Copies {
 		offset := i.Super.BanListOffset(index, list.Side)
 
-		// An unreadable sector fails the list's checksum.
+		// The bad ranges can be ignored: an unreadable sector reads as zeros, which fail the
+		// list's checksum.
 		if _, err := i.Reader.Read(aio.Request{Buffer: data, Offset: offset}); err != nil {
 			return err
 		}

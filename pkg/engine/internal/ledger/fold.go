@@ -18,71 +18,72 @@ const (
 	maxBatch = 1024
 )
 
-// ErrLostWrite says that a device reported a write that it did not make.
-var ErrLostWrite = errors.New("a write did not reach its place")
+// ErrLostWrite means that a device acknowledged a write, but reading it back gave other bytes.
+var ErrLostWrite = errors.New("the device lost a write: reading it back gave other bytes")
 
-// folder writes an overlay into the tables, block by block. The records that it
-// does not change are written back as they were, so a torn block harms none.
-// Records that it cannot read become zeros, and the next start frees their slots.
-type folder struct {
+// tableWriter writes an overlay into the tables, block by block. Unchanged records are written
+// back as they were, so a torn block cannot harm them. Unreadable records become zeros, which
+// fail their checksums, so the next start frees their slots.
+type tableWriter struct {
 	device    aio.Device
 	reader    *salvage.Reader
 	book      format.UID
 	overlay   *overlay
-	highWater uint32 // before the fold; the blocks from here on hold nothing yet
+	highWater uint32 // before the fold; blocks from this slot on have never been written
 	written   int64
 }
 
-// table is one of the two tables, as a fold sees it.
+// table describes how to update one of the two tables: the quickslots or the slots.
 type table struct {
 	offset func(slot uint32) int64
 	patch  func(block []byte, first uint32)
 	batch  int
 
-	// A lost write of a quickslot would bring a purged object back.
+	// readBack verifies each write. Quickslots need it, because a lost write there would bring
+	// a purged object back.
 	readBack bool
 }
 
-func (f *folder) fold(limits Limits) error {
+func (w *tableWriter) fold(limits Limits) error {
 	var quickslotBlocks, slotBlocks []uint32
 
-	for _, entry := range f.overlay.entries {
-		if entry.slot < f.highWater {
+	for _, entry := range w.overlay.entries {
+		if entry.slot < w.highWater {
 			quickslotBlocks = appendBlock(quickslotBlocks, entry.slot-entry.slot%format.QuickslotsPerBlock)
 		}
 
-		if format.Operation(f.overlay.changes[entry.at]) == format.OpPut {
+		if format.Operation(w.overlay.changes[entry.at]) == format.OpPut {
 			slotBlocks = appendBlock(slotBlocks, entry.slot-entry.slot%slotsPerBlock)
 		}
 	}
 
-	for first, end := f.highWater, f.overlay.highWater(f.highWater); first < end; first += format.QuickslotsPerBlock {
+	for first, end := w.highWater, w.overlay.highWater(w.highWater); first < end; first += format.QuickslotsPerBlock {
 		quickslotBlocks = appendBlock(quickslotBlocks, first)
 	}
 
-	slots := table{offset: format.SlotOffset, patch: f.patchSlots, batch: limits.SlotRequests}
-	if err := f.rewrite(slots, slotBlocks); err != nil {
+	slots := table{offset: format.SlotOffset, patch: w.patchSlots, batch: limits.SlotRequests}
+	if err := w.rewrite(slots, slotBlocks); err != nil {
 		return err
 	}
 
-	quickslots := table{offset: format.QuickslotOffset, patch: f.patchQuickslots, batch: limits.QuickslotRequests, readBack: true}
+	quickslots := table{offset: format.QuickslotOffset, patch: w.patchQuickslots, batch: limits.QuickslotRequests, readBack: true}
 
-	return f.rewrite(quickslots, quickslotBlocks)
+	return w.rewrite(quickslots, quickslotBlocks)
 }
 
 // appendBlock adds a block's first slot to a sorted list, unless it is there already.
-func appendBlock(firsts []uint32, first uint32) []uint32 {
-	if len(firsts) > 0 && firsts[len(firsts)-1] == first {
-		return firsts
+func appendBlock(firstSlots []uint32, first uint32) []uint32 {
+	if len(firstSlots) > 0 && firstSlots[len(firstSlots)-1] == first {
+		return firstSlots
 	}
 
-	return append(firsts, first)
+	return append(firstSlots, first)
 }
 
-// rewrite patches the blocks that begin with these slots.
-func (f *folder) rewrite(table table, firsts []uint32) error {
-	for batch := range slices.Chunk(firsts, min(max(table.batch, 1), maxBatch)) {
-		if err := f.rewriteBatch(table, batch); err != nil {
+// rewrite reads, patches and writes the blocks that begin with these slots.
+func (w *tableWriter) rewrite(table table, firstSlots []uint32) error {
+	for batch := range slices.Chunk(firstSlots, min(max(table.batch, 1), maxBatch)) {
+		if err := w.rewriteBatch(table, batch); err != nil {
 			return err
 		}
 	}
@@ -90,64 +91,64 @@ func (f *folder) rewrite(table table, firsts []uint32) error {
 	return nil
 }
 
-func (f *folder) rewriteBatch(table table, firsts []uint32) error {
-	blocks := buffer.Get(len(firsts) * format.BlockSize)
+func (w *tableWriter) rewriteBatch(table table, firstSlots []uint32) error {
+	blocks := buffer.Get(len(firstSlots) * format.BlockSize)
 	defer blocks.Release()
 
-	inUse, _ := slices.BinarySearch(firsts, f.highWater)
+	inUse, _ := slices.BinarySearch(firstSlots, w.highWater)
 	clear(blocks.Bytes[inUse*format.BlockSize:])
 
-	if _, err := f.reader.Read(table.requests(firsts[:inUse], blocks.Bytes)...); err != nil {
+	if _, err := w.reader.Read(table.requests(firstSlots[:inUse], blocks.Bytes)...); err != nil {
 		return err
 	}
 
-	for index, first := range firsts {
+	for index, first := range firstSlots {
 		table.patch(blocks.Bytes[index*format.BlockSize:][:format.BlockSize], first)
 	}
 
-	f.written += int64(len(blocks.Bytes))
+	w.written += int64(len(blocks.Bytes))
 
-	if err := f.device.Write(table.requests(firsts, blocks.Bytes)...); err != nil || !table.readBack {
+	if err := w.device.Write(table.requests(firstSlots, blocks.Bytes)...); err != nil || !table.readBack {
 		return err
 	}
 
-	return f.readBack(table, firsts, blocks.Bytes)
+	return w.readBack(table, firstSlots, blocks.Bytes)
 }
 
 // readBack makes sure that the blocks were written. If a sector is unreadable it
 // writes them once more. A sector that stays unreadable cannot bring a purged object
 // back either, so it costs only its own objects.
-func (f *folder) readBack(table table, firsts []uint32, written []byte) error {
-	if unreadable, err := f.compare(table, firsts, written); err != nil || len(unreadable) == 0 {
+func (w *tableWriter) readBack(table table, firstSlots []uint32, written []byte) error {
+	if unreadable, err := w.compare(table, firstSlots, written); err != nil || len(unreadable) == 0 {
 		return err
 	}
 
-	f.written += int64(len(written))
+	w.written += int64(len(written))
 
-	if err := f.device.Write(table.requests(firsts, written)...); err != nil {
+	if err := w.device.Write(table.requests(firstSlots, written)...); err != nil {
 		return err
 	}
 
-	_, err := f.compare(table, firsts, written)
+	_, err := w.compare(table, firstSlots, written)
 
 	return err
 }
 
 // compare returns ErrLostWrite if a readable sector differs from what was written.
-func (f *folder) compare(table table, firsts []uint32, written []byte) (salvage.Places, error) {
+func (w *tableWriter) compare(table table, firstSlots []uint32, written []byte) (salvage.BadRanges, error) {
 	found := buffer.Get(len(written))
 	defer found.Release()
 
-	unreadable, err := f.reader.Read(table.requests(firsts, found.Bytes)...)
+	unreadable, err := w.reader.Read(table.requests(firstSlots, found.Bytes)...)
 	if err != nil {
 		return nil, err
 	}
 
 	for at := 0; at < len(written); at += format.SectorSize {
-		offset := table.offset(firsts[at/format.BlockSize]) + int64(at%format.BlockSize)
+		offset := table.offset(firstSlots[at/format.BlockSize]) + int64(at%format.BlockSize)
 		same := bytes.Equal(found.Bytes[at:][:format.SectorSize], written[at:][:format.SectorSize])
 
-		if !same && !unreadable.Touch(offset, format.SectorSize) {
+		if !same && !unreadable.Overlap(offset, format.SectorSize) {
 			return nil, ErrLostWrite
 		}
 	}
@@ -155,11 +156,12 @@ func (f *folder) compare(table table, firsts []uint32, written []byte) (salvage.
 	return unreadable, nil
 }
 
-// requests covers the blocks with as few transfers as their places allow.
-func (t table) requests(firsts []uint32, blocks []byte) []aio.Request {
+// requests returns the I/O requests for the blocks, merging blocks that are adjacent on the
+// device.
+func (t table) requests(firstSlots []uint32, blocks []byte) []aio.Request {
 	var requests []aio.Request
 
-	for index, first := range firsts {
+	for index, first := range firstSlots {
 		offset := t.offset(first)
 
 		if count := len(requests); count > 0 {
@@ -176,8 +178,8 @@ func (t table) requests(firsts []uint32, blocks []byte) []aio.Request {
 	return requests
 }
 
-func (f *folder) patchQuickslots(block []byte, first uint32) {
-	entries := f.overlay.from(first)
+func (w *tableWriter) patchQuickslots(block []byte, first uint32) {
+	entries := w.overlay.from(first)
 
 	for slot := first; slot < first+format.QuickslotsPerBlock; slot++ {
 		record := block[(slot-first)*format.QuickslotSize:]
@@ -187,30 +189,30 @@ func (f *folder) patchQuickslots(block []byte, first uint32) {
 			damage    error
 		)
 
-		if slot < f.highWater {
+		if slot < w.highWater {
 			if len(entries) == 0 || entries[0].slot != slot {
 				continue
 			}
 
-			damage = quickslot.Decode(record, f.book, slot)
+			damage = quickslot.Decode(record, w.book, slot)
 		}
 
-		// A damaged record must not get a good checksum.
-		if entries, damage = f.overlay.apply(entries, slot, &quickslot, damage); damage == nil {
-			quickslot.Encode(record, f.book, slot)
+		// Leave a damaged record as it is. Encoding it would give it a valid checksum.
+		if entries, damage = w.overlay.apply(entries, slot, &quickslot, damage); damage == nil {
+			quickslot.Encode(record, w.book, slot)
 		}
 	}
 }
 
-func (f *folder) patchSlots(block []byte, first uint32) {
-	for _, entry := range f.overlay.from(first) {
+func (w *tableWriter) patchSlots(block []byte, first uint32) {
+	for _, entry := range w.overlay.from(first) {
 		if entry.slot >= first+slotsPerBlock {
 			break
 		}
 
-		if put := f.overlay.decode(entry); put.Operation == format.OpPut {
+		if put := w.overlay.decode(entry); put.Operation == format.OpPut {
 			record := block[(put.Slot-first)*format.SlotSize:]
-			format.Slot{Next: put.Next, Part: put.Text}.Encode(record, f.book, put.Slot, put.Quickslot.Sequence)
+			format.Slot{Next: put.Next, Part: put.Text}.Encode(record, w.book, put.Slot, put.Quickslot.Sequence)
 		}
 	}
 }

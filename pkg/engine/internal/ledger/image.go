@@ -1,8 +1,11 @@
-// Package ledger reads and writes a book's device.
+// Package ledger reads and writes a book's device: its superblock, journals and tables. It
+// owns the order of the writes and syncs that make a book survive a crash. It keeps no index
+// of objects (package book does), and never touches a store.
 //
-// An [Image] is the book as a start would find it: the tables with the journal
-// laid over them. Recovery and every tool read through it, and it never writes. A
-// [Writer] commits changes and folds them into the tables.
+// An [Image] is the book as a start would find it: the tables, with the journal's changes
+// applied in memory. Recovery and every tool read through an image, which never writes. A
+// [Writer] commits changes to the journal. At a checkpoint it folds them, which means that it
+// writes them into the tables, so that their space in the journal can be reused.
 package ledger
 
 import (
@@ -16,16 +19,16 @@ import (
 // Image is a book at one moment.
 type Image struct {
 	Device      aio.Device
-	Reader      *salvage.Reader // of Device; it knows the unreadable places met so far
+	Reader      *salvage.Reader // reads Device, and remembers the bad ranges found so far
 	Super       format.Superblock
-	SuperCopies [format.Copies]error
+	SuperCopies [format.Copies]error // what is wrong with each copy of the superblock
 	Journal     Journal
 
-	Bans         []format.Ban // those of the slot journal included
+	Bans         []format.Ban // from the ban journal and the slot journal
 	BadBanCopies []int64      // offsets in the book
 
-	// BansLost says that neither copy of the ban journal could be read. Scan then
-	// gives up every object that is older than the newest of those bans.
+	// BansLost means that neither copy of the ban journal could be read. Scan then reports
+	// every object older than the newest lost ban as a fault, since it may be banned.
 	BansLost bool
 
 	overlay *overlay
@@ -35,8 +38,9 @@ func newReader(device aio.Device) *salvage.Reader {
 	return salvage.NewReader(device, format.SuperblockOffsets)
 }
 
-// Read reads all of a book but its tables. An unreadable sector counts as damage to
-// the records in it, here and in every later read through the image.
+// Read reads a book's superblock and journals. The tables are read later, on demand. Here and
+// in every later read through the image, an unreadable sector counts as damage to the records
+// in it, and not as an error.
 func Read(device aio.Device) (*Image, error) {
 	image := &Image{Device: device, Reader: newReader(device)}
 
@@ -66,8 +70,8 @@ func Read(device aio.Device) (*Image, error) {
 	return image, nil
 }
 
-// Empty makes the image that of a book without objects. A Writer that begins
-// from it makes that durable.
+// Empty drops all objects and bans from the image. The device changes only when [Begin] is
+// called with the image.
 func (i *Image) Empty() {
 	i.Super.HighWater = 0
 	i.Journal.Changes, i.Journal.Applied = nil, 0
@@ -89,7 +93,7 @@ func (i *Image) Unapplied() iter.Seq[format.Change] {
 	}
 }
 
-// Sequence returns a number at least that of every object and ban.
+// Sequence returns an upper bound on the sequences of all objects and bans.
 func (i *Image) Sequence() uint64 {
 	return max(i.Super.Sequence, i.Journal.sequence)
 }
@@ -99,8 +103,8 @@ func (i *Image) End() uint32 {
 	return i.overlay.highWater(i.Super.HighWater)
 }
 
-// Quickslots calls visit with each quickslot below End, in order, or with what is
-// wrong with it. The quickslot is valid during the call.
+// Quickslots calls visit with each quickslot below End, in order. For a quickslot that does
+// not decode, damage is the error. The quickslot is valid only during the call.
 func (i *Image) Quickslots(visit func(slot uint32, quickslot *format.Quickslot, damage error) error) error {
 	const slotsPerRead = 32 * format.SlotsPerGroup
 
@@ -144,7 +148,8 @@ func (i *Image) readQuickslots(table []byte, first, end int64) error {
 		})
 	}
 
-	// The zeros that stand for an unreadable quickslot fail its checksum.
+	// The bad ranges can be ignored: an unreadable quickslot reads as zeros, which fail its
+	// checksum.
 	_, err := i.Reader.Read(requests...)
 
 	return err

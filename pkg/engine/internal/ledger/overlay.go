@@ -7,7 +7,8 @@ import (
 	"mse/pkg/format"
 )
 
-// overlay is a run of changes, arranged by slot, as they lie over the tables.
+// overlay is a run of journal changes, indexed by slot, so that they can be applied to the
+// tables in one pass.
 type overlay struct {
 	changes []byte
 	entries []overlayEntry // by slot, then in the order of the changes
@@ -16,12 +17,12 @@ type overlay struct {
 
 type overlayEntry struct {
 	slot uint32
-	at   uint32
+	at   uint32 // the change's offset in overlay.changes
 }
 
 func newOverlay(changes []byte, slots uint32) (*overlay, error) {
-	// A large purge has very many short changes. Growing the entries to their number would
-	// leave several times their size as garbage.
+	// Count first, because a large purge has very many short changes. Growing the slice by
+	// appending would leave several times its size as garbage.
 	o := &overlay{changes: changes, entries: make([]overlayEntry, 0, countChanges(changes))}
 
 	var change format.Change
@@ -62,7 +63,7 @@ func countChanges(changes []byte) (count int) {
 	return count
 }
 
-// highWater returns the mark that the tables will have with the overlay folded in.
+// highWater returns the tables' high-water mark after the overlay has been folded in.
 func (o *overlay) highWater(old uint32) uint32 {
 	if len(o.entries) == 0 {
 		return old
@@ -90,8 +91,9 @@ func (o *overlay) decode(entry overlayEntry) (change format.Change) {
 	return change
 }
 
-// apply makes the changes to one slot that stand at the front of entries. Damage
-// is what was wrong with the quickslot, and remains so unless one replaces it whole.
+// apply applies the entries for one slot, which must be at the front of entries, and returns
+// the remaining entries. damage is the error from decoding the quickslot. It is returned
+// unchanged unless a change replaces the whole quickslot.
 func (o *overlay) apply(entries []overlayEntry, slot uint32, to *format.Quickslot, damage error) ([]overlayEntry, error) {
 	for ; len(entries) > 0 && entries[0].slot == slot; entries = entries[1:] {
 		if change := o.decode(entries[0]); change.Apply(to) {
@@ -117,7 +119,8 @@ func (o *overlay) lastPut(slot uint32) (put format.Change, found bool) {
 	return put, found
 }
 
-// applyBans returns the list, which is in order of sequence, after the changes.
+// applyBans returns a copy of bans with the overlay's ban changes applied. Both lists are
+// sorted by sequence.
 func (o *overlay) applyBans(bans []format.Ban) []format.Ban {
 	bans = slices.Clone(bans)
 

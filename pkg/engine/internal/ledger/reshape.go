@@ -6,11 +6,13 @@ import (
 	"mse/pkg/format"
 )
 
-// ErrBansInTheWay says that a book's bans cannot be carried into a new geometry.
+// ErrBansInTheWay means that a book's bans do not fit in the new ban journal, or could be
+// written there only by overwriting the old ban journal.
 var ErrBansInTheWay = errors.New("its bans have not been retired yet")
 
-// Reshape gives a clean book, whose objects all lie below the new count of slots,
-// another geometry. One write of the superblock switches from the old to the new.
+// Reshape gives a book another geometry. The book must be clean, and all its objects must lie
+// below the new slot count. It is safe to interrupt, because one write of the superblock
+// switches from the old geometry to the new.
 func Reshape(image *Image, geometry format.Geometry) error {
 	device, super := image.Device, image.Super
 
@@ -20,7 +22,8 @@ func Reshape(image *Image, geometry format.Geometry) error {
 		}
 	}
 
-	// The new journals may lie where free quickslots were.
+	// Lower the high-water mark first, because the new journals may overwrite free quickslots,
+	// which would then look damaged.
 	super.HighWater = min(super.HighWater, geometry.Slots)
 	if err := WriteSuperblock(device, &super); err != nil {
 		return err
@@ -48,7 +51,8 @@ func Reshape(image *Image, geometry format.Geometry) error {
 	return device.Resize(geometry.Size)
 }
 
-// idleSide finds a side of the new ban journal that holds the bans, and spares the old one.
+// idleSide finds a side of the new ban journal that has room for the bans and does not overlap
+// the old list, which a crash would still need.
 func idleSide(super *format.Superblock, geometry format.Geometry) (side int, found bool) {
 	length := format.RoundUp(int64(super.Bans.Length), format.BlockSize)
 

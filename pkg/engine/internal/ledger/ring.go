@@ -10,11 +10,13 @@ import (
 const (
 	ringWindow = 1 << 20
 
-	// How far past a bad frame to look for a later one: several of the largest frames.
+	// lookAhead is how far past a bad frame to look for a later frame. It spans several of the
+	// largest frames.
 	lookAhead = 16 << 20
 )
 
-// Journal is what reading the slot journal found.
+// Journal is the result of reading the slot journal. The reader goes from frame to frame, and
+// decides by this table:
 //
 //	frame at the next position   later frame   meaning
 //	good in both copies                        apply it
@@ -22,23 +24,24 @@ const (
 //	good in one copy             yes           one bad block: apply it, and report
 //	bad in both                  none          the end, or a torn tail
 //	bad in both                  yes           Lost
-//	bad in both, and the first                 Lost
+//	bad in both, and the first                 Lost: an open book always has one frame
 //	unreadable in both                         Lost: it may be an acknowledged purge
 //
-// A copy that is unreadable counts as bad. If the other copy shows that no whole frame
-// was written there, nothing there was acknowledged.
+// An unreadable copy counts as bad. That loses nothing if the other copy is readable and has
+// no whole frame, because a commit is acknowledged only once both copies are synced.
 type Journal struct {
 	Changes []byte // of all the frames, in order
 	End     uint64 // the position after the last frame
 
-	// Applied is the length of the changes that the last checkpoint had covered.
+	// Applied is the length of the prefix of Changes that the last checkpoint has already
+	// folded into the tables.
 	Applied int
 
-	Torn      bool
+	Torn      bool    // the last frame was only partly written
 	BadCopies []int64 // offsets in the book
 
-	// Lost says that acknowledged changes are missing. Any object may have been
-	// purged by them.
+	// Lost means that acknowledged changes are missing. They may have purged any object, so
+	// the book must be emptied.
 	Lost bool
 
 	sequence uint64
@@ -74,7 +77,7 @@ func (r *ringReader) header(position uint64) (frame format.Frame, found bool, er
 // unreadable reports whether the block that was read last has a bad sector in its
 // first length bytes.
 func (r *ringReader) unreadable(position uint64, length int64) bool {
-	return r.window.unreadable.Touch(r.offset(position), length)
+	return r.window.unreadable.Overlap(r.offset(position), length)
 }
 
 // changes returns the changes of a frame whose header was found. If they are nil,
@@ -103,8 +106,9 @@ type journalReader struct {
 	copies [format.Copies]ringReader
 	frames int
 
-	// A bad copy of the last frame so far is damage only if another frame follows.
-	suspects []int64
+	// badInLastFrame has the offsets of the bad copies of the last frame read. They are damage
+	// only if another frame follows; otherwise they are a torn write.
+	badInLastFrame []int64
 }
 
 func readJournal(device *salvage.Reader, super *format.Superblock) (Journal, error) {
@@ -132,19 +136,19 @@ func readJournal(device *salvage.Reader, super *format.Superblock) (Journal, err
 		}
 	}
 
-	followed, err := reader.findLaterFrame(min(super.RingSize, lookAhead))
-	reader.Lost = reader.Lost || followed || reader.frames == 0
+	hasLaterFrame, err := reader.findLaterFrame(min(super.RingSize, lookAhead))
+	reader.Lost = reader.Lost || hasLaterFrame || reader.frames == 0
 
 	return reader.Journal, err
 }
 
 func (j *journalReader) readFrame() (found bool, err error) {
 	var (
-		good    format.Frame
-		changes []byte
-		bad     []int64
-		begun   bool
-		hidden  int // copies in which a bad sector may hide a whole frame
+		good             format.Frame
+		changes          []byte
+		bad              []int64
+		anyHeader        bool
+		unreadableCopies int // copies in which a bad sector may hide a whole frame
 	)
 
 	for index := range j.copies {
@@ -155,12 +159,12 @@ func (j *journalReader) readFrame() (found bool, err error) {
 
 		var read []byte
 		if hasHeader {
-			begun = true
+			anyHeader = true
 			read, unreadable, err = ring.changes(frame)
 		}
 
 		if unreadable {
-			hidden++
+			unreadableCopies++
 		}
 
 		switch {
@@ -174,8 +178,8 @@ func (j *journalReader) readFrame() (found bool, err error) {
 	}
 
 	if changes == nil {
-		j.Lost = hidden == format.Copies
-		j.Torn = begun && !j.Lost
+		j.Lost = unreadableCopies == format.Copies
+		j.Torn = anyHeader && !j.Lost
 
 		return false, nil
 	}
@@ -184,7 +188,7 @@ func (j *journalReader) readFrame() (found bool, err error) {
 		j.Applied = len(changes)
 	}
 
-	j.BadCopies, j.suspects = append(j.BadCopies, j.suspects...), bad
+	j.BadCopies, j.badInLastFrame = append(j.BadCopies, j.badInLastFrame...), bad
 	j.Changes = append(j.Changes, changes...)
 	j.End += uint64(format.FrameSize(good.Length))
 	j.sequence = max(j.sequence, good.Sequence)

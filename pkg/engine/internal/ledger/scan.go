@@ -7,14 +7,14 @@ import (
 	"mse/pkg/format"
 )
 
-// Object is one whole chain of quickslots.
+// Object is an object as its complete chain of quickslots describes it.
 type Object struct {
 	First  format.Quickslot
 	Slots  []uint32
 	Chunks []format.Extent // chunk n is located by Slots[n+1]
 }
 
-// Bytes returns what the object takes of its store.
+// Bytes returns the space that the object takes in its store.
 func (o *Object) Bytes() int64 {
 	total := o.First.Extent.Length
 	for _, chunk := range o.Chunks {
@@ -24,19 +24,19 @@ func (o *Object) Bytes() int64 {
 	return total
 }
 
-// FaultKind says why slots hold nothing that may be served.
+// FaultKind says why some slots hold no object that may be served.
 type FaultKind int
 
 // The kinds of fault.
 const (
 	BadQuickslot FaultKind = iota // it does not decode
-	BrokenChain                   // a link is missing, or its first slot is
+	BrokenChain                   // the chain lacks its first slot or one of its links
 	BadExtent                     // it lies outside every store
-	MaybeBanned                   // the bans that it had to be tested against are lost
+	MaybeBanned                   // it is older than a ban that has been lost
 )
 
-// Fault is a run of slots that a start frees. Its First is Free where that slot
-// is unknown.
+// Fault is a set of slots that a start frees. First.Kind is Free if the chain's first
+// quickslot is unknown.
 type Fault struct {
 	Kind FaultKind
 	Object
@@ -47,14 +47,15 @@ type scanner struct {
 	object func(*Object) error
 	fault  func(Fault)
 
-	// Chains ascend, so one pass sees each from its first slot to its last.
+	// unfinished has the chains whose last slot is still to come, by first slot. Slot numbers
+	// rise along a chain, so one pass over the table is enough.
 	unfinished map[uint32]*Object
-	single     Object
+	single     Object // reused for every object that has only one slot
 }
 
-// Scan calls object with each whole object, which is valid during the call, and
-// fault with everything else that is not free. Its memory does not follow the
-// number of objects.
+// Scan calls object with each complete object, which is valid only during the call. It calls
+// fault with all other slots that are not free. Its memory use does not grow with the number
+// of objects.
 func (i *Image) Scan(object func(*Object) error, fault func(Fault)) error {
 	s := scanner{image: i, object: object, fault: fault, unfinished: map[uint32]*Object{}}
 	s.single.Slots = make([]uint32, 1)

@@ -10,7 +10,7 @@ import (
 
 const slotWindow = format.SlotsPerGroup * format.SlotSize / 2
 
-// ErrBadSlot says that an object's slots do not hold its description.
+// ErrBadSlot means that an object's slots do not hold a valid description.
 var ErrBadSlot = errors.New("bad slot")
 
 // SlotReader reads descriptions from the slot table. It is quickest when asked in
@@ -20,10 +20,11 @@ type SlotReader struct {
 	slots   uint32
 	overlay *overlay
 
-	// The rest of a chain may lie far from its start.
-	firsts, links window
-	quickslots    window
-	joined        []byte
+	// First slots and links have separate windows, because a link may lie far from its first
+	// slot and would discard the read-ahead.
+	firstSlots, links window
+	quickslots        window
+	encoded           []byte
 }
 
 func newSlotReader(reader *salvage.Reader, book format.UID, slots uint32, overlay *overlay) *SlotReader {
@@ -31,13 +32,13 @@ func newSlotReader(reader *salvage.Reader, book format.UID, slots uint32, overla
 		book:       book,
 		slots:      slots,
 		overlay:    overlay,
-		firsts:     window{reader: reader, size: slotWindow},
+		firstSlots: window{reader: reader, size: slotWindow},
 		links:      window{reader: reader, size: slotWindow / 8},
 		quickslots: window{reader: reader, size: slotWindow / 8},
 	}
 }
 
-// SlotReader returns a reader that sees the journal too.
+// SlotReader returns a reader of the tables with the journal's changes applied.
 func (i *Image) SlotReader() *SlotReader {
 	return newSlotReader(i.Reader, i.Super.UID, i.Super.Slots, i.overlay)
 }
@@ -45,9 +46,9 @@ func (i *Image) SlotReader() *SlotReader {
 // Read returns the description of an object, which is valid until the next call,
 // and the length of its chain.
 func (r *SlotReader) Read(first uint32, sequence uint64) (description format.Description, length int, err error) {
-	r.joined = r.joined[:0]
+	r.encoded = r.encoded[:0]
 
-	for slot, window := first, &r.firsts; slot != format.NoSlot; window = &r.links {
+	for slot, window := first, &r.firstSlots; slot != format.NoSlot; window = &r.links {
 		record, err := r.readSlot(window, slot, sequence)
 		if err != nil {
 			return description, 0, err
@@ -57,12 +58,12 @@ func (r *SlotReader) Read(first uint32, sequence uint64) (description format.Des
 			return description, 0, fmt.Errorf("%w %d: it leads to slot %d", ErrBadSlot, slot, record.Next)
 		}
 
-		r.joined = append(r.joined, record.Part...)
+		r.encoded = append(r.encoded, record.Part...)
 		slot = record.Next
 		length++
 	}
 
-	if err := description.Decode(r.joined); err != nil {
+	if err := description.Decode(r.encoded); err != nil {
 		return description, 0, fmt.Errorf("%w %d: %w", ErrBadSlot, first, err)
 	}
 
@@ -79,8 +80,8 @@ func (r *SlotReader) readSlot(window *window, slot uint32, sequence uint64) (for
 		return format.Slot{}, err
 	}
 
-	if place, found := window.unreadable.Find(format.SlotOffset(slot), format.SlotSize); found {
-		return format.Slot{}, fmt.Errorf("%w %d: %w", ErrBadSlot, slot, place.Err())
+	if bad, found := window.unreadable.Find(format.SlotOffset(slot), format.SlotSize); found {
+		return format.Slot{}, fmt.Errorf("%w %d: %w", ErrBadSlot, slot, bad.Err())
 	}
 
 	record, err := format.DecodeSlot(data, r.book, slot, sequence)
@@ -91,8 +92,8 @@ func (r *SlotReader) readSlot(window *window, slot uint32, sequence uint64) (for
 	return record, nil
 }
 
-// Sequence returns the whole sequence of the object whose first slot this is, as
-// the table has it.
+// Sequence returns the full sequence of the object that begins in a slot; the index in memory
+// keeps only the low bits. It reads the table, and ignores the journal.
 func (r *SlotReader) Sequence(first uint32) (uint64, error) {
 	data, err := r.quickslots.at(format.QuickslotOffset(first), format.QuickslotSize, format.SlotOffset(r.slots-1))
 	if err != nil {

@@ -8,7 +8,7 @@ import (
 	"mse/pkg/format"
 )
 
-// ErrTruncated says that a device is smaller than its book records.
+// ErrTruncated means that a device is smaller than its superblock records.
 var ErrTruncated = errors.New("truncated")
 
 // ReadSuperblock returns the newest valid copy, and what is wrong with each.
@@ -73,7 +73,8 @@ func WriteSuperblock(device aio.Device, super *format.Superblock) error {
 func readThenWriteSuperblock(device aio.Device, reader *salvage.Reader, super *format.Superblock) error {
 	super.Generation++
 
-	// A copy may have gone bad since the start. A device that cannot be read has none to spare.
+	// Read the copies again, since one may have gone bad after the start. If the read fails,
+	// neither copy is known to be good and the order does not matter.
 	_, copies, _ := readSuperblock(device, reader)
 
 	order := [format.Copies]int{0, 1}

@@ -6,7 +6,7 @@ import (
 	"mse/pkg/format"
 )
 
-// window reads ahead, for callers that take small pieces mostly in order.
+// window is a read-ahead buffer, for callers that read small pieces mostly in order.
 type window struct {
 	reader *salvage.Reader
 	size   int64
@@ -15,11 +15,11 @@ type window struct {
 	filled int64
 
 	// unreadable lists the sectors of the buffer that hold zeros in place of their content.
-	unreadable salvage.Places
+	unreadable salvage.BadRanges
 }
 
-// at returns the bytes at offset, reading no further than limit. They lie within
-// one block, and are valid until the next call.
+// at returns the bytes at offset, which must lie within one block. It reads ahead no further
+// than limit. The result is valid until the next call.
 func (w *window) at(offset, length, limit int64) ([]byte, error) {
 	if offset < w.start || offset+length > w.start+w.filled {
 		if w.buffer == nil {

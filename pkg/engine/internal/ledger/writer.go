@@ -24,14 +24,14 @@ const (
 type Limits struct {
 	SlotRequests      int
 	QuickslotRequests int
-	Unfolded          int64 // bytes of journal, which wait in memory for a checkpoint
+	Unfolded          int64 // bytes of journal not yet folded; they are also held in memory
 }
 
 // Writer commits changes to a book. Commits and checkpoints may run at the same
 // time, but only one goroutine may commit.
 //
-// A frame is durable before the tables show it, and the tables are durable before
-// the superblock gives up the frame's place in the ring.
+// Two rules make a crash safe. A frame is durable before its changes are written to the
+// tables. The tables are durable before the superblock releases the frame's space in the ring.
 type Writer struct {
 	device   aio.Device
 	reader   *salvage.Reader
@@ -41,22 +41,24 @@ type Writer struct {
 	limits   Limits
 	counters *counter.Book
 
-	// checkpointMu is held while the tables or the superblock are written.
+	// checkpointMu is held while the tables or the superblock are written, and guards the
+	// three fields below it. It is taken before mu.
 	checkpointMu latch.Mutex
 	super        format.Superblock
 	bans         []format.Ban
 	failure      error
 
+	// mu guards the journal's positions and the fields after them. It is never held during I/O.
 	mu        sync.Mutex
-	start     uint64 // as the superblock has it
+	start     uint64 // the first frame, as the superblock records it
 	lastFrame uint64
 	end       uint64
-	unfolded  [][]byte
+	unfolded  [][]byte // the changes of each frame since the last checkpoint
 	sequence  uint64
 }
 
-// Begin opens a book for writing. It folds the image's journal into the tables,
-// frees the given slots, mends bad copies and sectors, and starts a new epoch.
+// Begin opens a book for writing. It folds the image's journal into the tables, frees the
+// given slots, rewrites bad copies and sectors, and starts a new epoch.
 func Begin(image *Image, free []uint32, limits Limits, counters *counter.Book) (*Writer, error) {
 	limits.Unfolded = min(max(limits.Unfolded, minUnfolded), maxUnfolded)
 
@@ -73,7 +75,8 @@ func Begin(image *Image, free []uint32, limits Limits, counters *counter.Book) (
 		sequence: image.Sequence(),
 	}
 
-	// What was read may not be durable, if only the process died.
+	// If the last process was killed, the image may include writes that it never synced. They
+	// must be durable before the tables depend on them.
 	if err := w.device.Sync(); err != nil {
 		return nil, err
 	}
@@ -82,8 +85,8 @@ func Begin(image *Image, free []uint32, limits Limits, counters *counter.Book) (
 		return nil, err
 	}
 
-	// The new epoch begins on the first bad block, so that until the superblock
-	// changes the old one reads as it did.
+	// The new epoch's first frame goes just after the old epoch's last frame. So the old
+	// journal stays intact until the superblock switches to the new epoch.
 	w.start = image.Journal.End
 	w.lastFrame, w.end = w.start, w.start+format.BlockSize
 
@@ -122,8 +125,9 @@ func (w *Writer) foldImage(image *Image, free []uint32) error {
 	return nil
 }
 
-// Commit makes changes durable. They fit in one frame, and their sequences do not
-// exceed the given one. The writer keeps them.
+// Commit makes encoded changes durable. They must fit in one frame, and must have no sequence
+// above the given one. The writer keeps the slice until the next checkpoint, so the caller
+// must not reuse it.
 func (w *Writer) Commit(changes []byte, sequence uint64) error {
 	size := format.FrameSize(int64(len(changes)))
 
@@ -190,12 +194,12 @@ func (w *Writer) checkpoint() error {
 	w.bans = overlay.applyBans(w.bans)
 	w.counters.Checkpoints.Add(1)
 
-	// The last frame stays, so that the journal is never empty.
+	// The last frame stays in the journal, so that an empty journal always means damage.
 	return w.fold(overlay, len(overlay.bans) > 0, lastFrame, sequence)
 }
 
-// fold writes the tables and then the superblock. After a failure the changes are
-// only in the journal, so no later fold may move past them.
+// fold writes the tables and then the superblock. If it fails, the changes are only in the
+// journal. So every later fold fails too, or it would release their frames.
 func (w *Writer) fold(overlay *overlay, bansChanged bool, start, sequence uint64) error {
 	if w.failure != nil {
 		return w.failure
@@ -211,8 +215,9 @@ func (w *Writer) fold(overlay *overlay, bansChanged bool, start, sequence uint64
 		return err
 	}
 
-	// Only Begin has met bad sectors in the journals, and from here on nothing needs
-	// the old epoch's frames. Later folds heal the tables, which commits do not touch.
+	// Healing is safe here, although commits may be running. Only Begin finds bad sectors in
+	// the journals, and it no longer needs the old epoch's frames. Later folds find them only
+	// in the tables, which commits do not write.
 	if w.failure = w.reader.Heal(); w.failure != nil {
 		return w.failure
 	}
@@ -226,13 +231,13 @@ func (w *Writer) fold(overlay *overlay, bansChanged bool, start, sequence uint64
 }
 
 func (w *Writer) patchTables(overlay *overlay) error {
-	folder := folder{device: w.device, reader: w.reader, book: w.book, overlay: overlay, highWater: w.super.HighWater}
-	if err := folder.fold(w.limits); err != nil {
+	tableWriter := tableWriter{device: w.device, reader: w.reader, book: w.book, overlay: overlay, highWater: w.super.HighWater}
+	if err := tableWriter.fold(w.limits); err != nil {
 		return err
 	}
 
 	w.super.HighWater = overlay.highWater(w.super.HighWater)
-	w.counters.BytesWritten.Add(folder.written)
+	w.counters.BytesWritten.Add(tableWriter.written)
 
 	return nil
 }
@@ -292,8 +297,8 @@ func (w *Writer) Finish() error {
 	w.checkpointMu.Lock()
 	defer w.checkpointMu.Unlock()
 
-	// The next epoch begins after the last frame, which a copy of the superblock that
-	// this write does not reach would still need.
+	// Make the next epoch begin after the last frame, and not on it. If this write reaches
+	// only one copy of the superblock, the other copy still needs that frame.
 	w.mu.Lock()
 	w.lastFrame = w.end
 	w.mu.Unlock()

@@ -52,7 +52,7 @@ type Cache struct {
 	root     *Category
 	shards   []*shard
 	nodes    *offheap.Table[node]
-	places   *offheap.Table[evict.Place]
+	places   *offheap.Table[evict.Entry]
 
 	mu      sync.Mutex
 	arena   *arena
@@ -89,7 +89,7 @@ func (c *Cache) reserve(options Options, count int) (err error) {
 		return err
 	}
 
-	if c.places, err = offheap.NewTable[evict.Place](count, onDemand); err != nil {
+	if c.places, err = offheap.NewTable[evict.Entry](count, onDemand); err != nil {
 		return err
 	}
 

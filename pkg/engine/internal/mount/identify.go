@@ -14,8 +14,8 @@ import (
 	"mse/pkg/format"
 )
 
-// probeSize covers the marks that file systems, RAID and partition tables leave at
-// either end of a device.
+// probeSize covers the signatures that file systems, RAID and partition tables leave at either
+// end of a device.
 const probeSize = 1 << 20
 
 var signatures = []struct {
@@ -32,8 +32,9 @@ var signatures = []struct {
 	{510, "\x55\xaa", "a partition table or a boot sector"},
 }
 
-// Ours returns a Problem unless a device holds the target, in whatever state.
-func (o Opener) Ours(target Target) error {
+// CheckHolds returns a Problem unless the device holds the target. A damaged or outdated
+// target counts too: the question is whether deleting it could destroy anything else.
+func (o Opener) CheckHolds(target Target) error {
 	device, err := o.Device(target)
 	if err != nil {
 		return err
@@ -57,11 +58,12 @@ func (o Opener) Ours(target Target) error {
 		name = conf.StoreName(header.BookID, header.ID)
 	}
 
-	// If the only copy that can be read is not ours, nothing shows that the device is.
+	// If one copy is unreadable and mse did not write the other, nothing shows that the device
+	// is mse's.
 	unproven := errors.Is(err, salvage.ErrUnreadable) && errors.Is(errors.Join(copies[:]...), format.ErrForeign)
 
 	if unproven || errors.Is(err, format.ErrForeign) || err == nil && name != target.Name {
-		code, detail := identify(device)
+		code, detail := describeContent(device)
 
 		return target.Problem(code, nil, detail)
 	}
@@ -69,19 +71,20 @@ func (o Opener) Ours(target Target) error {
 	return nil
 }
 
-// Held returns the book or store that a path holds, if it holds one.
-func (o Opener) Held(path string) (_ Target, found bool) {
+// Identify returns the book or store that a path holds, if any. Only the target's Name and
+// IsBook are set.
+func (o Opener) Identify(path string) (_ Target, found bool) {
 	device, err := o.Device(BookTarget(conf.DefaultBook("", path, 0)))
 	if err != nil {
 		return Target{}, false
 	}
 	defer device.Close()
 
-	return heldBy(device)
+	return readIdentity(device)
 }
 
-// heldBy fills in only the target's kind and name.
-func heldBy(device aio.Device) (_ Target, found bool) {
+// readIdentity is Identify for an open device.
+func readIdentity(device aio.Device) (_ Target, found bool) {
 	if super, _, err := ledger.ReadSuperblock(device); err == nil {
 		return Target{Name: super.ID, IsBook: true}, true
 	}
@@ -91,9 +94,9 @@ func heldBy(device aio.Device) (_ Target, found bool) {
 	return Target{Name: conf.StoreName(header.BookID, header.ID)}, err == nil
 }
 
-// identify says what a device holds, if not what was expected there.
-func identify(device aio.Device) (Code, string) {
-	if held, found := heldBy(device); found {
+// describeContent says what a device holds, once it is known not to hold the target.
+func describeContent(device aio.Device) (Code, string) {
+	if held, found := readIdentity(device); found {
 		return Swapped, fmt.Sprintf("it holds the %s %q", held.Kind(), held.Name)
 	}
 
@@ -102,7 +105,7 @@ func identify(device aio.Device) (Code, string) {
 	length := int(min(size, probeSize))
 	ends := aio.Buffer(2 * length)
 
-	var unreadable salvage.Places
+	var unreadable salvage.BadRanges
 
 	if length > 0 {
 		reader := salvage.NewReader(device, format.SuperblockOffsets)
@@ -124,7 +127,8 @@ func identify(device aio.Device) (Code, string) {
 		return Foreign, "it may hold other data: " + unreadable[0].Err().Error()
 	}
 
-	// A file of any length was put there by somebody.
+	// A file is blank only if it is empty. A file full of zeros was still made by somebody,
+	// who may need it.
 	if info.Size == 0 || info.Block && !slices.ContainsFunc(ends, func(b byte) bool { return b != 0 }) {
 		return Blank, "nothing has been written to it"
 	}

@@ -1,4 +1,9 @@
-// Package mount opens a configured device and makes sure that it is the right one.
+// Package mount opens a configured book or store, and checks that the device holds what the
+// configuration says. If it does not, a [Problem] says why and what to do. The name has
+// nothing to do with mounting file systems.
+//
+// The package keeps no state, and the caller closes what it opens. It only reads, except in
+// [Opener.Recover].
 package mount
 
 import (
@@ -15,17 +20,18 @@ import (
 	"mse/pkg/format"
 )
 
-// rereadings bounds how often a reader tries again beside a server.
-const rereadings = 3
+// maxRereads bounds how often a read-only opener reads a book again that seems damaged.
+const maxRereads = 3
 
-// Opener opens devices in one way.
+// Opener opens devices on one file system, in one open mode.
 type Opener struct {
 	FS     aio.FS
 	Mode   aio.Mode
 	Logger *slog.Logger
 }
 
-// NewOpener fills in the defaults: the machine's files, and no log.
+// NewOpener returns an opener. A nil FS means the real file system, and a nil logger means no
+// log.
 func NewOpener(files aio.FS, mode aio.Mode, logger *slog.Logger) Opener {
 	if files == nil {
 		files = aio.OS
@@ -67,8 +73,9 @@ func (o Opener) Book(config conf.Book) (*ledger.Image, error) {
 
 	image, err := ledger.Read(device)
 
-	// A server's checkpoint during the reading can make the journal seem lost.
-	for range rereadings {
+	// If a server checkpoints while the book is being read, the journal can seem lost. Real
+	// damage is still there on the next reading.
+	for range maxRereads {
 		if err == nil && o.Mode == aio.ReadOnly && (image.Journal.Lost || image.BansLost) {
 			image, err = ledger.Read(device)
 		}
@@ -91,10 +98,10 @@ func (o Opener) Book(config conf.Book) (*ledger.Image, error) {
 // Store is an open store that belongs to its book.
 type Store struct {
 	Device aio.Device
-	Reader *salvage.Reader // of Device; it knows the unreadable places met so far
-	Index  uint8
+	Reader *salvage.Reader // reads Device, and remembers the bad ranges found so far
+	Index  uint8           // in the book's list of stores
 	Header format.StoreHeader
-	Copies [format.Copies]error
+	Copies [format.Copies]error // what is wrong with each copy of the header
 }
 
 // Store opens one of a book's stores.
@@ -111,7 +118,7 @@ func (o Opener) Store(super *format.Superblock, config conf.Store) (Store, error
 	if opened.Header, opened.Copies, err = store.ReadHeaderWith(opened.Reader); err != nil {
 		err = target.diagnose(device, err)
 	} else {
-		opened.Index, err = target.match(super, config.ID, opened)
+		opened.Index, err = target.checkStoreIdentity(super, config.ID, opened)
 	}
 
 	if err != nil {
@@ -123,7 +130,9 @@ func (o Opener) Store(super *format.Superblock, config conf.Store) (Store, error
 	return opened, nil
 }
 
-func (t Target) match(super *format.Superblock, id string, opened Store) (uint8, error) {
+// checkStoreIdentity checks that an open store is the very store that the book lists, and
+// returns its index in that list.
+func (t Target) checkStoreIdentity(super *format.Superblock, id string, opened Store) (uint8, error) {
 	header := opened.Header
 	index, listed := super.StoreIndex(id)
 	entry := super.Stores[index]
@@ -138,13 +147,13 @@ func (t Target) match(super *format.Superblock, id string, opened Store) (uint8,
 	case header.UID != entry.UID || header.Generation < entry.Generation:
 		return 0, t.Problem(Stale, nil, "it is an older copy than its book expects")
 	case opened.Device.Info().Size < entry.Size:
-		return 0, t.Problem(Truncated, nil, fmt.Sprintf("it has %d bytes of %d", opened.Device.Info().Size, entry.Size))
+		return 0, t.Problem(Truncated, nil, fmt.Sprintf("it has %d bytes, and its book expects %d", opened.Device.Info().Size, entry.Size))
 	}
 
 	return index, nil
 }
 
-// diagnose names the reason for which a device did not decode.
+// diagnose turns an error from reading a superblock or store header into a Problem.
 func (t Target) diagnose(device aio.Device, err error) error {
 	switch {
 	case errors.Is(err, format.ErrNewer):
@@ -157,7 +166,7 @@ func (t Target) diagnose(device aio.Device, err error) error {
 		return t.Problem(Unreadable, err, "")
 	}
 
-	code, detail := identify(device)
+	code, detail := describeContent(device)
 
 	return t.Problem(code, nil, detail)
 }

@@ -8,25 +8,26 @@ import (
 	"mse/pkg/engine/internal/salvage"
 )
 
-// Code names what is wrong with a device. The checker prints it.
+// Code names what is wrong with a device. It appears in messages, and as the code of a finding
+// of fsck.
 type Code string
 
 // The codes.
 const (
-	Missing    Code = "missing"
-	Blank      Code = "blank"
-	Busy       Code = "busy"
-	Truncated  Code = "truncated"
-	Swapped    Code = "swapped"
-	Foreign    Code = "foreign"
-	Stale      Code = "stale"
-	Unlisted   Code = "unlisted"
-	Newer      Code = "newer"
-	Damaged    Code = "damaged"
-	Unreadable Code = "unreadable"
+	Missing    Code = "missing"    // the path does not exist
+	Blank      Code = "blank"      // an empty file, or a block device with zeros at both ends
+	Busy       Code = "busy"       // another writer has it, or it is mounted
+	Truncated  Code = "truncated"  // smaller than its book records
+	Swapped    Code = "swapped"    // it holds a book or store of another name
+	Foreign    Code = "foreign"    // it holds other data, or a store of another book of the same name
+	Stale      Code = "stale"      // an old copy of the store, or a store that has been replaced
+	Unlisted   Code = "unlisted"   // a store that its book does not list
+	Newer      Code = "newer"      // written in a newer format
+	Damaged    Code = "damaged"    // no copy of its superblock or header is usable
+	Unreadable Code = "unreadable" // opening or reading it failed
 )
 
-// Problem says why a device cannot be used, and what would mend it.
+// Problem says why a device cannot be used, and what the operator can do about it.
 type Problem struct {
 	Target
 	Code   Code
@@ -64,14 +65,14 @@ func (p *Problem) Error() string {
 		text.WriteString(": " + p.Cause.Error())
 	}
 
-	if mend := p.mend(); mend != "" && p.Name != "" {
-		text.WriteString("; " + mend)
+	if remedy := p.remedy(); remedy != "" && p.Name != "" {
+		text.WriteString("; " + remedy)
 	}
 
 	return text.String()
 }
 
-func (p *Problem) mend() string {
+func (p *Problem) remedy() string {
 	switch p.Code {
 	case Missing, Blank, Unlisted:
 		return "create it with `mse mkfs`"

@@ -12,15 +12,17 @@ import (
 // toolJournalBytes bounds what a tool keeps in memory between checkpoints.
 const toolJournalBytes = 16 << 20
 
-// Recover opens a book as a start would, for a tool that has to change it. The
-// image's device is closed with the book, or at once if that fails.
+// Recover opens a book for writing as a start would, for a tool that has to change it. It
+// takes over the image's device: closing the book closes the device, and so does a failure
+// here.
 func (o Opener) Recover(image *ledger.Image, config conf.Book, eviction conf.Eviction) (*book.Book, error) {
 	counters := &book.Counters{Stores: map[string]*counter.Store{}, Objects: new(counter.Objects)}
 	for _, store := range config.Stores {
 		counters.Stores[store.ID] = new(counter.Store)
 	}
 
-	// A tool evicts nothing that it was not asked to.
+	// No slots are kept in reserve, because that would evict objects which the operator did
+	// not ask to drop.
 	config.SlotReserve = 0
 
 	opened, err := book.Open(image, book.Options{

@@ -5,7 +5,7 @@ import "mse/pkg/conf"
 // Selection is the part of one book that a command was asked to work on.
 type Selection struct {
 	Book   conf.Book
-	Whole  bool // the book itself, and so all of its stores
+	Whole  bool // the book itself is selected, and so are all of its stores
 	Stores []conf.Store
 }
 
@@ -19,7 +19,8 @@ func (s Selection) Targets() []Target {
 	return targets
 }
 
-// Select resolves IDs, in the order of the configuration. No IDs mean everything.
+// Select resolves IDs to devices, in the order of the configuration. An empty list selects
+// everything.
 func Select(env conf.Env, ids []string) ([]Selection, error) {
 	named := map[conf.Address]bool{}
 

@@ -8,21 +8,21 @@ import (
 	"mse/pkg/format"
 )
 
-// surveyBatch is how much Survey reads at a time.
-const surveyBatch = 1 << 20
+// scrubBatch is how many bytes Scrub reads at a time.
+const scrubBatch = 1 << 20
 
-// Survey reads a range of whole blocks only to add its bad sectors to Found. Before
-// each batch it calls stop, and ends with its error.
-func (r *Reader) Survey(start, end int64, stop func() error) error {
-	batch := buffer.Get(surveyBatch)
+// Scrub reads a range of whole blocks, only to add its bad sectors to Found. It calls stop
+// before each batch, and ends early if that returns an error.
+func (r *Reader) Scrub(start, end int64, stop func() error) error {
+	batch := buffer.Get(scrubBatch)
 	defer batch.Release()
 
-	for offset := start; offset < end; offset += surveyBatch {
+	for offset := start; offset < end; offset += scrubBatch {
 		if err := stop(); err != nil {
 			return err
 		}
 
-		if _, err := r.Read(aio.Request{Buffer: batch.Bytes[:min(surveyBatch, end-offset)], Offset: offset}); err != nil {
+		if _, err := r.Read(aio.Request{Buffer: batch.Bytes[:min(scrubBatch, end-offset)], Offset: offset}); err != nil {
 			return err
 		}
 	}
@@ -30,8 +30,8 @@ func (r *Reader) Survey(start, end int64, stop func() error) error {
 	return nil
 }
 
-// Heal writes the places that Read has found, which makes a drive replace the
-// sectors with spares. It does not sync.
+// Heal rewrites the bad ranges that Read has found, which makes a drive replace the sectors
+// with spares. It does not sync.
 //
 // A sector that is still unreadable becomes zeros, so nothing may rely on its content
 // any more. The other sectors of its block are written back as they are, because a
@@ -39,13 +39,13 @@ func (r *Reader) Survey(start, end int64, stop func() error) error {
 // meanwhile.
 func (r *Reader) Heal() error {
 	r.mu.Lock()
-	places := r.found
+	ranges := r.found
 	r.found = nil
 	r.mu.Unlock()
 
-	for _, place := range places {
-		for offset := format.RoundDown(place.Offset, format.BlockSize); offset < place.End(); offset += format.BlockSize {
-			if err := r.healBlock(offset, places); err != nil {
+	for _, bad := range ranges {
+		for offset := format.RoundDown(bad.Offset, format.BlockSize); offset < bad.End(); offset += format.BlockSize {
+			if err := r.healBlock(offset, ranges); err != nil {
 				return err
 			}
 		}
@@ -54,28 +54,29 @@ func (r *Reader) Heal() error {
 	return nil
 }
 
-func (r *Reader) healBlock(offset int64, known Places) error {
+func (r *Reader) healBlock(offset int64, known BadRanges) error {
 	block := aio.Request{Buffer: aio.Buffer(format.BlockSize), Offset: offset}
 
-	bad, err := r.narrow(block)
+	bad, err := r.findBadSectors(block)
 	if err != nil {
 		return err
 	}
 
-	// The caller has not given up what lies in a sector that went bad only just now.
-	if slices.ContainsFunc(bad, func(place Place) bool { return !known.cover(place) }) {
+	// Skip a block in which another sector has just gone bad: the caller still relies on that
+	// sector's content, and must not read zeros there.
+	if slices.ContainsFunc(bad, func(found BadRange) bool { return !known.cover(found) }) {
 		return nil
 	}
 
 	return r.device.Write(block)
 }
 
-// Readable reports whether a place can be read now.
-func (r *Reader) Readable(place Place) bool {
-	batch := aio.Buffer(int(min(place.Length, surveyBatch)))
+// Readable reports whether a range that was bad can be read now.
+func (r *Reader) Readable(bad BadRange) bool {
+	batch := aio.Buffer(int(min(bad.Length, scrubBatch)))
 
-	for offset := place.Offset; offset < place.End(); offset += surveyBatch {
-		if r.device.Read(aio.Request{Buffer: batch[:min(surveyBatch, place.End()-offset)], Offset: offset}) != nil {
+	for offset := bad.Offset; offset < bad.End(); offset += scrubBatch {
+		if r.device.Read(aio.Request{Buffer: batch[:min(scrubBatch, bad.End()-offset)], Offset: offset}) != nil {
 			return false
 		}
 	}

@@ -34,30 +34,32 @@ type area struct {
 	lastFailed time.Time
 }
 
-// NewMonitor returns a monitor that adds to a counter. The logger names the device.
+// NewMonitor returns a monitor that counts failed reads in errors. The logger must already
+// carry the device's name.
 func NewMonitor(errors *counter.Counter, logger *slog.Logger) *Monitor {
 	return &Monitor{errors: errors, logger: logger}
 }
 
-// Recall counts and logs the places that were met while the device was being opened.
-// They do not count against the device, or it could never return to service.
-func (m *Monitor) Recall(places Places) {
-	for _, place := range places {
+// Recall counts and logs the bad ranges that were found while the device was being opened.
+// They do not count towards ErrFailing, or a device with many old bad sectors could never
+// return to service.
+func (m *Monitor) Recall(ranges BadRanges) {
+	for _, bad := range ranges {
 		m.errors.Add(1)
-		m.log(place)
+		m.log(bad)
 	}
 }
 
-// note records one failed read, and the places that are to blame if they are known.
-// It returns ErrFailing once there are too many areas. A nil monitor allows any number.
-func (m *Monitor) note(cause error, places ...Place) error {
+// note records one failed read, with the bad ranges that caused it if they are known. It
+// returns ErrFailing once there are too many areas. A nil monitor allows any number.
+func (m *Monitor) note(cause error, ranges ...BadRange) error {
 	if m == nil {
 		return nil
 	}
 
 	m.errors.Add(1)
 
-	if len(places) == 0 {
+	if len(ranges) == 0 {
 		m.logger.Warn("a read failed; check the drive", "error", cause)
 	}
 
@@ -67,9 +69,9 @@ func (m *Monitor) note(cause error, places ...Place) error {
 	now := time.Now()
 	m.areas = slices.DeleteFunc(m.areas, func(old area) bool { return now.Sub(old.lastFailed) > areaLifetime })
 
-	for _, place := range places {
-		if isNew := m.join(place, now); isNew {
-			m.log(place)
+	for _, bad := range ranges {
+		if isNew := m.join(bad, now); isNew {
+			m.log(bad)
 		}
 
 		if len(m.areas) >= maxAreas {
@@ -80,14 +82,15 @@ func (m *Monitor) note(cause error, places ...Place) error {
 	return nil
 }
 
-// join makes one area of a place and the areas near it. It reports whether there were none.
-func (m *Monitor) join(place Place, now time.Time) (isNew bool) {
-	joined := area{start: place.Offset, end: place.End(), lastFailed: now}
+// join merges a bad range and the areas near it into one area. It reports whether that area is
+// new.
+func (m *Monitor) join(bad BadRange, now time.Time) (isNew bool) {
+	joined := area{start: bad.Offset, end: bad.End(), lastFailed: now}
 
 	var others []area
 
 	for _, old := range m.areas {
-		if old.start-place.End() > areaGap || place.Offset-old.end > areaGap {
+		if old.start-bad.End() > areaGap || bad.Offset-old.end > areaGap {
 			others = append(others, old)
 		} else {
 			joined.start, joined.end = min(joined.start, old.start), max(joined.end, old.end)
@@ -100,6 +103,6 @@ func (m *Monitor) join(place Place, now time.Time) (isNew bool) {
 	return isNew
 }
 
-func (m *Monitor) log(place Place) {
-	m.logger.Warn("a read failed; check the drive", "offset", place.Offset, "length", place.Length, "error", place.Cause)
+func (m *Monitor) log(bad BadRange) {
+	m.logger.Warn("a read failed; check the drive", "offset", bad.Offset, "length", bad.Length, "error", bad.Cause)
 }

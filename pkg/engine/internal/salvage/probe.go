@@ -14,7 +14,7 @@ const samples = 8
 // the samples cannot. Either test alone could miss a dead drive: the page cache may
 // hold the header, and a file system answers for unwritten space without the drive.
 func (r *Reader) probe() error {
-	switch failed, cause := r.try(r.headers[:]); {
+	switch failed, cause := r.readSectors(r.headers[:]); {
 	case cause != nil && !IsMediaError(cause):
 		return cause
 	case failed == format.Copies:
@@ -28,7 +28,7 @@ func (r *Reader) probe() error {
 		offsets[index] = format.RoundDown(int64(index)*stride+stride/2, format.BlockSize)
 	}
 
-	switch failed, cause := r.try(offsets); {
+	switch failed, cause := r.readSectors(offsets); {
 	case cause != nil && !IsMediaError(cause):
 		return cause
 	case failed > samples/2:
@@ -38,9 +38,9 @@ func (r *Reader) probe() error {
 	return nil
 }
 
-// try reads a sector at each offset. It returns how many reads failed and the last
-// error, and stops at an error that no bad sector explains.
-func (r *Reader) try(offsets []int64) (failed int, cause error) {
+// readSectors reads one sector at each offset. It returns how many reads failed, and the last
+// error. It stops at an error that a bad sector cannot explain.
+func (r *Reader) readSectors(offsets []int64) (failed int, cause error) {
 	info := r.device.Info()
 	sector := aio.Buffer(info.Alignment)
 

@@ -1,9 +1,13 @@
-// Package salvage reads around the bad sectors of a drive, rewrites them, and tells
+// Package salvage reads around the bad sectors of a drive, rewrites them, and distinguishes
 // them from a drive that is failing as a whole.
 //
-// The difference matters because the remedies are opposite. What lay in a bad sector
-// is given up for good, and the device stays in service. A failing drive goes offline
-// and nothing is given up, since the fault may be only a cable.
+// The difference matters because the remedies are opposite. The content of a bad sector is
+// given up for good, and the device stays in service. A failing drive goes offline and nothing
+// is given up, since the fault may be only a cable.
+//
+// A [Reader] owns the list of bad ranges found on one device. It knows nothing of the records
+// there, and writes only in [Reader.Heal]. The caller owns the device, and decides what to
+// drop and when to go offline.
 package salvage
 
 import (
@@ -18,10 +22,10 @@ import (
 )
 
 var (
-	// ErrUnreadable says that some sectors are bad, and that the rest of the drive works.
+	// ErrUnreadable means that some sectors are bad, but the rest of the drive works.
 	ErrUnreadable = errors.New("unreadable sector")
 
-	// ErrFailing says that read errors are not confined to a few sectors.
+	// ErrFailing means that read errors are not confined to a few sectors.
 	ErrFailing = errors.New("the drive is failing")
 )
 
@@ -45,7 +49,7 @@ type Reader struct {
 	monitor atomic.Pointer[Monitor]
 
 	mu    sync.Mutex
-	found Places // and not yet rewritten
+	found BadRanges // found by Read and not yet rewritten
 }
 
 // NewReader returns a reader of a device whose header has copies at these offsets.
@@ -62,20 +66,20 @@ func (r *Reader) ReportTo(monitor *Monitor) { r.monitor.Store(monitor) }
 // Read fills the buffers, with zeros in place of the unreadable sectors, and returns
 // those sectors. An error concerns the whole device.
 //
-// Zeros may pass for payload, so the caller must either check the returned places or
+// Zeros can be mistaken for payload, so the caller must either check the returned ranges or
 // read only records that have a checksum.
-func (r *Reader) Read(requests ...aio.Request) (Places, error) {
+func (r *Reader) Read(requests ...aio.Request) (BadRanges, error) {
 	cause := r.device.Read(requests...)
 	if !IsMediaError(cause) {
 		return nil, cause
 	}
 
-	// On a dead drive, narrowing down would try every sector.
+	// Probe first, because on a dead drive findBadSectors would try every sector.
 	if err := r.probe(); err != nil {
 		return nil, errors.Join(err, r.monitor.Load().note(cause))
 	}
 
-	bad, err := r.narrow(requests...)
+	bad, err := r.findBadSectors(requests...)
 	if err == nil && len(bad) > 0 {
 		err = r.probe() // the drive may have died meanwhile
 	}
@@ -87,8 +91,8 @@ func (r *Reader) Read(requests ...aio.Request) (Places, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 
-	for _, place := range bad {
-		r.found = r.found.with(place)
+	for _, added := range bad {
+		r.found = r.found.with(added)
 	}
 
 	return bad, nil
@@ -102,8 +106,8 @@ func (r *Reader) Retry(request aio.Request, cause error) error {
 		return cause
 	}
 
-	place := Place{Offset: request.Offset, Length: int64(len(request.Buffer)), Cause: cause}
-	if err := r.monitor.Load().note(cause, place); err != nil {
+	bad := BadRange{Offset: request.Offset, Length: int64(len(request.Buffer)), Cause: cause}
+	if err := r.monitor.Load().note(cause, bad); err != nil {
 		return err
 	}
 
@@ -115,21 +119,21 @@ func (r *Reader) Retry(request aio.Request, cause error) error {
 		return err
 	}
 
-	return place.Err()
+	return bad.Err()
 }
 
-// Found returns the places that Read has met since the last Heal.
-func (r *Reader) Found() Places {
+// Found returns the bad ranges that Read has found since the last Heal.
+func (r *Reader) Found() BadRanges {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 
 	return slices.Clone(r.found)
 }
 
-// narrow reads block by block, and a block that fails sector by sector. A drive may
-// take seconds to fail a read, so many good reads are cheaper than the failed reads
-// of a binary search.
-func (r *Reader) narrow(requests ...aio.Request) (bad Places, _ error) {
+// findBadSectors repeats a failed read block by block, and a block that fails sector by
+// sector. It zeroes the bad sectors in the buffers. A drive may take seconds to fail a read,
+// so many good reads are cheaper than the failed reads of a binary search.
+func (r *Reader) findBadSectors(requests ...aio.Request) (bad BadRanges, _ error) {
 	sectorSize := r.device.Info().Alignment
 
 	for _, request := range requests {
@@ -146,7 +150,7 @@ func (r *Reader) narrow(requests ...aio.Request) (bad Places, _ error) {
 			for _, sector := range split(block, sectorSize) {
 				if err := r.device.Read(sector); IsMediaError(err) {
 					clear(sector.Buffer)
-					bad = bad.with(Place{Offset: sector.Offset, Length: int64(len(sector.Buffer)), Cause: err})
+					bad = bad.with(BadRange{Offset: sector.Offset, Length: int64(len(sector.Buffer)), Cause: err})
 				} else if err != nil {
 					return nil, err
 				}
