@@ -46,7 +46,7 @@ type backlog struct {
 // backlogs has one backlog for each book in the statelog, configured or not.
 type backlogs []*backlog
 
-func newBacklogs(log *statelog.Log, devices []*bookDevice) (all backlogs) {
+func newBacklogs(log *statelog.Log, devices bookList) (all backlogs) {
 	for id, keys := range log.Outdated() {
 		added := &backlog{id: id, keys: keys, current: new(atomic.Pointer[book.Book])}
 		all = append(all, added)

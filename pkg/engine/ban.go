@@ -63,22 +63,24 @@ func (t BanTest) covers(head *format.Head) bool {
 
 // Ban removes every present object that an expression matches: at its next lookup,
 // or else in the background. It returns once no crash and no absent device can undo it.
-func (e *Engine) Ban(expression string) error {
+func (e *Engine) Ban(expression string) error { return e.invalidator.ban(expression) }
+
+func (v *invalidator) ban(expression string) error {
 	if len(expression) > maxBanLength {
 		return fmt.Errorf("%w: it has %d bytes, and the limit is %d", ErrBadBan, len(expression), maxBanLength)
 	}
 
-	e.bans.compiling <- struct{}{}
+	v.bans.compiling <- struct{}{}
 
-	endTurn := sync.OnceFunc(func() { <-e.bans.compiling })
+	endTurn := sync.OnceFunc(func() { <-v.bans.compiling })
 	defer endTurn()
 
 	// It waits before it is compiled, so that the bans that wait take little memory.
-	if err := e.awaitSweeps(func(list []activeBan) bool { return totalWeight(list) < e.budget.maxBans }); err != nil {
+	if err := v.awaitSweeps(func(list []activeBan) bool { return totalWeight(list) < v.maxBans }); err != nil {
 		return err
 	}
 
-	test, err := e.compileBan(expression)
+	test, err := v.compileBan(expression)
 	if err != nil {
 		return err
 	}
@@ -90,42 +92,42 @@ func (e *Engine) Ban(expression string) error {
 
 	// It goes round again only after a book has stalled or left service.
 	for {
-		ban, full, err := e.addBan(expression, test)
+		ban, full, err := v.addBan(expression, test)
 		endTurn()
 
 		if err != nil {
 			return err
 		}
 
-		if applied, err := e.applyAtOnce(activeBan{ban, test}, full); applied || err != nil {
+		if applied, err := v.applyAtOnce(activeBan{ban, test}, full); applied || err != nil {
 			return err
 		}
 	}
 }
 
 // addBan makes a ban hold, durably but for the books whose journals have no room.
-func (e *Engine) addBan(expression string, test BanTest) (ban format.Ban, full map[*bookDevice]*book.Book, err error) {
-	e.returning.RLock()
-	defer e.returning.RUnlock()
+func (v *invalidator) addBan(expression string, test BanTest) (ban format.Ban, full map[*bookDevice]*book.Book, err error) {
+	v.rejoin.RLock()
+	defer v.rejoin.RUnlock()
 
 	full = map[*bookDevice]*book.Book{}
 
-	number := e.recent.Begin(recent.Entry{Ban: test.covers, BanWeight: test.weight(expression)}, func() {
-		ban = format.Ban{Sequence: e.sequence.Next(), Expression: expression}
+	number := v.recent.Begin(recent.Entry{Ban: test.covers, BanWeight: test.weight(expression)}, func() {
+		ban = format.Ban{Sequence: v.sequence.Next(), Expression: expression}
 
-		for _, device := range e.books {
+		for _, device := range v.books {
 			if current := device.current.Load(); current != nil && current.Err() == nil && !current.AddBan(ban) {
 				full[device] = current
-				device.arrears.lastUnjournalledBan.Store(ban.Sequence)
+				device.unsynced.lastUnjournalledBan.Store(ban.Sequence)
 			}
 		}
 
-		e.bans.add(activeBan{ban, test})
+		v.bans.add(activeBan{ban, test})
 	})
-	e.recent.End(number)
+	v.recent.End(number)
 
 	// The statelog has the ban for the books that were not reached.
-	reached, err := e.acknowledge(statelog.Invalidation{Ban: []byte(expression)}, full)
+	reached, err := v.acknowledge(statelog.Invalidation{Ban: []byte(expression)}, full)
 	maps.DeleteFunc(full, func(device *bookDevice, _ *book.Book) bool { return reached[device.config.ID] == 0 })
 
 	return ban, full, err
@@ -133,10 +135,10 @@ func (e *Engine) addBan(expression string, test BanTest) (ban format.Ban, full m
 
 // applyAtOnce waits until a ban has done its work in those books. It reports false if
 // one of them stalled or left meanwhile, and so may have escaped it.
-func (e *Engine) applyAtOnce(ban activeBan, books map[*bookDevice]*book.Book) (applied bool, err error) {
+func (v *invalidator) applyAtOnce(ban activeBan, books map[*bookDevice]*book.Book) (applied bool, err error) {
 	for device, swept := range books {
 		device.counters.Bans.Overflow.Add(1)
-		applied, err = e.awaitBan(ban, device, swept)
+		applied, err = v.awaitBan(ban, device, swept)
 		device.counters.Bans.Overflow.Add(-1)
 
 		if !applied || device.current.Load() != swept || swept.Err() != nil {
@@ -149,28 +151,28 @@ func (e *Engine) applyAtOnce(ban activeBan, books map[*bookDevice]*book.Book) (a
 
 // awaitBan waits for the background sweep to apply a ban to a book. A stalled device
 // holds that sweep up for all books, so a healthy book is then swept here.
-func (e *Engine) awaitBan(ban activeBan, device *bookDevice, swept *book.Book) (applied bool, err error) {
-	err = e.awaitSweeps(func(list []activeBan) bool {
+func (v *invalidator) awaitBan(ban activeBan, device *bookDevice, swept *book.Book) (applied bool, err error) {
+	err = v.awaitSweeps(func(list []activeBan) bool {
 		applied = len(list) == 0 || list[0].Sequence > ban.Sequence
 
-		return applied || slices.ContainsFunc(e.books, (*bookDevice).anyStalled)
+		return applied || slices.ContainsFunc(v.books, (*bookDevice).anyStalled)
 	})
 	if applied || err != nil || device.anyStalled() {
 		return applied, err
 	}
 
-	return e.sweepBook(swept, []activeBan{ban}, e.pacer(device, swept, true)) == nil, e.closed.Err()
+	return v.sweepBook(swept, []activeBan{ban}, v.pacer(device, swept, true)) == nil, v.closed.Err()
 }
 
 // everything is a ban that no compiler is asked about, and so covers all objects.
 const everything = "\x00"
 
-func (e *Engine) compileBan(expression string) (BanTest, error) {
-	if e.options.CompileBan == nil || expression == "" || expression == everything {
+func (v *invalidator) compileBan(expression string) (BanTest, error) {
+	if v.compile == nil || expression == "" || expression == everything {
 		return BanTest{}, fmt.Errorf("%w: it is empty, or the engine has no compiler for bans", ErrBadBan)
 	}
 
-	test, err := e.options.CompileBan(expression)
+	test, err := v.compile(expression)
 	if err != nil {
 		return test, fmt.Errorf("%w: %w", ErrBadBan, err)
 	}
@@ -179,10 +181,10 @@ func (e *Engine) compileBan(expression string) (BanTest, error) {
 }
 
 // compileOrCoverAll is for a ban that was acknowledged, and so must hold whatever it meant.
-func (e *Engine) compileOrCoverAll(expression string) BanTest {
-	test, err := e.compileBan(expression)
+func (v *invalidator) compileOrCoverAll(expression string) BanTest {
+	test, err := v.compileBan(expression)
 	if err != nil {
-		e.logger.Warn("a stored ban cannot be evaluated, and covers every older object", "ban", expression, "error", err)
+		v.logger.Warn("a stored ban cannot be evaluated, and covers every older object", "ban", expression, "error", err)
 
 		return BanTest{Match: func(Subject) bool { return true }}
 	}

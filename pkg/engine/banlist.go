@@ -88,32 +88,32 @@ func (l *banList) retire(count int) {
 
 // awaitSweeps hurries the sweep until the list is as wanted. It also asks from time to
 // time, since enough may depend on more than the list.
-func (e *Engine) awaitSweeps(enough func([]activeBan) bool) error {
+func (v *invalidator) awaitSweeps(enough func([]activeBan) bool) error {
 	const lookAgainAfter = 200 * time.Millisecond
 
 	for {
-		e.bans.mu.Lock()
-		list, retired := e.bans.current(), e.bans.retired
-		e.bans.mu.Unlock()
+		v.bans.mu.Lock()
+		list, retired := v.bans.current(), v.bans.retired
+		v.bans.mu.Unlock()
 
 		if enough(list) {
 			return nil
 		}
 
-		e.bans.urgent.Ring()
+		v.bans.urgent.Ring()
 
 		select {
 		case <-retired:
 		case <-time.After(lookAgainAfter):
-		case <-e.closed.Down():
+		case <-v.closed.Down():
 			return ErrClosed
 		}
 	}
 }
 
 // banned tests a pinned head against the bans that it has not met yet.
-func (e *Engine) banned(id memory.ID, head *format.Head, bans []activeBan) bool {
-	checked := &e.memory.Entry(id).Checked
+func (m *memoryCache) banned(id memory.ID, head *format.Head, bans []activeBan) bool {
+	checked := &m.Entry(id).Checked
 	met := checked.Load()
 
 	first := len(bans)

@@ -30,7 +30,7 @@ func (o *Object) Pieces(ctx context.Context, into [][]byte, offset, end int64) (
 	}
 
 	if description.PageSize == 0 {
-		return o.engine.memory.AppendPieces(into, o.node, o.bodyStart+int(offset), o.bodyStart+int(end)), nil
+		return o.loader.memory.AppendPieces(into, o.node, o.bodyStart+int(offset), o.bodyStart+int(end)), nil
 	}
 
 	first, last := o.pageRange(offset, end)
@@ -39,7 +39,7 @@ func (o *Object) Pieces(ctx context.Context, into [][]byte, offset, end int64) (
 	case len(o.kept) > 0:
 		o.pinPages(o.kept[first:last])
 		o.touchBatch(first)
-	case o.home.book == nil:
+	case o.location.book == nil:
 		o.followPages(first, last)
 	default:
 		if err := o.storedPages(description, first, last); err != nil {
@@ -54,12 +54,12 @@ func (o *Object) Pieces(ctx context.Context, into [][]byte, offset, end int64) (
 func (o *Object) pageRange(offset, end int64) (first, last int64) {
 	pageSize := o.head.Description.PageSize
 
-	return offset / pageSize, (min(end, offset+o.engine.batchLimit()) + pageSize - 1) / pageSize
+	return offset / pageSize, (min(end, offset+o.loader.budget.batchLimit()) + pageSize - 1) / pageSize
 }
 
 func (o *Object) pinPages(pages []memory.ID) {
 	for _, id := range pages {
-		o.engine.memory.Pin(id)
+		o.loader.memory.Pin(id)
 	}
 
 	o.batch = append(o.batch, pages...)
@@ -67,7 +67,7 @@ func (o *Object) pinPages(pages []memory.ID) {
 
 // followPages pins pages of an ephemeral body, each of which keeps the next.
 func (o *Object) followPages(first, last int64) {
-	cache, at := o.engine.memory, &o.cursor
+	cache, at := o.loader.memory, &o.cursor
 
 	if at.page == memory.None || at.firstPage > first {
 		at.page, at.firstPage = cache.Following(o.node), 0
@@ -91,8 +91,8 @@ func (o *Object) appendBatch(into [][]byte, offset, end int64) [][]byte {
 	start := offset - offset%pageSize
 
 	for _, id := range o.batch {
-		length := int64(o.engine.memory.Len(id))
-		into = o.engine.memory.AppendPieces(into, id, int(max(offset-start, 0)), int(min(end-start, length)))
+		length := int64(o.loader.memory.Len(id))
+		into = o.loader.memory.AppendPieces(into, id, int(max(offset-start, 0)), int(min(end-start, length)))
 		start += length
 	}
 
@@ -103,7 +103,7 @@ func (o *Object) appendBatch(into [][]byte, offset, end int64) [][]byte {
 func (o *Object) touchBatch(first int64) {
 	for index, id := range o.batch {
 		if first+int64(index) >= o.touched && o.stream == nil {
-			o.engine.memory.Touch(id)
+			o.loader.memory.Touch(id)
 		}
 	}
 
@@ -112,7 +112,7 @@ func (o *Object) touchBatch(first int64) {
 
 func (o *Object) endBatch() {
 	for _, id := range o.batch {
-		o.engine.memory.Unpin(id)
+		o.loader.memory.Unpin(id)
 	}
 
 	o.batch = o.batch[:0]

@@ -1,8 +1,11 @@
 package engine
 
 import (
-	"sync/atomic"
+	"log/slog"
+	"sync"
 
+	"mse/pkg/conf"
+	"mse/pkg/counter"
 	"mse/pkg/engine/internal/buffer"
 	"mse/pkg/engine/internal/governor"
 	"mse/pkg/engine/internal/memory"
@@ -22,19 +25,65 @@ const (
 	maxSlab = 64 << 20
 )
 
-// budget sizes the engine's own buffers and tables, so that together they stay a
-// small part of the target with which it was opened.
+// budget shares out the memory target. It owns the governor, which sizes the memory
+// cache, and it limits the indexes of the books. The engine's own buffers and tables are
+// sized once, as a small part of the target at the start.
 type budget struct {
+	books  bookList
+	memory *memory.Cache
+	logger *slog.Logger
+
+	governor  *governor.Governor
+	fixed     bool  // see Options.FixedMemory
+	available int64 // what the machine or the cgroup allows the process
+	devices   int64 // see deviceBytes
+
 	transfers store.Budget
-	unfolded  int64
+	unfolded  int64 // journal bytes of one book that may wait for a checkpoint
 	maxBans   int
-	available int64 // to the process
 
-	// incoming is the memory that ephemeral objects hold before their commit.
-	incoming quota.Quota
+	// mu is held while the target is shared out. Its holder never waits for a drive.
+	mu sync.Mutex
+}
 
-	// pagedWriters is the number of large bodies on their way in.
-	pagedWriters atomic.Int64
+// target returns the memory target, in bytes.
+func (b *budget) target() int64 { return b.governor.Target() }
+
+// arena returns the present size of the memory cache, in bytes.
+func (b *budget) arena() int64 { return b.governor.Arena() }
+
+// open sizes the buffers for the configured target, and creates the memory cache.
+func (b *budget) open(env conf.Env, root *memory.Category, counters *counter.Memory) (err error) {
+	b.available, b.devices = governor.Available(), deviceBytes(env)
+	target := b.resolveTarget(env.MemoryTarget)
+
+	if err := checkAddresses(target, 0); err != nil {
+		return err
+	}
+
+	b.divide(target, len(b.books), len(b.books.stores()))
+
+	if size := slabSize(target); size > 0 {
+		if b.transfers.Slab, err = buffer.NewSlab(size); err != nil {
+			return err
+		}
+	}
+
+	b.memory, err = memory.New(memory.Options{
+		MaxBytes:  max(2*target, b.available),
+		HugePages: target >= hugePagesFrom,
+		Eviction:  env.Eviction,
+		VaryStep:  env.VarylibTableSize,
+		Root:      root,
+		Counters:  counters,
+	})
+	if err != nil {
+		return err
+	}
+
+	b.governor = governor.New(b.memory, target, b.fixed)
+
+	return nil
 }
 
 func clamp(value, low, high int64) int64 { return min(max(value, low), high) }
@@ -71,49 +120,19 @@ func slabSize(target int64) int {
 }
 
 // inlineLimit is the largest body that is gathered in one buffer and lies in its head.
-func (e *Engine) inlineLimit() int64 {
-	return clamp(e.governor.Target()/512, format.MaxPageSize, maxInlineBody)
+func (b *budget) inlineLimit() int64 {
+	return clamp(b.target()/512, format.MaxPageSize, maxInlineBody)
 }
 
 // readAhead is how much one reader has in hand at once from a store.
-func (e *Engine) readAhead() int64 {
-	return clamp(e.governor.Target()/256, 2*format.MaxPageSize, 8*format.MaxPageSize) - format.MaxPageSize
+func (b *budget) readAhead() int64 {
+	return clamp(b.target()/256, 2*format.MaxPageSize, 8*format.MaxPageSize) - format.MaxPageSize
 }
 
 // batchLimit is how much one reader has in hand at once from memory.
-func (e *Engine) batchLimit() int64 {
-	return clamp(e.governor.Target()/128, 4*format.MaxPageSize, 2<<20)
+func (b *budget) batchLimit() int64 {
+	return clamp(b.target()/128, 4*format.MaxPageSize, 2<<20)
 }
 
-func (e *Engine) openMemory() (err error) {
-	e.budget.available = governor.Available()
-	target := e.resolveTarget(e.env.MemoryTarget)
-
-	if err := checkAddresses(target, 0); err != nil {
-		return err
-	}
-
-	e.budget.divide(target, len(e.books), len(allStores(e.books)))
-
-	if size := slabSize(target); size > 0 {
-		if e.budget.transfers.Slab, err = buffer.NewSlab(size); err != nil {
-			return err
-		}
-	}
-
-	e.memory, err = memory.New(memory.Options{
-		MaxBytes:  max(2*target, e.budget.available),
-		HugePages: target >= hugePagesFrom,
-		Eviction:  e.env.Eviction,
-		VaryStep:  e.env.VarylibTableSize,
-		Root:      e.categories.root,
-		Counters:  &e.counters.memory,
-	})
-	if err != nil {
-		return err
-	}
-
-	e.governor = governor.New(e.memory, target, e.options.FixedMemory)
-
-	return nil
-}
+// ephemeralLimit bounds one ephemeral object, and all that are in flight together.
+func (b *budget) ephemeralLimit() int64 { return b.arena() / quota.SizedShare }

@@ -8,48 +8,44 @@ import (
 	"mse/pkg/format"
 )
 
-// admitBook makes a recovered book catch up with what it missed, and serve.
-func (e *Engine) admitBook(device *bookDevice, opened *book.Book, how manner) error {
+// catchUp applies to a recovered book what it missed while it was offline. Invalidations
+// go on meanwhile. It returns how many entries of the book's list in the statelog it has applied.
+func (v *invalidator) catchUp(device *bookDevice, opened *book.Book, mode openMode) (applied int, err error) {
+	v.memory.forgetCopies(device)
+
+	if err := device.backlog.catchUp(opened, v.closed.Err); err != nil || mode == openEmpty {
+		return 0, err
+	}
+
+	missed := v.statelog.Book(device.config.ID).Missed
+
+	return len(missed), v.applyMissed(opened, missed, mode == openOnReturn)
+}
+
+// putInService applies the invalidations that came during catchUp, and lets the book
+// serve. Every invalidation waits for it.
+func (v *invalidator) putInService(device *bookDevice, opened *book.Book, mode openMode, applied int) error {
 	id := device.config.ID
 
-	// Most of the work is done before invalidations have to wait.
-	e.forgetCopies(device)
+	v.rejoin.Lock()
+	defer v.rejoin.Unlock()
 
-	if err := device.backlog.catchUp(opened, e.closed.Err); err != nil {
-		return err
-	}
-
-	known := e.statelog.Book(id)
-	if how != emptied {
-		if err := e.catchUp(opened, known.Missed, how == returning); err != nil {
-			return err
-		}
-	}
-
-	// Every purge waits from here on, so a drive that hangs now is given up early.
-	if how == returning {
-		defer e.watchdog.Limit(leaveTimeout, device.paths()...)()
-	}
-
-	e.returning.Lock()
-	defer e.returning.Unlock()
-
-	if latest := e.statelog.Book(id); how != emptied {
+	if latest := v.statelog.Book(id); mode != openEmpty {
 		missed := []statelog.Invalidation{{Ban: []byte(everything)}}
 		if !latest.MissedTooMuch {
-			missed = latest.Missed[len(known.Missed):]
+			missed = latest.Missed[applied:]
 		}
 
-		if err := e.catchUp(opened, missed, false); err != nil {
+		if err := v.applyMissed(opened, missed, false); err != nil {
 			return err
 		}
 	}
 
-	if err := e.statelog.CaughtUp(id, opened.UID, opened.Term); err != nil {
-		e.logger.Warn("no purge can be acknowledged while a book is away", "error", err)
+	if err := v.statelog.CaughtUp(id, opened.UID, opened.Term); err != nil {
+		v.logger.Warn("no purge can be acknowledged while a book is away", "error", err)
 	}
 
-	e.bans.adopt(opened.Bans(), e.compileOrCoverAll)
+	v.bans.adopt(opened.Bans(), v.compileOrCoverAll)
 	device.uid.Store(uint64(opened.UID))
 	device.current.Store(opened)
 	device.backlog.clear()
@@ -57,9 +53,9 @@ func (e *Engine) admitBook(device *bookDevice, opened *book.Book, how manner) er
 	return nil
 }
 
-// catchUp applies missed invalidations durably. They cover objects of any
+// applyMissed applies missed invalidations durably. They cover objects of any
 // sequence, since the book has taken none since it went away.
-func (e *Engine) catchUp(opened *book.Book, missed []statelog.Invalidation, ownBansToo bool) error {
+func (v *invalidator) applyMissed(opened *book.Book, missed []statelog.Invalidation, ownBansToo bool) error {
 	var bans []format.Ban
 
 	for _, invalidation := range missed {
@@ -78,13 +74,13 @@ func (e *Engine) catchUp(opened *book.Book, missed []statelog.Invalidation, ownB
 	for len(bans) > 0 {
 		var compiled []activeBan
 
-		for weight := 0; len(bans) > 0 && weight < e.budget.maxBans; bans = bans[1:] {
-			test := e.compileOrCoverAll(bans[0].Expression)
+		for weight := 0; len(bans) > 0 && weight < v.maxBans; bans = bans[1:] {
+			test := v.compileOrCoverAll(bans[0].Expression)
 			compiled = append(compiled, activeBan{bans[0], test})
 			weight += test.weight(bans[0].Expression)
 		}
 
-		if err := e.sweepBook(opened, compiled, e.closed.Err); err != nil {
+		if err := v.sweepBook(opened, compiled, v.closed.Err); err != nil {
 			return err
 		}
 	}
@@ -94,4 +90,15 @@ func (e *Engine) catchUp(opened *book.Book, missed []statelog.Invalidation, ownB
 	}
 
 	return opened.Sync()
+}
+
+// confirmSynced clears a book's list in the statelog, if the book is still in service and
+// has committed the invalidations that it took while it was stalled.
+func (v *invalidator) confirmSynced(device *bookDevice, owner *book.Book) {
+	v.rejoin.Lock()
+	defer v.rejoin.Unlock()
+
+	if device.current.Load() == owner {
+		device.unsynced.settle(owner, device.config.ID, v.bans.current(), v.statelog)
+	}
 }

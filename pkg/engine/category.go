@@ -29,7 +29,7 @@ type categories struct {
 	fallback *category
 }
 
-func newCategories(env conf.Env, books []*bookDevice) categories {
+func newCategories(env conf.Env, books bookList) categories {
 	c := categories{byPath: map[string]*category{}}
 	root := conf.Category{MemoryWeight: 1, Children: env.Categories}
 
@@ -37,7 +37,7 @@ func newCategories(env conf.Env, books []*bookDevice) categories {
 		root.Stores = []string{conf.AllStores}
 	}
 
-	c.root = c.add(env, allStores(books), "", root)
+	c.root = c.add(env, books.stores(), "", root)
 
 	c.fallback = c.byPath[env.DefaultCategory]
 	if len(env.Categories) == 0 {

@@ -53,7 +53,7 @@ func (e *Engine) updateGauges() {
 	}
 
 	totals.objects.Objects.Store(objects)
-	totals.objects.Bans.Store(int64(len(e.bans.current())))
+	totals.objects.Bans.Store(int64(len(e.invalidator.bans.current())))
 	totals.engine.Tags.Store(tags)
 	totals.engine.VarySpecs.Store(int64(usage.VarySpecs))
 	totals.engine.VaryTable.Store(usage.VaryBytes)
@@ -73,7 +73,7 @@ func (e *Engine) updateMemoryGauges(usage memory.Usage) {
 	gauges.Bytes.Store(usage.Bytes)
 	gauges.Space.Store(usage.Space)
 	gauges.Objects.Store(gauges.ObjectsEphemeral.Load() + gauges.ObjectsPersisted.Load())
-	gauges.Target.Store(e.governor.Target())
+	gauges.Target.Store(e.budget.target())
 	gauges.Resident.Store(governor.Overhead(usage.Footprint) + usage.Footprint)
 	gauges.Hits.Store(hits)
 	gauges.Misses.Store(misses)

@@ -3,7 +3,6 @@ package engine
 import (
 	"errors"
 	"slices"
-	"sync"
 	"sync/atomic"
 
 	"mse/pkg/conf"
@@ -21,10 +20,10 @@ type bookDevice struct {
 	counters book.Counters
 	stores   []*storeDevice
 
-	// operating is held while the book or one of its stores enters or leaves service.
+	// lifecycle is held while the book or one of its stores enters or leaves service.
 	// Each book has its own, so that a drive that hangs holds up no other book.
-	operating latch.Mutex
-	arrears   arrears
+	lifecycle latch.Mutex
+	unsynced  unsyncedInvalidations
 
 	current atomic.Pointer[book.Book]
 	backlog *backlog
@@ -42,12 +41,12 @@ type storeDevice struct {
 	// The stores that evicted objects move to, and those that they come from.
 	slower, faster []*storeDevice
 
-	current atomic.Pointer[storeService]
+	current atomic.Pointer[onlineStore]
 	reason  reason
 }
 
-// storeService is one stretch of a store's service.
-type storeService struct {
+// onlineStore is one stretch of a store's service.
+type onlineStore struct {
 	*store.Store
 	device *storeDevice
 	book   *book.Book
@@ -62,59 +61,10 @@ type storeService struct {
 type reason struct{ err atomic.Pointer[error] }
 
 func (r *reason) set(err error) { r.err.Store(&err) }
-func (r *reason) get() error    { return *r.err.Load() }
+
+func (r *reason) get() error { return *r.err.Load() }
 
 var errBookOffline = errors.New("its book is offline")
-
-func (e *Engine) describeDevices() {
-	for index, config := range e.env.Books {
-		device := &bookDevice{config: config, number: uint16(index + 1)}
-		device.reason.set(errBookOffline)
-		device.arrears.owed = latch.NewBell()
-		e.watchdog.Register(config.Filename, config.ID, &device.counters.Book.Stalls)
-		device.counters.Stores = map[string]*counter.Store{}
-		device.counters.Objects = &e.counters.objects
-
-		for _, storeConfig := range config.Stores {
-			store := &storeDevice{config: storeConfig, book: device, selectors: config.Selectors(storeConfig)}
-			store.reason.set(errBookOffline)
-			e.watchdog.Register(storeConfig.Filename, store.name(), &store.counters.Stalls)
-			device.stores = append(device.stores, store)
-			device.counters.Stores[storeConfig.ID] = &store.counters
-		}
-
-		e.books = append(e.books, device)
-	}
-
-	e.linkTiers()
-}
-
-func allStores(books []*bookDevice) []*storeDevice {
-	var stores []*storeDevice
-	for _, device := range books {
-		stores = append(stores, device.stores...)
-	}
-
-	return stores
-}
-
-// eachBook works on the books side by side, as they are on different drives.
-func eachBook(books []*bookDevice, work func(*bookDevice) error) error {
-	if len(books) == 1 {
-		return work(books[0])
-	}
-
-	var group sync.WaitGroup
-
-	errs := make([]error, len(books))
-	for index, device := range books {
-		group.Go(func() { errs[index] = work(device) })
-	}
-
-	group.Wait()
-
-	return errors.Join(errs...)
-}
 
 // paths returns the files of the book and of its stores.
 func (b *bookDevice) paths() []string {
@@ -140,7 +90,7 @@ func (b *bookDevice) anyStalled() bool {
 }
 
 // stalled reports whether the store or its book does not answer, so that it can take no object.
-func (s *storeService) stalled() bool { return s.Stalled().Raised() || s.book.Stalled().Raised() }
+func (s *onlineStore) stalled() bool { return s.Stalled().Raised() || s.book.Stalled().Raised() }
 
 func (s *storeDevice) name() string { return conf.StoreName(s.book.config.ID, s.config.ID) }
 

@@ -7,23 +7,15 @@ import (
 	"sync"
 	"time"
 
-	"github.com/zeebo/xxh3"
-
 	"mse/pkg/aio"
 	"mse/pkg/conf"
-	"mse/pkg/counter"
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/clock"
-	"mse/pkg/engine/internal/governor"
 	"mse/pkg/engine/internal/latch"
-	"mse/pkg/engine/internal/memory"
 	"mse/pkg/engine/internal/mount"
-	"mse/pkg/engine/internal/recent"
 	"mse/pkg/engine/internal/statelog"
 	"mse/pkg/engine/internal/watchdog"
 )
-
-const keyLocks = 256
 
 // Options holds what the configuration does not. The zero value is fine.
 type Options struct {
@@ -50,47 +42,27 @@ type Options struct {
 
 // Engine is an open cache.
 type Engine struct {
-	env     conf.Env
-	options Options
-	logger  *slog.Logger
-	opener  mount.Opener
-	seed    uint64
-	clock   *clock.Clock
+	// The engine only connects its parts, and none of them refers back to it. The first
+	// group is the state that they share. A part in the second group calls only the
+	// parts above it. docs/architecture.md has the order of their locks.
 
-	watchdog   *watchdog.Watchdog
-	memory     *memory.Cache
-	governor   *governor.Governor
-	budget     budget
+	memory     *memoryCache
+	books      bookList
 	categories categories
-	books      []*bookDevice
-	statelog   *statelog.Log
-	backlogs   backlogs
+	budget     budget
 	sequence   book.Sequence
-
-	recent *recent.Log
-	order  fetchOrder
-	bans   banList
-	loads  loads
-
-	// Locks are taken in this order: a book's operating, sizing, returning, that of
-	// recent, a key's, and then those of the books and of memory.
-
-	// sizing is held while the memory target is shared out. It never waits for a drive.
-	sizing  sync.Mutex
-	started bool
-
-	// returning keeps a book from returning in the middle of an invalidation.
-	returning latch.RWMutex
-
-	// keys lets the objects with one key enter one at a time.
-	keys [keyLocks]sync.Mutex
-
-	promotions chan promotion // nil unless some store demotes
-	objects    sync.Pool
+	clock      *clock.Clock
 	counters   counters
-	closed     *latch.Latch
-	workers    sync.WaitGroup
-	closing    sync.Once
+
+	placer      *placer
+	invalidator *invalidator
+	loader      *loader
+	inserter    *inserter
+	migrator    *migrator
+	supervisor  *supervisor
+
+	closed  *latch.Latch
+	workers sync.WaitGroup
 }
 
 // Open recovers the environment's books and starts the background work. A device
@@ -98,42 +70,80 @@ type Engine struct {
 // has it.
 func Open(env conf.Env, options Options) (*Engine, error) {
 	opener := mount.NewOpener(options.FS, aio.ReadWrite, options.Logger)
+	dog := watchdog.New(opener.FS, env.IOTimeout, opener.Logger)
+	opener.FS = dog
 
-	e := &Engine{env: env, options: options, logger: opener.Logger, opener: opener, seed: rand.Uint64(), closed: latch.New()}
-	e.clock = clock.New(options.Now)
-	e.objects.New = func() any { return &Object{engine: e, stripe: counter.NewStripe()} }
-
-	e.watchdog = watchdog.New(opener.FS, env.IOTimeout, e.logger)
-	e.opener.FS = e.watchdog
-
-	e.describeDevices()
+	e := &Engine{clock: clock.New(options.Now), closed: latch.New()}
+	e.books = newBookList(env.Books, dog, &e.counters.objects)
 	e.categories = newCategories(env, e.books)
+	e.budget = budget{books: e.books, logger: opener.Logger, fixed: options.FixedMemory}
 
-	if err := e.openMemory(); err != nil {
+	if err := e.budget.open(env, e.categories.root, &e.counters.memory); err != nil {
 		return nil, err
 	}
 
-	e.recent = recent.New(e.budget.maxBans, &e.sequence)
-	e.order.init(e.governor.Target())
-	e.bans.init()
+	e.memory = &memoryCache{Cache: e.budget.memory, seed: rand.Uint64()}
 
-	if err := e.openDevices(); err != nil {
+	log, err := openStatelog(dog, env, options.Instance, opener.Logger)
+	if err != nil {
+		dog.Close()
+
+		return nil, err
+	}
+
+	e.connect(env, options.CompileBan, log, opener.Logger)
+	e.supervisor = &supervisor{
+		env: env, books: e.books, budget: &e.budget, invalidator: e.invalidator, migrator: e.migrator, statelog: log,
+		sequence: &e.sequence, clock: e.clock, logger: opener.Logger, closed: e.closed, opener: opener, watchdog: dog,
+	}
+
+	if err := e.supervisor.start(); err != nil {
 		return nil, errors.Join(err, e.Close())
 	}
 
-	firstSequence := e.sequence.Last()
-
-	e.workers.Go(func() { e.dropMisdated(firstSequence) })
-	e.workers.Go(func() { e.governor.Run(e.closed.Down()) })
-	e.workers.Go(func() { e.backlogs.keepSaved(e.statelog, e.logger, e.closed.Down()) })
-	e.workers.Go(e.tidyMemory)
-	e.workers.Go(e.sweepBans)
-
-	if e.promotions != nil {
-		e.workers.Go(e.promote)
-	}
+	e.startWorkers(log, opener.Logger)
 
 	return e, nil
+}
+
+// connect creates the parts that handle objects, and gives each what it may touch.
+func (e *Engine) connect(env conf.Env, compile BanCompiler, log *statelog.Log, logger *slog.Logger) {
+	e.placer = &placer{books: e.books, counters: &e.counters.engine, defaultStores: env.DefaultStores, shortlived: env.Shortlived}
+
+	e.invalidator = &invalidator{
+		memory: e.memory, books: e.books, statelog: log, sequence: &e.sequence, clock: e.clock,
+		counters: &e.counters, logger: logger, closed: e.closed, compile: compile, maxBans: e.budget.maxBans,
+	}
+	e.invalidator.init()
+
+	e.loader = &loader{
+		memory: e.memory, books: e.books, budget: &e.budget, categories: &e.categories, invalidator: e.invalidator,
+		sequence: &e.sequence, clock: e.clock, counters: &e.counters, logger: logger,
+	}
+
+	e.inserter = &inserter{
+		memory: e.memory, books: e.books, budget: &e.budget, categories: &e.categories, invalidator: e.invalidator,
+		loader: e.loader, sequence: &e.sequence, clock: e.clock, counters: &e.counters, chunkSize: env.MemcacheChunkSize,
+	}
+	e.inserter.order.init(e.budget.target())
+
+	e.migrator = newMigrator(e.loader, e.inserter, e.books.stores(), &e.counters.engine)
+}
+
+// startWorkers starts the background work, which runs until Close.
+func (e *Engine) startWorkers(log *statelog.Log, logger *slog.Logger) {
+	firstSequence, done := e.sequence.Last(), e.closed.Down()
+	janitor := &janitor{memory: e.memory, books: e.books, clock: e.clock, counters: &e.counters}
+
+	e.workers.Go(func() { e.invalidator.dropMisdated(firstSequence) })
+	e.workers.Go(func() { e.budget.governor.Run(done) })
+	e.workers.Go(func() { e.invalidator.backlogs.keepSaved(log, logger, done) })
+	e.workers.Go(func() { janitor.run(done) })
+	e.workers.Go(e.invalidator.sweepBans)
+
+	if e.migrator.promotions != nil {
+		e.workers.Go(func() { e.migrator.promote(done) })
+	}
 }
 
 // Close makes everything durable, leaves the books clean and releases the devices.
@@ -142,22 +152,10 @@ func Open(env conf.Env, options Options) (*Engine, error) {
 func (e *Engine) Close() error {
 	_ = e.closed.Trip(ErrClosed)
 
-	e.watchdog.Limit(stopTimeout)
-
-	// The cleaners stop first, since they may be writing to another book's stores.
-	_ = eachBook(e.books, (*bookDevice).stopCleaners)
-
-	// Only the first Close may write the statelog, which passes to the next process with
-	// the devices. The second save writes only if a book fails as it stops.
-	save := func() error { return nil }
-	if e.started {
-		e.closing.Do(func() { save = func() error { return e.backlogs.save(e.statelog, true) } })
-	}
-
-	err := errors.Join(save(), eachBook(e.books, e.stopForClose), save())
+	err := e.supervisor.stop()
 
 	e.workers.Wait()
-	e.watchdog.Close()
+	e.supervisor.watchdog.Close()
 	e.memory.SetLimit(0)
 
 	return err
@@ -165,16 +163,11 @@ func (e *Engine) Close() error {
 
 // Sync returns once everything committed so far is durable.
 func (e *Engine) Sync() error {
-	return eachBook(e.books, func(device *bookDevice) error {
+	return e.books.each(func(device *bookDevice) error {
 		if current := device.current.Load(); current != nil {
 			return current.Sync()
 		}
 
 		return nil
 	})
-}
-
-// hash places a key in memory. The seed keeps clients from choosing collisions.
-func (e *Engine) hash(key []byte) uint64 {
-	return xxh3.HashSeed(key, e.seed)
 }

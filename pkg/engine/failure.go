@@ -32,65 +32,60 @@ func awaitFailure(service, givenUp *latch.Latch) {
 }
 
 // watchBook takes a book out of service when it fails.
-func (e *Engine) watchBook(device *bookDevice, watched *book.Book) {
-	e.workers.Go(func() { e.settleArrears(device, watched) })
+func (s *supervisor) watchBook(device *bookDevice, watched *book.Book) {
+	s.watchers.Go(func() { s.watchUnsynced(device, watched) })
 
 	awaitFailure(watched.Latch, watched.GivenUp())
 
-	device.operating.Lock()
-	defer device.operating.Unlock()
+	device.lifecycle.Lock()
+	defer device.lifecycle.Unlock()
 
 	if device.current.Load() == watched {
-		defer e.watchdog.Limit(leaveTimeout, device.paths()...)()
+		defer s.watchdog.Limit(leaveTimeout, device.paths()...)()
 
 		_ = device.stop(watched.Err()) // it has failed already
-		e.keepOffline(device.config.ID, "", watched.Err())
+		s.keepOffline(device.config.ID, "", watched.Err())
 	}
 }
 
-func (e *Engine) watchStore(watched *storeService) {
+func (s *supervisor) watchStore(watched *onlineStore) {
 	device := watched.device
 
 	awaitFailure(watched.Latch, watched.GivenUp())
 
-	device.book.operating.Lock()
-	defer device.book.operating.Unlock()
+	device.book.lifecycle.Lock()
+	defer device.book.lifecycle.Unlock()
 
 	if device.current.Load() == watched {
-		defer e.watchdog.Limit(leaveTimeout, device.config.Filename)()
+		defer s.watchdog.Limit(leaveTimeout, device.config.Filename)()
 
 		_ = device.stop(watched.Err()) // it has failed already
-		e.keepOffline(device.book.config.ID, device.config.ID, watched.Err())
+		s.keepOffline(device.book.config.ID, device.config.ID, watched.Err())
 	}
 }
 
-// settleArrears runs for as long as a book is in service.
-func (e *Engine) settleArrears(device *bookDevice, owner *book.Book) {
-	for device.arrears.await(owner) {
-		device.operating.Lock()
-		e.returning.Lock()
-
-		if device.current.Load() == owner {
-			device.arrears.settle(owner, device.config.ID, e.bans.current(), e.statelog)
-		}
-
-		e.returning.Unlock()
-		device.operating.Unlock()
+// watchUnsynced runs for as long as a book is in service, and tells the invalidator when
+// the book has answered again after a stall.
+func (s *supervisor) watchUnsynced(device *bookDevice, owner *book.Book) {
+	for device.unsynced.await(owner) {
+		device.lifecycle.Lock()
+		s.invalidator.confirmSynced(device, owner)
+		device.lifecycle.Unlock()
 	}
 }
 
-func (e *Engine) keepOffline(bookID, storeID string, failure error) {
-	e.logger.Error("a device failed and is offline; the rest keeps serving", "book", bookID, "store", storeID, "error", failure)
+func (s *supervisor) keepOffline(bookID, storeID string, failure error) {
+	s.logger.Error("a device failed and is offline; the rest keeps serving", "book", bookID, "store", storeID, "error", failure)
 
-	if err := e.statelog.SetOffline(bookID, storeID, failure.Error()); err != nil {
-		e.logger.Error("the next start will try the failed device again", "error", err)
+	if err := s.statelog.SetOffline(bookID, storeID, failure.Error()); err != nil {
+		s.logger.Error("the next start will try the failed device again", "error", err)
 	}
 }
 
 // stopForClose stops a book and its stores, and notes in the statelog which of them hung.
-func (e *Engine) stopForClose(device *bookDevice) error {
-	device.operating.Lock()
-	defer device.operating.Unlock()
+func (s *supervisor) stopForClose(device *bookDevice) error {
+	device.lifecycle.Lock()
+	defer device.lifecycle.Unlock()
 
 	givenUp := map[string]*latch.Latch{}
 	if current := device.current.Load(); current != nil {
@@ -107,10 +102,10 @@ func (e *Engine) stopForClose(device *bookDevice) error {
 
 	for storeID, hung := range givenUp {
 		if errors.Is(hung.Err(), watchdog.ErrGivenUp) {
-			e.logger.Error("a device hung and was not closed cleanly; the process cannot end until the kernel lets go of it",
+			s.logger.Error("a device hung and was not closed cleanly; the process cannot end until the kernel lets go of it",
 				"book", device.config.ID, "store", storeID)
 
-			_ = e.statelog.SetOffline(device.config.ID, storeID, hungAtStop) // it is only a hint
+			_ = s.statelog.SetOffline(device.config.ID, storeID, hungAtStop) // it is only a hint
 		}
 	}
 

@@ -22,7 +22,7 @@ func (o *Object) findOnDisk(q *query) bool {
 
 	candidates := scratch[:0]
 
-	for _, device := range o.engine.books {
+	for _, device := range o.loader.books {
 		if current := device.current.Load(); current != nil {
 			o.found = current.Find(o.found[:0], q.key)
 			for _, found := range o.found {
@@ -50,10 +50,10 @@ func (o *Object) findOnDisk(q *query) bool {
 
 // load opens a persisted object, reading it unless another lookup does so just now.
 func (o *Object) load(device *bookDevice, ref book.Ref, q *query) bool {
-	e := o.engine
+	l := o.loader
 	key := loadKey{book: device.number, object: ref.Pack(), page: headPage}
 
-	for !e.loads.begin(key) {
+	for !l.loads.begin(key) {
 		if o.findInMemory(q) {
 			return true
 		}
@@ -61,10 +61,10 @@ func (o *Object) load(device *bookDevice, ref book.Ref, q *query) bool {
 
 	id := o.readHead(device, ref)
 	if id != memory.None {
-		e.memory.Publish(id, q.hash, int64(e.memory.Len(id)), nil)
+		l.memory.Publish(id, q.hash, int64(l.memory.Len(id)), nil)
 	}
 
-	e.loads.end(key)
+	l.loads.end(key)
 
 	if id == memory.None || !o.open(id, q) {
 		return false
@@ -78,10 +78,10 @@ func (o *Object) load(device *bookDevice, ref book.Ref, q *query) bool {
 // readHead reads a head into a new pinned node, or returns memory.None.
 func (o *Object) readHead(device *bookDevice, ref book.Ref) memory.ID {
 	// The object's own head serves as scratch, and must not go on pointing into the reading.
-	e, head := o.engine, &o.head
+	l, head := o.loader, &o.head
 	defer func() { *head = format.Head{} }()
 
-	at, live := device.home(ref)
+	at, live := device.locate(ref)
 	if !live {
 		return memory.None
 	}
@@ -89,20 +89,20 @@ func (o *Object) readHead(device *bookDevice, ref book.Ref) memory.ID {
 	reading, err := at.book.ReadHead(ref, head)
 	if err != nil {
 		if errors.Is(err, format.ErrChecksum) && at.book.Remove(ref) {
-			e.logger.Warn("dropped an object that failed its checksum", "book", device.config.ID, "store", at.Shelf.ID, "slot", ref.Slot)
+			l.logger.Warn("dropped an object that failed its checksum", "book", device.config.ID, "store", at.Shelf.ID, "slot", ref.Slot)
 		}
 
 		if errors.Is(err, salvage.ErrUnreadable) && at.book.Remove(ref) {
-			e.logger.Warn("dropped an object that could not be read", "book", device.config.ID, "store", at.Shelf.ID, "slot", ref.Slot, "error", err)
+			l.logger.Warn("dropped an object that could not be read", "book", device.config.ID, "store", at.Shelf.ID, "slot", ref.Slot, "error", err)
 		}
 
 		return memory.None
 	}
 	defer reading.Release()
 
-	id := e.allocateHead(head, e.categories.of(&head.Description), true)
+	id := l.memory.allocateHead(head, l.categories.of(&head.Description), true)
 	if id != memory.None {
-		e.belongTo(id, at)
+		l.memory.markAsCopy(id, at)
 	}
 
 	return id

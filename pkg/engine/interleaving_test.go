@@ -76,10 +76,10 @@ func TestPurgeHoldsAgainstAnOldCopyThatToolsHaveOpened(t *testing.T) {
 			}
 
 			for range 3 {
-				image, err := r.opener.Book(r.env.Books[0])
+				image, err := r.supervisor.opener.Book(r.env.Books[0])
 				r.must(err)
 
-				opened, err := r.opener.Recover(image, r.env.Books[0], r.env.Eviction)
+				opened, err := r.supervisor.opener.Recover(image, r.env.Books[0], r.env.Eviction)
 				r.must(err)
 				r.must(opened.Close())
 			}
@@ -96,8 +96,8 @@ func TestFailedBookServesNothingWhileItWaitsToBeTakenOut(t *testing.T) {
 	withRig(t, oneStore(10*mib), func(r *rig) {
 		r.put("key", 100)
 
-		r.books[0].operating.Lock()
-		defer r.books[0].operating.Unlock()
+		r.books[0].lifecycle.Lock()
+		defer r.books[0].lifecycle.Unlock()
 
 		_ = r.books[0].current.Load().Trip(errors.New("a fault"))
 		r.damaged = true

@@ -147,8 +147,8 @@ func TestBansDoNotPileUp(t *testing.T) {
 		for banner := range 10 {
 			banners.Go(func() {
 				for number := range 200 {
-					if err := r.Ban(fmt.Sprintf("^nothing%d-%d", banner, number)); err != nil || len(r.bans.current()) > r.budget.maxBans+10 {
-						t.Errorf("%d bans, %v", len(r.bans.current()), err)
+					if err := r.Ban(fmt.Sprintf("^nothing%d-%d", banner, number)); err != nil || len(r.invalidator.bans.current()) > r.budget.maxBans+10 {
+						t.Errorf("%d bans, %v", len(r.invalidator.bans.current()), err)
 					}
 				}
 			})

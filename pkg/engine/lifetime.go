@@ -42,38 +42,38 @@ func storedAfter(description *format.Description, now time.Time) bool {
 // dropMisdated waits for the clock to settle after a step back, and then removes the
 // objects that this run has stored while the clock was ahead. They would otherwise
 // turn fresh again when their time comes.
-func (e *Engine) dropMisdated(firstSequence uint64) {
+func (v *invalidator) dropMisdated(firstSequence uint64) {
 	ticker := time.NewTicker(time.Second)
 	defer ticker.Stop()
 
 	sieve := book.Sieve{Before: format.MaxSequence, Covers: func(head *format.Head) bool {
-		return head.Sequence > firstSequence && storedAfter(&head.Description, e.clock.Now())
+		return head.Sequence > firstSequence && storedAfter(&head.Description, v.clock.Now())
 	}}
 
 	for {
 		select {
 		case <-ticker.C:
-		case <-e.closed.Down():
+		case <-v.closed.Down():
 			return
 		}
 
-		if !e.clock.SettledAfterStepBack() {
+		if !v.clock.SettledAfterStepBack() {
 			continue
 		}
 
 		var head format.Head
 
-		e.memory.Visit(0, e.memory.End(), func(id memory.ID) {
-			if e.memory.Entry(id).Head {
-				if e.viewHead(id, &head); sieve.Covers(&head) {
-					e.memory.Remove(id)
+		v.memory.Visit(0, v.memory.End(), func(id memory.ID) {
+			if v.memory.Entry(id).Head {
+				if v.memory.viewHead(id, &head); sieve.Covers(&head) {
+					v.memory.Remove(id)
 				}
 			}
 		})
 
-		for _, device := range e.books {
+		for _, device := range v.books {
 			if current := device.current.Load(); current != nil {
-				sieve.Pace = e.pacer(device, current, false)
+				sieve.Pace = v.pacer(device, current, false)
 				_, _ = current.Sweep(sieve) // fails only if the book leaves service
 			}
 		}

@@ -34,26 +34,19 @@ type query struct {
 //
 // A hit in memory takes no lock and allocates nothing.
 func (e *Engine) Lookup(key []byte, request Varier) (*Object, error) {
-	o := e.newObject()
-	o.ticket, o.lookedUp = e.recent.Settled(), e.sequence.Last()+1
-	q := query{key: key, hash: e.hash(key), request: request, bans: e.bans.current()}
-
-	o.candidates = e.memory.Peek(o.candidates[:0], q.hash)
-
-	if !o.pick(&q) && !o.findInMemory(&q) && !o.findOnDisk(&q) {
-		o.Close()
-
+	object := e.loader.lookup(&query{key: key, request: request})
+	if object == nil {
 		return nil, ErrNotFound
 	}
 
-	o.countHit()
+	e.migrator.noteHit(object, object.countHit())
 
-	return o, nil
+	return object, nil
 }
 
 // findInMemory takes the lock, and so finds what a Peek may have missed.
 func (o *Object) findInMemory(q *query) bool {
-	o.candidates = o.engine.memory.Find(o.candidates[:0], q.hash)
+	o.candidates = o.loader.memory.Find(o.candidates[:0], q.hash)
 
 	return o.pick(q)
 }
@@ -62,15 +55,15 @@ func (o *Object) findInMemory(q *query) bool {
 func (o *Object) pick(q *query) (found bool) {
 	if len(o.candidates) > 1 {
 		slices.SortFunc(o.candidates, func(a, b memory.ID) int {
-			return cmp.Compare(o.engine.memory.Entry(b).Sequence, o.engine.memory.Entry(a).Sequence)
+			return cmp.Compare(o.loader.memory.Entry(b).Sequence, o.loader.memory.Entry(a).Sequence)
 		})
 	}
 
 	for _, id := range o.candidates {
 		if found {
-			o.engine.memory.Unpin(id)
+			o.loader.memory.Unpin(id)
 		} else if found = o.open(id, q); found {
-			o.engine.memory.Touch(id)
+			o.loader.memory.Touch(id)
 		}
 	}
 
@@ -82,8 +75,8 @@ func (o *Object) pick(q *query) (found bool) {
 func (o *Object) open(id memory.ID, q *query) bool {
 	o.node = id
 
-	if o.engine.memory.Entry(id).Head {
-		o.bodyStart = o.engine.viewHead(id, &o.head)
+	if o.loader.memory.Entry(id).Head {
+		o.bodyStart = o.loader.memory.viewHead(id, &o.head)
 
 		if (q.anyKey || o.matches(q)) && o.servable(q) && o.holdBody() {
 			return true
@@ -120,27 +113,27 @@ func (o *Object) matches(q *query) bool {
 // servable reports whether the object is still in the cache, and drops it if it
 // should not be.
 func (o *Object) servable(q *query) bool {
-	e, description := o.engine, &o.head.Description
+	l, description := o.loader, &o.head.Description
 
 	var live bool
-	if o.home, live = e.homeOf(o.node); !live {
-		e.memory.Remove(o.node)
+	if o.location, live = l.books.locate(l.memory, o.node); !live {
+		l.memory.Remove(o.node)
 
 		return false
 	}
 
-	if !settleLifetime(description, o.home.SoftPurged, e.clock.Now()) {
+	if !settleLifetime(description, o.location.SoftPurged, l.clock.Now()) {
 		// The clock may be wrong, and then the object is only a miss until it is right again.
-		if e.clock.Expiry().Passed(format.SecondsAt(time.UnixMilli(description.End()))) && o.drop() {
-			e.counters.objects.Expired.Add(1)
+		if l.clock.Expiry().Passed(format.SecondsAt(time.UnixMilli(description.End()))) && o.drop() {
+			l.counters.objects.Expired.Add(1)
 		}
 
 		return false
 	}
 
-	if len(q.bans) > 0 && e.banned(o.node, &o.head, q.bans) {
+	if len(q.bans) > 0 && l.memory.banned(o.node, &o.head, q.bans) {
 		if o.drop() {
-			e.counters.objects.Banned.Add(1)
+			l.counters.objects.Banned.Add(1)
 		}
 
 		return false
@@ -149,21 +142,18 @@ func (o *Object) servable(q *query) bool {
 	return true
 }
 
-func (o *Object) countHit() {
-	e := o.engine
-
-	counters := &e.memory.Category(o.node).Counters
+// countHit counts a hit, and returns the tier that the object now has in its book, or 0.
+func (o *Object) countHit() (tier uint8) {
+	counters := &o.loader.memory.Category(o.node).Counters
 	if o.fromDisk {
 		counters.Misses.Add(1)
 	} else {
 		counters.Hits.Add(o.stripe, 1)
 	}
 
-	if o.home.book == nil {
-		return
+	if o.location.book == nil {
+		return 0
 	}
 
-	if tier := o.home.book.Touch(o.home.ref, o.home.Shelf); tier >= promotionTier && e.promotions != nil {
-		e.offerPromotion(o.home)
-	}
+	return o.location.book.Touch(o.location.ref, o.location.Shelf)
 }

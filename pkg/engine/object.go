@@ -13,7 +13,7 @@ import (
 // Object is an open object. The bytes that it returns must not be changed, and are
 // valid until Close.
 type Object struct {
-	engine *Engine
+	loader *loader
 	stripe counter.Stripe
 
 	view
@@ -31,7 +31,7 @@ type view struct {
 	head      format.Head
 	node      memory.ID
 	bodyStart int
-	home      home
+	location  location
 	ticket    uint64 // taken before the lookup, so it outlasts the candidates
 	lookedUp  uint64 // orders a refresh among the fetches, as a ticket taken then would
 	fromDisk  bool
@@ -43,13 +43,6 @@ type view struct {
 	stream   *stream
 	position int64 // guarded by the stream's lock
 	scratch  *buffer.Buffer
-}
-
-func (e *Engine) newObject() *Object {
-	object := e.objects.Get().(*Object)
-	object.node, object.cursor.page = memory.None, memory.None
-
-	return object
 }
 
 // Key returns Description.Key.
@@ -74,7 +67,7 @@ func (o *Object) Status() int { return int(o.head.Description.Status) }
 func (o *Object) Tags() []string { return o.head.Description.Tags.Strings() }
 
 // Category returns the dotted path of the object's category.
-func (o *Object) Category() string { return o.engine.categories.of(&o.head.Description).path }
+func (o *Object) Category() string { return o.loader.categories.of(&o.head.Description).path }
 
 // Lifetime returns Description.Lifetime. A soft purge brings Expires forward to its own time.
 func (o *Object) Lifetime() Lifetime {
@@ -100,11 +93,11 @@ func (o *Object) Size() int64 {
 // Location returns the IDs of the object's book and store, or empty ones if it is
 // in memory only.
 func (o *Object) Location() (book, store string) {
-	if o.home.Shelf == nil {
+	if o.location.Shelf == nil {
 		return "", ""
 	}
 
-	return o.home.device.config.ID, o.home.Shelf.ID
+	return o.location.device.config.ID, o.location.Shelf.ID
 }
 
 // FromDisk reports whether the object was not all in memory.
@@ -113,7 +106,7 @@ func (o *Object) FromDisk() bool { return o.fromDisk }
 // Close ends the use of the object and of all that it has returned.
 func (o *Object) Close() {
 	o.release()
-	o.engine.objects.Put(o)
+	o.loader.objects.Put(o)
 }
 
 // release lets go of what the object holds, and leaves it ready for another.
@@ -125,11 +118,11 @@ func (o *Object) release() {
 	if o.stream != nil {
 		o.stream.leave(o)
 	} else if len(o.chunks) > 0 {
-		o.home.Shelf.Release(o.chunks...)
+		o.location.Shelf.Release(o.chunks...)
 	}
 
 	if o.node != memory.None {
-		o.engine.memory.Unpin(o.node)
+		o.loader.memory.Unpin(o.node)
 	}
 
 	o.view = view{node: memory.None, cursor: cursor{page: memory.None}, ticket: o.ticket, lookedUp: o.lookedUp}
@@ -137,7 +130,7 @@ func (o *Object) release() {
 
 func (o *Object) dropKept() {
 	for _, id := range o.kept {
-		o.engine.memory.Drop(id)
+		o.loader.memory.Drop(id)
 	}
 
 	o.kept = o.kept[:0]
@@ -145,10 +138,18 @@ func (o *Object) dropKept() {
 
 // drop takes the object out of the cache, and reports whether it was still there.
 func (o *Object) drop() bool {
-	removed := o.node != memory.None && o.engine.memory.Remove(o.node)
-	if o.home.ref.Sequence != 0 {
-		return o.home.book.Remove(o.home.ref)
+	removed := o.node != memory.None && o.loader.memory.Remove(o.node)
+	if o.location.ref.Sequence != 0 {
+		return o.location.book.Remove(o.location.ref)
 	}
 
 	return removed
+}
+
+func (o *Object) live() bool {
+	if o.location.book == nil {
+		return o.loader.memory.Published(o.node)
+	}
+
+	return o.location.device.current.Load() == o.location.book && o.location.book.Live(o.location.ref)
 }

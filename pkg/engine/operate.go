@@ -11,15 +11,28 @@ import (
 
 var errByOperator = errors.New("taken offline by the operator")
 
+// Offline takes a book or store out of service and closes it, until Online or
+// Reset. The ID is a book's, "book.store", or a store's where that is unique.
+//
+// A device that hangs is given up after two seconds, and closed once it answers.
+func (e *Engine) Offline(id string) error { return e.supervisor.offline(id) }
+
+// Online brings a book or store back with its objects, less those invalidated meanwhile.
+// A device that is in service is left as it is, and it is an error if it is stalled.
+func (e *Engine) Online(id string) error { return e.supervisor.online(id) }
+
+// Reset empties a book or store, and brings it online.
+func (e *Engine) Reset(id string) error { return e.supervisor.reset(id) }
+
 // operate runs one of two actions on the book or store with that ID. The device is given
 // up if it answers nothing for the timeout, also while an earlier action waits for it.
-func (e *Engine) operate(id string, timeout time.Duration, onBook func(*bookDevice) error, onStore func(*storeDevice) error) error {
-	address, err := e.env.FindDevice(id)
+func (s *supervisor) operate(id string, timeout time.Duration, onBook func(*bookDevice) error, onStore func(*storeDevice) error) error {
+	address, err := s.env.FindDevice(id)
 	if err != nil {
 		return err
 	}
 
-	device := e.books[address.Book]
+	device := s.books[address.Book]
 	paths, action := device.paths(), func() error { return onBook(device) }
 
 	if address.Store != conf.WholeBook {
@@ -27,42 +40,38 @@ func (e *Engine) operate(id string, timeout time.Duration, onBook func(*bookDevi
 		paths, action = []string{store.config.Filename}, func() error { return onStore(store) }
 	}
 
-	defer e.watchdog.Limit(timeout, paths...)()
+	defer s.watchdog.Limit(timeout, paths...)()
 
-	device.operating.Lock()
-	defer device.operating.Unlock()
+	device.lifecycle.Lock()
+	defer device.lifecycle.Unlock()
 
-	if err := e.closed.Err(); err != nil {
+	if err := s.closed.Err(); err != nil {
 		return err
 	}
 
 	return action()
 }
 
-// Offline takes a book or store out of service and closes it, until Online or
-// Reset. The ID is a book's, "book.store", or a store's where that is unique.
-//
-// A device that hangs is given up after two seconds, and closed once it answers.
-func (e *Engine) Offline(id string) error {
-	return e.operate(id, leaveTimeout, func(device *bookDevice) error {
-		return e.takeOffline(id, device.config.ID, "", device.stop)
+func (s *supervisor) offline(id string) error {
+	return s.operate(id, leaveTimeout, func(device *bookDevice) error {
+		return s.takeOffline(id, device.config.ID, "", device.stop)
 	}, func(device *storeDevice) error {
-		return e.takeOffline(id, device.book.config.ID, device.config.ID, device.stop)
+		return s.takeOffline(id, device.book.config.ID, device.config.ID, device.stop)
 	})
 }
 
 // takeOffline always leaves the device offline, and any error says so.
-func (e *Engine) takeOffline(id, bookID, storeID string, stop func(why error) error) error {
+func (s *supervisor) takeOffline(id, bookID, storeID string, stop func(why error) error) error {
 	stopped := stop(errByOperator)
 	if errors.Is(stopped, watchdog.ErrGivenUp) {
-		e.logger.Warn("the device is offline, but it hangs, and stays open until it answers", "device", id)
+		s.logger.Warn("the device is offline, but it hangs, and stays open until it answers", "device", id)
 
 		stopped = nil
 	} else if stopped != nil {
 		stopped = fmt.Errorf("%s is offline, but was not closed cleanly: %w", id, stopped)
 	}
 
-	if err := e.statelog.SetOffline(bookID, storeID, errByOperator.Error()); err != nil {
+	if err := s.statelog.SetOffline(bookID, storeID, errByOperator.Error()); err != nil {
 		return errors.Join(stopped, fmt.Errorf("%s is offline, but a restart may bring it back: %w", id, err))
 	}
 
@@ -70,44 +79,41 @@ func (e *Engine) takeOffline(id, bookID, storeID string, stop func(why error) er
 }
 
 // noteOnline lets a device that is in service stay so over a restart.
-func (e *Engine) noteOnline(name, bookID, storeID string) error {
-	if err := e.statelog.SetOffline(bookID, storeID, ""); err != nil {
+func (s *supervisor) noteOnline(name, bookID, storeID string) error {
+	if err := s.statelog.SetOffline(bookID, storeID, ""); err != nil {
 		return fmt.Errorf("%s is online, but may be offline again after a restart: %w", name, err)
 	}
 
 	return nil
 }
 
-// Online brings a book or store back with its objects, less those invalidated meanwhile.
-// A device that is in service is left as it is, and it is an error if it is stalled.
-func (e *Engine) Online(id string) error {
-	if status, err := e.statusOf(id); err != nil {
+func (s *supervisor) online(id string) error {
+	if status, err := s.statusOf(id); err != nil {
 		return err
 	} else if status.Stalled {
 		return fmt.Errorf("%s is online, but %w; it returns by itself if it answers within io_timeout", id, watchdog.ErrStalled)
 	}
 
-	return e.operate(id, joinTimeout, func(device *bookDevice) error { return e.reviveBook(device, returning) }, e.reviveStore)
+	return s.operate(id, joinTimeout, func(device *bookDevice) error { return s.reviveBook(device, openOnReturn) }, s.reviveStore)
 }
 
-// Reset empties a book or store, and brings it online.
-func (e *Engine) Reset(id string) error {
-	if status, err := e.statusOf(id); err != nil {
+func (s *supervisor) reset(id string) error {
+	if status, err := s.statusOf(id); err != nil {
 		return err
 	} else if status.Stalled {
 		return fmt.Errorf("%s was not emptied: %w", id, watchdog.ErrStalled)
 	}
 
-	return e.operate(id, joinTimeout, func(device *bookDevice) error {
+	return s.operate(id, joinTimeout, func(device *bookDevice) error {
 		_ = device.stop(errByOperator) // nothing that it failed to save is wanted
 
-		return e.reviveBook(device, emptied)
+		return s.reviveBook(device, openEmpty)
 	}, func(device *storeDevice) error {
 		if err := device.empty(); err != nil {
 			return err
 		}
 
-		return e.reviveStore(device)
+		return s.reviveStore(device)
 	})
 }
 
@@ -130,28 +136,28 @@ func (s *storeDevice) empty() error {
 	return nil
 }
 
-func (e *Engine) reviveBook(device *bookDevice, how manner) error {
+func (s *supervisor) reviveBook(device *bookDevice, mode openMode) error {
 	// Its watcher may not have got to a book that has just failed.
 	if current := device.current.Load(); current != nil && current.Err() != nil {
 		_ = device.stop(current.Err())
 	}
 
 	if device.current.Load() == nil {
-		if err := e.startBook(device, how); err != nil {
+		if err := s.startBook(device, mode); err != nil {
 			device.reason.set(err)
 
 			return err
 		}
 
-		if err := e.refitIndex(); err != nil {
+		if err := s.budget.refitIndex(); err != nil {
 			return errors.Join(err, device.stop(err))
 		}
 	}
 
-	return e.noteOnline(device.config.ID, device.config.ID, "")
+	return s.noteOnline(device.config.ID, device.config.ID, "")
 }
 
-func (e *Engine) reviveStore(device *storeDevice) error {
+func (s *supervisor) reviveStore(device *storeDevice) error {
 	if current := device.current.Load(); current != nil && current.Err() != nil {
 		_ = device.stop(current.Err())
 	}
@@ -167,15 +173,15 @@ func (e *Engine) reviveStore(device *storeDevice) error {
 			return fmt.Errorf("store %s stays offline: its book: %w", device.name(), err)
 		}
 
-		service, err := e.attachStore(device, owner)
+		service, err := s.attachStore(device, owner)
 		if err != nil {
 			device.reason.set(err)
 
 			return err
 		}
 
-		e.serveStore(service)
+		s.serveStore(service)
 	}
 
-	return e.noteOnline(device.name(), device.book.config.ID, device.config.ID)
+	return s.noteOnline(device.name(), device.book.config.ID, device.config.ID)
 }

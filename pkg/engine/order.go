@@ -55,27 +55,27 @@ func (f *fetchOrder) newer(sequence, ticket uint64) bool {
 
 // overtaken reports whether a description would replace an object, in memory or in a
 // book, that was fetched after the ticket.
-func (e *Engine) overtaken(description *format.Description, hash, ticket uint64) (overtaken bool) {
+func (in *inserter) overtaken(description *format.Description, hash, ticket uint64) (overtaken bool) {
 	var (
 		nodes [4]memory.ID
 		found [4]book.Found
 		head  format.Head
 	)
 
-	for _, id := range e.memory.Find(nodes[:0], hash) {
-		if entry := e.memory.Entry(id); entry.Head && e.order.newer(entry.Sequence, ticket) {
-			e.viewHead(id, &head)
+	for _, id := range in.memory.Find(nodes[:0], hash) {
+		if entry := in.memory.Entry(id); entry.Head && in.order.newer(entry.Sequence, ticket) {
+			in.memory.viewHead(id, &head)
 			overtaken = overtaken || replaces(description, &head.Description)
 		}
 
-		e.memory.Unpin(id)
+		in.memory.Unpin(id)
 	}
 
-	return overtaken || slices.ContainsFunc(e.books, func(device *bookDevice) bool {
+	return overtaken || slices.ContainsFunc(in.books, func(device *bookDevice) bool {
 		current := device.current.Load()
 
 		return current != nil && slices.ContainsFunc(current.Find(found[:0], description.Key), func(old book.Found) bool {
-			return e.order.newer(old.WholeSequence, ticket) && old.ReplacedBy(current.VariantHash(description.Vary, description.Variant))
+			return in.order.newer(old.WholeSequence, ticket) && old.ReplacedBy(current.VariantHash(description.Vary, description.Variant))
 		})
 	})
 }

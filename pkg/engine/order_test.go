@@ -42,7 +42,7 @@ func TestNewerFetchWinsWhicheverCommitsFirst(t *testing.T) {
 
 				// Only the book can tell now.
 				for _, device := range r.books {
-					r.forgetCopies(device)
+					r.memory.forgetCopies(device)
 				}
 
 				if err := r.fetched(older, describe(key), ofOlder, "older"); !errors.Is(err, ErrNotStored) {
@@ -81,7 +81,7 @@ func TestOrderOutlastsWhatIsRemembered(t *testing.T) {
 
 		slow := r.Ticket()
 		r.must(r.fetched(r.Ticket(), describe("key"), "", "newer"))
-		r.fill("other", 2*len(r.order.fetches), 0)
+		r.fill("other", 2*len(r.inserter.order.fetches), 0)
 
 		if r.fetched(slow, describe("key"), "", "older") == nil {
 			t.Error("the older fetch was stored")

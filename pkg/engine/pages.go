@@ -3,7 +3,6 @@ package engine
 import (
 	"errors"
 	"fmt"
-	"math/bits"
 
 	"mse/pkg/engine/internal/memory"
 	"mse/pkg/engine/internal/salvage"
@@ -20,58 +19,15 @@ type cursor struct {
 	chunk     int       // of a persisted body
 }
 
-// pageHash covers the book, since books that were apart may each have a body with
-// that sequence, and one may even take the other's place.
-func (e *Engine) pageHash(at home, body uint64, number int64) uint64 {
-	const odd = 0x9e3779b97f4a7c15
-
-	high, low := bits.Mul64(body^uint64(at.book.UID)^e.seed, odd)
-	high, low = bits.Mul64(high^low+uint64(number), odd)
-
-	return high ^ low
-}
-
-// findPage pins a page of a persisted body, or returns memory.None.
-func (e *Engine) findPage(at home, body uint64, number int64) memory.ID {
-	var scratch [2]memory.ID
-
-	hash, page := e.pageHash(at, body, number), memory.None
-
-	candidates := e.memory.Peek(scratch[:0], hash)
-	if len(candidates) == 0 {
-		candidates = e.memory.Find(candidates, hash)
-	}
-
-	for _, id := range candidates {
-		entry := e.memory.Entry(id)
-		if page == memory.None && !entry.Head && entry.Book == at.device.number && entry.Sequence == body && int64(entry.Page) == number {
-			page = id
-		} else {
-			e.memory.Unpin(id)
-		}
-	}
-
-	return page
-}
-
-// publishPage offers a pinned page, which a store has too, to other readers.
-func (e *Engine) publishPage(id memory.ID, body uint64, number int64, at home) {
-	entry := e.memory.Entry(id)
-	entry.Sequence, entry.Page = body, uint32(number)
-
-	e.belongTo(id, at)
-	e.memory.Publish(id, e.pageHash(at, body, number), int64(e.memory.Len(id)), nil)
-}
-
 // ownPage is findPage for this object. A page that an earlier head read passes to it.
 func (o *Object) ownPage(number int64) memory.ID {
-	id := o.engine.findPage(o.home, o.head.Description.BodySequence, number)
+	id := o.loader.memory.findPage(o.location, o.head.Description.BodySequence, number)
 	if id == memory.None || o.stream != nil {
 		return id
 	}
 
-	if owner := &o.engine.memory.Entry(id).Owner; owner.Load() != o.home.ref.Pack() {
-		owner.Store(o.home.ref.Pack())
+	if owner := &o.loader.memory.Entry(id).Owner; owner.Load() != o.location.ref.Pack() {
+		owner.Store(o.location.ref.Pack())
 	}
 
 	return id
@@ -81,12 +37,12 @@ func (o *Object) ownPage(number int64) memory.ID {
 // small and all there, which takes no lock, and else in its store.
 func (o *Object) holdBody() (held bool) {
 	description := &o.head.Description
-	if description.PageSize == 0 || o.home.book == nil {
+	if description.PageSize == 0 || o.location.book == nil {
 		return true
 	}
 
 	wanted := description.Pages()
-	if description.Size > o.engine.batchLimit() {
+	if description.Size > o.loader.budget.batchLimit() {
 		wanted = 1
 	}
 
@@ -98,8 +54,8 @@ func (o *Object) holdBody() (held bool) {
 			break
 		}
 
-		o.engine.memory.Keep(id)
-		o.engine.memory.Unpin(id)
+		o.loader.memory.Keep(id)
+		o.loader.memory.Unpin(id)
 		o.kept = append(o.kept, id)
 	}
 
@@ -109,7 +65,7 @@ func (o *Object) holdBody() (held bool) {
 
 	o.dropKept()
 
-	if o.chunks, held = o.home.book.HoldChunks(o.home.ref); held && !description.Fits(o.chunks) {
+	if o.chunks, held = o.location.book.HoldChunks(o.location.ref); held && !description.Fits(o.chunks) {
 		o.drop()
 
 		return false
@@ -121,11 +77,11 @@ func (o *Object) holdBody() (held bool) {
 // storedPages pins pages from first on: those that are in memory, or else some that
 // it reads. Body describes as much of the body as the chunks hold.
 func (o *Object) storedPages(body *format.Description, first, last int64) error {
-	key := loadKey{book: o.home.device.number, object: body.BodySequence, page: first}
+	key := loadKey{book: o.location.device.number, object: body.BodySequence, page: first}
 
 	for !o.cachedPages(first, last) {
-		if o.engine.loads.begin(key) {
-			defer o.engine.loads.end(key)
+		if o.loader.loads.begin(key) {
+			defer o.loader.loads.end(key)
 
 			// Another reader may have finished just now.
 			if o.cachedPages(first, last) {
@@ -162,17 +118,17 @@ func (o *Object) cachedPages(first, last int64) bool {
 // readPages reads and verifies pages of one chunk. A bad page ends the batch, and
 // is an error only once it is the first.
 func (o *Object) readPages(body *format.Description, first, last int64) error {
-	e := o.engine
-	extent, count := o.locatePages(body, first, min(last-first, max(e.readAhead()/body.PageSize, 1)))
+	l := o.loader
+	extent, count := o.locatePages(body, first, min(last-first, max(l.budget.readAhead()/body.PageSize, 1)))
 
-	device := o.home.Shelf.Store.Load()
+	device := o.location.Shelf.Store.Load()
 	if device == nil {
 		return fmt.Errorf("%w: %w", ErrDamaged, store.ErrOffline)
 	}
 
 	reading, err := device.Read(extent)
 	if errors.Is(err, salvage.ErrUnreadable) && o.drop() {
-		e.logger.Warn("dropped an object that could not be read", "book", o.home.device.config.ID, "store", o.home.Shelf.ID, "url", string(body.URL()), "error", err)
+		l.logger.Warn("dropped an object that could not be read", "book", o.location.device.config.ID, "store", o.location.Shelf.ID, "url", string(body.URL()), "error", err)
 	}
 
 	if err != nil {
@@ -189,7 +145,7 @@ func (o *Object) readPages(body *format.Description, first, last int64) error {
 
 	if !errors.Is(err, errNoMemory) {
 		device.Counters.ChecksumFailures.Add(1)
-		e.logger.Warn("dropped an object that failed its checksum", "book", o.home.device.config.ID, "store", o.home.Shelf.ID, "url", string(body.URL()))
+		l.logger.Warn("dropped an object that failed its checksum", "book", o.location.device.config.ID, "store", o.location.Shelf.ID, "url", string(body.URL()))
 		o.drop()
 	}
 
@@ -198,21 +154,21 @@ func (o *Object) readPages(body *format.Description, first, last int64) error {
 
 // cachePages copies pages from what was read into memory and into the batch, until one fails.
 func (o *Object) cachePages(body *format.Description, first, count int64, data []byte, verify bool) error {
-	e := o.engine
-	category := e.categories.of(body)
+	l := o.loader
+	category := l.categories.of(body)
 
 	for number := first; number < first+count; number++ {
-		page, rest, err := body.CutPage(o.home.book.UID, number, data, verify)
+		page, rest, err := body.CutPage(o.location.book.UID, number, data, verify)
 		if err != nil {
 			return err
 		}
 
-		id := e.memory.Allocate(memory.Content{Category: category.memory, Rest: page, Needed: number == first})
+		id := l.memory.Allocate(memory.Content{Category: category.memory, Rest: page, Needed: number == first})
 		if id == memory.None {
 			return errNoMemory
 		}
 
-		e.publishPage(id, body.BodySequence, number, o.home)
+		l.memory.publishPage(id, body.BodySequence, number, o.location)
 		o.batch, data = append(o.batch, id), rest
 	}
 

@@ -21,30 +21,34 @@ type Placement struct {
 	Weighting conf.StoreSelect // replaces the category's store_select
 }
 
-// HasStores reports whether a tag, a book's ID or a store's matches a configured store.
-func (e *Engine) HasStores(tag string) bool {
-	return slices.ContainsFunc(e.books, func(device *bookDevice) bool {
-		return slices.ContainsFunc(device.stores, func(store *storeDevice) bool { return store.matches(tag) })
-	})
+// HasStores reports whether a tag, a book's ID or a store's ID matches a configured store.
+func (e *Engine) HasStores(tag string) bool { return e.books.hasStores(tag) }
+
+// placer chooses the store for each new object. It only reads the state of the stores.
+type placer struct {
+	books         bookList
+	counters      *counter.Engine
+	defaultStores string
+	shortlived    time.Duration
 }
 
 // chooseStore returns the store for a new object, or nil if it stays in memory.
-func (e *Engine) chooseStore(category *category, placement Placement, description *format.Description) (*storeService, error) {
+func (p *placer) chooseStore(category *category, placement Placement, description *format.Description) (*onlineStore, error) {
 	selector := cmp.Or(placement.Stores, conf.AllStores)
 	if placement.Stores == "" && placement.Category == "" {
-		selector = cmp.Or(e.env.DefaultStores, conf.AllStores)
+		selector = cmp.Or(p.defaultStores, conf.AllStores)
 	}
 
-	if selector != conf.AllStores && selector != conf.NoStores && !e.HasStores(selector) {
+	if selector != conf.AllStores && selector != conf.NoStores && !p.books.hasStores(selector) {
 		return nil, fmt.Errorf("%w: %q", ErrNoStore, selector)
 	}
 
 	var (
-		scratch [8]*storeService
+		scratch [8]*onlineStore
 		because *counter.Counter
 	)
 
-	counters := &e.counters.engine
+	counters := p.counters
 	candidates := inService(scratch[:0], category.stores, selector)
 
 	switch lifetime := time.Duration(description.End()-description.Stored) * time.Millisecond; {
@@ -52,7 +56,7 @@ func (e *Engine) chooseStore(category *category, placement Placement, descriptio
 		because = &counters.ChoseNone
 	case len(candidates) == 0:
 		because = &counters.NoStores
-	case lifetime < e.env.Shortlived:
+	case lifetime < p.shortlived:
 		because = &counters.Shortlived
 	default:
 		chosen := choose(candidates, cmp.Or(placement.Weighting, category.weighting), &category.turn, description)
@@ -73,7 +77,7 @@ func (e *Engine) chooseStore(category *category, placement Placement, descriptio
 }
 
 // inService appends the selected stores that can take objects now.
-func inService(into []*storeService, stores []*storeDevice, selector string) []*storeService {
+func inService(into []*onlineStore, stores []*storeDevice, selector string) []*onlineStore {
 	for _, store := range stores {
 		if service := store.current.Load(); service != nil && !service.stalled() && store.matches(selector) {
 			into = append(into, service)
@@ -86,15 +90,15 @@ func inService(into []*storeService, stores []*storeDevice, selector string) []*
 // choose picks one of the stores that an object fits, or nil. A store that one of
 // the others demotes to is left for what that one evicts. It changes candidates, and
 // needs turn only for round-robin.
-func choose(candidates []*storeService, weighting conf.StoreSelect, turn *atomic.Uint64, description *format.Description) *storeService {
-	candidates = slices.DeleteFunc(candidates, func(service *storeService) bool { return !service.hasRoom(description) })
+func choose(candidates []*onlineStore, weighting conf.StoreSelect, turn *atomic.Uint64, description *format.Description) *onlineStore {
+	candidates = slices.DeleteFunc(candidates, func(service *onlineStore) bool { return !service.hasRoom(description) })
 
-	var scratch [8]*storeService
+	var scratch [8]*onlineStore
 
 	fastest := scratch[:0]
 
 	for _, service := range candidates {
-		if !slices.ContainsFunc(candidates, func(other *storeService) bool { return slices.Contains(service.device.faster, other.device) }) {
+		if !slices.ContainsFunc(candidates, func(other *onlineStore) bool { return slices.Contains(service.device.faster, other.device) }) {
 			fastest = append(fastest, service)
 		}
 	}
@@ -109,7 +113,7 @@ func choose(candidates []*storeService, weighting conf.StoreSelect, turn *atomic
 	}
 
 	var (
-		chosen *storeService
+		chosen *onlineStore
 		total  int64
 	)
 
@@ -125,7 +129,7 @@ func choose(candidates []*storeService, weighting conf.StoreSelect, turn *atomic
 	return chosen
 }
 
-func (s *storeService) weight(weighting conf.StoreSelect) int64 {
+func (s *onlineStore) weight(weighting conf.StoreSelect) int64 {
 	switch weighting {
 	case conf.SelectSize:
 		return s.Size
@@ -143,13 +147,13 @@ const mostOfStore = 0.9
 
 // room describes the store to its quota. The cleaner evicts to keep its reserve, in
 // steps of up to that size, so twice the reserve does not count as free.
-func (s *storeService) room() quota.Room {
+func (s *onlineStore) room() quota.Room {
 	return quota.Room{Size: s.Size, Free: s.Unused() - 2*s.Target}
 }
 
 // hasRoom reports whether an object fits beside what cannot be evicted at present, and
 // without evicting more than its quota.
-func (s *storeService) hasRoom(description *format.Description) bool {
+func (s *onlineStore) hasRoom(description *format.Description) bool {
 	size := description.Size
 	if size > maxInlineBody && (float64(size+s.Held()) > mostOfStore*float64(s.Size) || !s.incoming.Allows(size, s.room())) {
 		return false
@@ -159,7 +163,7 @@ func (s *storeService) hasRoom(description *format.Description) bool {
 }
 
 // fits reports whether the store and its book can hold a body of that size at all.
-func (s *storeService) fits(description *format.Description, size int64) bool {
+func (s *onlineStore) fits(description *format.Description, size int64) bool {
 	maxChunks := int64(s.book.MaxChunks(descriptionLength(description)))
 
 	return maxChunks >= 0 && float64(size) <= mostOfStore*float64(s.Size) &&

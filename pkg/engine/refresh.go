@@ -26,13 +26,17 @@ const (
 // by less than a second. After a restart, or an eviction from memory, such an object
 // may have its earlier description.
 func (e *Engine) Refresh(old *Object, description Description) error {
+	return e.inserter.refresh(old, description)
+}
+
+func (in *inserter) refresh(old *Object, description Description) error {
 	if old.stream != nil {
 		return ErrNotStored
 	}
 
-	how := entrance{ticket: old.ticket, fetched: old.lookedUp, category: e.categories.of(&old.head.Description), firstPage: memory.None, predecessor: old}
+	plan := insertPlan{ticket: old.ticket, fetched: old.lookedUp, category: in.categories.of(&old.head.Description), firstPage: memory.None, predecessor: old}
 
-	head, err := description.head(how.category.path)
+	head, err := description.head(plan.category.path)
 	if err != nil {
 		return err
 	}
@@ -41,19 +45,19 @@ func (e *Engine) Refresh(old *Object, description Description) error {
 	to.Size, to.PageSize, to.BodySequence, to.Unsummed = from.Size, from.PageSize, from.BodySequence, from.Unsummed
 
 	switch {
-	case old.home.book == nil:
-		how.firstPage = e.memory.Following(old.node)
+	case old.location.book == nil:
+		plan.firstPage = in.memory.Following(old.node)
 	case old.mayStandInFor(&head):
-		how.unsaved = true
+		plan.unsaved = true
 	default:
 		var live bool
 
-		how.target = old.home.device.storeOf(old.home.Shelf).current.Load()
-		if how.chunks, live = old.home.book.HoldChunks(old.home.ref); live {
-			defer old.home.Shelf.Release(how.chunks...)
+		plan.target = old.location.device.storeOf(old.location.Shelf).current.Load()
+		if plan.chunks, live = old.location.book.HoldChunks(old.location.ref); live {
+			defer old.location.Shelf.Release(plan.chunks...)
 		}
 
-		if !live || how.target == nil || how.target.book != old.home.book {
+		if !live || plan.target == nil || plan.target.book != old.location.book {
 			return ErrNotStored
 		}
 	}
@@ -65,14 +69,14 @@ func (e *Engine) Refresh(old *Object, description Description) error {
 		head.Body = body.Bytes
 	}
 
-	if how.target != nil && len(head.Body) > maxRewrittenBody {
-		err = e.storeApart(head, how)
+	if plan.target != nil && len(head.Body) > maxRewrittenBody {
+		err = in.storeApart(head, plan)
 	} else {
-		_, err = e.enter(&head, &how)
+		_, err = in.insert(&head, &plan)
 	}
 
 	// With another Vary specification, it has not been replaced as a variant.
-	if err == nil && !how.unsaved {
+	if err == nil && !plan.unsaved {
 		old.drop()
 	}
 
@@ -91,7 +95,7 @@ func (o *Object) mayStandInFor(refreshed *format.Head) bool {
 		return false
 	}
 
-	deadline, known := o.home.book.Deadline(o.home.ref)
+	deadline, known := o.location.book.Deadline(o.location.ref)
 	lag := (int64(to.Deadline()) - int64(deadline)) * 1000
 
 	if !known || lag < 0 || lag > to.Keep/keepPerLag {
@@ -105,11 +109,11 @@ func (o *Object) mayStandInFor(refreshed *format.Head) bool {
 }
 
 // storeApart enters a head whose body is written as pages, which later heads can adopt.
-func (e *Engine) storeApart(head format.Head, how entrance) error {
+func (in *inserter) storeApart(head format.Head, plan insertPlan) error {
 	body := head.Body
-	head.Body, how.paged = nil, true
+	head.Body, plan.paged = nil, true
 
-	writer := e.newWriter(head, how)
+	writer := in.newWriter(head, plan)
 	if _, err := writer.Write(body); err != nil {
 		return ErrNotStored
 	}
@@ -122,7 +126,7 @@ func (o *Object) copyInlineBody() *buffer.Buffer {
 	body := buffer.Get(int(o.head.Description.Size))
 	rest := body.Bytes
 
-	for _, piece := range o.engine.memory.AppendPieces(nil, o.node, o.bodyStart, o.bodyStart+len(rest)) {
+	for _, piece := range o.loader.memory.AppendPieces(nil, o.node, o.bodyStart, o.bodyStart+len(rest)) {
 		rest = rest[copy(rest, piece):]
 	}
 

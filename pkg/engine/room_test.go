@@ -42,7 +42,7 @@ func TestLongBansAreBounded(t *testing.T) {
 		for range 30 {
 			r.must(r.Ban(strings.Repeat("x", 32*kib)))
 
-			if waiting := len(r.bans.current()); waiting > r.budget.maxBans/32+1 {
+			if waiting := len(r.invalidator.bans.current()); waiting > r.budget.maxBans/32+1 {
 				t.Fatalf("%d long bans wait", waiting)
 			}
 		}

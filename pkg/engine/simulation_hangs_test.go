@@ -107,7 +107,7 @@ func (s *simulation) demandHealthyAnswers() {
 			err := current.Sync()
 
 			for ref := range current.Objects() {
-				if object := s.engine.openStored(device, ref); object != nil {
+				if object := s.engine.loader.openStored(device, ref); object != nil {
 					s.judge(string(object.head.Description.Key), object, s.mayBeDamaged)
 					object.Close()
 				}

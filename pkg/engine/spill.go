@@ -27,11 +27,11 @@ func (w *Writer) sealPage(last bool) error {
 		}
 	}
 
-	if w.entrance.target != nil && (last || len(w.pages) >= w.pagesPerChunk()) {
+	if w.plan.target != nil && (last || len(w.pages) >= w.pagesPerChunk()) {
 		w.storePages(last)
 	}
 
-	if w.entrance.target == nil && !w.passing {
+	if w.plan.target == nil && !w.passing {
 		w.budgetPages()
 	}
 
@@ -45,24 +45,24 @@ func (w *Writer) sealPage(last bool) error {
 // doomed reports whether a commit would be in vain: the object's time is up, or a purge,
 // a ban or a newer fetch has overtaken it.
 func (w *Writer) doomed() bool {
-	e, description := w.engine, &w.head.Description
-	hash := e.hash(description.Key)
+	in, description := w.inserter, &w.head.Description
+	hash := in.memory.hash(description.Key)
 
-	return description.End() <= e.clock.Now().UnixMilli() ||
-		!e.recent.Admit(w.entrance.ticket, hash, func() {}, &w.head) || e.overtaken(description, hash, w.entrance.fetched)
+	return description.End() <= in.clock.Now().UnixMilli() ||
+		!in.invalidator.recent.Admit(w.plan.ticket, hash, func() {}, &w.head) || in.overtaken(description, hash, w.plan.fetched)
 }
 
 func (w *Writer) addPage(page []byte) error {
-	e, body, target := w.engine, &w.head.Description, w.entrance.target
-	content := memory.Content{Category: w.entrance.category.memory, Rest: page, Needed: true}
+	in, body, target := w.inserter, &w.head.Description, w.plan.target
+	content := memory.Content{Category: w.plan.category.memory, Rest: page, Needed: true}
 
-	id := e.memory.Allocate(content)
+	id := in.memory.Allocate(content)
 	if id == memory.None {
 		return ErrAbandoned
 	}
 
-	e.memory.Keep(id)
-	e.memory.Unpin(id)
+	in.memory.Keep(id)
+	in.memory.Unpin(id)
 
 	if target != nil {
 		sum := body.PageChecksum(target.book.UID, w.tailStart/body.PageSize, page)
@@ -81,18 +81,18 @@ func (w *Writer) addPage(page []byte) error {
 // so low that the book could not list the chunks.
 func (w *Writer) pagesPerChunk() int {
 	// One writer takes a small part of the arena, and all together a quarter.
-	shareOfArena := max(64, 4*w.engine.budget.pagedWriters.Load())
+	shareOfArena := max(64, 4*w.inserter.pagedWriters.Load())
 
-	target, body := w.entrance.target, &w.head.Description
+	target, body := w.plan.target, &w.head.Description
 	needed := 2 * body.Size / int64(max(target.book.MaxChunks(descriptionLength(body)), 1))
-	length := min(target.Config.AllocChunkSize, target.MaxExtent(), format.MaxChunkLength/2, max(w.engine.governor.Arena()/shareOfArena, needed))
+	length := min(target.Config.AllocChunkSize, target.MaxExtent(), format.MaxChunkLength/2, max(w.inserter.budget.arena()/shareOfArena, needed))
 
 	return int(max(length/body.PageSize, 1))
 }
 
 // storePages appends the waiting pages as one chunk, or several if the runs are short.
 func (w *Writer) storePages(last bool) {
-	target, body := w.entrance.target, &w.head.Description
+	target, body := w.plan.target, &w.head.Description
 
 	for len(w.pages) > 0 {
 		fits := target.fits(body, w.tailStart) && len(w.chunks) < target.book.MaxChunks(descriptionLength(body))
@@ -109,7 +109,7 @@ func (w *Writer) storePages(last bool) {
 // claimStore claims room for what has been written, or for all that was announced. It
 // comes with the first chunk, so a length that is never sent holds up no other body.
 func (w *Writer) claimStore() bool {
-	target := w.entrance.target
+	target := w.plan.target
 	room := target.room()
 
 	// If the store evicts, its unused bytes are in holes that are too small to use.
@@ -121,20 +121,20 @@ func (w *Writer) claimStore() bool {
 }
 
 func (w *Writer) storeChunk() bool {
-	e, body := w.engine, &w.head.Description
-	payload := store.Payload{Step: body.PageSize + format.PageOverhead, Warm: w.entrance.target.book.Warm(w.entrance.target.Index, body)}
+	in, body := w.inserter, &w.head.Description
+	payload := store.Payload{Step: body.PageSize + format.PageOverhead, Warm: w.plan.target.book.Warm(w.plan.target.Index, body)}
 	pages := w.pages
 
 	for index, id := range pages {
-		e.memory.Pin(id)
-		defer e.memory.Unpin(id)
+		in.memory.Pin(id)
+		defer in.memory.Unpin(id)
 
 		payload.Pieces = append(payload.Pieces, w.sums[index*format.PageOverhead:][:format.PageOverhead])
-		payload.Pieces = e.memory.AppendPieces(payload.Pieces, id, 0, e.memory.Len(id))
-		payload.Length += int64(format.PageOverhead + e.memory.Len(id))
+		payload.Pieces = in.memory.AppendPieces(payload.Pieces, id, 0, in.memory.Len(id))
+		payload.Length += int64(format.PageOverhead + in.memory.Len(id))
 	}
 
-	chunk, err := w.entrance.target.Append(payload)
+	chunk, err := w.plan.target.Append(payload)
 	if err != nil {
 		return false
 	}
@@ -142,7 +142,7 @@ func (w *Writer) storeChunk() bool {
 	count := int(body.PagesIn(chunk.Length))
 	w.sums = w.sums[count*format.PageOverhead:]
 
-	if !w.entrance.migrating {
+	if !w.plan.migrating {
 		w.cachePages(pages[:count])
 	}
 
@@ -158,44 +158,44 @@ func (w *Writer) storeChunk() bool {
 // cachePages offers pages that have just been stored to the readers. In a full memory
 // cache, a body that has had its share makes room with its own oldest pages.
 func (w *Writer) cachePages(pages []memory.ID) {
-	e, body := w.engine, &w.head.Description
+	in, body := w.inserter, &w.head.Description
 
-	share := e.governor.Arena() / quota.SizedShare
+	share := in.budget.arena() / quota.SizedShare
 	if body.Size < 0 {
-		share = e.governor.Arena() / quota.UnsizedShare
+		share = in.budget.arena() / quota.UnsizedShare
 	}
 
 	for index, id := range pages {
-		e.publishPage(id, body.BodySequence, w.stored/body.PageSize+int64(index), w.home)
+		in.memory.publishPage(id, body.BodySequence, w.stored/body.PageSize+int64(index), w.location)
 	}
 
 	// Twice the room of the next chunk, which gathers in memory.
 	needed := 2 * int64(len(pages)) * body.PageSize
 
-	for ; w.tailStart-w.uncached*body.PageSize > share && w.uncached*body.PageSize < w.stored && e.memory.Usage().Space < needed; w.uncached++ {
-		if id := e.findPage(w.home, body.BodySequence, w.uncached); id != memory.None {
-			e.memory.Remove(id)
-			e.memory.Unpin(id)
+	for ; w.tailStart-w.uncached*body.PageSize > share && w.uncached*body.PageSize < w.stored && in.memory.Usage().Space < needed; w.uncached++ {
+		if id := in.memory.findPage(w.location, body.BodySequence, w.uncached); id != memory.None {
+			in.memory.Remove(id)
+			in.memory.Unpin(id)
 		}
 	}
 }
 
 // giveUpStore keeps the body in memory, unless some of it is only in the store.
 func (w *Writer) giveUpStore(tooLarge bool) {
-	w.entrance.target = nil
+	w.plan.target = nil
 
-	if len(w.chunks) > 0 || w.entrance.migrating {
+	if len(w.chunks) > 0 || w.plan.migrating {
 		w.passThrough(tooLarge)
 
 		return
 	}
 
-	w.engine.counters.engine.NoRoom.Add(1)
+	w.inserter.counters.engine.NoRoom.Add(1)
 
 	w.mu.Lock()
 	defer w.mu.Unlock()
 
-	w.home = home{}
+	w.location = location{}
 }
 
 // budgetPages lets an ephemeral body grow only while memory can spare it. Slow readers
@@ -203,15 +203,15 @@ func (w *Writer) giveUpStore(tooLarge bool) {
 func (w *Writer) budgetPages() {
 	const mostUnevictable = 0.75
 
-	e := w.engine
-	room := quota.Room{Size: e.governor.Arena()}
+	in := w.inserter
+	room := quota.Room{Size: in.budget.arena()}
 
 	// Free room, or a size that any object may have, does not lift the limit on all bodies together.
-	if room.Free = e.ephemeralLimit(); w.tailStart > maxInlineBody && e.memory.Usage().Space < passingWindow {
+	if room.Free = in.budget.ephemeralLimit(); w.tailStart > maxInlineBody && in.memory.Usage().Space < passingWindow {
 		room.Free = 0
 	}
 
-	if !w.inMemory.Grow(w.tailStart, room) || float64(e.memory.Unevictable()) > mostUnevictable*float64(room.Size) {
+	if !w.inMemory.Grow(w.tailStart, room) || float64(in.memory.Unevictable()) > mostUnevictable*float64(room.Size) {
 		w.inMemory.Release()
 		w.passThrough(true)
 	}
@@ -219,7 +219,7 @@ func (w *Writer) budgetPages() {
 
 func (w *Writer) passThrough(tooLarge bool) {
 	w.tooLarge = tooLarge
-	w.engine.counters.engine.PassedThrough.Add(1)
+	w.inserter.counters.engine.PassedThrough.Add(1)
 
 	w.mu.Lock()
 	defer w.mu.Unlock()

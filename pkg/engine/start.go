@@ -1,42 +1,37 @@
 package engine
 
 import (
+	"errors"
 	"fmt"
 
 	"mse/pkg/engine/internal/mount"
 )
 
-// openDevices brings into service what it can, at the start.
-func (e *Engine) openDevices() (err error) {
-	if e.statelog, err = openStatelog(e.opener.FS, e.env, e.options.Instance, e.logger); err != nil {
-		return err
-	}
+// start brings into service the devices that are available.
+func (s *supervisor) start() error {
+	err := s.books.each(func(device *bookDevice) error {
+		device.lifecycle.Lock()
+		defer device.lifecycle.Unlock()
 
-	e.backlogs = newBacklogs(e.statelog, e.books)
+		device.uid.Store(uint64(s.statelog.Book(device.config.ID).UID))
 
-	err = eachBook(e.books, func(device *bookDevice) error {
-		device.operating.Lock()
-		defer device.operating.Unlock()
-
-		device.uid.Store(uint64(e.statelog.Book(device.config.ID).UID))
-
-		if err := e.startBook(device, atStart); err != nil {
-			return e.doWithout(device, err)
+		if err := s.startBook(device, openAtStart); err != nil {
+			return s.doWithout(device, err)
 		}
 
-		return e.checkStores(device)
+		return s.checkStores(device)
 	})
 	if err != nil {
 		return err
 	}
 
-	e.started = true
+	s.started = true
 
-	return e.refitIndex()
+	return s.budget.refitIndex()
 }
 
 // doWithout leaves a book offline at the start, or says why that will not do.
-func (e *Engine) doWithout(device *bookDevice, err error) error {
+func (s *supervisor) doWithout(device *bookDevice, err error) error {
 	required := device.config.Required
 	for _, store := range device.stores {
 		required = required || store.config.Required
@@ -44,32 +39,53 @@ func (e *Engine) doWithout(device *bookDevice, err error) error {
 
 	device.reason.set(err)
 
-	return e.tolerate(err, required, device.config.ID, "")
+	return s.tolerate(err, required, device.config.ID, "")
 }
 
 // tolerate returns nil if the start may go on without a device that gave err.
-func (e *Engine) tolerate(err error, required bool, bookID, storeID string) error {
+func (s *supervisor) tolerate(err error, required bool, bookID, storeID string) error {
 	switch {
-	case mount.CodeOf(err) == mount.Busy && e.statelog.Book(bookID).Offline[storeID] != hungAtStop:
+	case mount.CodeOf(err) == mount.Busy && s.statelog.Book(bookID).Offline[storeID] != hungAtStop:
 		return err
-	case required || e.env.RequireAllDevices:
+	case required || s.env.RequireAllDevices:
 		return fmt.Errorf("a required device is not available: %w", err)
 	}
 
-	e.logger.Error("a device stays offline", "reason", err)
+	s.logger.Error("a device stays offline", "reason", err)
 
 	return nil
 }
 
 // checkStores says why the start cannot do without a store that is offline.
-func (e *Engine) checkStores(device *bookDevice) error {
+func (s *supervisor) checkStores(device *bookDevice) error {
 	for _, store := range device.stores {
 		if store.current.Load() == nil {
-			if err := e.tolerate(store.reason.get(), store.config.Required, device.config.ID, store.config.ID); err != nil {
+			if err := s.tolerate(store.reason.get(), store.config.Required, device.config.ID, store.config.ID); err != nil {
 				return err
 			}
 		}
 	}
 
 	return nil
+}
+
+// stop takes all devices out of service, once the engine is marked as closed.
+func (s *supervisor) stop() error {
+	s.watchdog.Limit(stopTimeout)
+
+	// The cleaners stop first, since they may be writing to another book's stores.
+	_ = s.books.each((*bookDevice).stopCleaners)
+
+	// Only the first Close may write the statelog, which passes to the next process with
+	// the devices. The second save writes only if a book fails as it stops.
+	save := func() error { return nil }
+	if s.started {
+		s.closing.Do(func() { save = func() error { return s.invalidator.backlogs.save(s.statelog, true) } })
+	}
+
+	err := errors.Join(save(), s.books.each(s.stopForClose), save())
+
+	s.watchers.Wait()
+
+	return err
 }

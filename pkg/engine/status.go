@@ -54,16 +54,16 @@ func (s *DeviceStatus) setOnline(info aio.Info, stalled bool) {
 }
 
 // statusOf takes an ID as Offline does.
-func (e *Engine) statusOf(id string) (DeviceStatus, error) {
-	address, err := e.env.FindDevice(id)
+func (s *supervisor) statusOf(id string) (DeviceStatus, error) {
+	address, err := s.env.FindDevice(id)
 
 	switch {
 	case err != nil:
 		return DeviceStatus{}, err
 	case address.Store == conf.WholeBook:
-		return e.books[address.Book].status(), nil
+		return s.books[address.Book].status(), nil
 	default:
-		return e.books[address.Book].stores[address.Store].status(), nil
+		return s.books[address.Book].stores[address.Store].status(), nil
 	}
 }
 
@@ -88,7 +88,7 @@ type StoreMap struct {
 func (e *Engine) Occupancy(cells int) []StoreMap {
 	var maps []StoreMap
 
-	for _, store := range allStores(e.books) {
+	for _, store := range e.books.stores() {
 		if service := store.current.Load(); service != nil {
 			maps = append(maps, StoreMap{Store: store.name(), Size: service.Size, Fill: service.book.Occupancy(service.Index, cells)})
 		}

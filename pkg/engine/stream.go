@@ -26,14 +26,14 @@ const (
 // The chunks are in a store, the pages in memory, and the tail in a buffer. Pages
 // are dropped only from a body that passes through.
 type stream struct {
-	engine *Engine
+	loader *loader
 	head   format.Head // does not change
 
-	mu      sync.Mutex
-	changed chan struct{} // made when somebody waits
-	state   streamState
-	passing bool
-	home    home
+	mu       sync.Mutex
+	changed  chan struct{} // made when somebody waits
+	state    streamState
+	passing  bool
+	location location
 
 	chunks                                 []format.Extent // held
 	pages                                  []memory.ID     // kept
@@ -104,8 +104,8 @@ func (s *stream) join(stillValid func() bool) (*Object, error) {
 		return nil, ErrNotFound
 	}
 
-	object := s.engine.newObject()
-	object.stream, object.head, object.home = s, s.head, s.home
+	object := s.loader.newObject()
+	object.stream, object.head, object.location = s, s.head, s.location
 	s.readers = append(s.readers, object)
 
 	return object, nil
@@ -153,7 +153,7 @@ func (s *stream) releaseIfUnused() {
 // releaseChunks ends the hold on the stored part, which no reader needs any more.
 func (s *stream) releaseChunks() {
 	if len(s.chunks) > 0 {
-		s.home.Shelf.Release(s.chunks...)
+		s.location.Shelf.Release(s.chunks...)
 		s.handOverPages()
 		s.chunks, s.stored = nil, 0
 	}
@@ -162,14 +162,14 @@ func (s *stream) releaseChunks() {
 // handOverPages gives the stored pages that memory has to the object, or removes
 // them if there is none.
 func (s *stream) handOverPages() {
-	cache, body := s.engine.memory, &s.head.Description
+	cache, body := s.loader.memory, &s.head.Description
 
 	for number := int64(0); number*body.PageSize < s.stored; number++ {
-		if id := s.engine.findPage(s.home, body.BodySequence, number); id != memory.None {
-			if s.home.ref.Sequence == 0 {
+		if id := s.loader.memory.findPage(s.location, body.BodySequence, number); id != memory.None {
+			if s.location.ref.Sequence == 0 {
 				cache.Remove(id)
 			} else {
-				cache.Entry(id).Owner.CompareAndSwap(0, s.home.ref.Pack())
+				cache.Entry(id).Owner.CompareAndSwap(0, s.location.ref.Pack())
 			}
 
 			cache.Unpin(id)
@@ -179,8 +179,8 @@ func (s *stream) handOverPages() {
 
 func (s *stream) dropPages(count int) {
 	for _, id := range s.pages[:count] {
-		s.pagesStart += int64(s.engine.memory.Len(id))
-		s.engine.memory.Drop(id)
+		s.pagesStart += int64(s.loader.memory.Len(id))
+		s.loader.memory.Drop(id)
 	}
 
 	s.pages = s.pages[count:]

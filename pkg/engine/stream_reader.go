@@ -38,7 +38,7 @@ func (o *Object) streamPieces(ctx context.Context, into [][]byte, offset, end in
 	}
 
 	body := s.head.Description
-	body.Size, o.chunks, o.home = s.stored, s.chunks, s.home
+	body.Size, o.chunks, o.location = s.stored, s.chunks, s.location
 	s.mu.Unlock()
 
 	end = min(end, body.Size)

@@ -17,11 +17,11 @@ const (
 )
 
 // sweepBans tests every object against the bans, so that they can be retired.
-func (e *Engine) sweepBans() {
+func (v *invalidator) sweepBans() {
 	for {
 		select {
-		case <-e.bans.added:
-		case <-e.closed.Down():
+		case <-v.bans.added:
+		case <-v.closed.Down():
 			return
 		}
 
@@ -29,58 +29,58 @@ func (e *Engine) sweepBans() {
 
 		select {
 		case <-time.After(sweepDelay):
-		case <-e.bans.urgent:
+		case <-v.bans.urgent:
 			hurried = true
-		case <-e.closed.Down():
+		case <-v.closed.Down():
 			return
 		}
 
-		if bans := e.bans.current(); len(bans) > 0 {
-			e.sweep(bans, hurried)
+		if bans := v.bans.current(); len(bans) > 0 {
+			v.sweep(bans, hurried)
 		}
 	}
 }
 
-func (e *Engine) sweep(bans []activeBan, hurried bool) {
+func (v *invalidator) sweep(bans []activeBan, hurried bool) {
 	var head format.Head
 
-	e.memory.Visit(0, e.memory.End(), func(id memory.ID) {
-		if entry := e.memory.Entry(id); entry.Head && (entry.Book == 0 || entry.Unsaved) {
-			e.viewHead(id, &head)
+	v.memory.Visit(0, v.memory.End(), func(id memory.ID) {
+		if entry := v.memory.Entry(id); entry.Head && (entry.Book == 0 || entry.Unsaved) {
+			v.memory.viewHead(id, &head)
 
-			if e.banned(id, &head, bans) && e.memory.Remove(id) {
+			if v.memory.banned(id, &head, bans) && v.memory.Remove(id) {
 				// The book's own sweep sees only the headers from before the refresh.
-				if at, live := e.homeOf(id); entry.Unsaved && live {
+				if at, live := v.books.locate(v.memory, id); entry.Unsaved && live {
 					at.book.Remove(at.ref)
 				}
 
-				e.counters.objects.Banned.Add(1)
+				v.counters.objects.Banned.Add(1)
 			}
 		}
 	})
 
 	// A book that fails or leaves meanwhile has the bans in its journal, or in the statelog.
-	_ = eachBook(e.books, func(device *bookDevice) error {
-		if current := device.current.Load(); current != nil && e.sweepBook(current, bans, e.pacer(device, current, hurried)) == nil {
+	_ = v.books.each(func(device *bookDevice) error {
+		if current := device.current.Load(); current != nil && v.sweepBook(current, bans, v.pacer(device, current, hurried)) == nil {
 			current.RetireBans(bans[len(bans)-1].Sequence)
 		}
 
 		return nil
 	})
 
-	if e.closed.Err() == nil {
-		e.bans.retire(len(bans))
+	if v.closed.Err() == nil {
+		v.bans.retire(len(bans))
 	}
 }
 
 // pacer makes a sweep rest, and ends that of a book that is leaving, whose stores can
 // no longer be read.
-func (e *Engine) pacer(device *bookDevice, swept *book.Book, hurried bool) func() error {
+func (v *invalidator) pacer(device *bookDevice, swept *book.Book, hurried bool) func() error {
 	turnBegan := time.Now()
 
 	return func() error {
 		if !hurried && time.Since(turnBegan) > sweepTurn {
-			hurried = len(e.bans.urgent) > 0
+			hurried = len(v.bans.urgent) > 0
 			if !hurried {
 				time.Sleep(sweepTurn)
 			}
@@ -92,11 +92,11 @@ func (e *Engine) pacer(device *bookDevice, swept *book.Book, hurried bool) func(
 			return errBookOffline
 		}
 
-		return e.closed.Err()
+		return v.closed.Err()
 	}
 }
 
-func (e *Engine) sweepBook(target *book.Book, bans []activeBan, pace func() error) error {
+func (v *invalidator) sweepBook(target *book.Book, bans []activeBan, pace func() error) error {
 	sieve := book.Sieve{Covers: func(head *format.Head) bool { return anyCovers(bans, head) }, Pace: pace}
 	for _, ban := range bans {
 		sieve.NeedsMeta = sieve.NeedsMeta || ban.NeedsMeta
@@ -104,7 +104,7 @@ func (e *Engine) sweepBook(target *book.Book, bans []activeBan, pace func() erro
 	}
 
 	removed, err := target.Sweep(sieve)
-	e.counters.objects.Banned.Add(int64(removed))
+	v.counters.objects.Banned.Add(int64(removed))
 
 	return err
 }

@@ -22,41 +22,43 @@ const (
 )
 
 // MemoryTarget returns the bound on the process, in bytes.
-func (e *Engine) MemoryTarget() int64 { return e.governor.Target() }
+func (e *Engine) MemoryTarget() int64 { return e.budget.target() }
 
 // SetMemoryTarget changes the bound, and evicts from memory until it is met. It
 // returns ErrTargetTooSmall rather than evict from the books.
-func (e *Engine) SetMemoryTarget(target conf.MemoryTarget) error {
-	e.sizing.Lock()
-	defer e.sizing.Unlock()
+func (e *Engine) SetMemoryTarget(target conf.MemoryTarget) error { return e.budget.setTarget(target) }
 
-	bytes := e.resolveTarget(target)
-	if bytes > e.governor.Target() {
-		if err := checkAddresses(bytes, e.memory.Usage().Footprint); err != nil {
+func (b *budget) setTarget(target conf.MemoryTarget) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+
+	bytes := b.resolveTarget(target)
+	if bytes > b.target() {
+		if err := checkAddresses(bytes, b.memory.Usage().Footprint); err != nil {
 			return err
 		}
 	}
 
-	if err := e.fitIndex(bytes); err != nil {
+	if err := b.fitIndex(bytes); err != nil {
 		return err
 	}
 
-	e.budget.transfers.Slab.Shrink(slabSize(bytes))
-	e.governor.SetTarget(bytes)
+	b.transfers.Slab.Shrink(slabSize(bytes))
+	b.governor.SetTarget(bytes)
 
 	return nil
 }
 
-func (e *Engine) resolveTarget(target conf.MemoryTarget) int64 {
-	bytes := governor.Resolve(target, e.budget.available)
+func (b *budget) resolveTarget(target conf.MemoryTarget) int64 {
+	bytes := governor.Resolve(target, b.available)
 
-	most := int64(mostOfAvailable * float64(e.budget.available))
+	most := int64(mostOfAvailable * float64(b.available))
 	if bytes <= most {
 		return bytes
 	}
 
 	most = format.RoundDown(most, targetStep)
-	e.logger.Warn("memory_target exceeds what the cgroup or the machine allows, and is lowered",
+	b.logger.Warn("memory_target exceeds what the cgroup or the machine allows, and is lowered",
 		"memory_target", conf.FormatSize(bytes), "lowered_to", conf.FormatSize(most))
 
 	return most
@@ -77,8 +79,8 @@ func indexSizeOf(opened *book.Book) indexSize {
 }
 
 // totalIndexSize holds back the share of a book that is offline, so that it can return.
-func (e *Engine) totalIndexSize() (total indexSize) {
-	for _, device := range e.books {
+func (b *budget) totalIndexSize() (total indexSize) {
+	for _, device := range b.books {
 		size := indexSize{full: float64(device.config.Size/(format.QuickslotSize+format.SlotSize)) * book.SlotBytes}
 		if current := device.current.Load(); current != nil {
 			size = indexSizeOf(current)
@@ -91,30 +93,29 @@ func (e *Engine) totalIndexSize() (total indexSize) {
 }
 
 // refitIndex is fitIndex for the present target, after a book has entered service.
-func (e *Engine) refitIndex() error {
-	e.sizing.Lock()
-	defer e.sizing.Unlock()
+func (b *budget) refitIndex() error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
 
-	return e.fitIndex(e.governor.Target())
+	return b.fitIndex(b.target())
 }
 
 // fitIndex shares out among the books what a target allows for their indexes. It
 // refuses a target that the objects exceed already, rather than evict them.
-func (e *Engine) fitIndex(target int64) error {
-	if e.options.FixedMemory {
+func (b *budget) fitIndex(target int64) error {
+	if b.fixed {
 		return nil
 	}
 
-	devices := deviceBytes(e.env)
-	if err := checkDevices(target, devices); err != nil {
+	if err := checkDevices(target, b.devices); err != nil {
 		return err
 	}
 
-	total, allowed := e.totalIndexSize(), max(memshare.Index*float64(target-memshare.Program), leastIndex)
+	total, allowed := b.totalIndexSize(), max(memshare.Index*float64(target-memshare.Program), leastIndex)
 
 	// A book that has just been opened is still reading its tags, and evicts if they are too many.
 	needed := total.used
-	if target < e.governor.Target() {
+	if target < b.target() {
 		needed += total.tags
 	}
 
@@ -126,14 +127,14 @@ func (e *Engine) fitIndex(target int64) error {
 	}
 
 	// The devices' buffers limit further growth, but cost no object that is there.
-	allowed = max(allowed-memshare.Index*float64(devices), needed, leastIndex)
+	allowed = max(allowed-memshare.Index*float64(b.devices), needed, leastIndex)
 
 	if total.full > allowed {
-		e.logger.Warn("memory_target is too small to index full books; objects will be evicted before the slots run out",
+		b.logger.Warn("memory_target is too small to index full books; objects will be evicted before the slots run out",
 			"memory_target", conf.FormatSize(target), "slots_indexed", int64(allowed/book.SlotBytes), "slots", int64(total.full/book.SlotBytes))
 	}
 
-	for _, device := range e.books {
+	for _, device := range b.books {
 		if current := device.current.Load(); current != nil {
 			current.LimitIndex(int64(indexSizeOf(current).shareOf(allowed, total)))
 		}

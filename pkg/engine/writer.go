@@ -19,12 +19,13 @@ type Ticket uint64
 // Ticket is taken before asking the origin. A purge or ban after that keeps what
 // it covers from being stored, and so does the commit of a fetch with a later ticket
 // for the same key and variant.
-func (e *Engine) Ticket() Ticket { return Ticket(e.recent.Ticket()) }
+func (e *Engine) Ticket() Ticket { return Ticket(e.invalidator.recent.Ticket()) }
 
 // Writer takes the body of a new object. It ends with Commit or Abort.
 type Writer struct {
 	stream
-	entrance entrance
+	inserter *inserter
+	plan     insertPlan
 
 	// sums are the checksums of the pages that wait to become a chunk.
 	sums []byte
@@ -57,54 +58,44 @@ func (e *Engine) Create(ticket Ticket, description Description, placement Placem
 
 	head.Description.Size = max(size, -1)
 
-	target, err := e.chooseStore(category, placement, &head.Description)
+	target, err := e.placer.chooseStore(category, placement, &head.Description)
 	if err != nil {
 		return nil, err
 	}
 
-	if target == nil && size > e.ephemeralLimit() {
+	if target == nil && size > e.budget.ephemeralLimit() {
 		e.counters.engine.PassedThrough.Add(1)
 
 		return nil, ErrTooLarge
 	}
 
-	return e.newWriter(head, entrance{ticket: uint64(ticket), fetched: uint64(ticket), category: category, target: target}), nil
+	return e.inserter.newWriter(head, insertPlan{ticket: uint64(ticket), fetched: uint64(ticket), category: category, target: target}), nil
 }
 
-// ephemeralLimit bounds one ephemeral object, and all that are in flight together.
-func (e *Engine) ephemeralLimit() int64 { return e.governor.Arena() / quota.SizedShare }
-
-func (e *Engine) newWriter(head format.Head, entrance entrance) *Writer {
-	w := &Writer{stream: stream{engine: e, head: head}, entrance: entrance}
+func (in *inserter) newWriter(head format.Head, plan insertPlan) *Writer {
+	w := &Writer{stream: stream{loader: in.loader, head: head}, inserter: in, plan: plan}
 	body := &w.head.Description
-	w.inMemory = e.budget.incoming.Claim(body.Size < 0)
+	w.inMemory = in.incoming.Claim(body.Size < 0)
 
-	unit := e.env.MemcacheChunkSize
-	if target := entrance.target; target != nil {
+	unit := in.chunkSize
+	if target := plan.target; target != nil {
 		unit = min(target.Config.AllocChunkSize, max(target.MinRun/2, format.MaxPageSize))
 		body.Unsummed = !target.Config.WriteChecksum
-		w.home = target.home()
+		w.location = target.location()
 		w.inStore, w.evictions = target.incoming.Claim(body.Size < 0), target.Counters.Pruned.Load()
 	}
 
 	body.PageSize, body.BodySequence = min(unit, format.MaxPageSize), 0
 
-	if w.tailStays = !entrance.paged && body.Size >= 0 && body.Size <= min(unit, e.inlineLimit()); w.tailStays {
+	if w.tailStays = !plan.paged && body.Size >= 0 && body.Size <= min(unit, in.budget.inlineLimit()); w.tailStays {
 		w.tail = buffer.Get(int(body.Size))
 	} else {
 		w.tail = buffer.Get(int(body.PageSize))
-		body.BodySequence = e.sequence.Next()
-		e.budget.pagedWriters.Add(1)
+		body.BodySequence = in.sequence.Next()
+		in.pagedWriters.Add(1)
 	}
 
 	return w
-}
-
-func (s *storeService) home() home {
-	at := home{device: s.device.book, book: s.book}
-	at.Shelf = s.book.Shelf(s.Index)
-
-	return at
 }
 
 // Open returns a reader that streams along. Any goroutine may call it, and the
@@ -115,7 +106,7 @@ func (s *storeService) home() home {
 // and has no readers left.
 func (w *Writer) Open() (*Object, error) {
 	return w.join(func() bool {
-		return w.engine.recent.Admit(w.entrance.ticket, w.engine.hash(w.head.Description.Key), func() {}, &w.head)
+		return w.inserter.invalidator.recent.Admit(w.plan.ticket, w.inserter.memory.hash(w.head.Description.Key), func() {}, &w.head)
 	})
 }
 
@@ -237,12 +228,12 @@ func (w *Writer) Commit() error {
 		}
 	}
 
-	w.entrance.chunks, w.entrance.firstPage = w.chunks, w.chainPages()
+	w.plan.chunks, w.plan.firstPage = w.chunks, w.chainPages()
 
-	at, err := w.engine.enter(&head, &w.entrance)
+	at, err := w.inserter.insert(&head, &w.plan)
 	if at.book != nil {
 		w.mu.Lock()
-		w.home = at
+		w.location = at
 		w.mu.Unlock()
 	}
 
@@ -265,7 +256,7 @@ func (w *Writer) chainPages() memory.ID {
 	}
 
 	for index, page := range w.pages[1:] {
-		w.engine.memory.Follow(w.pages[index], page)
+		w.inserter.memory.Follow(w.pages[index], page)
 	}
 
 	return w.pages[0]
@@ -281,7 +272,7 @@ func (w *Writer) finish(state streamState) {
 	}
 
 	if w.head.Description.BodySequence != 0 {
-		w.engine.budget.pagedWriters.Add(-1)
+		w.inserter.pagedWriters.Add(-1)
 	}
 
 	w.ended = true

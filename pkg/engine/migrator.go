@@ -10,7 +10,6 @@ import (
 	"mse/pkg/conf"
 	"mse/pkg/counter"
 	"mse/pkg/engine/internal/book"
-	"mse/pkg/engine/internal/memory"
 )
 
 const (
@@ -27,10 +26,36 @@ type promotion struct {
 	ref  book.Ref
 }
 
-// linkTiers tells each store which ones it demotes to, and which demote to it.
-func (e *Engine) linkTiers() {
-	stores := allStores(e.books)
+// migrator moves objects between storage classes: to a slower store when they would be
+// evicted, and back when they turn hot. It owns the queue of promotions, and reads and
+// writes objects as any caller does, through the loader and the inserter.
+type migrator struct {
+	loader   *loader
+	inserter *inserter
+	counters *counter.Engine
 
+	promotions chan promotion // nil unless some store demotes
+}
+
+func newMigrator(loader *loader, inserter *inserter, stores []*storeDevice, counters *counter.Engine) *migrator {
+	m := &migrator{loader: loader, inserter: inserter, counters: counters}
+
+	if slices.ContainsFunc(stores, func(store *storeDevice) bool { return len(store.slower) > 0 }) {
+		m.promotions = make(chan promotion, promotionQueue)
+	}
+
+	return m
+}
+
+// noteHit queues an object for promotion if a hit has lifted it to a tier that is high enough.
+func (m *migrator) noteHit(object *Object, tier uint8) {
+	if tier >= promotionTier && m.promotions != nil {
+		m.offerPromotion(object.location)
+	}
+}
+
+// linkStorageClasses tells each store which stores it demotes to, and which demote to it.
+func linkStorageClasses(stores []*storeDevice) {
 	for _, fast := range stores {
 		for _, slow := range stores {
 			if fast.config.DemoteTo != "" && slow != fast && slow.matches(fast.config.DemoteTo) {
@@ -39,55 +64,51 @@ func (e *Engine) linkTiers() {
 			}
 		}
 	}
-
-	if slices.ContainsFunc(stores, func(store *storeDevice) bool { return len(store.slower) > 0 }) {
-		e.promotions = make(chan promotion, promotionQueue)
-	}
 }
 
 // offerPromotion never waits. An object that stays hot is offered again.
-func (e *Engine) offerPromotion(at home) {
+func (m *migrator) offerPromotion(at location) {
 	if from := at.device.storeOf(at.Shelf); len(from.faster) > 0 {
 		select {
-		case e.promotions <- promotion{from, at.ref}:
+		case m.promotions <- promotion{from, at.ref}:
 		default:
 		}
 	}
 }
 
 // promote moves the offered objects in batches, which share their syncs.
-func (e *Engine) promote() {
+func (m *migrator) promote(stop <-chan struct{}) {
 	for {
 		batches := map[*storeDevice][]book.Ref{}
 
 		select {
-		case first := <-e.promotions:
+		case first := <-m.promotions:
 			batches[first.from] = []book.Ref{first.ref}
-		case <-e.closed.Down():
+		case <-stop:
 			return
 		}
 
-		for range len(e.promotions) {
-			next := <-e.promotions
+		for range len(m.promotions) {
+			next := <-m.promotions
 			batches[next.from] = append(batches[next.from], next.ref)
 		}
 
 		for from, refs := range batches {
 			if service := from.current.Load(); service != nil {
-				e.migrate(service, refs, from.faster, promotionTier, &e.counters.engine.Promoted)
+				m.migrate(service, refs, from.faster, promotionTier, &m.counters.Promoted)
 			}
 		}
 	}
 }
 
 // demote moves objects that are about to be evicted to the slower stores.
-func (e *Engine) demote(from *storeService, victims []book.Ref) {
-	e.migrate(from, victims, from.device.slower, 0, &e.counters.engine.Demoted)
+func (m *migrator) demote(from *onlineStore, victims []book.Ref) {
+	m.migrate(from, victims, from.device.slower, 0, &m.counters.Demoted)
 }
 
 // migrate copies objects to other stores, and removes them here once that is durable.
 // One that cannot be copied stays where it is.
-func (e *Engine) migrate(from *storeService, refs []book.Ref, to []*storeDevice, tier uint8, count *counter.Counter) {
+func (m *migrator) migrate(from *onlineStore, refs []book.Ref, to []*storeDevice, tier uint8, count *counter.Counter) {
 	targets := inService(nil, to, conf.AllStores)
 	if len(targets) == 0 {
 		return
@@ -96,13 +117,13 @@ func (e *Engine) migrate(from *storeService, refs []book.Ref, to []*storeDevice,
 	var copying errgroup.Group
 
 	refs = distinct(refs)
-	copies := make([]home, len(refs))
+	copies := make([]location, len(refs))
 	copying.SetLimit(parallelMigrations)
 
 	for index, ref := range refs {
 		copying.Go(func() error {
-			if object := e.openStored(from.device.book, ref); object != nil {
-				copies[index] = e.copyToOneOf(targets, object, tier)
+			if object := m.loader.openStored(from.device.book, ref); object != nil {
+				copies[index] = m.copyToOneOf(targets, object, tier)
 				object.Close()
 			}
 
@@ -133,32 +154,17 @@ func distinct(refs []book.Ref) []book.Ref {
 	})
 }
 
-// openStored opens an object without counting a hit or caching its head, or returns nil.
-func (e *Engine) openStored(device *bookDevice, ref book.Ref) *Object {
-	o := e.newObject()
-	o.ticket = e.recent.Settled()
-	q := query{anyKey: true, bans: e.bans.current()}
-
-	if id := o.readHead(device, ref); id != memory.None && o.open(id, &q) {
-		return o
-	}
-
-	o.Close()
-
-	return nil
-}
-
-// copyToOneOf returns the home of the copy, which is zero if none was made.
-func (e *Engine) copyToOneOf(targets []*storeService, object *Object, tier uint8) home {
+// copyToOneOf returns the location of the copy, which is zero if none was made.
+func (m *migrator) copyToOneOf(targets []*onlineStore, object *Object, tier uint8) location {
 	target := choose(slices.Clone(targets), conf.SelectSmooth, nil, &object.head.Description)
 	if target == nil || target.stalled() || target.Congested() {
-		return home{}
+		return location{}
 	}
 
-	w := e.newWriter(object.head, entrance{
+	w := m.inserter.newWriter(object.head, insertPlan{
 		ticket:      object.ticket,
-		fetched:     e.order.ticketOf(object.head.Sequence),
-		category:    e.categories.of(&object.head.Description),
+		fetched:     m.inserter.order.ticketOf(object.head.Sequence),
+		category:    m.loader.categories.of(&object.head.Description),
 		target:      target,
 		predecessor: object,
 		migrating:   true,
@@ -167,8 +173,8 @@ func (e *Engine) copyToOneOf(targets []*storeService, object *Object, tier uint8
 	defer w.Abort()
 
 	if _, err := io.Copy(w, object.Reader(context.Background(), 0, -1)); err != nil || w.Commit() != nil {
-		return home{}
+		return location{}
 	}
 
-	return w.home
+	return w.location
 }

@@ -18,8 +18,8 @@ const settleInterval = 200 * time.Millisecond
 // statelog lists them, as it does for a book that is away, and a start applies them
 // again. Once the book has committed them they are struck off that list, which would
 // otherwise cost the next start every newer object that they match.
-type arrears struct {
-	owed latch.Bell
+type unsyncedInvalidations struct {
+	pending latch.Bell
 
 	// lastUnjournalledBan is the sequence of the newest ban that the book's journal had
 	// no room for. The book has that ban durably only once it has been swept.
@@ -28,9 +28,9 @@ type arrears struct {
 
 // await returns true when there are arrears and the book has answered since, or false
 // once the book is out of service.
-func (a *arrears) await(owner *book.Book) bool {
+func (u *unsyncedInvalidations) await(owner *book.Book) bool {
 	select {
-	case <-a.owed:
+	case <-u.pending:
 	case <-owner.Down():
 		return false
 	}
@@ -45,11 +45,11 @@ func (a *arrears) await(owner *book.Book) bool {
 
 // settle strikes off the arrears if the book has them all durably, and otherwise leaves
 // them owed. No invalidation may run meanwhile.
-func (a *arrears) settle(owner *book.Book, id string, bans []activeBan, log *statelog.Log) {
-	swept := len(bans) == 0 || bans[0].Sequence > a.lastUnjournalledBan.Load()
+func (u *unsyncedInvalidations) settle(owner *book.Book, id string, bans []activeBan, log *statelog.Log) {
+	swept := len(bans) == 0 || bans[0].Sequence > u.lastUnjournalledBan.Load()
 
 	if !swept || owner.SyncUnlessStalled() != nil {
-		a.owed.Ring()
+		u.pending.Ring()
 
 		return
 	}

@@ -3,30 +3,59 @@ package engine
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"sync"
 
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/book"
+	"mse/pkg/engine/internal/clock"
+	"mse/pkg/engine/internal/latch"
 	"mse/pkg/engine/internal/mount"
 	"mse/pkg/engine/internal/reserve"
 	"mse/pkg/engine/internal/salvage"
+	"mse/pkg/engine/internal/statelog"
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/engine/internal/watchdog"
 	"mse/pkg/format"
 )
 
-// manner is how a device is brought into service.
-type manner int
+// supervisor runs the life cycle of books and stores: it brings them into service at the
+// start or on the operator's command, and takes them out when they fail or the engine closes.
+//
+// It owns the open devices, their watchdog, the goroutines that watch and clean them, and
+// each book's lifecycle lock. Other parts only load a device's current pointer, except that
+// the invalidator sets the pointer of a book that has caught up.
+type supervisor struct {
+	env         conf.Env
+	books       bookList
+	budget      *budget
+	invalidator *invalidator
+	migrator    *migrator
+	statelog    *statelog.Log
+	sequence    *book.Sequence
+	clock       *clock.Clock
+	logger      *slog.Logger
+	closed      *latch.Latch
+
+	opener   mount.Opener
+	watchdog *watchdog.Watchdog
+	watchers sync.WaitGroup
+	started  bool
+	closing  sync.Once
+}
+
+// openMode is how a device is brought into service.
+type openMode int
 
 const (
-	atStart   manner = iota // its bans join the engine's, and are swept later
-	returning               // it applies its bans before it serves
-	emptied
+	openAtStart  openMode = iota // its bans join the engine's, and are swept later
+	openOnReturn                 // it applies its bans before it serves
+	openEmpty
 )
 
 // keptOffline returns an error if the statelog keeps a device offline.
-func (e *Engine) keptOffline(target mount.Target, bookID, storeID string) error {
-	if reason := e.statelog.Book(bookID).Offline[storeID]; reason != "" && reason != hungAtStop {
+func (s *supervisor) keptOffline(target mount.Target, bookID, storeID string) error {
+	if reason := s.statelog.Book(bookID).Offline[storeID]; reason != "" && reason != hungAtStop {
 		return fmt.Errorf("%s: %s %s is offline (%s); bring it back with `mse ctl online %[3]s`, or empty with `mse ctl reset %[3]s`",
 			target.Path, target.Kind(), target.Name, reason)
 	}
@@ -35,33 +64,33 @@ func (e *Engine) keptOffline(target mount.Target, bookID, storeID string) error 
 }
 
 // forgetHang clears hungAtStop for a device that is in service again.
-func (e *Engine) forgetHang(bookID, storeID string) {
-	if e.statelog.Book(bookID).Offline[storeID] == hungAtStop {
-		_ = e.statelog.SetOffline(bookID, storeID, "") // the next save writes it
+func (s *supervisor) forgetHang(bookID, storeID string) {
+	if s.statelog.Book(bookID).Offline[storeID] == hungAtStop {
+		_ = s.statelog.SetOffline(bookID, storeID, "") // the next save writes it
 	}
 }
 
 // startBook recovers a book, and puts it into service once it has caught up.
-func (e *Engine) startBook(device *bookDevice, how manner) error {
+func (s *supervisor) startBook(device *bookDevice, mode openMode) error {
 	target := mount.BookTarget(device.config)
 
-	if watchdog.IsOS(e.watchdog) {
-		defer watchdog.Await(func() { surveyDrives(device.config, e.statelog, e.logger) })
+	if watchdog.IsOS(s.watchdog) {
+		defer watchdog.Await(func() { surveyDrives(device.config, s.statelog, s.logger) })
 	}
 
-	if err := e.keptOffline(target, device.config.ID, ""); how == atStart && err != nil {
+	if err := s.keptOffline(target, device.config.ID, ""); mode == openAtStart && err != nil {
 		return err
 	}
 
-	opened, how, err := e.recoverBook(device, how)
+	opened, mode, err := s.recoverBook(device, mode)
 	if err != nil {
 		return err
 	}
 
 	// A ban on headers needs the stores to catch up.
-	services := e.attachStores(device, opened)
+	services := s.attachStores(device, opened)
 
-	if err := e.admitBook(device, opened, how); err != nil {
+	if err := s.admitBook(device, opened, mode); err != nil {
 		_ = opened.Close()
 
 		for _, service := range services {
@@ -72,37 +101,37 @@ func (e *Engine) startBook(device *bookDevice, how manner) error {
 	}
 
 	for _, service := range services {
-		e.serveStore(service)
+		s.serveStore(service)
 	}
 
-	e.forgetHang(device.config.ID, "")
-	e.workers.Go(func() { e.watchBook(device, opened) })
+	s.forgetHang(device.config.ID, "")
+	s.watchers.Go(func() { s.watchBook(device, opened) })
 
 	return nil
 }
 
 // recoverBook opens a book for a new term. It returns emptied if that is what had to be done.
-func (e *Engine) recoverBook(device *bookDevice, how manner) (*book.Book, manner, error) {
+func (s *supervisor) recoverBook(device *bookDevice, mode openMode) (*book.Book, openMode, error) {
 	config, target := device.config, mount.BookTarget(device.config)
 
-	image, err := e.opener.Book(config)
+	image, err := s.opener.Book(config)
 	if err != nil {
-		return nil, how, err
+		return nil, mode, err
 	}
 
-	e.noteSize(target, image.Super.Size)
+	s.noteSize(target, image.Super.Size)
 
-	known := e.statelog.Book(config.ID)
-	if how != emptied {
-		warnOfLostRecord(known, &image.Super, e.logger)
+	known := s.statelog.Book(config.ID)
+	if mode != openEmpty {
+		warnOfLostRecord(known, &image.Super, s.logger)
 	}
 
-	if known.MustBeEmptied(&image.Super) && how != emptied {
-		e.logger.Warn("the book missed invalidations that it cannot catch up with, and starts empty", "book", config.ID)
-		how = emptied
+	if known.MustBeEmptied(&image.Super) && mode != openEmpty {
+		s.logger.Warn("the book missed invalidations that it cannot catch up with, and starts empty", "book", config.ID)
+		mode = openEmpty
 	}
 
-	if how == emptied {
+	if mode == openEmpty {
 		image.Empty()
 	}
 
@@ -110,35 +139,50 @@ func (e *Engine) recoverBook(device *bookDevice, how manner) (*book.Book, manner
 	image.Super.Term = known.NextTerm(&image.Super)
 
 	opened, err := book.Open(image, book.Options{
-		Config:   withSegmentsFor(e.governor.Target(), config, &image.Super),
-		Eviction: e.env.Eviction,
-		Unfolded: e.budget.unfolded,
-		Sequence: &e.sequence,
-		Clock:    e.clock,
+		Config:   withSegmentsFor(s.budget.target(), config, &image.Super),
+		Eviction: s.env.Eviction,
+		Unfolded: s.budget.unfolded,
+		Sequence: s.sequence,
+		Clock:    s.clock,
 		Counters: &device.counters,
-		Logger:   e.logger,
+		Logger:   s.logger,
 	})
 	if err != nil {
-		return nil, how, errors.Join(target.Problem(mount.Unreadable, err, ""), image.Device.Close())
+		return nil, mode, errors.Join(target.Problem(mount.Unreadable, err, ""), image.Device.Close())
 	}
 
-	return opened, how, nil
+	return opened, mode, nil
+}
+
+// admitBook makes a recovered book catch up with what it missed, and serve.
+func (s *supervisor) admitBook(device *bookDevice, opened *book.Book, mode openMode) error {
+	applied, err := s.invalidator.catchUp(device, opened, mode)
+	if err != nil {
+		return err
+	}
+
+	// Every purge waits from here on, so a drive that hangs now is given up early.
+	if mode == openOnReturn {
+		defer s.watchdog.Limit(leaveTimeout, device.paths()...)()
+	}
+
+	return s.invalidator.putInService(device, opened, mode, applied)
 }
 
 // noteSize warns only at the start: later, the file may be newer than the settings here.
-func (e *Engine) noteSize(target mount.Target, actual int64) {
-	if !e.started && target.Size != 0 && target.Size != actual {
-		e.logger.Warn("the device keeps its size until `mse mkfs resize` is run", "device", target.Name,
+func (s *supervisor) noteSize(target mount.Target, actual int64) {
+	if !s.started && target.Size != 0 && target.Size != actual {
+		s.logger.Warn("the device keeps its size until `mse mkfs resize` is run", "device", target.Name,
 			"size", conf.FormatSize(actual), "configured", conf.FormatSize(target.Size))
 	}
 }
 
 // attachStores attaches those of a book's stores that it can.
-func (e *Engine) attachStores(device *bookDevice, owner *book.Book) (services []*storeService) {
+func (s *supervisor) attachStores(device *bookDevice, owner *book.Book) (services []*onlineStore) {
 	for _, store := range device.stores {
-		if err := e.keptOffline(mount.StoreTarget(device.config.ID, store.config), device.config.ID, store.config.ID); err != nil {
+		if err := s.keptOffline(mount.StoreTarget(device.config.ID, store.config), device.config.ID, store.config.ID); err != nil {
 			store.reason.set(err)
-		} else if service, err := e.attachStore(store, owner); err != nil {
+		} else if service, err := s.attachStore(store, owner); err != nil {
 			store.reason.set(err)
 		} else {
 			services = append(services, service)
@@ -149,25 +193,25 @@ func (e *Engine) attachStores(device *bookDevice, owner *book.Book) (services []
 }
 
 // attachStore lets a book read from one of its stores.
-func (e *Engine) attachStore(device *storeDevice, owner *book.Book) (*storeService, error) {
+func (s *supervisor) attachStore(device *storeDevice, owner *book.Book) (*onlineStore, error) {
 	super, target := owner.Super(), mount.StoreTarget(device.book.config.ID, device.config)
 
-	opened, err := e.opener.Store(&super, device.config)
+	opened, err := s.opener.Store(&super, device.config)
 	if err != nil {
 		return nil, err
 	}
 
-	e.noteSize(target, super.Stores[opened.Index].Size)
+	s.noteSize(target, super.Stores[opened.Index].Size)
 
 	if err := raiseGeneration(owner, opened); err != nil {
 		return nil, errors.Join(target.Problem(mount.Unreadable, err, ""), opened.Device.Close())
 	}
 
 	shelf := owner.Shelf(opened.Index)
-	logger := e.logger.With("book", device.book.config.ID, "store", device.config.ID)
+	logger := s.logger.With("book", device.book.config.ID, "store", device.config.ID)
 	salvage.NewMonitor(&device.counters.ReadErrors, logger).Recall(opened.Reader.Found())
 
-	service := &storeService{Store: store.New(opened.Device, shelf.Space, device.config, e.budget.transfers, logger), device: device, book: owner}
+	service := &onlineStore{Store: store.New(opened.Device, shelf.Space, device.config, s.budget.transfers, logger), device: device, book: owner}
 	service.SetBookAlarm(owner.Stalled())
 	shelf.Store.Store(service.Store)
 
@@ -175,10 +219,10 @@ func (e *Engine) attachStore(device *storeDevice, owner *book.Book) (*storeServi
 }
 
 // serveStore lets an attached store take new objects.
-func (e *Engine) serveStore(service *storeService) {
+func (s *supervisor) serveStore(service *onlineStore) {
 	var rescue func([]book.Ref)
 	if len(service.device.slower) > 0 {
-		rescue = func(victims []book.Ref) { e.demote(service, victims) }
+		rescue = func(victims []book.Ref) { s.migrator.demote(service, victims) }
 	}
 
 	stop, stopped := make(chan struct{}), make(chan struct{})
@@ -193,8 +237,8 @@ func (e *Engine) serveStore(service *storeService) {
 	}()
 
 	service.device.current.Store(service)
-	e.forgetHang(service.device.book.config.ID, service.device.config.ID)
-	e.workers.Go(func() { e.watchStore(service) })
+	s.forgetHang(service.device.book.config.ID, service.device.config.ID)
+	s.watchers.Go(func() { s.watchStore(service) })
 }
 
 // raiseGeneration makes every earlier copy of a store recognisable as stale.
@@ -212,8 +256,8 @@ func raiseGeneration(owner *book.Book, opened mount.Store) error {
 
 // stopCleaners returns an error only to suit eachBook.
 func (b *bookDevice) stopCleaners() error {
-	b.operating.Lock()
-	defer b.operating.Unlock()
+	b.lifecycle.Lock()
+	defer b.lifecycle.Unlock()
 
 	for _, store := range b.stores {
 		if service := store.current.Load(); service != nil {

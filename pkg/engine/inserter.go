@@ -1,0 +1,220 @@
+package engine
+
+import (
+	"sync"
+	"sync/atomic"
+
+	"mse/pkg/engine/internal/book"
+	"mse/pkg/engine/internal/buffer"
+	"mse/pkg/engine/internal/clock"
+	"mse/pkg/engine/internal/memory"
+	"mse/pkg/engine/internal/quota"
+	"mse/pkg/engine/internal/store"
+	"mse/pkg/format"
+)
+
+const keyLocks = 256
+
+// inserter takes new and refreshed objects into the cache. It owns the locks that order
+// the inserts of one key, the order of fetches, and the memory quota of unfinished bodies.
+// It is the only part of the engine that adds an object to a book.
+type inserter struct {
+	memory      *memoryCache
+	books       bookList
+	budget      *budget
+	categories  *categories
+	invalidator *invalidator
+	loader      *loader
+	sequence    *book.Sequence
+	clock       *clock.Clock
+	counters    *counters
+	chunkSize   int64 // memcache_chunksize
+
+	// keys lets the objects with one key be inserted one at a time.
+	keys  [keyLocks]sync.Mutex
+	order fetchOrder
+
+	// incoming is the memory that ephemeral objects hold before their commit.
+	incoming quota.Quota
+
+	// pagedWriters counts the unfinished bodies that are cut into pages.
+	pagedWriters atomic.Int64
+}
+
+// insertPlan is how an object with a complete body enters the cache.
+type insertPlan struct {
+	ticket   uint64 // invalidations since then keep the object out
+	fetched  uint64 // so does an object whose fetch began later
+	category *category
+
+	target    *onlineStore    // nil for an ephemeral object
+	chunks    []format.Extent // held, in the target
+	firstPage memory.ID       // of an ephemeral body, or memory.None
+
+	// predecessor is the object whose body this is. It must still be in the cache.
+	predecessor *Object
+
+	// An unsaved head enters memory only, as a copy of its predecessor in the book.
+	unsaved bool
+
+	// paged keeps even a small body out of the head.
+	paged bool
+
+	// A migrating object moves between stores, and is of no use anywhere else. A
+	// predecessor in another book stays until the caller has made the copy durable.
+	migrating bool
+	tier      uint8
+}
+
+// insert writes an object's head, and makes the object visible.
+//
+// Whatever may wait comes first. The rest runs while no invalidation can begin, so
+// each one either finds the object or is found by it.
+func (in *inserter) insert(head *format.Head, plan *insertPlan) (at location, err error) {
+	head.Sequence = in.sequence.Next()
+
+	var extent format.Extent
+
+	if target := plan.target; target != nil {
+		if extent, err = appendHead(head, target); err == nil {
+			defer target.Release(extent)
+			target.book.AwaitLine()
+		} else if !in.fallBack(plan) {
+			return at, ErrNotStored
+		}
+	}
+
+	id := memory.None
+	if !plan.migrating {
+		if id = in.memory.allocateHead(head, plan.category, false); id != memory.None {
+			defer in.memory.Unpin(id)
+		}
+	}
+
+	hash, err := in.memory.hash(head.Description.Key), ErrNotStored
+
+	// A ban on the old headers covers the body too.
+	heads := []*format.Head{head}
+	if plan.predecessor != nil {
+		heads = append(heads, &plan.predecessor.head)
+	}
+
+	in.invalidator.recent.Admit(plan.ticket, hash, func() {
+		lock := &in.keys[hash%keyLocks]
+		lock.Lock()
+		defer lock.Unlock()
+
+		if plan.predecessor != nil && !plan.predecessor.live() || !plan.migrating && in.overtaken(&head.Description, hash, plan.fetched) {
+			return
+		}
+
+		in.order.note(head.Sequence, plan.fetched)
+		at, err = in.install(head, plan, extent, id, hash)
+	}, heads...)
+
+	return at, err
+}
+
+func appendHead(head *format.Head, target *onlineStore) (format.Extent, error) {
+	scratch := buffer.Get(int(format.HeadLength(descriptionLength(&head.Description), len(head.Meta), 0)))
+	defer scratch.Release()
+
+	prefix := head.AppendPrefix(scratch.Bytes[:0], target.book.UID)
+
+	return target.Append(store.Payload{
+		Pieces: [][]byte{prefix, head.Body},
+		Warm:   target.book.Warm(target.Index, &head.Description),
+		Length: format.RoundUp(int64(len(prefix)+len(head.Body)), format.Granule),
+	})
+}
+
+// fallBack makes an object ephemeral, if its body is all in memory.
+func (in *inserter) fallBack(plan *insertPlan) bool {
+	if len(plan.chunks) > 0 || plan.migrating {
+		return false
+	}
+
+	plan.target = nil
+	in.counters.engine.NoRoom.Add(1)
+
+	return true
+}
+
+// install puts an object into its book and into memory, in place of older ones.
+func (in *inserter) install(head *format.Head, plan *insertPlan, extent format.Extent, id memory.ID, hash uint64) (at location, err error) {
+	description := &head.Description
+
+	if plan.target != nil {
+		if at, err = in.insertInBook(head, plan, extent); err != nil && !in.fallBack(plan) {
+			return at, ErrNotStored
+		}
+	}
+
+	if plan.target == nil {
+		if id == memory.None {
+			return at, ErrNotStored
+		}
+
+		if plan.unsaved {
+			at, in.memory.Entry(id).Unsaved = plan.predecessor.location, true
+		} else {
+			in.invalidator.supersede(description, nil)
+		}
+	}
+
+	if id == memory.None {
+		in.memory.removeReplaced(description, hash, id)
+
+		return at, nil
+	}
+
+	size, tags := int64(in.memory.Len(id)), description.Tags
+
+	if at.book != nil {
+		in.memory.markAsCopy(id, at)
+		tags = nil
+	} else if plan.firstPage != memory.None {
+		in.memory.Follow(id, plan.firstPage)
+		size += description.Size
+	}
+
+	defer in.memory.removeReplaced(description, hash, id)
+
+	if !in.memory.Publish(id, hash, size, tags) {
+		return at, ErrNotStored
+	}
+
+	return at, nil
+}
+
+func (in *inserter) insertInBook(head *format.Head, plan *insertPlan, extent format.Extent) (location, error) {
+	insertion := book.Insertion{
+		Store:       plan.target.Store,
+		Sequence:    head.Sequence,
+		Description: &head.Description,
+		Head:        extent,
+		Chunks:      plan.chunks,
+		Tier:        plan.tier,
+		Demoted:     plan.migrating && plan.tier == 0,
+	}
+
+	if plan.predecessor != nil && plan.predecessor.location.book == plan.target.book {
+		insertion.Replaces = plan.predecessor.location.ref
+	}
+
+	if plan.migrating {
+		insertion.SoftPurged = plan.predecessor.location.SoftPurged
+	} else {
+		insertion.Tier = in.invalidator.supersede(&head.Description, plan.target.book)
+	}
+
+	ref, err := plan.target.book.Insert(insertion)
+	if err != nil {
+		return location{}, err
+	}
+
+	at := plan.target.location()
+	at.ref = ref
+
+	return at, nil
+}

@@ -1,0 +1,124 @@
+package engine
+
+import (
+	"log/slog"
+	"sync"
+
+	"mse/pkg/counter"
+	"mse/pkg/engine/internal/book"
+	"mse/pkg/engine/internal/clock"
+	"mse/pkg/engine/internal/memory"
+)
+
+// loader opens objects, from memory or else from a store. It owns the pool of Objects and
+// the table of reads in progress. It adds only copies of stored objects to memory, and removes
+// the objects that it finds expired, banned or damaged.
+type loader struct {
+	memory      *memoryCache
+	books       bookList
+	budget      *budget
+	categories  *categories
+	invalidator *invalidator
+	sequence    *book.Sequence
+	clock       *clock.Clock
+	counters    *counters
+	logger      *slog.Logger
+
+	loads   loads
+	objects sync.Pool
+}
+
+// lookup opens the newest object that answers a query, or returns nil.
+func (l *loader) lookup(q *query) *Object {
+	o := l.newObject()
+	o.ticket, o.lookedUp = l.invalidator.recent.Settled(), l.sequence.Last()+1
+	q.hash, q.bans = l.memory.hash(q.key), l.invalidator.bans.current()
+
+	o.candidates = l.memory.Peek(o.candidates[:0], q.hash)
+
+	if !o.pick(q) && !o.findInMemory(q) && !o.findOnDisk(q) {
+		o.Close()
+
+		return nil
+	}
+
+	return o
+}
+
+func (l *loader) newObject() *Object {
+	object, reused := l.objects.Get().(*Object)
+	if !reused {
+		object = &Object{loader: l, stripe: counter.NewStripe()}
+	}
+
+	object.node, object.cursor.page = memory.None, memory.None
+
+	return object
+}
+
+// openStored opens an object without counting a hit or caching its head, or returns nil.
+func (l *loader) openStored(device *bookDevice, ref book.Ref) *Object {
+	o := l.newObject()
+	o.ticket = l.invalidator.recent.Settled()
+	q := query{anyKey: true, bans: l.invalidator.bans.current()}
+
+	if id := o.readHead(device, ref); id != memory.None && o.open(id, &q) {
+		return o
+	}
+
+	o.Close()
+
+	return nil
+}
+
+// loadKey names a page by its body's sequence, or a head by its reference.
+type loadKey struct {
+	book   uint16
+	object uint64
+	page   int64
+}
+
+const headPage = -1
+
+// loads lets one reader fetch a head or a page for all who want it.
+type loads struct {
+	mu sync.Mutex
+
+	// The channel is made only once somebody waits.
+	underWay map[loadKey]chan struct{}
+}
+
+// begin makes the caller the one who loads, until it calls end. If another does so
+// already, begin waits for that one and returns false.
+func (l *loads) begin(key loadKey) bool {
+	l.mu.Lock()
+
+	done, underWay := l.underWay[key]
+	if underWay && done == nil {
+		done = make(chan struct{})
+	}
+
+	if l.underWay == nil {
+		l.underWay = map[loadKey]chan struct{}{}
+	}
+
+	l.underWay[key] = done
+	l.mu.Unlock()
+
+	if underWay {
+		<-done
+	}
+
+	return !underWay
+}
+
+func (l *loads) end(key loadKey) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+
+	if done := l.underWay[key]; done != nil {
+		close(done)
+	}
+
+	delete(l.underWay, key)
+}

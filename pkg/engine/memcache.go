@@ -1,0 +1,175 @@
+package engine
+
+import (
+	"encoding/binary"
+	"math/bits"
+
+	"github.com/zeebo/xxh3"
+
+	"mse/pkg/engine/internal/buffer"
+	"mse/pkg/engine/internal/memory"
+	"mse/pkg/format"
+)
+
+// memoryCache stores head records and body pages in the nodes of a [memory.Cache]. It
+// owns their layout and their hashes, and never calls a book.
+type memoryCache struct {
+	*memory.Cache
+
+	// seed is random, so that clients cannot choose keys that collide.
+	seed uint64
+}
+
+// A head in memory is two lengths, the description without its Vary specification,
+// meta, and the body unless that is paged.
+const (
+	metaLengthAt       = 4
+	residentHeaderSize = 8
+)
+
+// hash places a key in memory. The seed keeps clients from choosing collisions.
+func (m *memoryCache) hash(key []byte) uint64 {
+	return xxh3.HashSeed(key, m.seed)
+}
+
+// allocateHead copies a head into a new pinned node, or returns memory.None.
+func (m *memoryCache) allocateHead(head *format.Head, category *category, needed bool) memory.ID {
+	description := head.Description
+	description.Vary = nil
+
+	scratch := buffer.Get(residentHeaderSize + descriptionLength(&description) + len(head.Meta))
+	defer scratch.Release()
+
+	prefix := description.Append(scratch.Bytes[:residentHeaderSize])
+	binary.NativeEndian.PutUint32(prefix, uint32(len(prefix)-residentHeaderSize))
+	binary.NativeEndian.PutUint32(prefix[metaLengthAt:], uint32(len(head.Meta)))
+
+	id := m.Allocate(memory.Content{
+		Category: category.memory,
+		Prefix:   append(prefix, head.Meta...),
+		Rest:     head.Body,
+		Vary:     head.Description.Vary,
+		Needed:   needed,
+	})
+
+	if id != memory.None {
+		entry := m.Entry(id)
+		entry.Head, entry.Sequence, entry.Deadline = true, head.Sequence, uint32(description.Deadline())
+		entry.Checked.Store(head.Sequence)
+	}
+
+	return id
+}
+
+// viewHead makes head point into a pinned node, and returns where its body begins.
+func (m *memoryCache) viewHead(id memory.ID, head *format.Head) (bodyStart int) {
+	prefix := m.Prefix(id)
+	metaStart := residentHeaderSize + int(binary.NativeEndian.Uint32(prefix))
+	bodyStart = metaStart + int(binary.NativeEndian.Uint32(prefix[metaLengthAt:]))
+
+	if err := head.Description.Decode(prefix[residentHeaderSize:metaStart]); err != nil {
+		panic("engine: a head in memory does not decode")
+	}
+
+	head.Description.Vary = m.Vary(id)
+	head.Meta = prefix[metaStart:bodyStart:bodyStart]
+	head.Sequence = m.Entry(id).Sequence
+
+	return bodyStart
+}
+
+// markAsCopy marks a node as a copy from a book.
+func (m *memoryCache) markAsCopy(id memory.ID, at location) {
+	entry := m.Entry(id)
+	entry.Book = at.device.number
+	entry.Owner.Store(at.ref.Pack())
+}
+
+// removeReplaced removes the heads that a new one replaces, and the oldest variant
+// if there are too many. The new node, if there is one, takes on their heat.
+func (m *memoryCache) removeReplaced(description *format.Description, hash uint64, id memory.ID) {
+	var (
+		scratch [4]memory.ID
+		head    format.Head
+	)
+
+	candidates := m.Find(scratch[:0], hash)
+	variants, oldest := 0, memory.None
+
+	for _, other := range candidates {
+		if other == id || !m.Entry(other).Head {
+			continue
+		}
+
+		m.viewHead(other, &head)
+
+		if replaces(description, &head.Description) {
+			if m.Remove(other) && id != memory.None {
+				m.Inherit(id, other)
+			}
+		} else if variants++; oldest == memory.None || head.Sequence < m.Entry(oldest).Sequence {
+			oldest = other
+		}
+	}
+
+	if variants >= MaxVariants {
+		m.Remove(oldest)
+	}
+
+	for _, other := range candidates {
+		m.Unpin(other)
+	}
+}
+
+// forgetCopies removes what memory has from a book that is out of service. Another
+// may return in its place, in which the same references name other objects.
+func (m *memoryCache) forgetCopies(device *bookDevice) {
+	m.Visit(0, m.End(), func(id memory.ID) {
+		if m.Entry(id).Book == device.number {
+			m.Remove(id)
+		}
+	})
+}
+
+// pageHash covers the book, since books that were apart may each have a body with
+// that sequence, and one may even take the other's place.
+func (m *memoryCache) pageHash(at location, body uint64, number int64) uint64 {
+	const odd = 0x9e3779b97f4a7c15
+
+	high, low := bits.Mul64(body^uint64(at.book.UID)^m.seed, odd)
+	high, low = bits.Mul64(high^low+uint64(number), odd)
+
+	return high ^ low
+}
+
+// findPage pins a page of a persisted body, or returns memory.None.
+func (m *memoryCache) findPage(at location, body uint64, number int64) memory.ID {
+	var scratch [2]memory.ID
+
+	hash, page := m.pageHash(at, body, number), memory.None
+
+	candidates := m.Peek(scratch[:0], hash)
+	if len(candidates) == 0 {
+		candidates = m.Find(candidates, hash)
+	}
+
+	for _, id := range candidates {
+		entry := m.Entry(id)
+		if page == memory.None && !entry.Head && entry.Book == at.device.number && entry.Sequence == body && int64(entry.Page) == number {
+			page = id
+		} else {
+			m.Unpin(id)
+		}
+	}
+
+	return page
+}
+
+// publishPage offers a pinned page, which a store has too, to other readers.
+func (m *memoryCache) publishPage(id memory.ID, body uint64, number int64, at location) {
+	entry := m.Entry(id)
+	entry.Sequence, entry.Page = body, uint32(number)
+
+	m.markAsCopy(id, at)
+	m.Publish(id, m.pageHash(at, body, number), int64(m.Len(id)), nil)
+}
