@@ -15,18 +15,19 @@ import (
 )
 
 const (
-	// backlogInterval leaves half of the promised second for writing the statelog.
+	// backlogInterval is how often backlogs are saved. A crash may cost one second, so this
+	// leaves half a second for the write.
 	backlogInterval = 500 * time.Millisecond
 
 	// A book whose commit takes this long is stalled, or waits for a store that is.
 	overdueCommit = time.Second
 )
 
-// backlog is the keys that were removed or replaced while one book was away. The book
-// drops them before it serves again.
+// backlog holds the keys that were removed or replaced while one book was offline. The book
+// drops these keys before it serves again, so that no old version comes back.
 //
-// Unlike purges, these changes come with every insert and wait for no sync. So they
-// gather in a set of bounded size, which reaches the statelog in the background.
+// Unlike purges, these changes come with every insert and wait for no sync. So they gather in
+// a set of bounded size, which is saved to the statelog in the background.
 type backlog struct {
 	id      string
 	current *atomic.Pointer[book.Book] // the book in service, if any
@@ -39,7 +40,7 @@ type backlog struct {
 	changed bool
 	final   bool // the engine is closing
 
-	// latest is the book from the moment that it begins to catch up, until it has gone down.
+	// latest is the open book, from the start of its catch-up until it leaves service.
 	latest *book.Book
 }
 
@@ -61,8 +62,8 @@ func newBacklogs(log *statelog.Log, devices bookList) (all backlogs) {
 	return all
 }
 
-// apply makes a change to a key in each book that is in service, and notes the key for
-// each of the others.
+// apply calls change for each book that is in service, and adds the key to the backlog of
+// every other book.
 func (all backlogs) apply(key []byte, change func(*book.Book)) {
 	for _, backlog := range all {
 		if current := backlog.current.Load(); current != nil {
@@ -75,7 +76,8 @@ func (all backlogs) apply(key []byte, change func(*book.Book)) {
 	}
 }
 
-// remove is apply for the removal of all variants of a key.
+// remove drops all variants of a key from the books in service, and notes the key for the
+// others.
 func (all backlogs) remove(key []byte) {
 	all.apply(key, func(current *book.Book) { purgeBook(current, statelog.Invalidation{Key: key}) })
 
@@ -86,6 +88,7 @@ func (all backlogs) remove(key []byte) {
 	}
 }
 
+// note adds a key to the backlog.
 func (b *backlog) note(key []byte) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -104,8 +107,9 @@ func (b *backlog) add(hash uint64) {
 	b.changed = b.keys.Add(hash) || b.changed
 }
 
-// collect takes over the removals that the book has not committed: for good if it has
-// gone down, and for as long as they are overdue if it is in service.
+// collect adds the removals that the book has not committed, since a crash would undo them. If
+// the book has left service they stay in the backlog. If it is in service, they stay only
+// while their commit is overdue.
 func (b *backlog) collect() {
 	switch {
 	case b.latest == nil:
@@ -137,7 +141,8 @@ func (b *backlog) catchUp(opened *book.Book, pace func() error) error {
 		return nil
 	}
 
-	// A book knows its uncommitted removals only by its own hash.
+	// The set holds two kinds of hash: a book reports uncommitted removals by its own key
+	// hash.
 	_, err := opened.Sweep(book.Sieve{Before: format.MaxSequence, Pace: pace, Covers: func(head *format.Head) bool {
 		return keys.Has(xxh3.Hash(head.Description.Key)) || keys.Has(opened.KeyHash(head.Description.Key))
 	}})
@@ -145,7 +150,7 @@ func (b *backlog) catchUp(opened *book.Book, pace func() error) error {
 	return err
 }
 
-// clear is for a book that has caught up and is in service.
+// clear empties the backlog of a book that has caught up and is in service.
 func (b *backlog) clear() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -157,10 +162,11 @@ func (b *backlog) clearLocked() {
 	b.keys, b.changed = statelog.KeySet{}, b.changed || !b.keys.IsZero()
 }
 
-// snapshot returns what the statelog should hold, if that may have changed.
+// snapshot returns the key set for the statelog, if the set may have changed.
 //
-// A filter is too large to write twice a second, so only the final snapshot has it. Until
-// then the statelog counts every key as outdated, and a crash costs the book its objects.
+// A Bloom filter is too large to write twice a second, so only the final snapshot includes it.
+// Until then the statelog counts every key as outdated, and a crash costs the book all its
+// objects.
 func (b *backlog) snapshot(final bool) (keys statelog.KeySet, changed bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()

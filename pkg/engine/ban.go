@@ -24,8 +24,8 @@ type BanTest struct {
 	// Match may be given no Meta, and the book alone is read.
 	NeedsMeta bool
 
-	// Bytes is roughly the memory that Match holds, where that far exceeds the expression's
-	// length. It may be 0. Fewer large bans are kept waiting for a sweep than small ones.
+	// Bytes estimates the memory that Match holds, if that is far more than the length of the
+	// expression. It may be 0. The larger the bans, the fewer may wait for a sweep.
 	Bytes int
 }
 
@@ -75,7 +75,7 @@ func (v *invalidator) ban(expression string) error {
 	endTurn := sync.OnceFunc(func() { <-v.bans.compiling })
 	defer endTurn()
 
-	// It waits before it is compiled, so that the bans that wait take little memory.
+	// Wait for room in the list before compiling, so that waiting bans take little memory.
 	if err := v.awaitSweeps(func(list []activeBan) bool { return totalWeight(list) < v.maxBans }); err != nil {
 		return err
 	}
@@ -85,12 +85,13 @@ func (v *invalidator) ban(expression string) error {
 		return err
 	}
 
-	// Ordinary bans go on side by side, and share their commits.
+	// Bans of ordinary size need no turn from here on. They run concurrently and share
+	// commits.
 	if test.weight(expression) == 1 {
 		endTurn()
 	}
 
-	// It goes round again only after a book has stalled or left service.
+	// The loop repeats only if a book has stalled or left service.
 	for {
 		ban, full, err := v.addBan(expression, test)
 		endTurn()
@@ -105,7 +106,8 @@ func (v *invalidator) ban(expression string) error {
 	}
 }
 
-// addBan makes a ban hold, durably but for the books whose journals have no room.
+// addBan puts a ban into effect and makes it durable. It returns the books whose journals had
+// no room for the ban: the caller must see that those are swept.
 func (v *invalidator) addBan(expression string, test BanTest) (ban format.Ban, full map[*bookDevice]*book.Book, err error) {
 	v.rejoin.RLock()
 	defer v.rejoin.RUnlock()
@@ -133,8 +135,8 @@ func (v *invalidator) addBan(expression string, test BanTest) (ban format.Ban, f
 	return ban, full, err
 }
 
-// applyAtOnce waits until a ban has done its work in those books. It reports false if
-// one of them stalled or left meanwhile, and so may have escaped it.
+// applyAtOnce waits until a sweep has applied a ban to the books. It reports false if a book
+// stalled or left service meanwhile, and so may have escaped the ban.
 func (v *invalidator) applyAtOnce(ban activeBan, books map[*bookDevice]*book.Book) (applied bool, err error) {
 	for device, swept := range books {
 		device.counters.Bans.Overflow.Add(1)
@@ -149,8 +151,8 @@ func (v *invalidator) applyAtOnce(ban activeBan, books map[*bookDevice]*book.Boo
 	return true, nil
 }
 
-// awaitBan waits for the background sweep to apply a ban to a book. A stalled device
-// holds that sweep up for all books, so a healthy book is then swept here.
+// awaitBan waits for the background sweep to apply a ban to a book. A stalled device holds up
+// that sweep for all books, so awaitBan then sweeps a healthy book itself.
 func (v *invalidator) awaitBan(ban activeBan, device *bookDevice, swept *book.Book) (applied bool, err error) {
 	err = v.awaitSweeps(func(list []activeBan) bool {
 		applied = len(list) == 0 || list[0].Sequence > ban.Sequence
@@ -164,7 +166,8 @@ func (v *invalidator) awaitBan(ban activeBan, device *bookDevice, swept *book.Bo
 	return v.sweepBook(swept, []activeBan{ban}, v.pacer(device, swept, true)) == nil, v.closed.Err()
 }
 
-// everything is a ban that no compiler is asked about, and so covers all objects.
+// everything is the expression of a ban that covers all objects. It never reaches the
+// compiler.
 const everything = "\x00"
 
 func (v *invalidator) compileBan(expression string) (BanTest, error) {
@@ -180,7 +183,8 @@ func (v *invalidator) compileBan(expression string) (BanTest, error) {
 	return test, nil
 }
 
-// compileOrCoverAll is for a ban that was acknowledged, and so must hold whatever it meant.
+// compileOrCoverAll compiles a stored ban. That ban was acknowledged and must hold, so if it
+// no longer compiles, it covers every object.
 func (v *invalidator) compileOrCoverAll(expression string) BanTest {
 	test, err := v.compileBan(expression)
 	if err != nil {

@@ -22,15 +22,15 @@ func anyCovers(bans []activeBan, head *format.Head) bool {
 	return slices.ContainsFunc(bans, func(ban activeBan) bool { return head.Sequence < ban.Sequence && ban.covers(head) })
 }
 
-// banList is the bans that some object has yet to be tested against, oldest first.
+// banList holds the bans that have not yet been tested against every object, oldest first.
 type banList struct {
 	// list is never changed, only replaced or extended, so lookups read it without a lock.
 	list atomic.Pointer[[]activeBan]
 
 	added, urgent latch.Bell
 
-	// compiling is a turn that new bans take one at a time, so that many large ones cannot
-	// all find room in the list at once.
+	// compiling lets one new ban at a time check for room and compile. Otherwise many large
+	// bans could all see the same free room in the list.
 	compiling chan struct{}
 
 	mu      sync.Mutex
@@ -86,8 +86,8 @@ func (l *banList) retire(count int) {
 	l.retired = make(chan struct{})
 }
 
-// awaitSweeps hurries the sweep until the list is as wanted. It also asks from time to
-// time, since enough may depend on more than the list.
+// awaitSweeps hurries the sweep until enough returns true. It also polls, since enough may
+// depend on more than the list.
 func (v *invalidator) awaitSweeps(enough func([]activeBan) bool) error {
 	const lookAgainAfter = 200 * time.Millisecond
 
@@ -111,7 +111,7 @@ func (v *invalidator) awaitSweeps(enough func([]activeBan) bool) error {
 	}
 }
 
-// banned tests a pinned head against the bans that it has not met yet.
+// banned tests a pinned head record against the bans that are newer than its last test.
 func (m *memoryCache) banned(id memory.ID, head *format.Head, bans []activeBan) bool {
 	checked := &m.Entry(id).Checked
 	met := checked.Load()

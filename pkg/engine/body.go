@@ -50,7 +50,7 @@ func (o *Object) Pieces(ctx context.Context, into [][]byte, offset, end int64) (
 	return o.appendBatch(into, offset, end), nil
 }
 
-// pageRange returns the pages of one batch, from first up to last.
+// pageRange returns the pages that one call of Pieces may pin, from first up to last.
 func (o *Object) pageRange(offset, end int64) (first, last int64) {
 	pageSize := o.head.Description.PageSize
 
@@ -65,7 +65,7 @@ func (o *Object) pinPages(pages []memory.ID) {
 	o.batch = append(o.batch, pages...)
 }
 
-// followPages pins pages of an ephemeral body, each of which keeps the next.
+// followPages pins pages of an ephemeral body, which form a linked list.
 func (o *Object) followPages(first, last int64) {
 	cache, at := o.loader.memory, &o.cursor
 
@@ -84,8 +84,8 @@ func (o *Object) followPages(first, last int64) {
 	}
 }
 
-// appendBatch appends the bytes from offset up to end of the pinned pages, the
-// first of which holds offset.
+// appendBatch appends the body's bytes from offset up to end. They lie in the pinned pages,
+// and the first pinned page holds offset.
 func (o *Object) appendBatch(into [][]byte, offset, end int64) [][]byte {
 	pageSize := o.head.Description.PageSize
 	start := offset - offset%pageSize

@@ -50,7 +50,7 @@ func (books bookList) stores() []*storeDevice {
 	return stores
 }
 
-// each works on the books side by side, as they are on different drives.
+// each runs work for all books concurrently, since they are on different drives.
 func (books bookList) each(work func(*bookDevice) error) error {
 	if len(books) == 1 {
 		return work(books[0])

@@ -18,10 +18,11 @@ import (
 const (
 	maxInlineBody = memory.MaxInlineBody
 
-	// Below this target, huge pages would round the arena up by too much.
+	// Below this target, rounding the memory cache up to huge pages would waste too much.
 	hugePagesFrom = 128 << 20
 
-	// maxSlab holds the transfers of a few busy drives. More take ordinary buffers.
+	// maxSlab is enough for the transfers of a few busy drives. Further transfers take
+	// ordinary buffers.
 	maxSlab = 64 << 20
 )
 
@@ -100,7 +101,8 @@ func (b *budget) divide(target int64, books, stores int) {
 	b.maxBans = int(clamp(target>>17, 256, 16<<10))
 }
 
-// writeBufferSize is smaller where many stores share a small target.
+// writeBufferSize returns the size of a store's write buffer, which shrinks when many stores
+// share a small target.
 func writeBufferSize(target int64, stores int) int64 {
 	size, affordable := int64(store.MaxWriteBuffer), max(target/64, 4<<20)/int64(max(stores, 1))
 	for size > store.MinWriteBuffer && size*store.LeastWriteBuffers > affordable {
@@ -119,20 +121,22 @@ func slabSize(target int64) int {
 	return int(format.RoundDown(min(target/32, maxSlab), offheap.HugePageSize))
 }
 
-// inlineLimit is the largest body that is gathered in one buffer and lies in its head.
+// inlineLimit is the largest body that is gathered in one buffer and stored inside its head
+// record.
 func (b *budget) inlineLimit() int64 {
 	return clamp(b.target()/512, format.MaxPageSize, maxInlineBody)
 }
 
-// readAhead is how much one reader has in hand at once from a store.
+// readAhead is the most that one reader reads from a store at once.
 func (b *budget) readAhead() int64 {
 	return clamp(b.target()/256, 2*format.MaxPageSize, 8*format.MaxPageSize) - format.MaxPageSize
 }
 
-// batchLimit is how much one reader has in hand at once from memory.
+// batchLimit is the most that one reader pins in memory at once.
 func (b *budget) batchLimit() int64 {
 	return clamp(b.target()/128, 4*format.MaxPageSize, 2<<20)
 }
 
-// ephemeralLimit bounds one ephemeral object, and all that are in flight together.
+// ephemeralLimit bounds the size of one ephemeral object, and the total of the unfinished
+// ones.
 func (b *budget) ephemeralLimit() int64 { return b.arena() / quota.SizedShare }

@@ -53,8 +53,8 @@ func (v *invalidator) putInService(device *bookDevice, opened *book.Book, mode o
 	return nil
 }
 
-// applyMissed applies missed invalidations durably. They cover objects of any
-// sequence, since the book has taken none since it went away.
+// applyMissed applies invalidations from the statelog to a book, durably. They cover objects
+// of any sequence, since the book has taken no object since it went offline.
 func (v *invalidator) applyMissed(opened *book.Book, missed []statelog.Invalidation, ownBansToo bool) error {
 	var bans []format.Ban
 

@@ -11,7 +11,7 @@ import (
 	"mse/pkg/format"
 )
 
-// category is a leaf of the tree.
+// category is a leaf of the configured tree of categories.
 type category struct {
 	path      string
 	memory    *memory.Category
@@ -25,7 +25,7 @@ type categories struct {
 	leaves []*category
 	byPath map[string]*category
 
-	// fallback takes objects that no rule assigns. It is nil if they fail.
+	// fallback takes the objects that no rule assigns. It is nil if such objects are refused.
 	fallback *category
 }
 
@@ -79,7 +79,8 @@ func (c *categories) add(env conf.Env, stores []*storeDevice, path string, confi
 	return node
 }
 
-// of returns the category of a stored object. Its own may have left the configuration.
+// of returns the category of a stored object, or a default if that category is no longer
+// configured.
 func (c *categories) of(description *format.Description) *category {
 	return cmp.Or(c.byPath[string(description.Category)], c.fallback, c.leaves[0])
 }

@@ -42,7 +42,8 @@ func (e *Engine) Counters() []counter.Sample {
 	return samples
 }
 
-// updateGauges sets each gauge once, since another caller may be reading it.
+// updateGauges writes each gauge only once, so that a concurrent reader never sees a partial
+// sum.
 func (e *Engine) updateGauges() {
 	usage, totals := e.memory.Usage(), &e.counters
 	objects, tags := totals.memory.ObjectsEphemeral.Load(), int64(usage.Tags)

@@ -8,22 +8,22 @@ import (
 )
 
 const (
-	// MaxHeadSize bounds all of an object but its body.
+	// MaxHeadSize bounds an object's head record: everything except its body.
 	MaxHeadSize = 128 << 10
 
 	// MaxVariants, which is 32, bounds the objects with one key, in memory and in each book.
 	MaxVariants = book.MaxVariants
 )
 
-// Description is all of an object but its body.
+// Description is everything about an object except its body.
 type Description struct {
 	Key string // what Lookup and Purge find it by
 
 	// Label is what tools and bans know the object by, if that is not its key.
 	Label string
 
-	// Vary says in what a request must match the object, and Variant is what a
-	// [Varier] made of it for the request that the object answered.
+	// Vary names the parts of a request that select among the objects with this key. Variant
+	// is what a [Varier] returned for the request that this object answered.
 	Vary    string
 	Variant string
 
@@ -50,12 +50,12 @@ func (l Lifetime) Deadline() time.Time {
 
 // Varier is a request, as far as variants are concerned.
 type Varier interface {
-	// AppendVariant appends what the request has for a Vary specification. It is
-	// called within Lookup, and must keep neither slice.
+	// AppendVariant appends the request's values for a Vary specification. It is called within
+	// Lookup, and must keep neither slice.
 	AppendVariant(into, vary []byte) []byte
 }
 
-// head copies the description into the form in which it is stored.
+// head copies the description into a head record, the form in which it is stored.
 func (d *Description) head(category string) (format.Head, error) {
 	milliseconds := func(value int64) int64 { return clamp(value, 0, format.MaxMilliseconds) }
 

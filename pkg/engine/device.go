@@ -20,8 +20,8 @@ type bookDevice struct {
 	counters book.Counters
 	stores   []*storeDevice
 
-	// lifecycle is held while the book or one of its stores enters or leaves service.
-	// Each book has its own, so that a drive that hangs holds up no other book.
+	// lifecycle is held while the book or one of its stores enters or leaves service. Each
+	// book has its own lock, so that a drive that hangs holds up no other book.
 	lifecycle latch.Mutex
 	unsynced  unsyncedInvalidations
 
@@ -38,14 +38,14 @@ type storeDevice struct {
 	selectors []string
 	counters  counter.Store
 
-	// The stores that evicted objects move to, and those that they come from.
+	// Objects are demoted to the slower stores, and promoted back to the faster ones.
 	slower, faster []*storeDevice
 
 	current atomic.Pointer[onlineStore]
 	reason  reason
 }
 
-// onlineStore is one stretch of a store's service.
+// onlineStore is a store while it is in service. A store that returns gets a new onlineStore.
 type onlineStore struct {
 	*store.Store
 	device *storeDevice
@@ -53,7 +53,7 @@ type onlineStore struct {
 
 	stopCleaner func()
 
-	// incoming is the room that large bodies have claimed on their way in.
+	// incoming is the room that unfinished large bodies have claimed.
 	incoming quota.Quota
 }
 

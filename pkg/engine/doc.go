@@ -3,7 +3,7 @@
 // An object is a key, a little metadata and a body of any size. Its life:
 //
 //	ticket := engine.Ticket()            before asking the origin
-//	writer := engine.Create(ticket, …)   writer.Open gives readers that stream along
+//	writer := engine.Create(ticket, …)   writer.Open gives readers that follow it
 //	writer.Write, writer.Commit          visible at once, durable within a second
 //	object := engine.Lookup(key, …)      from memory, else from a store
 //	object.Pieces, object.Close          verified bytes, without a copy
@@ -11,12 +11,15 @@
 // It ends when it expires, is evicted, is replaced, or is purged or banned. A
 // reader that has it open still gets all of it.
 //
+// A persisted object is in a store, is listed in that store's book, and may have a copy in
+// memory. An ephemeral object is in memory only.
+//
 // # Who owns what
 //
 // The engine copies what it is given, so the caller may reuse a key, a Description
-// or a buffer as soon as the call returns. Bytes that the engine returns remain its
-// own, and must not be changed. Those from [Object.Pieces] are valid until its next
-// call, and the others until [Object.Close].
+// or a buffer as soon as the call returns. The engine owns the bytes that it returns,
+// and they must not be changed. Bytes from [Object.Pieces] are valid until the next call
+// of Pieces, and all other bytes until [Object.Close].
 //
 // An open [Object] and an unfinished [Writer] hold memory and space in a store, which
 // no eviction can take. So close each Object, once, and end each Writer.

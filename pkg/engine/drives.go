@@ -13,7 +13,8 @@ import (
 	"mse/pkg/format"
 )
 
-// openStatelog opens the server's statelog, and says what a bad one costs.
+// openStatelog opens the server's statelog, and logs the consequences if it is damaged or
+// unreadable.
 func openStatelog(files aio.FS, env conf.Env, instance string, logger *slog.Logger) (*statelog.Log, error) {
 	log, err := statelog.OpenToServe(files, env, instance)
 
@@ -29,7 +30,7 @@ func openStatelog(files aio.FS, env conf.Env, instance string, logger *slog.Logg
 	return log, nil
 }
 
-// warnOfLostRecord tells of a book that has served, although the statelog does not know it.
+// warnOfLostRecord warns about a book that has served before but is not in the statelog.
 func warnOfLostRecord(known statelog.Book, super *format.Superblock, logger *slog.Logger) {
 	if known.Term != 0 || super.Term == format.FirstTerm {
 		return
@@ -43,8 +44,8 @@ func warnOfLostRecord(known statelog.Book, super *format.Superblock, logger *slo
 	}
 }
 
-// surveyDrives looks at the files of a book and its stores. It records where they live,
-// and warns of files that are sparse or whose drive is not mounted.
+// surveyDrives records which file system holds each file of a book and its stores. It warns
+// about files that are sparse or whose drive is not mounted.
 func surveyDrives(book conf.Book, log *statelog.Log, logger *slog.Logger) {
 	paths := map[string]string{"": book.Filename}
 	for _, store := range book.Stores {

@@ -20,8 +20,8 @@ var (
 	// ErrAbandoned says that a body can no longer be kept, and that nobody reads it.
 	ErrAbandoned = errors.New("the body can be neither kept nor delivered")
 
-	// ErrNotStored says that an object was invalidated or overtaken by a newer fetch on
-	// its way in, or found no room.
+	// ErrNotStored says that an object found no room, or that an invalidation or a newer fetch
+	// came before its commit.
 	ErrNotStored = errors.New("the object was not stored")
 
 	// ErrNoCategory says that a placement names no leaf category.

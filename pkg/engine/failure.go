@@ -9,7 +9,7 @@ import (
 	"mse/pkg/engine/internal/watchdog"
 )
 
-// How long a drive may answer nothing while somebody waits for it, if io_timeout is longer.
+// How long a drive may stay silent during these operations, if io_timeout is longer.
 const (
 	leaveTimeout = 2 * time.Second // as a device goes offline
 	joinTimeout  = 5 * time.Second // as the operator brings it online
@@ -21,8 +21,8 @@ const (
 // busy, the last process is still stuck on it.
 const hungAtStop = "it did not answer at the last stop"
 
-// awaitFailure waits until a book or store is out of service, and takes it out if its
-// device is given up.
+// awaitFailure waits until a book or store has failed or closed. It fails the book or store
+// itself if the watchdog gives up on the device.
 func awaitFailure(service, givenUp *latch.Latch) {
 	select {
 	case <-service.Down():

@@ -41,35 +41,37 @@ type inserter struct {
 	pagedWriters atomic.Int64
 }
 
-// insertPlan is how an object with a complete body enters the cache.
+// insertPlan says where and under which conditions an object is inserted.
 type insertPlan struct {
-	ticket   uint64 // invalidations since then keep the object out
-	fetched  uint64 // so does an object whose fetch began later
+	ticket   uint64 // a later invalidation that covers the object keeps it out
+	fetched  uint64 // the ticket of the fetch; an object from a later fetch is not replaced
 	category *category
 
 	target    *onlineStore    // nil for an ephemeral object
-	chunks    []format.Extent // held, in the target
+	chunks    []format.Extent // the body in the target store, which the caller holds
 	firstPage memory.ID       // of an ephemeral body, or memory.None
 
-	// predecessor is the object whose body this is. It must still be in the cache.
+	// predecessor is the object that this one refreshes or copies. It must still be in the
+	// cache.
 	predecessor *Object
 
-	// An unsaved head enters memory only, as a copy of its predecessor in the book.
+	// unsaved puts a refreshed head record into memory only. The book keeps the predecessor.
 	unsaved bool
 
-	// paged keeps even a small body out of the head.
+	// paged stores even a small body as pages, outside the head record.
 	paged bool
 
-	// A migrating object moves between stores, and is of no use anywhere else. A
+	// migrating marks a copy from one store to another, which never falls back to memory. A
 	// predecessor in another book stays until the caller has made the copy durable.
 	migrating bool
 	tier      uint8
 }
 
-// insert writes an object's head, and makes the object visible.
+// insert writes an object's head record, and makes the object visible.
 //
-// Whatever may wait comes first. The rest runs while no invalidation can begin, so
-// each one either finds the object or is found by it.
+// Everything that may block comes first. The rest runs while no invalidation can begin. So
+// either an invalidation finds the object in the index, or the insert finds the invalidation
+// in the log of recent ones.
 func (in *inserter) insert(head *format.Head, plan *insertPlan) (at location, err error) {
 	head.Sequence = in.sequence.Next()
 
@@ -128,7 +130,8 @@ func appendHead(head *format.Head, target *onlineStore) (format.Extent, error) {
 	})
 }
 
-// fallBack makes an object ephemeral, if its body is all in memory.
+// fallBack changes the plan to memory only, and reports whether that is possible: the whole
+// body must be in memory.
 func (in *inserter) fallBack(plan *insertPlan) bool {
 	if len(plan.chunks) > 0 || plan.migrating {
 		return false

@@ -58,12 +58,12 @@ func (v *invalidator) purgeDurably(purge statelog.Invalidation) (int, error) {
 	return count, err
 }
 
-// acknowledge makes an invalidation durable: in each book that is in service and
-// answers, and in the statelog for the others. It returns the terms of the books that it reached.
+// acknowledge makes an invalidation durable: in each book that is in service and answers, and
+// in the statelog for the other books. It returns the terms of the books that it synced.
 //
-// Even a book in which it found nothing is synced, since the removal of what it
-// would have found may still be waiting. A book that needs a sweep to apply the invalidation
-// also needs its stores to answer.
+// It also syncs a book in which nothing matched, since a matching object may have been removed
+// just before, and that removal may not be durable yet. A book in needSweep counts as reached
+// only if its stores answer too.
 func (v *invalidator) acknowledge(invalidation statelog.Invalidation, needSweep map[*bookDevice]*book.Book) (reached map[string]uint64, err error) {
 	var mu sync.Mutex
 
@@ -173,8 +173,8 @@ func purgeBook(target *book.Book, purge statelog.Invalidation) (count int) {
 	return count
 }
 
-// supersede removes what a new object replaces from all books but one, and returns
-// the highest tier among them.
+// supersede removes the objects that a new object replaces, from every book except one. It
+// returns their highest tier, which the new object inherits.
 func (v *invalidator) supersede(description *format.Description, except *book.Book) (tier uint8) {
 	v.backlogs.apply(description.Key, func(current *book.Book) {
 		if current != except {

@@ -9,8 +9,8 @@ import (
 	"mse/pkg/format"
 )
 
-// pastGrace is how far beyond its grace an object of unknown age is said to be. The
-// caller may have read the time a while before the lookup.
+// pastGrace is how far past its grace an object of unknown age is reported to be. The margin
+// is needed because the caller may have read the clock a while before the lookup.
 const pastGrace = time.Minute
 
 // settleLifetime applies a soft purge, if there was one, and reports whether the

@@ -56,7 +56,8 @@ func (l *loader) newObject() *Object {
 	return object
 }
 
-// openStored opens an object without counting a hit or caching its head, or returns nil.
+// openStored opens an object without counting a hit or caching its head record, or returns
+// nil.
 func (l *loader) openStored(device *bookDevice, ref book.Ref) *Object {
 	o := l.newObject()
 	o.ticket = l.invalidator.recent.Settled()
@@ -71,7 +72,7 @@ func (l *loader) openStored(device *bookDevice, ref book.Ref) *Object {
 	return nil
 }
 
-// loadKey names a page by its body's sequence, or a head by its reference.
+// loadKey names a page by its body's sequence, or a head record by its reference.
 type loadKey struct {
 	book   uint16
 	object uint64
@@ -80,7 +81,7 @@ type loadKey struct {
 
 const headPage = -1
 
-// loads lets one reader fetch a head or a page for all who want it.
+// loads lets one reader read a head record or a page from disk for all readers that want it.
 type loads struct {
 	mu sync.Mutex
 
@@ -88,8 +89,8 @@ type loads struct {
 	underWay map[loadKey]chan struct{}
 }
 
-// begin makes the caller the one who loads, until it calls end. If another does so
-// already, begin waits for that one and returns false.
+// begin returns true if the caller should do the read, and then call end. If the read is
+// already in progress, begin waits for it and returns false.
 func (l *loads) begin(key loadKey) bool {
 	l.mu.Lock()
 

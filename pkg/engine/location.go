@@ -6,7 +6,7 @@ import (
 	"mse/pkg/format"
 )
 
-// location is where a persisted object lies. It is zero for an ephemeral one.
+// location says where a persisted object is stored. It is zero for an ephemeral object.
 type location struct {
 	device *bookDevice
 	book   *book.Book
@@ -14,10 +14,10 @@ type location struct {
 	book.State
 }
 
-// locate returns the location of a pinned node, and whether the node may be served.
+// locate returns the location of a pinned node's object, and whether the node may be served.
 //
-// A copy in memory is good only while its book has the object. Asking at every hit
-// spares the book from telling memory whenever it evicts or purges.
+// A copy in memory is valid only while its book has the object. Every hit checks this, so a
+// book never has to tell memory about an eviction or a purge.
 func (books bookList) locate(cache *memoryCache, id memory.ID) (at location, live bool) {
 	entry := cache.Entry(id)
 	if entry.Book == 0 {

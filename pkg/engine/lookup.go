@@ -19,12 +19,12 @@ type query struct {
 	// anyKey is for an object that is opened by its reference.
 	anyKey bool
 
-	// bans is taken before anything is found. A ban that is retired by then has done
-	// its work, and a later one does not concern this lookup.
+	// bans is the ban list from before the search. A ban that was retired by then has already
+	// removed its objects, and a later ban does not concern this lookup.
 	bans []activeBan
 
-	// Object.variant begins with the last Vary specification that was met, of this
-	// length. What the request has for it follows.
+	// Object.variant caches the last Vary specification that this lookup met, followed by the
+	// request's values for it. varyLength is the length of the specification.
 	varyLength int
 }
 
@@ -44,14 +44,15 @@ func (e *Engine) Lookup(key []byte, request Varier) (*Object, error) {
 	return object, nil
 }
 
-// findInMemory takes the lock, and so finds what a Peek may have missed.
+// findInMemory searches under the cache's lock, and so finds what the lock-free Peek may have
+// missed.
 func (o *Object) findInMemory(q *query) bool {
 	o.candidates = o.loader.memory.Find(o.candidates[:0], q.hash)
 
 	return o.pick(q)
 }
 
-// pick opens the newest candidate that will do, and unpins the others.
+// pick opens the newest candidate that answers the query, and unpins the others.
 func (o *Object) pick(q *query) (found bool) {
 	if len(o.candidates) > 1 {
 		slices.SortFunc(o.candidates, func(a, b memory.ID) int {
@@ -70,8 +71,7 @@ func (o *Object) pick(q *query) (found bool) {
 	return found
 }
 
-// open makes the object that of a pinned node if it answers the query, and else
-// unpins the node.
+// open binds o to a pinned node if the node answers the query. Otherwise it unpins the node.
 func (o *Object) open(id memory.ID, q *query) bool {
 	o.node = id
 
@@ -110,8 +110,8 @@ func (o *Object) matches(q *query) bool {
 	return bytes.Equal(o.variant[q.varyLength:], description.Variant)
 }
 
-// servable reports whether the object is still in the cache, and drops it if it
-// should not be.
+// servable reports whether the object is still in the cache. It drops an expired or banned
+// object.
 func (o *Object) servable(q *query) bool {
 	l, description := o.loader, &o.head.Description
 
@@ -123,7 +123,8 @@ func (o *Object) servable(q *query) bool {
 	}
 
 	if !settleLifetime(description, o.location.SoftPurged, l.clock.Now()) {
-		// The clock may be wrong, and then the object is only a miss until it is right again.
+		// Drop the object only if the clock is trusted. Otherwise it is a miss until the clock
+		// is corrected.
 		if l.clock.Expiry().Passed(format.SecondsAt(time.UnixMilli(description.End()))) && o.drop() {
 			l.counters.objects.Expired.Add(1)
 		}

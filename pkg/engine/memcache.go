@@ -20,19 +20,19 @@ type memoryCache struct {
 	seed uint64
 }
 
-// A head in memory is two lengths, the description without its Vary specification,
-// meta, and the body unless that is paged.
+// A head record in memory has: the length of the description (4 bytes), the length of meta
+// (4), the description without its Vary specification, meta, and the body unless it is paged.
 const (
 	metaLengthAt       = 4
 	residentHeaderSize = 8
 )
 
-// hash places a key in memory. The seed keeps clients from choosing collisions.
+// hash returns the hash under which a key's head records are published.
 func (m *memoryCache) hash(key []byte) uint64 {
 	return xxh3.HashSeed(key, m.seed)
 }
 
-// allocateHead copies a head into a new pinned node, or returns memory.None.
+// allocateHead copies a head record into a new pinned node, or returns memory.None.
 func (m *memoryCache) allocateHead(head *format.Head, category *category, needed bool) memory.ID {
 	description := head.Description
 	description.Vary = nil
@@ -68,7 +68,7 @@ func (m *memoryCache) viewHead(id memory.ID, head *format.Head) (bodyStart int) 
 	bodyStart = metaStart + int(binary.NativeEndian.Uint32(prefix[metaLengthAt:]))
 
 	if err := head.Description.Decode(prefix[residentHeaderSize:metaStart]); err != nil {
-		panic("engine: a head in memory does not decode")
+		panic("engine: a head record in memory does not decode")
 	}
 
 	head.Description.Vary = m.Vary(id)
@@ -78,15 +78,15 @@ func (m *memoryCache) viewHead(id memory.ID, head *format.Head) (bodyStart int) 
 	return bodyStart
 }
 
-// markAsCopy marks a node as a copy from a book.
+// markAsCopy marks a node as a copy of a persisted object.
 func (m *memoryCache) markAsCopy(id memory.ID, at location) {
 	entry := m.Entry(id)
 	entry.Book = at.device.number
 	entry.Owner.Store(at.ref.Pack())
 }
 
-// removeReplaced removes the heads that a new one replaces, and the oldest variant
-// if there are too many. The new node, if there is one, takes on their heat.
+// removeReplaced removes the head records that a new one replaces, and the oldest variant if
+// there are too many. The new node id, unless it is None, inherits their heat.
 func (m *memoryCache) removeReplaced(description *format.Description, hash uint64, id memory.ID) {
 	var (
 		scratch [4]memory.ID
@@ -121,8 +121,8 @@ func (m *memoryCache) removeReplaced(description *format.Description, hash uint6
 	}
 }
 
-// forgetCopies removes what memory has from a book that is out of service. Another
-// may return in its place, in which the same references name other objects.
+// forgetCopies removes all copies from a book that is out of service. A different book may
+// return under the same ID, and there the same references name other objects.
 func (m *memoryCache) forgetCopies(device *bookDevice) {
 	m.Visit(0, m.End(), func(id memory.ID) {
 		if m.Entry(id).Book == device.number {
@@ -131,8 +131,8 @@ func (m *memoryCache) forgetCopies(device *bookDevice) {
 	})
 }
 
-// pageHash covers the book, since books that were apart may each have a body with
-// that sequence, and one may even take the other's place.
+// pageHash includes the book's UID. Two books that served at different times may have bodies
+// with the same sequence, and one book may even replace the other.
 func (m *memoryCache) pageHash(at location, body uint64, number int64) uint64 {
 	const odd = 0x9e3779b97f4a7c15
 
@@ -165,7 +165,7 @@ func (m *memoryCache) findPage(at location, body uint64, number int64) memory.ID
 	return page
 }
 
-// publishPage offers a pinned page, which a store has too, to other readers.
+// publishPage lets other readers find a pinned page of a persisted body.
 func (m *memoryCache) publishPage(id memory.ID, body uint64, number int64, at location) {
 	entry := m.Entry(id)
 	entry.Sequence, entry.Page = body, uint32(number)

@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	// An object in a slower store moves back when hits lift it to this tier.
+	// An object in a slower store is promoted when hits lift it to this eviction tier.
 	promotionTier  = 2
 	promotionQueue = 256
 
@@ -66,7 +66,8 @@ func linkStorageClasses(stores []*storeDevice) {
 	}
 }
 
-// offerPromotion never waits. An object that stays hot is offered again.
+// offerPromotion queues a promotion, unless the queue is full. An object that stays hot is
+// offered again.
 func (m *migrator) offerPromotion(at location) {
 	if from := at.device.storeOf(at.Shelf); len(from.faster) > 0 {
 		select {
@@ -106,8 +107,8 @@ func (m *migrator) demote(from *onlineStore, victims []book.Ref) {
 	m.migrate(from, victims, from.device.slower, 0, &m.counters.Demoted)
 }
 
-// migrate copies objects to other stores, and removes them here once that is durable.
-// One that cannot be copied stays where it is.
+// migrate copies objects to other stores, and removes the originals once the copies are
+// durable. An object that cannot be copied stays where it is.
 func (m *migrator) migrate(from *onlineStore, refs []book.Ref, to []*storeDevice, tier uint8, count *counter.Counter) {
 	targets := inService(nil, to, conf.AllStores)
 	if len(targets) == 0 {
@@ -134,7 +135,8 @@ func (m *migrator) migrate(from *onlineStore, refs []book.Ref, to []*storeDevice
 	_ = copying.Wait() // none returns an error
 
 	for index, at := range copies {
-		// A book commits without the objects of a store that has failed.
+		// Check that the copy is still live: a commit discards the objects of a store that has
+		// failed.
 		if at.book != nil && at.book.SyncUnlessStalled() == nil && at.book.Live(at.ref) {
 			from.book.Evict(refs[index])
 			count.Add(1)

@@ -18,7 +18,7 @@ type Object struct {
 
 	view
 
-	// Reused from one life to the next, so that a hit allocates nothing.
+	// These buffers are reused with the pooled Object, so that a hit allocates nothing.
 	candidates []memory.ID
 	found      []book.Found
 	variant    []byte
@@ -26,17 +26,17 @@ type Object struct {
 	batch      []memory.ID // pinned for the last call of Pieces
 }
 
-// view is the part of an Object that is cleared between its lives.
+// view is the part of an Object that is cleared before the Object is reused.
 type view struct {
 	head      format.Head
 	node      memory.ID
 	bodyStart int
 	location  location
-	ticket    uint64 // taken before the lookup, so it outlasts the candidates
-	lookedUp  uint64 // orders a refresh among the fetches, as a ticket taken then would
+	ticket    uint64 // taken before the lookup; a later invalidation blocks a refresh
+	lookedUp  uint64 // the sequence at the lookup, which orders a refresh among fetches
 	fromDisk  bool
 
-	chunks  []format.Extent // held, unless they are the stream's
+	chunks  []format.Extent // held by this Object, or by its stream if it has one
 	cursor  cursor
 	touched int64 // the pages below this have been counted as hit
 
@@ -109,7 +109,7 @@ func (o *Object) Close() {
 	o.loader.objects.Put(o)
 }
 
-// release lets go of what the object holds, and leaves it ready for another.
+// release frees what the Object holds, and leaves it ready to open another node.
 func (o *Object) release() {
 	o.endBatch()
 	o.dropKept()

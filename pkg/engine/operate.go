@@ -17,15 +17,17 @@ var errByOperator = errors.New("taken offline by the operator")
 // A device that hangs is given up after two seconds, and closed once it answers.
 func (e *Engine) Offline(id string) error { return e.supervisor.offline(id) }
 
-// Online brings a book or store back with its objects, less those invalidated meanwhile.
-// A device that is in service is left as it is, and it is an error if it is stalled.
+// Online brings a book or store back with its objects, except those that were invalidated
+// meanwhile. It does nothing to a device that is in service, and fails if that device is
+// stalled.
 func (e *Engine) Online(id string) error { return e.supervisor.online(id) }
 
 // Reset empties a book or store, and brings it online.
 func (e *Engine) Reset(id string) error { return e.supervisor.reset(id) }
 
-// operate runs one of two actions on the book or store with that ID. The device is given
-// up if it answers nothing for the timeout, also while an earlier action waits for it.
+// operate runs onBook or onStore, whichever the ID names, under the book's lifecycle lock. The
+// device is given up if it is silent for the timeout, even while operate still waits for the
+// lock.
 func (s *supervisor) operate(id string, timeout time.Duration, onBook func(*bookDevice) error, onStore func(*storeDevice) error) error {
 	address, err := s.env.FindDevice(id)
 	if err != nil {
@@ -60,7 +62,8 @@ func (s *supervisor) offline(id string) error {
 	})
 }
 
-// takeOffline always leaves the device offline, and any error says so.
+// takeOffline stops a device and records that in the statelog. The device is offline even
+// after an error.
 func (s *supervisor) takeOffline(id, bookID, storeID string, stop func(why error) error) error {
 	stopped := stop(errByOperator)
 	if errors.Is(stopped, watchdog.ErrGivenUp) {
@@ -78,7 +81,7 @@ func (s *supervisor) takeOffline(id, bookID, storeID string, stop func(why error
 	return stopped
 }
 
-// noteOnline lets a device that is in service stay so over a restart.
+// noteOnline clears a device's offline mark in the statelog, so that the next start opens it.
 func (s *supervisor) noteOnline(name, bookID, storeID string) error {
 	if err := s.statelog.SetOffline(bookID, storeID, ""); err != nil {
 		return fmt.Errorf("%s is online, but may be offline again after a restart: %w", name, err)
@@ -137,7 +140,7 @@ func (s *storeDevice) empty() error {
 }
 
 func (s *supervisor) reviveBook(device *bookDevice, mode openMode) error {
-	// Its watcher may not have got to a book that has just failed.
+	// A book that has just failed may not have been stopped by its watcher yet.
 	if current := device.current.Load(); current != nil && current.Err() != nil {
 		_ = device.stop(current.Err())
 	}
@@ -168,7 +171,9 @@ func (s *supervisor) reviveStore(device *storeDevice) error {
 			return fmt.Errorf("store %s: %w; bring that back first with `mse ctl online %s`", device.name(), errBookOffline, device.book.config.ID)
 		}
 
-		// The commit that disowns the last objects of the earlier service must not take new ones.
+		// A pending commit may still discard the objects that the store failed to write before
+		// it went offline. Finish that commit first, so that it cannot discard new objects
+		// too.
 		if err := owner.SyncUnlessStalled(); err != nil {
 			return fmt.Errorf("store %s stays offline: its book: %w", device.name(), err)
 		}

@@ -13,8 +13,8 @@ import (
 // fetchOrder remembers when the fetches of the latest objects began, so that a slow,
 // older fetch cannot replace the object of a newer one.
 //
-// Tickets and objects are numbered from one sequence. An object that entered before
-// a ticket was taken is therefore older, and only the others are looked up here.
+// Tickets and objects are numbered from one sequence. So an object that was inserted before a
+// ticket was taken is known to be older, and only later objects are looked up here.
 type fetchOrder struct {
 	mu      sync.Mutex
 	fetches []fetch // a ring, by sequence
@@ -35,8 +35,8 @@ func (f *fetchOrder) note(sequence, ticket uint64) {
 	f.fetches[sequence%uint64(len(f.fetches))] = fetch{sequence, ticket}
 }
 
-// ticketOf returns the ticket of an object. If that is forgotten, it returns the
-// latest that it can have been, so that a doubt leaves the object in its place.
+// ticketOf returns the ticket of an object's fetch. If the ring has forgotten the ticket, it
+// returns the latest possible one, so that in doubt the stored object stays.
 func (f *fetchOrder) ticketOf(sequence uint64) uint64 {
 	f.mu.Lock()
 	defer f.mu.Unlock()

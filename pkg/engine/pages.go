@@ -12,14 +12,16 @@ import (
 
 var errNoMemory = errors.New("no memory for a page")
 
-// cursor is where a reader was last, so that reading on need not search from the start.
+// cursor is a reader's last position, so that a sequential read need not search from the
+// start.
 type cursor struct {
 	firstPage int64     // the number of page, or of the first page in chunk
 	page      memory.ID // of an ephemeral body
 	chunk     int       // of a persisted body
 }
 
-// ownPage is findPage for this object. A page that an earlier head read passes to it.
+// ownPage is findPage for this object's body. A page that was cached under the head record
+// from before a refresh passes to this object, so that the janitor keeps it.
 func (o *Object) ownPage(number int64) memory.ID {
 	id := o.loader.memory.findPage(o.location, o.head.Description.BodySequence, number)
 	if id == memory.None || o.stream != nil {
@@ -33,8 +35,8 @@ func (o *Object) ownPage(number int64) memory.ID {
 	return id
 }
 
-// holdBody sees to it that a persisted body stays readable: in memory if it is
-// small and all there, which takes no lock, and else in its store.
+// holdBody keeps a persisted body readable until Close. A small body that is all in memory is
+// kept there, which takes no lock. Any other body is held in its store.
 func (o *Object) holdBody() (held bool) {
 	description := &o.head.Description
 	if description.PageSize == 0 || o.location.book == nil {
@@ -74,8 +76,8 @@ func (o *Object) holdBody() (held bool) {
 	return held
 }
 
-// storedPages pins pages from first on: those that are in memory, or else some that
-// it reads. Body describes as much of the body as the chunks hold.
+// storedPages pins pages from first on. It takes them from memory, or else reads some. body
+// describes the part of the body that the chunks hold.
 func (o *Object) storedPages(body *format.Description, first, last int64) error {
 	key := loadKey{book: o.location.device.number, object: body.BodySequence, page: first}
 
@@ -95,7 +97,8 @@ func (o *Object) storedPages(body *format.Description, first, last int64) error 
 	return nil
 }
 
-// cachedPages pins pages for as long as memory has them, and reports whether it had any.
+// cachedPages pins consecutive pages until one is not in memory, and reports whether it pinned
+// any.
 func (o *Object) cachedPages(first, last int64) bool {
 	for number := first; number < last; number++ {
 		id := o.ownPage(number)
@@ -152,7 +155,8 @@ func (o *Object) readPages(body *format.Description, first, last int64) error {
 	return fmt.Errorf("%w: %w", ErrDamaged, err)
 }
 
-// cachePages copies pages from what was read into memory and into the batch, until one fails.
+// cachePages verifies the pages in data, copies them into memory and pins them. It stops at
+// the first failure.
 func (o *Object) cachePages(body *format.Description, first, count int64, data []byte, verify bool) error {
 	l := o.loader
 	category := l.categories.of(body)
@@ -175,7 +179,8 @@ func (o *Object) cachePages(body *format.Description, first, count int64, data [
 	return nil
 }
 
-// locatePages returns where up to count pages lie together, and how many do.
+// locatePages returns the extent of up to count consecutive pages in one chunk, and their
+// number.
 func (o *Object) locatePages(body *format.Description, first, count int64) (format.Extent, int64) {
 	at := &o.cursor
 	if at.firstPage > first {

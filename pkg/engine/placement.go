@@ -87,9 +87,9 @@ func inService(into []*onlineStore, stores []*storeDevice, selector string) []*o
 	return into
 }
 
-// choose picks one of the stores that an object fits, or nil. A store that one of
-// the others demotes to is left for what that one evicts. It changes candidates, and
-// needs turn only for round-robin.
+// choose picks a store that has room for the object, or returns nil. It skips a store that
+// another candidate demotes to, since that store is meant for demoted objects. choose
+// overwrites candidates, and uses turn only for round-robin.
 func choose(candidates []*onlineStore, weighting conf.StoreSelect, turn *atomic.Uint64, description *format.Description) *onlineStore {
 	candidates = slices.DeleteFunc(candidates, func(service *onlineStore) bool { return !service.hasRoom(description) })
 
@@ -151,8 +151,8 @@ func (s *onlineStore) room() quota.Room {
 	return quota.Room{Size: s.Size, Free: s.Unused() - 2*s.Target}
 }
 
-// hasRoom reports whether an object fits beside what cannot be evicted at present, and
-// without evicting more than its quota.
+// hasRoom reports whether an object fits beside the held bytes, which cannot be evicted, and
+// within the quota for unfinished bodies.
 func (s *onlineStore) hasRoom(description *format.Description) bool {
 	size := description.Size
 	if size > maxInlineBody && (float64(size+s.Held()) > mostOfStore*float64(s.Size) || !s.incoming.Allows(size, s.room())) {

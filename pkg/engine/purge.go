@@ -28,8 +28,8 @@ func (m PurgeMode) softAt(now time.Time) format.Seconds {
 	return 0
 }
 
-// Purge purges all variants of a key, and keeps fetches in flight from storing
-// any. It returns how many, once no crash and no absent device can undo it.
+// Purge purges all variants of a key, and keeps fetches in flight from storing any. It returns
+// the number of objects, once no crash and no offline device can undo the purge.
 func (e *Engine) Purge(key []byte, mode PurgeMode) (int, error) {
 	count, err := e.invalidator.purgeDurably(statelog.Invalidation{Key: bytes.Clone(key), SoftAt: mode.softAt(e.clock.Now())})
 	e.counters.objects.Purged.Add(int64(count))
@@ -60,8 +60,8 @@ func (e *Engine) PurgeTags(tags []string, mode PurgeMode) (total int, err error)
 	return total, nil
 }
 
-// Remove is a hard Purge that does not wait: a crash within a second may undo it. A book
-// that is away drops the key when it returns.
+// Remove is a hard Purge that does not wait: a crash within a second may undo it. An offline
+// book drops the key when it returns.
 func (e *Engine) Remove(key []byte) int {
 	count := e.invalidator.purge(statelog.Invalidation{Key: key})
 	e.invalidator.backlogs.remove(key)

@@ -19,7 +19,7 @@ type reader struct {
 	next        int // the first piece that has not been read
 }
 
-// piece returns the bytes in hand, having asked for more if there were none.
+// piece returns the next unread piece, and calls Pieces when none is left.
 func (r *reader) piece() (_ []byte, err error) {
 	if r.next == len(r.pieces) {
 		r.next = 0

@@ -9,22 +9,23 @@ import (
 )
 
 const (
-	// maxRewrittenBody is the largest body that stays in its head at a refresh. Storing
-	// it apart would take another slot and another read, to save less than a block.
+	// maxRewrittenBody is the largest body that a refresh writes again inside the head record.
+	// Storing such a body separately would cost another slot and another read, to save less
+	// than a block.
 	maxRewrittenBody = 2 << 10
 
-	// An object's deadline in its book may lag by its keep divided by this.
+	// The deadline in the book may lag behind a refreshed deadline by keep/keepPerLag.
 	keepPerLag = 4
 )
 
-// Refresh gives an object from Lookup a new description with the same key. The old one
-// stays readable, and is the caller's to close. It returns ErrNotStored if that has left
-// the cache, or was invalidated or overtaken by a newer fetch since its Lookup.
+// Refresh gives an object from Lookup a new description with the same key. The old Object
+// stays readable, and the caller must close it. Refresh returns ErrNotStored if the object has
+// left the cache, or if an invalidation or a newer fetch has come since the Lookup.
 //
-// A body of more than 2 KiB is written again once at most. Nothing is written for an
-// object that must be revalidated at each use anyway, or whose description has changed
-// by less than a second. After a restart, or an eviction from memory, such an object
-// may have its earlier description.
+// A body of more than 2 KiB is written again once at most. Nothing is written if the object
+// must be revalidated at each use anyway, or if only its times have changed, by less than a
+// second. After a restart or an eviction from memory, such an object may have its earlier
+// description.
 func (e *Engine) Refresh(old *Object, description Description) error {
 	return e.inserter.refresh(old, description)
 }
@@ -75,7 +76,7 @@ func (in *inserter) refresh(old *Object, description Description) error {
 		_, err = in.insert(&head, &plan)
 	}
 
-	// With another Vary specification, it has not been replaced as a variant.
+	// If the Vary specification has changed, the insert has not replaced the old object.
 	if err == nil && !plan.unsaved {
 		old.drop()
 	}
@@ -83,9 +84,9 @@ func (in *inserter) refresh(old *Object, description Description) error {
 	return err
 }
 
-// mayStandInFor reports whether a persisted object's head on disk can stay as it is,
-// while only memory has the refreshed one. Falling back to the disk must then cost
-// nothing but a revalidation.
+// mayStandInFor reports whether the head record on disk can stay as it is, while only memory
+// has the refreshed record. That is allowed if falling back to the disk costs no more than a
+// revalidation.
 func (o *Object) mayStandInFor(refreshed *format.Head) bool {
 	from, to := &o.head.Description, &refreshed.Description
 
@@ -108,7 +109,8 @@ func (o *Object) mayStandInFor(refreshed *format.Head) bool {
 	return bothStale || sameSecond && bytes.Equal(o.head.Meta, refreshed.Meta)
 }
 
-// storeApart enters a head whose body is written as pages, which later heads can adopt.
+// storeApart inserts an object with its body written as pages, which later refreshes can
+// reuse.
 func (in *inserter) storeApart(head format.Head, plan insertPlan) error {
 	body := head.Body
 	head.Body, plan.paged = nil, true
@@ -121,7 +123,8 @@ func (in *inserter) storeApart(head format.Head, plan insertPlan) error {
 	return writer.Commit()
 }
 
-// copyInlineBody gathers a body that lies in its head, where it may be in several pieces.
+// copyInlineBody copies a body out of its head record's node, where it may be in several
+// pieces.
 func (o *Object) copyInlineBody() *buffer.Buffer {
 	body := buffer.Get(int(o.head.Description.Size))
 	rest := body.Bytes

@@ -14,8 +14,8 @@ import (
 // of its slowest reader.
 const passingWindow = 256 << 10
 
-// sealPage turns the tail into a page, and sends the pages on: to the store, or
-// else into the ephemeral object, or else only to the readers.
+// sealPage turns the tail into a page. The pages then go to the store, or stay in memory as an
+// ephemeral body, or only pass through to the readers.
 func (w *Writer) sealPage(last bool) error {
 	if !last && w.unread() && w.doomed() {
 		return w.explain(ErrAbandoned)
@@ -42,8 +42,8 @@ func (w *Writer) sealPage(last bool) error {
 	return nil
 }
 
-// doomed reports whether a commit would be in vain: the object's time is up, or a purge,
-// a ban or a newer fetch has overtaken it.
+// doomed reports whether a commit would fail or be useless: the object has expired, or a
+// purge, a ban or a newer fetch has come first.
 func (w *Writer) doomed() bool {
 	in, description := w.inserter, &w.head.Description
 	hash := in.memory.hash(description.Key)
@@ -77,8 +77,9 @@ func (w *Writer) addPage(page []byte) error {
 	return nil
 }
 
-// pagesPerChunk is lower while memory is short, since the pages wait there, but not
-// so low that the book could not list the chunks.
+// pagesPerChunk returns how many pages gather in memory before they are stored as one chunk.
+// The number is lower while memory is short, but never so low that the book could not list all
+// chunks.
 func (w *Writer) pagesPerChunk() int {
 	// One writer takes a small part of the arena, and all together a quarter.
 	shareOfArena := max(64, 4*w.inserter.pagedWriters.Load())
@@ -106,8 +107,9 @@ func (w *Writer) storePages(last bool) {
 	}
 }
 
-// claimStore claims room for what has been written, or for all that was announced. It
-// comes with the first chunk, so a length that is never sent holds up no other body.
+// claimStore claims room for the announced length, or else for the bytes written so far. The
+// claim is first made with the first chunk, so a length that is never sent blocks no other
+// body.
 func (w *Writer) claimStore() bool {
 	target := w.plan.target
 	room := target.room()
@@ -155,8 +157,9 @@ func (w *Writer) storeChunk() bool {
 	return true
 }
 
-// cachePages offers pages that have just been stored to the readers. In a full memory
-// cache, a body that has had its share makes room with its own oldest pages.
+// cachePages publishes pages that have just been stored. If the memory cache is full and the
+// body has had its share, the body's own oldest pages make room, so that it cannot flush the
+// cache.
 func (w *Writer) cachePages(pages []memory.ID) {
 	in, body := w.inserter, &w.head.Description
 
@@ -180,7 +183,8 @@ func (w *Writer) cachePages(pages []memory.ID) {
 	}
 }
 
-// giveUpStore keeps the body in memory, unless some of it is only in the store.
+// giveUpStore stops writing to the store. The body stays in memory, or passes through if a
+// part of it is already stored.
 func (w *Writer) giveUpStore(tooLarge bool) {
 	w.plan.target = nil
 
@@ -206,7 +210,8 @@ func (w *Writer) budgetPages() {
 	in := w.inserter
 	room := quota.Room{Size: in.budget.arena()}
 
-	// Free room, or a size that any object may have, does not lift the limit on all bodies together.
+	// A small body, or a body that fits the free memory, may use the whole limit for
+	// unfinished bodies, but never more.
 	if room.Free = in.budget.ephemeralLimit(); w.tailStart > maxInlineBody && in.memory.Usage().Space < passingWindow {
 		room.Free = 0
 	}

@@ -30,7 +30,7 @@ func (s *supervisor) start() error {
 	return s.budget.refitIndex()
 }
 
-// doWithout leaves a book offline at the start, or says why that will not do.
+// doWithout leaves a book offline at the start. It returns an error if the book is required.
 func (s *supervisor) doWithout(device *bookDevice, err error) error {
 	required := device.config.Required
 	for _, store := range device.stores {
@@ -56,7 +56,7 @@ func (s *supervisor) tolerate(err error, required bool, bookID, storeID string) 
 	return nil
 }
 
-// checkStores says why the start cannot do without a store that is offline.
+// checkStores returns an error if a store is offline and the start cannot go on without it.
 func (s *supervisor) checkStores(device *bookDevice) error {
 	for _, store := range device.stores {
 		if store.current.Load() == nil {
@@ -76,8 +76,8 @@ func (s *supervisor) stop() error {
 	// The cleaners stop first, since they may be writing to another book's stores.
 	_ = s.books.each((*bookDevice).stopCleaners)
 
-	// Only the first Close may write the statelog, which passes to the next process with
-	// the devices. The second save writes only if a book fails as it stops.
+	// Only the first Close may write the statelog, since the next process may own it
+	// afterwards. The second save writes only if a book fails as it stops.
 	save := func() error { return nil }
 	if s.started {
 		s.closing.Do(func() { save = func() error { return s.invalidator.backlogs.save(s.statelog, true) } })

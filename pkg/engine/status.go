@@ -53,7 +53,7 @@ func (s *DeviceStatus) setOnline(info aio.Info, stalled bool) {
 	s.Online, s.Stalled, s.Reason, s.AIO = true, stalled, "", string(info.Engine)
 }
 
-// statusOf takes an ID as Offline does.
+// statusOf returns the status of the book or store with that ID.
 func (s *supervisor) statusOf(id string) (DeviceStatus, error) {
 	address, err := s.env.FindDevice(id)
 

@@ -18,13 +18,13 @@ const (
 	aborted
 )
 
-// stream is a body as its writer and the readers that stream along share it:
+// stream is an unfinished body, shared by its writer and the readers that follow it:
 //
 //	|---- chunks ----|-- dropped --|---- pages ----|-- tail --|
 //	0              stored       pagesStart      tailStart   written
 //
-// The chunks are in a store, the pages in memory, and the tail in a buffer. Pages
-// are dropped only from a body that passes through.
+// The chunks are in a store, the pages in memory, and the tail in a buffer. Pages are
+// dropped only from a body that passes through: it reaches its readers, but is not kept.
 type stream struct {
 	loader *loader
 	head   format.Head // does not change
@@ -48,7 +48,7 @@ type stream struct {
 	released bool
 }
 
-// wake tells those who wait that something has changed. The lock is held.
+// wake wakes all goroutines in await. The caller holds the lock.
 func (s *stream) wake() {
 	if s.changed != nil {
 		close(s.changed)
@@ -56,7 +56,7 @@ func (s *stream) wake() {
 	}
 }
 
-// await gives up the lock until something changes.
+// await releases the lock until the stream changes or ctx ends.
 func (s *stream) await(ctx context.Context) error {
 	if s.changed == nil {
 		s.changed = make(chan struct{})
@@ -86,8 +86,8 @@ func (s *stream) finalSize() int64 {
 	return s.written
 }
 
-// join adds a reader. The first is the one that the body is fetched for, and is
-// never too late while the body is there.
+// join adds a reader. The first reader is the client that the body is fetched for, so it may
+// join even after an invalidation.
 func (s *stream) join(stillValid func() bool) (*Object, error) {
 	s.mu.Lock()
 	first := !s.opened
@@ -129,7 +129,7 @@ func (s *stream) unread() bool {
 	return s.opened && len(s.readers) == 0
 }
 
-// end is the writer's last word.
+// end marks the body as complete or aborted.
 func (s *stream) end(state streamState) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -159,8 +159,8 @@ func (s *stream) releaseChunks() {
 	}
 }
 
-// handOverPages gives the stored pages that memory has to the object, or removes
-// them if there is none.
+// handOverPages assigns the cached pages of the body to the committed object, or removes them
+// if the object was not stored.
 func (s *stream) handOverPages() {
 	cache, body := s.loader.memory, &s.head.Description
 

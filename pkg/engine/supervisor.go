@@ -44,12 +44,12 @@ type supervisor struct {
 	closing  sync.Once
 }
 
-// openMode is how a device is brought into service.
+// openMode says how a book is brought into service.
 type openMode int
 
 const (
-	openAtStart  openMode = iota // its bans join the engine's, and are swept later
-	openOnReturn                 // it applies its bans before it serves
+	openAtStart  openMode = iota // the book's bans join the engine's list, and are swept later
+	openOnReturn                 // the book applies its own bans before it serves
 	openEmpty
 )
 
@@ -87,7 +87,7 @@ func (s *supervisor) startBook(device *bookDevice, mode openMode) error {
 		return err
 	}
 
-	// A ban on headers needs the stores to catch up.
+	// Attach the stores first: catching up with a ban on headers reads from them.
 	services := s.attachStores(device, opened)
 
 	if err := s.admitBook(device, opened, mode); err != nil {
@@ -110,7 +110,7 @@ func (s *supervisor) startBook(device *bookDevice, mode openMode) error {
 	return nil
 }
 
-// recoverBook opens a book for a new term. It returns emptied if that is what had to be done.
+// recoverBook opens a book for a new term. It returns openEmpty if the book had to be emptied.
 func (s *supervisor) recoverBook(device *bookDevice, mode openMode) (*book.Book, openMode, error) {
 	config, target := device.config, mount.BookTarget(device.config)
 
@@ -169,7 +169,8 @@ func (s *supervisor) admitBook(device *bookDevice, opened *book.Book, mode openM
 	return s.invalidator.putInService(device, opened, mode, applied)
 }
 
-// noteSize warns only at the start: later, the file may be newer than the settings here.
+// noteSize warns if a device is not of its configured size. It does so only at the start:
+// later, the device may have been resized to newer settings.
 func (s *supervisor) noteSize(target mount.Target, actual int64) {
 	if !s.started && target.Size != 0 && target.Size != actual {
 		s.logger.Warn("the device keeps its size until `mse mkfs resize` is run", "device", target.Name,
@@ -177,7 +178,8 @@ func (s *supervisor) noteSize(target mount.Target, actual int64) {
 	}
 }
 
-// attachStores attaches those of a book's stores that it can.
+// attachStores attaches the available stores of a book, and records why the others are
+// offline.
 func (s *supervisor) attachStores(device *bookDevice, owner *book.Book) (services []*onlineStore) {
 	for _, store := range device.stores {
 		if err := s.keptOffline(mount.StoreTarget(device.config.ID, store.config), device.config.ID, store.config.ID); err != nil {
@@ -241,7 +243,8 @@ func (s *supervisor) serveStore(service *onlineStore) {
 	s.watchers.Go(func() { s.watchStore(service) })
 }
 
-// raiseGeneration makes every earlier copy of a store recognisable as stale.
+// raiseGeneration raises the store's generation in its header and in its book, so that any
+// earlier copy of the store is recognised as stale.
 func raiseGeneration(owner *book.Book, opened mount.Store) error {
 	opened.Header.Generation++
 
@@ -254,7 +257,8 @@ func raiseGeneration(owner *book.Book, opened mount.Store) error {
 	})
 }
 
-// stopCleaners returns an error only to suit eachBook.
+// stopCleaners stops the cleaners of the book's stores. It returns an error only to suit
+// bookList.each.
 func (b *bookDevice) stopCleaners() error {
 	b.lifecycle.Lock()
 	defer b.lifecycle.Unlock()
@@ -268,8 +272,8 @@ func (b *bookDevice) stopCleaners() error {
 	return nil
 }
 
-// stop takes a store out of service. What is on its way in is made durable first,
-// if the store still can.
+// stop takes a store out of service. Pending objects are made durable first, if the store
+// still works.
 func (s *storeDevice) stop(why error) error {
 	service := s.current.Swap(nil)
 	if service == nil {
@@ -285,8 +289,9 @@ func (s *storeDevice) stop(why error) error {
 
 	err := service.Close()
 
-	// What came too late is disowned now, before a new service shares its commit.
-	// If the book is stalled, reviveStore sees to that.
+	// Commit again, which discards the objects that were inserted after the last sync.
+	// Otherwise they could share a commit with new objects once the store returns. If the book
+	// is stalled, reviveStore does this.
 	_ = service.book.SyncUnlessStalled()
 
 	return err
@@ -301,7 +306,7 @@ func (b *bookDevice) stop(why error) error {
 
 	b.reason.set(why)
 
-	// Side by side, so that the timeouts of several hung stores do not add up.
+	// Stop the stores concurrently, so that the timeouts of several hung stores do not add up.
 	var stopping sync.WaitGroup
 
 	errs := make([]error, len(b.stores))

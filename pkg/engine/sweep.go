@@ -12,7 +12,7 @@ const (
 	// Bans come in bursts, and one sweep serves all that have gathered.
 	sweepDelay = time.Second
 
-	// A sweep that nobody waits for rests as long as it works, in turns of this length.
+	// A sweep that nobody waits for alternates between working and resting for this long.
 	sweepTurn = 5 * time.Millisecond
 )
 
@@ -49,7 +49,8 @@ func (v *invalidator) sweep(bans []activeBan, hurried bool) {
 			v.memory.viewHead(id, &head)
 
 			if v.memory.banned(id, &head, bans) && v.memory.Remove(id) {
-				// The book's own sweep sees only the headers from before the refresh.
+				// The book's sweep sees only the headers from before the refresh, so remove
+				// the object here.
 				if at, live := v.books.locate(v.memory, id); entry.Unsaved && live {
 					at.book.Remove(at.ref)
 				}
@@ -73,8 +74,8 @@ func (v *invalidator) sweep(bans []activeBan, hurried bool) {
 	}
 }
 
-// pacer makes a sweep rest, and ends that of a book that is leaving, whose stores can
-// no longer be read.
+// pacer returns a function that makes a sweep rest between turns. It ends the sweep if the
+// book leaves service, since the book's stores can then no longer be read.
 func (v *invalidator) pacer(device *bookDevice, swept *book.Book, hurried bool) func() error {
 	turnBegan := time.Now()
 

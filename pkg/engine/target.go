@@ -78,7 +78,8 @@ func indexSizeOf(opened *book.Book) indexSize {
 	}
 }
 
-// totalIndexSize holds back the share of a book that is offline, so that it can return.
+// totalIndexSize adds up the indexes of all books. It reserves a share for each offline book,
+// so that the book can return.
 func (b *budget) totalIndexSize() (total indexSize) {
 	for _, device := range b.books {
 		size := indexSize{full: float64(device.config.Size/(format.QuickslotSize+format.SlotSize)) * book.SlotBytes}
@@ -100,8 +101,8 @@ func (b *budget) refitIndex() error {
 	return b.fitIndex(b.target())
 }
 
-// fitIndex shares out among the books what a target allows for their indexes. It
-// refuses a target that the objects exceed already, rather than evict them.
+// fitIndex divides the index memory that a target allows among the books. If the present
+// objects already need more, it refuses the target rather than evict them.
 func (b *budget) fitIndex(target int64) error {
 	if b.fixed {
 		return nil
@@ -126,7 +127,8 @@ func (b *budget) fitIndex(target int64) error {
 			ErrTargetTooSmall, conf.FormatSize(target), total.used/book.SlotBytes, conf.FormatSize(enough))
 	}
 
-	// The devices' buffers limit further growth, but cost no object that is there.
+	// The devices' buffers reduce the room for growth, but never cause an eviction of present
+	// objects.
 	allowed = max(allowed-memshare.Index*float64(b.devices), needed, leastIndex)
 
 	if total.full > allowed {
@@ -143,8 +145,9 @@ func (b *budget) fitIndex(target int64) error {
 	return nil
 }
 
-// shareOf lets a book keep the slots that it has, and gives it a part of the rest by
-// its free ones. Where there is more than full books need, that goes by size.
+// shareOf returns one book's share of the allowed memory. The book keeps its used slots, and
+// the rest is divided in proportion to free slots. If all books fit even when full, the
+// division is by size.
 func (s indexSize) shareOf(allowed float64, total indexSize) float64 {
 	if allowed >= total.full {
 		return allowed * s.full / total.full

@@ -9,24 +9,24 @@ import (
 	"mse/pkg/engine/internal/statelog"
 )
 
-// settleInterval is how often a book in arrears is asked whether it has caught up.
+// settleInterval is how often a book with unsynced invalidations is checked.
 const settleInterval = 200 * time.Millisecond
 
-// arrears are the invalidations that a book took while it was stalled.
+// unsyncedInvalidations tracks the invalidations that a book took while it was stalled.
 //
-// They took effect in its index at once, but could not be made durable there. So the
-// statelog lists them, as it does for a book that is away, and a start applies them
-// again. Once the book has committed them they are struck off that list, which would
-// otherwise cost the next start every newer object that they match.
+// They took effect in the book's index at once, but could not be made durable there. So the
+// statelog lists them, as it does for an offline book, and a start applies them again. Once
+// the book has committed them, the list is cleared. Otherwise the next start would also drop
+// every newer object that they match.
 type unsyncedInvalidations struct {
 	pending latch.Bell
 
-	// lastUnjournalledBan is the sequence of the newest ban that the book's journal had
-	// no room for. The book has that ban durably only once it has been swept.
+	// lastUnjournalledBan is the sequence of the newest ban that did not fit the book's
+	// journal. Such a ban is durable only once a sweep has applied it.
 	lastUnjournalledBan atomic.Uint64
 }
 
-// await returns true when there are arrears and the book has answered since, or false
+// await waits until there are unsynced invalidations and the book has synced. It returns false
 // once the book is out of service.
 func (u *unsyncedInvalidations) await(owner *book.Book) bool {
 	select {
@@ -43,8 +43,8 @@ func (u *unsyncedInvalidations) await(owner *book.Book) bool {
 	}
 }
 
-// settle strikes off the arrears if the book has them all durably, and otherwise leaves
-// them owed. No invalidation may run meanwhile.
+// settle clears the book's list in the statelog if the book has every invalidation durably,
+// and otherwise asks for another try. No invalidation may run meanwhile.
 func (u *unsyncedInvalidations) settle(owner *book.Book, id string, bans []activeBan, log *statelog.Log) {
 	swept := len(bans) == 0 || bans[0].Sequence > u.lastUnjournalledBan.Load()
 
@@ -54,6 +54,6 @@ func (u *unsyncedInvalidations) settle(owner *book.Book, id string, bans []activ
 		return
 	}
 
-	// If this is not saved, the older statelog only asks for more than is needed.
+	// If the save fails, the next start only repeats invalidations, which is safe.
 	_ = log.CaughtUp(id, owner.UID, owner.Term)
 }

@@ -16,9 +16,9 @@ var errEnded = errors.New("the body has been committed or aborted")
 // Ticket marks a moment before an object was fetched.
 type Ticket uint64
 
-// Ticket is taken before asking the origin. A purge or ban after that keeps what
-// it covers from being stored, and so does the commit of a fetch with a later ticket
-// for the same key and variant.
+// Ticket must be taken before asking the origin. The object is then not stored if a later
+// purge or ban covers it, or if a fetch with a later ticket has stored the same key and
+// variant.
 func (e *Engine) Ticket() Ticket { return Ticket(e.invalidator.recent.Ticket()) }
 
 // Writer takes the body of a new object. It ends with Commit or Abort.
@@ -33,13 +33,13 @@ type Writer struct {
 	// The room that the body has claimed in its store, and in memory.
 	inStore, inMemory quota.Claim
 
-	// evictions is the store's count when the body last claimed room there.
+	// evictions is the store's eviction count when the body last claimed room there.
 	evictions int64
 
-	// uncached is how many of its first pages the body has taken out of memory again.
+	// uncached is how many of the body's first pages have been removed from memory again.
 	uncached int64
 
-	tooLarge bool // it found no room
+	tooLarge bool // the body found no room
 	ended    bool
 }
 
@@ -98,12 +98,12 @@ func (in *inserter) newWriter(head format.Head, plan insertPlan) *Writer {
 	return w
 }
 
-// Open returns a reader that streams along. Any goroutine may call it, and the
-// first call should come before the first Write.
+// Open returns a reader that follows the writer. Any goroutine may call it, and the first call
+// should come before the first Write.
 //
-// It returns ErrNotFound when it is too late to join: the object was purged or
-// banned since its ticket, was aborted, is passing through, or has been committed
-// and has no readers left.
+// It returns ErrNotFound when it is too late to join: the object was purged or banned since
+// its ticket, was aborted, is passing through without being kept, or has been committed and
+// has no readers left.
 func (w *Writer) Open() (*Object, error) {
 	return w.join(func() bool {
 		return w.inserter.invalidator.recent.Admit(w.plan.ticket, w.inserter.memory.hash(w.head.Description.Key), func() {}, &w.head)
@@ -249,7 +249,7 @@ func (w *Writer) explain(err error) error {
 	return err
 }
 
-// chainPages makes each page of an ephemeral body keep the next, and returns the first.
+// chainPages links the pages of an ephemeral body into a list, and returns the first page.
 func (w *Writer) chainPages() memory.ID {
 	if len(w.pages) == 0 {
 		return memory.None

@@ -1,4 +1,5 @@
-// Package buffer lends out memory that is aligned for direct I/O.
+// Package buffer lends out memory that is aligned for direct I/O. It owns the pools of such
+// memory, and keeps a buffer from being reused while a hung drive may still write to it.
 package buffer
 
 import (
@@ -17,7 +18,8 @@ const (
 type Buffer struct {
 	Bytes []byte
 
-	// It comes from a pool, from a slab in which it ends at end, or from neither.
+	// A buffer comes from a pool, from a slab, or from neither. end is where it ends in its
+	// slab.
 	pool *sync.Pool
 	slab *Slab
 	end  int

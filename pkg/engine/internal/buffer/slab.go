@@ -16,8 +16,8 @@ const (
 // Slab lends buffers that lie in huge pages. The kernel pins such a buffer in one step
 // and hands it to the drive in one piece, where it would take one for each 4 KiB.
 //
-// What it has once lent stays resident, and keeps its size. A nil Slab, like one that
-// is used up, lends ordinary buffers.
+// A buffer that was lent once stays resident and keeps its size class. A nil or exhausted Slab
+// lends ordinary buffers.
 type Slab struct {
 	table *offheap.Table[byte]
 
@@ -87,7 +87,8 @@ func (s *Slab) discard(buffer *Buffer) bool {
 	return true
 }
 
-// Shrink gives up for good what lies past size, each buffer once it is back.
+// Shrink permanently frees the part of the slab beyond size. A lent buffer is freed when it is
+// returned.
 func (s *Slab) Shrink(size int) {
 	if s == nil {
 		return

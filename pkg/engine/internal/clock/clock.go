@@ -29,7 +29,8 @@ type Clock struct {
 
 	mu sync.Mutex
 
-	// An origin is what the wall clock would have shown at began. A step changes it.
+	// origin is the present wall time minus the monotonic time since began. A step of the wall
+	// clock changes it.
 	origin        time.Time
 	trustedOrigin time.Time     // zero until the first probation has passed
 	steppedAt     time.Duration // since began
@@ -55,9 +56,9 @@ func (c *Clock) Now() time.Time {
 
 // Expiry says which deadlines have certainly passed.
 type Expiry struct {
-	trusted format.Seconds // the time if no doubtful step is counted
+	trusted format.Seconds // the time without the steps that are still on probation
 
-	// The stretch that the wall clock has run through since its last step.
+	// Since its last step, the wall clock has run evenly from since to now.
 	since, now format.Seconds
 }
 

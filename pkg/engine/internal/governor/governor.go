@@ -1,7 +1,9 @@
-// Package governor makes the whole process meet one memory target.
+// Package governor makes the whole process meet one memory target. It sets the limit of the
+// memory cache and paces the garbage collector, and touches nothing else.
 //
-// It measures rather than counts. Whatever is resident besides the memory cache's
-// arena (index, connections, fetches, code) is overhead, and the arena gets the rest.
+// It measures the resident size instead of counting allocations. Everything besides the memory
+// cache's arena (indexes, connections, fetches, code) is overhead, and the arena gets the
+// rest.
 package governor
 
 import (
@@ -22,11 +24,11 @@ const (
 	interval     = 40 * time.Millisecond
 	idleInterval = 500 * time.Millisecond
 
-	// This far from the target, nothing can reach it in one idle interval.
+	// With this much room left, the process cannot reach the target within one idle interval.
 	safeDistance = 2 << 30
 
-	// A peak of overhead is forgotten by this share of the difference each interval,
-	// so that the heap's rise and fall does not evict again and again.
+	// The remembered peak of overhead falls by 1/decayShare of its excess each interval. A
+	// slow decay keeps the rise and fall of the heap from evicting again and again.
 	decayShare = 64
 )
 
@@ -124,8 +126,8 @@ func (g *Governor) adjust() int64 {
 	return limit - footprint
 }
 
-// headroom is how far below the target the governor aims, for what grows between two
-// looks. A burst of requests adds a few megabytes to the heap, whatever the target.
+// headroom is how far below the target the governor aims, to allow for growth between two
+// measurements. A burst of requests adds a few megabytes to the heap, whatever the target.
 func headroom(target int64) int64 {
 	const burst, most = 4 << 20, 8 << 20
 

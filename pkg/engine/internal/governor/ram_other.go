@@ -4,7 +4,7 @@ package governor
 
 import "golang.org/x/sys/unix"
 
-// assumedMemory stands in on a system that does not tell.
+// assumedMemory is used on systems where the size of RAM cannot be read.
 const assumedMemory = 1 << 30
 
 func physicalMemory() int64 {

@@ -78,7 +78,7 @@ func (a *arena) after(b block) block {
 	return noBlock
 }
 
-// shape sets a block's size and owner, and tells its neighbour.
+// shape sets a block's size and owner, and records the size in the next block.
 func (a *arena) shape(b block, size int, owner uint32) {
 	native.PutUint16(a.bytes[b:], uint16(size/unit))
 	native.PutUint32(a.bytes[b+ownerAt:], owner)
@@ -155,7 +155,7 @@ func (a *arena) gather(owner uint32, length, prefix int) block {
 	return noBlock
 }
 
-// carve turns a hole into a block for up to length bytes.
+// carve turns the start of a hole into a block for up to length bytes.
 func (a *arena) carve(hole block, owner uint32, length int) {
 	a.unlist(hole)
 

@@ -1,9 +1,10 @@
-// Package memory is the memory cache. Its bytes and its index lie outside the Go
-// heap, and a hit takes no lock.
+// Package memory is the memory cache. Its bytes and its index lie outside the Go heap, and a
+// hit takes no lock. It owns the arena, the index and the eviction order, and knows nothing of
+// books.
 //
-// It holds nodes. A published node can be found by its hash and may be evicted.
-// An ephemeral object is a published head that keeps its pages, so it goes whole.
-// The head and the pages of a persisted object are published one by one.
+// The cache holds nodes. A published node can be found by its hash and may be evicted. An
+// ephemeral object is one published head record that keeps its pages alive, so it is evicted
+// whole. A persisted object's head record and pages are published and evicted separately.
 //
 // Locks are taken in this order: a shard's, then the cache's.
 package memory
@@ -23,7 +24,8 @@ const (
 	// and in the index, and its block's header.
 	NodeBytes = 132
 
-	// MaxInlineBody is the largest body that lies in its head, and not in pages.
+	// MaxInlineBody is the largest body that is stored inside its head record instead of in
+	// pages.
 	MaxInlineBody = 256 << 10
 )
 
@@ -120,12 +122,12 @@ func (c *Cache) takeNumber() uint32 {
 // Content is what a new node holds.
 type Content struct {
 	Category *Category
-	Prefix   []byte // will lie in one piece
+	Prefix   []byte // stored contiguously
 	Rest     []byte
 	Vary     []byte // held once for all the nodes that have it
 
-	// Needed says that a response depends on the node. It then takes the cache over
-	// its limit if readers and fetches hold all the rest.
+	// Needed says that a response depends on the node. The cache then exceeds its limit if
+	// nothing can be evicted.
 	Needed bool
 }
 
@@ -134,7 +136,8 @@ type Content struct {
 func (c *Cache) Allocate(content Content) ID {
 	length := len(content.Prefix) + len(content.Rest)
 
-	// A long prefix must not empty the cache in search of one hole.
+	// Bound the evictions, so that a long prefix cannot empty the cache in search of one large
+	// hole.
 	patience := int64(regionSize + 8*length)
 
 	id := c.tryAllocate(content, false)

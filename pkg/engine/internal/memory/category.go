@@ -64,9 +64,9 @@ func (c *Category) shardFor(hash uint64) *shard {
 	return c.shards[uint32(hash>>31)%uint32(len(c.shards))]
 }
 
-// fullest returns the shard that should give way: down the tree, always that of
-// the child with the most bytes for its weight. So a category can be pushed down
-// to its share and no further, and what it leaves unused goes to its siblings.
+// fullest returns the shard to evict from. It descends the tree, always into the child with
+// the most bytes for its weight. So a category can be pushed down to its share and no further,
+// and its siblings get what it leaves unused.
 func (c *Category) fullest() *shard {
 	for len(c.Children) > 0 {
 		fullest, load := c.Children[0], 0.0
@@ -118,7 +118,8 @@ func (c *Cache) evictOne() int64 {
 	shard.mu.Lock()
 	defer shard.mu.Unlock()
 
-	// A shard has no fixed size: under pressure, what it has is its share.
+	// A shard has no fixed size. The cache is full now, so the shard's present size is its
+	// capacity.
 	shard.policy.Resize(shard.queue.Bytes())
 
 	victim := shard.queue.Victim()

@@ -13,15 +13,15 @@ const (
 	maxWalk = 256
 )
 
-// members shows the nodes to the hash index.
+// members adapts the nodes to the hash index.
 type members Cache
 
 func (m *members) Hash(number uint32) uint64        { return m.nodes.Items[number].hash.Load() }
 func (m *members) Next(number uint32) *offheap.Link { return &m.nodes.Items[number].next }
 
-// Publish makes a pinned node findable, and gives it a place among those that may
-// be evicted. Size is all that evicting it would free. Only an ephemeral head has
-// tags here; Publish fails if there is no room for them.
+// Publish makes a pinned node findable and evictable. size is the memory that evicting the
+// node would free. Only an ephemeral head record has tags here, and Publish fails if they do
+// not fit.
 func (c *Cache) Publish(id ID, hash uint64, size int64, tags format.Tags) bool {
 	hash |= published
 	node := c.node(id)
@@ -136,8 +136,8 @@ func (c *Cache) Find(into []ID, hash uint64) []ID {
 	return into
 }
 
-// VisitTagged calls visit with each ephemeral head that carries any of the tags, pinned.
-// It holds no lock meanwhile.
+// VisitTagged pins and visits each ephemeral head record that has any of the tags. It holds no
+// lock during visit.
 func (c *Cache) VisitTagged(tags [][]byte, visit func(ID)) {
 	const batchSize = 1024
 

@@ -7,9 +7,9 @@ import (
 	"mse/pkg/engine/internal/offheap"
 )
 
-// SetLimit changes how large the arena may be. Going down, it evicts the coldest
-// nodes and moves the others into the room that they leave. What readers have
-// pinned stays until a later call.
+// SetLimit changes how large the arena may be. To shrink, it evicts the coldest nodes and
+// moves other nodes into the freed room. Pinned nodes cannot move, and stay until a later
+// call.
 func (c *Cache) SetLimit(bytes int64) {
 	c.mu.Lock()
 	c.arena.limit = min(int(bytes/regionSize), len(c.arena.bytes)/regionSize)
@@ -92,7 +92,7 @@ func (c *Cache) move(id ID) bool {
 	return true
 }
 
-// Trim gives back the parts of the tables that many small objects have left.
+// Trim returns the unused pages of the node tables to the system.
 func (c *Cache) Trim() {
 	c.mu.Lock()
 	defer c.mu.Unlock()

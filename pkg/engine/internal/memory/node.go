@@ -6,15 +6,15 @@ import (
 	"mse/pkg/engine/internal/offheap"
 )
 
-// ID names a node: one immutable run of bytes, which is an object's head or one
-// page of its body.
+// ID names a node: one immutable run of bytes, which is an object's head record or one page of
+// its body.
 type ID uint32
 
 // None is the ID of no node.
 const None = ID(offheap.None)
 
-// A node lives while it is kept or pinned. Keeping says that it is wanted, and
-// pinning that its bytes are being read, so a node that is only kept may move.
+// A node lives while it is kept or pinned. A keep only stops the node from being freed. A pin
+// also stops it from being moved, so that its bytes can be read.
 const (
 	onePin  = 1
 	pinMask = 1<<32 - 1
@@ -25,7 +25,7 @@ const (
 // Entry is what the engine knows about a node. The plain fields are set before
 // the node is published, and never change.
 type Entry struct {
-	Sequence uint64 // of the head, or of the body that a page is part of
+	Sequence uint64 // of the head record, or of the body that a page is part of
 
 	// Owner is the reference of the persisted object that this is a copy of.
 	Owner atomic.Uint64
@@ -33,7 +33,8 @@ type Entry struct {
 	// Checked is the sequence up to which no ban covers the object.
 	Checked atomic.Uint64
 
-	// Of an ephemeral head, in Unix seconds.
+	// SoftPurged and Deadline are Unix seconds, and are used only for an ephemeral head
+	// record.
 	SoftPurged atomic.Uint32
 	Deadline   uint32
 
@@ -41,13 +42,14 @@ type Entry struct {
 	Book uint16 // from 1; 0 for an ephemeral object
 	Head bool
 
-	// Unsaved marks a refreshed head, whose book and store still have the one before.
+	// Unsaved marks a refreshed head record whose book and store still have the previous
+	// version.
 	Unsaved bool
 }
 
-// node is never unmapped or used for anything else, so a reader without the lock
-// may look at one that has been freed. It learns of that when it fails to pin it,
-// or finds another hash afterwards.
+// node memory is never unmapped or used for another type, so a lock-free reader may safely
+// look at a freed node. The reader notices when it fails to pin the node, or finds another
+// hash after pinning.
 type node struct {
 	state atomic.Int64
 	hash  atomic.Uint64 // 0 unless published
@@ -76,7 +78,7 @@ func (c *Cache) Len(id ID) int {
 	return int(c.node(id).length)
 }
 
-// Prefix returns the start of a pinned node: at least what had to lie together.
+// Prefix returns the contiguous start of a pinned node, which includes all of Content.Prefix.
 func (c *Cache) Prefix(id ID) []byte {
 	node := c.node(id)
 	content := c.arena.content(node.first)
@@ -98,7 +100,7 @@ func (c *Cache) AppendPieces(into [][]byte, id ID, offset, end int) [][]byte {
 	return into
 }
 
-// Follow makes a new node keep a page, and so all the pages that follow that one.
+// Follow links a page to a new node, which then keeps that page and all pages linked after it.
 func (c *Cache) Follow(id, page ID) {
 	c.Keep(page)
 	c.node(id).following.Store(uint32(page))

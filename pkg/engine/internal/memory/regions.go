@@ -61,8 +61,8 @@ func (a *arena) release(region int) {
 	a.table.Release(region*regionSize, (region+1)*regionSize)
 }
 
-// straggler returns the owner of a block in a draining region for which eligible
-// is true, or offheap.None.
+// straggler returns the first eligible node that still has a block in a draining region, or
+// offheap.None.
 func (a *arena) straggler(region int, eligible func(owner uint32) bool) uint32 {
 	if _, draining := a.draining[region]; draining {
 		for b := range a.blocks(region) {

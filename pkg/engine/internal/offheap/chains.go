@@ -48,8 +48,8 @@ func NewChains(members Members, limit, load int, pages Pages) (*Chains, error) {
 }
 
 // Build fills an empty index, which nobody reads yet, with about that many items.
-// The index must not be mapped on demand. Without atomic stores, the processor
-// overlaps the cache misses.
+// The index must not be mapped on demand. Build uses plain stores, which lets the processor
+// overlap the cache misses.
 func (c *Chains) Build(numbers iter.Seq[uint32], about int) {
 	c.buckets.Store(uint32(min(about/c.load+1, len(c.heads.Items))))
 
@@ -93,7 +93,7 @@ func (c *Chains) push(number uint32) {
 	head.Store(number)
 }
 
-// split adds a bucket, and shares out the items of the one that stood for it.
+// split adds a bucket, and moves into it the items of its parent bucket that now belong there.
 func (c *Chains) split() {
 	source := c.head(uint64(c.buckets.Load()))
 	number := source.Load()

@@ -109,7 +109,8 @@ func (n *Numbers) Unused() uint32 { return n.limit - n.used }
 // End returns one more than the highest number ever taken.
 func (n *Numbers) End() uint32 { return n.end }
 
-// Gaps calls visit with each run of free numbers that fills whole words, up to the word of End.
+// Gaps calls visit with each run of free numbers that fills whole 64-bit words of the bitmap,
+// up to End.
 func (n *Numbers) Gaps(visit func(first, end int)) {
 	words := n.taken.Items[:(int(n.end)+wordBits-1)/wordBits]
 

@@ -1,5 +1,6 @@
-// Package offheap keeps large pointer-free tables outside the Go heap, so that
-// the collector's work does not grow with the cache.
+// Package offheap keeps large pointer-free tables outside the Go heap, so that the collector's
+// work does not grow with the cache. It owns their mappings. It does not lock their content:
+// each table's owner does.
 package offheap
 
 import (

@@ -1,17 +1,18 @@
-// Package quota bounds how much of a cache the bodies on their way in may evict.
+// Package quota bounds how much of a cache the unfinished bodies may evict. It only counts
+// claims: the caller describes the cache, and the cache does the evicting.
 //
-// Bodies may always take the room that is free. Beyond that they share a fixed part of
-// the cache. The part includes the free room, so a request that fails again and again
-// reuses what it evicted the first time.
+// Bodies may always take free room. Beyond that they share a fixed part of the cache. That
+// part includes the free room, so a request that fails again and again reuses the room that it
+// freed the first time.
 package quota
 
 import "sync"
 
 const (
-	// SizedShare divides a cache's size to give the part for all bodies together.
+	// All unfinished bodies together may claim 1/SizedShare of a cache.
 	SizedShare = 2
 
-	// UnsizedShare does so for the bodies of unknown length, which may never fit.
+	// Bodies of unknown length, which may never fit, may claim 1/UnsizedShare.
 	UnsizedShare = 8
 )
 

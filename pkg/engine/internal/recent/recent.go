@@ -1,5 +1,6 @@
-// Package recent remembers the latest invalidations, so that what was fetched or
-// read before one cannot be stored after it.
+// Package recent remembers the latest invalidations, so that an object that was fetched or
+// read before an invalidation cannot be stored after it. It owns the lock that orders inserts
+// against the start of an invalidation. It removes nothing itself.
 package recent
 
 import (
@@ -13,7 +14,7 @@ import (
 	"mse/pkg/format"
 )
 
-// maxWeight bounds what is remembered: one for a key or a tag.
+// maxWeight bounds the log. Each key or tag weighs 1.
 const maxWeight = 16 << 10
 
 // Entry is one invalidation. It has a key, tags or a ban.
@@ -37,8 +38,8 @@ type record struct {
 // Sequence gives out rising numbers.
 type Sequence interface{ Next() uint64 }
 
-// Log numbers invalidations and tickets from one sequence. The holder of a ticket may
-// not know of the invalidations from that number on.
+// Log numbers invalidations and tickets from one sequence. An object is checked against the
+// invalidations whose number is at least its ticket.
 type Log struct {
 	banWeight int
 	sequence  Sequence
@@ -64,12 +65,13 @@ func New(maxBans int, sequence Sequence) *Log {
 // Ticket returns a ticket for something that is about to come from the origin.
 func (l *Log) Ticket() uint64 { return l.sequence.Next() }
 
-// Settled returns a ticket for something that is about to be read from the cache,
-// where an invalidation that has begun may not have reached it yet.
+// Settled returns a ticket for an object that is about to be read from the cache. The ticket
+// is older than every unfinished invalidation, since such an invalidation may not have reached
+// the object yet.
 func (l *Log) Settled() uint64 { return l.settled.Load() }
 
-// Begin adds an invalidation, and runs exclusive, unless that is nil, while no Admit
-// does. The caller then removes what it covers, and calls End.
+// Begin adds an invalidation. It runs exclusive, if that is not nil, while no Admit runs. The
+// caller then removes the covered objects, and calls End.
 func (l *Log) Begin(entry Entry, exclusive func()) (number uint64) {
 	added := record{keyHash: entry.KeyHash, ban: entry.Ban, weight: max(len(entry.Tags), 1)}
 	if entry.Ban != nil {
@@ -126,8 +128,8 @@ func (l *Log) End(number uint64) {
 	}
 }
 
-// Admit runs enter unless an invalidation since the ticket covers one of the heads,
-// or may have and is forgotten. None begins while enter runs.
+// Admit runs enter, unless an invalidation since the ticket covers one of the head records, or
+// the log no longer reaches back to the ticket. No invalidation begins while enter runs.
 func (l *Log) Admit(ticket, keyHash uint64, enter func(), heads ...*format.Head) bool {
 	l.mu.RLock()
 	defer l.mu.RUnlock()

@@ -33,17 +33,17 @@ func (i Invalidation) size() int {
 	return size
 }
 
-// Book is what is known of the books that have served under one ID. One may take
-// another's place at any time: a restored copy, a new drive, or a stand-in that mkfs
-// makes while a drive is not mounted. The other may yet return.
+// Book is the record of all books that have served under one ID. One book may take another's
+// place at any time: a restored copy, a new drive, or a stand-in that mkfs makes while a drive
+// is not mounted. The replaced book may still return.
 type Book struct {
 	UID format.UID `json:"uid"`
 
-	// Previous is the book whose place this one took, until it lacks an invalidation
-	// that Missed does not list.
+	// Previous is the book that the present book replaced. It is forgotten once it has missed
+	// an invalidation that Missed does not list.
 	Previous format.UID `json:"previous,omitempty"`
 
-	// Deleted says that no book is expected back, so that none is kept a list for.
+	// Deleted says that no book is expected back, so missed invalidations are not listed.
 	Deleted bool `json:"deleted,omitempty"`
 
 	// Offline gives the reason for each device that stays offline: by store ID, and
@@ -54,8 +54,8 @@ type Book struct {
 	// mkfs, so a version that does not know it may drop it. The map is replaced, never changed.
 	Places map[string]volume.Place `json:"places,omitempty"`
 
-	// Term is the highest that any of the books has had, and InvalidatedIn the last in
-	// which one took an invalidation. A copy from an earlier term has missed that.
+	// Term is the highest term that any of the books has had. InvalidatedIn is the last term
+	// in which a book took an invalidation, so a copy from an earlier term has missed one.
 	Term          uint64 `json:"term,omitempty"`
 	InvalidatedIn uint64 `json:"invalidated_in,omitempty"`
 
@@ -68,8 +68,8 @@ type Book struct {
 	Outdated KeySet `json:"outdated,omitzero"`
 }
 
-// MustBeEmptied reports whether a book cannot catch up with what it has missed: too
-// much, or what a later copy of it or another book has taken.
+// MustBeEmptied reports whether a book cannot catch up. Either it has missed too much, or it
+// has missed an invalidation that only a later copy or another book received.
 func (b Book) MustBeEmptied(super *format.Superblock) bool {
 	switch {
 	case b.MissedTooMuch:
@@ -88,7 +88,7 @@ func (b Book) NextTerm(super *format.Superblock) uint64 {
 	return max(super.Term, b.Term) + 1
 }
 
-// passTo makes a book the present one, in a term in which it has nothing to catch up with.
+// passTo records a book as the present one, fully caught up, from that term on.
 func (b *Book) passTo(uid format.UID, term uint64) {
 	if b.UID != uid && b.UID != 0 {
 		b.Previous = b.UID
@@ -102,7 +102,7 @@ func (b *Book) passTo(uid format.UID, term uint64) {
 	}
 }
 
-// take notes that the present book, and no other, has an invalidation.
+// take records that only the present book has received an invalidation.
 func (b *Book) take(term uint64) (changed bool) {
 	changed = b.InvalidatedIn != term || b.Previous != 0
 	b.InvalidatedIn, b.Previous = term, 0
@@ -110,7 +110,7 @@ func (b *Book) take(term uint64) (changed bool) {
 	return changed
 }
 
-// miss notes that no book has an invalidation.
+// miss records an invalidation that no book with this ID has received.
 func (b *Book) miss(invalidation Invalidation) (changed bool) {
 	switch size := invalidation.size(); {
 	case b.MissedTooMuch:

@@ -78,7 +78,8 @@ func (l *Log) load() (lost bool, err error) {
 		return damaged, unreadable
 	}
 
-	// Nothing may be acknowledged on the strength of one copy.
+	// If a copy is missing or behind, the next save must rewrite both before anything is
+	// acknowledged.
 	l.dirty = len(generations) < format.Copies || generations[0] != generations[1]
 
 	return false, nil

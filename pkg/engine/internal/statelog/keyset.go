@@ -22,8 +22,8 @@ const (
 	hashBytes = 4
 )
 
-// KeySet is a set of key hashes of bounded size. It never loses a member, but as it
-// grows it takes ever more hashes for members. The zero value is empty.
+// KeySet is a set of key hashes of bounded size. It never loses a member, but its false
+// positives increase as it grows. The zero value is empty.
 type KeySet struct {
 	// Listed is the low 32 bits of each hash, big-endian and sorted.
 	Listed []byte `json:"listed,omitempty"`
@@ -149,8 +149,8 @@ func (l *Log) SetOutdated(id string, keys KeySet) error {
 	})
 }
 
-// Took records that a book has removed a key in that term, which its older copies, and
-// a book that it stands in for, have therefore missed.
+// Took records that a book has removed a key in that term. Older copies of the book, and any
+// book that it replaced, have missed the removal.
 func (l *Log) Took(id string, term uint64) error {
 	return l.update(id, func(book *Book) bool { return term >= book.InvalidatedIn && book.take(term) })
 }

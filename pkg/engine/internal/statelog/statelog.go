@@ -1,8 +1,8 @@
-// Package statelog remembers, apart from the devices, which of them are offline
-// and what each book has missed.
+// Package statelog keeps a small file, outside the devices, that says which devices are
+// offline and which invalidations each book has missed. It owns that file and the marker files
+// beside the books, and never opens a device.
 //
-// A store misses nothing: its book applies invalidations to its objects while it
-// is away.
+// A store misses nothing: while it is offline, its book applies invalidations to its objects.
 package statelog
 
 import (
@@ -130,8 +130,8 @@ func (l *Log) Created(id string, uid format.UID) error {
 	})
 }
 
-// Forget records that a book no longer exists. The rest of the record stays, for a
-// book that it may have stood in for.
+// Forget records that a book no longer exists. The rest of the record stays, in case a book
+// that it replaced returns.
 func (l *Log) Forget(id string) error {
 	return l.update(id, func(book *Book) bool {
 		book.UID, book.Deleted, book.Offline, book.Places = 0, true, nil, nil
@@ -140,8 +140,8 @@ func (l *Log) Forget(id string) error {
 	})
 }
 
-// Record notes an invalidation against every book but those that have it durably,
-// whose terms are given. It fails only if some book's miss could not be recorded.
+// Record lists an invalidation as missed by every book that is not in reached, which maps the
+// books that have it durably to their terms. It fails only if a miss could not be saved.
 func (l *Log) Record(invalidation Invalidation, reached map[string]uint64) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -1,4 +1,5 @@
-// Package tags finds the objects that carry a tag.
+// Package tags finds the objects that carry a tag. An Index owns its tables, and its caller
+// provides the lock.
 package tags
 
 import (
@@ -56,7 +57,8 @@ type Index struct {
 func New(owners uint32, shape Shape) (*Index, error) {
 	index := &Index{shape: shape, seed: maphash.MakeSeed(), end: 1}
 
-	// The most tags that the objects could have would take nine times a book's size.
+	// Map the pairs on demand: room for the most tags that the objects could have would be
+	// nine times the book's size.
 	pairPages := shape.Pages
 	pairPages.OnDemand = true
 

@@ -37,9 +37,9 @@ func (d *Device) Read(requests ...aio.Request) error {
 	return d.start(reading, requests, nil, d.Down(), nil)
 }
 
-// Impatient returns the device for readers that can do without it. Its Read returns
-// ErrStalled as soon as reads are stalled. If a read that was left behind fails in the
-// end, failedLate is told in a goroutine of its own.
+// Impatient returns a view of the device for readers that have an alternative. Its Read
+// returns ErrStalled as soon as reads are stalled. If an abandoned read fails later,
+// failedLate is called in a new goroutine.
 func (d *Device) Impatient(failedLate LateFailure) aio.Device { return impatient{d, failedLate} }
 
 // LateFailure receives the outcome of a read that nobody waited for.
@@ -97,7 +97,7 @@ func (d *Device) run(kind kind, action func() error) error {
 	return d.start(kind, nil, action, d.Down(), nil)
 }
 
-// call is one call on its way. It is an action, or else a transfer of the requests.
+// call is one call in progress: an action, or else a transfer of the requests.
 type call struct {
 	kind     kind
 	cohort   uint32

@@ -82,7 +82,8 @@ func (l *lane) advance(kind kind, deviceMoved bool) {
 	l.lastFinished, l.lastOlder = finished, older
 }
 
-// stalled is given the time since the drive last finished any request.
+// stalled reports whether the lane is stalled. driveSilent is the time since the drive last
+// finished any request.
 func (l *lane) stalled(driveSilent time.Duration) bool {
 	return min(l.silent, driveSilent) >= stallAfter || l.silent >= starvedAfter || l.stuck >= overtakenAfter
 }
@@ -106,7 +107,8 @@ type watch struct {
 	progress     func() uint64 // the requests that the device has finished
 	lastProgress uint64
 
-	// The watches of the devices on one drive all raise drivePulse when they see progress.
+	// Each watch increments drivePulse when its device makes progress. Devices on one drive
+	// share it.
 	drivePulse  *atomic.Uint64
 	lastPulse   uint64
 	driveSilent time.Duration
@@ -168,7 +170,7 @@ func (w *watch) patrol() {
 		w.advance()
 		w.judge()
 
-		// A call that begins from here on either shows as busy or rings.
+		// A call that begins from here on is either seen by busy, or rings the bell.
 		if w.asleep.Store(true); !w.busy() && !w.stalled.Raised() {
 			select {
 			case <-w.wake:

@@ -9,8 +9,11 @@
 //   - Given up: it has not answered within the timeout. Every call fails from then on.
 //
 // A call that was left behind pins its buffers, so that package buffer does not lend them
-// again while the kernel holds them. It also keeps the device open and locked, so that a
-// late write cannot land on a device that is in service again.
+// again while the kernel holds them. It also keeps the device open and locked, so that a late
+// write cannot land on a device that is in service again.
+//
+// The package owns these states and only reports them. Taking a device out of service is up to
+// the engine.
 package watchdog
 
 import (
@@ -182,8 +185,8 @@ func (w *Watchdog) holdsHung(path string) bool {
 }
 
 // Limit shortens the timeout for some paths, or for all if none is given, until lift is
-// called. It is for work that has no other drive to turn to, such as a stop. So until
-// a limited device is given up, it does not count as stalled and callers wait for it.
+// called. It is for work that cannot turn to another drive, such as a stop. A limited device
+// therefore never counts as stalled: callers wait until it answers or is given up.
 func (w *Watchdog) Limit(timeout time.Duration, paths ...string) (lift func()) {
 	added := &limit{timeout, paths}
 

@@ -13,8 +13,8 @@ import (
 // process if it cannot.
 const heapAddresses = 128 << 20
 
-// checkAddresses fails if the system would not let the process grow to a target, from
-// the bytes that it uses already.
+// checkAddresses fails if the system's limits would not let the process grow from used bytes
+// to the target.
 func checkAddresses(target, used int64) error {
 	if err := offheap.CheckRoom(int(max(target-used, 0) + heapAddresses)); err != nil {
 		return fmt.Errorf("the system does not allow a memory_target of %s; lower it, or raise the limit: %w", conf.FormatSize(target), err)
@@ -46,9 +46,9 @@ func checkDevices(target, devices int64) error {
 		ErrTargetTooSmall, conf.FormatSize(target), conf.FormatSize(format.RoundUp(2*devices, targetStep)))
 }
 
-// withSegmentsFor lowers the segment size of a book's stores under a small target. The
-// cleaner lists the objects of a whole segment at once, which takes a fifth of the
-// segment's size in memory if they are tiny.
+// withSegmentsFor lowers the segment size of a book's stores to suit a small target. The
+// cleaner lists all objects of a segment at once, and for tiny objects that list takes a fifth
+// of the segment's size.
 func withSegmentsFor(target int64, book conf.Book, super *format.Superblock) conf.Book {
 	const (
 		leastSize = 16 << 20

@@ -48,7 +48,8 @@ func (o *Object) findOnDisk(q *query) bool {
 	return false
 }
 
-// load opens a persisted object, reading it unless another lookup does so just now.
+// load opens a persisted object. If another lookup is already reading it, load waits for that
+// read.
 func (o *Object) load(device *bookDevice, ref book.Ref, q *query) bool {
 	l := o.loader
 	key := loadKey{book: device.number, object: ref.Pack(), page: headPage}
@@ -75,9 +76,10 @@ func (o *Object) load(device *bookDevice, ref book.Ref, q *query) bool {
 	return true
 }
 
-// readHead reads a head into a new pinned node, or returns memory.None.
+// readHead reads a head record into a new pinned node, or returns memory.None.
 func (o *Object) readHead(device *bookDevice, ref book.Ref) memory.ID {
-	// The object's own head serves as scratch, and must not go on pointing into the reading.
+	// o.head serves as scratch space. It must not point into the read buffer once that is
+	// released.
 	l, head := o.loader, &o.head
 	defer func() { *head = format.Head{} }()
 
