@@ -15,6 +15,7 @@ var (
 	ErrUnavailable = errors.New("no backend is available")
 	ErrRequestBody = errors.New("the client did not finish its request")
 	ErrOutsidePath = errors.New(`the request has "..", which could leave the path in the backend's URL`)
+	ErrUnwanted    = errors.New("nobody waits for the fetch, and the backend has no free connection")
 )
 
 // Request is a request to a backend.
@@ -25,6 +26,11 @@ type Request struct {
 
 	// Inform, if not nil, receives interim responses.
 	Inform func(status int, header message.Header)
+
+	// Unwanted, if not nil, reports that no client waits for the response. Such a fetch continues while the
+	// backend has connections to spare. Otherwise it gives way, and Fetch or Response.Read fails with
+	// ErrUnwanted. Unwanted is called from other goroutines until the response is closed.
+	Unwanted func() bool
 }
 
 // canRepeat reports whether sending the request twice is harmless. A body can be read only once.
@@ -61,7 +67,7 @@ func (s *Set) Fetch(ctx context.Context, request *Request) (*Response, error) {
 			return nil, err
 		}
 
-		if ctx.Err() != nil || errors.Is(cause, ErrRequestBody) {
+		if ctx.Err() != nil || errors.Is(cause, ErrRequestBody) || errors.Is(cause, ErrUnwanted) {
 			return nil, err
 		}
 

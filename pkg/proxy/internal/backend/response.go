@@ -1,6 +1,7 @@
 package backend
 
 import (
+	"context"
 	"io"
 
 	"mse/pkg/proxy/internal/budget"
@@ -19,9 +20,9 @@ type Response struct {
 	Backend string // the id of the server
 
 	conn     *conn
-	slots    chan struct{}
+	slot     slot
 	upload   *upload
-	unwatch  func() bool
+	unwatch  func() bool // detaches conn from the context; false if that has closed conn already
 	reusable bool
 
 	memory     budget.Claim // for the connection and buffers
@@ -57,7 +58,34 @@ func (r *Response) Read(into []byte) (n int, err error) {
 		}
 	}
 
-	return n, err
+	return n, r.explain(err)
+}
+
+// explain replaces the error of a connection that was closed to yield its slot.
+func (r *Response) explain(err error) error {
+	if err != nil && err != io.EOF && r.slot.yielded.Load() {
+		return ErrUnwanted
+	}
+
+	return err
+}
+
+// EndWith makes the end of ctx end the body, in addition to the context of Fetch. It is for a response that
+// turns out to serve one client only. Request.Unwanted is not called any more.
+func (r *Response) EndWith(ctx context.Context) {
+	r.slot.check.stop()
+
+	if r.conn == nil || r.HasArrived() {
+		return
+	}
+
+	unwatchFetch, unwatchClient := r.unwatch, context.AfterFunc(ctx, r.conn.close)
+
+	r.unwatch = func() bool {
+		fetchLives, clientLives := unwatchFetch(), unwatchClient()
+
+		return fetchLives && clientLives
+	}
 }
 
 // HasArrived reports whether the whole of a small body can be read without waiting.
@@ -79,7 +107,7 @@ func (r *Response) HasBegun() bool {
 // Close ends the fetch. The connection returns to its pool if the whole body was read or has arrived.
 // Close may be called again.
 func (r *Response) Close() {
-	defer r.freeSlot()
+	defer r.slot.release()
 
 	r.memory.Release()
 	r.headMemory.Release()
@@ -99,12 +127,14 @@ func (r *Response) Close() {
 
 // release pools or closes the connection, and returns the upload's error, if any.
 func (r *Response) release() (err error) {
+	r.slot.check.stop()
+
 	if r.upload != nil {
 		err = r.upload.finish(r.conn)
 		r.reusable = r.reusable && !r.upload.requests.found
 	}
 
-	if r.unwatch() && r.reusable && err == nil {
+	if r.unwatch() && r.reusable && err == nil && !r.slot.yielded.Load() {
 		r.conn.server.pool.put(r.conn)
 	} else {
 		r.conn.close()
@@ -113,11 +143,4 @@ func (r *Response) release() (err error) {
 	r.conn = nil
 
 	return err
-}
-
-func (r *Response) freeSlot() {
-	if r.slots != nil {
-		<-r.slots
-		r.slots = nil
-	}
 }

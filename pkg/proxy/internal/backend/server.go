@@ -4,14 +4,11 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"fmt"
 	"net/url"
 	"strings"
 	"sync/atomic"
-	"time"
 
 	"mse/pkg/conf"
-	"mse/pkg/proxy/internal/budget"
 )
 
 // server is one origin server.
@@ -23,7 +20,7 @@ type server struct {
 	named    bool        // its URL has a domain name
 	tls      *tls.Config // nil for http
 
-	slots chan struct{} // a semaphore for max_connections: each fetch in progress holds a slot
+	slots *slots
 	pool  pool
 	sick  atomic.Bool
 
@@ -42,7 +39,7 @@ func newServer(settings conf.Backend, options Options) (*server, error) {
 		url:      location,
 		prefix:   strings.TrimSuffix(location.EscapedPath(), "/"),
 		named:    !isAddress(location.Host),
-		slots:    make(chan struct{}, cmp.Or(settings.MaxConnections, options.MaxConnections)),
+		slots:    newSlots(cmp.Or(settings.MaxConnections, options.MaxConnections)),
 		pool:     pool{timeout: settings.IdleTimeout},
 	}
 
@@ -61,12 +58,12 @@ func newServer(settings conf.Backend, options Options) (*server, error) {
 // the request. A repeat takes a new connection: if the server has just closed one idle connection, it may
 // be closing the others too.
 func (s *server) attempt(ctx context.Context, request *Request, repeat bool) (response *Response, sent bool, err error) {
-	if err := s.takeSlot(ctx, request); err != nil {
+	if err := s.slots.acquire(ctx, request, s.settings.FirstByteTimeout); err != nil {
 		return nil, false, err
 	}
 
 	response = s.newResponse(request)
-	response.slots = s.slots
+	response.slot.from = s.slots
 
 	if err := s.connect(ctx, request, response, repeat); err != nil {
 		response.Close()
@@ -75,9 +72,13 @@ func (s *server) attempt(ctx context.Context, request *Request, repeat bool) (re
 
 	s.options.Counters.BackendRequests.Add(1)
 
+	if request.Unwanted != nil {
+		response.slot.yieldWhenUnwanted(request.Unwanted, response.conn)
+	}
+
 	if err := response.conn.roundTrip(ctx, request, response); err != nil {
 		response.Close()
-		return nil, true, err
+		return nil, true, response.explain(err)
 	}
 
 	return response, true, nil
@@ -102,29 +103,4 @@ func (s *server) connect(ctx context.Context, request *Request, response *Respon
 	}
 
 	return err
-}
-
-func (s *server) takeSlot(ctx context.Context, request *Request) error {
-	select {
-	case s.slots <- struct{}{}:
-		return nil
-	default:
-	}
-
-	// The queue is in a class that is refused early, so that one slow server leaves memory for fetches
-	// from the others.
-	place := request.Budget.NewClaim()
-	if !place.Add(budget.Lasting, waitingCost) {
-		return errNoMemory
-	}
-	defer place.Release()
-
-	select {
-	case s.slots <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(s.settings.FirstByteTimeout):
-		return fmt.Errorf("%w: all %d connections are in use", ErrUnavailable, cap(s.slots))
-	}
 }

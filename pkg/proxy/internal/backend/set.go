@@ -2,8 +2,8 @@
 //
 // It owns the connections to them, their health, the choice among the members of a group, retries, and the
 // following of redirects. It claims memory from the budget and updates counters, and knows nothing of the
-// engine or the policy. Its locks are leaves, except that a table of redirect targets is locked before a
-// pool.
+// engine or the policy. A table of redirect targets is locked before a pool. Request.Unwanted is called
+// under the lock of its own fetch's periodicCheck, which Response.Close also takes.
 //
 // It speaks HTTP/1.1 in the caller's goroutine, on pooled connections. net/http's Transport would add two
 // goroutines for each connection, and switches between them to every miss. It would also reorder and

@@ -22,7 +22,7 @@ type tunnel struct {
 
 // Tunnel joins a client to the server after a 101, until both directions have ended.
 func (r *Response) Tunnel(client net.Conn) {
-	r.freeSlot()
+	r.slot.release()
 
 	origin := r.conn
 	origin.readTimeout = 0

@@ -43,7 +43,8 @@ type connection struct {
 	scheme  string
 	relayed bool // see message.Request
 
-	work       *workspace // nil while idle
+	ctx        clientContext // of its HTTP/1 requests
+	work       *workspace    // nil while idle
 	next       step
 	refusal    int           // the status to send before closing, or 0
 	unread     bool          // the client is likely to be still sending
@@ -69,6 +70,7 @@ func newConnection(server *Server, plain net.Conn) *connection {
 	c := &connection{server: server, id: server.lastID.Add(1), scheme: "http", peer: localPeer}
 	c.socket = socket.NewConn(plain, server.limits.StallTimeout)
 	c.stream = c.socket
+	c.ctx.connection = c
 	c.entry.socket, c.entry.memory = c.socket, server.limits.Memory.NewClaim()
 
 	if address, ok := plain.RemoteAddr().(*net.TCPAddr); ok {
@@ -130,8 +132,11 @@ func (c *connection) close() {
 	}
 
 	if c.refusal != 0 {
-		refuse(c.stream, c.refusal)
+		response := refusalResponse(c.refusal)
+		c.stream.Write(response[c.ctx.beforeWrite(true):])
 	}
+
+	c.ctx.close()
 
 	// Count the connection as idle while it lingers, so that a client that does not read its last response
 	// can be reaped.

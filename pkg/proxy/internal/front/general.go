@@ -58,9 +58,10 @@ func (s *Server) serveGeneral(writer http.ResponseWriter, source *http.Request) 
 
 	ctx := source.Context()
 
-	// A client that has shut its side may still want the response, as on the narrow path.
+	// net/http ends an HTTP/1 request's context at the client's FIN, but a client that has half-closed
+	// still wants its response.
 	if source.ProtoMajor == 1 {
-		ctx = s.ctx
+		ctx = &owner.ctx
 	}
 
 	request, valid := convertRequest(source, owner)

@@ -157,6 +157,7 @@ func (r *generalResponder) Upgrade(header message.Header) (net.Conn, error) {
 	}
 
 	r.upgraded = true
+	r.owner.ctx.beforeTunnel()
 	r.http1.bodyLeft = math.MaxInt64
 
 	// A tunnel has no idle timeout, so only TCP keepalive can detect a client that has vanished.

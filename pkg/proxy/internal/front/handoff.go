@@ -48,6 +48,8 @@ func (c *connection) handOffRequest() step {
 	case !h.answered:
 		c.unread = true
 		return closeConnection
+	case !c.ctx.endRequest():
+		return closeConnection
 	case h.peeked:
 		// The byte that net/http peeked at begins the next request, so put it back.
 		c.work.start--

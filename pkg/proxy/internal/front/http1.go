@@ -91,7 +91,23 @@ func (h *http1Conn) Write(data []byte) (int, error) {
 		return 0, net.ErrClosed
 	}
 
-	return h.Conn.Write(data)
+	ctx := &h.owner.ctx
+	interim := !ctx.headWritten.Load() && isInterim(data)
+	skip := ctx.beforeWrite(false)
+
+	n, err := h.Conn.Write(data[skip:])
+	if interim {
+		ctx.afterInterim()
+	}
+
+	return skip + n, err
+}
+
+// isInterim reports whether data is one whole interim response. An interim response that net/http writes in
+// several parts passes for the final response, which only means that the client is not probed.
+func isInterim(data []byte) bool {
+	return bytes.HasPrefix(data, []byte("HTTP/1.1 1")) && bytes.HasSuffix(data, []byte("\r\n\r\n")) &&
+		!bytes.HasPrefix(data, []byte("HTTP/1.1 101"))
 }
 
 // noteOverread is called before net/http acts on a request. It reports whether the handed-off request was

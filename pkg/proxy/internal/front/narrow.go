@@ -44,7 +44,7 @@ func (c *connection) answer(closing bool) bool {
 	r.refused = false
 	r.memory = request.Budget.NewClaim()
 
-	err := c.server.handler.Serve(c.server.ctx, request, r)
+	err := c.server.handler.Serve(&c.ctx, request, r)
 	if err == nil {
 		err = r.end()
 	}
@@ -58,7 +58,7 @@ func (c *connection) answer(closing bool) bool {
 		c.refusal = http.StatusServiceUnavailable
 	}
 
-	return err == nil && !r.closing
+	return err == nil && !r.closing && c.ctx.endRequest()
 }
 
 func (r *narrowResponder) Inform(status int, header message.Header) {
@@ -67,6 +67,7 @@ func (r *narrowResponder) Inform(status int, header message.Header) {
 
 	// If this write fails, the write of the final response will fail too.
 	_ = r.flush(nil)
+	r.connection.ctx.afterInterim()
 }
 
 func (r *narrowResponder) Begin(status int, header message.Header, length int64) {
@@ -142,6 +143,9 @@ func (r *narrowResponder) flush(pieces [][]byte, after ...[]byte) error {
 	if len(r.batch) == 0 {
 		return nil
 	}
+
+	isLast := !r.chunked && r.remaining == 0
+	r.batch[0] = r.batch[0][r.connection.ctx.beforeWrite(isLast):]
 
 	err := r.connection.write(r.batch, &r.scratch)
 	r.head = r.head[:0]

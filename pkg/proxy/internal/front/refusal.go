@@ -33,7 +33,7 @@ func (s *Server) refuseConnection(client *socket.Conn, listener *Listener) {
 		// Too many are waiting already. Discard the input, because closing with unread input sends a
 		// reset, which can destroy the 503.
 		io.CopyN(io.Discard, client, int64(client.Unread()))
-		refuse(client, http.StatusServiceUnavailable)
+		client.Write(refusalResponse(http.StatusServiceUnavailable))
 		client.Close()
 
 		return
@@ -44,7 +44,7 @@ func (s *Server) refuseConnection(client *socket.Conn, listener *Listener) {
 		client.SetReadDeadline(time.Now().Add(requestWait))
 		client.Read(make([]byte, 1))
 
-		refuse(client, http.StatusServiceUnavailable)
+		client.Write(refusalResponse(http.StatusServiceUnavailable))
 		client.Linger(true)
 		client.Close()
 		<-s.refusals
@@ -56,10 +56,10 @@ func (c *connection) refuseWith(status int) step {
 	return closeConnection
 }
 
-// refuse writes an error response on a connection that is about to be closed.
-func refuse(stream io.Writer, status int) {
+// refusalResponse returns an error response for a connection that is about to be closed.
+func refusalResponse(status int) []byte {
 	text := fmt.Sprintf("%d %s", status, http.StatusText(status))
 
-	fmt.Fprintf(stream, "HTTP/1.1 %s\r\nContent-Type: text/plain; charset=utf-8\r\nCache-Status: mse\r\n"+
+	return fmt.Appendf(nil, "HTTP/1.1 %s\r\nContent-Type: text/plain; charset=utf-8\r\nCache-Status: mse\r\n"+
 		"Content-Length: %d\r\nConnection: close\r\n\r\n%[1]s\n", text, len(text)+1)
 }

@@ -91,8 +91,12 @@ func IsWithin(address netip.Addr, networks []netip.Prefix) bool {
 
 // Handler answers requests, whichever protocol they arrived in.
 type Handler interface {
-	// Serve sends one response. After an error the response is incomplete,
-	// and the connection is cut so that the client knows.
+	// Serve sends one response. After an error the response is incomplete, and the connection is cut so
+	// that the client knows.
+	//
+	// ctx ends when the client has left. On HTTP/1 it belongs to the connection, so it outlives the
+	// request. Calling its Done method starts a timer that watches the client, so do not call Done on the
+	// path of a hit.
 	Serve(ctx context.Context, request *Request, responder Responder) error
 }
 

@@ -79,3 +79,19 @@ func (v *Vectors) Send(fd int, batch [][]byte) (int, error) {
 		return 0, errno
 	}
 }
+
+// peerState sees the end of the input even behind bytes that are still unread.
+func peerState(fd int) PeerState {
+	polled := []unix.PollFd{{Fd: int32(fd), Events: unix.POLLRDHUP}}
+
+	switch _, err := unix.Poll(polled, 0); {
+	case err != nil:
+		return PeerOpen
+	case polled[0].Revents&(unix.POLLHUP|unix.POLLERR) != 0:
+		return PeerGone
+	case polled[0].Revents&unix.POLLRDHUP != 0:
+		return PeerFinished
+	default:
+		return PeerOpen
+	}
+}

@@ -45,3 +45,16 @@ type Vectors struct{}
 func (*Vectors) Send(int, [][]byte) (int, error) {
 	return 0, syscall.EAGAIN
 }
+
+// peerState sees the end of the input only if no unread bytes precede it.
+func peerState(fd int) PeerState {
+	if failure, _ := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_ERROR); failure != 0 {
+		return PeerGone
+	}
+
+	if n, _, err := unix.Recvfrom(fd, make([]byte, 1), unix.MSG_PEEK); n == 0 && err == nil {
+		return PeerFinished
+	}
+
+	return PeerOpen
+}
