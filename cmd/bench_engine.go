@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"mse/internal/human"
 	"mse/pkg/aio"
 	"mse/pkg/bench"
 	"mse/pkg/conf"
@@ -170,7 +171,7 @@ func printEngineReport(app *application, report *bench.EngineReport) error {
 			table.row(slices.Concat([]string{name}, throughputCells(result.Throughput), []string{
 				humanRatio(result.MemoryHitRatio), humanRatio(result.DiskHitRatio), humanRatio(result.MissRatio),
 				fmt.Sprintf("%.2f", result.WriteAmplification), humanRatio(result.Fill),
-				humanRatio(result.PayloadShare), humanSize(result.PeakResident),
+				humanRatio(result.PayloadShare), human.Size(result.PeakResident),
 			})...)
 		}
 	}
@@ -204,9 +205,9 @@ func printEngineTotals(app *application, report *bench.EngineReport) error {
 
 	_, err := fmt.Fprintf(app.stdout, "\n%s in %.1f s. The store was read %s, and holds %s.\n"+
 		"%s of bodies admitted; %s written to the store and %s to the book; %s in memory only, %d refused.\n",
-		counted(total.Operations, "operation"), total.Seconds, counted(total.StoreReads, "time"), counted(total.Objects, "object"),
-		humanSize(total.AdmittedBytes), humanSize(total.StoreBytes), humanSize(total.BookBytes),
-		counted(total.Unpersisted, "object"), total.Refused)
+		human.Count(total.Operations, "operation"), total.Seconds, human.Count(total.StoreReads, "time"), human.Count(total.Objects, "object"),
+		human.Size(total.AdmittedBytes), human.Size(total.StoreBytes), human.Size(total.BookBytes),
+		human.Count(total.Unpersisted, "object"), total.Refused)
 
 	return err
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/net/http/httpguts"
 
+	"mse/internal/human"
 	"mse/pkg/bench"
 )
 
@@ -179,7 +180,7 @@ func runBenchOrigin(command *cobra.Command, app *application, address string) er
 	}
 
 	table := app.newTable(">REQUESTS", ">BYTES")
-	table.row(fmt.Sprint(served.Requests), humanSize(served.Bytes))
+	table.row(fmt.Sprint(served.Requests), human.Size(served.Bytes))
 
 	return table.flush()
 }
@@ -189,7 +190,7 @@ func printHTTPReport(app *application, report *bench.HTTPReport) error {
 	table.row("seconds", fmt.Sprintf("%.2f", report.Seconds))
 	table.row("requests", fmt.Sprint(report.Requests))
 	table.row("requests/s", humanRate(report.RequestsPerSecond))
-	table.row("bytes/s", humanSize(int64(report.BytesPerSecond)))
+	table.row("bytes/s", human.Size(int64(report.BytesPerSecond)))
 	table.row("p50", humanMicroseconds(report.P50))
 	table.row("p99", humanMicroseconds(report.P99))
 	table.row("p99.9", humanMicroseconds(report.P999))

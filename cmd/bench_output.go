@@ -3,6 +3,7 @@ package cmd
 import (
 	"fmt"
 
+	"mse/internal/human"
 	"mse/pkg/bench"
 	"mse/pkg/conf"
 )
@@ -46,7 +47,7 @@ func printReport[T any](app *application, report *T, printTable func(*applicatio
 }
 
 func (app *application) noteTrace(name string, summary bench.TraceSummary) {
-	app.notef("%s: %s for %s, read as %s", name, counted(summary.Requests, "request"), humanSize(summary.Bytes), summary.Format)
+	app.notef("%s: %s for %s, read as %s", name, human.Count(summary.Requests, "request"), human.Size(summary.Bytes), summary.Format)
 
 	for _, skip := range summary.Skipped {
 		app.notef("%s: skipped: %s", name, skip)
@@ -59,7 +60,7 @@ func shortSize(size int64) string {
 		return exact
 	}
 
-	return humanSize(size)
+	return human.Size(size)
 }
 
 func humanRatio(ratio float64) string {
@@ -91,7 +92,7 @@ var throughputHeaders = []string{">OPS/S", ">BYTES/S", ">CPU/OP", ">p50", ">p99"
 
 func throughputCells(t bench.Throughput) []string {
 	return []string{
-		humanRate(t.OperationsPerSecond), humanSize(int64(t.BytesPerSecond)), humanMicroseconds(t.ProcessorTime),
+		humanRate(t.OperationsPerSecond), human.Size(int64(t.BytesPerSecond)), humanMicroseconds(t.ProcessorTime),
 		humanMicroseconds(t.P50), humanMicroseconds(t.P99), humanMicroseconds(t.P999),
 	}
 }

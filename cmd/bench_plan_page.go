@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"mse/internal/human"
 	"mse/internal/report"
 	"mse/pkg/bench"
 )
@@ -59,7 +60,7 @@ func planSummary(plan *bench.Plan) string {
 
 	return fmt.Sprintf("%s (%s)%s, for %s (%s). Policy %s. %s\n"+
 		"A cache that holds everything serves %s of requests and %s of bytes.%s",
-		counted(plan.Requests, "request"), humanSize(plan.Bytes), span, counted(plan.Objects, "object"), humanSize(plan.UniqueBytes),
+		human.Count(plan.Requests, "request"), human.Size(plan.Bytes), span, human.Count(plan.Objects, "object"), human.Size(plan.UniqueBytes),
 		plan.Policy, sampling, humanRatio(plan.Ceiling.HitRatio), humanRatio(plan.Ceiling.ByteHitRatio), caveat)
 }
 
@@ -111,7 +112,7 @@ func storeSection(plan *bench.Plan, chosen int64) report.Section {
 		writes.Values = append(writes.Values, float64(written))
 		table = append(table, []string{
 			shortSize(point.Size), humanRatio(point.HitRatio), humanRatio(point.ByteHitRatio),
-			humanSize(fetched), humanSize(written), wear, fmt.Sprint(point.Objects), shortSize(point.Book),
+			human.Size(fetched), human.Size(written), wear, fmt.Sprint(point.Objects), shortSize(point.Book),
 		})
 	}
 
@@ -140,7 +141,7 @@ func memorySection(plan *bench.Plan, chosen int64) report.Section {
 			rest = point.OriginBytes
 		}
 
-		table = append(table, []string{shortSize(point.Size), humanRatio(point.HitRatio), humanRatio(point.ByteHitRatio), humanSize(rest)})
+		table = append(table, []string{shortSize(point.Size), humanRatio(point.HitRatio), humanRatio(point.ByteHitRatio), human.Size(rest)})
 	}
 
 	return report.Section{
@@ -154,7 +155,7 @@ func memorySection(plan *bench.Plan, chosen int64) report.Section {
 func sizesSection(sizes bench.CacheSizes) report.Section {
 	return report.Section{
 		Heading: recommendationHeading,
-		Text:    fmt.Sprintf("The store holds up to %d objects, whose index takes %s of the memory.", sizes.Objects, humanSize(sizes.Index)),
+		Text:    fmt.Sprintf("The store holds up to %d objects, whose index takes %s of the memory.", sizes.Objects, human.Size(sizes.Index)),
 		Code:    sizes.Configuration,
 		Figures: []report.Figure{
 			{Caption: "store", Value: shortSize(sizes.Store)},

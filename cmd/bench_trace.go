@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"mse/internal/human"
 	"mse/pkg/bench"
 	"mse/pkg/conf"
 )
@@ -111,7 +112,7 @@ func printReplayResults(app *application, results []bench.ReplayResult) error {
 
 		if store := result.ReplayedStore; store != nil {
 			row = append(row, humanRatio(store.Fill), fmt.Sprintf("%.2f", store.WriteAmplification),
-				humanSize(store.StoreBytes), humanSize(store.BookBytes))
+				human.Size(store.StoreBytes), human.Size(store.BookBytes))
 		}
 
 		table.row(row...)

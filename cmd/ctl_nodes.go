@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 
+	"mse/internal/hint"
 	"mse/pkg/admin"
 	"mse/pkg/conf"
 )
@@ -93,16 +94,16 @@ func (ctl *ctlOptions) token() (string, error) {
 	return "", err
 }
 
-// hintsForNode makes the ctl commands that a node suggests reach that node.
+// hintsForNode adds --admin to the ctl commands that a node's message suggests, so that they reach that node.
 func (ctl *ctlOptions) hintsForNode(address, message string) string {
-	return addToHints(message, func(verb, _ string) string {
+	return hint.Flags(func(command hint.Command) string {
 		switch {
-		case verb != "ctl" || len(ctl.addresses) == 0:
+		case command.Verb() != "ctl" || len(ctl.addresses) == 0:
 			return ""
 		case ctl.tokenFile != "":
 			return " --admin " + shellWord(address) + " --token-file " + shellWord(ctl.tokenFile)
 		}
 
 		return " --admin " + shellWord(address)
-	})
+	}).CompleteText(message)
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"mse/internal/human"
 	"mse/pkg/admin"
 	"mse/pkg/engine"
 )
@@ -51,7 +52,7 @@ func runCtlPurge(ctx context.Context, ctl *ctlOptions, options ctlPurgeOptions, 
 
 	return ctl.run(ctx, func(ctx context.Context, node *admin.Client, result *nodeResult) error {
 		outcome, err := options.purge(ctx, node, urls)
-		objects := counted(int64(outcome.Purged), "object")
+		objects := human.Count(int64(outcome.Purged), "object")
 
 		result.Purged = &outcome.Purged
 		result.OfflineBooks = outcome.OfflineBooks

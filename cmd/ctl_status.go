@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"mse/internal/human"
 	"mse/pkg/admin"
 )
 
@@ -64,7 +65,7 @@ func printNodeStatus(app *application, node nodeResult) error {
 	facts.row("config", node.Config)
 	facts.row("listen", strings.Join(node.Listen, " "))
 	facts.row("fingerprint", node.Fingerprint)
-	facts.row("memory_target", humanSize(node.MemoryTarget))
+	facts.row("memory_target", human.Size(node.MemoryTarget))
 
 	if err := facts.flush(); err != nil || len(node.Devices)+len(node.Backends) == 0 {
 		return err

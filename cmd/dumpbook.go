@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"mse/internal/human"
 	"mse/pkg/engine/inspect"
 )
 
@@ -99,7 +100,7 @@ func runDumpBook(ctx context.Context, app *application, options dumpBookOptions,
 }
 
 func dumpObjects(ctx context.Context, app *application, inspector inspect.Inspector, csv bool, wanted func(*inspect.Object) bool) error {
-	size := humanSize
+	size := human.Size
 	if csv {
 		size = func(bytes int64) string { return fmt.Sprint(bytes) }
 	}
@@ -123,7 +124,7 @@ func dumpObjects(ctx context.Context, app *application, inspector inspect.Inspec
 
 	// Beside a server, a record that changed under the reader looks damaged too.
 	if damaged > 0 && len(inspector.InUse()) == 0 {
-		app.warnf("skipped %s; see them with `mse fsck`", counted(int64(damaged), "damaged record"))
+		app.warnf("skipped %s; see them with `mse fsck`", human.Count(int64(damaged), "damaged record"))
 	}
 
 	return err
@@ -153,7 +154,7 @@ func dumpBody(ctx context.Context, app *application, inspector inspect.Inspector
 	case errors.Is(err, errBodyWritten):
 		return out.Flush()
 	case err == nil && damaged > 0 && len(inspector.InUse()) == 0:
-		return fmt.Errorf("no intact object has the URL %s, but the search skipped %s; see them with `mse fsck`", target, counted(int64(damaged), "damaged record"))
+		return fmt.Errorf("no intact object has the URL %s, but the search skipped %s; see them with `mse fsck`", target, human.Count(int64(damaged), "damaged record"))
 	case err == nil:
 		return fmt.Errorf("no object has the URL %s; list them with `mse dump-book`", target)
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"mse/internal/human"
 	"mse/pkg/conf"
 	"mse/pkg/engine/check"
 )
@@ -129,12 +130,12 @@ func printVerdict(app *application, report check.Report, complete bool) error {
 		}
 	}
 
-	size := humanSize(report.Bytes)
+	size := human.Size(report.Bytes)
 	if report.Bytes < conf.KiB {
 		size += " bytes"
 	}
 
-	summary := fmt.Sprintf("%s, %s: ", counted(report.Objects, "object"), size)
+	summary := fmt.Sprintf("%s, %s: ", human.Count(report.Objects, "object"), size)
 
 	switch {
 	case !complete:
@@ -144,7 +145,7 @@ func printVerdict(app *application, report check.Report, complete bool) error {
 	case len(report.Findings) == 0:
 		summary += "clean"
 	default:
-		summary += fmt.Sprintf("%s, %d repaired", counted(int64(len(report.Findings)), "finding"), repaired)
+		summary += fmt.Sprintf("%s, %d repaired", human.Count(int64(len(report.Findings)), "finding"), repaired)
 	}
 
 	var lines []string

@@ -1,48 +1,39 @@
 package cmd
 
 import (
-	"regexp"
 	"strings"
+
+	"mse/internal/hint"
 )
 
-// commandHint is how a message names the command that mends something. The group is its verb.
-var commandHint = regexp.MustCompile("`mse ([a-z-]+)[^`\n]*`")
-
-// addToHints adds to each command in a message what flagFor returns for its verb.
-func addToHints(message string, flagFor func(verb, hint string) string) string {
-	return commandHint.ReplaceAllStringFunc(message, func(hint string) string {
-		verb := commandHint.FindStringSubmatch(hint)[1]
-
-		return strings.TrimSuffix(hint, "`") + flagFor(verb, hint) + "`"
-	})
-}
-
-// completeHints adds the flags that named this cache to the commands in a message,
-// so that a pasted one does not act on the default cache.
+// completeHints adds the flags that selected this cache to the commands that a message suggests,
+// so that a pasted command does not act on the default cache.
 func (app *application) completeHints(message string) string {
-	return addToHints(app.hintsWithInstance(message), func(_, hint string) string {
-		if strings.Contains(hint, " --data ") || strings.Contains(hint, " -c ") {
-			return ""
-		}
-
-		return app.configFlag()
-	})
+	return hint.Flags(app.cacheFlags).CompleteText(message)
 }
 
-// hintsWithInstance is completeHints for a reader elsewhere, to whom the path of the
-// configuration may mean nothing.
-func (app *application) hintsWithInstance(message string) string {
-	return addToHints(message, func(verb, hint string) string {
-		if flag := app.instanceFlag(verb); !strings.Contains(hint, flag) {
-			return flag
-		}
+// cacheFlags returns the flags that selected this cache and that a suggested command lacks.
+func (app *application) cacheFlags(command hint.Command) string {
+	flags := app.missingInstanceFlag(command)
 
-		return ""
-	})
+	if text := string(command); !strings.Contains(text, " --data ") && !strings.Contains(text, " -c ") {
+		flags += app.configFlag()
+	}
+
+	return flags
 }
 
-// configFlag repeats the flag that named the configuration, with a space before
-// it, for a message that tells which command to run next.
+// missingInstanceFlag is cacheFlags for an admin client. The client may run on another machine,
+// where the path of the server's configuration means nothing.
+func (app *application) missingInstanceFlag(command hint.Command) string {
+	if flag := app.instanceFlag(command.Verb()); !strings.Contains(string(command), flag) {
+		return flag
+	}
+
+	return ""
+}
+
+// configFlag returns the flag that named the configuration, after a space, or "" if none did.
 func (app *application) configFlag() string {
 	switch {
 	case app.dataFolder != "":

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"mse/internal/human"
 	"mse/pkg/conf"
 	"mse/pkg/engine/provision"
 )
@@ -185,7 +186,7 @@ func printActions(app *application, actions []provision.Action) error {
 	}
 
 	return newListing(app, false, func(action provision.Action) []string {
-		return []string{string(action.Verb), action.Kind, action.ID, humanSize(action.Size), action.Path, noteOn(action)}
+		return []string{string(action.Verb), action.Kind, action.ID, human.Size(action.Size), action.Path, noteOn(action)}
 	}, "ACTION", "KIND", "ID", ">SIZE", "PATH", "NOTE").all(actions)
 }
 

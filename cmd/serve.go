@@ -6,16 +6,12 @@ import (
 	"errors"
 	"os"
 	"os/signal"
-	"slices"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
-	"mse/internal/volume"
-	"mse/pkg/admin"
+	"mse/internal/node"
 	"mse/pkg/conf"
-	"mse/pkg/engine"
-	"mse/pkg/engine/provision"
 	"mse/pkg/proxy"
 )
 
@@ -63,91 +59,36 @@ and the access log is opened anew. If the file has a fault, nothing changes.`,
 	return command
 }
 
-func runServe(ctx context.Context, app *application, options serveOptions) (err error) {
-	// A SIGHUP during the start must not end the process, nor a closed log.
+func runServe(ctx context.Context, app *application, options serveOptions) error {
+	// Neither a SIGHUP during the start nor a closed log pipe may end the process.
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	signal.Ignore(syscall.SIGPIPE)
 
-	node := &serveNode{app: app, options: options}
-	if node.config, err = node.firstConfig(); err != nil {
-		return err
-	}
-
-	node.logger = node.newLogger()
-
-	if app.dataFolder != "" {
-		if err := node.provision(ctx); err != nil {
-			return err
-		}
-	}
-
-	engineOptions := engine.Options{Instance: app.instance, Logger: node.logger, CompileBan: proxy.CompileBan}
-	if node.engine, err = engine.Open(node.config.Env, engineOptions); err != nil {
-		return err
-	}
-
-	return errors.Join(node.serve(ctx, hangups), node.engine.Close())
-}
-
-// provision makes the devices of --data. Once there is a book, a bad device costs only
-// its own objects, as it does with -c.
-func (n *serveNode) provision(ctx context.Context) error {
-	usedBefore := slices.ContainsFunc(n.config.Env.Books, func(book conf.Book) bool {
-		_, err := os.Stat(book.Filename)
-
-		return err == nil
-	})
-
-	_, err := provision.Configure(ctx, n.config.Env, provision.Options{Instance: n.app.instance})
-	if err != nil && (usedBefore || errors.Is(err, volume.ErrAbsent)) && ctx.Err() == nil {
-		n.logger.Warn("the devices are used as they are", "reason", err)
-
-		return nil
-	}
-
-	return err
-}
-
-func (n *serveNode) serve(ctx context.Context, hangups <-chan os.Signal) (err error) {
-	if n.Server, err = proxy.Start(n.config, n.engine, n.logger); err != nil {
-		return err
-	}
-	defer n.Shutdown(context.Background())
-
-	api, err := admin.Start(n.config.Serve, n, n.logger)
+	config, err := options.firstConfig(app)
 	if err != nil {
 		return err
 	}
 
-	n.logger.Info("serving", "listen", n.Addresses(), "memory_target", humanSize(n.engine.MemoryTarget()))
-	n.notify(n.manager.Ready)
-
-	for ctx.Err() == nil {
-		select {
-		case <-ctx.Done():
-		case <-hangups:
-			// It logs its outcome.
-			_, _ = n.Reload()
-		}
-	}
-
-	n.logger.Info("draining")
-	n.notify(n.manager.Stopping)
-	api.Drain()
-	n.Shutdown(context.Background())
-
-	return api.Close()
+	return node.Run(ctx, config, node.Options{
+		Version:     release,
+		Instance:    app.instance,
+		Provision:   app.dataFolder != "",
+		ReadConfig:  func() (*conf.Config, error) { return options.configFrom(app, app.readConfig) },
+		Reloads:     hangups,
+		Log:         node.LogOptions{Output: app.stderr, JSON: app.json, Quiet: app.quiet, Hints: app.cacheFlags},
+		ClientHints: app.missingInstanceFlag,
+	})
 }
 
-// firstConfig reads the configuration, and finds its faults before a device is touched.
-func (n *serveNode) firstConfig() (*conf.Config, error) {
-	// Bad flags must not leave a data folder behind.
-	if err := n.options.overrides.Apply(conf.Default()); err != nil {
+// firstConfig reads and checks the configuration, before any device is touched.
+func (o serveOptions) firstConfig(app *application) (*conf.Config, error) {
+	// Check the flags first, so that a bad one does not leave a new data folder behind.
+	if err := o.overrides.Apply(conf.Default()); err != nil {
 		return nil, usageErrorf("%v", err)
 	}
 
-	config, err := n.withFlags(n.app.loadOrInitConfig(int64(n.options.size)))
+	config, err := o.configFrom(app, func() (*conf.Config, error) { return app.loadOrInitConfig(int64(o.size)) })
 	if err != nil {
 		return nil, err
 	}
@@ -159,10 +100,13 @@ func (n *serveNode) firstConfig() (*conf.Config, error) {
 	return config, proxy.Check(config)
 }
 
-// withFlags applies the flags to what was read. --backend needs no file, unless one was named.
-func (n *serveNode) withFlags(config *conf.Config, err error) (*conf.Config, error) {
-	unnamed := cmp.Or(n.app.namedConfigFile(), n.app.dataFolder) == ""
-	if unnamed && errors.Is(err, os.ErrNotExist) && len(n.options.overrides.Backends) > 0 {
+// configFrom calls read and applies the flags to the result. With --backend the default
+// configuration file may be missing, but a file that the operator named must exist.
+func (o serveOptions) configFrom(app *application, read func() (*conf.Config, error)) (*conf.Config, error) {
+	config, err := read()
+
+	unnamed := cmp.Or(app.namedConfigFile(), app.dataFolder) == ""
+	if unnamed && errors.Is(err, os.ErrNotExist) && len(o.overrides.Backends) > 0 {
 		config, err = conf.Default(), nil
 	}
 
@@ -170,11 +114,5 @@ func (n *serveNode) withFlags(config *conf.Config, err error) (*conf.Config, err
 		return nil, err
 	}
 
-	return config, n.options.overrides.Apply(config)
-}
-
-func (n *serveNode) notify(send func() error) {
-	if err := send(); err != nil {
-		n.logger.Warn("cannot reach the service manager", "error", err)
-	}
+	return config, o.overrides.Apply(config)
 }

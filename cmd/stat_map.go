@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"mse/internal/human"
 	"mse/pkg/engine"
 )
 
@@ -30,7 +31,7 @@ func printMaps(app *application, maps []engine.StoreMap) error {
 			used += fill / float64(len(store.Fill))
 		}
 
-		fmt.Fprintf(&drawing, "%s: %s, %.1f%% in use, %s a cell\n", store.Store, humanSize(store.Size), 100*used, humanSize(store.Size/mapCells))
+		fmt.Fprintf(&drawing, "%s: %s, %.1f%% in use, %s a cell\n", store.Store, human.Size(store.Size), 100*used, human.Size(store.Size/mapCells))
 
 		for row := range slices.Chunk(store.Fill, mapColumns) {
 			for _, fill := range row {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"mse/internal/human"
 	"mse/pkg/engine"
 )
 
@@ -30,7 +31,7 @@ func (r readings) share(part, rest string) string {
 }
 
 func (r readings) count(name string) string { return fmt.Sprint(r[name]) }
-func (r readings) size(name string) string  { return humanSize(r[name]) }
+func (r readings) size(name string) string  { return human.Size(r[name]) }
 
 func printSummary(app *application, now, previous snapshot) error {
 	values := readingsOf(now)

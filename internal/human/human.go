@@ -1,10 +1,11 @@
-package cmd
+// Package human formats sizes and counts for people to read. It keeps no state.
+package human
 
 import "fmt"
 
-// humanSize spells a size for the eye, to three digits: "512", "1.50m", "20.0g".
-// As a flag or a setting it reads back as about the same size.
-func humanSize(bytes int64) string {
+// Size formats a number of bytes to three significant digits: "512", "1.50m", "20.0g".
+// The result is also valid as a flag or a setting, where it means about the same size.
+func Size(bytes int64) string {
 	const units = "kmgtpe"
 
 	if bytes < 1024 {
@@ -28,8 +29,8 @@ func humanSize(bytes int64) string {
 	return fmt.Sprintf("%.*f%c", decimals, amount, units[unit])
 }
 
-// counted spells a number of things: "1 object", "2 objects".
-func counted(number int64, noun string) string {
+// Count formats a number with its noun: "1 object", "2 objects".
+func Count(number int64, noun string) string {
 	if number != 1 {
 		noun += "s"
 	}
