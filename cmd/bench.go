@@ -23,7 +23,7 @@ func newBenchCommand(app *application) *cobra.Command {
 a server is fast enough, from your own traffic and with the engine's own code.
 
 None of these commands reads the configuration. They work in scratch files of
-their own and remove them. On Ctrl-C they report what they have, and exit with 1.`,
+their own and remove them. On Ctrl-C they report the results so far, and exit with 1.`,
 		Example: `  # From an access log to a configuration
   mse bench plan access.log --hit-ratio 0.9
 
@@ -43,7 +43,8 @@ their own and remove them. On Ctrl-C they report what they have, and exit with 1
 	return command
 }
 
-// interruptOnHangup has the scratch files removed when the terminal goes away. Under nohup the work goes on.
+// interruptOnHangup treats SIGHUP like Ctrl-C, so that the scratch files are removed when the
+// terminal closes. Under nohup the benchmark continues.
 func interruptOnHangup(command *cobra.Command) {
 	if signal.Ignored(syscall.SIGHUP) {
 		return
@@ -68,8 +69,8 @@ func (app *application) openTrace(path string) (*bench.TraceInput, io.Closer, er
 	return &bench.TraceInput{Name: path, Reader: file}, file, nil
 }
 
-// syntheticMeta is a static file's usual headers as serve keeps them, so that
-// they count in every figure and serve can use a cache that a benchmark has filled.
+// syntheticMeta returns the typical headers of a static file, encoded as serve stores them. With
+// these, headers count in every figure, and serve can use a cache that a benchmark has filled.
 func syntheticMeta() []byte {
 	now := time.Now().UTC().Format(http.TimeFormat)
 

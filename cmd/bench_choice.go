@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/pflag"
 )
 
-// choiceFlag is one of a few words.
+// choiceFlag takes one word from a fixed set.
 type choiceFlag[T ~string] struct {
 	chosen *T
 	words  []T
@@ -32,7 +32,7 @@ func (f choiceFlag[T]) Set(text string) error {
 	return nil
 }
 
-// choicesFlag is some of a few words, separated by commas. The flag may repeat.
+// choicesFlag takes words from a fixed set, separated by commas. The flag may repeat.
 type choicesFlag[T ~string] struct {
 	chosen *[]T
 	words  []T
@@ -58,7 +58,7 @@ func (f choicesFlag[T]) Set(text string) error {
 	return nil
 }
 
-// addWordFlag lists the words in the help, and has the shell complete them.
+// addWordFlag adds a flag whose words are listed in the help and completed by the shell.
 func addWordFlag(command *cobra.Command, flag pflag.Value, name, usage string, words []string) {
 	command.Flags().Var(flag, name, usage+": "+strings.Join(words, ", "))
 	cobra.CheckErr(command.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(words, cobra.ShellCompDirectiveNoFileComp)))

@@ -29,7 +29,7 @@ PATH is a folder on the drive, by default the current one. The tests run in a
 scratch file there. An existing file or block device is only read, unless
 --force is given; one that is mounted or in use is never written.
 
-A drive with a cache of its own needs a --size and a --duration that outlast it.`,
+If the drive has its own cache, choose a --size and a --duration that exhaust it.`,
 		Example: `  # All tests, in a scratch file
   mse bench device /srv/cache
 
@@ -38,7 +38,7 @@ A drive with a cache of its own needs a --size and a --duration that outlast it.
 		Args: cobra.MaximumNArgs(1),
 		RunE: func(command *cobra.Command, args []string) error {
 			err := cmp.Or(
-				refuseUnless(command, len(args) == 0, "and PATH say the same: give one", "dir"),
+				refuseUnless(command, len(args) == 0, "and PATH both name the location: give one", "dir"),
 				refuseZero(command, "size", "block-size"),
 			)
 			if err != nil {
@@ -55,11 +55,11 @@ A drive with a cache of its own needs a --size and a --duration that outlast it.
 
 	flags := command.Flags()
 	addFolderFlag(command, &options.Path, ".", "put the scratch file in `DIR`")
-	flags.Var((*sizeFlag)(&options.Size), "size", "size of the area to use (default 1g of scratch, or all that exists)")
-	flags.Var((*spanFlag)(&options.Duration), "duration", "length of each test")
+	flags.Var((*sizeFlag)(&options.Size), "size", "size of the area to use (default 1g for a scratch file, else the whole file or device)")
+	flags.Var((*durationFlag)(&options.Duration), "duration", "length of each test")
 	flags.Var((*sizeFlag)(&options.BlockSize), "block-size", "size of each request, in place of the standard ones")
 	flags.Var(numberIn(&options.Depth, 1, maxDeviceDepth), "depth", "requests in flight, in place of the standard numbers")
-	flags.Uint64Var(&options.Seed, "seed", options.Seed, "`N` gives the same offsets each time")
+	flags.Uint64Var(&options.Seed, "seed", options.Seed, "random seed: the same `N` gives the same offsets")
 	flags.BoolVarP(&options.Force, "force", "f", false, "write to an existing file or device, which destroys what it holds")
 	addChoicesFlag(command, &options.Patterns, "test", "run only these tests", bench.DevicePatterns()...)
 	addChoicesFlag(command, &options.Engines, "aio-engine", "use only this engine", aio.Uring, aio.Classic)

@@ -37,21 +37,24 @@ func newBenchEngineCommand(app *application) *cobra.Command {
 		Long: `Runs the engine in this process, without HTTP, on a scratch book and store. An
 operation reads an object and verifies all of it, and writes it after a miss.
 
---sizes may repeat. Each is a phase with objects of its own and an equal part of
-the run, and --cycles has the phases take turns. The report has a row for each
-phase and each tenth of the run. FILL is live bodies over the store's size, AMP is
-bytes written to the store over the bodies admitted, PAYLOAD is the cached objects'
-share of --memory, and RESIDENT is the peak size of the process.
+--sizes may repeat. Each --sizes is a phase, with its own objects and an equal part
+of the run. With --cycles the phases alternate. The report has a row for each phase
+and each tenth of the run:
 
---keep leaves the cache in a folder that the other commands take as --data. Its
-objects are those of "mse bench http --synthetic" for the host bench.test.`,
+  FILL       bytes of live bodies, divided by the store's size
+  AMP        bytes written to the store, divided by the bytes of bodies admitted
+  PAYLOAD    the share of --memory that holds cached objects
+  RESIDENT   the peak resident size of the process
+
+--keep leaves the cache in a folder that the other commands take as --data. It holds
+the objects that "mse bench http --synthetic" requests from the host bench.test.`,
 		Example: `  # Skewed reads with some writes
   mse bench engine --dir /srv/cache --objects 50000 --write-share 0.1
 
   # Random reads from the drive
   mse bench engine --sizes 4k --objects 200000 --skew 0 --preload --read-only --memory 4m --fixed-memory --concurrency 64
 
-  # Ten capacities of churn between small and large objects
+  # Overwrite the store ten times, alternating small and large objects
   mse bench engine --store 256m --sizes 5k --sizes 1m --cycles 10 --scan 1 --bytes 2560m
 
   # A cache of a million objects
@@ -69,11 +72,11 @@ objects are those of "mse bench http --synthetic" for the host bench.test.`,
 func addEngineCacheFlags(command *cobra.Command, options *benchEngineOptions) {
 	flags := command.Flags()
 	flags.StringVar(&options.Keep, "keep", "", "make the cache in `DIR`, and leave it there")
-	flags.BoolVarP(&options.Force, "force", "f", false, "write to the cache that --keep's folder already has, at the sizes it has")
+	flags.BoolVarP(&options.Force, "force", "f", false, "reuse the cache that is already in the --keep folder, with its existing sizes")
 	flags.Var((*sizeFlag)(&options.Store), "store", "size of the store")
 	flags.Var((*sizeFlag)(&options.Book), "book", "size of the book (default enough for the objects)")
 	flags.Var((*sizeFlag)(&options.Memory), "memory", "memory_target, which bounds this whole process")
-	flags.BoolVar(&options.FixedMemory, "fixed-memory", false, "let --memory bound the cached objects alone")
+	flags.BoolVar(&options.FixedMemory, "fixed-memory", false, "apply --memory to the cached objects only, not to the process")
 	addFolderFlag(command, &options.Folder, ".", "put the scratch book and store in `DIR`")
 	addPolicyFlag(command, &options.Policy)
 	addChoiceFlag(command, &options.AIOEngine, "aio-engine", "I/O engine", aio.Auto, aio.Uring, aio.Classic)
@@ -86,14 +89,14 @@ func addEngineLoadFlags(command *cobra.Command, options *benchEngineOptions) {
 
 	flags := command.Flags()
 	flags.Var((*sizeFlag)(&options.WorkingSet), "working-set", "bytes of each phase's objects, in place of --objects")
-	flags.Var(numberIn(&options.Cycles, 1, maxCycles), "cycles", "turns that each phase gets")
+	flags.Var(numberIn(&options.Cycles, 1, maxCycles), "cycles", "how many times each phase runs")
 	flags.Var(numberIn(&options.WriteShare, 0, 1), "write-share", "share of operations that replace their object without reading it")
 	flags.BoolVar(&options.ReadOnly, "read-only", false, "write nothing after a miss")
 	flags.Var(numberIn(&options.Workers, 1, maxWorkers), "concurrency", "operations at once")
 	flags.BoolVar(&options.Preload, "preload", false, "write every object once before the run")
-	flags.BoolVar(&options.preloadOnly, "preload-only", false, "do that, and no run")
+	flags.BoolVar(&options.preloadOnly, "preload-only", false, "write every object once, and skip the run")
 	flags.BoolVar(&options.Restart, "restart", false, "close and open the engine before the run, which empties its memory")
-	flags.Var((*spanFlag)(&options.Duration), "duration", "length of the run (default 10s)")
+	flags.Var((*durationFlag)(&options.Duration), "duration", "length of the run (default 10s)")
 	flags.Var(numberIn(&options.Operations, 1, maxCount), "operations", "length of the run, in operations")
 	flags.Var((*sizeFlag)(&options.Bytes), "bytes", "length of the run, in bytes of bodies written")
 	command.MarkFlagsMutuallyExclusive("duration", "operations", "bytes", "preload-only")
@@ -129,7 +132,7 @@ func (o *benchEngineOptions) complete(command *cobra.Command) error {
 		refuseZero(command, "book", "working-set", "bytes"),
 		refuseUnless(command, !o.preloadOnly, "needs a run, which --preload-only leaves out",
 			"cycles", "skew", "scan", "write-share", "read-only", "restart"),
-		refuseUnless(command, keepsWriting, "needs --scan or --write-share, or the writes may never add up to it", "bytes"),
+		refuseUnless(command, keepsWriting, "needs --scan or --write-share, or the run may never write that much", "bytes"),
 		refuseUnless(command, o.Keep != "", "needs --keep", "force"))
 }
 

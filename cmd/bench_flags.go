@@ -50,12 +50,12 @@ func (f numberFlag[T]) Set(text string) error {
 	return nil
 }
 
-// spanFlag is a length of time above zero, spelled as in the configuration.
-type spanFlag time.Duration
+// durationFlag is a duration above zero, written as in the configuration.
+type durationFlag time.Duration
 
-func (s *spanFlag) Type() string { return "DURATION" }
+func (s *durationFlag) Type() string { return "DURATION" }
 
-func (s *spanFlag) String() string {
+func (s *durationFlag) String() string {
 	if *s == 0 {
 		return ""
 	}
@@ -63,18 +63,18 @@ func (s *spanFlag) String() string {
 	return conf.FormatDuration(time.Duration(*s))
 }
 
-func (s *spanFlag) Set(text string) error {
-	span, err := conf.ParseDuration(text)
-	if err == nil && span <= 0 {
+func (s *durationFlag) Set(text string) error {
+	duration, err := conf.ParseDuration(text)
+	if err == nil && duration <= 0 {
 		return errors.New("want a time above zero")
 	}
 
-	*s = spanFlag(span)
+	*s = durationFlag(duration)
 
 	return err
 }
 
-// mixesFlag is a mix of sizes for each time that it is given.
+// mixesFlag collects one size mix each time that the flag is given.
 type mixesFlag []bench.SizeMix
 
 const defaultMix = "1k-256k"
@@ -105,9 +105,9 @@ func addTrafficFlags(command *cobra.Command, traffic *bench.Traffic, sizes *mixe
 	flags := command.Flags()
 	flags.Var(sizes, "sizes", "object sizes: 4k, a range as in 1k-64k, or weights as in 4k:9,1m:1 (default "+defaultMix+")")
 	flags.Var(numberIn(&traffic.Objects, 1, maxCount), "objects", "distinct objects")
-	flags.Var(numberIn(&traffic.Skew, 0, maxSkew), "skew", "exponent of Zipf's law for their popularity; 0 makes all equal")
-	flags.Var(numberIn(&traffic.Scan, 0, 1), "scan", "share of requests for objects that never come again")
-	flags.Uint64Var(&traffic.Seed, "seed", traffic.Seed, "`N` gives the same objects and requests each time")
+	flags.Var(numberIn(&traffic.Skew, 0, maxSkew), "skew", "Zipf exponent of the objects' popularity; 0 makes all equally popular")
+	flags.Var(numberIn(&traffic.Scan, 0, 1), "scan", "share of requests for objects that are requested only once")
+	flags.Uint64Var(&traffic.Seed, "seed", traffic.Seed, "random seed: the same `N` gives the same objects and requests")
 }
 
 func addFolderFlag(command *cobra.Command, folder *string, fallback, usage string) {
@@ -121,7 +121,7 @@ func addPolicyFlag(command *cobra.Command, policy *conf.Eviction) {
 	addChoiceFlag(command, policy, "policy", "eviction policy", conf.Tiered, conf.TieredSize, conf.LRU)
 }
 
-// refuseUnless is a usage error if one of the flags is given where it has no effect.
+// refuseUnless returns a usage error if applies is false and one of the flags was given.
 func refuseUnless(command *cobra.Command, applies bool, reason string, flags ...string) error {
 	for _, name := range flags {
 		if !applies && command.Flags().Changed(name) {
@@ -132,7 +132,7 @@ func refuseUnless(command *cobra.Command, applies bool, reason string, flags ...
 	return nil
 }
 
-// refuseZero is a usage error if one of the flags is given as 0, which would pass for not given.
+// refuseZero returns a usage error if one of the flags was given as 0, which the options treat as "not set".
 func refuseZero(command *cobra.Command, flags ...string) error {
 	for _, name := range flags {
 		if flag := command.Flags().Lookup(name); flag.Changed && flag.Value.String() == "0" {
@@ -146,7 +146,7 @@ func refuseZero(command *cobra.Command, flags ...string) error {
 func checkStoreSizes(sizes []int64) error {
 	for _, size := range sizes {
 		if size < conf.MinStoreSize || size > format.MaxStoreSize {
-			return usageErrorf("a store has from %s to %s, not %s",
+			return usageErrorf("a store's size must be from %s to %s, not %s",
 				conf.FormatSize(conf.MinStoreSize), conf.FormatSize(format.MaxStoreSize), conf.FormatSize(size))
 		}
 	}

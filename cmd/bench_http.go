@@ -35,22 +35,24 @@ func newBenchHTTPCommand(app *application) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "http [URL]",
 		Short: "Put load on a running cache",
-		Long: `Sends GET requests over HTTP/1.1, flat out or at a fixed --rate. At a fixed rate
-a request's latency runs from when it was due, so a stall counts against all the
-requests that it held up.
+		Long: `Sends GET requests over HTTP/1.1, as fast as possible or at a fixed --rate. At a
+fixed rate, latency is measured from when a request was due, so a stall counts
+against all the requests that it delayed.
 
 With only a URL, every request is for that URL. --origin also runs a built-in
 origin, for the cache to fetch from. The requests are then for synthetic objects,
-every body is verified, and the hit ratio goes by what reached the origin, so that
-it is right for any cache. Without a URL, the origin runs alone until Ctrl-C;
---synthetic then drives it from another process or machine.
+every body is verified, and the hit ratio is computed from the origin's requests,
+so it is right for any cache.
+
+Without a URL, the origin runs alone until Ctrl-C. --synthetic then drives it from
+another process or machine.
 
 --trace takes the requests from a trace or access log, in order. With --origin
 or --synthetic, an object of the logged size stands in for each key. Otherwise
 the logged paths are requested from URL's server.
 
 The exit code is 1 if a request failed or a body was wrong.`,
-		Example: `  # One URL, flat out
+		Example: `  # One URL, as fast as possible
   mse bench http http://127.0.0.1:8080/index.html --duration 5s
 
   # Synthetic objects at a fixed rate, through a cache whose backend is 127.0.0.1:3000
@@ -65,10 +67,10 @@ The exit code is 1 if a request failed or a body was wrong.`,
 
 	flags := command.Flags()
 	flags.Var(numberIn(&options.Connections, 1, maxLoadConnections), "connections", "connections, each with one request at a time")
-	flags.Var(numberIn(&options.Rate, 0, maxLoadRate), "rate", "requests a second; 0 is flat out")
-	flags.Var((*spanFlag)(&options.Duration), "duration", "stop after this long (default 10s, without --requests or --trace)")
+	flags.Var(numberIn(&options.Rate, 0, maxLoadRate), "rate", "requests a second; 0 is as fast as possible")
+	flags.Var((*durationFlag)(&options.Duration), "duration", "stop after this long (default 10s, without --requests or --trace)")
 	flags.Var(numberIn(&options.Requests, 1, maxCount), "requests", "stop after this many")
-	flags.Var((*spanFlag)(&options.Timeout), "timeout", "give up on a request after this long")
+	flags.Var((*durationFlag)(&options.Timeout), "timeout", "give up on a request after this long")
 	flags.StringArrayVarP(&options.Headers, "header", "H", nil, "send `'NAME: VALUE'` with each request; may repeat")
 	flags.BoolVarP(&options.Insecure, "insecure", "k", false, "accept any TLS certificate")
 	flags.StringVar(&options.Origin, "origin", "", "run the built-in origin at `ADDR`")

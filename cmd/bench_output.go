@@ -23,7 +23,7 @@ func (app *application) benchProgress() (report bench.Progress, finish func()) {
 			bar, current = app.newProgress(step, min(total, 1)*resolution, inPercent), step
 		}
 
-		// The steps count in units of their own, and a full bar would vanish.
+		// Each step has its own unit, so scale it. Stop short of the end, where the bar would vanish.
 		if total > 0 {
 			done = min(int64(float64(done)/float64(total)*resolution), resolution-1)
 		}
@@ -54,7 +54,7 @@ func (app *application) noteTrace(name string, summary bench.TraceSummary) {
 	}
 }
 
-// shortSize spells a round size exactly, and any other to three digits.
+// shortSize formats a round size exactly, and any other size to three digits.
 func shortSize(size int64) string {
 	if exact := conf.FormatSize(size); len(exact) <= len("1536m") {
 		return exact

@@ -36,9 +36,10 @@ eviction and its costs for each object. It prints the hit ratios, the origin's
 traffic and the drive's writes against the sizes of the store and the memory.
 FILE is anything that "mse bench trace" reads, or - for standard input.
 
-With --hit-ratio or --byte-hit-ratio it recommends the smallest cache that reaches
-them, and prints its configuration, or says that none does. With --disk it does
-that for a store of the given size. With --disk and --object-size it needs no FILE.
+With --hit-ratio or --byte-hit-ratio it prints the configuration of the smallest
+cache that reaches the ratio, or says that no size does. With --disk it prints a
+configuration for a store of that size. With --disk and --object-size it needs
+no FILE.
 
 The caches start empty, so every object's first request is a miss, and objects
 never expire. A large trace is sampled by the hash of its keys.`,
@@ -61,8 +62,8 @@ never expire. A large trace is sampled by the hash of its keys.`,
 	flags.Var((*sizeFlag)(&options.objectSize), "object-size", "mean size of a body, in place of FILE")
 	flags.Var((*sizeFlag)(&options.HeaderSize), "header-size", "mean size of a response's headers")
 	flags.Var((*sizesFlag)(&options.Stores), "capacity", "store sizes to show, in place of the whole range")
-	flags.Var((*spanFlag)(&options.Duration), "duration", "time that the trace covers, in place of what its times say")
-	flags.Var(numberIn(&options.SampleObjects, fewestSampled, mostSampled), "sample-objects", "sample a trace that has more objects")
+	flags.Var((*durationFlag)(&options.Duration), "duration", "time that the trace covers, instead of its timestamps")
+	flags.Var(numberIn(&options.SampleObjects, fewestSampled, mostSampled), "sample-objects", "sample the trace if it has more objects than this")
 	flags.StringVar(&options.files.html, "html", "", "also write the plan to `FILE`, as one page with charts")
 	flags.StringVarP(&options.files.configuration, "output", "o", "", "also write the recommended configuration to `FILE`")
 	flags.BoolVarP(&options.files.force, "force", "f", false, "let --html and --output replace a file")
@@ -132,7 +133,7 @@ func runBenchPlan(command *cobra.Command, app *application, options benchPlanOpt
 	app.noteTrace(input.Name, plan.TraceSummary)
 	noteMissingTimes(app, input.Name, plan)
 
-	// A plan for part of a trace is worth showing, but not worth provisioning.
+	// An interrupted plan covers only part of the trace: show it, but write no configuration from it.
 	configuration := ""
 	if plan.Recommendation != nil && !plan.Interrupted {
 		configuration = plan.Recommendation.Configuration

@@ -16,13 +16,13 @@ import (
 
 const planFileMode = 0o644
 
-// planFiles is where a plan goes besides standard output. A path of "" is nowhere.
+// planFiles names the files that a plan is written to, besides standard output. An empty path means no file.
 type planFiles struct {
 	html, configuration string
 	force               bool
 }
 
-// check comes before the work, which may take long and use up a pipe.
+// check validates the paths before the simulation, which may take long and consume a pipe.
 func (f planFiles) check() error {
 	switch {
 	case f.html == "-" || f.configuration == "-":
@@ -34,7 +34,7 @@ func (f planFiles) check() error {
 	return cmp.Or(f.mayWrite(f.html, report.Signature), f.mayWrite(f.configuration, ""))
 }
 
-// mayWrite refuses a path that holds something, unless that starts with the signature.
+// mayWrite refuses to overwrite a file, unless it is empty, starts with the signature, or --force is given.
 func (f planFiles) mayWrite(path, signature string) error {
 	if path == "" {
 		return nil
@@ -60,7 +60,7 @@ func (f planFiles) mayWrite(path, signature string) error {
 	return fmt.Errorf("%s exists: choose another name, or add --force to replace it", path)
 }
 
-// holdsNothing is true of pipes, terminals and empty files.
+// holdsNothing reports whether the file is a pipe, a terminal or empty.
 func holdsNothing(status fs.FileInfo) bool {
 	return status.Mode()&(fs.ModeNamedPipe|fs.ModeCharDevice) != 0 || status.Mode().IsRegular() && status.Size() == 0
 }
@@ -82,7 +82,7 @@ func (f planFiles) writePage(page *report.Page) error {
 		return nil
 	}
 
-	// The answer comes last on a terminal and first in a browser, where the eye is.
+	// Readers look at the end of a terminal but at the top of a page, so move the recommendation to the top.
 	if last := len(page.Sections) - 1; page.Sections[last].Heading == recommendationHeading {
 		page.Sections = slices.Concat(page.Sections[last:], page.Sections[:last])
 	}

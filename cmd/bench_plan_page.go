@@ -15,7 +15,7 @@ const (
 	hoursPerDay           = 24
 )
 
-// planPage has all that a plan says, for the terminal and the browser alike.
+// planPage lays out a plan. The terminal and the HTML page show the same content.
 func planPage(name string, plan *bench.Plan) *report.Page {
 	page := &report.Page{Title: "Capacity plan for " + filepath.Base(name), Summary: planSummary(plan)}
 
@@ -35,8 +35,8 @@ func planPage(name string, plan *bench.Plan) *report.Page {
 		page.Sections = append(page.Sections, recommendationSection(plan.Recommendation))
 	case plan.Reachable != nil && !*plan.Reachable:
 		page.Sections = append(page.Sections, report.Section{Heading: recommendationHeading, Text: fmt.Sprintf(
-			"No size reaches that hit ratio: first requests alone hold this trace to %s of requests and %s of bytes.\n"+
-				"In a longer log they count for less.", humanRatio(plan.Ceiling.HitRatio), humanRatio(plan.Ceiling.ByteHitRatio))})
+			"No size reaches that hit ratio: each object's first request is a miss, which limits this trace to %s of requests and %s of bytes.\n"+
+				"In a longer log, first requests count for less.", humanRatio(plan.Ceiling.HitRatio), humanRatio(plan.Ceiling.ByteHitRatio))})
 	}
 
 	return page
@@ -64,7 +64,7 @@ func planSummary(plan *bench.Plan) string {
 		plan.Policy, sampling, humanRatio(plan.Ceiling.HitRatio), humanRatio(plan.Ceiling.ByteHitRatio), caveat)
 }
 
-// curve is the frame of a chart over the sizes of some points.
+// curve returns a chart with the points' sizes on its X axis, and no series yet.
 func curve(title, axis string, points []bench.CurvePoint, chosen int64) *report.Chart {
 	chart := &report.Chart{Title: title, XTitle: axis, Marked: float64(chosen), MarkedLabel: shortSize(chosen)}
 
@@ -178,7 +178,7 @@ func recommendationSection(recommended *bench.Recommendation) report.Section {
 func arithmeticPage(sizes bench.CacheSizes, objectSize int64) *report.Page {
 	return &report.Page{
 		Title: "Capacity plan",
-		Summary: fmt.Sprintf("A store of %s, full of objects of %s. How much is hot is a guess: an access log tells.",
+		Summary: fmt.Sprintf("A store of %s, full of objects of %s. The hot share is a guess; give an access log to measure it.",
 			shortSize(sizes.Store), shortSize(objectSize)),
 		Sections: []report.Section{sizesSection(sizes)},
 	}

@@ -35,7 +35,7 @@ func printPage(app *application, page *report.Page) error {
 	return err
 }
 
-// printSectionTable prints a section's table, or its figures as one.
+// printSectionTable prints a section's table. A section with figures gets a table of one row.
 func printSectionTable(app *application, section report.Section) error {
 	rows := section.Table
 

@@ -20,11 +20,11 @@ func newBenchTraceCommand(app *application) *cobra.Command {
 		Short: "Replay a trace or access log, and count the misses",
 		Long: `Replays a trace on a cache of each --capacity. By default only the eviction policy
 runs, on the sizes of the bodies. --engine runs a real store of that size, so that
-headers, the reserve and fragmentation count, and verifies every hit. It adds the
-fill (live bodies over the store's size) and the write amplification (bytes
-written to the store over the bodies admitted).
+headers, the reserve and fragmentation count, and verifies every hit. It also reports
+the fill (bytes of live bodies, divided by the store's size) and the write
+amplification (bytes written to the store, divided by the bytes of bodies admitted).
 
-FILE, or - for standard input, is recognised by its content, and may be packed
+FILE, or - for standard input, is recognised by its content, and may be compressed
 with gzip or zstd:
 
   common and combined access logs   Apache, nginx, varnishncsa, mse
@@ -34,11 +34,11 @@ with gzip or zstd:
   oracleGeneral                     libCacheSim's binary records
 
 Only GET requests with status 200 count. Skipped lines are reported by reason.
-A hit keeps the size that its object was stored with.`,
+An object keeps the size that it was stored with, even if a hit logs another.`,
 		Example: `  # Three sizes in one pass
   mse bench trace access.log.gz --capacity 1g,10g,100g
 
-  # What a real store makes of it
+  # The same on a real store
   mse bench trace access.log.gz --capacity 1g --engine --dir /srv/cache`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(command *cobra.Command, args []string) error {

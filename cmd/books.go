@@ -11,10 +11,11 @@ import (
 	"mse/pkg/proxy"
 )
 
-// loadBooks reads what an offline tool is to work on. Its arguments are IDs in the
-// configuration, or the paths of books in place of one. It returns the IDs.
+// loadBooks returns the configuration that an offline tool works on, and the IDs of the devices to
+// work on. The arguments are either IDs in the configuration, or paths of books. For paths it
+// builds a configuration that holds just those books.
 func (app *application) loadBooks(args []string) (*conf.Config, []string, error) {
-	if !app.namesPaths(args) {
+	if !app.argsArePaths(args) {
 		config, err := app.loadConfigFor(args)
 
 		return config, args, err
@@ -35,7 +36,7 @@ func (app *application) loadBooks(args []string) (*conf.Config, []string, error)
 	return config, nil, nil
 }
 
-// loadConfigFor is loadConfig for a command that takes IDs, and refuses an unknown one.
+// loadConfigFor is loadConfig for a command that takes device IDs. An unknown ID is a usage error.
 func (app *application) loadConfigFor(ids []string) (*conf.Config, error) {
 	config, err := app.loadConfig()
 	if err != nil {
@@ -56,19 +57,19 @@ func (app *application) addBook(env *conf.Env, path string) error {
 		return usageErrorf("%s is a folder; give a book's path, or --data %s", path, shellWord(path))
 	}
 
-	book, elsewhere, err := inspect.BookAt(path)
+	book, missingStores, err := inspect.BookAt(path)
 	if err != nil {
 		return err
 	}
 
-	// Results and counters know a book by its ID alone.
-	if twin := slices.IndexFunc(env.Books, func(other conf.Book) bool { return other.ID == book.ID }); twin >= 0 {
-		return usageErrorf("%s and %s both hold a book named %s; give one at a time", env.Books[twin].Filename, path, book.ID)
+	// Results and counters name a book by its ID alone, so the IDs must differ.
+	if duplicate := slices.IndexFunc(env.Books, func(other conf.Book) bool { return other.ID == book.ID }); duplicate >= 0 {
+		return usageErrorf("%s and %s both hold a book named %s; give one at a time", env.Books[duplicate].Filename, path, book.ID)
 	}
 
-	if len(elsewhere) > 0 {
-		app.notef("%s: its stores %s are not in its folder, so their payload is out of reach; name the configuration with -c to read them",
-			path, strings.Join(elsewhere, ", "))
+	if len(missingStores) > 0 {
+		app.notef("%s: these stores were not found in the book's folder, so their payload cannot be read: %s; name the configuration with -c to read them",
+			path, strings.Join(missingStores, ", "))
 	}
 
 	env.Books = append(env.Books, book)
@@ -76,9 +77,9 @@ func (app *application) addBook(env *conf.Env, path string) error {
 	return nil
 }
 
-// namesPaths tells paths from IDs. A word without a slash is a path only if it is
-// a file, and there is no configuration in which it could be an ID.
-func (app *application) namesPaths(args []string) bool {
+// argsArePaths reports whether the arguments are paths of books rather than IDs. A word without a
+// slash is a path only if that file exists and no configuration could have the word as an ID.
+func (app *application) argsArePaths(args []string) bool {
 	if slices.ContainsFunc(args, func(arg string) bool { return strings.ContainsRune(arg, os.PathSeparator) }) {
 		return true
 	}
@@ -108,22 +109,22 @@ func (app *application) newInspector(args []string) (inspect.Inspector, *conf.Co
 	return app.inspectorOf(config, ids), config, nil
 }
 
-// newWholeInspector is newInspector for a command that is about all books, and takes no IDs.
-func (app *application) newWholeInspector(args []string) (inspect.Inspector, *conf.Config, error) {
+// newInspectorOfAll is newInspector for a command that covers all books, and so takes no IDs.
+func (app *application) newInspectorOfAll(args []string) (inspect.Inspector, *conf.Config, error) {
 	inspector, config, err := app.newInspector(args)
 	if err == nil && len(inspector.IDs) > 0 {
-		err = usageErrorf("this command covers the whole configuration; it takes the paths of books, and no ID such as %s", args[0])
+		err = usageErrorf("this command covers the whole configuration; it takes the paths of books, but no ID such as %s", args[0])
 	}
 
 	return inspector, config, err
 }
 
 func (app *application) inspectorOf(config *conf.Config, ids []string) inspect.Inspector {
-	// `stat --watch` reads the same damage again and again.
-	told := map[string]bool{}
+	// `stat --watch` finds the same damage at every repeat, so each warning is printed once.
+	warned := map[string]bool{}
 	warnOnce := func(message string) {
-		if !told[message] {
-			told[message] = true
+		if !warned[message] {
+			warned[message] = true
 			app.warnf("%s", message)
 		}
 	}
@@ -133,12 +134,12 @@ func (app *application) inspectorOf(config *conf.Config, ids []string) inspect.I
 
 func (app *application) warnInUse(books []string) {
 	for _, book := range books {
-		app.warnf("book %s is in use by a running server; what changes meanwhile may be missed", book)
+		app.warnf("book %s is in use by a running server; changes made while it is read may be missed", book)
 	}
 }
 
-// warnBehind names the books that list objects which have been purged or banned.
-func (app *application) warnBehind(ctx context.Context, inspector inspect.Inspector) {
+// warnMissedInvalidations warns of books that missed a purge or a ban, and so still list invalidated objects.
+func (app *application) warnMissedInvalidations(ctx context.Context, inspector inspect.Inspector) {
 	lags, err := inspector.Behind(ctx)
 	if err != nil {
 		app.warnf("cannot tell whether a book has missed purges or bans: %v", err)

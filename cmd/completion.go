@@ -14,8 +14,8 @@ func newCompletionCommand() *cobra.Command {
 		Use:   "completion {bash | zsh | fish}",
 		Short: "Print the completion script of a shell",
 		Long: `Prints a script that completes commands, flags, and the ids of the books and
-stores in the configuration. The package and "make install" put these scripts in
-place already. For bash, the bash-completion package must be installed.`,
+stores in the configuration. The Debian package and "make install" already install
+these scripts. For bash, the bash-completion package must be installed.`,
 		Example:   "  source <(mse completion bash)",
 		ValidArgs: []cobra.Completion{"bash", "zsh", "fish"},
 		Args:      cobra.MatchAll(cobra.ExactArgs(1), cobra.OnlyValidArgs),
@@ -36,8 +36,7 @@ func runCompletion(root *cobra.Command, shell string) error {
 	return root.GenFishCompletion(root.OutOrStdout(), withDescriptions)
 }
 
-// completeDevices offers the books and stores of the configuration. It is a
-// ValidArgsFunction, and serves flags through RegisterFlagCompletionFunc.
+// completeDevices offers the books and stores of the configuration. It completes both arguments and flags.
 func (app *application) completeDevices(_ *cobra.Command, args []string, prefix string) ([]cobra.Completion, cobra.ShellCompDirective) {
 	config, err := app.readConfig()
 	if err != nil {
@@ -63,7 +62,7 @@ func (app *application) completeDevices(_ *cobra.Command, args []string, prefix 
 	return completions, cobra.ShellCompDirectiveNoFileComp
 }
 
-// completeOneDevice is completeDevices for a command that takes no second one.
+// completeOneDevice is completeDevices for a command that takes a single device.
 func (app *application) completeOneDevice(command *cobra.Command, args []string, prefix string) ([]cobra.Completion, cobra.ShellCompDirective) {
 	if len(args) > 0 {
 		return nil, cobra.ShellCompDirectiveNoFileComp

@@ -13,7 +13,8 @@ func newConfigCommand(app *application) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "config",
 		Short: "Show or convert a configuration",
-		Long: `Shows what a configuration means, or spells it as TOML. Neither opens a device.
+		Long: `Shows the effective settings of a configuration, or converts it to TOML. Neither
+command opens a device.
 To test a configuration, run "mse mkfs check-config". mse.toml(5) lists the keys.`,
 		Example: "  mse config show -c mse.toml",
 	}
@@ -34,8 +35,8 @@ func newConfigShowCommand(app *application) *cobra.Command {
 		Use:   "show [FILE]",
 		Short: "Print the effective settings with their origins",
 		Long: `Prints every setting with its value, and the file and line that set it or
-"default". A table in a list is named by its id, or else by its place from 1.
-With --json, each line has key, value and origin.`,
+"default". A table in a list is named by its id, or else by its position,
+counted from 1. With --json, each line has key, value and origin.`,
 		Example: `  # Everything, defaults included
   mse config show -c mse.toml
 
@@ -78,7 +79,7 @@ func newConfigConvertCommand(app *application) *cobra.Command {
 		Use:   "convert [FILE]",
 		Short: "Print a libconfig file as TOML",
 		Long: `Prints a configuration of Varnish MSE 3 or MSE 4 as TOML with the same effective
-settings. Keys get today's names, included files are folded in, and paths become
+settings. Keys get their current names, included files are inlined, and paths become
 absolute, so the result can be saved anywhere. Comments are not carried over, nor
 are the MSE 3 keys that have no counterpart; a warning names each of those.`,
 		Example: "  mse config convert mse4.conf > mse.toml",
@@ -104,7 +105,7 @@ func runConfigConvert(app *application, args []string) error {
 	return err
 }
 
-// loadConfigArgument lets an argument stand for -c.
+// loadConfigArgument loads the file named by the first argument, or else by the global flags.
 func loadConfigArgument(app *application, args []string) (*conf.Config, error) {
 	if len(args) == 0 {
 		return app.loadConfig()

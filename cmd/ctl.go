@@ -29,13 +29,13 @@ func newCtlCommand(app *application) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "ctl",
 		Short: "Operate running servers",
-		Long: `Talks to the server that the configuration's serve.admin names, or to each node
-that --admin names, all at once. A TCP address needs the token from --token-file,
+		Long: `Sends a command to the server at the configuration's serve.admin, or to every node
+given with --admin, in parallel. A TCP address needs a token, from --token-file,
 $` + tokenVariable + ` or the configuration's admin_token_file.
 
 Every node is tried even if another fails. The exit code is 1 if any failed, and
-standard error names those. All commands can safely be repeated. With --json there
-is a line for each node, with node and ok, and error or the result.`,
+standard error names the failed nodes. All commands can safely be repeated. --json
+prints a line for each node, with the fields node and ok, plus error or the result.`,
 		Example: `  mse ctl status
   mse ctl purge --tag news --admin cache1:9130 --admin cache2:9130 --token-file token`,
 	}
@@ -52,7 +52,7 @@ is a line for each node, with node and ok, and error or the result.`,
 	return command
 }
 
-// nodeResult is what came of a request to one node.
+// nodeResult is the outcome of a request to one node.
 type nodeResult struct {
 	Node         string   `json:"node"`
 	OK           bool     `json:"ok"`
@@ -65,10 +65,10 @@ type nodeResult struct {
 	summary string
 }
 
-// nodeRequest asks one node, and fills in what it learns.
+// nodeRequest sends a request to one node, and fills in the result.
 type nodeRequest func(ctx context.Context, node *admin.Client, result *nodeResult) error
 
-// run asks all nodes, and prints a line for each that succeeded.
+// run sends a request to all nodes, and prints a line for each node that succeeded.
 func (ctl *ctlOptions) run(ctx context.Context, request nodeRequest) error {
 	return ctl.runAndPrint(ctx, request, ctl.printSummaries)
 }
@@ -124,7 +124,7 @@ func (ctl *ctlOptions) askAll(ctx context.Context, nodes []*admin.Client, reques
 		return results, usageError{errors.Join(failures...)}
 	}
 
-	// An interruption must stay recognisable for its exit code.
+	// Keep the original errors after an interruption: the exit code depends on context.Canceled.
 	if errors.Is(ctx.Err(), context.Canceled) {
 		return results, errors.Join(failures...)
 	}
@@ -165,7 +165,7 @@ func (ctl *ctlOptions) printSummaries(results []nodeResult) error {
 		}
 
 		for _, book := range result.OfflineBooks {
-			ctl.warnf("%sbook %s is offline, so its objects are not reached now; it will catch up before it serves again, or come back empty", prefix, book)
+			ctl.warnf("%sbook %s is offline, so this has not been applied to its objects yet; it will catch up before it serves again, or come back empty", prefix, book)
 		}
 	}
 

@@ -22,8 +22,8 @@ func newCtlBanCommand(ctl *ctlOptions) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "ban {EXPRESSION | --url REGEXP}",
 		Short: "Invalidate the objects that match a pattern or an expression",
-		Long: `Keeps every object that is stored now and matches from being served again. The
-command returns once the ban is durable; a background sweep then removes the
+		Long: `Invalidates every stored object that matches. Objects stored later are not affected.
+The command returns once the ban is durable; a background sweep then removes the
 objects. --url matches anywhere in the whole URL, as dump-book prints it.
 mse-rules(7) describes the expressions.`,
 		Example: `  mse ctl ban --url '\.css$'
@@ -54,7 +54,7 @@ func runCtlBan(ctx context.Context, ctl *ctlOptions, options ctlBanOptions, give
 	})
 }
 
-// expression returns the ban to send, once it is known to compile.
+// expression returns the ban to send, after checking that it compiles.
 func (o ctlBanOptions) expression(given string) (string, error) {
 	if (given == "") == (o.urlPattern == "") {
 		return "", usageErrorf("give either an expression or --url")
@@ -75,5 +75,5 @@ func (o ctlBanOptions) expression(given string) (string, error) {
 		return "", usageErrorf("bad ban: %w", err)
 	}
 
-	return "", usageErrorf("%s is no condition on an object; to ban the URLs that match it, give --url %[1]s", shellWord(given))
+	return "", usageErrorf("%s is not a condition on an object; to ban the URLs that match it, give --url %[1]s", shellWord(given))
 }

@@ -54,7 +54,7 @@ func (ctl *ctlOptions) nodes() ([]*admin.Client, error) {
 func (ctl *ctlOptions) configuredNode() (*admin.Client, error) {
 	config, err := ctl.readConfig()
 	if _, invalid := errors.AsType[conf.Problems](err); invalid {
-		return nil, fmt.Errorf("%w\nmend the configuration, or name the server with --admin ADDR", err)
+		return nil, fmt.Errorf("%w\nfix the configuration, or name the server with --admin ADDR", err)
 	}
 
 	if err != nil {

@@ -12,7 +12,7 @@ func newCtlReloadCommand(ctl *ctlOptions) *cobra.Command {
 	return &cobra.Command{
 		Use:   "reload",
 		Short: "Make a running server read its configuration again",
-		Long: `Does what SIGHUP does, and tells how it went. If the new configuration is not
+		Long: `Does what SIGHUP does, and reports the outcome. If the new configuration is not
 valid, the server keeps the old one and the command fails with the reasons.`,
 		Example:           "  mse ctl reload",
 		Args:              cobra.NoArgs,

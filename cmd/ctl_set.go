@@ -16,9 +16,9 @@ func newCtlSetCommand(ctl *ctlOptions) *cobra.Command {
 	return &cobra.Command{
 		Use:   "set memory_target=SIZE",
 		Short: "Change the memory target of a running server",
-		Long: `Changes the bound on the server's memory, to a size or to a share such as 50%.
-The cache grows or shrinks to meet it. The configuration file stays as it is, so
-a restart goes back to its value.`,
+		Long: `Changes the limit on the server's memory, to a size or a percentage such as 50%.
+The cache grows or shrinks to meet it. The configuration file is not changed, so
+a restart returns to the value in the file.`,
 		Example: "  mse ctl set memory_target=4g",
 		Args:    cobra.ExactArgs(1),
 		ValidArgsFunction: cobra.FixedCompletions([]cobra.Completion{memoryTargetAssignment},

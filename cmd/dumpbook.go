@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"mse/internal/hint"
 	"mse/internal/human"
 	"mse/pkg/engine/inspect"
 )
@@ -30,13 +31,13 @@ func newDumpBookCommand(app *application) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "dump-book [ID...|BOOK-PATH]",
 		Short: "List the objects in books",
-		Long: `Lists the objects that a start would serve, those in the journal included, in the
-order of their slots. It writes nothing, needs little memory however many there
-are, and may run beside a server.
+		Long: `Lists the objects that the server would serve if it started now, in slot order,
+including objects that are only in the journal. It writes nothing, needs little
+memory however many objects there are, and may run beside a server.
 
---url matches the whole URL, or its path and query. --category takes the leaves
-below an inner category too. In JSON, "extents" are the object's head and then its
-chunks, as offsets in the store.`,
+--url matches the whole URL, or its path and query. --category includes all
+categories below the one given. In JSON, "extents" lists the object's head record
+and then its chunks, as offsets in the store.`,
 		Example: `  mse dump-book -c mse.toml --url '^/images/'
   mse dump-book -c mse.toml --json | jq -s 'map(.size) | add'
   mse dump-book --data ./cache --body /index.html > index.html`,
@@ -49,7 +50,7 @@ chunks, as offsets in the store.`,
 	flags := command.Flags()
 	flags.StringVar(&options.filter.url, "url", "", "only objects whose URL matches `REGEXP`")
 	flags.StringVar(&options.filter.tag, "tag", "", "only objects with the tag `TAG`")
-	flags.StringVar(&options.filter.store, "store", "", "only objects in the store `ID`, or in those of a book or with a tag")
+	flags.StringVar(&options.filter.store, "store", "", "only objects in the stores that `ID` selects: a store, a book or a store tag")
 	flags.StringVar(&options.filter.category, "category", "", "only objects in the category `PATH`")
 	flags.StringVar(&options.body, "body", "", "write the verified body of `URL`, as it is stored")
 	flags.BoolVar(&options.csv, "csv", false, "print CSV")
@@ -69,7 +70,7 @@ func runDumpBook(ctx context.Context, app *application, options dumpBookOptions,
 	case options.csv && app.json:
 		return usageErrorf("--csv and --json are two formats; choose one")
 	case options.filter != objectFilter{} && (options.superblock || options.slots || options.bans):
-		return usageErrorf("--url, --tag, --store and --category filter objects, and go with no other listing")
+		return usageErrorf("--url, --tag, --store and --category filter objects, and do not go with --superblock, --slots or --bans")
 	}
 
 	inspector, _, err := app.newInspector(args)
@@ -83,7 +84,7 @@ func runDumpBook(ctx context.Context, app *application, options dumpBookOptions,
 	}
 
 	app.warnInUse(inspector.InUse())
-	app.warnBehind(ctx, inspector)
+	app.warnMissedInvalidations(ctx, inspector)
 
 	switch {
 	case options.superblock:
@@ -122,9 +123,9 @@ func dumpObjects(ctx context.Context, app *application, inspector inspect.Inspec
 
 	err = errors.Join(err, list.flush())
 
-	// Beside a server, a record that changed under the reader looks damaged too.
+	// While a server runs, a record that changes as it is read looks damaged too, so do not warn then.
 	if damaged > 0 && len(inspector.InUse()) == 0 {
-		app.warnf("skipped %s; see them with `mse fsck`", human.Count(int64(damaged), "damaged record"))
+		app.warnf("skipped %s; see them with %s", human.Count(int64(damaged), "damaged record"), hint.Command("fsck"))
 	}
 
 	return err
@@ -135,7 +136,7 @@ var errBodyWritten = errors.New("the body has been written")
 func dumpBody(ctx context.Context, app *application, inspector inspect.Inspector, target string, wanted func(*inspect.Object) bool) error {
 	out := bufio.NewWriter(app.stdout)
 
-	// A URL is stored as it was asked for, which is escaped.
+	// URLs are stored as clients sent them, with percent-escapes.
 	escaped := target
 	if parsed, err := url.Parse(target); err == nil {
 		escaped = parsed.String()
@@ -154,9 +155,10 @@ func dumpBody(ctx context.Context, app *application, inspector inspect.Inspector
 	case errors.Is(err, errBodyWritten):
 		return out.Flush()
 	case err == nil && damaged > 0 && len(inspector.InUse()) == 0:
-		return fmt.Errorf("no intact object has the URL %s, but the search skipped %s; see them with `mse fsck`", target, human.Count(int64(damaged), "damaged record"))
+		return hint.Errorf("no intact object has the URL %s, but the search skipped %s; see them with %s",
+			target, human.Count(int64(damaged), "damaged record"), hint.Command("fsck"))
 	case err == nil:
-		return fmt.Errorf("no object has the URL %s; list them with `mse dump-book`", target)
+		return hint.Errorf("no object has the URL %s; list the objects with %s", target, hint.Command("dump-book"))
 	}
 
 	return err

@@ -9,7 +9,7 @@ import (
 	"mse/pkg/engine/inspect"
 )
 
-// objectFilter is the flags that narrow a listing. An empty one lets all through.
+// objectFilter holds the flags that narrow a listing. An empty filter matches every object.
 type objectFilter struct {
 	url, tag, store, category string
 }
@@ -25,7 +25,7 @@ func (f objectFilter) compile(app *application, env *conf.Env) (wanted func(*ins
 		return nil, usageErrorf("--store: there is no store %q", f.store)
 	}
 
-	// Objects may be left from a category that is gone, so this is no error.
+	// A book may still hold objects of a category that was removed, so an unknown one is only a warning.
 	isBelow := func(leaf string) bool { return inCategory(leaf, f.category) }
 	if f.category != "" && len(env.Categories) > 0 && !slices.ContainsFunc(env.LeafCategories(), isBelow) {
 		app.warnf("the configuration has no category %s", f.category)

@@ -8,8 +8,8 @@ import (
 	"unicode/utf8"
 )
 
-// printable makes other people's text safe for a terminal: control characters,
-// direction overrides and bytes that are not UTF-8 are spelled as Go escapes.
+// printable makes untrusted text safe for a terminal: control characters, direction overrides and
+// bytes that are not UTF-8 become Go escapes.
 func printable(text string) string {
 	var safe strings.Builder
 
@@ -37,7 +37,7 @@ var (
 	plainWord    = regexp.MustCompile(`^[\w./:=@%+,-]+$`)
 )
 
-// csvCell is printable, and keeps a spreadsheet from taking the text for a formula.
+// csvCell escapes text as printable does, and also keeps a spreadsheet from reading it as a formula.
 func csvCell(text string) string {
 	text = printable(text)
 	if formulaStart.MatchString(text) && !plainNumber.MatchString(text) {
@@ -47,7 +47,7 @@ func csvCell(text string) string {
 	return text
 }
 
-// shellWord quotes text, where it must, for a command that the operator can paste.
+// shellWord quotes text for the shell if necessary, so that the operator can paste a suggested command.
 func shellWord(text string) string {
 	if plainWord.MatchString(text) {
 		return text

@@ -12,7 +12,7 @@ import (
 	"mse/internal/exitcode"
 )
 
-// usageError is a fault in the command line.
+// usageError is a mistake in the command line.
 type usageError struct{ error }
 
 func (u usageError) Unwrap() error { return u.error }
@@ -63,8 +63,8 @@ func (app *application) execute(ctx context.Context, root *cobra.Command, args [
 	return int(status) | codes.Failure
 }
 
-// guard wraps every run function. Whatever fails before one has started is
-// wrong usage, and a panic within one becomes a failure with the usual code.
+// guard wraps the run function of every command. The wrapper sets *started, so that execute can
+// treat any earlier error as wrong usage. It also turns a panic into an ordinary failure.
 func guard(command *cobra.Command, started *bool) {
 	for _, child := range command.Commands() {
 		guard(child, started)

@@ -21,7 +21,7 @@ func newFingerprintCommand(app *application) *cobra.Command {
 		Short: "Print the identity of this node's books",
 		Long: `Prints the XOR of the books' random 64-bit ids, as 16 hex digits. It changes only
 when a book is created, recreated, added or removed, so a deployment can tell that
-a node's disks are not the ones that it knew. It fails if a book cannot be read.`,
+a node's disks have been replaced. It fails if a book cannot be read.`,
 		Example: `  mse fingerprint -c mse.toml
   mse fingerprint --decimal /var/lib/mse/book`,
 		RunE: func(command *cobra.Command, args []string) error {
@@ -35,7 +35,7 @@ a node's disks are not the ones that it knew. It fails if a book cannot be read.
 }
 
 func runFingerprint(ctx context.Context, app *application, options fingerprintOptions, args []string) error {
-	inspector, _, err := app.newWholeInspector(args)
+	inspector, _, err := app.newInspectorOfAll(args)
 	if err != nil {
 		return err
 	}

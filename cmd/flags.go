@@ -6,7 +6,7 @@ import (
 	"mse/pkg/conf"
 )
 
-// sizeFlag is a number of bytes, spelled as in the configuration.
+// sizeFlag is a number of bytes, written as in the configuration.
 type sizeFlag int64
 
 func (s *sizeFlag) Type() string   { return "SIZE" }
@@ -19,18 +19,18 @@ func (s *sizeFlag) Set(text string) error {
 	return err
 }
 
-// sizesFlag is sizes separated by commas. The flag may repeat.
+// sizesFlag is a list of sizes, separated by commas. The flag may repeat.
 type sizesFlag []int64
 
 func (s *sizesFlag) Type() string { return "SIZE[,SIZE...]" }
 
 func (s *sizesFlag) String() string {
-	var spelled []string
+	var formatted []string
 	for _, bytes := range *s {
-		spelled = append(spelled, conf.FormatSize(bytes))
+		formatted = append(formatted, conf.FormatSize(bytes))
 	}
 
-	return strings.Join(spelled, ",")
+	return strings.Join(formatted, ",")
 }
 
 func (s *sizesFlag) Set(text string) error {

@@ -14,7 +14,7 @@ import (
 	"mse/pkg/engine/check"
 )
 
-// The outcomes of fsck(8).
+// Exit codes, as fsck(8) defines them.
 const (
 	damageCorrected exitStatus = 1
 	damageLeft      exitStatus = 4
@@ -32,15 +32,15 @@ func newFsckCommand(app *application) *cobra.Command {
 		Use:   "fsck [ID...|BOOK-PATH]",
 		Short: "Verify books and stores, and drop what is damaged",
 		Long: `Checks the structure of each book, its references, overlaps, and every checksum
-of the payload, and reports all that it finds. It reads each store in order of
-offset, and the stores side by side. A journal that has not been replayed is no
-fault. Without --repair it writes nothing, and may run beside a server.
+of the payload, and reports all that it finds. It reads the stores in parallel, each
+in order of offset. A journal that has not been replayed does not count as
+damage. Without --repair it writes nothing, and may run beside a server.
 
-It lists whatever it skipped, and then does not call the cache clean. A store whose
-file it cannot find or may not read makes the check incomplete. Given a book's path,
-it looks for the stores in the same folder.
+If it skips anything, it lists that and does not report the cache as clean. A store
+whose file is missing or not readable makes the check incomplete. Given a book's
+path, it looks for the stores in the same folder.
 
---repair drops the damaged objects, mends bad copies of superblocks, headers and
+--repair drops the damaged objects, repairs bad copies of superblocks, headers and
 journals, and rewrites unreadable sectors, in one pass. The server must be stopped,
 or the book offline.
 
@@ -83,7 +83,7 @@ func runFsck(ctx context.Context, app *application, options fsckOptions, args []
 	report, err := check.Run(ctx, config.Env, options.Options)
 	bar.finish()
 	app.warnInUse(report.InUse)
-	app.warnBehind(ctx, app.inspectorOf(config, ids))
+	app.warnMissedInvalidations(ctx, app.inspectorOf(config, ids))
 
 	for index, finding := range report.Findings {
 		report.Findings[index].Message = app.completeHints(finding.Message)
@@ -92,7 +92,7 @@ func runFsck(ctx context.Context, app *application, options fsckOptions, args []
 	if app.json {
 		err = errors.Join(err, app.printJSON(report))
 	} else {
-		err = errors.Join(err, printFindings(app, report.Findings), printVerdict(app, report, err == nil))
+		err = errors.Join(err, printFindings(app, report.Findings), printFsckSummary(app, report, err == nil))
 	}
 
 	if status := adviseRepair(app, report, args); status != 0 {
@@ -121,7 +121,7 @@ func printFindings(app *application, findings []check.Finding) error {
 	return table.flush()
 }
 
-func printVerdict(app *application, report check.Report, complete bool) error {
+func printFsckSummary(app *application, report check.Report, complete bool) error {
 	repaired := 0
 
 	for _, finding := range report.Findings {
@@ -158,7 +158,7 @@ func printVerdict(app *application, report check.Report, complete bool) error {
 	return err
 }
 
-// adviseRepair prints the command that repairs what is left, and returns the outcome.
+// adviseRepair prints the command that repairs the remaining damage, and returns the exit status.
 func adviseRepair(app *application, report check.Report, args []string) (status exitStatus) {
 	repairable := false
 

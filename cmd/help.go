@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// addHelpCommand adds cobra's, and makes an unknown topic the wrong usage that it is.
+// addHelpCommand adds cobra's help command, changed so that an unknown topic is a usage error.
 func addHelpCommand(root *cobra.Command) {
 	root.InitDefaultHelpCmd()
 
@@ -21,7 +21,8 @@ func addHelpCommand(root *cobra.Command) {
 	}
 }
 
-// needSubcommand stands in for cobra, which would print help and report success.
+// needSubcommand runs when a subcommand is missing or unknown. Left alone, cobra would print the
+// help and exit with 0.
 func needSubcommand(command *cobra.Command, args []string) error {
 	if len(args) == 0 {
 		var names []string

@@ -21,7 +21,7 @@ func newJSONEncoder(out io.Writer) *json.Encoder {
 	return encoder
 }
 
-// jsonLines prints a list, a record a line. Call flush after the last.
+// jsonLines prints a list with one record on each line. Call flush after the last record.
 type jsonLines struct {
 	buffer  *bufio.Writer
 	encoder *json.Encoder
@@ -36,7 +36,7 @@ func (app *application) newJSONLines() jsonLines {
 func (l jsonLines) write(record any) error { return l.encoder.Encode(record) }
 func (l jsonLines) flush() error           { return l.buffer.Flush() }
 
-// printJSONLines prints a list that is at hand.
+// printJSONLines prints a whole slice as JSON Lines.
 func printJSONLines[T any](app *application, records []T) error {
 	lines := app.newJSONLines()
 

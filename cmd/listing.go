@@ -8,7 +8,7 @@ type listing[T any] struct {
 	flush func() error
 }
 
-// newListing takes the headers as newTable does, and cells for a record's row.
+// newListing starts a listing. The headers are as for newTable, and cells returns the row for a record.
 func newListing[T any](app *application, csv bool, cells func(T) []string, headers ...string) listing[T] {
 	if app.json {
 		lines := app.newJSONLines()
@@ -36,7 +36,7 @@ func newListing[T any](app *application, csv bool, cells func(T) []string, heade
 	}, rows.flush}
 }
 
-// all prints a list that is at hand.
+// all prints a whole slice, and flushes.
 func (l listing[T]) all(records []T) error {
 	for _, record := range records {
 		if err := l.add(record); err != nil {

@@ -18,7 +18,7 @@ const (
 	defaultConfigFile = "/etc/mse/mse.toml"
 )
 
-// namedConfigFile is the file of -c or of the environment; "" if neither names one.
+// namedConfigFile returns the file named by -c or $MSE_CONFIG, or "" if neither is set.
 func (app *application) namedConfigFile() string {
 	return cmp.Or(app.configFile, os.Getenv(configVariable))
 }
@@ -28,7 +28,7 @@ func (app *application) loadConfig() (*conf.Config, error) {
 	return app.withWarnings(app.readConfig())
 }
 
-// loadOrInitConfig is loadConfig for serve, which writes the configuration of --data at first use.
+// loadOrInitConfig is loadConfig for serve. With --data, it writes the configuration at first use.
 func (app *application) loadOrInitConfig(storeSize int64) (*conf.Config, error) {
 	switch {
 	case app.dataFolder != "" && app.configFile == "":
@@ -36,7 +36,7 @@ func (app *application) loadOrInitConfig(storeSize int64) (*conf.Config, error) 
 			return nil, err
 		}
 
-		// On a drive that is not mounted, a used folder would pass for a new one.
+		// If the drive is not mounted, an existing cache's folder looks like a new one.
 		file := conf.DataFile(app.dataFolder)
 		if _, err := os.Stat(file); errors.Is(err, fs.ErrNotExist) {
 			if err := volume.CheckFstab(file); err != nil {
@@ -57,7 +57,7 @@ func (app *application) loadOrInitConfig(storeSize int64) (*conf.Config, error) 
 	return app.loadConfig()
 }
 
-// readConfig is loadConfig without the warnings, as for a reload.
+// readConfig is loadConfig without printing the warnings.
 func (app *application) readConfig() (*conf.Config, error) {
 	switch {
 	case app.dataFolder != "" && app.configFile != "":
@@ -88,7 +88,8 @@ func (app *application) checkDataFolder() error {
 	return nil
 }
 
-// readConfigFile tells what to do with a path that is plainly no configuration.
+// readConfigFile loads a configuration. If the path is a book, a store or a folder, the error says
+// what to give instead.
 func readConfigFile(path string) (*conf.Config, error) {
 	const takePaths = "fsck, dump-book, stat, fingerprint and replay-journal take"
 
@@ -107,7 +108,7 @@ func readConfigFile(path string) (*conf.Config, error) {
 	}
 
 	if _, err := os.Stat(conf.DataFile(path)); err != nil {
-		return nil, usageErrorf("%s is a folder; name a file with -c, or with --data a folder that serve --data made", path)
+		return nil, usageErrorf("%s is a folder; name a file with -c, or use --data for a folder that serve --data made", path)
 	}
 
 	return nil, usageErrorf("%s is a folder; give --data %s in place of -c", path, shellWord(path))

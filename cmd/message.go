@@ -15,7 +15,7 @@ func (app *application) notef(format string, args ...any) {
 	}
 }
 
-// warnf tells of something that does not stop the command, unless -q is given.
+// warnf prints a warning, unless -q is given.
 func (app *application) warnf(format string, args ...any) {
 	if !app.quiet {
 		app.printLines("mse: warning: ", fmt.Sprintf(format, args...))
@@ -32,12 +32,12 @@ func (app *application) printLines(prefix, message string) {
 	}
 }
 
-// toolLogger passes on the warnings of the packages that a command calls.
+// toolLogger returns a logger for the packages that a command calls. It prints their warnings and errors.
 func (app *application) toolLogger() *slog.Logger {
 	return slog.New(toolHandler{app: app})
 }
 
-// toolHandler spells a log's records as the command's own messages.
+// toolHandler prints log records in the same form as the command's own messages.
 type toolHandler struct {
 	app   *application
 	attrs []slog.Attr

@@ -16,7 +16,7 @@ type mkfsOptions struct {
 	resize bool
 }
 
-// provisioner is one of the verbs of mkfs.
+// provisioner is the function behind one mkfs subcommand.
 type provisioner func(context.Context, conf.Env, provision.Options) ([]provision.Action, error)
 
 func newMkfsCommand(app *application) *cobra.Command {
@@ -25,10 +25,10 @@ func newMkfsCommand(app *application) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "mkfs [ID...]",
 		Short: "Create, resize and delete books and stores",
-		Long: `Without a verb, this is "mse mkfs configure".
+		Long: `Without a subcommand, this is "mse mkfs configure".
 
-An ID is that of a book, which stands for its stores too, or of a store, as
-"book.store" or alone where that is unique. No ID means every device.
+An ID names a book together with its stores, or one store. Write a store as
+BOOK.STORE, or as its own id where that is unique. No ID means every device.
 
 Called as mkfs.mse4 or mkfs.mse, the binary is this command. As mkfs.mse, -f
 also recreates valid devices.`,
@@ -43,7 +43,7 @@ also recreates valid devices.`,
 	}
 
 	flags := command.PersistentFlags()
-	flags.BoolVarP(&options.Force, "force", "f", false, "allow what destroys data")
+	flags.BoolVarP(&options.Force, "force", "f", false, "allow changes that destroy data")
 	flags.BoolVar(&options.DryRun, "dry-run", false, "print the plan, and write nothing")
 	app.addInstanceFlag(flags, command.Name())
 	addConfigureFlags(command, &options)
@@ -70,11 +70,11 @@ func newMkfsConfigureCommand(app *application, options *mkfsOptions) *cobra.Comm
 		Use:   "configure [ID...]",
 		Short: "Create the books and stores that are missing",
 		Long: `Creates what is missing and leaves valid devices untouched, so it can run before
-every start. Files are allocated in full, with mode 0600. Missing folders are made,
-and named in the note. A file that has become sparse is allocated again.
+every start. Files are allocated in full, with mode 0600. Missing folders are created,
+and listed under NOTE. A file that has become sparse is allocated again.
 
-A missing device whose drive is not mounted is refused without -f. mkfs knows such
-a drive from the statelog, which records where each device lived, or from /etc/fstab.
+A missing device whose drive is not mounted is refused without -f. mkfs detects this
+from the statelog, which records the drive of each device, or from /etc/fstab.
 
 A path that holds anything else (other data, a file system, another size) is
 refused without -f. A device that is mounted or in use is always refused. Nothing
@@ -100,8 +100,8 @@ func newMkfsResizeCommand(app *application, options *mkfsOptions) *cobra.Command
 		Short: "Give books and stores their configured sizes, and keep the objects",
 		Long: `Grows or shrinks books and stores to the sizes in the configuration, and applies
 changed journal sizes. The objects and the fingerprint stay. A shrink that must
-drop objects needs -f, and keeps the hottest. A book forgets a store that has left
-the configuration, which also needs -f if that had objects.
+drop objects needs -f, and keeps the hottest. A store that was removed from the
+configuration is detached from its book; this also needs -f if it held objects.
 
 The server must be stopped, or the book offline. It is safe to interrupt, and to
 run again.`,

@@ -14,8 +14,8 @@ func newMkfsCheckConfigCommand(app *application) *cobra.Command {
 		Use:   "check-config",
 		Short: "Check the configuration, without touching any device",
 		Long: `Reads the configuration, compiles its rules and loads its files. It reports every
-error at once, and exits 0 only if there is none. With --json it prints valid,
-errors and warnings.`,
+error at once, and exits 0 only if there is none. With --json it prints the fields
+valid, errors and warnings.`,
 		Example:           `  mse mkfs check-config -c mse.toml && systemctl reload mse`,
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
@@ -23,15 +23,15 @@ errors and warnings.`,
 	}
 }
 
-// configVerdict has a line for each error and each warning.
-type configVerdict struct {
+// configReport is the JSON result of check-config. Each error and each warning is one string.
+type configReport struct {
 	Valid    bool     `json:"valid"`
 	Errors   []string `json:"errors"`
 	Warnings []string `json:"warnings"`
 }
 
 func runCheckConfig(app *application) error {
-	verdict := configVerdict{Errors: []string{}, Warnings: []string{}}
+	report := configReport{Errors: []string{}, Warnings: []string{}}
 
 	config, err := app.loadConfig()
 	if _, isUsage := errors.AsType[usageError](err); isUsage {
@@ -39,18 +39,18 @@ func runCheckConfig(app *application) error {
 	}
 
 	if err == nil {
-		verdict.Warnings = append(verdict.Warnings, config.Warnings...)
+		report.Warnings = append(report.Warnings, config.Warnings...)
 		err = proxy.Check(config)
 	}
 
 	if err == nil {
-		verdict.Valid = true
+		report.Valid = true
 	} else {
-		verdict.Errors = strings.Split(err.Error(), "\n")
+		report.Errors = strings.Split(err.Error(), "\n")
 	}
 
 	if app.json {
-		return errors.Join(err, app.printJSON(verdict))
+		return errors.Join(err, app.printJSON(report))
 	}
 
 	if err == nil {

@@ -22,8 +22,8 @@ const (
 	inBytes
 )
 
-// progress is a bar on standard error. It is safe for concurrent use, and does
-// nothing unless that is a terminal and -q is absent.
+// progress is a progress bar on standard error. It is safe for concurrent use. It does nothing
+// with -q, or if standard error is not a terminal.
 type progress struct {
 	bar *progressbar.ProgressBar
 }

@@ -20,14 +20,14 @@ func newReplayJournalCommand(app *application) *cobra.Command {
 
 	command := &cobra.Command{
 		Use:   "replay-journal [ID...|BOOK-PATH]",
-		Short: "Fold the journals into the tables",
-		Long: `Folds each book's journal into its tables and leaves the book clean, as a start
-and a stop would. A start does this by itself; the command is for before a copy or
-a backup. A second run applies nothing. The server must be stopped, or the book
-offline.
+		Short: "Apply the journals to the books' tables",
+		Long: `Applies each book's journal to its tables and marks the book clean, as starting and
+stopping the server would. The server does this itself when it starts; use this
+command before a copy or a backup. A second run applies nothing. The server must
+be stopped, or the book offline.
 
 A torn journal ends in a commit that a crash cut short. That is normal: nothing in
-it had been acknowledged.`,
+that commit had been acknowledged.`,
 		Example: `  mse replay-journal -c mse.toml --dry-run
   mse replay-journal -c mse.toml`,
 		ValidArgsFunction: app.completeDevicesOrPath,

@@ -1,5 +1,7 @@
-// Package cmd is the command line. Each command has a file with a constructor,
-// an options struct and a run function: flags in, one call into pkg, output out.
+// Package cmd is the command line. It owns the flags, the output and the exit codes, and nothing
+// else: a command parses its flags, calls a package under pkg or internal, and prints the result.
+//
+// Each command has a file with a constructor, an options struct and a run function.
 package cmd
 
 import (
@@ -15,7 +17,7 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// The names under which the binary is one of its subcommands.
+// When the binary is called by one of these names, it runs that subcommand.
 const (
 	calledMkfsMSE4 = "mkfs.mse4"
 	calledMkfsMSE3 = "mkfs.mse"
@@ -24,13 +26,13 @@ const (
 
 var subcommandByName = map[string]string{calledMkfsMSE4: "mkfs", calledMkfsMSE3: "mkfs", calledFsck: "fsck"}
 
-// signalEcho is how long a second signal counts as the first: timeout(1) and
-// some supervisors signal both a process and its group.
-const signalEcho = time.Second
+// duplicateSignalWindow is how long a second signal is taken for a duplicate of the first.
+// timeout(1) and some supervisors signal both a process and its group.
+const duplicateSignalWindow = time.Second
 
 // application is what all commands share: the global flags and the streams.
 type application struct {
-	calledAs   string // the base of argv[0]
+	calledAs   string // the file name in argv[0]
 	configFile string
 	dataFolder string
 	instance   string // selects the statelog
@@ -47,7 +49,7 @@ func Main(argv []string) int {
 	defer stop()
 
 	// The first signal asks the command to finish. A later one ends the process.
-	context.AfterFunc(ctx, func() { time.AfterFunc(signalEcho, stop) })
+	context.AfterFunc(ctx, func() { time.AfterFunc(duplicateSignalWindow, stop) })
 
 	app := &application{calledAs: filepath.Base(argv[0]), stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr}
 

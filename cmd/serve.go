@@ -31,10 +31,11 @@ func newServeCommand(app *application) *cobra.Command {
 With --data it needs no configuration: at first use it writes one in that folder,
 and provisions a book and a store there. With --backend alone it caches in memory.
 
-SIGTERM and SIGINT let requests finish, for up to drain_timeout, and checkpoint,
-so that nothing is lost. SIGHUP reads the configuration again: rules, backends,
-files, certificates, the memory target and the caching settings change at once,
-and the access log is opened anew. If the file has a fault, nothing changes.`,
+On SIGTERM or SIGINT it lets requests finish, for up to drain_timeout, and writes
+a checkpoint, so that nothing is lost. On SIGHUP it reloads the configuration:
+rules, backends, files, certificates, the memory target and the caching settings
+change at once, and the access log is reopened. If the new configuration has an
+error, nothing changes.`,
 		Example: `  # Cache an origin in 10 GiB of disk
   mse serve --backend http://127.0.0.1:3000 --data ./cache --size 10g
 
@@ -49,8 +50,8 @@ and the access log is opened anew. If the file has a fault, nothing changes.`,
 
 	flags := command.Flags()
 	flags.StringArrayVar(&options.overrides.Listen, "listen", nil, "listen on `ADDR`, or on a Unix socket; may repeat")
-	flags.StringArrayVar(&options.overrides.Backends, "backend", nil, "fetch from `URL` in place of the default backend; several take turns")
-	flags.StringVar(&options.overrides.Memory, "memory", "", "bound the process to `SIZE`, or to a share such as 50%")
+	flags.StringArrayVar(&options.overrides.Backends, "backend", nil, "fetch from `URL` instead of the default backend; may repeat, for round-robin")
+	flags.StringVar(&options.overrides.Memory, "memory", "", "limit the process's memory to `SIZE`, or to a percentage such as 50%")
 	flags.StringVar(&options.overrides.Admin, "admin", "", "serve the admin API on `ADDR`, usually a Unix socket")
 	flags.StringVar(&options.overrides.Metrics, "metrics", "", "serve /metrics and /healthz on `ADDR`")
 	flags.Var(&options.size, "size", "with --data, the size of the store at first use (default "+conf.FormatSize(conf.DefaultDataSize)+")")

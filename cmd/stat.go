@@ -27,12 +27,13 @@ func newStatCommand(app *application) *cobra.Command {
 		Use:   "stat [BOOK-PATH...]",
 		Short: "Show fill, hit ratios, device state and counters",
 		Long: `Shows how full the books and stores are, their journals, fragmentation and state,
-and the hit ratios. It asks the running server through its admin address. Where
-there is none it reads the books, and the counters of traffic and memory are 0.
-If a book cannot be read then, it shows the rest and exits 1.
+and the hit ratios. It asks the running server at its admin address. If no server
+answers, it reads the books instead, and the traffic and memory counters are 0.
+If a book cannot be read, it shows the others and exits with 1.
 
-RESERVE is free space in long runs: those that the server holds ready for writers,
-or, read from the books, all of them. FRAGMENTED is free space in short runs.
+RESERVE is free space in long runs. A server reports the runs that it holds ready
+for writers; without a server, all long runs count. FRAGMENTED is free space in
+short runs.
 
 -f, --all, --value and --json give the counters, which mse-counters(7) describes.
 The JSON has the shape of "varnishstat -j".`,
@@ -66,7 +67,7 @@ func runStat(ctx context.Context, app *application, options statOptions, args []
 		return err
 	}
 
-	inspector, config, err := app.newWholeInspector(args)
+	inspector, config, err := app.newInspectorOfAll(args)
 	if err != nil {
 		return err
 	}
@@ -79,7 +80,7 @@ func runStat(ctx context.Context, app *application, options statOptions, args []
 	}
 
 	if !first.live && len(inspector.InUse()) > 0 {
-		app.warnf("a server has the books but does not answer at serve.admin, so this is read from the books")
+		app.warnf("a server is using the books but does not answer at serve.admin, so this is read from the books")
 	}
 
 	if options.watch {
@@ -93,7 +94,7 @@ func runStat(ctx context.Context, app *application, options statOptions, args []
 	return fmt.Errorf("%w\nthe figures leave out what could not be read", first.Unreadable)
 }
 
-// watchStat goes on past a book that cannot be read, which may yet return.
+// watchStat repeats until it is interrupted. An unreadable book does not stop it, as the book may come back.
 func watchStat(ctx context.Context, app *application, options statOptions, now snapshot, take func() (snapshot, error)) error {
 	var previous snapshot
 

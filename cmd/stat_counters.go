@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"mse/internal/hint"
 	"mse/pkg/counter"
 )
 
@@ -15,7 +16,7 @@ func printCounters(app *application, options statOptions, now snapshot) error {
 
 	switch filters := strings.Join(options.filters, " "); {
 	case len(samples) == 0:
-		return fmt.Errorf("no counter matches %s; list them with `mse stat --all`", filters)
+		return hint.Errorf("no counter matches %s; list the counters with %s", filters, hint.Command("stat --all"))
 	case options.value && len(samples) > 1:
 		return fmt.Errorf("--value needs one counter, and %d match %s, such as %s", len(samples), filters, samples[0].FullName())
 	case options.value:
@@ -36,7 +37,7 @@ func (o statOptions) selects(name string) bool {
 
 	for _, filter := range o.filters {
 		glob, exclusion := strings.CutPrefix(filter, "^")
-		matches, _ := path.Match(glob, name) // check has tried the globs
+		matches, _ := path.Match(glob, name) // statOptions.check has validated the globs
 
 		if exclusion && matches {
 			return false

@@ -15,7 +15,7 @@ const (
 	mapCells   = 8 * mapColumns
 )
 
-// shades go from empty to full. Only the first means that nothing is there.
+// shades go from empty to full. The first is used only for a cell that is completely empty.
 var shades = []rune("·░▒▓█")
 
 func printMaps(app *application, maps []engine.StoreMap) error {

@@ -9,7 +9,7 @@ import (
 	"mse/pkg/engine"
 )
 
-// readings is the counters by their full names.
+// readings maps each counter's full name to its value.
 type readings map[string]int64
 
 func readingsOf(taken snapshot) readings {
@@ -21,7 +21,7 @@ func readingsOf(taken snapshot) readings {
 	return values
 }
 
-// share spells the part that one counter is of it and another.
+// share formats part/(part+rest) as a percentage. Both arguments name counters.
 func (r readings) share(part, rest string) string {
 	if r[part]+r[rest] == 0 {
 		return "-"
@@ -42,7 +42,7 @@ func printSummary(app *application, now, previous snapshot) error {
 	if now.live {
 		addTraffic(facts, values, now, previous)
 	} else {
-		facts.row("server", "none answers; this is read from the books")
+		facts.row("server", "not reachable; this is read from the books")
 	}
 
 	if err := facts.flush(); err != nil || len(now.Devices) == 0 {

@@ -10,7 +10,7 @@ import (
 	"github.com/olekukonko/tablewriter/tw"
 )
 
-// tablePageRows bounds a table's memory. A longer one is aligned page by page.
+// tablePageRows bounds a table's memory. A longer table is aligned one page at a time.
 const tablePageRows = 1000
 
 // table prints aligned columns without borders, so that awk and grep can read them.

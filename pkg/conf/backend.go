@@ -26,7 +26,7 @@ type Backend struct {
 	FirstByteTimeout    time.Duration
 	BetweenBytesTimeout time.Duration
 	IdleTimeout         time.Duration
-	MaxConnections      int // 0 follows the memory target
+	MaxConnections      int // 0 derives the limit from the memory target
 
 	Probe *Probe
 }
@@ -77,8 +77,8 @@ func DefaultBackend(id, url string) Backend {
 	return *backend
 }
 
-// DefaultBackendID returns the id of the backend for a request that no rule
-// assigns, or "" if there is none.
+// DefaultBackendID returns the id of the backend that gets a request when no rule chooses one, or
+// "" if there are no backends.
 func (c *Config) DefaultBackendID() string {
 	if c.Serve.DefaultBackend != "" || len(c.Backends) == 0 {
 		return c.Serve.DefaultBackend
@@ -104,7 +104,7 @@ func (b *Backend) identityKeys() []key {
 		{
 			name:    "url",
 			value:   originURL.in(&b.URL),
-			meaning: "Where it is. A path in it is put before that of every request. Required, but for a group.",
+			meaning: "The backend's address. A path in it is prefixed to the path of every request. Required, except for a group.",
 		},
 		{
 			name:    "members",
@@ -114,23 +114,23 @@ func (b *Backend) identityKeys() []key {
 		{
 			name:    "balance",
 			value:   oneOf(BalanceRoundRobin, BalanceRandom, BalanceHash, BalanceFallback).in(&b.Balance).or(BalanceRoundRobin),
-			meaning: "How a group chooses among its healthy members: in turn, by chance, by cache key, or the first.",
+			meaning: "How a group chooses among its healthy members: in turn, at random, by a hash of the cache key, or always the first.",
 		},
 		{
 			name:    "weight",
 			value:   integer(1, 1_000_000).in(&b.Weight).or(1),
-			meaning: "Its share of the requests of a group.",
+			meaning: "The backend's relative share of its group's requests.",
 		},
 		{
 			name:    "retries",
 			value:   integer(0, 10).in(&b.Retries).or(1),
-			meaning: "How often an idempotent request without a body is sent again when no byte of a response comes.",
+			meaning: "How many times an idempotent request without a body is retried when no byte of a response arrives.",
 		},
 		{
 			name:        "host_header",
 			value:       word.in(&b.HostHeader),
 			defaultText: "the client's",
-			meaning:     "The Host header that it is sent.",
+			meaning:     "The Host header sent to the backend.",
 		},
 	}
 }
@@ -146,7 +146,7 @@ func (b *Backend) connectionKeys() []key {
 			name:        "ca_file",
 			value:       filePath.in(&b.CAFile),
 			defaultText: "the system's",
-			meaning:     "The certificates, in PEM, that an https backend's must chain to.",
+			meaning:     "The CA certificates, in PEM, that verify an https backend.",
 		},
 		{
 			name:    "connect_timeout",
@@ -156,12 +156,12 @@ func (b *Backend) connectionKeys() []key {
 		{
 			name:    "first_byte_timeout",
 			value:   timeout.in(&b.FirstByteTimeout).or(time.Minute),
-			meaning: "How long to wait for the head of a response.",
+			meaning: "How long to wait for a response's headers.",
 		},
 		{
 			name:    "between_bytes_timeout",
 			value:   timeout.in(&b.BetweenBytesTimeout).or(time.Minute),
-			meaning: "How long a body may stall.",
+			meaning: "How long to wait for the next bytes of a response's body.",
 		},
 		{
 			name:    "idle_timeout",
@@ -172,12 +172,12 @@ func (b *Backend) connectionKeys() []key {
 			name:        "max_connections",
 			value:       integer(1, 1_000_000).in(&b.MaxConnections),
 			defaultText: "one for each 128k of memory_target, up to 16384 and half the limit on open files",
-			meaning:     "Requests in progress. One more waits for up to first_byte_timeout, then gets a 503.",
+			meaning:     "The most requests in progress at this backend. A further request waits for up to first_byte_timeout, then gets a 503.",
 		},
 		{
 			name:    "probe",
 			value:   optionalTable(&b.Probe),
-			meaning: "A periodic request that tells whether the backend is healthy. One that is not gets no requests.",
+			meaning: "A periodic request that tests the backend's health. A sick backend gets no requests.",
 		},
 	}
 }
@@ -196,8 +196,8 @@ func (b *Backend) check(c *checker) {
 	}
 
 	for _, key := range b.keys() {
-		ofGroups := slices.Contains([]string{"id", "members", "balance", "retries"}, key.name)
-		if !ofGroups && c.isSet(key.value.field()) {
+		appliesToGroups := slices.Contains([]string{"id", "members", "balance", "retries"}, key.name)
+		if !appliesToGroups && c.isSet(key.value.field()) {
 			c.refuse(key.value.field(), "does not apply to a group: set it on the members")
 		}
 	}
@@ -213,7 +213,7 @@ func (b *Backend) check(c *checker) {
 	}
 }
 
-// findBackend refuses the field if no backend has the id.
+// findBackend returns the backend with the id. If there is none, it reports a problem with the field.
 func (c *checker) findBackend(field any, id string) *Backend {
 	var ids []string
 
@@ -235,13 +235,13 @@ func (p *Probe) keys() []key {
 		{
 			name:    "path",
 			value:   urlPath.in(&p.Path).or("/"),
-			meaning: "What to GET.",
+			meaning: "The path to request with GET.",
 		},
 		{
 			name:        "status",
 			value:       integer(200, 599).in(&p.Status),
 			defaultText: "any below 400",
-			meaning:     "The status of a healthy backend.",
+			meaning:     "The status code that a healthy backend answers with.",
 		},
 		{
 			name:    "interval",
@@ -256,12 +256,12 @@ func (p *Probe) keys() []key {
 		{
 			name:    "rise",
 			value:   integer(1, 100).in(&p.Rise).or(2),
-			meaning: "Good probes in a row that make a sick backend healthy.",
+			meaning: "How many good probes in a row make a sick backend healthy.",
 		},
 		{
 			name:    "fall",
 			value:   integer(1, 100).in(&p.Fall).or(2),
-			meaning: "Bad probes in a row that make a healthy backend sick. The first probe of all decides alone.",
+			meaning: "How many bad probes in a row make a healthy backend sick. The very first probe sets the state by itself.",
 		},
 	}
 }

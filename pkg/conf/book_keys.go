@@ -16,7 +16,7 @@ const (
 
 var aioEngine = oneOf(AIOAuto, AIOUring, AIOClassic)
 
-// deviceSize is rounded down to whole blocks.
+// deviceSize is a size that is rounded down to whole blocks.
 func deviceSize(least, most int64) codec[int64] {
 	exact := size(least, most)
 
@@ -56,14 +56,14 @@ func (b *Book) keys() []key {
 			aliases:  []string{"directory"},
 			required: true,
 			value:    filePath.in(&b.Filename),
-			meaning:  "The file or block device. MSE 3's directory stands for the file ID.book in that folder.",
+			meaning:  "The file or block device. With MSE 3's key directory, the book is the file ID.book in that folder.",
 		},
 		{
 			name:        "size",
 			aliases:     []string{"database_size"},
 			value:       deviceSize(format.MinBookSize, unlimited).in(&b.Size),
 			defaultText: "the whole of a block device; required for a file",
-			meaning:     "The book's size, which bounds the number of objects. MSE 3's database_size goes with directory only.",
+			meaning:     "The book's size, which limits the number of objects. MSE 3's key database_size is valid only together with directory.",
 		},
 		{
 			name:    "required",
@@ -79,27 +79,27 @@ func (b *Book) keys() []key {
 			name:    "banjournal_size",
 			aliases: []string{"banlist_size"},
 			value:   size(0, unlimited).in(&b.BanJournalSize).or(10 * MiB),
-			meaning: "Room for bans, lowered to fit a small book. When it is full a ban is applied to the book at once, never lost.",
+			meaning: "Size of the ban journal, reduced to fit a small book. A ban that does not fit is applied to the book at once, so it is never lost.",
 		},
 		{
 			name:    "slotjournal_percentage",
 			value:   number(0, 1).in(&b.SlotJournalPercentage).or(0.1),
-			meaning: "Size of the slot journal, in percent of the book, above a workable floor.",
+			meaning: "Size of the slot journal, as a percentage of the book. A very small result is raised to a working minimum.",
 		},
 		{
 			name:    "slotjournal_line_len",
 			value:   integer(1, maxQueueLength).in(&b.SlotJournalLineLen).or(32768),
-			meaning: "Slots that may line up for a commit before new submissions wait. A small memory_target allows fewer.",
+			meaning: "How many slots may be pending for the next commit before new writes wait. A small memory_target lowers it.",
 		},
 		{
 			name:    "slot_reserved_hugepages",
 			value:   boolean.in(&b.SlotReservedHugepages),
-			meaning: "Try reserved huge pages for the slot table's memory, and fall back.",
+			meaning: "Use reserved huge pages for the slot table's memory, if any are available.",
 		},
 		{
 			name:    "quickslot_reserved_hugepages",
 			value:   boolean.in(&b.QuickslotReservedHugepages),
-			meaning: "Try reserved huge pages for the quickslot table's memory, and fall back.",
+			meaning: "Use reserved huge pages for the quickslot table's memory, if any are available.",
 		},
 		{
 			name:    "slot_hugepages",
@@ -114,47 +114,47 @@ func (b *Book) keys() []key {
 		{
 			name:    "ykey_key_bits",
 			value:   integer(0, maxYkeyBits).in(&b.YkeyKeyBits).or(8),
-			meaning: "Bits of a tag's hash that choose a root of the tag index. With ykey_slot_bits, at most 20.",
+			meaning: "How many bits of a tag's hash choose a root of the tag index. The sum with ykey_slot_bits is at most 20.",
 		},
 		{
 			name:    "ykey_slot_bits",
 			value:   integer(0, maxYkeyBits).in(&b.YkeySlotBits).or(7),
-			meaning: "Bits of the slot number that choose a root of the tag index, so that one huge tag spreads out.",
+			meaning: "How many bits of the slot number choose a root of the tag index, so that a very common tag spreads over several roots.",
 		},
 		{
 			name:    "aio_engine",
 			value:   aioEngine.in(&b.AIOEngine).or(AIOAuto),
-			meaning: "How the book is read and written.",
+			meaning: "The I/O engine that reads and writes the book.",
 		},
 		{
 			name:    "slot_table_aio_requests",
 			value:   integer(1, maxAIORequests).in(&b.SlotTableAIORequests).or(128),
-			meaning: "Writes in flight to the slot table.",
+			meaning: "The most concurrent writes to the slot table.",
 		},
 		{
 			name:    "quickslot_table_aio_requests",
 			value:   integer(1, maxAIORequests).in(&b.QuickslotTableAIORequests).or(128),
-			meaning: "Writes in flight to the quickslot table.",
+			meaning: "The most concurrent writes to the quickslot table.",
 		},
 		{
 			name:    "slot_reserve",
 			value:   number(0, 50).in(&b.SlotReserve).or(0.5),
-			meaning: "Percent of the slots that is kept free by evicting.",
+			meaning: "The percentage of slots that eviction keeps free.",
 		},
 		{
 			name:    "slot_liberator_batch_size",
 			value:   integer(1, maxQueueLength).in(&b.SlotLiberatorBatchSize).or(64),
-			meaning: "Objects evicted at a time to keep slot_reserve.",
+			meaning: "How many objects are evicted at a time to keep slot_reserve free.",
 		},
 		{
 			name:    "debug_alloc",
 			value:   boolean.in(&b.DebugAlloc),
-			meaning: "Costly allocation checks: overlaps and poisoned frees.",
+			meaning: "Turn on slow allocation checks for debugging: overlap tests, and poisoning of what is freed.",
 		},
 		{
 			name:    "stores",
 			value:   tables(&b.Stores),
-			meaning: "A store: one file or block device of payload, which belongs to the book above it.",
+			meaning: "A store: one file or block device that holds payload. It belongs to the preceding book.",
 		},
 	}
 }
@@ -166,8 +166,9 @@ func (*Book) obsoleteKeys() []string {
 	}
 }
 
-// adapt turns the folder of an MSE 3 book into a file within it. A book that
-// mixes the two generations is valid in neither, so its size is not guessed.
+// adapt turns the directory of an MSE 3 book into a file within it. A book that mixes MSE 3's
+// database_size with MSE 4's filename is valid in neither version, so adapt reports it rather than
+// guess the size.
 func (b *Book) adapt(d *decoder, table *syntax.Node) {
 	directory, id := table.Child("directory"), table.Child("id")
 	if directory != nil && directory.Text != "" && id != nil {

@@ -17,27 +17,28 @@ const (
 
 var categoryName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_-]{0,63}$`)
 
-// The aliases are libconfig's spellings. The children have no key of their own.
+// keys lists a category's settings. The aliases are the names used in libconfig files. The last
+// entry has no name, because any key that holds a table is a child category.
 func (c *Category) keys() []key {
 	return []key{
 		{
 			name:    "memory_weight",
 			aliases: []string{"*memory_weight*"},
 			value:   number(minMemoryWeight, maxMemoryWeight).in(&c.MemoryWeight).or(1),
-			meaning: "Share of the parent's memory under pressure. What a category leaves unused, its siblings may use.",
+			meaning: "The category's relative share of its parent's memory when memory is short. Its siblings may use what it leaves unused.",
 		},
 		{
 			name:        "subdivisions",
 			aliases:     []string{"*subdivisions*"},
 			value:       integer(1, maxSubdivisions).in(&c.Subdivisions),
 			defaultText: "default_subdivisions",
-			meaning:     "Independent eviction shards.",
+			meaning:     "The number of shards that evict independently.",
 		},
 		{
 			name:    "stores",
 			aliases: []string{"*stores*"},
 			value:   listOf(word).in(&c.Stores),
-			meaning: "The stores of a leaf, each as BOOK.STORE or by a unique id. A store belongs to one category at most. " +
+			meaning: "The stores of a leaf category, each as BOOK.STORE or by a unique id. A store belongs to at most one category. " +
 				"A category without stores keeps its objects in memory only.",
 		},
 		{
@@ -45,8 +46,8 @@ func (c *Category) keys() []key {
 			aliases:     []string{"*store_select*"},
 			value:       storeSelect.in(&c.StoreSelect),
 			defaultText: "default_store_select",
-			meaning: `Weights of a random choice among its stores: "size", "available" (free bytes), "smooth" (size plus free bytes) ` +
-				`or "flat" (equal). "round-robin" takes them in turn.`,
+			meaning: `How a store is chosen for a new object. The choice is random, weighted by "size", "available" (free bytes), "smooth" (size plus free bytes) ` +
+				`or "flat" (equal). "round-robin" takes the stores in turn.`,
 		},
 		{value: categoryTree{&c.Children}},
 	}
@@ -79,7 +80,7 @@ func (t categoryTree) decode(d *decoder, path string, node *syntax.Node) {
 	}
 }
 
-// decode parts a category's table into its properties and its children.
+// decode splits a category's table into its settings and its children, and decodes both.
 func (c *Category) decode(d *decoder, path string, node *syntax.Node) {
 	if node.Kind != syntax.Table {
 		d.section(c, path, node)
@@ -127,7 +128,7 @@ func visitCategories(parent string, categories []Category, visit func(path strin
 	}
 }
 
-// checkLeaf refuses a field that does not name a leaf category.
+// checkLeaf reports a problem unless the field names a leaf category.
 func (e *Env) checkLeaf(c *checker, path *string) {
 	leaves := e.LeafCategories()
 	below := slices.IndexFunc(leaves, func(leaf string) bool { return strings.HasPrefix(leaf, *path+".") })
@@ -155,7 +156,7 @@ func (e *Env) checkCategories(c *checker) {
 
 	visitCategories("", e.Categories, func(path string, category *Category) {
 		if path == FailCategory && len(category.Children) == 0 {
-			c.refuse(category, "the name %q is reserved: it is what default_category says to refuse an object", path)
+			c.refuse(category, "the name %q is reserved: default_category uses it to refuse an object", path)
 		}
 
 		category.claimStores(c, path, owners)
@@ -173,7 +174,8 @@ func (e *Env) checkCategories(c *checker) {
 	}
 }
 
-// claimStores gives a category's stores their full names, and enters it as their owner.
+// claimStores replaces the names of a category's stores with their full names, and records the
+// category in owners.
 func (c *Category) claimStores(checker *checker, path string, owners map[string]string) {
 	if len(c.Stores) > 0 && len(c.Children) > 0 {
 		checker.refuse(&c.Stores, "only a leaf can have stores, and this category has children")

@@ -2,8 +2,8 @@ package conf
 
 import "mse/pkg/conf/internal/syntax"
 
-// checker collects problems and warnings. Its methods take the address of a
-// field or of a section, as in c.refuse(&book.Size, ...), and find the line.
+// checker collects problems and warnings. Its methods take the address of a field or a section, as
+// in c.refuse(&book.Size, ...), and use it to look up the key and its line in the file.
 type checker struct {
 	config   *Config
 	origins  origins
@@ -11,12 +11,12 @@ type checker struct {
 	warnings Problems
 }
 
-// hasSeenEnough is true once there are more problems than will be shown.
+// hasSeenEnough reports whether there are already more problems than will be shown.
 func (c *checker) hasSeenEnough() bool {
 	return len(c.problems) > maxProblemsShown
 }
 
-// isSet reports whether the file has the key.
+// isSet reports whether the file sets the field's key.
 func (c *checker) isSet(field any) bool {
 	return c.origins[field].stated
 }
@@ -46,7 +46,7 @@ func (c *checker) warning(at syntax.Position, path, format string, args ...any) 
 	c.warnings = append(c.warnings, newProblem(at, path, format, args...))
 }
 
-// refuseDuplicateIDs checks that no two items have one id.
+// refuseDuplicateIDs reports a problem for each item whose id an earlier item has.
 func refuseDuplicateIDs[T any](c *checker, items []T, idOf func(*T) *string) {
 	first := map[string]*string{}
 

@@ -15,7 +15,7 @@ import (
 	"mse/pkg/conf/internal/syntax"
 )
 
-// unlimited is the upper end of a range that has none worth stating.
+// unlimited is the upper end of a range that has no limit. Messages and the manual leave it out.
 const unlimited = math.MaxInt64
 
 var idPattern = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_-]{0,15}$`)
@@ -31,7 +31,7 @@ var (
 
 	identifier = textWhere("1 to 16 letters, digits, - or _, starting with a letter", idPattern.MatchString)
 
-	// filePath is made absolute, from the configuration's folder.
+	// filePath is a path. A relative one is resolved against the configuration's folder.
 	filePath = codec[string]{
 		allowed: "a path",
 		parse: func(d *decoder, node *syntax.Node) (string, bool) {
@@ -62,8 +62,8 @@ func textWhere(allowed string, valid func(string) bool) codec[string] {
 		func(text string) string { return text })
 }
 
-// textAs is a string that stands for a T. A T that is spelled "" counts as unset.
-func textAs[T any](allowed string, parse func(string) (T, bool), spell func(T) string) codec[T] {
+// textAs is a string that is parsed into a T. A T that formats as "" counts as unset.
+func textAs[T any](allowed string, parse func(string) (T, bool), toText func(T) string) codec[T] {
 	return codec[T]{
 		allowed: allowed,
 		parse: func(_ *decoder, node *syntax.Node) (T, bool) {
@@ -72,8 +72,8 @@ func textAs[T any](allowed string, parse func(string) (T, bool), spell func(T) s
 			return value, ok && node.Kind == syntax.String
 		},
 		format: func(value T) *syntax.Node {
-			if spelled := spell(value); spelled != "" {
-				return syntax.Text(spelled)
+			if formatted := toText(value); formatted != "" {
+				return syntax.Text(formatted)
 			}
 
 			return nil
@@ -81,7 +81,7 @@ func textAs[T any](allowed string, parse func(string) (T, bool), spell func(T) s
 	}
 }
 
-// oneOf is one of a few words.
+// oneOf is a word from a fixed set.
 func oneOf[T ~string](choices ...T) codec[T] {
 	quoted := make([]string, len(choices))
 	for i, choice := range choices {
@@ -102,13 +102,13 @@ func alternatives(words []string) string {
 	return strings.Join(words[:last], ", ") + " or " + words[last]
 }
 
-// ranged confines a number. Where 0 is out of range, it counts as unset.
+// ranged is a number from least to most. If 0 is out of range, a field that is 0 counts as unset.
 func ranged[T ~int | ~int64 | ~float64](noun string, least, most T, read func(*syntax.Node) (T, bool), write func(T) *syntax.Node) codec[T] {
-	spell := func(value T) string { return strings.Trim(write(value).Inline(), `"`) }
+	toText := func(value T) string { return strings.Trim(write(value).Inline(), `"`) }
 
-	allowed := noun + " from " + spell(least)
+	allowed := noun + " from " + toText(least)
 	if float64(most) < unlimited {
-		allowed += " to " + spell(most)
+		allowed += " to " + toText(most)
 	}
 
 	return codec[T]{
@@ -174,12 +174,12 @@ func textOrInteger(node *syntax.Node) string {
 // duration is a string for ParseDuration, or a number of seconds.
 func duration(least, most time.Duration) codec[time.Duration] {
 	read := func(node *syntax.Node) (time.Duration, bool) {
-		spelled := node.Text
+		written := node.Text
 		if seconds, isNumber := numberOf(node); isNumber {
-			spelled = fmt.Sprintf("%.9fs", seconds)
+			written = fmt.Sprintf("%.9fs", seconds)
 		}
 
-		value, err := ParseDuration(spelled)
+		value, err := ParseDuration(written)
 
 		return value, err == nil
 	}
@@ -187,7 +187,7 @@ func duration(least, most time.Duration) codec[time.Duration] {
 	return ranged("a duration", least, most, read, func(value time.Duration) *syntax.Node { return syntax.Text(FormatDuration(value)) })
 }
 
-// optional tells a value that was set, be it to zero, from none.
+// optional decodes into a pointer, so that a value set to zero differs from an unset one.
 func optional[T any](inner codec[T]) codec[*T] {
 	return codec[*T]{
 		allowed: inner.allowed,
@@ -206,7 +206,7 @@ func optional[T any](inner codec[T]) codec[*T] {
 	}
 }
 
-// formatAlways spells a value that is known to be set.
+// formatAlways formats a value that is known to be set, even if it is empty.
 func (c codec[T]) formatAlways(value T) *syntax.Node {
 	if node := c.format(value); node != nil {
 		return node
@@ -215,7 +215,7 @@ func (c codec[T]) formatAlways(value T) *syntax.Node {
 	return syntax.Text("")
 }
 
-// listOf is a list. One value stands for a list of one.
+// listOf is a list. A single value is accepted as a list of one.
 func listOf[T any](item codec[T]) codec[[]T] {
 	return codec[[]T]{
 		allowed: item.allowed + ", or a list of such",

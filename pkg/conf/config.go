@@ -2,7 +2,7 @@ package conf
 
 // Config is a whole configuration, valid and with its defaults filled in.
 type Config struct {
-	Path     string // of the file, absolute; "" for Default
+	Path     string // the file's absolute path; "" for Default
 	Env      Env
 	Serve    Serve
 	Backends []Backend
@@ -18,12 +18,12 @@ func (c *Config) keys() []key {
 		{
 			name:    "env",
 			value:   table(&c.Env),
-			meaning: "The environment: memory, eviction, and where objects go when no rule says.",
+			meaning: "The storage environment: memory, eviction, and where objects go when no rule decides.",
 		},
 		{
 			name:    "serve",
 			value:   table(&c.Serve),
-			meaning: "The server: where it listens, and for whom.",
+			meaning: "The server: its addresses, client limits, caching defaults and logs.",
 		},
 		{
 			name:    "backends",
@@ -43,7 +43,7 @@ func (c *Config) keys() []key {
 	}
 }
 
-// Default returns what an empty file gives: a memory-only cache with no backend.
+// Default returns the configuration of an empty file: a memory-only cache with no backend.
 func Default() *Config {
 	return withDefaults(new(Config))
 }

@@ -7,13 +7,14 @@ import (
 	"os"
 	"path/filepath"
 
+	"mse/internal/hint"
 	"mse/pkg/format"
 )
 
 // DefaultDataSize is the size of a data folder's store when none is asked for.
 const DefaultDataSize = GiB
 
-// ErrDataSize is wrapped by InitData's error for a size that no store may have.
+// ErrDataSize is wrapped by InitData's error when the size is out of range for a store.
 var ErrDataSize = errors.New("impossible size")
 
 const dataTemplate = `# Written by "mse serve --data" at first use, and yours to edit: see mse.toml(5).
@@ -42,18 +43,18 @@ func DataFile(folder string) string {
 func LoadData(folder string) (*Config, error) {
 	config, err := Load(DataFile(folder))
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("%w; `mse serve --data %s --backend URL` makes it", err, folder)
+		return nil, hint.Errorf("%w; %s makes it", err, hint.Command("serve --data "+folder+" --backend URL"))
 	}
 
 	return config, err
 }
 
-// InitData is LoadData that first writes the configuration if there is none: a
-// book, a store of the given size (0 for the default) and an admin socket, all
-// in the folder. It makes no device.
+// InitData is like LoadData, but first writes a configuration if the folder has none. That
+// configuration has a book, a store of the given size (0 for the default) and an admin socket, all
+// in the folder. InitData does not create the devices.
 func InitData(folder string, storeSize int64) (*Config, error) {
 	if storeSize != 0 && (storeSize < MinStoreSize || storeSize > format.MaxStoreSize) {
-		return nil, fmt.Errorf("%w %s: a store has from %s to %s",
+		return nil, fmt.Errorf("%w %s: a store's size must be from %s to %s",
 			ErrDataSize, FormatSize(storeSize), FormatSize(MinStoreSize), FormatSize(format.MaxStoreSize))
 	}
 
@@ -80,8 +81,9 @@ func InitData(folder string, storeSize int64) (*Config, error) {
 	return config, nil
 }
 
-// isUnusedData is true of a file that is as InitData wrote it and has no devices,
-// as after a first start with a size that did not fit. Another size may replace it.
+// isUnusedData reports whether the file is unchanged since InitData wrote it and its devices do
+// not exist. That happens when the first start asked for a size that did not fit. Such a file may
+// be rewritten with another size.
 func (c *Config) isUnusedData() bool {
 	stores := c.Env.stores()
 	if len(stores) != 1 {
@@ -96,8 +98,9 @@ func (c *Config) isUnusedData() bool {
 		errors.Is(bookError, fs.ErrNotExist) && errors.Is(storeError, fs.ErrNotExist)
 }
 
-// dataText sizes the book for objects of about 6 KiB in a small store, and for
-// larger ones in a large store, where that share would waste whole drives.
+// dataText returns the text of a data folder's configuration. For a small store, the book is sized
+// for objects of about 6 KiB. For a large store it assumes larger objects, because the same ratio
+// would waste whole drives.
 func dataText(storeSize int64) string {
 	if storeSize == 0 {
 		storeSize = DefaultDataSize
@@ -108,8 +111,8 @@ func dataText(storeSize int64) string {
 	return fmt.Sprintf(dataTemplate, FormatSize(bookSize-bookSize%MiB), FormatSize(storeSize))
 }
 
-// writeDataFile leaves the whole file or none: an empty one would be a valid
-// configuration without a store.
+// writeDataFile writes the configuration atomically. An empty file left by a crash would be a
+// valid configuration without a store.
 func writeDataFile(folder string, storeSize int64) error {
 	if err := os.MkdirAll(folder, 0o700); err != nil {
 		return err

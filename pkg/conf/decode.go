@@ -8,18 +8,18 @@ import (
 	"mse/pkg/conf/internal/syntax"
 )
 
-// origin is where a field or a section was set.
+// origin records where in the file a field or a section was set.
 type origin struct {
 	syntax.Position
 	path    string
-	stated  bool // by the file; otherwise Position is that of the enclosing table
-	refused bool // a problem has been reported, so another would only be its echo
+	stated  bool // the file sets it; if false, Position is the enclosing table's
+	refused bool // a problem has been reported, and further ones would only follow from it
 }
 
 // origins is keyed by the address of a field or a section.
 type origins map[any]origin
 
-// statedOnly drops the keys that the file does not have. They are most, and only checks need them.
+// statedOnly drops the keys that the file does not set. They are the majority, and only the checks need them.
 func (o origins) statedOnly() origins {
 	stated := origins{}
 
@@ -32,7 +32,7 @@ func (o origins) statedOnly() origins {
 	return stated
 }
 
-// decoder fills sections from a parsed file, and goes on after a problem.
+// decoder fills sections from a parsed file. It continues after a problem, so that all are reported at once.
 type decoder struct {
 	checker
 	folder    string
@@ -87,7 +87,7 @@ func (d *decoder) section(s section, path string, table *syntax.Node) {
 func (d *decoder) entry(s section, keys []key, tablePath string, node *syntax.Node) {
 	path := join(tablePath, syntax.Key(node.Name))
 
-	index := slices.IndexFunc(keys, func(k key) bool { return k.answersTo(node.Name) })
+	index := slices.IndexFunc(keys, func(k key) bool { return k.hasName(node.Name) })
 	if index < 0 {
 		d.unknownKey(s, keys, path, node)
 
@@ -134,16 +134,16 @@ func (d *decoder) refuseValue(v value, path string, node *syntax.Node) {
 	d.refuse(v.field(), "must be %s, not %s", v.describe(), brief(node))
 }
 
-// brief spells a value for a message.
+// brief formats a value for a message, and shortens a long one.
 func brief(node *syntax.Node) string {
 	const longest = 80
 
-	spelled := node.Inline()
-	if len(spelled) > longest {
-		return fmt.Sprintf("%.*s...", longest, spelled)
+	formatted := node.Inline()
+	if len(formatted) > longest {
+		return fmt.Sprintf("%.*s...", longest, formatted)
 	}
 
-	return spelled
+	return formatted
 }
 
 func join(path, name string) string {

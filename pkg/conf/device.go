@@ -13,7 +13,7 @@ var ErrUnknownDevice = errors.New("unknown device")
 // WholeBook is the store index of an Address that names a book.
 const WholeBook = -1
 
-// Address is the place of a book or a store: its index in Env.Books, and in that book's Stores.
+// Address identifies a book or a store by its index in Env.Books, and its index in that book's Stores.
 type Address struct{ Book, Store int }
 
 // StoreName returns the full name of a store, "book.store".
@@ -60,7 +60,7 @@ func (e *Env) deviceNames() []string {
 type placedStore struct {
 	*Store
 	book    *Book
-	name    string // in full
+	name    string // "book.store"
 	address Address
 }
 
@@ -79,7 +79,7 @@ func (e *Env) stores() []placedStore {
 	return stores
 }
 
-// storesNamed returns the stores that have a full name or an ID.
+// storesNamed returns the stores whose full name or ID is name.
 func (e *Env) storesNamed(name string) []placedStore {
 	return slices.DeleteFunc(e.stores(), func(store placedStore) bool { return name != store.name && name != store.ID })
 }

@@ -8,13 +8,13 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// maxLinks bounds the chase along links that lead to no file yet.
+// maxLinks bounds how many symbolic links are followed towards a file that does not exist yet.
 const maxLinks = 40
 
-// statTimeout keeps a drive that hangs from hanging every command that reads the configuration.
+// statTimeout keeps a hung drive from blocking every command that reads the configuration.
 const statTimeout = time.Second
 
-// fileIdentity is equal for two paths that lead to one file, now or once it is made.
+// fileIdentity is equal for two paths that lead to the same file, even if that file does not exist yet.
 type fileIdentity struct {
 	device uint64 // the block device itself, or the one that holds the inode
 	inode  uint64 // of the file, or of its nearest folder that exists; 0 for a block device
@@ -51,8 +51,8 @@ func identify(path string) fileIdentity {
 	return fileIdentity{device: uint64(status.Dev), inode: status.Ino, rest: rest}
 }
 
-// identifyInTime runs find, which is identify, for up to statTimeout. If the drive does
-// not answer, the file is known by its path alone.
+// identifyInTime waits up to statTimeout for find, which is identify except in tests. If the drive
+// does not answer, the file is identified by its path alone.
 func identifyInTime(find func(string) fileIdentity, path string) (identity fileIdentity, answered bool) {
 	found := make(chan fileIdentity, 1)
 
@@ -70,7 +70,7 @@ func (f fileIdentity) isBlockDevice() bool {
 	return f.inode == 0 && f.rest == ""
 }
 
-// checkFiles refuses two devices on one file, and a file without a size.
+// checkFiles refuses two devices that share a file, and a regular file without a size.
 func (e *Env) checkFiles(c *checker) {
 	users := map[fileIdentity]string{identify(c.config.Path): "the configuration itself"}
 

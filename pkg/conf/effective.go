@@ -14,7 +14,7 @@ type Setting struct {
 	Origin string          `json:"origin"` // "file:line", or DefaultOrigin
 }
 
-// DefaultOrigin is the origin of a setting that the file does not have.
+// DefaultOrigin is the origin of a setting that the file does not set.
 const DefaultOrigin = "default"
 
 // Settings lists every key that has a value, in the order of the manual.
@@ -54,9 +54,9 @@ func (c *Config) settingsOf(s section, path string) []Setting {
 	return settings
 }
 
-// TOML spells the keys that the file sets, under today's names. The result
-// means the same wherever it is saved: paths are absolute, and the statelog,
-// which knows what the devices have missed, is pinned to where it is.
+// TOML returns the keys that the file sets, as TOML and under their current names. The result
+// means the same wherever it is saved: paths are absolute, and storage_statelog_path is always
+// written out, because the statelog records the invalidations that devices have missed.
 func (c *Config) TOML() string {
 	return c.tableOf(c).TOML()
 }
@@ -100,8 +100,8 @@ func (c *Config) nestedTables(value nesting) *syntax.Node {
 	return list.Children[0]
 }
 
-// addCategories puts categories under a key of a table, or with no key beside
-// the properties of their parent, which then give way on a clash of names.
+// addCategories adds categories to a table under the given key. With no key, they go beside their
+// parent's settings; a setting with the same name as a child then takes its "*name*" alias.
 func (c *Config) addCategories(table *syntax.Node, name string, categories []Category) {
 	if name != "" && len(categories) > 0 {
 		tree := &syntax.Node{Kind: syntax.Table}

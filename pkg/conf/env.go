@@ -2,7 +2,7 @@ package conf
 
 import "time"
 
-// Env holds the storage settings, those of [env].
+// Env holds the storage settings, from the [env] table.
 type Env struct {
 	MemoryTarget        MemoryTarget
 	MemcacheChunkSize   int64
@@ -20,14 +20,14 @@ type Env struct {
 	Books               []Book
 }
 
-// Words with a meaning of their own where a category or a store is named.
+// Reserved words that may stand in place of the name of a category or a store.
 const (
 	FailCategory = "fail"
 	AllStores    = "all"
 	NoStores     = "none"
 )
 
-// MemoryTarget bounds the process. Exactly one field is set.
+// MemoryTarget limits the resident size of the process. Exactly one field is set.
 type MemoryTarget struct {
 	Bytes   int64
 	Percent float64 // of the cgroup's limit, or else of RAM
@@ -112,7 +112,7 @@ type Store struct {
 	Filename string
 	Size     int64 // 0 takes the whole of a block device
 	Required bool
-	Tags     []string // its own, without those of its book
+	Tags     []string // the store's own tags, without its book's
 
 	SegmentSize           int64
 	ReserveSize           int64

@@ -27,8 +27,8 @@ var (
 	}
 )
 
-// DefaultEnv returns a memory-only environment. Its StatelogPath is empty,
-// because no file gives it a folder.
+// DefaultEnv returns a memory-only environment. Its StatelogPath is empty, because the default
+// path is the folder of the configuration file, and here there is none.
 func DefaultEnv() Env {
 	return *withDefaults(new(Env))
 }
@@ -39,17 +39,17 @@ func (e *Env) keys() []key {
 			name:    "memory_target",
 			aliases: []string{"memcache_size"},
 			value:   memoryTarget.in(&e.MemoryTarget).or(MemoryTarget{Percent: defaultMemoryPercent}),
-			meaning: `Bound on the resident size of the whole process. A share is of the cgroup's limit, or else of RAM. "auto" is the default.`,
+			meaning: `Limit on the resident size of the whole process. A percentage is of the cgroup's memory limit, or else of RAM. "auto" means the default.`,
 		},
 		{
 			name:    "memcache_chunksize",
 			value:   size(4*KiB, unlimited).in(&e.MemcacheChunkSize).or(4 * MiB),
-			meaning: "Largest memory chunk of an object that is in memory only.",
+			meaning: "The largest chunk of memory allocated for an object that is in memory only.",
 		},
 		{
 			name:    "varylib_tblsize",
 			value:   size(1, GiB).in(&e.VarylibTableSize).or(4 * KiB),
-			meaning: "Growth step of the table in which equal Vary specifications are held once.",
+			meaning: "The step by which the table of Vary specifications grows. Objects with equal specifications share one entry.",
 		},
 		{
 			name:        "storage_statelog_path",
@@ -65,48 +65,48 @@ func (e *Env) keys() []key {
 		{
 			name:    "io_timeout",
 			value:   duration(0, unlimited).in(&e.IOTimeout).or(20 * time.Second),
-			meaning: "A book or store that has not answered for this long goes offline. It is bypassed after about a second already. With 0 it is neither, and requests wait for it.",
+			meaning: "A book or store that has not answered for this long goes offline. Requests start to bypass it after about a second. With 0 it is never bypassed or taken offline, and requests wait for it.",
 		},
 		{
 			name:    "default_subdivisions",
 			value:   integer(1, maxSubdivisions).in(&e.DefaultSubdivisions).or(4),
-			meaning: "Independent eviction shards of a category that sets none.",
+			meaning: "The subdivisions (independent eviction shards) of a category that does not set its own.",
 		},
 		{
 			name:    "default_store_select",
 			value:   storeSelect.in(&e.DefaultStoreSelect).or(SelectSmooth),
-			meaning: "The store_select of a category that sets none.",
+			meaning: "The store_select of a category that does not set its own.",
 		},
 		{
 			name:    "default_category",
 			value:   word.in(&e.DefaultCategory).or(FailCategory),
-			meaning: `Dotted path of the leaf category for an object that no rule assigns. "fail" gives a 503, and applies only where categories are defined.`,
+			meaning: `Dotted path of the leaf category that an object goes in when no rule chooses one. "fail" answers with a 503 instead, and applies only if categories are defined.`,
 		},
 		{
 			name:    "default_stores",
 			value:   word.in(&e.DefaultStores).or(AllStores),
-			meaning: `A tag, a book id, a store id, "all" or "none": the stores for an object that no rule assigns.`,
+			meaning: `The stores that an object may go in when no rule chooses: a tag, a book id, a store id, "all" or "none".`,
 		},
 		{
 			name:    "shortlived",
 			value:   duration(0, unlimited).in(&e.Shortlived).or(10 * time.Second),
-			meaning: "An object whose ttl, grace and keep add up to less stays in memory only.",
+			meaning: "An object whose ttl, grace and keep add up to less than this stays in memory only.",
 		},
 		{
 			name:    "eviction",
 			value:   oneOf(Tiered, TieredSize, LRU).in(&e.Eviction).or(Tiered),
-			meaning: `Which objects go first. "tiered" weighs frequency and recency; "tiered-size" also favours small objects, trading byte hits for object hits.`,
+			meaning: `Which objects are evicted first. "tiered" weighs frequency and recency; "tiered-size" also favours small objects, trading byte hits for object hits.`,
 		},
 		{
 			name:    "books",
 			value:   tables(&e.Books),
-			meaning: "A book: one file or block device of metadata, which owns stores. With no books the cache is in memory only.",
+			meaning: "A book: one file or block device that holds the metadata for its stores. With no books the cache is in memory only.",
 		},
 		{
 			name:  "categories",
 			value: categoryTree{&e.Categories},
 			meaning: "A category. Categories form a tree, named by dotted path, and objects go in its leaves. " +
-				"With no tree, one root owns every store. Any key that holds a table is a child.",
+				"Without categories, a single root category owns every store. Any key that holds a table is a child category.",
 		},
 	}
 }
@@ -128,7 +128,8 @@ func (e *Env) check(c *checker) {
 	e.checkCategories(c)
 }
 
-// checkCounts bounds what the other checks compare, each with each.
+// checkCounts limits the numbers of books, stores and categories. It runs first, because the other
+// checks compare them pairwise.
 func (e *Env) checkCounts(c *checker) (withinLimits bool) {
 	before := len(c.problems)
 

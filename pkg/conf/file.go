@@ -43,13 +43,13 @@ func (f *File) keys() []key {
 			name:     "name",
 			required: true,
 			value:    textWhere("a file name", func(name string) bool { return name != "" }).in(&f.Name),
-			meaning:  "An absolute path, or a name to look for along path.",
+			meaning:  "An absolute path, or a relative name to look for in the folders of path.",
 		},
 		{
 			name:        "path",
 			value:       searchPath.in(&f.Path),
 			defaultText: "the configuration's folder",
-			meaning:     "Where to look for a relative name.",
+			meaning:     "The folders in which to look for a relative name.",
 		},
 		{
 			name:    "ttl",

@@ -11,7 +11,7 @@ import (
 //
 // A section may also have these methods:
 //
-//	check(*checker)                 tests what no single key can, once the whole file is decoded
+//	check(*checker)                 tests what involves several keys, once the whole file is decoded
 //	adapt(*decoder, *syntax.Node)   rewrites its table before it is decoded
 //	locate(string, *syntax.Node)    remembers its table; see Source
 //	obsoleteKeys() []string         names MSE 3's keys that have no counterpart
@@ -33,14 +33,14 @@ type key struct {
 	atStartOnly bool // a key of [serve] that a reload cannot change
 	value       value
 	meaning     string // whole sentences
-	defaultText string // for a default that is no constant
+	defaultText string // describes a default that is not a constant
 }
 
-func (k key) answersTo(name string) bool {
+func (k key) hasName(name string) bool {
 	return name == k.name || slices.Contains(k.aliases, name)
 }
 
-// value ties a key to a field. It is a setting, or else a nesting of sections.
+// value ties a key to a struct field. It is either a setting or a nesting of sections.
 type value interface {
 	field() any // the field's address, by which checks find the key's line
 	describe() string

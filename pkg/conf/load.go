@@ -10,7 +10,7 @@ import (
 	"mse/pkg/conf/internal/syntax"
 )
 
-// fallbackStatelogPath serves where the configuration's folder is read-only.
+// fallbackStatelogPath is used when the configuration's folder is read-only.
 const fallbackStatelogPath = "/var/lib/mse"
 
 // Load reads a TOML or libconfig file. If the file can be read but is not
@@ -21,8 +21,8 @@ func Load(path string) (*Config, error) {
 	return fromDocument(path, document, err)
 }
 
-// Parse is Load for a file whose content is at hand. The path names it in
-// messages, and relative paths start at its folder.
+// Parse is like Load for content that is already in memory. The path names the file in messages,
+// and relative paths are resolved against its folder.
 func Parse(path string, content []byte) (*Config, error) {
 	document, err := syntax.Parse(path, content)
 
@@ -57,7 +57,7 @@ func fromDocument(path string, document syntax.Document, err error) (*Config, er
 	return config, nil
 }
 
-// fill decodes a document, then checks it, and returns what it found.
+// fill decodes and checks a document. The checker that it returns holds the problems and warnings.
 func (c *Config) fill(document syntax.Document) *checker {
 	d := decoder{checker: checker{config: c, origins: origins{}}, folder: filepath.Dir(c.Path), libconfig: document.Libconfig}
 	d.section(c, "", document.Root)
@@ -79,8 +79,8 @@ func (c *Config) fill(document syntax.Document) *checker {
 	return &d.checker
 }
 
-// defaultStatelogPath leaves the folder only if it is known to be read-only.
-// One that does not exist yet will be made by whoever called Parse.
+// defaultStatelogPath returns the configuration's folder, unless that is known to be read-only. If
+// the folder does not exist yet, the caller of Parse will create it.
 func defaultStatelogPath(folder string) string {
 	if err := unix.Access(folder, unix.W_OK); errors.Is(err, fs.ErrPermission) || errors.Is(err, unix.EROFS) {
 		return fallbackStatelogPath

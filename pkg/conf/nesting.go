@@ -10,7 +10,7 @@ import (
 type nesting interface {
 	value
 	members() []section
-	sample() section // one with its defaults, for the manual
+	sample() section // a member with default settings, for the manual
 }
 
 // sectionPointer lets generic code make a T and use it as a section.
@@ -95,7 +95,7 @@ func (v tablesValue[T, P]) decode(d *decoder, path string, node *syntax.Node) {
 		return
 	}
 
-	// Origins are kept by address, so the list must not move once it is filled.
+	// Origins are keyed by the addresses of fields, so allocate the list once and never grow it.
 	*v.target = make([]T, len(node.Children))
 
 	for i, member := range v.members() {
@@ -104,7 +104,7 @@ func (v tablesValue[T, P]) decode(d *decoder, path string, node *syntax.Node) {
 	}
 }
 
-// itemLabel names a table of a list by its id, or else by its place, counted from 1.
+// itemLabel names a table in a list by its id, or else by its position, counted from 1.
 func itemLabel(item *syntax.Node, index int) string {
 	if id := item.Child("id"); id != nil && idPattern.MatchString(id.Text) {
 		return id.Text

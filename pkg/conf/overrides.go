@@ -9,8 +9,8 @@ import (
 	"mse/pkg/conf/internal/syntax"
 )
 
-// Overrides are settings from the command line, which win over the file's. An
-// empty one changes nothing. Relative paths start at the working folder.
+// Overrides are settings from the command line, which take precedence over the file. An empty
+// field changes nothing. Relative paths are resolved against the working folder.
 type Overrides struct {
 	Listen   []string
 	Backends []string // URLs
@@ -19,7 +19,7 @@ type Overrides struct {
 	Metrics  string
 }
 
-// Apply changes a configuration. An error names the flag.
+// Apply writes the overrides into a configuration. An error names the flag that is wrong.
 func (o Overrides) Apply(config *Config) error {
 	folder, err := os.Getwd()
 	if err != nil {
@@ -68,7 +68,8 @@ func (o Overrides) Apply(config *Config) error {
 	return errors.Join(problems...)
 }
 
-// replaceDefaultBackend keeps its id, so that rules which name it follow, and its settings.
+// replaceDefaultBackend points the default backend at the URLs; several URLs make it a group. The
+// backend keeps its settings and its id, so rules that name it still work.
 func (c *Config) replaceDefaultBackend(urls []string) {
 	if len(urls) == 0 {
 		return

@@ -9,7 +9,7 @@ import (
 	"mse/pkg/conf/internal/syntax"
 )
 
-// maxProblemsShown bounds the report on a file that is no configuration at all.
+// maxProblemsShown keeps the report short when the file is not a configuration at all.
 const maxProblemsShown = 50
 
 // Problem is one thing that is wrong with a configuration.
@@ -20,7 +20,7 @@ type Problem struct {
 	Message string `json:"message"`
 }
 
-// Error spells the problem as "file:line: key: message".
+// Error formats the problem as "file:line: key: message".
 func (p Problem) Error() string {
 	place := syntax.Position{File: p.File, Line: p.Line}.String()
 	if p.Key != "" {
@@ -30,7 +30,7 @@ func (p Problem) Error() string {
 	return place + ": " + p.Message
 }
 
-// Problems is the error of an invalid configuration: all that is wrong, a line each.
+// Problems is the error for an invalid configuration. Its message has one line for each problem.
 type Problems []Problem
 
 // Error lists the first problems.
@@ -59,8 +59,8 @@ func newProblem(at syntax.Position, path, format string, args ...any) Problem {
 	return Problem{File: at.File, Line: at.Line, Key: path, Message: fmt.Sprintf(format, args...)}
 }
 
-// Source remembers where a table stands, for faults that are found after
-// loading, such as an expression that does not compile.
+// Source remembers where a table is in the file. It gives a line number to errors that are found
+// after loading, such as an expression that does not compile.
 type Source struct {
 	path  string
 	table *syntax.Node

@@ -2,7 +2,7 @@ package conf
 
 import "reflect"
 
-// NeedRestart names the settings that differ in another configuration, and that a reload cannot change.
+// NeedRestart returns the settings that differ in next and that a reload cannot change.
 func (c *Config) NeedRestart(next *Config) []string {
 	var changed []string
 

@@ -20,8 +20,8 @@ const (
 	OnError    Phase = "error"
 )
 
-// Rule is a piece of policy. Its expressions are compiled by the proxy, which
-// reports their faults with Errorf. A nil or empty field changes nothing.
+// Rule is a piece of policy. The proxy compiles its expressions, and reports their errors with
+// [Source.Errorf]. A nil or empty field changes nothing.
 type Rule struct {
 	Source
 	On   Phase
@@ -48,15 +48,15 @@ type Rule struct {
 	Gzip      *bool
 }
 
-// Synth is a response that the cache makes up itself.
+// Synth is a synthetic response: one that the cache generates itself.
 type Synth struct {
-	Status      int    // 0 is 200, or the status of the error that it reports
+	Status      int    // 0 means 200, or in an error rule the error's status
 	File        string // the id of a File
 	Body        string
 	ContentType string
 }
 
-// longestLifetime is the most that HTTP's delta-seconds are sure to express.
+// longestLifetime is the largest delta-seconds value that every HTTP cache must support.
 const longestLifetime = (1 << 31) * time.Second
 
 var (
@@ -75,7 +75,7 @@ func (r *Rule) commonKeys() []key {
 			name:     "on",
 			required: true,
 			value:    oneOf(OnRequest, OnResponse, OnDeliver, OnError).in(&r.On),
-			meaning:  "When the rule is tried.",
+			meaning:  "The phase in which the rule is evaluated.",
 		},
 		{
 			name:    "when",
@@ -85,13 +85,13 @@ func (r *Rule) commonKeys() []key {
 		{
 			name:  "pass",
 			value: optional(boolean).in(&r.Pass),
-			meaning: "On a request, true bypasses the cache. On a response, true keeps it out of the cache, " +
-				"and false lets it in despite Set-Cookie, Authorization, private or no-store.",
+			meaning: "On a request, true bypasses the cache. On a response, true keeps the response out of the cache, " +
+				"and false stores it despite Set-Cookie, Authorization, private or no-store.",
 		},
 		{
 			name:    "set_headers",
 			value:   mapOf(text).in(&r.SetHeaders),
-			meaning: "Headers to set, each to the value of an expression. Beside synth they go on that response.",
+			meaning: "Headers to set, each to the value of an expression. In a rule with synth, they are set on the synthetic response.",
 		},
 		{
 			name:    "remove_headers",
@@ -101,7 +101,7 @@ func (r *Rule) commonKeys() []key {
 		{
 			name:    "synth",
 			value:   optionalTable(&r.Synth),
-			meaning: "A response that the rule gives in place of the origin's.",
+			meaning: "A synthetic response to send instead of the origin's.",
 		},
 	}
 }
@@ -111,7 +111,7 @@ func (r *Rule) requestKeys() []key {
 		{
 			name:    "backend",
 			value:   identifier.in(&r.Backend),
-			meaning: "On a request: the id of the backend or group to ask.",
+			meaning: "On a request: the id of the backend or group to fetch from.",
 		},
 		{
 			name:    "url",
@@ -136,12 +136,12 @@ func (r *Rule) lifetimeKeys() []key {
 		{
 			name:    "grace",
 			value:   optional(lifetime).in(&r.Grace),
-			meaning: "On a response: how long after that it is served while a fetch renews it.",
+			meaning: "On a response: how long after its ttl it is served stale while a fetch refreshes it.",
 		},
 		{
 			name:    "keep",
 			value:   optional(lifetime).in(&r.Keep),
-			meaning: "On a response: how long after that it is kept, to be revalidated or to be served when the backend fails.",
+			meaning: "On a response: how long after its grace it is kept, to be revalidated or to be served when the backend fails.",
 		},
 		{
 			name:    "tags",
@@ -166,7 +166,7 @@ func (r *Rule) storageKeys() []key {
 		{
 			name:    "stores",
 			value:   word.in(&r.Stores),
-			meaning: `On a response: narrows its stores to those with this tag, id or book id. "none" keeps it in memory only.`,
+			meaning: `On a response: limits the object to the stores with this tag, id or book id. "none" keeps it in memory only.`,
 		},
 		{
 			name:    "weighting",
@@ -187,8 +187,8 @@ func (r *Rule) storageKeys() []key {
 }
 
 func (r *Rule) check(c *checker) {
-	r.confine(c, r.requestKeys(), OnRequest)
-	r.confine(c, slices.Concat(r.lifetimeKeys(), r.storageKeys()), OnResponse)
+	r.requirePhase(c, r.requestKeys(), OnRequest)
+	r.requirePhase(c, slices.Concat(r.lifetimeKeys(), r.storageKeys()), OnResponse)
 
 	if r.Pass != nil && (r.On == OnDeliver || r.On == OnError) {
 		c.refuse(&r.Pass, `applies only with on = "request" or "response"`)
@@ -206,26 +206,26 @@ func (r *Rule) check(c *checker) {
 
 	if r.Stores != "" {
 		if reason := c.config.Env.unmatched(r.Stores); reason != "" {
-			c.warn(&r.Stores, "objects will get a 503 unless a later rule mends it: %s", reason)
+			c.warn(&r.Stores, "objects will get a 503 unless a later rule chooses other stores: %s", reason)
 		}
 	}
 }
 
 func (r *Rule) checkHeaders(c *checker) {
-	ofConnection := []string{"content-length", "transfer-encoding", "connection", "upgrade", "trailer"}
+	connectionHeaders := []string{"content-length", "transfer-encoding", "connection", "upgrade", "trailer"}
 
 	for _, name := range slices.Sorted(maps.Keys(r.SetHeaders)) {
 		switch {
 		case !httpguts.ValidHeaderFieldName(name):
 			c.refuse(&r.SetHeaders, "%q is not the name of a header", name)
-		case slices.Contains(ofConnection, strings.ToLower(name)):
+		case slices.Contains(connectionHeaders, strings.ToLower(name)):
 			c.refuse(&r.SetHeaders, "%s belongs to the connection, and the server sets it", name)
 		}
 	}
 }
 
-// confine refuses keys that have no effect in the rule's phase.
-func (r *Rule) confine(c *checker, keys []key, phase Phase) {
+// requirePhase refuses the keys if the rule is for another phase, where they would have no effect.
+func (r *Rule) requirePhase(c *checker, keys []key, phase Phase) {
 	for _, key := range keys {
 		if r.On != "" && r.On != phase && c.isSet(key.value.field()) {
 			c.refuse(key.value.field(), "applies only with on = %q", phase)
@@ -238,7 +238,7 @@ func (s *Synth) keys() []key {
 		{
 			name:        "status",
 			value:       integer(200, 599).in(&s.Status),
-			defaultText: "200, or that of the error",
+			defaultText: "200, or the error's status",
 			meaning:     "The status code.",
 		},
 		{
@@ -254,7 +254,7 @@ func (s *Synth) keys() []key {
 		{
 			name:        "content_type",
 			value:       headerValue.in(&s.ContentType),
-			defaultText: "by the file's name, or else by the content",
+			defaultText: "guessed from the file's name, or else from the content",
 			meaning:     "The type of the body.",
 		},
 	}

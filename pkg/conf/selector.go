@@ -5,13 +5,13 @@ import (
 	"slices"
 )
 
-// Selectors lists every word that chooses one of the book's stores, as a rule's
-// stores, default_stores or demote_to.
+// Selectors lists every word that selects the given store of this book, when used in a rule's
+// stores, in default_stores or in demote_to.
 func (b *Book) Selectors(store Store) []string {
 	return append([]string{AllStores}, b.labels(store)...)
 }
 
-// labels are the selectors that the file gives a store.
+// labels returns the selectors that come from the file: the store's names, its book's id, and their tags.
 func (b *Book) labels(store Store) []string {
 	return slices.Concat([]string{StoreName(b.ID, store.ID), store.ID, b.ID}, store.Tags, b.Tags)
 }
@@ -31,7 +31,7 @@ func (e *Env) StoresMatching(selector string) []string {
 	}))
 }
 
-// unmatched says why a selector chooses no store, or returns "" if it is sound.
+// unmatched explains why a selector chooses no store, or returns "" if the selector is valid.
 func (e *Env) unmatched(selector string) string {
 	if selector == AllStores || selector == NoStores || len(e.StoresMatching(selector)) > 0 {
 		return ""

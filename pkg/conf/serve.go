@@ -55,7 +55,7 @@ func isTCPAddress(address string) bool {
 	return err == nil
 }
 
-// ParseNetwork reads a network, or an address as the network of it alone.
+// ParseNetwork reads a network in CIDR notation. A bare address is read as a network of that one address.
 func ParseNetwork(text string) (netip.Prefix, bool) {
 	if !strings.Contains(text, "/") {
 		address, err := netip.ParseAddr(text)
@@ -78,30 +78,30 @@ func (s *Serve) addressKeys() []key {
 			name:        "listen",
 			atStartOnly: true,
 			value:       listOf(socketAddress).in(&s.Listen).or([]string{"127.0.0.1:8080"}),
-			meaning:     "Where clients connect.",
+			meaning:     "The addresses on which clients connect.",
 		},
 		{
 			name:        "admin",
 			atStartOnly: true,
 			value:       socketAddress.in(&s.Admin),
-			meaning:     "Where mse ctl and mse stat connect. A Unix socket gets mode 0600; a TCP address needs admin_token_file.",
+			meaning:     "The address of the admin API, which mse ctl and mse stat use. A Unix socket gets mode 0600; a TCP address needs admin_token_file.",
 		},
 		{
 			name:        "admin_token_file",
 			atStartOnly: true,
 			value:       filePath.in(&s.AdminTokenFile),
-			meaning:     "A file that holds the secret which admin requests over TCP must bring.",
+			meaning:     "A file with the secret token that admin requests over TCP must send.",
 		},
 		{
 			name:        "metrics",
 			atStartOnly: true,
 			value:       tcpAddress.in(&s.Metrics),
-			meaning:     "Where to serve /metrics and /healthz, read-only and without a token.",
+			meaning:     "The address that serves /metrics and /healthz, read-only and without a token.",
 		},
 		{
 			name:    "purge_allow",
 			value:   listOf(network).in(&s.PurgeAllow),
-			meaning: "Who may send PURGE. Nobody by default, as a local proxy makes everyone local.",
+			meaning: "The client addresses that may send PURGE. By default none may, not even localhost: behind a local proxy, every client looks local.",
 		},
 	}
 }

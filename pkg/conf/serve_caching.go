@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// Caching holds the settings of [serve] that apply where neither the origin nor a rule says.
+// Caching holds the settings of [serve] that apply when neither the origin nor a rule decides.
 type Caching struct {
 	DefaultBackend string // "" is the first
 
@@ -24,7 +24,7 @@ type Caching struct {
 	ESIMaxSize     int64
 }
 
-// CookiePolicy says what becomes of a response with Set-Cookie.
+// CookiePolicy says what to do with a response that has Set-Cookie.
 type CookiePolicy string
 
 // The policies for Set-Cookie.
@@ -42,22 +42,22 @@ func (c *Caching) freshnessKeys() []key {
 		{
 			name:    "default_ttl",
 			value:   lifetime.in(&c.DefaultTTL),
-			meaning: "How long a response is fresh that has neither a lifetime of its own nor Last-Modified.",
+			meaning: "How long a response is fresh if it has neither an explicit lifetime nor Last-Modified.",
 		},
 		{
 			name:    "heuristic_min_ttl",
 			value:   lifetime.in(&c.HeuristicMinTTL).or(2 * time.Minute),
-			meaning: "A response with only Last-Modified is fresh for a tenth of the time since then, but at least this long.",
+			meaning: "A response with Last-Modified but no explicit lifetime is fresh for a tenth of the time since it was modified, but at least this long.",
 		},
 		{
 			name:    "heuristic_max_ttl",
 			value:   lifetime.in(&c.HeuristicMaxTTL).or(24 * time.Hour),
-			meaning: "The longest that such a response is fresh.",
+			meaning: "The upper limit on a lifetime that is derived from Last-Modified.",
 		},
 		{
 			name:    "default_grace",
 			value:   lifetime.in(&c.DefaultGrace),
-			meaning: "How long a stale response without stale-while-revalidate is served while a fetch renews it.",
+			meaning: "How long a stale response is served while a fetch refreshes it, if it has no stale-while-revalidate.",
 		},
 		{
 			name:    "default_keep",
@@ -73,22 +73,22 @@ func (c *Caching) handlingKeys() []key {
 			name:        "default_backend",
 			value:       identifier.in(&c.DefaultBackend),
 			defaultText: "the first group, or else the first backend",
-			meaning:     "The backend for a request that no rule assigns.",
+			meaning:     "The backend that gets a request when no rule chooses one.",
 		},
 		{
 			name:    "set_cookie",
 			value:   oneOf(CookiePass, CookieStrip, CookieStore).in(&c.SetCookie).or(CookiePass),
-			meaning: "A response with Set-Cookie is not stored, or stored without it, or stored with it for every client.",
+			meaning: `What to do with a response that has Set-Cookie. "pass" does not store it, "strip" stores it without the header, and "store" stores it with the header, which every client then gets.`,
 		},
 		{
 			name:    "client_cache_control",
 			value:   boolean.in(&c.ClientCacheControl).or(true),
-			meaning: "Whether a request's Cache-Control is obeyed. It lets any client cause a revalidation.",
+			meaning: "Whether a request's Cache-Control is obeyed. If so, any client can force a revalidation.",
 		},
 		{
 			name:    "gzip_types",
 			value:   listOf(mediaType).in(&c.GzipTypes),
-			meaning: "Types that are compressed before they are stored.",
+			meaning: "Media types that are compressed before they are stored.",
 		},
 		{
 			name:    "esi_max_depth",

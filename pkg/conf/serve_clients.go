@@ -15,7 +15,7 @@ type Clients struct {
 	TrustedProxies []netip.Prefix
 
 	MaxHeaderSize  int64
-	MaxConnections int // 0 follows the memory target
+	MaxConnections int // 0 derives the limit from the memory target
 	HeaderTimeout  time.Duration
 	IdleTimeout    time.Duration
 	StallTimeout   time.Duration
@@ -28,12 +28,12 @@ func (c *Clients) listenerKeys() []key {
 			name:        "tls_listen",
 			atStartOnly: true,
 			value:       listOf(socketAddress).in(&c.TLSListen),
-			meaning:     "Where clients connect with TLS, for HTTP/1.1 and HTTP/2.",
+			meaning:     "The addresses on which clients connect with TLS, for HTTP/1.1 and HTTP/2.",
 		},
 		{
 			name:    "tls_cert",
 			value:   listOf(filePath).in(&c.TLSCert),
-			meaning: "A certificate chain in PEM, read again at each reload. Of several, the name that a client asks for chooses one.",
+			meaning: "A certificate chain in PEM, read again at each reload. With several, the server name that the client asks for (SNI) chooses one.",
 		},
 		{
 			name:        "tls_key",
@@ -45,12 +45,12 @@ func (c *Clients) listenerKeys() []key {
 			name:        "proxy_protocol",
 			atStartOnly: true,
 			value:       listOf(socketAddress).in(&c.ProxyProtocol),
-			meaning:     "Those addresses of listen and tls_listen on which trusted_proxies start with a PROXY header, version 1 or 2. Its SSL extension, or X-Forwarded-Proto, signals https.",
+			meaning:     "The addresses, among listen and tls_listen, on which connections from trusted_proxies start with a PROXY header (version 1 or 2). Its SSL extension, or X-Forwarded-Proto, marks a request as https.",
 		},
 		{
 			name:    "trusted_proxies",
 			value:   listOf(network).in(&c.TrustedProxies),
-			meaning: "Whose PROXY, X-Forwarded-* and Forwarded headers are believed. A Unix socket's peer counts as 127.0.0.1.",
+			meaning: "The peers whose PROXY, X-Forwarded-* and Forwarded headers are trusted. A peer on a Unix socket counts as 127.0.0.1.",
 		},
 	}
 }
@@ -61,20 +61,20 @@ func (c *Clients) limitKeys() []key {
 			name:        "max_header_size",
 			atStartOnly: true,
 			value:       size(KiB, MiB).in(&c.MaxHeaderSize).or(64 * KiB),
-			meaning:     "The largest head of a request. A larger one, or one with over 1000 fields, gets a 431, or a 414 for its URL.",
+			meaning:     "The size limit for a request's line and headers. A larger request, or one with over 1000 fields, gets a 431, or a 414 if its URL is too long.",
 		},
 		{
 			name:        "max_connections",
 			atStartOnly: true,
 			value:       integer(1, 10_000_000).in(&c.MaxConnections),
 			defaultText: "one for each 8k of memory_target beyond 20m, and at most half the limit on open files",
-			meaning:     "Client connections that may be open. One more gets a 503. If memory runs out first, idle ones are closed.",
+			meaning:     "The most client connections that may be open. A further connection gets a 503. If memory runs out first, idle connections are closed.",
 		},
 		{
 			name:        "header_timeout",
 			atStartOnly: true,
 			value:       timeout.in(&c.HeaderTimeout).or(10 * time.Second),
-			meaning:     "How long a client may take over a handshake or the head of a request. Then it gets a 408.",
+			meaning:     "How long a client may take to finish a handshake or to send a request's headers. After that it gets a 408.",
 		},
 		{
 			name:        "idle_timeout",
@@ -86,7 +86,7 @@ func (c *Clients) limitKeys() []key {
 			name:        "stall_timeout",
 			atStartOnly: true,
 			value:       timeout.in(&c.StallTimeout).or(time.Minute),
-			meaning:     "How long a client may make no progress in sending or reading a body. A slow client that keeps going is not cut.",
+			meaning:     "How long a client may make no progress in sending or reading a body. A slow client that keeps making progress is not disconnected.",
 		},
 		{
 			name:    "drain_timeout",
@@ -102,7 +102,7 @@ func (c *Clients) checkListeners(checker *checker, plain []string) {
 	}
 
 	if len(c.TLSKey) > 0 && len(c.TLSKey) != len(c.TLSCert) {
-		checker.refuse(&c.TLSKey, "must name one key for each of the %d in tls_cert", len(c.TLSCert))
+		checker.refuse(&c.TLSKey, "must name one key for each of the %d certificates in tls_cert", len(c.TLSCert))
 	}
 
 	for _, address := range c.ProxyProtocol {

@@ -15,7 +15,7 @@ type Logging struct {
 	LogLevel        slog.Level
 }
 
-// StandardOutput stands in place of a log's path.
+// StandardOutput is the log path that means standard output.
 const StandardOutput = "-"
 
 // LogFormat names a way to write a log's lines.
@@ -55,23 +55,23 @@ func (l *Logging) loggingKeys() []key {
 		{
 			name:    "access_log",
 			value:   logPath.in(&l.AccessLog),
-			meaning: "Where to write a line for each request. It is opened again at each reload.",
+			meaning: "The file that gets a line for each request. It is reopened at each reload.",
 		},
 		{
 			name:    "access_log_format",
 			value:   oneOf(LogCombined, LogJSON).in(&l.AccessLogFormat).or(LogCombined),
-			meaning: "The form of those lines.",
+			meaning: "The format of the access log.",
 		},
 		{
 			name:        "log_format",
 			atStartOnly: true,
 			value:       oneOf(LogText, LogJSON).in(&l.LogFormat).or(LogText),
-			meaning:     "The form of the server's own messages, on standard error.",
+			meaning:     "The format of the server's own log, on standard error.",
 		},
 		{
 			name:    "log_level",
 			value:   logLevel.in(&l.LogLevel),
-			meaning: "The least important messages that are written.",
+			meaning: "The lowest level of message that is logged.",
 		},
 	}
 }

@@ -46,17 +46,17 @@ func (s *Store) keys() []key {
 		{
 			name:    "segment_size",
 			value:   size(4*KiB, 4*GiB).in(&s.SegmentSize).or(GiB),
-			meaning: "The part of the store that one writer holds at a time. It is rounded, and lowered so that a small store still has several, and where memory_target is small.",
+			meaning: "The size of the part of the store that one writer holds at a time. It is rounded. It is also reduced if memory_target is small, and so that a small store still has several segments.",
 		},
 		{
 			name:    "reserve_size",
 			value:   size(0, unlimited).in(&s.ReserveSize).or(10 * GiB),
-			meaning: "Free space that the background task keeps ready, capped at 3% of the store.",
+			meaning: "Free space that background eviction keeps ready for writers, capped at 3% of the store.",
 		},
 		{
 			name:    "reserve_minchunksize",
 			value:   size(16*KiB, 8*MiB).in(&s.ReserveMinChunkSize).or(512 * KiB),
-			meaning: "Smallest free run that counts towards the reserve.",
+			meaning: "The smallest run of contiguous free space that counts towards the reserve.",
 		},
 		{
 			name:    "alloc_chunksize",
@@ -66,27 +66,27 @@ func (s *Store) keys() []key {
 		{
 			name:    "segment_remap_threshold",
 			value:   number(0, 1).in(&s.SegmentRemapThreshold).or(0.9),
-			meaning: "A segment filled below this share is remapped, which makes its holes available again.",
+			meaning: "When a segment's fill drops below this fraction, its free space is recomputed, so that writers can reuse its holes.",
 		},
 		{
 			name:    "lru_painted",
 			value:   number(0, 1).in(&s.LRUPainted).or(0.33),
-			meaning: "Share of the objects, coldest first, that may be evicted for where they lie.",
+			meaning: "The fraction of the objects, coldest first, that may be evicted to clear a contiguous run of space.",
 		},
 		{
 			name:    "aio_engine",
 			value:   aioEngine.in(&s.AIOEngine).or(AIOAuto),
-			meaning: "How the store is read and written.",
+			meaning: "The I/O engine that reads and writes the store.",
 		},
 		{
 			name:    "aio_requests",
 			value:   integer(1, maxAIORequests).in(&s.AIORequests).or(128),
-			meaning: "Requests in flight.",
+			meaning: "The most I/O requests in flight.",
 		},
 		{
 			name:    "aio_queue_length",
 			value:   integer(1, maxQueueLength).in(&s.AIOQueueLength).or(256),
-			meaning: "Requests queued behind those in flight. Past it a read waits, and a new object stays in memory only.",
+			meaning: "The most I/O requests queued behind those in flight. When the queue is full, a read waits and a new object stays in memory only.",
 		},
 		{
 			name:    "write_checksum",
@@ -101,12 +101,12 @@ func (s *Store) keys() []key {
 		{
 			name:    "chksum_algorithm",
 			value:   oneOf("xxh3").in(&s.ChecksumAlgorithm).or("xxh3"),
-			meaning: "The checksum of the payload.",
+			meaning: "The checksum algorithm for the payload.",
 		},
 		{
 			name:    "demote_to",
 			value:   word.in(&s.DemoteTo),
-			meaning: "A tag or id of slower stores. Objects evicted here move there, and move back when they turn hot.",
+			meaning: "A tag or id of slower stores. Objects evicted from this store move to those stores, and move back when they become hot.",
 		},
 	}
 }

@@ -6,10 +6,10 @@ import (
 	"strings"
 )
 
-// Longer names are not compared, as the cost grows with the square of the length.
+// longestSuggestion limits the names that are compared, as the cost grows with the square of the length.
 const longestSuggestion = 64
 
-// didYouMean returns the end of a message that offers the nearest name, or "" if none is near.
+// didYouMean returns a suffix for a message that suggests the most similar name, or "" if none is similar.
 func didYouMean(name string, names []string) string {
 	if len(name) > longestSuggestion {
 		return ""
@@ -36,18 +36,19 @@ func didYouMean(name string, names []string) string {
 	return fmt.Sprintf("; did you mean %q?", nearest)
 }
 
-// adviceOnKey helps with a key that its table does not have.
+// adviceOnKey returns a suffix for the message about an unknown key: the table that it belongs in,
+// or a similar key.
 func adviceOnKey(name string, siblings []string) string {
-	var homes []string
+	var tables []string
 
 	for _, section := range Reference() {
 		if slices.ContainsFunc(section.Keys, func(key KeyReference) bool { return key.Name == name }) {
-			homes = append(homes, section.Header)
+			tables = append(tables, section.Header)
 		}
 	}
 
-	if len(homes) > 0 {
-		return " here; it belongs in " + alternatives(homes)
+	if len(tables) > 0 {
+		return " here; it belongs in " + alternatives(tables)
 	}
 
 	if advice := didYouMean(name, siblings); advice != "" {

@@ -69,7 +69,7 @@ func scale(decimal string, unit int64) (product int64, fits bool) {
 	return whole.Int64(), whole.IsInt64()
 }
 
-// FormatSize spells a size exactly, in the largest unit that divides it: "64m", "1536k", "100".
+// FormatSize formats a size exactly, in the largest unit that divides it: "64m", "1536k", "100".
 func FormatSize(bytes int64) string {
 	unit := ""
 
@@ -86,7 +86,7 @@ func FormatSize(bytes int64) string {
 }
 
 // ParseDuration reads a length of time such as "250ms", "1h30m", "7d" or "0".
-// Beside Go's units it knows d, w and y (365 days).
+// Besides Go's units it knows d, w and y (365 days).
 func ParseDuration(text string) (time.Duration, error) {
 	rest := strings.ToLower(strings.TrimSpace(text))
 	if rest == "0" {
@@ -113,7 +113,7 @@ func ParseDuration(text string) (time.Duration, error) {
 	return total, nil
 }
 
-// FormatDuration spells a duration exactly, in the largest unit that divides it: "10s", "90m".
+// FormatDuration formats a duration exactly, in the largest unit that divides it: "10s", "90m".
 func FormatDuration(duration time.Duration) string {
 	if duration == 0 {
 		return "0s"
@@ -128,7 +128,7 @@ func FormatDuration(duration time.Duration) string {
 	return strconv.FormatInt(int64(duration), 10) + "ns"
 }
 
-// ParseMemoryTarget reads a size, a share such as "80%", or "auto" for the default.
+// ParseMemoryTarget reads a size, a percentage such as "80%", or "auto" for the default.
 func ParseMemoryTarget(text string) (MemoryTarget, error) {
 	text = strings.TrimSpace(text)
 	if strings.EqualFold(text, "auto") {
@@ -147,7 +147,7 @@ func ParseMemoryTarget(text string) (MemoryTarget, error) {
 	return MemoryTarget{}, fmt.Errorf("%q is not %s", text, memoryTargetRange)
 }
 
-// String spells the target as ParseMemoryTarget reads it.
+// String formats the target as ParseMemoryTarget reads it.
 func (t MemoryTarget) String() string {
 	if t.Percent > 0 {
 		return strconv.FormatFloat(t.Percent, 'f', -1, 64) + "%"

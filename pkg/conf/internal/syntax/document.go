@@ -11,7 +11,7 @@ type Document struct {
 	Libconfig bool // the text is valid libconfig; a few texts are valid TOML as well
 }
 
-// Read parses a file in either syntax. Faults in its text are of type *Error.
+// Read parses a file in either syntax. Syntax errors are of type *Error.
 func Read(path string) (Document, error) {
 	data, err := readFile(path)
 	if err != nil {
@@ -21,7 +21,7 @@ func Read(path string) (Document, error) {
 	return Parse(path, data)
 }
 
-// Parse is Read for a file whose content is at hand.
+// Parse is like Read for content that is already in memory.
 func Parse(path string, data []byte) (Document, error) {
 	text, err := decodeText(path, data)
 	if err != nil {
@@ -48,7 +48,8 @@ var (
 	libconfigStart = regexp.MustCompile(`^(\s|#.*\n)*(//|/\*|@include|[\w*-]+\s*(:|=?\s*[{(]))`)
 )
 
-// meantAsLibconfig decides whose complaint to pass on when neither syntax fits.
+// meantAsLibconfig guesses the intended syntax of a text that is valid in neither, to choose which
+// parser's error to report.
 func meantAsLibconfig(text string) bool {
 	return libconfigStart.MatchString(text) && !tomlHeader.MatchString(text)
 }

@@ -5,8 +5,8 @@ import (
 	"path/filepath"
 )
 
-// tokenStream gives the tokens of a libconfig file, with those of each
-// included file in place of its @include.
+// tokenStream yields the tokens of a libconfig file, and replaces each @include with the tokens of
+// the included file.
 type tokenStream struct {
 	open     []openFile // the main file first
 	includes int
@@ -52,7 +52,8 @@ func (s *tokenStream) next() (token, *Error) {
 	}
 }
 
-// include opens the file that is named next, from the folder of the file that names it.
+// include reads the file name after an @include and opens that file. A relative name is resolved
+// against the including file's folder.
 func (s *tokenStream) include(from *scanner) *Error {
 	name, err := from.next()
 	if err != nil {
@@ -90,7 +91,7 @@ func (s *tokenStream) include(from *scanner) *Error {
 	return err
 }
 
-// admit checks that including a file can come to an end.
+// admit checks that a file may be included: it is a regular file, within the limits, and forms no cycle.
 func (s *tokenStream) admit(at Position, path string) (os.FileInfo, *Error) {
 	s.includes++
 

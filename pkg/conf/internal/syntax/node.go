@@ -1,5 +1,6 @@
-// Package syntax turns TOML and libconfig text into one tree of values that
-// know where they stand, and writes such a tree as TOML. It knows no keys.
+// Package syntax parses TOML and libconfig text into one kind of tree, in which each value has its
+// file and line. It also writes such a tree as TOML. It reads the files that it is given and their
+// includes, and knows nothing of mse's settings.
 package syntax
 
 import (
@@ -30,7 +31,7 @@ func (p Position) String() string {
 	return p.File + ":" + strconv.Itoa(p.Line)
 }
 
-// Error is text that cannot be read.
+// Error is a syntax error.
 type Error struct {
 	Position
 	Message string
@@ -93,7 +94,7 @@ func (n *Node) Set(name string, child *Node) {
 	n.Children = append(n.Children, child)
 }
 
-// define is Set for names that come from a file, and may repeat.
+// define is like Set for a name from a file: a duplicate is an error.
 func (n *Node) define(name string, child *Node) *Error {
 	if first := n.Child(name); first != nil {
 		return errorAt(child.Position, "%s is set twice; it is also at %s", Key(name), first.Position)
@@ -104,7 +105,7 @@ func (n *Node) define(name string, child *Node) *Error {
 	return nil
 }
 
-// budget bounds the tree that a parser builds.
+// budget limits the size and the depth of the tree that a parser builds.
 type budget struct {
 	values int
 }

@@ -114,8 +114,8 @@ func (s *scanner) skipBlanks() *Error {
 	}
 }
 
-// quoted reads a string. It must end on its line: one that runs on is nearly
-// always a missing quote, and would be reported far from its cause.
+// quoted reads a string, which must end on the line where it starts. A string that runs on nearly
+// always lacks a quote, and the error would otherwise be reported far from its cause.
 func (s *scanner) quoted() (token, *Error) {
 	var text strings.Builder
 
@@ -137,7 +137,7 @@ func (s *scanner) quoted() (token, *Error) {
 	return token{s.Position, stringToken, text.String()}, nil
 }
 
-// escape reads what starts at a backslash. One that escapes nothing stands for itself.
+// escape reads an escape sequence. A backslash that starts no known sequence stands for itself.
 func (s *scanner) escape() byte {
 	if hex := hexEscape.FindString(s.rest); hex != "" {
 		value, _ := strconv.ParseUint(s.take(len(hex))[len(`\x`):], 16, 8)

@@ -23,7 +23,7 @@ const (
 
 var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 
-// readFile reads one byte more than any configuration may have, at most.
+// readFile reads at most MaxBytes+1 bytes, which is enough to tell that a file is too large.
 func readFile(path string) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
@@ -56,12 +56,12 @@ func decodeText(file string, data []byte) (string, *Error) {
 		return "", errorAt(Position{File: file}, "not a text file, so not a configuration")
 	}
 
-	// A mark in the middle is what joining two files leaves behind.
+	// Concatenating two files can leave a byte order mark in the middle.
 	return lineEnds.Replace(strings.ReplaceAll(string(data), byteOrderMark, "")), nil
 }
 
-// encodingOf goes by the byte order mark, or else by the zeros around a first
-// character that is ASCII in every configuration.
+// encodingOf detects the encoding from the byte order mark. Without a mark it looks for zero bytes
+// around the first character, which is ASCII in every configuration.
 func encodingOf(data []byte) encoding.Encoding {
 	switch {
 	case bytes.HasPrefix(data, []byte("\xff\xfe\x00\x00")):
@@ -87,8 +87,8 @@ func checkString(position Position, text string) *Error {
 	return nil
 }
 
-// lookalikeIn names a character of a line that looks like syntax and is not, as
-// pasting from a web page leaves them. It returns "" if there is none.
+// lookalikeIn describes a character in the line that only looks like a quote or a space, as often
+// happens after pasting from a web page. It returns "" if there is none.
 func lookalikeIn(text string, line int) string {
 	lines := strings.Split(text, "\n")
 	if line < 1 || line > len(lines) {

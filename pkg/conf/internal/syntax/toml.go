@@ -16,11 +16,11 @@ type tomlReader struct {
 	budget
 	parser   unstable.Parser
 	file     string
-	newlines []int // their offsets
+	newlines []int // the offset of each newline in the text
 }
 
-// place is a table that is open for keys.
-type place struct {
+// openTable is a table that keys are being added to, with its nesting depth.
+type openTable struct {
 	table *Node
 	depth int
 }
@@ -42,15 +42,15 @@ func parseTOML(file, text string) (*Node, *Error) {
 		return nil, err
 	}
 
-	// Now that the size is known to be sane, the decoder judges what is TOML.
+	// The text is within the limits, so it is safe to let go-toml's decoder validate it.
 	if err := toml.Unmarshal(data, new(map[string]any)); err != nil {
-		return nil, tomlComplaint(file, text, err)
+		return nil, describeTOMLError(file, text, err)
 	}
 
 	return root, nil
 }
 
-func tomlComplaint(file, text string, err error) *Error {
+func describeTOMLError(file, text string, err error) *Error {
 	position := Position{File: file}
 	if located, ok := errors.AsType[*toml.DecodeError](err); ok {
 		position.Line, _ = located.Position()
@@ -64,7 +64,7 @@ func tomlComplaint(file, text string, err error) *Error {
 }
 
 func (r *tomlReader) document() (*Node, *Error) {
-	root := place{table: &Node{Kind: Table, Position: Position{File: r.file}}}
+	root := openTable{table: &Node{Kind: Table, Position: Position{File: r.file}}}
 	current := root
 
 	for r.parser.NextExpression() {
@@ -85,10 +85,10 @@ func (r *tomlReader) document() (*Node, *Error) {
 }
 
 // header opens the table of a [header] or a [[header]].
-func (r *tomlReader) header(root place, expression *unstable.Node) (place, *Error) {
+func (r *tomlReader) header(root openTable, expression *unstable.Node) (openTable, *Error) {
 	parent, name, position, err := r.dottedKey(root, expression)
 	if err != nil {
-		return place{}, err
+		return openTable{}, err
 	}
 
 	if expression.Kind == unstable.Table {
@@ -99,18 +99,18 @@ func (r *tomlReader) header(root place, expression *unstable.Node) (place, *Erro
 	if list == nil || list.Kind != List {
 		list = &Node{Kind: List, Position: position}
 		if err := parent.table.define(name, list); err != nil {
-			return place{}, err
+			return openTable{}, err
 		}
 	}
 
 	table, err := r.newNode(Table, position, parent.depth+2)
 	list.Children = append(list.Children, table)
 
-	return place{table, parent.depth + 2}, err
+	return openTable{table, parent.depth + 2}, err
 }
 
 // dottedKey follows all parts of a key but the last, which it returns.
-func (r *tomlReader) dottedKey(from place, expression *unstable.Node) (parent place, name string, position Position, err *Error) {
+func (r *tomlReader) dottedKey(from openTable, expression *unstable.Node) (parent openTable, name string, position Position, err *Error) {
 	parent = from
 
 	for parts := expression.Key(); parts.Next() && err == nil; {
@@ -125,8 +125,8 @@ func (r *tomlReader) dottedKey(from place, expression *unstable.Node) (parent pl
 	return parent, name, position, err
 }
 
-// enter opens a table, making it if it is new. Of a list it opens the last.
-func (r *tomlReader) enter(parent place, name string, position Position) (place, *Error) {
+// enter opens a table, and creates it if it is new. For a list of tables it opens the last one.
+func (r *tomlReader) enter(parent openTable, name string, position Position) (openTable, *Error) {
 	child := parent.table.Child(name)
 	depth := parent.depth + 1
 
@@ -136,18 +136,18 @@ func (r *tomlReader) enter(parent place, name string, position Position) (place,
 	}
 
 	if child != nil && child.Kind == Table {
-		return place{child, depth}, nil
+		return openTable{child, depth}, nil
 	}
 
 	child, err := r.newNode(Table, position, depth)
 	if err != nil {
-		return place{}, err
+		return openTable{}, err
 	}
 
-	return place{child, depth}, parent.table.define(name, child)
+	return openTable{child, depth}, parent.table.define(name, child)
 }
 
-func (r *tomlReader) assignment(in place, expression *unstable.Node) *Error {
+func (r *tomlReader) assignment(in openTable, expression *unstable.Node) *Error {
 	parent, name, position, err := r.dottedKey(in, expression)
 	if err != nil {
 		return err
@@ -161,7 +161,7 @@ func (r *tomlReader) assignment(in place, expression *unstable.Node) *Error {
 	return parent.table.define(name, value)
 }
 
-// value leaves malformed numbers for the decoder to refuse.
+// value converts one value. It ignores malformed numbers, which go-toml's decoder reports later.
 func (r *tomlReader) value(source *unstable.Node, position Position, depth int) (*Node, *Error) {
 	node, err := r.newNode(String, position, depth)
 	if err != nil {
@@ -183,7 +183,7 @@ func (r *tomlReader) value(source *unstable.Node, position Position, depth int) 
 	case unstable.InlineTable:
 		node.Kind = Table
 		for entries := source.Children(); err == nil && entries.Next(); {
-			err = r.assignment(place{node, depth}, entries.Node())
+			err = r.assignment(openTable{node, depth}, entries.Node())
 		}
 	default:
 		node.Text = text

@@ -14,7 +14,7 @@ import (
 
 var bareKey = regexp.MustCompile(`^[A-Za-z0-9_-]+$`)
 
-// Key spells a name as a TOML key.
+// Key formats a name as a TOML key.
 func Key(name string) string {
 	if bareKey.MatchString(name) {
 		return name
@@ -23,7 +23,7 @@ func Key(name string) string {
 	return Quote(name)
 }
 
-// Quote spells a string as TOML, on one line and without control characters.
+// Quote formats a string as TOML, on one line and without control characters.
 func Quote(text string) string {
 	plain := !strings.ContainsFunc(text, func(r rune) bool { return r == '\'' || !unicode.IsPrint(r) })
 	if plain && strings.ContainsAny(text, `"\`) {
@@ -50,7 +50,7 @@ func Quote(text string) string {
 	return `"` + quoted.String() + `"`
 }
 
-// Inline spells a value as TOML on one line.
+// Inline formats a value as TOML on one line.
 func (n *Node) Inline() string {
 	var parts []string
 
@@ -60,7 +60,7 @@ func (n *Node) Inline() string {
 	case Integer:
 		return strconv.FormatInt(n.Integer, 10)
 	case Float:
-		return spellFloat(n.Float)
+		return formatFloat(n.Float)
 	case Bool:
 		return strconv.FormatBool(n.Bool)
 	case List:
@@ -78,7 +78,7 @@ func (n *Node) Inline() string {
 	return "{" + strings.Join(parts, ",") + " }"
 }
 
-func spellFloat(number float64) string {
+func formatFloat(number float64) string {
 	text := strings.ToLower(strconv.FormatFloat(number, 'g', -1, 64))
 	if !strings.ContainsAny(text, ".en") {
 		text += ".0"
@@ -87,7 +87,7 @@ func spellFloat(number float64) string {
 	return text
 }
 
-// TOML spells a table as a document.
+// TOML formats a table as a document.
 func (n *Node) TOML() string {
 	var document strings.Builder
 
@@ -120,7 +120,7 @@ func (n *Node) writeTable(document *strings.Builder, prefix string) {
 	}
 }
 
-// takesHeader is true of a table, and of a list of nothing but tables.
+// takesHeader reports whether n is written under a [header]: it is a table, or a list of only tables.
 func (n *Node) takesHeader() bool {
 	if n.Kind != List {
 		return n.Kind == Table
@@ -133,7 +133,7 @@ func (n *Node) takesLine() bool {
 	return !n.takesHeader()
 }
 
-// JSON spells a value as JSON. Its numbers must be finite.
+// JSON formats a value as JSON. Its numbers must be finite.
 func (n *Node) JSON() []byte {
 	var parts [][]byte
 
