@@ -2,49 +2,78 @@ package book
 
 import (
 	"slices"
+	"sync"
 
+	"mse/pkg/counter"
 	"mse/pkg/format"
 )
 
-// Bans returns the bans that some object has yet to be tested against.
-func (b *Book) Bans() []format.Ban {
-	b.mu.RLock()
-	defer b.mu.RUnlock()
+// BanList holds the bans that some object of the book has yet to be tested against.
+type BanList struct {
+	pending  *pendingBatch
+	capacity int64 // bytes that the ban journal can hold
 
-	return slices.Clone(b.bans)
+	mu    sync.Mutex
+	bans  []format.Ban // oldest first
+	bytes int64
 }
 
-// AddBan lines up a ban, newer than all before it. It reports whether the journal
-// has room; if not, the caller must sweep the book before it relies on the ban.
-func (b *Book) AddBan(ban format.Ban) bool {
-	b.mu.Lock()
-	defer b.mu.Unlock()
+func newBanList(recovered []format.Ban, capacity int64, pending *pendingBatch) *BanList {
+	list := &BanList{pending: pending, capacity: capacity, bans: slices.Clone(recovered)}
+	for _, ban := range recovered {
+		list.bytes += ban.Size()
+	}
+
+	return list
+}
+
+// Bans returns the bans, oldest first.
+func (l *BanList) Bans() []format.Ban {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+
+	return slices.Clone(l.bans)
+}
+
+// AddBan adds a ban, which must be newer than all earlier bans. It reports false if the
+// ban journal has no room. The caller must then sweep the book before it relies on the ban.
+func (l *BanList) AddBan(ban format.Ban) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 
 	size := ban.Size()
-	if b.line.banBytes+size > b.Geometry.BanListSize || size > int64(b.line.frameCapacity) {
+	if l.bytes+size > l.capacity || size > int64(l.pending.frameCapacity) {
 		return false
 	}
 
-	change := ban.Change()
-	b.line.add(&change)
-	b.line.banBytes += size
-	b.bans = append(b.bans, ban)
+	l.pending.submit(ban.Change())
+	l.bytes += size
+	l.bans = append(l.bans, ban)
 
 	return true
 }
 
-// RetireBans forgets the bans up to a sequence, after a sweep has applied them.
-func (b *Book) RetireBans(through uint64) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
+// RetireBans forgets the bans up to a sequence number, after a sweep has applied them.
+func (l *BanList) RetireBans(through uint64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 
 	retired := 0
-	for ; retired < len(b.bans) && b.bans[retired].Sequence <= through; retired++ {
-		b.line.banBytes -= b.bans[retired].Size()
+	for ; retired < len(l.bans) && l.bans[retired].Sequence <= through; retired++ {
+		l.bytes -= l.bans[retired].Size()
 	}
 
 	if retired > 0 {
-		b.bans = slices.Delete(b.bans, 0, retired)
-		b.line.add(&format.Change{Operation: format.OpRetireBans, Value: through})
+		l.bans = slices.Delete(l.bans, 0, retired)
+		l.pending.submit(format.Change{Operation: format.OpRetireBans, Value: through})
 	}
+}
+
+func (l *BanList) updateBanGauges(gauges *counter.BanJournal) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+
+	gauges.Bans.Store(int64(len(l.bans)))
+	gauges.Bytes.Store(l.bytes)
+	gauges.Space.Store(l.capacity - l.bytes)
 }

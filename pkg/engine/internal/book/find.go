@@ -5,19 +5,16 @@ import (
 	"iter"
 	"runtime"
 
-	"mse/pkg/engine/internal/offheap"
 	"mse/pkg/format"
 )
 
-// scanBatch is how many slots a long job looks at in one turn of the lock.
-const scanBatch = 2048
-
-// Found is an object whose key has the hash that was asked for.
+// Found is an object whose key has the hash that was asked for. Hashes can collide, so
+// only its head record tells whether it has the key.
 type Found struct {
 	Ref
 	WholeSequence uint64
-	Head          format.Extent
-	Variant       uint16
+	Head          format.Extent // of the head record
+	Variant       uint16        // the variant hash, or 0 if the object does not vary
 }
 
 // CompareAge puts the older of two objects first.
@@ -29,153 +26,106 @@ func (f Found) ReplacedBy(variant uint16) bool {
 	return f.Variant == variant || f.Variant == 0 || variant == 0
 }
 
-// VariantHash returns what Found.Variant would be for an object.
-func (b *Book) VariantHash(vary, variant []byte) uint16 {
-	return format.VariantHash(b.secret, vary, variant)
-}
-
 // Find appends the objects that may have a key.
-func (b *Book) Find(into []Found, key []byte) []Found {
-	hash := format.KeyHash(b.secret, key)
+func (x *Index) Find(into []Found, key []byte) []Found {
+	hash := x.KeyHash(key)
 
-	b.mu.RLock()
-	defer b.mu.RUnlock()
+	x.mu.RLock()
+	defer x.mu.RUnlock()
 
-	return b.find(into, hash)
-}
-
-func (b *Book) find(into []Found, hash uint64) []Found {
-	for slot := b.index.First(hash); slot != offheap.None; {
-		entry := &b.entries.Items[slot]
-		if entry.keyHash() == hash {
-			ref := b.ref(slot)
-			into = append(into, Found{ref, b.laps.whole(ref), entry.extent(), entry.variant()})
-		}
-
-		slot = entry.next.Load()
-	}
-
-	return into
-}
-
-func (b *Book) ref(first uint32) Ref {
-	return Ref{first, b.entries.Items[first].sequence.Load()}
+	return x.table.find(into, hash)
 }
 
 // Live reports whether an object is still in the book. It takes no lock.
-func (b *Book) Live(ref Ref) bool {
-	live := ref.Slot < b.Geometry.Slots && b.entries.Items[ref.Slot].sequence.Load() == ref.Sequence
-	runtime.KeepAlive(b)
-
-	return live
-}
+func (x *Index) Live(ref Ref) bool { return x.table.live(ref) }
 
 // State is what a hit needs to know from the book.
 type State struct {
 	Shelf      *Shelf
-	SoftPurged format.Seconds // when, or 0
+	SoftPurged format.Seconds // the time of the soft purge, or 0
 }
 
 // State returns the state of an object, if it is live. It takes no lock.
-func (b *Book) State(ref Ref) (state State, live bool) {
-	if !b.Live(ref) {
+func (x *Index) State(ref Ref) (state State, live bool) {
+	if !x.table.live(ref) {
 		return state, false
 	}
 
-	entry := &b.entries.Items[ref.Slot]
-	if entry.identity.Load()&softPurged != 0 {
+	entry := x.table.at(ref.Slot)
+	if entry.isSoftPurged() {
 		state.SoftPurged = format.Seconds(entry.deadline.Load())
 	}
 
-	state.Shelf = b.shelves[entry.extent().Store]
+	state.Shelf = x.stores[entry.extent().Store]
 
-	// The slot may have passed to another object meanwhile.
-	return state, b.Live(ref)
+	// Check again, because the slot may have passed to another object meanwhile.
+	return state, x.table.live(ref)
 }
 
-// Deadline returns when the book drops an object, unless that is gone or soft-purged.
-func (b *Book) Deadline(ref Ref) (deadline format.Seconds, known bool) {
-	b.ifLive(ref, func(first uint32) {
-		entry := &b.entries.Items[first]
-		deadline, known = format.Seconds(entry.deadline.Load()), entry.identity.Load()&softPurged == 0
-	})
+// Deadline returns when the book will drop an object. It is not known for an object
+// that is gone or soft-purged.
+func (x *Index) Deadline(ref Ref) (deadline format.Seconds, known bool) {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
 
-	return deadline, known
+	if !x.table.live(ref) {
+		return 0, false
+	}
+
+	entry := x.table.at(ref.Slot)
+
+	return format.Seconds(entry.deadline.Load()), !entry.isSoftPurged()
 }
 
-// Touch records a hit without a lock, and returns the object's tier.
-func (b *Book) Touch(ref Ref, shelf *Shelf) uint8 {
-	heat := &b.entries.Items[ref.Slot].heat
-	shelf.Policy.Touch(heat)
+// Touch records a hit on an object in that store, and returns the object's tier. It takes no lock.
+func (x *Index) Touch(ref Ref, in *Shelf) uint8 {
+	heat := &x.table.at(ref.Slot).heat
+	in.Policy.Touch(heat)
 
 	tier := heat.Load().Tier()
-	runtime.KeepAlive(b)
+	runtime.KeepAlive(x)
 
 	return tier
 }
 
-// Head returns where the head of a live object lies now.
-func (b *Book) Head(ref Ref) (head format.Extent, live bool) {
-	b.mu.RLock()
-	defer b.mu.RUnlock()
+// headExtent returns where the head record of a live object lies now.
+func (x *Index) headExtent(ref Ref) (head format.Extent, live bool) {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
 
-	if !b.Live(ref) {
+	if !x.table.live(ref) {
 		return head, false
 	}
 
-	return b.entries.Items[ref.Slot].extent(), true
+	return x.table.at(ref.Slot).extent(), true
 }
 
-func (b *Book) extentOf(slot uint32) format.Extent {
-	if entry := &b.entries.Items[slot]; entry.role() != unused {
-		return entry.extent()
+// HoldChunks returns the chunks of a live object. They are held, so they keep their
+// bytes even if the object is removed, until the caller releases them.
+func (x *Index) HoldChunks(ref Ref) (chunks []format.Extent, live bool) {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
+
+	if !x.table.live(ref) {
+		return nil, false
 	}
 
-	return format.Extent{}
+	chunks = x.table.chunks(ref.Slot)
+	x.storeOf(ref.Slot).Hold(chunks...)
+
+	return chunks, true
 }
 
-func (b *Book) shelfOf(slot uint32) *Shelf {
-	return b.shelves[b.entries.Items[slot].extent().Store]
+// End returns a slot number above all slots in use.
+func (x *Index) End() uint32 {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
+
+	return x.table.slots.End()
 }
 
-// Tagged yields the objects that carry any of the tags, holding no lock meanwhile.
-func (b *Book) Tagged(tags [][]byte) iter.Seq[Ref] {
-	return func(yield func(Ref) bool) {
-		b.awaitTags()
-
-		var batch []Ref
-
-		for search := b.tags.Search(tags); !search.Done(); batch = batch[:0] {
-			b.mu.RLock()
-			search.Next(scanBatch, func(slot uint32) { batch = append(batch, b.ref(slot)) })
-			b.mu.RUnlock()
-
-			for _, ref := range batch {
-				if !yield(ref) {
-					return
-				}
-			}
-		}
-	}
-}
-
-// End returns a slot number above all that are in use.
-func (b *Book) End() uint32 {
-	b.mu.RLock()
-	defer b.mu.RUnlock()
-
-	return b.slots.End()
-}
-
-// Objects yields the objects in order of slot, holding no lock meanwhile.
-func (b *Book) Objects() iter.Seq[Ref] {
-	return func(yield func(Ref) bool) {
-		for slot, end := uint32(0), b.End(); slot < end; slot++ {
-			if ref := b.ref(slot); ref.Sequence != 0 && !yield(ref) {
-				break
-			}
-		}
-
-		runtime.KeepAlive(b)
-	}
+// Objects yields the objects in slot order. It holds no lock while it yields, so the
+// caller may change the book.
+func (x *Index) Objects() iter.Seq[Ref] {
+	return func(yield func(Ref) bool) { x.table.objects(x.End())(yield) }
 }

@@ -6,54 +6,55 @@ import (
 	"mse/pkg/engine/internal/store"
 )
 
-// UpdateGauges brings the counters up to date, and returns how many tags are indexed.
+// UpdateGauges brings the gauges of the book and its stores up to date. It returns the
+// number of pairs of a tag and an object in the index.
 func (b *Book) UpdateGauges() (tags int) {
+	b.updateJournalGauges()
+	b.updateBanGauges(&b.counters.Bans)
+
+	return b.updateIndexGauges()
+}
+
+func (x *Index) updateIndexGauges() (tags int) {
 	var objects, unreachable int64
 
-	for _, shelf := range b.shelves {
-		if shelf == nil {
+	for _, state := range x.stores {
+		if state == nil {
 			continue
 		}
 
-		shelf.UpdateGauges()
+		state.UpdateGauges()
 
-		objects += shelf.Counters.Objects.Load()
-		if shelf.Store.Load() == nil {
-			unreachable += shelf.Counters.Objects.Load()
+		objects += state.Counters.Objects.Load()
+		if state.Store.Load() == nil {
+			unreachable += state.Counters.Objects.Load()
 		}
 	}
 
-	used, limit := b.writer.Usage()
+	x.mu.RLock()
+	defer x.mu.RUnlock()
 
-	b.mu.RLock()
-	defer b.mu.RUnlock()
-
-	gauges := &b.counters.Book
+	gauges := &x.counters.Book
 	gauges.Objects.Store(objects)
 	gauges.Unreachable.Store(unreachable)
-	gauges.SlotsUsed.Store(int64(b.slots.Used()))
-	gauges.SlotsUnused.Store(int64(b.slots.Unused()))
-	gauges.JournalBytes.Store(used)
-	gauges.JournalSpace.Store(max(limit-used, 0))
+	gauges.SlotsUsed.Store(int64(x.table.slots.Used()))
+	gauges.SlotsUnused.Store(int64(x.table.slots.Unused()))
 
-	b.counters.Bans.Bans.Store(int64(len(b.bans)))
-	b.counters.Bans.Bytes.Store(b.line.banBytes)
-	b.counters.Bans.Space.Store(b.Geometry.BanListSize - b.line.banBytes)
-
-	return b.tags.Len()
+	return x.tags.Len()
 }
 
-// Occupancy maps one store. It takes no lock, so the map is not of one moment.
-func (b *Book) Occupancy(index uint8, cells int) []float64 {
-	occupancy := store.NewOccupancy(b.shelves[index].Size, cells)
+// Occupancy cuts the store with that index into equal cells, and returns how full each
+// is. It holds no lock during the scan, so the result is not a snapshot.
+func (x *Index) Occupancy(index uint8, cells int) []float64 {
+	occupancy := store.NewOccupancy(x.stores[index].Size, cells)
 
-	for slot := range b.End() {
-		if extent := b.extentOf(slot); extent.Store == index {
+	for slot := range x.End() {
+		if extent := x.table.extentOf(slot); extent.Store == index {
 			occupancy.Add(extent)
 		}
 	}
 
-	runtime.KeepAlive(b)
+	runtime.KeepAlive(x)
 
 	return occupancy.Fill
 }

@@ -13,38 +13,42 @@ import (
 // MaxVariants bounds the objects with one key.
 const MaxVariants = 32
 
-// ErrTooLarge says that an object needs more of the book than one may take.
+// ErrTooLarge says that an object needs more slots or tags than the book can give one object.
 var ErrTooLarge = errors.New("the object does not fit the book")
 
-// Insertion is an object whose payload has been appended to a store, and is held.
+// Insertion is a new object. The caller has appended its extents to Store, and holds
+// them until Insert returns.
 type Insertion struct {
 	Store       *store.Store
 	Sequence    uint64
 	Description *format.Description
-	Head        format.Extent
+	Head        format.Extent // of the head record
 	Chunks      []format.Extent
 
-	// Replaces, unless it is zero, goes even if it is another variant: the chunks may be its own.
+	// Replaces, unless it is zero, is an object to remove even if it is another variant.
+	// The new object may have adopted its chunks, and two objects must not share a chunk.
 	Replaces Ref
 
-	// Tier is the least that the object starts in. Unless it is Demoted, it also
-	// inherits the tier of one that it replaces.
+	// Tier is the lowest tier that the object may start in. The object also inherits
+	// the tier of an object that it supersedes, unless Demoted is set.
 	Tier    uint8
 	Demoted bool
 
-	// SoftPurged is when an object that moves between stores was soft-purged, or 0.
+	// SoftPurged carries the time of a soft purge along when an object changes stores.
 	SoftPurged format.Seconds
 }
 
-// replacingLength bounds what a slot adds to a frame, less its part, with the freeing of
-// another. An object shares a frame with an old one that is no longer, so that a crash
-// during a refresh leaves one of the two.
+// replacingLength bounds the bytes that one slot adds to a frame, apart from its share of
+// the description. It includes the freeing of one old slot. So a new object shares a frame
+// with the removal of a predecessor that has no more slots, and a crash during a refresh
+// leaves one of the two.
 const replacingLength = format.MaxPutOverhead + maxFreeLength
 
-// MaxChunks returns how many chunks an object with such a description may have, or
-// less than 0 if it cannot be in the book at all.
-func (b *Book) MaxChunks(descriptionLength int) int {
-	slots := min((b.line.frameCapacity-descriptionLength)/replacingLength, int(b.Geometry.Slots)/2)
+// MaxChunks returns how many chunks an object may have if its description has that
+// length. It returns -1 if even the description does not fit. An object must fit one
+// frame of the journal, and may take half of the slots.
+func (x *Index) MaxChunks(descriptionLength int) int {
+	slots := min((x.pending.frameCapacity-descriptionLength)/replacingLength, int(x.table.capacity)/2)
 	if format.SlotsFor(descriptionLength, 0) > slots {
 		return -1
 	}
@@ -52,32 +56,33 @@ func (b *Book) MaxChunks(descriptionLength int) int {
 	return slots - 1
 }
 
-// Warm reports whether an object would enter a store above tier 0.
-func (b *Book) Warm(index uint8, description *format.Description) bool {
-	hash, variant := format.KeyHash(b.secret, description.Key), b.VariantHash(description.Vary, description.Variant)
+// Warm reports whether an object would enter the store with that index above tier 0.
+func (x *Index) Warm(index uint8, description *format.Description) bool {
+	hash, variant := x.KeyHash(description.Key), x.VariantHash(description.Vary, description.Variant)
 
-	b.mu.RLock()
-	defer b.mu.RUnlock()
+	x.mu.RLock()
+	defer x.mu.RUnlock()
 
 	var scratch [4]Found
 
-	for _, old := range b.find(scratch[:0], hash) {
-		if old.Variant == variant && b.entries.Items[old.Slot].heat.Load().Tier() > 0 {
+	for _, old := range x.table.find(scratch[:0], hash) {
+		if old.Variant == variant && x.table.at(old.Slot).heat.Load().Tier() > 0 {
 			return true
 		}
 	}
 
-	return b.shelves[index].Policy.Remembers(identityOf(hash, variant))
+	return x.stores[index].Policy.Remembers(identityOf(hash, variant))
 }
 
-// Insert enters an object in place of those that it supersedes.
-func (b *Book) Insert(insertion Insertion) (Ref, error) {
+// Insert adds an object, and removes the objects that it supersedes. If slots are short
+// it evicts other objects.
+func (x *Index) Insert(insertion Insertion) (Ref, error) {
 	var scratch [format.SlotSize]byte
 
 	description := insertion.Description
 	encoded := description.Append(scratch[:0])
 
-	if len(insertion.Chunks) > b.MaxChunks(len(encoded)) {
+	if len(insertion.Chunks) > x.MaxChunks(len(encoded)) {
 		return Ref{}, ErrTooLarge
 	}
 
@@ -87,8 +92,8 @@ func (b *Book) Insert(insertion Insertion) (Ref, error) {
 		Kind:     format.First,
 		Sequence: insertion.Sequence,
 		Extent:   insertion.Head,
-		KeyHash:  format.KeyHash(b.secret, description.Key),
-		Variant:  b.VariantHash(description.Vary, description.Variant),
+		KeyHash:  x.KeyHash(description.Key),
+		Variant:  x.VariantHash(description.Vary, description.Variant),
 		Tagged:   len(description.Tags) > 0,
 		Deadline: description.Deadline(),
 	}}
@@ -97,74 +102,66 @@ func (b *Book) Insert(insertion Insertion) (Ref, error) {
 		object.First.SoftPurged, object.First.Deadline = true, insertion.SoftPurged
 	}
 
-	b.mu.Lock()
-	defer b.mu.Unlock()
+	batch := x.lock()
+	defer x.unlock(batch)
 
-	if err := errors.Join(b.Err(), insertion.Store.Err()); err != nil {
+	if err := errors.Join(x.down.Err(), insertion.Store.Err()); err != nil {
 		return Ref{}, err
 	}
 
-	if !b.tags.HasRoom(description.Tags) {
+	if !x.tags.HasRoom(description.Tags) {
 		return Ref{}, ErrTooLarge
 	}
 
 	length := format.SlotsFor(len(encoded), len(object.Chunks))
-	b.makeSlots(uint32(length))
-	b.line.begin(len(encoded) + length*replacingLength)
+	x.makeSlots(batch, uint32(length))
+	batch.keepTogether(len(encoded) + length*replacingLength)
 
-	tier := b.supersede(object.First.KeyHash, object.First.Variant, MaxVariants-1)
+	tier := x.supersede(batch, object.First.KeyHash, object.First.Variant, MaxVariants-1)
 	if insertion.Demoted {
 		tier = 0
 	}
 
-	if insertion.Replaces.Sequence != 0 && b.Live(insertion.Replaces) {
-		b.remove(insertion.Replaces.Slot)
+	if insertion.Replaces.Sequence != 0 && x.table.live(insertion.Replaces) {
+		x.remove(batch, insertion.Replaces.Slot)
 	}
 
-	b.put(&object, encoded, b.admit(&object.First, description.Size, max(tier, insertion.Tier)))
-	b.tags.Add(object.Slots[0], description.Tags)
+	heat := x.stores[insertion.Head.Store].admit(&object.First, description.Size, max(tier, insertion.Tier))
+	x.put(batch, &object, encoded, heat)
+	x.tags.Add(object.Slots[0], description.Tags)
 
-	ref := b.ref(object.Slots[0])
-	b.line.wrote(insertion.Store, ref)
+	ref := x.table.ref(object.Slots[0])
+	batch.noteWritten(insertion.Store, ref)
 
 	return ref, nil
 }
 
-func (b *Book) admit(first *format.Quickslot, size int64, leastTier uint8) evict.Heat {
-	policy := b.shelves[first.Extent.Store].Policy
-
-	heat := policy.Admit(identityOf(first.KeyHash, first.Variant), size)
-	if heat.Tier() < leastTier {
-		return policy.Restore(leastTier, 0)
-	}
-
-	return heat
-}
-
-// Supersede removes the objects that a new one in another book replaces, or in
-// memory. It returns the highest of their tiers.
-func (b *Book) Supersede(description *format.Description) (tier uint8) {
+// Supersede removes the objects that a new object replaces, when that object goes into
+// another book or only into memory. It returns the highest of their tiers.
+func (x *Index) Supersede(description *format.Description) (tier uint8) {
+	// Most new keys are in no book, and this check needs only the read lock.
 	var scratch [4]Found
-	if len(b.Find(scratch[:0], description.Key)) == 0 {
+	if len(x.Find(scratch[:0], description.Key)) == 0 {
 		return 0
 	}
 
-	b.mu.Lock()
-	defer b.mu.Unlock()
+	batch := x.lock()
+	defer x.unlock(batch)
 
-	return b.supersede(format.KeyHash(b.secret, description.Key), b.VariantHash(description.Vary, description.Variant), MaxVariants)
+	return x.supersede(batch, x.KeyHash(description.Key), x.VariantHash(description.Vary, description.Variant), MaxVariants)
 }
 
-// supersede removes the same variant, and all of them if either side does not vary.
-// Of the others it leaves the newest, up to a limit.
-func (b *Book) supersede(hash uint64, variant uint16, limit int) (tier uint8) {
+// supersede removes the objects that a new variant replaces (see Found.ReplacedBy), and
+// returns the highest of their tiers. If more than limit other variants remain, it also
+// removes the oldest.
+func (x *Index) supersede(batch batchEditor, hash uint64, variant uint16, limit int) (tier uint8) {
 	var scratch [4]Found
 
-	others := slices.DeleteFunc(b.find(scratch[:0], hash), func(old Found) bool {
+	others := slices.DeleteFunc(x.table.find(scratch[:0], hash), func(old Found) bool {
 		replaced := old.ReplacedBy(variant)
 		if replaced {
-			tier = max(tier, b.entries.Items[old.Slot].heat.Load().Tier())
-			b.remove(old.Slot)
+			tier = max(tier, x.table.at(old.Slot).heat.Load().Tier())
+			x.remove(batch, old.Slot)
 		}
 
 		return replaced
@@ -172,28 +169,39 @@ func (b *Book) supersede(hash uint64, variant uint16, limit int) (tier uint8) {
 
 	if len(others) > limit {
 		oldest := slices.MinFunc(others, CompareAge)
-		b.remove(oldest.Slot)
+		x.remove(batch, oldest.Slot)
 	}
 
 	return tier
 }
 
-// put gives an object its slots, and lines up the changes that fill them.
-func (b *Book) put(object *ledger.Object, description []byte, heat evict.Heat) {
+// put takes slots for an object, and fills them in memory and in the pending batch.
+func (x *Index) put(batch batchEditor, object *ledger.Object, description []byte, heat evict.Heat) {
+	space := x.stores[object.First.Extent.Store].Space
+
 	for range format.SlotsFor(len(description), len(object.Chunks)) {
-		object.Slots = append(object.Slots, b.slots.Take())
+		object.Slots = append(object.Slots, x.table.slots.Take())
 	}
 
-	if b.options.Config.DebugAlloc {
-		b.checkAllocation(object)
+	if x.config.DebugAlloc {
+		checkAllocation(&x.table, space, object)
 	}
 
 	object.First.Last, object.First.Tier = len(object.Slots) == 1, heat.Tier()
-	b.enter(object, heat)
-	b.index.Insert(object.Slots[0])
+	x.table.fill(object, heat, space)
+	x.table.byKey.Insert(object.Slots[0])
+	recordPut(batch, object, description)
 
-	// The freeing of a longer chain may have used up the frame, and half a chain is damage.
-	b.line.begin(len(description) + len(object.Slots)*format.MaxPutOverhead)
+	if x.table.slots.Used() > x.slotGoal() {
+		x.lowOnSlots.Ring()
+	}
+}
+
+// recordPut adds one change for each slot of an object. Each carries a part of the description.
+func recordPut(batch batchEditor, object *ledger.Object, description []byte) {
+	// Freeing a predecessor with more slots may have used up the frame. The chain must
+	// not span two frames, because recovery takes half a chain for damage.
+	batch.keepTogether(len(description) + len(object.Slots)*format.MaxPutOverhead)
 
 	for ordinal, slot := range object.Slots {
 		change := format.Change{Operation: format.OpPut, Slot: slot, Quickslot: object.First, Next: nextSlot(object, ordinal)}
@@ -210,33 +218,6 @@ func (b *Book) put(object *ledger.Object, description []byte, heat evict.Heat) {
 
 		part := min(len(description), format.SlotCapacity)
 		change.Text, description = description[:part], description[part:]
-		b.line.add(&change)
+		batch.add(&change)
 	}
-
-	if b.slots.Used() > b.slotGoal() {
-		b.lowOnSlots.Ring()
-	}
-}
-
-// enter fills the entries of an object whose slots are taken. It is not in the index yet.
-func (b *Book) enter(object *ledger.Object, heat evict.Heat) {
-	first, shelf := object.Slots[0], b.shelves[object.First.Extent.Store]
-
-	var chunkBytes int64
-
-	for ordinal := 1; ordinal < len(object.Slots); ordinal++ {
-		chunk := chunkAt(object, ordinal)
-		b.entries.Items[object.Slots[ordinal]].setLink(first, nextSlot(object, ordinal), chunk)
-		shelf.Add(object.Slots[ordinal], chunk)
-		chunkBytes += chunk.Length
-	}
-
-	if len(object.Slots) > 1 {
-		b.chains[first] = chain{firstLink: object.Slots[1], kilobytes: uint32(chunkBytes >> 10)}
-	}
-
-	b.laps.set(first, object.First.Sequence)
-	b.entries.Items[first].setFirst(&object.First, heat)
-	shelf.Add(first, object.First.Extent)
-	shelf.Counters.Objects.Add(1)
 }

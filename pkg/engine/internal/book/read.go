@@ -3,6 +3,8 @@ package book
 import (
 	"errors"
 
+	"mse/pkg/engine/internal/latch"
+	"mse/pkg/engine/internal/ledger"
 	"mse/pkg/engine/internal/salvage"
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
@@ -10,26 +12,27 @@ import (
 
 var errGone = errors.New("the object left the book while it was being read")
 
-// ReadHead reads and verifies the head of an object, with its body if that lies
-// in it. The head points into the reading.
+// ReadHead reads and verifies an object's head record, which includes a small body. The
+// slices in head point into the returned buffer, which the caller must release.
 //
-// It holds nothing, so the space may be reused under it. The checksums show that,
-// and without them the book is asked whether the head has stayed in its place.
-func (b *Book) ReadHead(ref Ref, head *format.Head) (*store.Reading, error) {
-	extent, live := b.Head(ref)
+// To keep disk hits cheap it does not hold the extent, so the space may be reused during the
+// read. The checksums reveal that. Where they are off, ReadHead asks the index afterwards
+// whether the record is still in the same place.
+func (b *Book) ReadHead(ref Ref, head *format.Head) (*store.ReadBuffer, error) {
+	extent, live := b.headExtent(ref)
 
 	for live {
-		device := b.shelves[extent.Store].Store.Load()
+		device := b.Shelf(extent.Store).Store.Load()
 		if device == nil {
 			return nil, store.ErrOffline
 		}
 
 		tried := extent
 
-		reading, err := device.Read(extent)
+		buffer, err := device.Read(extent)
 		if errors.Is(err, salvage.ErrUnreadable) {
-			// The cleaner may have moved the head to a good place meanwhile.
-			if extent, live = b.Head(ref); extent != tried {
+			// The cleaner may have moved the record off the bad sector meanwhile.
+			if extent, live = b.headExtent(ref); extent != tried {
 				continue
 			}
 		}
@@ -38,20 +41,20 @@ func (b *Book) ReadHead(ref Ref, head *format.Head) (*store.Reading, error) {
 			return nil, err
 		}
 
-		if err = head.Decode(reading.Bytes, b.UID); err == nil && device.Config.VerifyChecksum {
+		if err = head.Decode(buffer.Bytes, b.UID); err == nil && device.Config.VerifyChecksum {
 			err = head.VerifyBody(b.UID)
 		}
 
 		good := err == nil && uint32(head.Sequence) == ref.Sequence
 		if good && device.Config.VerifyChecksum && !head.Description.Unsummed {
-			return reading, nil
+			return buffer, nil
 		}
 
-		if extent, live = b.Head(ref); good && extent == tried {
-			return reading, nil
+		if extent, live = b.headExtent(ref); good && extent == tried {
+			return buffer, nil
 		}
 
-		reading.Release()
+		buffer.Release()
 
 		if live && extent == tried {
 			device.Counters.ChecksumFailures.Add(1)
@@ -61,4 +64,29 @@ func (b *Book) ReadHead(ref Ref, head *format.Head) (*store.Reading, error) {
 	}
 
 	return nil, errGone
+}
+
+// descriptionReader reads descriptions from the slot table on the book's device.
+type descriptionReader struct {
+	slots *ledger.SlotReader
+	down  *latch.Latch
+}
+
+// read returns an object's description and whole sequence number. It returns
+// ledger.ErrBadSlot if the slot is damaged, or if no checkpoint has written it yet.
+// Any other error takes the book out of service.
+func (r descriptionReader) read(ref Ref) (description format.Description, sequence uint64, err error) {
+	if sequence, err = r.slots.Sequence(ref.Slot); err == nil {
+		if uint32(sequence) != ref.Sequence {
+			return description, 0, ledger.ErrBadSlot
+		}
+
+		description, _, err = r.slots.Read(ref.Slot, sequence)
+	}
+
+	if err != nil && !errors.Is(err, ledger.ErrBadSlot) {
+		err = failOn(r.down, "reading slots", err)
+	}
+
+	return description, sequence, err
 }

@@ -6,14 +6,14 @@ import (
 	"mse/pkg/engine/internal/offheap"
 )
 
-// restartGap skips the numbers that a crashed process may have used for payload
-// that never reached a journal.
+// restartGap is how many numbers are skipped at a start. A crashed process may have used
+// them for payload that no journal records, and that payload must never pass for a new object's.
 const restartGap = 1 << 20
 
 // Sequence numbers the objects, bodies and bans of all books, and the tickets of fetches.
 type Sequence struct{ last atomic.Uint64 }
 
-// Next returns a new number, whose low half is not 0.
+// Next returns a new number, whose low 32 bits are not 0: in an entry, 0 means no object.
 func (s *Sequence) Next() uint64 {
 	for {
 		if next := s.last.Add(1); uint32(next) != 0 {
@@ -22,10 +22,10 @@ func (s *Sequence) Next() uint64 {
 	}
 }
 
-// Last returns a number at least as high as all that were given out.
+// Last returns a number at least as high as every number given out.
 func (s *Sequence) Last() uint64 { return s.last.Load() }
 
-// Pass makes all later numbers higher than one that was found on disk.
+// Pass makes all later numbers higher than a number that was found on disk.
 func (s *Sequence) Pass(found uint64) {
 	for {
 		last := s.last.Load()
@@ -35,16 +35,18 @@ func (s *Sequence) Pass(found uint64) {
 	}
 }
 
-// laps holds, by first slot, how often the low half of the sequence had wrapped when an
-// object entered. An entry has room for the low half only, which a busy cache runs
-// through in a day or two. Sixteen more bits last for centuries.
-type laps struct{ *offheap.Table[uint16] }
+// sequenceWraps holds bits 32 to 47 of each object's sequence number, by first slot. An entry has
+// room only for the low 32 bits, which wrap in a day or two in a busy cache. Sixteen more
+// bits last for centuries.
+type sequenceWraps struct{ *offheap.Table[uint16] }
 
-func (l laps) set(slot uint32, sequence uint64) {
+func (w sequenceWraps) set(slot uint32, sequence uint64) {
 	// A page that is only read takes no memory, so the table is free until the first wrap.
-	if lap := uint16(sequence >> 32); l.Items[slot] != lap {
-		l.Items[slot] = lap
+	if wraps := uint16(sequence >> 32); w.Items[slot] != wraps {
+		w.Items[slot] = wraps
 	}
 }
 
-func (l laps) whole(ref Ref) uint64 { return uint64(l.Items[ref.Slot])<<32 | uint64(ref.Sequence) }
+func (w sequenceWraps) whole(ref Ref) uint64 {
+	return uint64(w.Items[ref.Slot])<<32 | uint64(ref.Sequence)
+}

@@ -4,37 +4,39 @@ import (
 	"errors"
 	"time"
 
-	"mse/pkg/engine/internal/ledger"
 	"mse/pkg/engine/internal/watchdog"
 	"mse/pkg/format"
 )
 
 // Sieve says which objects a sweep removes.
 type Sieve struct {
-	// Covers may be given a head without its Meta, unless NeedsMeta is set.
+	// Covers reports whether to remove an object. The head record may lack its Meta unless
+	// NeedsMeta is set, which costs a read from the store for each object.
 	Covers    func(head *format.Head) bool
 	NeedsMeta bool
 
-	// Before is the sequence from which no object is covered.
+	// Before spares every object with this sequence number or a higher one.
 	Before uint64
 
-	// Pace is called before each object is judged for good, and ends the sweep with an error.
+	// Pace is called at least once for each object, before the object is removed. It may
+	// sleep to slow the sweep down. If it returns an error, the sweep ends.
 	Pace func() error
 }
 
-// Sweep removes every object that a sieve covers, or that cannot be read to tell.
-// It returns how many, once that is durable.
-func (b *Book) Sweep(sieve Sieve) (removed int, err error) {
+// Sweep durably removes every object that the filter covers, and returns how many it removed.
+// An object that cannot be read is removed too, because the filter might cover it.
+func (b *Book) Sweep(filter Sieve) (removed int, err error) {
+	// Descriptions are read from the tables, which must first show every object.
 	if err := b.Checkpoint(); err != nil {
 		return 0, err
 	}
 
-	reader := b.writer.SlotReader()
+	reader := b.descriptions()
 
 	for ref := range b.Objects() {
-		covered := b.covered(reader, ref, sieve)
+		covered := b.covered(reader, ref, filter)
 
-		if err := errors.Join(b.Err(), sieve.Pace()); err != nil {
+		if err := errors.Join(b.Err(), filter.Pace()); err != nil {
 			return removed, err
 		}
 
@@ -47,35 +49,35 @@ func (b *Book) Sweep(sieve Sieve) (removed int, err error) {
 	return removed, b.Sync()
 }
 
-func (b *Book) covered(reader *ledger.SlotReader, ref Ref, sieve Sieve) bool {
+func (b *Book) covered(reader descriptionReader, ref Ref, filter Sieve) bool {
 	var (
 		head format.Head
 		err  error
 	)
 
-	if head.Description, head.Sequence, err = b.describe(reader, ref); err == nil {
-		if head.Sequence >= sieve.Before {
+	if head.Description, head.Sequence, err = reader.read(ref); err == nil {
+		if head.Sequence >= filter.Before {
 			return false
 		}
 
-		if !sieve.NeedsMeta {
-			return sieve.Covers(&head)
+		if !filter.NeedsMeta {
+			return filter.Covers(&head)
 		}
 	}
 
-	reading, err := b.ReadHead(ref, &head)
+	buffer, err := b.ReadHead(ref, &head)
 
-	// A stalled store soon answers or goes offline. Its objects are not given up before that.
-	for errors.Is(err, watchdog.ErrStalled) && b.Err() == nil && sieve.Pace() == nil {
-		time.Sleep(lookAgainAfter)
+	// A stalled store soon answers or goes offline. Wait for that, so that a short stall costs no objects.
+	for errors.Is(err, watchdog.ErrStalled) && b.Err() == nil && filter.Pace() == nil {
+		time.Sleep(stallPollInterval)
 
-		reading, err = b.ReadHead(ref, &head)
+		buffer, err = b.ReadHead(ref, &head)
 	}
 
 	if err != nil {
 		return true
 	}
-	defer reading.Release()
+	defer buffer.Release()
 
-	return head.Sequence < sieve.Before && sieve.Covers(&head)
+	return head.Sequence < filter.Before && filter.Covers(&head)
 }

@@ -1,59 +1,75 @@
-// Package reserve keeps large free runs ready in a store.
+// Package reserve keeps long free runs ready in a store, so that writers seldom wait.
 //
-// Evicting the coldest objects wherever they lie would leave holes too small to
-// use. So the cleaner ranks objects from a sample, finds the windows of a store in
-// which the cold ones lie thickest, and clears those whole: it evicts what is
-// painted, and moves what is hot.
+// Evicting the coldest objects wherever they lie would leave holes too small to use. So
+// the [Cleaner] works in rounds. It ranks objects from a sample, finds the windows (ranges
+// of a segment) that hold the most cold bytes, and clears each window whole. Cold objects,
+// whose rank is at most lru_painted, are evicted. Hot objects are moved.
+//
+// A cleaner owns only its move budget and scratch memory. One goroutine uses it, so it has
+// no lock. It calls the book to evict and move objects, and the store to copy bytes and to
+// remap segments. Neither calls back: a store signals a channel when it needs room.
 package reserve
 
 import (
+	"math/rand/v2"
+	"slices"
 	"time"
 
 	"mse/pkg/engine/internal/book"
+	"mse/pkg/engine/internal/evict"
 	"mse/pkg/engine/internal/store"
 )
 
 const (
-	// For each new byte in a store, this share of a byte may be moved.
+	// Each new byte in a store adds this much to the move budget, which bounds the wear that
+	// moves cause.
 	moveShare = 0.25
 
-	// The allowance for moves is saved up to this share of the store.
-	maxSavings = 0.25
+	// The move budget grows to at most this share of the store.
+	maxBudgetShare = 0.25
 
-	// Rounds without gain after which the cleaner stops sparing hot objects, and then gives up.
+	// After this many failed rounds in a row, the cleaner also evicts the hot objects that it
+	// cannot move.
 	patientRounds = 2
-	lastRound     = 5
+
+	// After this many, it tells the waiting writers that it is stuck.
+	maxFailedRounds = 5
 )
 
-// Cleaner tends one store.
+// Cleaner makes room in one store.
 type Cleaner struct {
-	book  *book.Book
-	shelf *book.Shelf
-	store *store.Store
+	book   *book.Book
+	store  *store.Store
+	policy *evict.Policy
+	demote func([]book.Ref) // may be nil
+	random *rand.Rand       // seeded so that tests replay
 
-	// rescue may copy objects elsewhere before they are evicted. It may be nil.
-	rescue func([]book.Ref)
+	moveBudget   float64 // bytes that may be moved
+	counted      int64   // store.Appended when the budget was last topped up
+	failedRounds int     // in a row
+	lastBest     int     // the most promising segment of the last sample
 
-	savings   float64 // bytes that may be moved
-	counted   int64   // new bytes that have gone into the savings
-	fruitless int
-	lastBest  int // the segment that gave the most last time
+	gain    int64 // what this round has added to the reserve, less what its moves took
+	longest int64 // the longest free run that this round has seen
 
-	// What this round has added to the reserve, less what its moves took, and the
-	// longest run that it has seen.
-	gain, longest int64
-
-	// sheets are reused for layouts, which would otherwise be most of the process's garbage.
-	sheets [mappedSegments][]store.Occupant
+	// scratch is reused for layouts, which would otherwise be most of the process's garbage.
+	// Run drops it each second, so that an idle cleaner holds no memory.
+	scratch [mappedSegments][]store.LiveExtent
 }
 
-// New makes a cleaner for a store that is in service.
-func New(owner *book.Book, device *store.Store, rescue func([]book.Ref)) *Cleaner {
-	cleaner := &Cleaner{book: owner, shelf: owner.Shelf(device.Index), store: device, rescue: rescue}
-	cleaner.counted = device.Appended.Load()
-	cleaner.savings = float64(device.Target)
-
-	return cleaner
+// New makes a cleaner for a store that is in service. Unless demote is nil, the cleaner calls
+// it with the objects that it is about to evict, so that the engine can copy them to a slower
+// storage class. An object may be listed more than once.
+func New(owner *book.Book, device *store.Store, demote func([]book.Ref)) *Cleaner {
+	return &Cleaner{
+		book:       owner,
+		store:      device,
+		policy:     owner.Shelf(device.Index).Policy,
+		demote:     demote,
+		random:     rand.New(rand.NewPCG(uint64(owner.UID)+uint64(device.Index), owner.Term)),
+		moveBudget: float64(device.Target),
+		counted:    device.Appended.Load(),
+	}
 }
 
 // Run works until the store or its book goes down, or stop is closed.
@@ -75,7 +91,7 @@ func (c *Cleaner) Run(stop <-chan struct{}) {
 		case <-atOnce:
 		case <-c.store.Demand():
 		case <-ticker.C:
-			c.sheets = [mappedSegments][]store.Occupant{}
+			c.scratch = [mappedSegments][]store.LiveExtent{}
 		case <-c.store.Down():
 			return
 		case <-c.book.Down():
@@ -88,34 +104,34 @@ func (c *Cleaner) Run(stop <-chan struct{}) {
 
 // turn does one bounded piece of work, and reports whether more may help.
 func (c *Cleaner) turn() (again bool) {
-	// Space that it freed now could not be reused before the device answers.
+	// During a stall, evicting would not help: freed space cannot be reused before a commit.
 	if c.store.Stalled().Raised() || !c.book.CanCommit() {
 		return false
 	}
 
 	shortfall, wanted := c.store.Shortfall()
 
-	// Holes that are there already cost no object.
-	segment, neglected := c.store.Neglected(shortfall > 0)
-	if neglected {
+	// First list the space that is already free, which costs no eviction.
+	segment, due := c.store.DueForRemap(shortfall > 0)
+	if due {
 		c.remap(segment, 0)
 	}
 
-	if shortfall == 0 || neglected {
+	if shortfall == 0 || due {
 		c.store.EndRound(false)
 
-		return neglected
+		return due
 	}
 
 	if c.round(shortfall, wanted) {
-		c.fruitless = 0
+		c.failedRounds = 0
 	} else {
-		c.fruitless++
+		c.failedRounds++
 	}
 
-	stuck := c.fruitless >= lastRound
+	stuck := c.failedRounds >= maxFailedRounds
 	if stuck {
-		c.fruitless = 0
+		c.failedRounds = 0
 	}
 
 	c.store.EndRound(stuck)
@@ -123,20 +139,20 @@ func (c *Cleaner) turn() (again bool) {
 	return !stuck
 }
 
-// round clears some windows, and reports whether that made a run that was needed.
+// round clears some windows, and reports whether that made a run of the needed length.
 func (c *Cleaner) round(shortfall, wanted int64) (gained bool) {
-	fresh := c.store.Appended.Load()
-	c.savings = min(c.savings+moveShare*float64(fresh-c.counted), maxSavings*float64(c.store.Size))
-	c.counted = fresh
+	appended := c.store.Appended.Load()
+	c.moveBudget = min(c.moveBudget+moveShare*float64(appended-c.counted), maxBudgetShare*float64(c.store.Size))
+	c.counted = appended
 
 	length := max(c.store.MinRun, wanted)
 	c.gain, c.longest = 0, 0
 
-	painter, segments := c.survey()
-	occupants, touched := c.chooseWindows(painter, segments, length, shortfall)
-	c.clear(occupants, c.fruitless >= patientRounds)
+	painter, segments := c.sampleStore()
+	extents, touched := c.chooseWindows(painter, segments, length, shortfall)
+	c.clear(extents, c.failedRounds >= patientRounds)
 
-	// The space is free only once the book says so durably.
+	// The space can be reused only once the removals are durable.
 	if c.book.SyncUnlessStalled() != nil {
 		return false
 	}
@@ -148,10 +164,13 @@ func (c *Cleaner) round(shortfall, wanted int64) (gained bool) {
 	return c.gain >= length/2 && c.longest >= length
 }
 
-// remap returns a layout that is valid until the next one on the same sheet.
-func (c *Cleaner) remap(segment, sheet int) store.Layout {
-	layout := c.store.Remap(segment, c.book.Locate, c.sheets[sheet])
-	c.sheets[sheet] = layout.Occupants
+// remap lists a segment's free runs. The layout is valid until the next remap with the same
+// scratch buffer.
+func (c *Cleaner) remap(segment, scratch int) store.Layout {
+	slots, live := c.store.BeginRemap(segment)
+	located := c.book.Locate(slices.Grow(c.scratch[scratch][:0], live), slots)
+	layout := c.store.FinishRemap(segment, located)
+	c.scratch[scratch] = layout.Live
 
 	c.gain += layout.Gain
 	for _, run := range layout.Free {

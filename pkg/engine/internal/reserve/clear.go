@@ -11,33 +11,33 @@ import (
 	"mse/pkg/format"
 )
 
-// Neighbours that are moved are read together, up to this length.
+// Neighbouring extents that are moved are read in one request, up to this length.
 const maxMoveRead = 512 << 10
 
-// clear moves or evicts occupants as far as it may. When it is ruthless, it evicts
-// even hot objects that it cannot move.
-func (c *Cleaner) clear(occupants []store.Occupant, ruthless bool) {
-	slices.SortFunc(occupants, func(a, b store.Occupant) int { return cmp.Compare(b.Rank, a.Rank) })
+// clear moves the hot extents, hottest first, while the move budget lasts, and evicts the
+// objects of the cold extents. A hot extent that cannot be moved stays, unless evictHot is set.
+func (c *Cleaner) clear(extents []store.LiveExtent, evictHot bool) {
+	slices.SortFunc(extents, func(a, b store.LiveExtent) int { return cmp.Compare(b.Rank, a.Rank) })
 
-	painted := c.store.Config.LRUPainted
+	coldRank := c.store.Config.LRUPainted
 
-	var movers, stayers []store.Occupant
+	var toMove, rest []store.LiveExtent
 
-	budget := c.savings
-	for _, occupant := range occupants {
-		if length := float64(occupant.Extent.Length); occupant.Rank > painted && length <= budget {
-			movers = append(movers, occupant)
+	budget := c.moveBudget
+	for _, live := range extents {
+		if length := float64(live.Extent.Length); live.Rank > coldRank && length <= budget {
+			toMove = append(toMove, live)
 			budget -= length
 		} else {
-			stayers = append(stayers, occupant)
+			rest = append(rest, live)
 		}
 	}
 
 	var victims []book.Ref
 
-	for _, occupant := range append(stayers, c.move(movers)...) {
-		if occupant.Rank <= painted || ruthless {
-			victims = append(victims, book.Owner(occupant))
+	for _, live := range append(rest, c.move(toMove)...) {
+		if live.Rank <= coldRank || evictHot {
+			victims = append(victims, book.Owner(live))
 		}
 	}
 
@@ -45,8 +45,8 @@ func (c *Cleaner) clear(occupants []store.Occupant, ruthless bool) {
 }
 
 func (c *Cleaner) evict(victims []book.Ref) {
-	if c.rescue != nil {
-		c.rescue(victims)
+	if c.demote != nil {
+		c.demote(victims)
 	}
 
 	for _, victim := range victims {
@@ -56,32 +56,32 @@ func (c *Cleaner) evict(victims []book.Ref) {
 	}
 }
 
-func (c *Cleaner) move(occupants []store.Occupant) []store.Occupant {
-	moved, unmoved := Move(c.book, c.store, occupants)
-	c.savings -= float64(moved)
+func (c *Cleaner) move(extents []store.LiveExtent) []store.LiveExtent {
+	moved, unmoved := Move(c.book, c.store, extents)
+	c.moveBudget -= float64(moved)
 	c.gain -= moved
 
 	return unmoved
 }
 
-// Move copies extents to free runs of their store. It returns their bytes, and those
-// for which there was no room. The checksums travel along, so damage stays damage.
+// Move copies extents to free runs of their store. It returns the bytes that it moved, and
+// the extents that found no room. Checksums are copied unchanged, so a move never hides damage.
 // An object that lies on a bad sector is dropped.
 //
-// The caller is the one who remaps the store, so nothing that it reads here can be
-// reused meanwhile.
-func Move(owner *book.Book, device *store.Store, occupants []store.Occupant) (moved int64, unmoved []store.Occupant) {
-	slices.SortFunc(occupants, func(a, b store.Occupant) int { return cmp.Compare(a.Extent.Offset, b.Extent.Offset) })
+// Only the goroutine that remaps the store may call Move. Space is reused only after a remap,
+// so the extents need no holds while they are read.
+func Move(owner *book.Book, device *store.Store, extents []store.LiveExtent) (moved int64, unmoved []store.LiveExtent) {
+	slices.SortFunc(extents, func(a, b store.LiveExtent) int { return cmp.Compare(a.Extent.Offset, b.Extent.Offset) })
 
-	for len(occupants) > 0 {
-		span, count := occupants[0].Extent, 1
-		for ; count < len(occupants) && occupants[count].Extent.End()-span.Offset <= maxMoveRead; count++ {
-			span.Length = occupants[count].Extent.End() - span.Offset
+	for len(extents) > 0 {
+		span, count := extents[0].Extent, 1
+		for ; count < len(extents) && extents[count].Extent.End()-span.Offset <= maxMoveRead; count++ {
+			span.Length = extents[count].Extent.End() - span.Offset
 		}
 
-		bytes, left := moveSpan(owner, device, span, occupants[:count])
+		bytes, left := moveSpan(owner, device, span, extents[:count])
 		moved, unmoved = moved+bytes, append(unmoved, left...)
-		occupants = occupants[count:]
+		extents = extents[count:]
 	}
 
 	device.Counters.BytesMoved.Add(moved)
@@ -89,26 +89,27 @@ func Move(owner *book.Book, device *store.Store, occupants []store.Occupant) (mo
 	return moved, unmoved
 }
 
-func moveSpan(owner *book.Book, device *store.Store, span format.Extent, occupants []store.Occupant) (moved int64, unmoved []store.Occupant) {
-	reading, err := device.Read(span)
+// moveSpan moves extents that all lie in span, with one read.
+func moveSpan(owner *book.Book, device *store.Store, span format.Extent, extents []store.LiveExtent) (moved int64, unmoved []store.LiveExtent) {
+	buffer, err := device.Read(span)
 	if errors.Is(err, salvage.ErrUnreadable) {
-		return moveSingly(owner, device, occupants)
+		return moveSingly(owner, device, extents)
 	}
 
 	if err != nil {
 		return 0, nil
 	}
-	defer reading.Release()
+	defer buffer.Release()
 
-	for _, occupant := range occupants {
-		to, err := device.AppendSurvivor(reading.Bytes[occupant.Extent.Offset-span.Offset:][:occupant.Extent.Length])
+	for _, live := range extents {
+		to, err := device.AppendMoved(buffer.Bytes[live.Extent.Offset-span.Offset:][:live.Extent.Length])
 		if err != nil {
-			unmoved = append(unmoved, occupant)
+			unmoved = append(unmoved, live)
 
 			continue
 		}
 
-		owner.Move(occupant, to, device)
+		owner.Move(live, to, device)
 		device.Release(to)
 		moved += to.Length
 	}
@@ -116,17 +117,17 @@ func moveSpan(owner *book.Book, device *store.Store, span format.Extent, occupan
 	return moved, unmoved
 }
 
-// moveSingly is for neighbours that could not be read together. It finds out which of
-// them lie on the bad sector, and drops only those.
-func moveSingly(owner *book.Book, device *store.Store, occupants []store.Occupant) (moved int64, unmoved []store.Occupant) {
-	if len(occupants) == 1 {
-		owner.Remove(book.Owner(occupants[0]))
+// moveSingly moves extents one by one after their common read met a bad sector, so that
+// only the objects on that sector are dropped.
+func moveSingly(owner *book.Book, device *store.Store, extents []store.LiveExtent) (moved int64, unmoved []store.LiveExtent) {
+	if len(extents) == 1 {
+		owner.Remove(book.Owner(extents[0]))
 
 		return 0, nil
 	}
 
-	for index, occupant := range occupants {
-		bytes, left := moveSpan(owner, device, occupant.Extent, occupants[index:index+1])
+	for index, live := range extents {
+		bytes, left := moveSpan(owner, device, live.Extent, extents[index:index+1])
 		moved, unmoved = moved+bytes, append(unmoved, left...)
 	}
 

@@ -12,23 +12,23 @@ import (
 	"mse/pkg/format"
 )
 
-const (
-	// patience bounds a writer's wait for room, however others get ahead of it.
-	patience = 10 * time.Second
-)
+// maxRoomWait bounds a writer's wait for room, in case other writers keep taking it first.
+const maxRoomWait = 10 * time.Second
 
-// Payload is what one extent is to hold.
+// Payload is the bytes to write into one extent.
 type Payload struct {
 	Pieces [][]byte
-	Length int64 // zeros make up for what the pieces lack
+	Length int64 // if the pieces are shorter, zeros fill the rest
 
-	// Step, unless it is 0, lets the extent take only a multiple of it.
+	// Step, unless it is 0, allows a short extent: if the current run cannot take the
+	// whole payload, it takes as many steps as fit.
 	Step int64
 
-	// Warm says that the object has been wanted before, and is likely to stay.
+	// Warm says that the object has been requested before, so it is likely to stay.
 	Warm bool
 }
 
+// least returns the length of the shortest extent that is of use.
 func (p Payload) least() int64 {
 	if p.Step > 0 {
 		return min(p.Step, p.Length)
@@ -37,8 +37,9 @@ func (p Payload) least() int64 {
 	return p.Length
 }
 
-// Append packs a payload, or as much as fits, after the one before. It waits for
-// room, but not for a stalled device. The extent is held for the caller, and durable after the next Sync.
+// Append writes a payload right after the previous one, and returns its extent. The extent
+// is held until the caller releases it, and is durable after the next Sync. Append waits for
+// the cleaner to make room, but returns watchdog.ErrStalled if the store or its book stalls.
 func (s *Store) Append(payload Payload) (format.Extent, error) {
 	var giveUp <-chan time.Time
 
@@ -62,7 +63,7 @@ func (s *Store) Append(payload Payload) (format.Extent, error) {
 		}
 
 		if giveUp == nil {
-			giveUp = time.After(patience)
+			giveUp = time.After(maxRoomWait)
 		}
 
 		select {
@@ -72,15 +73,16 @@ func (s *Store) Append(payload Payload) (format.Extent, error) {
 			lastChance = true
 		case <-s.Stalled().Done():
 			return extent, watchdog.ErrStalled
-		case <-s.bookStalled.Done():
+		case <-s.demand.bookStalled.Done():
 			return extent, watchdog.ErrStalled
 		case <-s.Down():
 		}
 	}
 }
 
-// AppendSurvivor is Append for an extent that is being moved. It never waits.
-func (s *Store) AppendSurvivor(data []byte) (format.Extent, error) {
+// AppendMoved is like Append, for an extent that the cleaner moves. It may use the whole
+// reserve. It never waits for room, because the cleaner would be waiting for itself.
+func (s *Store) AppendMoved(data []byte) (format.Extent, error) {
 	extent, round, err := s.warm.append(Payload{Pieces: [][]byte{data}, Length: int64(len(data))}, true)
 	if round != nil {
 		return extent, ErrNoRoom
@@ -89,13 +91,13 @@ func (s *Store) AppendSurvivor(data []byte) (format.Extent, error) {
 	return extent, err
 }
 
-// EndMoves gives back the room that is open for warm extents.
-func (s *Store) EndMoves() { s.warm.close() }
+// CloseWarmRun gives back the unused part of the run that warm and moved extents go into.
+func (s *Store) CloseWarmRun() { s.warm.close() }
 
 // write is one buffer on its way to the device.
 type write struct {
 	appender *appender
-	span     format.Extent // that it may come to cover; guarded by writesMu
+	span     format.Extent // the most that the buffer may come to cover; guarded by writesMu
 	buffer   *buffer.Buffer
 	done     chan struct{}
 }
@@ -104,12 +106,14 @@ type write struct {
 type appender struct {
 	store *Store
 
-	mu       latch.Mutex   // held while a writer waits for a buffer
+	mu       latch.Mutex   // stays locked while a writer waits for a buffer
 	run      format.Extent // held, unless it is empty
-	position int64
-	active   *write
+	position int64         // where the next extent begins
+	active   *write        // the buffer being filled, or nil
 }
 
+// append returns the cleaner's round to wait for if there is no room. See Space.allowance
+// for privileged.
 func (a *appender) append(payload Payload, privileged bool) (format.Extent, *round, error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -166,7 +170,8 @@ func (a *appender) fill(extent format.Extent, pieces [][]byte) bool {
 
 func (a *appender) room() int64 { return a.run.End() - a.position }
 
-// extend lengthens the run, if what follows it is free, so that it has that much room.
+// extend tries to lengthen the run until it has that much room, by taking the free run
+// that follows it. That wastes no space at the run's end.
 func (a *appender) extend(room int64, privileged bool) bool {
 	if a.run.Length == 0 {
 		return false
@@ -201,6 +206,8 @@ func (a *appender) setSpan(write *write, end int64) {
 	write.span.Length = end - write.span.Offset
 }
 
+// put copies data into write buffers, and submits each one that is full. It reports false
+// if the device stalls.
 func (a *appender) put(data []byte) bool {
 	for len(data) > 0 {
 		if a.active == nil && !a.begin() {
@@ -223,7 +230,7 @@ var zeros [format.BlockSize]byte
 // begin waits for a write buffer, and reports false if the device stalls first.
 func (a *appender) begin() bool {
 	select {
-	case a.store.credits <- struct{}{}:
+	case a.store.bufferTokens <- struct{}{}:
 	case <-a.store.Stalled().Done():
 		return false
 	}
@@ -243,8 +250,8 @@ func (a *appender) begin() bool {
 	return true
 }
 
-// flush sends off a write that is still being filled. The rest of its last block
-// is lost to padding, because a block is written only once.
+// flush submits a write if it is still being filled. The rest of its last block is lost to
+// padding: to write the block again could tear extents that are already durable.
 func (a *appender) flush(write *write) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -261,13 +268,15 @@ func (a *appender) submit() {
 	a.active, a.position = nil, end
 	a.setSpan(write, end)
 
-	// Even space that nobody wants any more must not be reused under a write.
+	// Hold the span even if all its objects are gone by now. If it were reused, this write
+	// could land on top of the newer one.
 	a.store.Hold(write.span)
 
-	go a.store.finish(write)
+	go a.store.writeOut(write)
 }
 
-func (s *Store) finish(done *write) {
+// writeOut writes a buffer to the device. A failure takes the store out of service.
+func (s *Store) writeOut(done *write) {
 	if s.Err() == nil {
 		if err := s.device.Write(aio.Request{Buffer: done.buffer.Bytes[:done.span.Length], Offset: done.span.Offset}); err != nil {
 			_ = s.Trip(fmt.Errorf("writing: %w", err))
@@ -284,7 +293,7 @@ func (s *Store) finish(done *write) {
 	s.writes = slices.DeleteFunc(s.writes, func(other *write) bool { return other == done })
 	s.writesMu.Unlock()
 
-	<-s.credits
+	<-s.bufferTokens
 	close(done.done)
 }
 

@@ -12,24 +12,24 @@ import (
 	"mse/pkg/engine/internal/watchdog"
 )
 
-// maxVerdicts bounds the late failures that are remembered.
-const maxVerdicts = 1024
+// maxLateErrors bounds the late failures that are remembered for the next read.
+const maxLateErrors = 1024
 
 // readFailures decides what the failed reads of a store mean.
 //
 // A drive often needs several seconds to give up on a bad sector, and by then the reader
-// has gone to the origin. Such a failure is judged in the background, and the next
-// identical read gets the verdict without touching the drive. Otherwise the object would
+// has gone to the origin. Such a late failure is retried in the background, and the next
+// identical read gets its error without touching the drive. Otherwise the object would
 // never be dropped, and each request for it would stall the store again.
 type readFailures struct {
 	store     *latch.Latch
-	impatient aio.Device // reports its late failures here
+	impatient aio.Device // does not wait out a stall, and reports late failures to retryLate
 
 	foreground, background *salvage.Reader
 
-	waiting  atomic.Bool // there are verdicts; spares other reads the lock
-	mu       sync.Mutex
-	verdicts map[readSpan]error
+	anyLate    atomic.Bool // lateErrors is not empty; while it is empty, reads skip the lock
+	mu         sync.Mutex
+	lateErrors map[readSpan]error
 }
 
 type readSpan struct {
@@ -38,8 +38,8 @@ type readSpan struct {
 }
 
 func newReadFailures(device *watchdog.Device, store *latch.Latch, monitor *salvage.Monitor) *readFailures {
-	f := &readFailures{store: store, background: NewReader(device), verdicts: map[readSpan]error{}}
-	f.impatient = device.Impatient(f.judgeLate)
+	f := &readFailures{store: store, background: NewReader(device), lateErrors: map[readSpan]error{}}
+	f.impatient = device.Impatient(f.retryLate)
 	f.foreground = NewReader(f.impatient)
 
 	f.foreground.ReportTo(monitor)
@@ -48,14 +48,14 @@ func newReadFailures(device *watchdog.Device, store *latch.Latch, monitor *salva
 	return f
 }
 
-// retry repeats a failed read for a caller that is still waiting.
+// retry repeats a failed read for a caller that is still anyLate.
 func (f *readFailures) retry(request aio.Request, cause error) error {
-	return f.judge(f.foreground, request, cause)
+	return f.retryOrFail(f.foreground, request, cause)
 }
 
-// judge takes the store out of service unless a second attempt works, or a bad sector
-// or a stall is to blame.
-func (f *readFailures) judge(reader *salvage.Reader, request aio.Request, cause error) error {
+// retryOrFail retries a failed read. If that fails too, it takes the store out of service,
+// unless the cause is only a bad sector or a stall.
+func (f *readFailures) retryOrFail(reader *salvage.Reader, request aio.Request, cause error) error {
 	err := reader.Retry(request, cause)
 	if err == nil || errors.Is(err, salvage.ErrUnreadable) || errors.Is(err, watchdog.ErrStalled) {
 		return err
@@ -64,12 +64,13 @@ func (f *readFailures) judge(reader *salvage.Reader, request aio.Request, cause 
 	return f.store.Trip(fmt.Errorf("reading: %w", err))
 }
 
-func (f *readFailures) judgeLate(offset int64, length int, cause error) {
+// retryLate handles a read that failed after its caller had stopped anyLate.
+func (f *readFailures) retryLate(offset int64, length int, cause error) {
 	if f.store.Err() != nil {
 		return
 	}
 
-	err := f.judge(f.background, aio.Request{Buffer: aio.Buffer(length), Offset: offset}, cause)
+	err := f.retryOrFail(f.background, aio.Request{Buffer: aio.Buffer(length), Offset: offset}, cause)
 	if !errors.Is(err, salvage.ErrUnreadable) {
 		return
 	}
@@ -77,18 +78,18 @@ func (f *readFailures) judgeLate(offset int64, length int, cause error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 
-	if len(f.verdicts) == maxVerdicts {
-		clear(f.verdicts)
+	if len(f.lateErrors) == maxLateErrors {
+		clear(f.lateErrors)
 	}
 
-	f.verdicts[readSpan{offset, length}] = err
-	f.waiting.Store(true)
+	f.lateErrors[readSpan{offset, length}] = err
+	f.anyLate.Store(true)
 }
 
-// takeVerdict returns the error with which this very read failed late, if it did. A
-// verdict is given once, so one that a later write has outdated costs at most one miss.
-func (f *readFailures) takeVerdict(offset int64, length int) error {
-	if !f.waiting.Load() {
+// takeLateError returns the error of an identical read that failed late, or nil. It returns
+// each error only once, so if a later write has repaired the sector, that costs only one miss.
+func (f *readFailures) takeLateError(offset int64, length int) error {
+	if !f.anyLate.Load() {
 		return nil
 	}
 
@@ -96,10 +97,10 @@ func (f *readFailures) takeVerdict(offset int64, length int) error {
 	defer f.mu.Unlock()
 
 	span := readSpan{offset, length}
-	err := f.verdicts[span]
+	err := f.lateErrors[span]
 
-	delete(f.verdicts, span)
-	f.waiting.Store(len(f.verdicts) > 0)
+	delete(f.lateErrors, span)
+	f.anyLate.Store(len(f.lateErrors) > 0)
 
 	return err
 }

@@ -8,19 +8,19 @@ import (
 	"mse/pkg/format"
 )
 
-var errLostHeader = errors.New("the write of its header did not reach its place")
+var errLostHeader = errors.New("the store's header does not read back as it was written")
 
 // NewReader returns a reader that gets around the bad sectors of a store's device.
 func NewReader(device aio.Device) *salvage.Reader {
 	return salvage.NewReader(device, format.StoreHeaderOffsets)
 }
 
-// ReadHeader returns the newest valid copy, and what is wrong with each.
+// ReadHeader returns the newest valid copy of a store's header, and what is wrong with each copy.
 func ReadHeader(device aio.Device) (header format.StoreHeader, copies [format.Copies]error, err error) {
 	return ReadHeaderWith(NewReader(device))
 }
 
-// ReadHeaderWith is ReadHeader for a caller that wants to know of the unreadable sectors.
+// ReadHeaderWith is like ReadHeader, but the caller's reader remembers the unreadable sectors.
 func ReadHeaderWith(reader *salvage.Reader) (header format.StoreHeader, copies [format.Copies]error, err error) {
 	if reader.Size() < format.StoreDataStart {
 		return header, copies, format.ErrForeign
@@ -49,7 +49,7 @@ func ReadHeaderWith(reader *salvage.Reader) (header format.StoreHeader, copies [
 	return header, copies, format.Verdict(copies)
 }
 
-// WriteHeader durably replaces both copies. Each is one sector, so neither can tear.
+// WriteHeader durably replaces both copies of the header. Each is one sector, so neither can tear.
 func WriteHeader(device aio.Device, header format.StoreHeader) error {
 	start := aio.Buffer(format.StoreDataStart)
 	for _, offset := range format.StoreHeaderOffsets {
@@ -64,7 +64,7 @@ func WriteHeader(device aio.Device, header format.StoreHeader) error {
 		return err
 	}
 
-	// After a lost write, the book would take the store for an old copy of itself.
+	// Read it back: if the drive lost the write, the book would take the store for an old copy of itself.
 	found, _, err := ReadHeader(device)
 	if err == nil && found != header {
 		return errLostHeader

@@ -2,7 +2,8 @@ package store
 
 import "mse/pkg/format"
 
-// Hold keeps extents that are in use from being reused.
+// Hold keeps extents from being reused until Release. Each extent must be live or already
+// held. Holds are counted, and Release must be given exactly the same extent.
 func (s *Space) Hold(extents ...format.Extent) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -19,7 +20,7 @@ func (s *Space) hold(extent format.Extent) {
 	}
 }
 
-// Held returns about how many bytes are held.
+// Held returns how many bytes are held. Overlapping holds are counted twice.
 func (s *Space) Held() int64 {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -5,10 +5,10 @@ import "mse/pkg/format"
 // Occupancy is how full each equal part of a store is, from 0 to 1.
 type Occupancy struct {
 	Fill []float64
-	cell float64 // in bytes
+	cell float64 // the size of one part, in bytes
 }
 
-// NewOccupancy makes the map of an empty store.
+// NewOccupancy returns the occupancy of an empty store.
 func NewOccupancy(size int64, cells int) Occupancy {
 	cells = max(cells, 1)
 

@@ -9,62 +9,65 @@ import (
 	"mse/pkg/format"
 )
 
-// Occupant is one extent of a live object.
-type Occupant struct {
+// LiveExtent is one extent of a live object, as the book describes it to the cleaner.
+type LiveExtent struct {
 	Extent format.Extent
-	Slot   uint32 // that locates it
+	Slot   uint32 // the slot that locates the extent
 
-	// Of the whole object:
-	First    uint32
+	// These describe the whole object. A remap only passes them on.
+	First    uint32 // its first slot
 	Sequence uint32
 	Heat     evict.Heat
 	Size     int64
 	Expired  bool
-	Rank     float64 // for the one who chooses among them; see evict.Painter
+	Rank     float64 // from 0 for the coldest object to 1; set by whoever picks victims
 }
 
-// Locator appends what each of the slots locates now, if anything.
-type Locator func(into []Occupant, slots []uint32) []Occupant
-
-// Layout is a segment as a Remap found it. Each list is in order of offset.
+// Layout is a segment as a remap found it. Each list is in order of offset.
 type Layout struct {
-	Bounds    format.Extent
-	Occupants []Occupant
-	Held      []format.Extent
-	Free      []format.Extent
+	Bounds format.Extent
+	Live   []LiveExtent
+	Held   []format.Extent
+	Free   []format.Extent
 
-	// Gain is what the Remap added to the reserve.
+	// Gain is the bytes that the remap added to the reserve.
 	Gain int64
 }
 
 func byOffset(a, b format.Extent) int { return cmp.Compare(a.Offset, b.Offset) }
 
-// Remap works out a segment's holes from its live objects, and lists them for
-// writers. Only one goroutine may remap a store. The layout takes the memory of reuse.
+// BeginRemap starts to work out a segment's free runs. It returns the slots that may locate
+// an extent in the segment, and about how many of them do. The caller looks them up in the
+// book, and must pass the result to FinishRemap. A store has one remap at a time.
 //
-// The book is asked without this lock, while objects come and go. What arrives
-// meanwhile is noted, and what leaves is held for as long as it matters.
-func (s *Space) Remap(index int, locate Locator, reuse []Occupant) Layout {
-	segment := &s.segments[index]
-	layout := Layout{Bounds: s.Bounds(index)}
-
+// No lock is held between the two calls, so objects come and go meanwhile. That is safe: Add
+// notes each extent that arrives, and an extent that leaves is held until it may be reused.
+func (s *Space) BeginRemap(index int) (slots []uint32, live int) {
 	s.mu.Lock()
-	slots := s.members.every(segment.members, 0, 1)
-	s.members.clear(&segment.members)
+	defer s.mu.Unlock()
+
+	segment := &s.segments[index]
+	slots = s.lists.every(segment.slots, 0, 1)
+	s.lists.clear(&segment.slots)
 	segment.mapped, segment.stale = true, false
 	s.remapping = segment
 
 	// After a large purge most of the slots locate nothing.
-	expected := min(len(slots), segment.extents)
-	s.mu.Unlock()
+	return slots, min(len(slots), segment.extents)
+}
 
-	layout.Occupants = s.occupants(slices.Grow(reuse[:0], expected), layout.Bounds, slots, locate)
+// FinishRemap lists, for writers, the space in the segment that is neither live nor held.
+// located is what the slots from BeginRemap locate, and the layout reuses its memory.
+func (s *Space) FinishRemap(index int, located []LiveExtent) Layout {
+	segment := &s.segments[index]
+	layout := Layout{Bounds: s.Bounds(index)}
+	layout.Live = Within(layout.Bounds, located)
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
 
-	for _, occupant := range layout.Occupants {
-		s.members.push(&segment.members, occupant.Slot)
+	for _, live := range layout.Live {
+		s.lists.push(&segment.slots, live.Slot)
 	}
 
 	layout.Held = s.held(layout.Bounds)
@@ -84,14 +87,13 @@ func (s *Space) Remap(index int, locate Locator, reuse []Occupant) Layout {
 	return layout
 }
 
-func (s *Space) occupants(into []Occupant, bounds format.Extent, slots []uint32, locate Locator) []Occupant {
-	occupants := slices.DeleteFunc(locate(into, slots), func(occupant Occupant) bool {
-		return !occupant.Extent.Overlaps(bounds)
-	})
-	slices.SortFunc(occupants, func(a, b Occupant) int { return byOffset(a.Extent, b.Extent) })
+// Within keeps the extents that overlap bounds, once each, in order of offset. It works in place.
+func Within(bounds format.Extent, extents []LiveExtent) []LiveExtent {
+	extents = slices.DeleteFunc(extents, func(live LiveExtent) bool { return !live.Extent.Overlaps(bounds) })
+	slices.SortFunc(extents, func(a, b LiveExtent) int { return byOffset(a.Extent, b.Extent) })
 
 	// A slot that was reused within the segment is listed twice.
-	return slices.CompactFunc(occupants, func(a, b Occupant) bool { return a.Slot == b.Slot })
+	return slices.CompactFunc(extents, func(a, b LiveExtent) bool { return a.Slot == b.Slot })
 }
 
 func (s *Space) held(bounds format.Extent) []format.Extent {
@@ -106,29 +108,29 @@ func (s *Space) held(bounds format.Extent) []format.Extent {
 	return held
 }
 
-// listHoles lists what lies between the occupants and the other taken extents.
+// listHoles lists the gaps that the live extents and the other taken extents leave.
 func (s *Space) listHoles(segment *segment, layout Layout, taken []format.Extent) {
-	occupants, at := layout.Occupants, layout.Bounds.Offset
-	segment.crumbs = 0
+	live, at := layout.Live, layout.Bounds.Offset
+	segment.fragments = 0
 
 	skipTo := func(next format.Extent) {
 		if next.Offset > at {
 			start, end := max(at, s.allowed.Offset), min(next.Offset, s.allowed.End())
 			hole := s.between(format.RoundUp(start, format.BlockSize), format.RoundDown(end, format.BlockSize))
 
-			segment.crumbs += next.Offset - at
+			segment.fragments += next.Offset - at
 			if s.list(hole, leastHole) {
-				segment.crumbs -= hole.Length
+				segment.fragments -= hole.Length
 			}
 		}
 
 		at = max(at, next.End())
 	}
 
-	for len(occupants) > 0 || len(taken) > 0 {
-		if len(taken) == 0 || len(occupants) > 0 && occupants[0].Extent.Offset < taken[0].Offset {
-			skipTo(occupants[0].Extent)
-			occupants = occupants[1:]
+	for len(live) > 0 || len(taken) > 0 {
+		if len(taken) == 0 || len(live) > 0 && live[0].Extent.Offset < taken[0].Offset {
+			skipTo(live[0].Extent)
+			live = live[1:]
 		} else {
 			skipTo(taken[0])
 			taken = taken[1:]
@@ -138,9 +140,11 @@ func (s *Space) listHoles(segment *segment, layout Layout, taken []format.Extent
 	skipTo(format.Extent{Offset: layout.Bounds.End()})
 }
 
-// Neglected returns the segment with the most free bytes that are not listed, of
-// those that are due for a Remap. Unless room is short, it takes large holes to be due.
-func (s *Space) Neglected(short bool) (index int, found bool) {
+// DueForRemap picks the segment whose remap would list the most free space, among the segments
+// that are due for a remap. A segment is due if space was freed in it, it is emptier than
+// segment_remap_threshold, and an eighth of it is unlisted. If room is short, one small run
+// is enough, and a segment that was never mapped is due too.
+func (s *Space) DueForRemap(short bool) (index int, found bool) {
 	const worthwhileShare = 8
 
 	s.mu.Lock()
@@ -151,12 +155,13 @@ func (s *Space) Neglected(short bool) (index int, found bool) {
 	for candidate := range s.segments {
 		segment := &s.segments[candidate]
 		size := s.Bounds(candidate).Length
-		unlisted := size - segment.used - segment.held - segment.listed - segment.crumbs
+		unlisted := size - segment.used - segment.held - segment.listed - segment.fragments
 
 		belowThreshold := segment.stale && float64(segment.used) < s.remapThreshold*float64(size)
 		due := belowThreshold && unlisted >= size/worthwhileShare || short && unlisted >= leastHole && (belowThreshold || !segment.mapped)
 
-		// The header makes the first segment a little shorter, which must not put it last.
+		// The header makes the first segment a little shorter. Ignore so small a difference,
+		// so that an empty store fills from its start.
 		if due && (most == 0 || unlisted > most+format.StoreDataStart) {
 			index, most = candidate, unlisted
 		}
@@ -165,25 +170,24 @@ func (s *Space) Neglected(short bool) (index int, found bool) {
 	return index, most > 0
 }
 
-// Survey is a glimpse of one segment.
-type Survey struct {
-	Used      int64
-	Unlisted  int64 // free, but not known to writers; less than 0 where readers hold much
-	Occupants []Occupant
+// Sample is a cheap view of one segment, for choosing the segments to remap.
+type Sample struct {
+	Used     int64
+	Unlisted int64    // free but not listed; can be negative, because held bytes may be counted twice
+	Slots    []uint32 // some may no longer locate an extent in the segment
 }
 
-// Survey samples about count of a segment's occupants.
-func (s *Space) Survey(index, count int, locate Locator) Survey {
-	bounds := s.Bounds(index)
-
+// Sample picks about count of a segment's slots, evenly spaced from a random start.
+func (s *Space) Sample(index, count int, random *rand.Rand) Sample {
 	s.mu.Lock()
+	defer s.mu.Unlock()
+
 	segment := &s.segments[index]
-	survey := Survey{Used: segment.used, Unlisted: bounds.Length - segment.used - segment.held - segment.listed}
 	stride := max(segment.extents/count, 1)
-	slots := s.members.every(segment.members, rand.IntN(stride), stride)
-	s.mu.Unlock()
 
-	survey.Occupants = s.occupants(make([]Occupant, 0, len(slots)), bounds, slots, locate)
-
-	return survey
+	return Sample{
+		Used:     segment.used,
+		Unlisted: s.Bounds(index).Length - segment.used - segment.held - segment.listed,
+		Slots:    s.lists.every(segment.slots, random.IntN(stride), stride),
+	}
 }

@@ -10,45 +10,45 @@ import (
 )
 
 const (
-	// maxSlice bounds what a writer takes of a run at once.
-	maxSlice = 8 << 20
+	// maxTake bounds how much of a run a writer takes at once.
+	maxTake = 8 << 20
 
-	// One part of the reserve in this many is kept for moving hot objects, and the
-	// cleaner is called once as much again is all that is left.
+	// The reserve has three equal parts. The cleaner is woken once writers have used the
+	// first. They can use the second while it works. The last is set aside for its moves.
 	reserveParts = 3
 
-	// Small holes are many once they add up to this part of the store.
+	// New objects go into small holes once those add up to 1/manyHolesShare of the store.
 	manyHolesShare = 64
 )
 
-// supply is how writers and the cleaner wait for each other.
-type supply struct {
-	demand latch.Bell
-	wanted int64 // the longest run that a waiting writer needs
+// roomDemand is how writers ask the cleaner for room, and wait for it.
+type roomDemand struct {
+	// bookStalled ends the wait, because the cleaner cannot make room without a commit.
+	bookStalled *latch.Alarm
+
+	bell   latch.Bell // wakes the cleaner
+	wanted int64      // the longest run that a waiting writer needs
 	round  *round
 }
 
-// round is one effort of the cleaner.
+// round is one attempt of the cleaner to make room.
 type round struct {
 	done  chan struct{}
 	stuck bool // nothing could be freed
 }
 
-func (s *supply) init() {
-	s.demand = latch.NewBell()
-	s.round = &round{done: make(chan struct{})}
-}
+func newRound() *round { return &round{done: make(chan struct{})} }
 
 // Demand is signalled when the reserve runs low.
-func (s *Space) Demand() <-chan struct{} { return s.supply.demand }
+func (s *Space) Demand() <-chan struct{} { return s.demand.bell }
 
-// Shortfall returns how many bytes of runs the cleaner should make, and the length
-// of run that a waiting writer needs, if one does.
+// Shortfall returns how many bytes the cleaner should add to the reserve. If a writer is
+// waiting, wanted is the length of the run that it needs.
 func (s *Space) Shortfall() (bytes, wanted int64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 
-	wanted = s.supply.wanted
+	wanted = s.demand.wanted
 	if wanted > 0 && s.reserve-s.setAside() >= wanted && s.find(max(wanted, s.MinRun), math.MaxInt64) != nil {
 		wanted = 0
 	}
@@ -60,20 +60,22 @@ func (s *Space) Shortfall() (bytes, wanted int64) {
 	return max(s.Target-s.reserve, wanted), wanted
 }
 
-// EndRound lets the waiting writers try again. Stuck tells them that it is their
-// last chance.
+// EndRound lets the waiting writers try again. If stuck is set, the cleaner has given
+// up, and a writer that still finds no room fails.
 func (s *Space) EndRound(stuck bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 
-	s.supply.round.stuck = stuck
-	close(s.supply.round.done)
-	s.supply.round, s.supply.wanted = &round{done: make(chan struct{})}, 0
+	s.demand.round.stuck = stuck
+	close(s.demand.round.done)
+	s.demand.round, s.demand.wanted = newRound(), 0
 }
 
+// setAside returns the part of the reserve that only privileged writers may take.
 func (s *Space) setAside() int64 { return s.Target / reserveParts }
 
-// allowance returns how much of the reserve a writer may take.
+// allowance returns how much of the reserve a writer may take. The cleaner's moves are
+// privileged, and so is a writer's last try before it fails.
 func (s *Space) allowance(privileged bool) int64 {
 	if privileged {
 		return s.reserve
@@ -84,9 +86,9 @@ func (s *Space) allowance(privileged bool) int64 {
 
 // take returns a held run of at least need bytes, or else the round to wait for.
 //
-// Small holes lie among objects that have outlived their neighbours, so they go to
-// warm ones first. New objects there would soon leave holes again, and get them
-// only when there are many.
+// Small holes lie among long-lived objects, so warm objects get them first. Most new objects
+// are soon evicted and would leave the same holes again, so they get small holes only when
+// there are many.
 func (s *Space) take(need int64, warm, privileged bool) (format.Extent, *round) {
 	need = format.RoundUp(need, format.BlockSize)
 
@@ -105,14 +107,14 @@ func (s *Space) take(need int64, warm, privileged bool) (format.Extent, *round) 
 
 	if run == nil {
 		if !privileged {
-			s.supply.wanted = max(s.supply.wanted, need)
-			s.supply.demand.Ring()
+			s.demand.wanted = max(s.demand.wanted, need)
+			s.demand.bell.Ring()
 		}
 
-		return format.Extent{}, s.supply.round
+		return format.Extent{}, s.demand.round
 	}
 
-	return s.slice(*run, need, privileged), nil
+	return s.carve(*run, need, privileged), nil
 }
 
 // takeAt is like take, but only for a run that begins at an offset.
@@ -133,10 +135,11 @@ func (s *Space) takeAt(offset, need int64, privileged bool) (format.Extent, bool
 		return format.Extent{}, false
 	}
 
-	return s.slice(segment.free[index], need, privileged), true
+	return s.carve(segment.free[index], need, privileged), true
 }
 
-// find returns the first run that fits, staying in one segment while it has any.
+// find returns the first run with a length from need up to, but not including, below. It
+// stays in one segment while that has such runs, so that objects of one age lie together.
 func (s *Space) find(need, below int64) *format.Extent {
 	for range s.segments {
 		if segment := &s.segments[s.cursor]; segment.largest >= need {
@@ -159,9 +162,11 @@ func (s *Space) find(need, below int64) *format.Extent {
 	return nil
 }
 
-func (s *Space) slice(run format.Extent, need int64, privileged bool) format.Extent {
+// carve takes the front of a listed run for a writer, and holds it. It takes the whole run
+// if the rest would be too short for the reserve.
+func (s *Space) carve(run format.Extent, need int64, privileged bool) format.Extent {
 	taken := run
-	if length := max(need, s.MinRun, format.RoundDown(min(maxSlice, s.allowance(privileged)/2), format.BlockSize)); run.Length-length >= s.MinRun {
+	if length := max(need, s.MinRun, format.RoundDown(min(maxTake, s.allowance(privileged)/2), format.BlockSize)); run.Length-length >= s.MinRun {
 		taken.Length = length
 	}
 
@@ -170,13 +175,13 @@ func (s *Space) slice(run format.Extent, need int64, privileged bool) format.Ext
 	s.hold(taken)
 
 	if s.reserve < s.Target-s.setAside() {
-		s.supply.demand.Ring()
+		s.demand.bell.Ring()
 	}
 
 	return taken
 }
 
-// giveBack ends the hold on a run, of which the blocks from an offset on were not used.
+// giveBack ends a writer's hold on a run, and lists the part from the offset unused onwards.
 func (s *Space) giveBack(run format.Extent, unused int64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -185,13 +190,15 @@ func (s *Space) giveBack(run format.Extent, unused int64) {
 	s.list(s.between(unused, run.End()), format.BlockSize)
 }
 
+// search returns the position in g.free at which a run with that offset is, or would be.
 func (g *segment) search(offset int64) (int, bool) {
 	return slices.BinarySearchFunc(g.free, offset, func(run format.Extent, offset int64) int {
 		return cmp.Compare(run.Offset, offset)
 	})
 }
 
-// list adds a free run, if with its free neighbours it has the least length.
+// list offers a free run to writers, merged with its listed neighbours. It refuses a run
+// that has no such neighbour and is shorter than least.
 func (s *Space) list(run format.Extent, least int64) bool {
 	if run.Length <= 0 {
 		return false
@@ -231,6 +238,7 @@ func (s *Space) unlist(run format.Extent) {
 	s.tally(segment, run, -1)
 }
 
+// tally adds a run to the totals (sign 1), or subtracts it (sign -1).
 func (s *Space) tally(segment *segment, run format.Extent, sign int64) {
 	segment.listed += sign * run.Length
 	s.listed += sign * run.Length

@@ -6,79 +6,82 @@ import (
 
 	"mse/pkg/conf"
 	"mse/pkg/counter"
+	"mse/pkg/engine/internal/latch"
 	"mse/pkg/format"
 )
 
 const (
-	// A store has at least this many segments, if they can be of the least size.
+	// A store has at least this many segments, unless they would be below leastSegmentSize.
 	fewestSegments   = 16
 	leastSegmentSize = 256 << 10
 
-	// A larger one has more, so that a Remap takes little time and memory.
+	// Once its segments reach ampleSegmentSize, a store gets more of them, up to usualSegments,
+	// so that a remap takes little time and memory.
 	usualSegments    = 64
 	ampleSegmentSize = 16 << 20
 
-	// Each segment costs memory, and some work looks at them all.
+	// Each segment costs memory, and some searches visit every segment.
 	mostSegments = 128 << 10
 
+	// The reserve is at most this share of the store, whatever reserve_size says.
 	maxReserveShare = 0.03
 
-	// A small store's runs are at most this share of it, so that the reserve has several.
+	// MinRun is at most 1/maxRunShare of the store, so that a small store's reserve has several runs.
 	maxRunShare = 128
 
 	// leastHole is the smallest free run that is worth a write of its own.
 	leastHole = 16 << 10
 )
 
-// Space is the map of one store. It outlives the device, so that a book can account
-// for the objects of a store that is offline.
+// Space is the map of one store. It belongs to the book and outlives the open Store, so
+// that the book can account for the objects of a store that is offline.
 //
-// A byte is in use if an object has it, or if it is held. Writers hold what they
-// have not yet entered in the book, readers hold what they may still read, and
-// the book holds what it has freed until that is durable. Free runs are derived
-// from those two facts by Remap, and are kept nowhere else.
+// A byte must not be reused while it belongs to a live object, or while it is held. Writers
+// hold the extents that they have not yet inserted in the book. Readers hold the extents that
+// they may still read. The book holds an extent that it has freed until the removal is
+// durable. A remap derives the free runs from the live and the held extents, so no free list
+// is stored on disk.
 type Space struct {
 	Index    uint8
 	Size     int64
 	Counters *counter.Store
 
-	// Target is the reserve to keep, in runs of at least MinRun.
+	// Target is the size of reserve that the cleaner aims for. Only runs of at least MinRun count.
 	Target int64
 	MinRun int64
 
 	segmentSize    int64
 	remapThreshold float64
-	extentOf       func(slot uint32) format.Extent
 
 	mu        sync.Mutex
 	segments  []segment
-	members   *members
+	lists     *slotLists
 	heldBytes int64
 	holds     map[format.Extent]int
-	used      int64
-	listed    int64
-	reserve   int64
+	used      int64         // bytes of live extents
+	listed    int64         // bytes of listed runs
+	reserve   int64         // bytes of listed runs of at least MinRun
 	cursor    int           // the segment that runs are taken from
 	allowed   format.Extent // no run outside it is listed
-	supply    supply
+	demand    roomDemand
 
-	remapping *segment
-	arrivals  []format.Extent // in that segment, since its Remap began
+	remapping *segment        // between BeginRemap and FinishRemap
+	arrivals  []format.Extent // added to that segment since BeginRemap
 }
 
 type segment struct {
-	members memberList
-	free    []format.Extent // whole blocks, in order
-	extents int
+	slots   slotList
+	free    []format.Extent // the listed runs, in order of offset
+	extents int             // live ones
 	used    int64
-	held    int64 // may count a byte twice, or one that is used
+	held    int64 // counts overlapping holds twice, and includes live bytes that are held
 	listed  int64 // the sum of free
-	largest int64 // at least that of every run in free
+	largest int64 // no run in free is longer
 
-	// crumbs is what the last Remap found free but too small to list.
-	crumbs int64
-	mapped bool
-	stale  bool // something has been freed since the last Remap
+	// fragments is the free bytes that the last remap found in gaps too small to list.
+	fragments int64
+	mapped    bool // it has been remapped at least once
+	stale     bool // something has been freed since the last remap
 }
 
 func segmentSize(size int64, config conf.Store) int64 {
@@ -92,9 +95,9 @@ func MinRun(size int64, config conf.Store) int64 {
 	return format.RoundUp(max(min(config.ReserveMinChunkSize, size/maxRunShare, segmentSize(size, config)/2), leastHole), format.BlockSize)
 }
 
-// NewSpace maps a store in which nothing is known to be free yet. Within Add it may ask
-// extentOf what a slot locates, which is empty for a free one.
-func NewSpace(index uint8, size int64, config conf.Store, counters *counter.Store, extentOf func(uint32) format.Extent) (*Space, error) {
+// NewSpace returns a map with no live extents and no listed runs. Writers stop waiting for
+// room while bookStalled is raised.
+func NewSpace(index uint8, size int64, config conf.Store, counters *counter.Store, bookStalled *latch.Alarm) (*Space, error) {
 	segmentSize := segmentSize(size, config)
 
 	s := &Space{
@@ -104,16 +107,15 @@ func NewSpace(index uint8, size int64, config conf.Store, counters *counter.Stor
 		Target:         min(config.ReserveSize, int64(maxReserveShare*float64(size))),
 		MinRun:         MinRun(size, config),
 		segmentSize:    segmentSize,
-		extentOf:       extentOf,
+		demand:         roomDemand{bookStalled: bookStalled, bell: latch.NewBell(), round: newRound()},
 		remapThreshold: config.SegmentRemapThreshold,
 		segments:       make([]segment, (size+segmentSize-1)/segmentSize),
 		holds:          map[format.Extent]int{},
 		allowed:        format.Extent{Length: size},
 	}
-	s.supply.init()
 
 	var err error
-	s.members, err = newMembers(size, len(s.segments))
+	s.lists, err = newSlotLists(size, len(s.segments))
 
 	return s, err
 }
@@ -135,7 +137,7 @@ func (s *Space) between(start, end int64) format.Extent {
 	return format.Extent{Store: s.Index, Offset: start, Length: end - start}
 }
 
-// each visits the segments that an extent lies in, with its length in each. It
+// each visits the segments that an extent lies in, with its length in each. An extent
 // lies in several only if it was written under another segment_size.
 func (s *Space) each(extent format.Extent, visit func(segment *segment, length int64)) {
 	for at := extent.Offset; at < extent.End(); {
@@ -147,44 +149,67 @@ func (s *Space) each(extent format.Extent, visit func(segment *segment, length i
 }
 
 // Add notes that a slot locates an extent.
-func (s *Space) Add(slot uint32, extent format.Extent) {
+//
+// A segment's list of slots normally shrinks at its next remap. If the list has grown too long
+// before that, Add returns the segment. The caller should then check the segment's Slots, and
+// pass the outdated ones to ForgetSlots.
+func (s *Space) Add(slot uint32, extent format.Extent) (index int, overgrown bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+
+	next := int(extent.Offset / s.segmentSize)
 
 	s.used += extent.Length
 	s.each(extent, func(segment *segment, length int64) {
 		segment.used += length
 		segment.extents++
-		s.members.push(&segment.members, slot)
+		s.lists.push(&segment.slots, slot)
 
-		if segment.members.count > 2*segment.extents+slotsPerSheet {
-			s.prune(segment)
+		if segment.slots.count > 2*segment.extents+slotsPerNode {
+			index, overgrown = next, true
 		}
 
 		if segment == s.remapping {
 			s.arrivals = append(s.arrivals, extent)
 		}
+
+		next++
 	})
+
+	return index, overgrown
 }
 
-// prune drops the members that have left a segment. Usually a Remap comes first.
-func (s *Space) prune(pruned *segment) {
-	slots := s.members.every(pruned.members, 0, 1)
+// Slots returns the slots that are listed for a segment, in no order and with repetitions.
+func (s *Space) Slots(segment int) []uint32 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+
+	return s.lists.every(s.segments[segment].slots, 0, 1)
+}
+
+// ForgetSlots drops the given slots, and all repetitions, from a segment's list. The slots
+// must locate nothing in the segment, so the caller must allow no Add since it checked them.
+// A remap may run meanwhile. ForgetSlots sorts gone.
+func (s *Space) ForgetSlots(segment int, gone []uint32) {
+	slices.Sort(gone)
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+
+	list := &s.segments[segment].slots
+	slots := s.lists.every(*list, 0, 1)
 	slices.Sort(slots)
-	s.members.clear(&pruned.members)
+	s.lists.clear(list)
 
 	for _, slot := range slices.Compact(slots) {
-		if extent := s.extentOf(slot); extent.Store == s.Index {
-			s.each(extent, func(segment *segment, _ int64) {
-				if segment == pruned {
-					s.members.push(&pruned.members, slot)
-				}
-			})
+		if _, isGone := slices.BinarySearch(gone, slot); !isGone {
+			s.lists.push(list, slot)
 		}
 	}
 }
 
-// Remove notes that an extent has left its object, and holds it.
+// Remove notes that an extent is no longer live. It holds the extent, and the caller releases
+// it once the removal is durable.
 func (s *Space) Remove(extent format.Extent) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -210,9 +235,9 @@ func (s *Space) Unused() int64 {
 	return s.Size - format.StoreDataStart - s.Used()
 }
 
-// Confine forgets the free runs, and lets later remaps list only what lies from
-// start up to end. It is for a resize, when nobody else writes.
-func (s *Space) Confine(start, end int64) {
+// RestrictTo forgets all listed runs, and makes later remaps list only the space from start up
+// to end. A resize uses it to steer its moves. No other writer may use the store meanwhile.
+func (s *Space) RestrictTo(start, end int64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 
@@ -223,14 +248,14 @@ func (s *Space) Confine(start, end int64) {
 	}
 }
 
-// UpdateGauges brings the counters up to date.
+// UpdateGauges brings the store's gauges up to date.
 func (s *Space) UpdateGauges() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 
 	fragmented := -s.reserve
 	for index := range s.segments {
-		fragmented += s.segments[index].crumbs + s.segments[index].listed
+		fragmented += s.segments[index].fragments + s.segments[index].listed
 	}
 
 	s.Counters.BytesUsed.Store(s.used)
@@ -240,7 +265,7 @@ func (s *Space) UpdateGauges() {
 	s.Counters.Segments.Store(int64(len(s.segments)))
 }
 
-// IsFree reports whether any of an extent is listed as free.
+// IsFree reports whether any part of an extent is listed as free.
 func (s *Space) IsFree(extent format.Extent) (free bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

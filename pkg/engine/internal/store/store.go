@@ -1,4 +1,3 @@
-// Package store writes and reads payload, and keeps the map of a store's space.
 package store
 
 import (
@@ -21,14 +20,15 @@ import (
 	"mse/pkg/format"
 )
 
-// Why a store does not take or give bytes.
+// The reasons, other than a fault of the device, for which a read or an append fails.
 var (
 	ErrOffline = errors.New("the store is offline")
 	ErrNoRoom  = errors.New("no room can be made in the store")
 )
 
-// Reads up to this size cost less than their connection, so they are not rationed.
-const freeRead = 16 << 10
+// A read up to this size needs less memory than its client's connection, so it does not
+// count against Budget.Reads.
+const maxUnbudgetedRead = 16 << 10
 
 const (
 	// The bounds of Budget.WriteBuffer.
@@ -42,7 +42,8 @@ const (
 
 // Budget bounds the memory of transfers.
 type Budget struct {
-	// Each store has these to itself, so that a store that hangs cannot use up another's.
+	// Reads and Writes are the bytes of buffers in use at once. Each store has its own
+	// budget, so that a store that hangs cannot starve the others.
 	Reads, Writes int64
 
 	// WriteBuffer is the size of one write buffer, a power of two. 0 means MaxWriteBuffer.
@@ -51,51 +52,47 @@ type Budget struct {
 	Slab *buffer.Slab // shared by the stores; may be nil
 }
 
-// Store is a store's device for one stretch of service.
+// Store is an open store. When a store comes back online it gets a new Store, with the same Space.
 type Store struct {
 	*Space
 	*latch.Latch // trips when the store fails or is closed
 	Config       conf.Store
 
-	// Appended counts the bytes of new extents.
+	// Appended counts the bytes of new extents, without the cleaner's moves.
 	Appended atomic.Int64
 
 	device    *watchdog.Device
-	impatient aio.Device // the same, for reads
+	impatient aio.Device // the same device, but its reads do not wait out a stall
 	failures  *readFailures
 	alignment int64
 	budget    Budget
 	reads     *semaphore.Weighted
 
-	// bookStalled releases the writers that wait for room, which takes a commit to make.
-	bookStalled *latch.Alarm
-
-	// Objects that have been wanted twice lie apart from new ones, most of which soon
-	// die. Otherwise they would have to be moved again and again.
-	fresh, warm appender
-	credits     chan struct{} // one a write buffer
-	bufferSize  int64
+	// Objects that have been requested twice are written apart from new objects, most of which
+	// are soon evicted. If they were mixed, the cleaner would have to move them again and again.
+	fresh, warm  appender
+	bufferTokens chan struct{} // holds a token for each write buffer in use
+	bufferSize   int64
 
 	writesMu sync.Mutex
 	writes   []*write // begun and not finished
 }
 
-// New puts an open device into service. The logger names the store.
+// New puts an open device into service. The logger should already carry the store's name.
 func New(device aio.Device, space *Space, config conf.Store, budget Budget, logger *slog.Logger) *Store {
 	bufferSize := cmp.Or(budget.WriteBuffer, MaxWriteBuffer)
 	watched := watchdog.Of(device)
 
 	s := &Store{
-		Space:       space,
-		Config:      config,
-		device:      watched,
-		reads:       semaphore.NewWeighted(budget.Reads),
-		bookStalled: latch.NewAlarm(),
-		alignment:   int64(device.Info().Alignment),
-		budget:      budget,
-		credits:     make(chan struct{}, max(budget.Writes/bufferSize, LeastWriteBuffers)),
-		bufferSize:  bufferSize,
-		Latch:       latch.New(),
+		Space:        space,
+		Config:       config,
+		device:       watched,
+		reads:        semaphore.NewWeighted(budget.Reads),
+		alignment:    int64(device.Info().Alignment),
+		budget:       budget,
+		bufferTokens: make(chan struct{}, max(budget.Writes/bufferSize, LeastWriteBuffers)),
+		bufferSize:   bufferSize,
+		Latch:        latch.New(),
 	}
 	s.fresh.store, s.warm.store = s, s
 	s.failures = newReadFailures(watched, s.Latch, salvage.NewMonitor(&s.Counters.ReadErrors, logger))
@@ -106,7 +103,7 @@ func New(device aio.Device, space *Space, config conf.Store, budget Budget, logg
 
 // SetBookAlarm tells the store how to see that its book is stalled. It must be called
 // before the first Append.
-func (s *Store) SetBookAlarm(stalled *latch.Alarm) { s.bookStalled = stalled }
+func (s *Store) SetBookAlarm(stalled *latch.Alarm) { s.demand.bookStalled = stalled }
 
 // Stalled is raised while the device does not answer. The store then takes no payload.
 func (s *Store) Stalled() *latch.Alarm { return s.device.Stalled() }
@@ -120,7 +117,8 @@ func (s *Store) Info() aio.Info { return s.device.Info() }
 // Queued returns how many requests wait behind those in flight.
 func (s *Store) Queued() int { return s.device.Queued() }
 
-// Congested reports whether the queue is too long, and counts it if so.
+// Congested reports whether the device's queue has reached aio_queue_length, and counts each
+// time that it has.
 func (s *Store) Congested() bool {
 	congested := s.device.Queued() >= s.Config.AIOQueueLength
 	if congested {
@@ -130,8 +128,8 @@ func (s *Store) Congested() bool {
 	return congested
 }
 
-// Reading is the bytes of an extent, until Release.
-type Reading struct {
+// ReadBuffer holds the bytes of an extent. They are valid until Release.
+type ReadBuffer struct {
 	Bytes []byte
 
 	buffer  *buffer.Buffer
@@ -140,53 +138,53 @@ type Reading struct {
 	weight  int64
 }
 
-var readings = sync.Pool{New: func() any { return new(Reading) }}
+var readBuffers = sync.Pool{New: func() any { return new(ReadBuffer) }}
 
 // Release gives the memory back.
-func (r *Reading) Release() {
+func (r *ReadBuffer) Release() {
 	if r.weight > 0 {
 		r.budget.Release(r.weight)
 	}
 
 	r.buffer.Release()
-	*r = Reading{}
-	readings.Put(r)
+	*r = ReadBuffer{}
+	readBuffers.Put(r)
 }
 
-// Read reads an extent in one request. It checks nothing, and returns
-// watchdog.ErrStalled rather than wait for a stalled device.
+// Read reads an extent in one request. It verifies no checksum, and returns
+// watchdog.ErrStalled instead of waiting for a stalled device.
 //
 // After salvage.ErrUnreadable the store stays in service, and the caller should drop
 // the object, so that the sector is not read again and a later write replaces it.
-func (s *Store) Read(extent format.Extent) (*Reading, error) {
+func (s *Store) Read(extent format.Extent) (*ReadBuffer, error) {
 	if err := cmp.Or(s.awaitWritten(extent), s.Err()); err != nil {
 		return nil, err
 	}
 
 	start, length := alignedSpan(extent, s.alignment)
-	if err := s.failures.takeVerdict(start, int(length)); err != nil {
+	if err := s.failures.takeLateError(start, int(length)); err != nil {
 		return nil, err
 	}
 
 	var weight int64
-	if length > freeRead {
+	if length > maxUnbudgetedRead {
 		weight = min(length, s.budget.Reads)
 		if s.reads.Acquire(s.device.ReadsStalled().Context(), weight) != nil {
 			return nil, watchdog.ErrStalled
 		}
 	}
 
-	reading := readings.Get().(*Reading)
-	reading.budget, reading.weight = s.reads, weight
-	reading.buffer = s.budget.Slab.Get(int(length))
-	reading.request[0] = aio.Request{Buffer: reading.buffer.Bytes, Offset: start}
-	reading.Bytes = reading.buffer.Bytes[extent.Offset-start:][:extent.Length]
+	result := readBuffers.Get().(*ReadBuffer)
+	result.budget, result.weight = s.reads, weight
+	result.buffer = s.budget.Slab.Get(int(length))
+	result.request[0] = aio.Request{Buffer: result.buffer.Bytes, Offset: start}
+	result.Bytes = result.buffer.Bytes[extent.Offset-start:][:extent.Length]
 
-	_ = s.Congested() // a read waits its turn, and is only counted
+	_ = s.Congested() // only for the counter: a read is never refused for congestion
 
-	if err := s.impatient.Read(reading.request[:]...); err != nil {
-		if err := s.failures.retry(reading.request[0], err); err != nil {
-			reading.Release()
+	if err := s.impatient.Read(result.request[:]...); err != nil {
+		if err := s.failures.retry(result.request[0], err); err != nil {
+			result.Release()
 
 			return nil, err
 		}
@@ -195,7 +193,7 @@ func (s *Store) Read(extent format.Extent) (*Reading, error) {
 	s.Counters.Reads.Add(1)
 	s.Counters.BytesRead.Add(length)
 
-	return reading, nil
+	return result, nil
 }
 
 func alignedSpan(extent format.Extent, alignment int64) (start, length int64) {
@@ -237,7 +235,7 @@ func (s *Store) awaitWritten(extent format.Extent) error {
 	}
 }
 
-// drain writes out all that has been appended.
+// drain writes out everything that has been appended.
 func (s *Store) drain() {
 	s.writesMu.Lock()
 	writes := slices.Clone(s.writes)
@@ -252,7 +250,7 @@ func (s *Store) drain() {
 	}
 }
 
-// Sync makes all that has been appended durable.
+// Sync makes everything that has been appended durable.
 func (s *Store) Sync() error {
 	s.drain()
 
@@ -267,7 +265,8 @@ func (s *Store) Sync() error {
 	return nil
 }
 
-// Close ends the service. What was not synced is given up.
+// Close takes the store out of service and closes its device. Payload that was not synced
+// may be lost.
 func (s *Store) Close() error {
 	_ = s.Trip(ErrOffline)
 

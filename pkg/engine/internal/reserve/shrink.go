@@ -9,12 +9,12 @@ import (
 	"mse/pkg/engine/internal/store"
 )
 
-// Vacate moves every extent below an offset, so that the store can shrink to it. It
-// reports whether all found room. Nobody else may use the store meanwhile.
+// Vacate moves every extent that reaches past limit to below it, so that the store can shrink.
+// It reports whether all of them found room. Nothing else may use the store meanwhile.
 func (c *Cleaner) Vacate(ctx context.Context, limit int64) (bool, error) {
 	done, err := c.moveInto(ctx, 0, limit, limit, c.store.Size)
 
-	// The holes are too small, so each lower segment in turn is emptied and packed anew.
+	// If the holes below the limit were too small, empty each lower segment in turn and pack it again.
 	for segment := 0; !done && err == nil && c.store.Bounds(segment).Offset < limit; segment++ {
 		bounds := c.store.Bounds(segment)
 		end := min(bounds.End(), limit)
@@ -27,11 +27,11 @@ func (c *Cleaner) Vacate(ctx context.Context, limit int64) (bool, error) {
 	return done, err
 }
 
-// moveInto moves the extents that reach into one stretch to another, durably, and
-// reports whether all found room.
+// moveInto durably moves the extents that overlap the range from fromStart to fromEnd into the
+// range from toStart to toEnd. It reports whether all of them found room.
 func (c *Cleaner) moveInto(ctx context.Context, toStart, toEnd, fromStart, fromEnd int64) (all bool, err error) {
-	c.store.EndMoves()
-	c.store.Confine(toStart, toEnd)
+	c.store.CloseWarmRun()
+	c.store.RestrictTo(toStart, toEnd)
 
 	for segment := range c.store.Segments() {
 		if bounds := c.store.Bounds(segment); bounds.End() > toStart && bounds.Offset < toEnd {
@@ -46,10 +46,10 @@ func (c *Cleaner) moveInto(ctx context.Context, toStart, toEnd, fromStart, fromE
 			continue
 		}
 
-		movers := slices.DeleteFunc(c.remap(segment, 0).Occupants, func(occupant store.Occupant) bool {
-			return occupant.Extent.End() <= fromStart || occupant.Extent.Offset >= fromEnd
+		toMove := slices.DeleteFunc(c.remap(segment, 0).Live, func(live store.LiveExtent) bool {
+			return live.Extent.End() <= fromStart || live.Extent.Offset >= fromEnd
 		})
-		all = len(c.move(movers)) == 0 && all
+		all = len(c.move(toMove)) == 0 && all
 
 		if err := errors.Join(ctx.Err(), c.book.Sync(), c.store.Err()); err != nil {
 			return false, err
@@ -61,20 +61,20 @@ func (c *Cleaner) moveInto(ctx context.Context, toStart, toEnd, fromStart, fromE
 
 // Shed evicts the coldest objects until no more than that many bytes are in use.
 func (c *Cleaner) Shed(bytes int64) error {
-	// Each pass takes a part of the excess, since a sample ranks only roughly.
+	// A sample ranks only roughly, so each pass evicts only a part of the excess and samples again.
 	const (
 		partOfExcess = 0.7
 		leastShare   = 0.002
 	)
 
 	for c.store.Used() > bytes {
-		painter, _ := c.survey()
+		painter, _ := c.sampleStore()
 		share := max(partOfExcess*(1-float64(bytes)/float64(c.store.Used())), leastShare)
 
 		for segment := range c.store.Segments() {
-			for _, occupant := range c.remap(segment, 0).Occupants {
-				if rank(painter, occupant) < share && c.store.Used() > bytes {
-					c.book.Evict(book.Owner(occupant))
+			for _, live := range c.remap(segment, 0).Live {
+				if rank(painter, live) < share && c.store.Used() > bytes {
+					c.book.Evict(book.Owner(live))
 				}
 			}
 		}
