@@ -99,7 +99,7 @@ func (s *storeDevice) matches(selector string) bool {
 	return slices.Contains(s.selectors, selector)
 }
 
-// storeOf returns the configured store behind a shelf that is in service.
-func (b *bookDevice) storeOf(shelf *book.Shelf) *storeDevice {
-	return b.stores[slices.IndexFunc(b.stores, func(store *storeDevice) bool { return store.config.ID == shelf.ID })]
+// storeOf returns the configured store for the state of a store that is in service.
+func (b *bookDevice) storeOf(state *book.StoreState) *storeDevice {
+	return b.stores[slices.IndexFunc(b.stores, func(store *storeDevice) bool { return store.config.ID == state.ID })]
 }

@@ -80,7 +80,7 @@ func (in *inserter) insert(head *format.Head, plan *insertPlan) (at location, er
 	if target := plan.target; target != nil {
 		if extent, err = appendHead(head, target); err == nil {
 			defer target.Release(extent)
-			target.book.AwaitLine()
+			target.book.Throttle()
 		} else if !in.fallBack(plan) {
 			return at, ErrNotStored
 		}

@@ -112,15 +112,15 @@ func TestBookThatLeavesDuringASweepKeepsItsObjects(t *testing.T) {
 
 		// The state in the middle of a stop: the stores are gone, and the book still commits.
 		device, current := r.books[0], r.books[0].current.Load()
-		store := current.Shelf(0).Store.Load()
+		store := current.Store(0).Online.Load()
 
 		r.during("/book.store1", aio.KindRead, 10, func() {
 			device.current.Store(nil)
-			current.Shelf(0).Store.Store(nil)
+			current.Store(0).Online.Store(nil)
 		})
 		time.Sleep(2 * time.Second)
 
-		current.Shelf(0).Store.Store(store)
+		current.Store(0).Online.Store(store)
 		device.current.Store(current)
 		r.expect(true, keys...)
 	})
@@ -190,11 +190,11 @@ func TestUnverifiedReadNoticesThatItsSpaceWasReused(t *testing.T) {
 		synctest.Wait()
 
 		service := r.books[0].stores[0].current.Load()
-		occupants := service.book.Locate(nil, []uint32{0})
+		extents := service.book.Locate(nil, []uint32{0})
 
 		r.during("/book.store1", aio.KindRead, 1, func() {
-			reserve.Move(service.book, service.Store, occupants)
-			r.must(errors.Join(r.Sync(), r.disk.WriteRaw("/book.store1", occupants[0].Extent.Offset+8*kib, noise[:kib])))
+			reserve.Move(service.book, service.Store, extents)
+			r.must(errors.Join(r.Sync(), r.disk.WriteRaw("/book.store1", extents[0].Extent.Offset+8*kib, noise[:kib])))
 		})
 		r.expect(true, "key")
 	})

@@ -167,7 +167,7 @@ func purgeBook(target *book.Book, purge statelog.Invalidation) (count int) {
 	// A tag may cover the whole book, and each removal takes memory until its commit.
 	for ref := range target.Tagged(purge.Tags) {
 		purgeObject(ref)
-		target.AwaitLine()
+		target.Throttle()
 	}
 
 	return count

@@ -46,7 +46,7 @@ func (v *invalidator) dropMisdated(firstSequence uint64) {
 	ticker := time.NewTicker(time.Second)
 	defer ticker.Stop()
 
-	sieve := book.Sieve{Before: format.MaxSequence, Covers: func(head *format.Head) bool {
+	filter := book.Filter{Before: format.MaxSequence, Covers: func(head *format.Head) bool {
 		return head.Sequence > firstSequence && storedAfter(&head.Description, v.clock.Now())
 	}}
 
@@ -65,7 +65,7 @@ func (v *invalidator) dropMisdated(firstSequence uint64) {
 
 		v.memory.Visit(0, v.memory.End(), func(id memory.ID) {
 			if v.memory.Entry(id).Head {
-				if v.memory.viewHead(id, &head); sieve.Covers(&head) {
+				if v.memory.viewHead(id, &head); filter.Covers(&head) {
 					v.memory.Remove(id)
 				}
 			}
@@ -73,8 +73,8 @@ func (v *invalidator) dropMisdated(firstSequence uint64) {
 
 		for _, device := range v.books {
 			if current := device.current.Load(); current != nil {
-				sieve.Pace = v.pacer(device, current, false)
-				_, _ = current.Sweep(sieve) // fails only if the book leaves service
+				filter.Pace = v.pacer(device, current, false)
+				_, _ = current.Sweep(filter) // fails only if the book leaves service
 			}
 		}
 	}

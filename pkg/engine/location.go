@@ -39,12 +39,12 @@ func (b *bookDevice) locate(ref book.Ref) (at location, live bool) {
 
 	at.State, live = at.book.State(ref)
 
-	return at, live && at.Shelf.Store.Load() != nil
+	return at, live && at.Store.Online.Load() != nil
 }
 
 func (s *onlineStore) location() location {
 	at := location{device: s.device.book, book: s.book}
-	at.Shelf = s.book.Shelf(s.Index)
+	at.Store = s.book.Store(s.Index)
 
 	return at
 }

@@ -156,5 +156,5 @@ func (o *Object) countHit() (tier uint8) {
 		return 0
 	}
 
-	return o.location.book.Touch(o.location.ref, o.location.Shelf)
+	return o.location.book.Touch(o.location.ref, o.location.Store)
 }

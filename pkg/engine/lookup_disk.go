@@ -91,11 +91,11 @@ func (o *Object) readHead(device *bookDevice, ref book.Ref) memory.ID {
 	reading, err := at.book.ReadHead(ref, head)
 	if err != nil {
 		if errors.Is(err, format.ErrChecksum) && at.book.Remove(ref) {
-			l.logger.Warn("dropped an object that failed its checksum", "book", device.config.ID, "store", at.Shelf.ID, "slot", ref.Slot)
+			l.logger.Warn("dropped an object that failed its checksum", "book", device.config.ID, "store", at.Store.ID, "slot", ref.Slot)
 		}
 
 		if errors.Is(err, salvage.ErrUnreadable) && at.book.Remove(ref) {
-			l.logger.Warn("dropped an object that could not be read", "book", device.config.ID, "store", at.Shelf.ID, "slot", ref.Slot, "error", err)
+			l.logger.Warn("dropped an object that could not be read", "book", device.config.ID, "store", at.Store.ID, "slot", ref.Slot, "error", err)
 		}
 
 		return memory.None

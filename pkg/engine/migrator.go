@@ -69,7 +69,7 @@ func linkStorageClasses(stores []*storeDevice) {
 // offerPromotion queues a promotion, unless the queue is full. An object that stays hot is
 // offered again.
 func (m *migrator) offerPromotion(at location) {
-	if from := at.device.storeOf(at.Shelf); len(from.faster) > 0 {
+	if from := at.device.storeOf(at.Store); len(from.faster) > 0 {
 		select {
 		case m.promotions <- promotion{from, at.ref}:
 		default:

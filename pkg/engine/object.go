@@ -93,11 +93,11 @@ func (o *Object) Size() int64 {
 // Location returns the IDs of the object's book and store, or empty ones if it is
 // in memory only.
 func (o *Object) Location() (book, store string) {
-	if o.location.Shelf == nil {
+	if o.location.Store == nil {
 		return "", ""
 	}
 
-	return o.location.device.config.ID, o.location.Shelf.ID
+	return o.location.device.config.ID, o.location.Store.ID
 }
 
 // FromDisk reports whether the object was not all in memory.
@@ -118,7 +118,7 @@ func (o *Object) release() {
 	if o.stream != nil {
 		o.stream.leave(o)
 	} else if len(o.chunks) > 0 {
-		o.location.Shelf.Release(o.chunks...)
+		o.location.Store.Release(o.chunks...)
 	}
 
 	if o.node != memory.None {

@@ -133,7 +133,7 @@ func (s *storeDevice) empty() error {
 
 	super := owner.Super()
 	if index, listed := super.StoreIndex(s.config.ID); listed {
-		return owner.EmptyShelf(owner.Shelf(index))
+		return owner.EmptyStore(owner.Store(index))
 	}
 
 	return nil

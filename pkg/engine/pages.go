@@ -124,14 +124,14 @@ func (o *Object) readPages(body *format.Description, first, last int64) error {
 	l := o.loader
 	extent, count := o.locatePages(body, first, min(last-first, max(l.budget.readAhead()/body.PageSize, 1)))
 
-	device := o.location.Shelf.Store.Load()
+	device := o.location.Store.Online.Load()
 	if device == nil {
 		return fmt.Errorf("%w: %w", ErrDamaged, store.ErrOffline)
 	}
 
 	reading, err := device.Read(extent)
 	if errors.Is(err, salvage.ErrUnreadable) && o.drop() {
-		l.logger.Warn("dropped an object that could not be read", "book", o.location.device.config.ID, "store", o.location.Shelf.ID, "url", string(body.URL()), "error", err)
+		l.logger.Warn("dropped an object that could not be read", "book", o.location.device.config.ID, "store", o.location.Store.ID, "url", string(body.URL()), "error", err)
 	}
 
 	if err != nil {
@@ -148,7 +148,7 @@ func (o *Object) readPages(body *format.Description, first, last int64) error {
 
 	if !errors.Is(err, errNoMemory) {
 		device.Counters.ChecksumFailures.Add(1)
-		l.logger.Warn("dropped an object that failed its checksum", "book", o.location.device.config.ID, "store", o.location.Shelf.ID, "url", string(body.URL()))
+		l.logger.Warn("dropped an object that failed its checksum", "book", o.location.device.config.ID, "store", o.location.Store.ID, "url", string(body.URL()))
 		o.drop()
 	}
 

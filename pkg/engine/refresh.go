@@ -53,9 +53,9 @@ func (in *inserter) refresh(old *Object, description Description) error {
 	default:
 		var live bool
 
-		plan.target = old.location.device.storeOf(old.location.Shelf).current.Load()
+		plan.target = old.location.device.storeOf(old.location.Store).current.Load()
 		if plan.chunks, live = old.location.book.HoldChunks(old.location.ref); live {
-			defer old.location.Shelf.Release(plan.chunks...)
+			defer old.location.Store.Release(plan.chunks...)
 		}
 
 		if !live || plan.target == nil || plan.target.book != old.location.book {

@@ -153,7 +153,7 @@ func (s *stream) releaseIfUnused() {
 // releaseChunks ends the hold on the stored part, which no reader needs any more.
 func (s *stream) releaseChunks() {
 	if len(s.chunks) > 0 {
-		s.location.Shelf.Release(s.chunks...)
+		s.location.Store.Release(s.chunks...)
 		s.handOverPages()
 		s.chunks, s.stored = nil, 0
 	}

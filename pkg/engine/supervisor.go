@@ -209,22 +209,21 @@ func (s *supervisor) attachStore(device *storeDevice, owner *book.Book) (*online
 		return nil, errors.Join(target.Problem(mount.Unreadable, err, ""), opened.Device.Close())
 	}
 
-	shelf := owner.Shelf(opened.Index)
+	state := owner.Store(opened.Index)
 	logger := s.logger.With("book", device.book.config.ID, "store", device.config.ID)
 	salvage.NewMonitor(&device.counters.ReadErrors, logger).Recall(opened.Reader.Found())
 
-	service := &onlineStore{Store: store.New(opened.Device, shelf.Space, device.config, s.budget.transfers, logger), device: device, book: owner}
-	service.SetBookAlarm(owner.Stalled())
-	shelf.Store.Store(service.Store)
+	service := &onlineStore{Store: store.New(opened.Device, state.Space, device.config, s.budget.transfers, logger), device: device, book: owner}
+	state.Online.Store(service.Store)
 
 	return service, nil
 }
 
 // serveStore lets an attached store take new objects.
 func (s *supervisor) serveStore(service *onlineStore) {
-	var rescue func([]book.Ref)
+	var demote func([]book.Ref)
 	if len(service.device.slower) > 0 {
-		rescue = func(victims []book.Ref) { s.migrator.demote(service, victims) }
+		demote = func(victims []book.Ref) { s.migrator.demote(service, victims) }
 	}
 
 	stop, stopped := make(chan struct{}), make(chan struct{})
@@ -235,7 +234,7 @@ func (s *supervisor) serveStore(service *onlineStore) {
 
 	go func() {
 		defer close(stopped)
-		reserve.New(service.book, service.Store, rescue).Run(stop)
+		reserve.New(service.book, service.Store, demote).Run(stop)
 	}()
 
 	service.device.current.Store(service)
@@ -282,7 +281,7 @@ func (s *storeDevice) stop(why error) error {
 
 	s.reason.set(why)
 	service.stopCleaner()
-	service.book.Shelf(service.Index).Store.Store(nil)
+	service.book.Store(service.Index).Online.Store(nil)
 
 	// A failure of the book is for its own watcher to act on.
 	_ = service.book.SyncUnlessStalled()

@@ -98,13 +98,13 @@ func (v *invalidator) pacer(device *bookDevice, swept *book.Book, hurried bool) 
 }
 
 func (v *invalidator) sweepBook(target *book.Book, bans []activeBan, pace func() error) error {
-	sieve := book.Sieve{Covers: func(head *format.Head) bool { return anyCovers(bans, head) }, Pace: pace}
+	filter := book.Filter{Covers: func(head *format.Head) bool { return anyCovers(bans, head) }, Pace: pace}
 	for _, ban := range bans {
-		sieve.NeedsMeta = sieve.NeedsMeta || ban.NeedsMeta
-		sieve.Before = max(sieve.Before, ban.Sequence)
+		filter.NeedsMeta = filter.NeedsMeta || ban.NeedsMeta
+		filter.Before = max(filter.Before, ban.Sequence)
 	}
 
-	removed, err := target.Sweep(sieve)
+	removed, err := target.Sweep(filter)
 	v.counters.objects.Banned.Add(int64(removed))
 
 	return err

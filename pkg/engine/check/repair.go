@@ -32,7 +32,7 @@ func (c *checker) repair() error {
 
 	for ref := range c.damaged {
 		opened.Remove(ref)
-		opened.AwaitLine()
+		opened.Throttle()
 	}
 
 	unhealed := findUnhealed(c.image.Super.ID, c.image.Reader, badRanges)

@@ -62,7 +62,7 @@ func detachStore(owner *book.Book, id string) error {
 		return nil
 	}
 
-	if err := owner.EmptyShelf(owner.Shelf(index)); err != nil {
+	if err := owner.EmptyStore(owner.Store(index)); err != nil {
 		return err
 	}
 

@@ -70,11 +70,11 @@ func (j *job) resizeBook(ctx context.Context, plan *resizePlan) error {
 			}
 		}
 
-		for owner.Liberate(plan.geometry.Slots) {
-			owner.AwaitLine()
+		for owner.EvictForSlots(plan.geometry.Slots) {
+			owner.Throttle()
 		}
 
-		return owner.Vacate(plan.geometry.Slots)
+		return owner.MoveSlotsBelow(plan.geometry.Slots)
 	})
 	if err != nil || !plan.book.changes() {
 		return err

@@ -40,7 +40,7 @@ func (j *job) resizeStore(ctx context.Context, owner *book.Book, config conf.Sto
 	}
 
 	budget := store.Budget{Reads: transferBytes, Writes: transferBytes}
-	device := store.New(opened.Device, owner.Shelf(opened.Index).Space, config, budget, j.opener.Logger.With("book", super.ID, "store", config.ID))
+	device := store.New(opened.Device, owner.Store(opened.Index).Space, config, budget, j.opener.Logger.With("book", super.ID, "store", config.ID))
 
 	defer func() { err = errors.Join(err, owner.Sync(), device.Close()) }()
 	defer j.advance(step.size)
@@ -69,12 +69,12 @@ func (j *job) vacate(ctx context.Context, cleaner *reserve.Cleaner, size int64) 
 
 	for share := packedShare; ; share -= shareLostPerTry {
 		if j.Force {
-			if err := cleaner.Shed(int64(max(share, 0) * float64(size))); err != nil {
+			if err := cleaner.EvictDownTo(int64(max(share, 0) * float64(size))); err != nil {
 				return err
 			}
 		}
 
-		if done, err := cleaner.Vacate(ctx, size); done || err != nil {
+		if done, err := cleaner.MoveBelow(ctx, size); done || err != nil {
 			return err
 		}
 

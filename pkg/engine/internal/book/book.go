@@ -116,7 +116,7 @@ func (b *Book) GivenUp() *latch.Latch { return b.device.Latch }
 func (b *Book) Close() error {
 	for first := uint32(0); first < b.End() && b.Err() == nil; first += scanBatch {
 		b.saveTiers(first, first+scanBatch)
-		b.AwaitLine()
+		b.Throttle()
 	}
 
 	err := b.Sync()

@@ -108,10 +108,10 @@ func (c *Committer) sync(bookStalled, storeStalled <-chan struct{}) error {
 	return c.down.Err()
 }
 
-// AwaitLine waits for a commit if the pending batch is full. Callers that make many changes
+// Throttle waits for a commit if the pending batch is full. Callers that make many changes
 // call it between them. It does not wait for a stalled device: that gets no new objects,
 // so the batch then grows only by removals.
-func (c *Committer) AwaitLine() {
+func (c *Committer) Throttle() {
 	switch changes, bytes := c.pending.size(); {
 	case changes >= c.maxPendingChanges || bytes >= maxPendingBytes:
 		c.counters.LineWaits.Add(1)

@@ -41,7 +41,7 @@ func (x *Index) Live(ref Ref) bool { return x.table.live(ref) }
 
 // State is what a hit needs to know from the book.
 type State struct {
-	Shelf      *Shelf
+	Store      *StoreState
 	SoftPurged format.Seconds // the time of the soft purge, or 0
 }
 
@@ -56,7 +56,7 @@ func (x *Index) State(ref Ref) (state State, live bool) {
 		state.SoftPurged = format.Seconds(entry.deadline.Load())
 	}
 
-	state.Shelf = x.stores[entry.extent().Store]
+	state.Store = x.stores[entry.extent().Store]
 
 	// Check again, because the slot may have passed to another object meanwhile.
 	return state, x.table.live(ref)
@@ -78,7 +78,7 @@ func (x *Index) Deadline(ref Ref) (deadline format.Seconds, known bool) {
 }
 
 // Touch records a hit on an object in that store, and returns the object's tier. It takes no lock.
-func (x *Index) Touch(ref Ref, in *Shelf) uint8 {
+func (x *Index) Touch(ref Ref, in *StoreState) uint8 {
 	heat := &x.table.at(ref.Slot).heat
 	in.Policy.Touch(heat)
 

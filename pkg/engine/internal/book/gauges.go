@@ -26,7 +26,7 @@ func (x *Index) updateIndexGauges() (tags int) {
 		state.UpdateGauges()
 
 		objects += state.Counters.Objects.Load()
-		if state.Store.Load() == nil {
+		if state.Online.Load() == nil {
 			unreachable += state.Counters.Objects.Load()
 		}
 	}

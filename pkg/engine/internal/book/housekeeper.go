@@ -35,8 +35,8 @@ func (h *housekeeper) run() {
 		case <-ticker.C:
 			h.tick()
 		case <-h.index.lowOnSlots:
-			for h.down.Err() == nil && h.index.Liberate(h.index.slotGoal()) {
-				h.committer.AwaitLine()
+			for h.down.Err() == nil && h.index.EvictForSlots(h.index.slotGoal()) {
+				h.committer.Throttle()
 			}
 		case <-h.down.Down():
 			return
@@ -73,7 +73,7 @@ func (h *housekeeper) scan(cursor *uint32, visit func(first, end uint32) (more b
 			return
 		}
 
-		h.committer.AwaitLine()
+		h.committer.Throttle()
 	}
 }
 

@@ -102,10 +102,10 @@ func (x *Index) ifLive(ref Ref, change func(batch batchEditor, first uint32)) bo
 	return live
 }
 
-// Shelf returns the state of the store with that index, or nil if there is no such store.
-func (x *Index) Shelf(index uint8) *Shelf { return x.stores[index] }
+// Store returns the state of the store with that index, or nil if there is no such store.
+func (x *Index) Store(index uint8) *StoreState { return x.stores[index] }
 
-func (x *Index) storeOf(slot uint32) *Shelf { return x.stores[x.table.at(slot).extent().Store] }
+func (x *Index) storeOf(slot uint32) *StoreState { return x.stores[x.table.at(slot).extent().Store] }
 
 // hasher hashes keys with the book's secret, so that clients cannot choose keys that collide.
 type hasher struct{ secret uint64 }

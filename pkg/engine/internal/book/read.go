@@ -22,7 +22,7 @@ func (b *Book) ReadHead(ref Ref, head *format.Head) (*store.ReadBuffer, error) {
 	extent, live := b.headExtent(ref)
 
 	for live {
-		device := b.Shelf(extent.Store).Store.Load()
+		device := b.Store(extent.Store).Online.Load()
 		if device == nil {
 			return nil, store.ErrOffline
 		}

@@ -77,12 +77,12 @@ func (x *Index) SoftPurge(ref Ref, now format.Seconds) bool {
 	})
 }
 
-// EmptyShelf durably removes all objects of one store.
-func (b *Book) EmptyShelf(emptied *Shelf) error {
+// EmptyStore durably removes all objects of one store.
+func (b *Book) EmptyStore(emptied *StoreState) error {
 	for ref := range b.Objects() {
-		if state, live := b.State(ref); live && state.Shelf == emptied {
+		if state, live := b.State(ref); live && state.Store == emptied {
 			b.Remove(ref)
-			b.AwaitLine()
+			b.Throttle()
 		}
 	}
 

@@ -5,10 +5,10 @@ import (
 	"mse/pkg/format"
 )
 
-// Vacate gives lower slots to every object that has a slot at or above limit, so that
+// MoveSlotsBelow gives lower slots to every object that has a slot at or above limit, so that
 // the book can shrink. At most limit slots may be in use, and nothing else may change the
 // book meanwhile. An object whose description cannot be read is removed.
-func (b *Book) Vacate(limit uint32) error {
+func (b *Book) MoveSlotsBelow(limit uint32) error {
 	// Descriptions are read from the tables, which must first show every object.
 	if err := b.Checkpoint(); err != nil {
 		return err
@@ -32,7 +32,7 @@ func (b *Book) Vacate(limit uint32) error {
 			b.renumber(ref, sequence, &description)
 		}
 
-		b.AwaitLine()
+		b.Throttle()
 	}
 
 	return b.Checkpoint()

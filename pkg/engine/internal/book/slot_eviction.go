@@ -50,9 +50,9 @@ func (x *Index) SlotsUsed() uint32 {
 	return x.table.slots.Used()
 }
 
-// Liberate evicts a few cold objects if more than limit slots are in use, and
+// EvictForSlots evicts a few cold objects if more than limit slots are in use, and
 // reports whether that many were. Call it until it reports false.
-func (x *Index) Liberate(limit uint32) bool {
+func (x *Index) EvictForSlots(limit uint32) bool {
 	batch := x.lock()
 	defer x.unlock(batch)
 
@@ -105,13 +105,13 @@ func (x *Index) evictColdSample(batch batchEditor) {
 // sortColdestFirst ranks each candidate against the others from its store, and puts
 // expired objects first. All candidates weigh the same, because slots are short, not bytes.
 func sortColdestFirst(candidates []store.LiveExtent, stores *storeSet) {
-	samples := map[*Shelf][]evict.Sample{}
+	samples := map[*StoreState][]evict.Sample{}
 	for _, candidate := range candidates {
 		state := stores[candidate.Extent.Store]
 		samples[state] = append(samples[state], evict.Sample{Heat: candidate.Heat, Size: candidate.Size})
 	}
 
-	painters := map[*Shelf]*evict.Painter{}
+	painters := map[*StoreState]*evict.Painter{}
 
 	for state, samples := range samples {
 		for index := range samples {

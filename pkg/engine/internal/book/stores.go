@@ -12,26 +12,26 @@ import (
 	"mse/pkg/format"
 )
 
-// Shelf is what a book keeps in memory for one of its stores. It exists
+// StoreState is what a book keeps in memory for one of its stores. It exists
 // while the store is offline too, because the store's objects stay in the book.
-type Shelf struct {
+type StoreState struct {
 	*store.Space
 	ID     string
 	Policy *evict.Policy // the index's lock guards it
 
-	// Store is the open store, or nil while the store is offline.
-	Store atomic.Pointer[store.Store]
+	// Online is the open store, or nil while the store is offline.
+	Online atomic.Pointer[store.Store]
 }
 
 // answers reports whether the store is online and not stalled.
-func (s *Shelf) answers() bool {
-	online := s.Store.Load()
+func (s *StoreState) answers() bool {
+	online := s.Online.Load()
 
 	return online != nil && !online.Stalled().Raised()
 }
 
 // admit returns the heat of a new object, which starts in leastTier or above.
-func (s *Shelf) admit(first *format.Quickslot, size int64, leastTier uint8) evict.Heat {
+func (s *StoreState) admit(first *format.Quickslot, size int64, leastTier uint8) evict.Heat {
 	heat := s.Policy.Admit(identityOf(first.KeyHash, first.Variant), size)
 	if heat.Tier() < leastTier {
 		return s.Policy.Restore(leastTier, 0)
@@ -42,7 +42,7 @@ func (s *Shelf) admit(first *format.Quickslot, size int64, leastTier uint8) evic
 
 // storeSet has a book's stores by their index in the superblock, and nil for an unused
 // index. It does not change while the book is open, so it needs no lock.
-type storeSet [format.MaxStores]*Shelf
+type storeSet [format.MaxStores]*StoreState
 
 func newStoreSet(super *format.Superblock, options Options, bookStalled *latch.Alarm) (*storeSet, error) {
 	stores := new(storeSet)
@@ -64,7 +64,7 @@ func newStoreSet(super *format.Superblock, options Options, bookStalled *latch.A
 		}
 
 		counters.Objects.Store(0)
-		stores[index] = &Shelf{Space: space, ID: entry.ID, Policy: evict.NewPolicy(options.Eviction, entry.Size, int64(super.Slots))}
+		stores[index] = &StoreState{Space: space, ID: entry.ID, Policy: evict.NewPolicy(options.Eviction, entry.Size, int64(super.Slots))}
 	}
 
 	return stores, nil

@@ -8,8 +8,8 @@ import (
 	"mse/pkg/format"
 )
 
-// Sieve says which objects a sweep removes.
-type Sieve struct {
+// Filter says which objects a sweep removes.
+type Filter struct {
 	// Covers reports whether to remove an object. The head record may lack its Meta unless
 	// NeedsMeta is set, which costs a read from the store for each object.
 	Covers    func(head *format.Head) bool
@@ -25,7 +25,7 @@ type Sieve struct {
 
 // Sweep durably removes every object that the filter covers, and returns how many it removed.
 // An object that cannot be read is removed too, because the filter might cover it.
-func (b *Book) Sweep(filter Sieve) (removed int, err error) {
+func (b *Book) Sweep(filter Filter) (removed int, err error) {
 	// Descriptions are read from the tables, which must first show every object.
 	if err := b.Checkpoint(); err != nil {
 		return 0, err
@@ -42,14 +42,14 @@ func (b *Book) Sweep(filter Sieve) (removed int, err error) {
 
 		if covered && b.Remove(ref) {
 			removed++
-			b.AwaitLine()
+			b.Throttle()
 		}
 	}
 
 	return removed, b.Sync()
 }
 
-func (b *Book) covered(reader descriptionReader, ref Ref, filter Sieve) bool {
+func (b *Book) covered(reader descriptionReader, ref Ref, filter Filter) bool {
 	var (
 		head format.Head
 		err  error

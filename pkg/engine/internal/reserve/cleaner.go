@@ -64,7 +64,7 @@ func New(owner *book.Book, device *store.Store, demote func([]book.Ref)) *Cleane
 	return &Cleaner{
 		book:       owner,
 		store:      device,
-		policy:     owner.Shelf(device.Index).Policy,
+		policy:     owner.Store(device.Index).Policy,
 		demote:     demote,
 		random:     rand.New(rand.NewPCG(uint64(owner.UID)+uint64(device.Index), owner.Term)),
 		moveBudget: float64(device.Target),

@@ -9,9 +9,9 @@ import (
 	"mse/pkg/engine/internal/store"
 )
 
-// Vacate moves every extent that reaches past limit to below it, so that the store can shrink.
+// MoveBelow moves every extent that reaches past limit to below it, so that the store can shrink.
 // It reports whether all of them found room. Nothing else may use the store meanwhile.
-func (c *Cleaner) Vacate(ctx context.Context, limit int64) (bool, error) {
+func (c *Cleaner) MoveBelow(ctx context.Context, limit int64) (bool, error) {
 	done, err := c.moveInto(ctx, 0, limit, limit, c.store.Size)
 
 	// If the holes below the limit were too small, empty each lower segment in turn and pack it again.
@@ -59,8 +59,8 @@ func (c *Cleaner) moveInto(ctx context.Context, toStart, toEnd, fromStart, fromE
 	return all, nil
 }
 
-// Shed evicts the coldest objects until no more than that many bytes are in use.
-func (c *Cleaner) Shed(bytes int64) error {
+// EvictDownTo evicts the coldest objects until no more than that many bytes are in use.
+func (c *Cleaner) EvictDownTo(bytes int64) error {
 	// A sample ranks only roughly, so each pass evicts only a part of the excess and samples again.
 	const (
 		partOfExcess = 0.7

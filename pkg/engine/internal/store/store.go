@@ -101,10 +101,6 @@ func New(device aio.Device, space *Space, config conf.Store, budget Budget, logg
 	return s
 }
 
-// SetBookAlarm tells the store how to see that its book is stalled. It must be called
-// before the first Append.
-func (s *Store) SetBookAlarm(stalled *latch.Alarm) { s.demand.bookStalled = stalled }
-
 // Stalled is raised while the device does not answer. The store then takes no payload.
 func (s *Store) Stalled() *latch.Alarm { return s.device.Stalled() }
 

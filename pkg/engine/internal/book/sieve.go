@@ -1,0 +1,4 @@
+package book
+
+// Sieve is the same as Filter.
+type Sieve = Filter
