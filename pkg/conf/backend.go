@@ -16,6 +16,9 @@ type Backend struct {
 	Members []string // the ids of a group's servers
 	Balance Balance
 
+	RetryStatuses   []int         // a group asks another member after one of these
+	FollowRedirects []HostPattern // the hosts to which redirects are followed
+
 	URL        string
 	Socket     string
 	HostHeader string
@@ -90,7 +93,7 @@ func (c *Config) DefaultBackendID() string {
 }
 
 func (b *Backend) keys() []key {
-	return slices.Concat(b.identityKeys(), b.connectionKeys())
+	return slices.Concat(b.identityKeys(), b.responseKeys(), b.connectionKeys())
 }
 
 func (b *Backend) identityKeys() []key {
@@ -135,6 +138,21 @@ func (b *Backend) identityKeys() []key {
 	}
 }
 
+func (b *Backend) responseKeys() []key {
+	return []key{
+		{
+			name:    "retry_statuses",
+			value:   listOf(integer(400, 599)).in(&b.RetryStatuses),
+			meaning: "Statuses after which a group asks its other members, if the request is idempotent and has no body. If all answer so, the client gets the last response.",
+		},
+		{
+			name:    "follow_redirects",
+			value:   listOf(hostPattern).in(&b.FollowRedirects),
+			meaning: "Hosts to which a redirect of a GET or HEAD is followed, so that its target is stored under the first URL. Without a port, any port matches. Credentials are never sent to another host.",
+		},
+	}
+}
+
 func (b *Backend) connectionKeys() []key {
 	return []key{
 		{
@@ -146,7 +164,7 @@ func (b *Backend) connectionKeys() []key {
 			name:        "ca_file",
 			value:       filePath.in(&b.CAFile),
 			defaultText: "the system's",
-			meaning:     "The CA certificates, in PEM, that verify an https backend.",
+			meaning:     "The CA certificates, in PEM, that verify an https backend. The target of a redirect may chain to these or to the system's.",
 		},
 		{
 			name:    "connect_timeout",
@@ -192,11 +210,15 @@ func (b *Backend) check(c *checker) {
 			c.refuse(&b.Balance, "applies to a group: list its backends in members")
 		}
 
+		if c.isSet(&b.RetryStatuses) {
+			c.refuse(&b.RetryStatuses, "applies to a group: list its backends in members")
+		}
+
 		return
 	}
 
 	for _, key := range b.keys() {
-		appliesToGroups := slices.Contains([]string{"id", "members", "balance", "retries"}, key.name)
+		appliesToGroups := slices.Contains([]string{"id", "members", "balance", "retries", "retry_statuses", "follow_redirects"}, key.name)
 		if !appliesToGroups && c.isSet(key.value.field()) {
 			c.refuse(key.value.field(), "does not apply to a group: set it on the members")
 		}

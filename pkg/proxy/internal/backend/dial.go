@@ -2,7 +2,6 @@ package backend
 
 import (
 	"bufio"
-	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -22,7 +21,7 @@ func (s *server) dial(ctx context.Context) (*conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, s.settings.ConnectTimeout)
 	defer cancel()
 
-	network, address := "tcp", net.JoinHostPort(s.url.Hostname(), cmp.Or(s.url.Port(), defaultPorts[s.url.Scheme]))
+	network, address := "tcp", net.JoinHostPort(s.url.Hostname(), portOf(s.url))
 	if s.settings.Socket != "" {
 		network, address = "unix", s.settings.Socket
 	}
@@ -55,7 +54,12 @@ func (s *server) dial(ctx context.Context) (*conn, error) {
 	return c, nil
 }
 
-func loadRootCAs(path string) (*x509.CertPool, error) {
+func newTLSConfig(serverName string, roots *x509.CertPool) *tls.Config {
+	return &tls.Config{ServerName: serverName, RootCAs: roots, ClientSessionCache: tls.NewLRUClientSessionCache(1)}
+}
+
+// loadRootCAs adds a file's certificates to roots. Without a path it returns nil, which stands for the system's roots.
+func loadRootCAs(path string, roots *x509.CertPool) (*x509.CertPool, error) {
 	if path == "" {
 		return nil, nil
 	}
@@ -65,7 +69,6 @@ func loadRootCAs(path string) (*x509.CertPool, error) {
 		return nil, err
 	}
 
-	roots := x509.NewCertPool()
 	if !roots.AppendCertsFromPEM(content) {
 		return nil, fmt.Errorf("%s holds no certificate in PEM", path)
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"os"
+	"slices"
 
 	"mse/pkg/proxy/internal/message"
 )
@@ -31,6 +32,8 @@ type Request struct {
 	// backend has connections to spare. Otherwise it gives way, and Fetch or Response.Read fails with
 	// ErrUnwanted. Unwanted is called from other goroutines until the response is closed.
 	Unwanted func() bool
+
+	verbatim bool // Host and Target come from a redirect, and are sent as they are
 }
 
 // canRepeat reports whether sending the request twice is harmless. A body can be read only once.
@@ -38,54 +41,100 @@ func (r *Request) canRepeat() bool {
 	return r.Body == nil && (r.IsSafe() || r.Method == http.MethodPut || r.Method == http.MethodDelete)
 }
 
-// Fetch sends a request and reads the head of the response, which the caller
-// must close. The end of ctx ends the fetch, body and all.
+// Fetch sends a request and reads the head of the response, which the caller must close. It retries
+// and follows redirects as the backend's settings say. The end of ctx ends the fetch, body and all.
 func (s *Set) Fetch(ctx context.Context, request *Request) (*Response, error) {
 	choices := s.groups[request.Backend]
 	if choices == nil {
 		return nil, ErrUnavailable
 	}
 
-	var failed []*server
+	response, origin, err := s.fetchFrom(ctx, choices, request)
+	if err != nil || origin.targets == nil || !isRedirect(response.Status) || !request.canFollowRedirects() {
+		return response, err
+	}
 
-	err := ErrUnavailable
-	origin := choices.pick(request.Key, nil)
+	return s.followRedirects(ctx, choices, origin, request, response)
+}
 
-	for retries := choices.retries; origin != nil; {
-		if origin.prefix != "" && hasDotDot(request.Path()) {
-			return nil, ErrOutsidePath
+// fetchFrom returns a response from a group, and the member that gave it. After one of the group's retry_statuses
+// it asks the other members, each once. The last response is returned if no better one comes.
+func (s *Set) fetchFrom(ctx context.Context, choices *group, request *Request) (*Response, *server, error) {
+	tries := tries{choices: choices, retries: choices.retries}
+
+	response, origin, err := s.firstResponse(ctx, &tries, choices.pick(request.Key, nil), request)
+
+	for err == nil && slices.Contains(choices.retryStatuses, response.Status) && request.canRepeat() {
+		tries.excluded = append(tries.excluded, origin)
+
+		next := choices.pick(request.Key, tries.excluded)
+		if next == nil {
+			break
 		}
 
-		response, sent, cause := origin.attempt(ctx, request, retries < choices.retries)
+		// The response stays open in case no other comes. It must not keep its slot while the
+		// request waits for another, or two full members could each wait for the other.
+		response.slot.release()
+		s.options.Counters.BackendRetries.Add(1)
+
+		newer, member, failure := s.firstResponse(ctx, &tries, next, request)
+		if failure != nil && ctx.Err() == nil && !errors.Is(failure, ErrUnwanted) {
+			break
+		}
+
+		response.Close()
+		response, origin, err = newer, member, failure
+	}
+
+	return response, origin, err
+}
+
+// tries is what one request has used up of a group.
+type tries struct {
+	choices  *group
+	excluded []*server // the members that have failed the request
+	retries  int       // how often it may still be repeated after getting no response
+}
+
+// firstResponse asks origin, and after a failure other members, until one responds with any status.
+func (s *Set) firstResponse(ctx context.Context, tries *tries, origin *server, request *Request) (*Response, *server, error) {
+	err := ErrUnavailable
+
+	for origin != nil {
+		if _, prefix := origin.hostAndPrefix(request); prefix != "" && hasDotDot(request.Path()) {
+			return nil, nil, ErrOutsidePath
+		}
+
+		response, sent, cause := origin.attempt(ctx, request, tries.retries < tries.choices.retries)
 		if cause == nil {
-			return response, nil
+			return response, origin, nil
 		}
 
 		err = fmt.Errorf("backend %s: %w", origin.settings.ID, cause)
 		if errors.Is(cause, errNoMemory) {
 			s.options.Counters.Overloads.Add(1)
-			return nil, err
+			break
 		}
 
 		if ctx.Err() != nil || errors.Is(cause, ErrRequestBody) || errors.Is(cause, ErrUnwanted) {
-			return nil, err
+			break
 		}
 
 		s.options.Counters.BackendFailures.Add(1)
 
-		// A request that never left can go to every other member, whatever its method.
+		// A request that was never sent can go to every other member, whatever its method.
 		if sent {
-			// An answer, however malformed, shows that the server has had the request.
-			if retries == 0 || !request.canRepeat() || !errors.Is(cause, errNoResponse) {
+			// A response, however malformed, shows that the server has had the request.
+			if tries.retries == 0 || !request.canRepeat() || !errors.Is(cause, errNoResponse) {
 				break
 			}
 
-			retries--
+			tries.retries--
 		}
 
-		// With no other member left, the same one is asked again, unless it was out of reach or slow.
-		failed = append(failed, origin)
-		if next := choices.pick(request.Key, failed); next != nil || !sent || IsTimeout(cause) {
+		// With no other member left, the same member is asked again, unless it was unreachable or slow.
+		tries.excluded = append(tries.excluded, origin)
+		if next := tries.choices.pick(request.Key, tries.excluded); next != nil || !sent || IsTimeout(cause) {
 			origin = next
 		}
 
@@ -94,7 +143,7 @@ func (s *Set) Fetch(ctx context.Context, request *Request) (*Response, error) {
 		}
 	}
 
-	return nil, err
+	return nil, nil, err
 }
 
 // IsTimeout reports whether a fetch failed because a backend was too slow.

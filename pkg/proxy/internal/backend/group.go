@@ -15,14 +15,24 @@ import (
 type group struct {
 	members []*server
 	balance conf.Balance
-	retries int
+
+	retries       int
+	retryStatuses []int
+	redirectHosts []conf.HostPattern // allowed for every member, besides the member's own list
 
 	mutex  sync.Mutex
 	credit []int // each member's current weight in smooth weighted round-robin
 }
 
 func newGroup(settings conf.Backend, members []*server) *group {
-	return &group{members: members, balance: settings.Balance, retries: settings.Retries, credit: make([]int, len(members))}
+	return &group{
+		members:       members,
+		balance:       settings.Balance,
+		retries:       settings.Retries,
+		retryStatuses: settings.RetryStatuses,
+		redirectHosts: settings.FollowRedirects,
+		credit:        make([]int, len(members)),
+	}
 }
 
 // pick returns a healthy member that has not failed this request, or nil.

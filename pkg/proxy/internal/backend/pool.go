@@ -20,6 +20,7 @@ const (
 // pool holds idle connections, the oldest first.
 type pool struct {
 	timeout time.Duration
+	size    int // the most connections that it keeps
 
 	mutex  sync.Mutex
 	idle   []*conn
@@ -66,7 +67,7 @@ func (p *pool) put(idle *conn) {
 		return
 	}
 
-	if len(p.idle) == maxIdle {
+	if len(p.idle) == p.size {
 		discard(p.idle[0])
 		p.idle = slices.Delete(p.idle, 0, 1)
 	}
@@ -94,11 +95,12 @@ func (p *pool) expireIdle(ctx context.Context) {
 	p.closeIdle(true)
 }
 
+// closeIdle closes the connections that have timed out or have a stale address. With all it closes the pool for good.
 func (p *pool) closeIdle(all bool) {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
 
-	p.closed = all
+	p.closed = p.closed || all
 	p.idle = slices.DeleteFunc(p.idle, func(idle *conn) bool {
 		expired := all || time.Since(idle.idleSince) >= p.timeout || idle.hasStaleAddress()
 		if expired {

@@ -6,6 +6,15 @@ import (
 	"strings"
 )
 
+// hostAndPrefix returns the Host header to send with a request, and the path to put before its target.
+func (s *server) hostAndPrefix(request *Request) (host, prefix string) {
+	if request.verbatim {
+		return request.Host, ""
+	}
+
+	return s.hostFor(request.Host), s.prefix
+}
+
 // hostFor returns the Host header to send, given the client's. A client that addressed the cache by IP
 // address or as localhost has named no site, so the host of the backend's URL is sent.
 func (s *server) hostFor(host string) string {

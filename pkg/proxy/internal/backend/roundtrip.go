@@ -103,13 +103,15 @@ func (c *conn) startFirstByteTimeout() {
 }
 
 func (c *conn) appendHead(head []byte, request *Request) []byte {
+	host, prefix := c.server.hostAndPrefix(request)
+
 	head = append(append(head, request.Method...), ' ')
 	if request.Target != "*" {
-		head = append(head, c.server.prefix...)
+		head = append(head, prefix...)
 	}
 
 	head = append(append(head, request.Target...), " HTTP/1.1\r\n"...)
-	head = message.AppendField(head, "Host", c.server.hostFor(request.Host))
+	head = message.AppendField(head, "Host", host)
 	head = request.Header.AppendTo(head)
 
 	switch {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"net/url"
 	"strings"
 	"sync/atomic"
@@ -24,6 +25,8 @@ type server struct {
 	pool  pool
 	sick  atomic.Bool
 
+	targets *targetTable // nil unless its redirects may be followed
+
 	resolved atomic.Pointer[resolution] // the latest DNS answer; nil before the first periodic lookup
 }
 
@@ -40,13 +43,13 @@ func newServer(settings conf.Backend, options Options) (*server, error) {
 		prefix:   strings.TrimSuffix(location.EscapedPath(), "/"),
 		named:    !isAddress(location.Host),
 		slots:    newSlots(cmp.Or(settings.MaxConnections, options.MaxConnections)),
-		pool:     pool{timeout: settings.IdleTimeout},
+		pool:     pool{timeout: settings.IdleTimeout, size: maxIdle},
 	}
 
 	if location.Scheme == "https" {
-		s.tls = &tls.Config{ServerName: location.Hostname(), ClientSessionCache: tls.NewLRUClientSessionCache(1)}
+		s.tls = newTLSConfig(location.Hostname(), nil)
 
-		if s.tls.RootCAs, err = loadRootCAs(settings.CAFile); err != nil {
+		if s.tls.RootCAs, err = loadRootCAs(settings.CAFile, x509.NewCertPool()); err != nil {
 			return nil, settings.Errorf("ca_file", "%v", err)
 		}
 	}

@@ -23,6 +23,7 @@ import (
 	"mse/pkg/counter"
 	"mse/pkg/proxy/internal/budget"
 	"mse/pkg/proxy/internal/message"
+	"mse/pkg/proxy/internal/semantics"
 )
 
 // Options are what a Set needs besides its configuration.
@@ -35,9 +36,10 @@ type Options struct {
 
 // Set is the backends of one configuration.
 type Set struct {
-	options Options
-	servers []*server
-	groups  map[string]*group // by id; a single backend is a group of one, and "" is the default
+	options    Options
+	heuristics semantics.Heuristics // for the lifetime of a redirect's target
+	servers    []*server
+	groups     map[string]*group // by id; a single backend is a group of one, and "" is the default
 
 	stop    context.CancelFunc
 	running sync.WaitGroup
@@ -45,7 +47,12 @@ type Set struct {
 
 // NewSet prepares the backends. It makes no connection.
 func NewSet(config *conf.Config, options Options) (*Set, error) {
-	set := &Set{options: options, groups: map[string]*group{}}
+	caching := config.Serve.Caching
+	set := &Set{
+		options:    options,
+		heuristics: semantics.Heuristics{Default: caching.DefaultTTL, Min: caching.HeuristicMinTTL, Max: caching.HeuristicMaxTTL},
+		groups:     map[string]*group{},
+	}
 
 	for _, settings := range config.Backends {
 		if len(settings.Members) > 0 {
@@ -76,6 +83,18 @@ func NewSet(config *conf.Config, options Options) (*Set, error) {
 		}
 	}
 
+	for _, choices := range set.groups {
+		for _, member := range choices.members {
+			if len(choices.redirectHosts) == 0 || member.targets != nil {
+				continue
+			}
+
+			if err := member.enableRedirects(); err != nil {
+				return nil, err
+			}
+		}
+	}
+
 	set.groups[""] = set.groups[config.DefaultBackendID()]
 
 	return set, nil
@@ -89,6 +108,10 @@ func (s *Set) Start(previous *Set) {
 
 	for _, origin := range s.servers {
 		s.running.Go(func() { origin.pool.expireIdle(ctx) })
+
+		if origin.targets != nil {
+			s.running.Go(func() { origin.targets.maintain(ctx) })
+		}
 
 		if origin.hasName() {
 			s.running.Go(func() {
