@@ -107,9 +107,9 @@ func (b *backlog) add(hash uint64) {
 	b.changed = b.keys.Add(hash) || b.changed
 }
 
-// collect adds the removals that the book has not committed, since a crash would undo them. If
-// the book has left service they stay in the backlog. If it is in service, they stay only
-// while their commit is overdue.
+// collect adds the removals that the book has not committed: all of them if the book has gone
+// down, and otherwise those that are overdue. That includes the time in which a hung book is
+// being taken out of service. A book in service has no other outdated keys.
 func (b *backlog) collect() {
 	switch {
 	case b.latest == nil:
@@ -119,8 +119,10 @@ func (b *backlog) collect() {
 		}
 
 		b.latest = nil
-	case b.current.Load() == b.latest:
-		b.clearLocked()
+	default:
+		if b.current.Load() == b.latest {
+			b.clearLocked()
+		}
 
 		for _, hash := range b.latest.UncommittedRemovals(overdueCommit) {
 			b.add(hash)

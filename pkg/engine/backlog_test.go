@@ -111,6 +111,27 @@ func TestRemovalOutlastsACrashWhileItsBookIsStalled(t *testing.T) {
 	})
 }
 
+// Taking a hung book offline lasts a second, in which it is neither in service nor down.
+func TestRemovalOutlastsACrashWhileItsBookIsLeavingService(t *testing.T) {
+	withRig(t, smallestEnv(), func(r *rig) {
+		r.putOldVersions()
+
+		r.disk.Stall(func(operation aio.Operation) bool { return operation.Path == "/book" })
+		r.outdate()
+		time.Sleep(overdueCommit - time.Millisecond)
+
+		leaving := r.Engine
+		go func() { _ = leaving.Offline("book") }() // the crash interrupts it
+
+		time.Sleep(backlogInterval + 2*time.Millisecond)
+		r.crash()
+		r.must(r.Online("book"))
+
+		r.expect(false, "removed", "replaced")
+		r.expect(true, "untouched")
+	})
+}
+
 func TestRemovalReachesABookForWhichAnotherStoodIn(t *testing.T) {
 	withRig(t, smallestEnv(), func(r *rig) {
 		var original drive
