@@ -1,5 +1,7 @@
 package format
 
+import "errors"
+
 const (
 	// MaxStores is how many stores a book can own.
 	MaxStores = 64
@@ -10,6 +12,12 @@ const (
 
 // Superblock is the root of a book. It is one block with two copies, which are rewritten one
 // after the other. A reader uses the valid copy with the higher generation.
+//
+// A power cut can tear a copy, so that its sectors belong to different generations. Such a
+// copy is still usable if the other is damaged, because any mix of sectors must describe a
+// valid book: what the new generation refers to is durable before the write begins, what the
+// old one refers to is kept until both copies are written, and no change depends on two
+// sectors changing together.
 //
 // Sector 0, after the preamble:
 //
@@ -107,9 +115,11 @@ func (s *Superblock) Encode(block []byte, offset int64) {
 	}
 }
 
-// DecodeSuperblock reads the block that was found at offset.
+// DecodeSuperblock reads the block that was found at offset. With [ErrTorn] it also returns
+// what the block holds, with the generation of sector 0.
 func DecodeSuperblock(block []byte, offset int64) (Superblock, error) {
-	if err := checkSuperblockSectors(block, offset); err != nil {
+	err := checkSuperblockSectors(block, offset)
+	if err != nil && !errors.Is(err, ErrTorn) {
 		return Superblock{}, err
 	}
 
@@ -152,7 +162,7 @@ func DecodeSuperblock(block []byte, offset int64) (Superblock, error) {
 		return Superblock{}, ErrMalformed
 	}
 
-	return s, nil
+	return s, err
 }
 
 func checkSuperblockSectors(block []byte, offset int64) error {

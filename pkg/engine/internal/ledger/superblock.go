@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"errors"
+	"slices"
 
 	"mse/pkg/aio"
 	"mse/pkg/engine/internal/salvage"
@@ -11,13 +12,15 @@ import (
 // ErrTruncated means that a device is smaller than its superblock records.
 var ErrTruncated = errors.New("truncated")
 
-// ReadSuperblock returns the newest valid copy, and what is wrong with each.
+// ReadSuperblock returns the newest valid copy, and what is wrong with each. If no copy is
+// valid it falls back on a torn copy. A torn copy is normal after a power cut, so one bad
+// sector in the other copy would otherwise cost the book.
 func ReadSuperblock(device aio.Device) (super format.Superblock, copies [format.Copies]error, err error) {
 	return readSuperblock(device, newReader(device))
 }
 
 func readSuperblock(device aio.Device, reader *salvage.Reader) (super format.Superblock, copies [format.Copies]error, err error) {
-	var generations [format.Copies]uint64
+	var decoded [format.Copies]format.Superblock
 
 	block := aio.Buffer(format.BlockSize)
 
@@ -39,22 +42,18 @@ func readSuperblock(device aio.Device, reader *salvage.Reader) (super format.Sup
 			continue
 		}
 
-		found, err := format.DecodeSuperblock(block, offset)
-		if copies[index] = err; err == nil && found.Generation > super.Generation {
-			super = found
-		}
-
-		generations[index] = found.Generation
+		decoded[index], copies[index] = format.DecodeSuperblock(block, offset)
 	}
 
-	for index, generation := range generations {
-		if copies[index] == nil && generation < super.Generation {
+	if super, err = chooseCopy(decoded, copies); err != nil {
+		return super, copies, err
+	}
+
+	// A copy that is whole but behind was caught between the two writes.
+	for index := range copies {
+		if copies[index] == nil && decoded[index].Generation < super.Generation {
 			copies[index] = format.ErrTorn
 		}
-	}
-
-	if err := format.Verdict(copies); err != nil {
-		return super, copies, err
 	}
 
 	if device.Info().Size < super.Size {
@@ -64,8 +63,25 @@ func readSuperblock(device aio.Device, reader *salvage.Reader) (super format.Sup
 	return super, copies, nil
 }
 
-// WriteSuperblock replaces both copies, one after the other, so that one is whole
-// at every moment. It starts with a copy that is bad or behind, if there is one.
+// chooseCopy returns the newest whole copy, or else the newest torn copy.
+func chooseCopy(decoded [format.Copies]format.Superblock, errs [format.Copies]error) (super format.Superblock, _ error) {
+	anyWhole := slices.Contains(errs[:], nil)
+
+	for index := range errs {
+		if !anyWhole && errors.Is(errs[index], format.ErrTorn) {
+			errs[index] = nil
+		}
+
+		if errs[index] == nil && decoded[index].Generation > super.Generation {
+			super = decoded[index]
+		}
+	}
+
+	return super, format.Verdict(errs)
+}
+
+// WriteSuperblock replaces both copies, one after the other, so that one is usable at every
+// moment. If the copies differ it starts with the worse: damaged, torn or behind.
 func WriteSuperblock(device aio.Device, super *format.Superblock) error {
 	return readThenWriteSuperblock(device, newReader(device), super)
 }
@@ -78,7 +94,7 @@ func readThenWriteSuperblock(device aio.Device, reader *salvage.Reader, super *f
 	_, copies, _ := readSuperblock(device, reader)
 
 	order := [format.Copies]int{0, 1}
-	if copies[1] != nil {
+	if copies[1] != nil && (copies[0] == nil || errors.Is(copies[0], format.ErrTorn)) {
 		order = [format.Copies]int{1, 0}
 	}
 

@@ -160,7 +160,7 @@ func (t Target) diagnose(device aio.Device, err error) error {
 		return t.Problem(Newer, err, "")
 	case errors.Is(err, ledger.ErrTruncated):
 		return t.Problem(Truncated, nil, fmt.Sprintf("only %d bytes are left", device.Info().Size))
-	case errors.Is(err, format.ErrChecksum), errors.Is(err, format.ErrMalformed), errors.Is(err, format.ErrTorn):
+	case errors.Is(err, format.ErrChecksum), errors.Is(err, format.ErrMalformed):
 		return t.Problem(Damaged, err, "both copies of its header are bad")
 	case !errors.Is(err, format.ErrForeign):
 		return t.Problem(Unreadable, err, "")
