@@ -12,6 +12,7 @@ import (
 
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/booktest"
+	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
 )
 
@@ -190,13 +191,20 @@ func TestCleanerUsesFreeSpaceBeforeItEvicts(t *testing.T) {
 
 		for range 2 {
 			m.fill(storeSize/2, maxLength, func() {})
+
+			var purged []store.LiveExtent
+			for _, object := range m.objects {
+				purged = m.rig.Book.Locate(purged, []uint32{object.ref.Slot})
+			}
+
 			m.removeShare(1)
 			m.settle()
 
-			// Emptied segments are remapped before any writer needs them.
-			open := m.rig.Stores[0]
-			if open.UpdateGauges(); open.Counters.Reserve.Load() < storeSize*3/4 {
-				t.Fatalf("an empty store has a reserve of only %d bytes", open.Counters.Reserve.Load())
+			// Emptied segments are remapped before any writer needs them. Only the writer's
+			// open run is still held.
+			all := len(purged)
+			if free := slices.DeleteFunc(purged, func(live store.LiveExtent) bool { return !m.rig.Stores[0].IsFree(live.Extent) }); len(free) < all/2 {
+				t.Fatalf("the space of only %d of %d purged objects is listed", len(free), all)
 			}
 		}
 

@@ -48,7 +48,7 @@ func newReadFailures(device *watchdog.Device, store *latch.Latch, monitor *salva
 	return f
 }
 
-// retry repeats a failed read for a caller that is still anyLate.
+// retry repeats a failed read for a caller that is still waiting.
 func (f *readFailures) retry(request aio.Request, cause error) error {
 	return f.retryOrFail(f.foreground, request, cause)
 }
@@ -64,7 +64,7 @@ func (f *readFailures) retryOrFail(reader *salvage.Reader, request aio.Request, 
 	return f.store.Trip(fmt.Errorf("reading: %w", err))
 }
 
-// retryLate handles a read that failed after its caller had stopped anyLate.
+// retryLate handles a read that failed after its caller had stopped waiting.
 func (f *readFailures) retryLate(offset int64, length int, cause error) {
 	if f.store.Err() != nil {
 		return
