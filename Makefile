@@ -29,7 +29,7 @@ soak:
 
 # Measures mse beside each installed peer. COMPARE=-help lists the choices.
 compare: mse
-	$(GO) run -trimpath ./pkg/bench/compare $(COMPARE)
+	$(GO) run -trimpath ./internal/compare $(COMPARE)
 
 # Writes man/ and completions/.
 generate:

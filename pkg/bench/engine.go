@@ -8,10 +8,10 @@ import (
 	"math"
 	"time"
 
+	"mse/internal/workload"
 	"mse/pkg/aio"
 	"mse/pkg/bench/internal/sizing"
 	"mse/pkg/bench/internal/testbed"
-	"mse/pkg/bench/internal/workload"
 	"mse/pkg/conf"
 )
 

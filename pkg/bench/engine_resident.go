@@ -3,7 +3,7 @@ package bench
 import (
 	"time"
 
-	"mse/pkg/bench/internal/measure"
+	"mse/internal/measure"
 )
 
 const residentInterval = 20 * time.Millisecond

@@ -9,8 +9,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"mse/internal/workload"
 	"mse/pkg/bench/internal/testbed"
-	"mse/pkg/bench/internal/workload"
 )
 
 const tenths = 10

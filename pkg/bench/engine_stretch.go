@@ -6,8 +6,8 @@ import (
 	"math"
 	"time"
 
+	"mse/internal/workload"
 	"mse/pkg/bench/internal/testbed"
-	"mse/pkg/bench/internal/workload"
 )
 
 // Workers report their progress in batches, so that they share no cache line for each operation.

@@ -7,8 +7,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"mse/pkg/bench/internal/load"
-	"mse/pkg/bench/internal/measure"
+	"mse/internal/load"
+	"mse/internal/measure"
 )
 
 // HTTPOptions describes load on a running server.

@@ -9,8 +9,8 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"mse/pkg/bench/internal/load"
-	"mse/pkg/bench/internal/workload"
+	"mse/internal/load"
+	"mse/internal/workload"
 )
 
 func (o *HTTPOptions) measureTrace(ctx context.Context, client *load.Client) (*HTTPReport, error) {

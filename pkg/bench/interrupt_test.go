@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"mse/pkg/bench/internal/load"
+	"mse/internal/load"
 	"mse/pkg/conf"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"mse/pkg/bench/internal/measure"
+	"mse/internal/measure"
 	"mse/pkg/bench/internal/sample"
 	"mse/pkg/bench/internal/sizing"
 	"mse/pkg/engine/estimate"

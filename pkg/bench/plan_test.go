@@ -7,7 +7,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"mse/pkg/bench/internal/workload"
+	"mse/internal/workload"
 	"mse/pkg/conf"
 )
 

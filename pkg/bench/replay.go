@@ -5,7 +5,7 @@ import (
 	"errors"
 	"log/slog"
 
-	"mse/pkg/bench/internal/measure"
+	"mse/internal/measure"
 	"mse/pkg/bench/internal/trace"
 	"mse/pkg/conf"
 )

@@ -7,10 +7,10 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"mse/internal/workload"
 	"mse/pkg/bench/internal/sizing"
 	"mse/pkg/bench/internal/testbed"
 	"mse/pkg/bench/internal/trace"
-	"mse/pkg/bench/internal/workload"
 	"mse/pkg/conf"
 )
 

@@ -3,7 +3,7 @@ package bench
 import (
 	"time"
 
-	"mse/pkg/bench/internal/measure"
+	"mse/internal/measure"
 )
 
 // Latency is the percentiles of a set of durations, in microseconds: P50, P99, P999 and Max.

@@ -1,6 +1,6 @@
 package bench
 
-import "mse/pkg/bench/internal/workload"
+import "mse/internal/workload"
 
 // Traffic describes synthetic requests.
 type Traffic struct {

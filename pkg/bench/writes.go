@@ -1,7 +1,7 @@
 package bench
 
 import (
-	"mse/pkg/bench/internal/measure"
+	"mse/internal/measure"
 	"mse/pkg/bench/internal/testbed"
 )
 

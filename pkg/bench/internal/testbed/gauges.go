@@ -4,7 +4,7 @@ import (
 	"context"
 	"strings"
 
-	"mse/pkg/bench/internal/measure"
+	"mse/internal/measure"
 	"mse/pkg/engine/estimate"
 	"mse/pkg/engine/inspect"
 )

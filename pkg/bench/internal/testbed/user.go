@@ -8,7 +8,7 @@ import (
 	"net/http"
 	"time"
 
-	"mse/pkg/bench/internal/workload"
+	"mse/internal/workload"
 	"mse/pkg/engine"
 )
 

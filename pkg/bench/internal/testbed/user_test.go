@@ -4,8 +4,8 @@ import (
 	"strings"
 	"testing"
 
+	"mse/internal/workload"
 	"mse/pkg/bench/internal/sizing"
-	"mse/pkg/bench/internal/workload"
 	"mse/pkg/conf"
 )
 

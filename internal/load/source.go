@@ -4,7 +4,7 @@ import (
 	"io"
 	"math/rand/v2"
 
-	"mse/pkg/bench/internal/workload"
+	"mse/internal/workload"
 )
 
 // Target is what one request asks for.

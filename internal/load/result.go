@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"time"
 
-	"mse/pkg/bench/internal/measure"
+	"mse/internal/measure"
 )
 
 // Result is what a run of load saw. It is public, as an alias in package bench.

@@ -12,8 +12,8 @@ import (
 	"syscall"
 	"time"
 
-	"mse/pkg/bench/internal/load"
-	"mse/pkg/bench/internal/workload"
+	"mse/internal/load"
+	"mse/internal/workload"
 	"mse/pkg/conf"
 )
 

@@ -11,9 +11,9 @@ import (
 	"syscall"
 	"time"
 
-	"mse/pkg/bench/internal/load"
-	"mse/pkg/bench/internal/measure"
-	"mse/pkg/bench/internal/workload"
+	"mse/internal/load"
+	"mse/internal/measure"
+	"mse/internal/workload"
 )
 
 const (

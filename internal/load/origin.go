@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"mse/pkg/bench/internal/workload"
+	"mse/internal/workload"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"time"
 
-	"mse/pkg/bench/internal/workload"
+	"mse/internal/workload"
 )
 
 const readBufferSize = 16 << 10

@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"time"
 
-	"mse/pkg/bench/internal/load"
+	"mse/internal/load"
 	"mse/pkg/conf"
 )
 

@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"mse/pkg/bench/internal/workload"
+	"mse/internal/workload"
 )
 
 func connectTo(t *testing.T, ctx context.Context, address string, connections int) *Client {

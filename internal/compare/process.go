@@ -14,7 +14,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"mse/pkg/bench/internal/measure"
+	"mse/internal/measure"
 )
 
 const (

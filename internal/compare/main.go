@@ -24,7 +24,7 @@ import (
 	"syscall"
 	"time"
 
-	"mse/pkg/bench/internal/load"
+	"mse/internal/load"
 )
 
 // comparison is one whole run.

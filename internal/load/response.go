@@ -11,7 +11,7 @@ import (
 	"strconv"
 	"sync"
 
-	"mse/pkg/bench/internal/workload"
+	"mse/internal/workload"
 )
 
 const (
