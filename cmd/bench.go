@@ -23,7 +23,8 @@ func newBenchCommand(app *application) *cobra.Command {
 a server is fast enough, from your own traffic and with the engine's own code.
 
 None of these commands reads the configuration. They work in scratch files of
-their own and remove them. On Ctrl-C they report the results so far, and exit with 1.`,
+their own and remove them. On Ctrl-C they report the results so far, and exit
+with 1.`,
 		Example: `  # From an access log to a configuration
   mse bench plan access.log --hit-ratio 0.9
 

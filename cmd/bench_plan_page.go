@@ -79,7 +79,7 @@ func curve(title, axis string, points []bench.CurvePoint, chosen int64) *report.
 func hitRatioChart(title, axis string, points []bench.CurvePoint, chosen int64) *report.Chart {
 	chart := curve(title, axis, points, chosen)
 	chart.Top = 1
-	chart.Spell = func(ratio float64) string { return strings.Replace(humanRatio(ratio), ".0%", "%", 1) }
+	chart.Format = func(ratio float64) string { return strings.Replace(humanRatio(ratio), ".0%", "%", 1) }
 	chart.Series = []report.Series{{Name: "requests"}, {Name: "bytes"}}
 
 	for _, point := range points {
@@ -117,7 +117,7 @@ func storeSection(plan *bench.Plan, chosen int64) report.Section {
 	}
 
 	traffic := curve(title, "store size", points, chosen)
-	traffic.Spell = func(bytes float64) string { return shortSize(int64(bytes)) }
+	traffic.Format = func(bytes float64) string { return shortSize(int64(bytes)) }
 	traffic.Series = []report.Series{origin, writes}
 
 	return report.Section{

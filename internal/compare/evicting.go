@@ -16,16 +16,17 @@ const (
 	// overfill is how many times the disk's size goes in before the measurement.
 	overfill = 3
 
-	// newShare of the measured requests are for objects that never come again.
+	// newShare is the share of the measured requests that are for objects requested only once.
 	newShare = 0.25
 
-	// One canary is asked for each interval. nginx looks at its size only every ten seconds.
+	// Canaries are the first objects stored. One is requested at each interval, until a miss shows
+	// that eviction has begun. nginx checks its size only every ten seconds.
 	canaries       = 200
 	canaryInterval = 100 * time.Millisecond
 )
 
-// evicting measures a server that has to drop an object for each new one. The popular
-// objects take half of the disk, so that one which overshoots its size gains no hits by it.
+// evicting measures a server that has to drop an object for each new one. The popular objects take
+// only half of the disk, so that a server which overshoots its size gains no hits by it.
 func evicting(t *trial) (figures, error) {
 	held := t.setup.DiskMiB * conf.MiB / t.row.size
 	popular := t.population(measuredSeed, held/2)

@@ -38,7 +38,7 @@ func takeOneCore() (serverCore int, err error) {
 
 	runtime.GOMAXPROCS(1)
 
-	// The last is the least likely to be another hardware thread of the first.
+	// The last core is the least likely to be a hyperthread of the first.
 	return cores[0], errors.Join(pinThreads(cores[len(cores)-1]), raiseFileLimit())
 }
 
@@ -57,7 +57,8 @@ func pinThreads(core int) error {
 	return err
 }
 
-// raiseFileLimit is for the servers: the runtime raises only its own.
+// raiseFileLimit raises the limit on open files that the servers inherit. The Go runtime raises it
+// only for this process.
 func raiseFileLimit() error {
 	const enough = 65536
 
@@ -82,7 +83,7 @@ func freePort() (int, error) {
 
 // evict drops the files under a folder from the page cache, and no others.
 func evict(folder string) error {
-	// Only clean pages can be dropped, and one call cleans them far sooner than one for each file.
+	// Only clean pages can be dropped, and one syncfs is much faster than an fsync for each file.
 	err := withFile(folder, unix.Syncfs)
 	if err != nil {
 		return err

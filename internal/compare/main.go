@@ -1,14 +1,16 @@
 //go:build linux
 
-// Compare runs mse and each installed peer (Varnish, nginx, Traffic Server) on
-// the same work on loopback, in turns, and prints medians and ratios.
+// Compare runs mse and each installed peer (Varnish, nginx, Traffic Server) in turn, on the same
+// work on loopback, and prints medians and ratios. It is a development tool. It touches only the
+// servers that it starts and its own temporary folder.
 //
 //	make compare
 //	make compare COMPARE='-rows memory-1k,disk-4k -servers mse,nginx -rounds 1'
 //
 // The server has one core; the load and the origin share another. Every trial
-// starts a new server in a new folder, verifies every body, and checks by the
-// origin's count that hits were hits. A trial that fails a check gives no figure.
+// starts a new server in a new folder, verifies every body, and checks from the
+// origin's request count that hits were hits. A trial that fails a check gives
+// no figure.
 package main
 
 import (
@@ -75,7 +77,7 @@ func parseFlags() (*comparison, error) {
 	flag.Parse()
 
 	if flag.NArg() > 0 || c.rounds < 1 || c.duration <= 0 {
-		return nil, errors.New("there are no arguments, and -rounds and -duration are above zero; see -help")
+		return nil, errors.New("give no arguments, and -rounds and -duration above zero; see -help")
 	}
 
 	var rowError, serverError, pathError error
@@ -155,8 +157,8 @@ func newPublicFolder(parent string) (string, error) {
 	return filepath.Abs(folder)
 }
 
-// measure runs one row's rounds. Each round starts with another server, so that
-// none always follows the same one.
+// measure runs one row's rounds. Each round starts with a different server, so that the order does
+// not favour any of them.
 func (c *comparison) measure(ctx context.Context, row row) *outcome {
 	result := &outcome{row: row}
 

@@ -28,9 +28,9 @@ type outcome struct {
 	row     row
 	records []record
 
-	// A paced row runs at half of the rate of this server.
-	pacemaker string
-	rate      float64
+	// A paced row runs at rate, which is half of the top rate of fastestPeer.
+	fastestPeer string
+	rate        float64
 }
 
 func (o *outcome) add(server product, round int, measured figures, err error) {
@@ -46,7 +46,7 @@ func (o *outcome) add(server product, round int, measured figures, err error) {
 	o.records = append(o.records, entry)
 }
 
-// findTopRate runs each peer flat out, or mse if it is alone.
+// findTopRate runs each peer as fast as possible to find the fastest. With no peers it runs mse.
 func (o *outcome) findTopRate(ctx context.Context, c *comparison) {
 	for _, server := range c.servers {
 		if server.name == ours && len(c.servers) > 1 || ctx.Err() != nil {
@@ -57,12 +57,12 @@ func (o *outcome) findTopRate(ctx context.Context, c *comparison) {
 		if err != nil {
 			o.add(server, 0, measured, err)
 		} else if measured.Rate/2 > o.rate {
-			o.pacemaker, o.rate = server.name, measured.Rate/2
+			o.fastestPeer, o.rate = server.name, measured.Rate/2
 		}
 	}
 }
 
-// median is over a server's trials. There is none if any of them failed.
+// median returns the median of a server's trials. If any trial failed, missing says so instead.
 func (o *outcome) median(server string, metric metric) (value float64, missing string) {
 	var values []float64
 
@@ -85,8 +85,9 @@ func (o *outcome) median(server string, metric metric) (value float64, missing s
 	return (values[(len(values)-1)/2] + values[len(values)/2]) / 2, ""
 }
 
-// cells has each server's median, a peer's with its ratio to ours, and last the
-// ratio of the peer to beat: the pacemaker, or else the best.
+// cells returns a row of the table: each server's median, and for a peer also its ratio to mse.
+// The last cell is the ratio of the peer to beat: fastestPeer in a paced row, and otherwise the
+// best peer.
 func (o *outcome) cells(servers []product) []string {
 	cells := []string{o.row.name, o.row.metric.unit}
 	own, _ := o.median(ours, o.row.metric)
@@ -103,7 +104,7 @@ func (o *outcome) cells(servers []product) []string {
 		default:
 			cells = append(cells, fmt.Sprintf("%.1f (%.2f)", value, value/own))
 
-			if server.name == o.pacemaker || o.pacemaker == "" && (least == 0 || value < least) {
+			if server.name == o.fastestPeer || o.fastestPeer == "" && (least == 0 || value < least) {
 				verdict, least = fmt.Sprintf("%.2f", value/own), value
 			}
 		}
@@ -150,8 +151,8 @@ func (c *comparison) print(outcomes []*outcome) error {
 	}
 
 	for _, result := range outcomes {
-		if result.pacemaker != "" {
-			fmt.Fprintf(table, "\n%s ran at %.0f requests a second, half of the top rate of %s.", result.row.name, result.rate, result.pacemaker)
+		if result.fastestPeer != "" {
+			fmt.Fprintf(table, "\n%s ran at %.0f requests a second, half of the top rate of %s.", result.row.name, result.rate, result.fastestPeer)
 		}
 	}
 

@@ -23,8 +23,8 @@ func TestRatiosAreOfMediansAndNeverOfFailedTrials(t *testing.T) {
 		t.Errorf("got %q", got)
 	}
 
-	result.pacemaker = "varnish"
+	result.fastestPeer = "varnish"
 	if got := result.cells(products); got[len(got)-1] != "2.50" {
-		t.Errorf("against the pacemaker: %q", got)
+		t.Errorf("against the fastestPeer: %q", got)
 	}
 }

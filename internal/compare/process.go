@@ -95,15 +95,15 @@ func (p *process) members() []int {
 	return members
 }
 
-// usage is what all processes and threads of a server have used. The kernel's
-// own threads, which write back the page cache and finish I/O, are not in it.
+// usage is what all processes and threads of a server have used. It leaves out the kernel's own
+// threads, which write back the page cache and complete I/O.
 type usage struct {
 	processor time.Duration
 	diskRead  int64
 }
 
 func (p *process) usage() usage {
-	// A process's clock has an id made of its own: see clock_getcpuclockid(3).
+	// The id of a process's CPU clock is derived from its pid: see clock_getcpuclockid(3).
 	const clockShift, scheduledTime = 3, 2
 
 	var total usage
@@ -121,7 +121,7 @@ func (p *process) usage() usage {
 	return total
 }
 
-func (p *process) lastWords() []byte {
+func (p *process) logTail() []byte {
 	output, _ := os.ReadFile(p.log)
 
 	return bytes.TrimSpace(output[max(0, len(output)-logTailSize):])

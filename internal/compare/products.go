@@ -21,7 +21,7 @@ const (
 	publicFileMode   = 0o644
 )
 
-// settings has a folder for each product that needs files. Each is a template of a setup.
+// settings has a folder for each product that needs files. Each file is a template, expanded with a setup.
 //
 //go:embed settings
 var settings embed.FS
@@ -31,16 +31,16 @@ type product struct {
 	name    string
 	program string
 
-	// These are templates of a setup, and are split at spaces first.
+	// These are split at spaces, and each word is then expanded as a template with a setup.
 	provision   string
 	arguments   string
 	environment string
 
-	// volatile says that objects do not outlive the process, and that its pages
-	// cannot be evicted while it runs, so that it has no cold disk hits.
+	// volatile means that the product loses its objects at a restart, and that its pages cannot be
+	// evicted while it runs. Cold disk hits cannot be measured for it.
 	volatile bool
 
-	// keepsWrites says that new objects stay in its own memory, which only a restart empties.
+	// keepsWrites means that new objects stay in the product's own memory, which only a restart empties.
 	keepsWrites bool
 }
 
@@ -125,7 +125,7 @@ func (setup) AsRoot() bool {
 	return os.Geteuid() == 0
 }
 
-// expand panics at a bad template, as all of them are this program's own.
+// expand fills in a template. It panics on a bad template, as they are all part of this program.
 func (s setup) expand(text string) string {
 	var expanded strings.Builder
 

@@ -45,7 +45,7 @@ type trial struct {
 	row     row
 	product product
 	setup   setup
-	rate    float64 // 0 is flat out
+	rate    float64 // 0 is as fast as possible
 	process *process
 	startup time.Duration
 }
@@ -103,14 +103,14 @@ func (t *trial) start() (err error) {
 
 		select {
 		case <-t.process.exited:
-			return fmt.Errorf("it exited at start: %s", t.process.lastWords())
+			return fmt.Errorf("it exited at start: %s", t.process.logTail())
 		case <-t.ctx.Done():
 			return t.ctx.Err()
 		case <-time.After(pollInterval):
 		}
 	}
 
-	return fmt.Errorf("it did not start: %w: %s", err, t.process.lastWords())
+	return fmt.Errorf("it did not start: %w: %s", err, t.process.logTail())
 }
 
 func (t *trial) stop(signal syscall.Signal) {
@@ -141,7 +141,7 @@ func (t *trial) request(connections int, run load.Run) (load.Result, error) {
 	return result, cmp.Or(err, result.Failure())
 }
 
-// observe measures a run, and what the server still does for it in the time after.
+// observe measures a run. It then waits for aftermath, so that the server's deferred work counts too.
 func (t *trial) observe(client *load.Client, run load.Run, aftermath time.Duration) (figures, error) {
 	askedBefore, _ := t.origin.Served()
 	before := t.process.usage()

@@ -139,8 +139,8 @@ func (t *trial) makeCold(objects workload.Population) error {
 	return evict(t.setup.Folder)
 }
 
-// useUpMemory brings a server to the state in which it spends its life. Until then it
-// pays the kernel for each new page, which in a virtual machine can be most of the cost.
+// useUpMemory fills a server's memory, which is its steady state. Until then it pays the kernel
+// for each new page, which in a virtual machine can be most of the cost.
 func (t *trial) useUpMemory() error {
 	if t.filling {
 		return nil
@@ -159,7 +159,7 @@ func (t *trial) useUpMemory() error {
 	return nil
 }
 
-// halfOfTheDisk is a number of objects that no server needs to evict from its disk.
+// halfOfTheDisk returns a number of objects that fits every server's disk without eviction.
 func (t *trial) halfOfTheDisk() int64 {
 	const bookHolds = 400_000
 

@@ -1,13 +1,13 @@
-// Package exitcode says how the commands end, for the binary and for its manual.
+// Package exitcode is the table of exit codes, shared by the commands and their man pages. It holds only data.
 package exitcode
 
-// Scheme has a command's code for each kind of error, and lists all that it may end with.
+// Scheme gives a command's exit code for each kind of error, and lists all of its exit codes.
 type Scheme struct {
 	Failure, Usage, Cancelled int
 	All                       []Code
 }
 
-// Code is one that a command may end with.
+// Code is an exit code and its meaning.
 type Code struct {
 	Number  int
 	Meaning string

@@ -12,7 +12,7 @@ import (
 	"mse/internal/exitcode"
 )
 
-// commandPages returns the page of a command and those of all below it.
+// commandPages returns the man pages of a command and of all its subcommands.
 func commandPages(command *cobra.Command) []*page {
 	pages := []*page{commandPage(command)}
 	for _, child := range subcommands(command) {

@@ -9,7 +9,7 @@ const countersIntroduction = `"mse stat" prints these counters, under the names 
 Its --json output has the shape of "varnishstat -j". A counter only goes up, from
 0 at the start of the server; a gauge goes up and down.
 
-The server's /metrics has each of them for Prometheus, with book, store and
+The server's /metrics exposes each of them to Prometheus, with book, store and
 category as labels. It adds histograms of latency, mse_backend_healthy, mse_info,
 and the usual metrics of a Go process.`
 
@@ -19,7 +19,7 @@ const countersExample = `  # The fill of every store
   # One number, for a script
   mse stat -f MAIN.cache_hit --value`
 
-// scopes has an example of the scope of each family that counts for something.
+// scopes has a placeholder scope for each family that counts per book, store or category.
 var scopes = map[string]counter.Scope{
 	"MSE4_BOOK":   {Book: "BOOK"},
 	"MSE4_BANJRN": {Book: "BOOK"},

@@ -1,5 +1,6 @@
 // Command generate writes man/ and completions/ from the command tree and the
-// tables of keys, counters and rule variables. Run it as "make generate".
+// tables of settings, counters and rule variables. It owns those two folders, and
+// removes any other file in them. Run it as "make generate".
 package main
 
 import (

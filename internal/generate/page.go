@@ -12,11 +12,11 @@ import (
 // releaseDate is fixed, so that the pages are the same whenever they are made.
 const releaseDate = "2026-12-20"
 
-// page is a manual page in the making, in man(7) macros.
+// page is a man page that is being written, in man(7) macros.
 type page struct {
 	bytes.Buffer
 	fileName string
-	atStart  bool // of a section, where a paragraph needs no macro
+	atStart  bool // true at the start of a section, where a paragraph needs no macro
 }
 
 func newPage(name string, section int, summary string) *page {
@@ -46,8 +46,8 @@ func (p *page) subsection(title string) {
 	p.atStart = true
 }
 
-// prose takes text as a command's help has it: blank lines part the
-// paragraphs, and indented lines stay as they are.
+// prose adds text in the form of a command's help: blank lines separate paragraphs, and indented
+// lines stay as they are.
 func (p *page) prose(text string) {
 	var block []string
 
@@ -89,7 +89,7 @@ func (p *page) paragraph(lines []string, verbatim bool) {
 	}
 }
 
-// item is a term, already in roff, with lines of text that describe it.
+// item adds a term, which is already in roff, and lines of plain text that describe it.
 func (p *page) item(term string, lines ...string) {
 	p.macro(".TP\n%s", term)
 
@@ -127,9 +127,9 @@ func escape(text string) string {
 	}
 
 	for _, character := range text {
-		switch spelled, special := roffCharacters[character]; {
+		switch replacement, special := roffCharacters[character]; {
 		case special:
-			escaped.WriteString(spelled)
+			escaped.WriteString(replacement)
 		case character > unicode.MaxASCII:
 			fmt.Fprintf(&escaped, `\[u%04X]`, character)
 		default:

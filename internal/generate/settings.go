@@ -51,7 +51,7 @@ func (p *page) keys(keys []conf.KeyReference) {
 		}
 
 		if len(key.Aliases) > 0 {
-			facts += " Also spelled " + strings.Join(key.Aliases, ", ") + "."
+			facts += " Also accepted as " + strings.Join(key.Aliases, ", ") + "."
 		}
 
 		if key.NeedsRestart {

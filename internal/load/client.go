@@ -1,4 +1,6 @@
-// Package load puts HTTP/1.1 load on a server, and has an origin to stand behind a cache.
+// Package load puts HTTP/1.1 load on a server, and provides an origin for a cache to fetch from.
+// It owns its connections, and connects only to the URL that it is given. "mse bench http" and the
+// comparison tool share it.
 package load
 
 import (
@@ -17,7 +19,7 @@ import (
 const (
 	defaultTimeout = 30 * time.Second
 
-	// parallelDials stays within a short listen queue.
+	// parallelDials is low enough not to overflow a short listen queue.
 	parallelDials = 32
 )
 
@@ -39,7 +41,7 @@ type Client struct {
 	prefix      string // the URL's path, to go before a target's
 	host        string
 	headers     string
-	connections []*connection // nil where one has to be made anew
+	connections []*connection // an entry is nil until it has been reconnected
 }
 
 // Connect opens all connections, so that a run measures requests alone. They
@@ -51,7 +53,7 @@ func Connect(ctx context.Context, options Options) (*Client, error) {
 
 	dials.SetLimit(parallelDials)
 
-	// The first goes alone, so that a server that is not there costs one attempt.
+	// Dial one connection first, so that an absent server costs only one attempt.
 	err := c.connect(ctx, 0)
 	for i := 1; i < len(c.connections) && err == nil; i++ {
 		dials.Go(func() error { return c.connect(ctx, i) })
@@ -128,7 +130,7 @@ func (c *Client) appendRequest(into []byte, target *Target) []byte {
 	return append(append(append(into, "\r\n"...), c.headers...), "\r\n"...)
 }
 
-// fetch makes a request on one connection, and reconnects where it must.
+// fetch makes a request on one connection, and reconnects if necessary.
 func (c *Client) fetch(ctx context.Context, index int, request []byte, target *Target, now time.Time) (response, error) {
 	if c.connections[index] == nil {
 		if err := c.connect(ctx, index); err != nil {

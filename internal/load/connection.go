@@ -22,7 +22,7 @@ type connection struct {
 	reader   *bufio.Reader
 	timeout  time.Duration
 	renewed  time.Time // when the deadline was last set
-	answered bool      // bytes of the present response have come
+	answered bool      // some bytes of the current response have arrived
 	used     bool
 	unwatch  func() bool
 
@@ -66,7 +66,7 @@ func (c *connection) close() {
 
 // exchange sends a request and reads its response.
 func (c *connection) exchange(request []byte, want *workload.Object, now time.Time) (response, error) {
-	// Moving a timer for every request would show in the client's cost.
+	// Resetting the deadline for every request would add measurably to the client's cost.
 	if slack := c.timeout / 8; now.Sub(c.renewed) > slack {
 		c.renewed = now
 		if err := c.SetDeadline(now.Add(c.timeout + slack)); err != nil {
@@ -90,13 +90,13 @@ func (c *connection) exchange(request []byte, want *workload.Object, now time.Ti
 	return answer, err
 }
 
-// wasIdleClose reports whether an error only says that the server had closed a
-// kept connection, as it may at any time.
+// wasIdleClose reports whether an error only means that the server had closed an idle keep-alive
+// connection, which it may do at any time.
 func (c *connection) wasIdleClose(err error) bool {
 	return c.used && !c.answered && !errors.Is(err, os.ErrDeadlineExceeded)
 }
 
-// Read first sends the request, if that is still to do.
+// Read sends the pending request, if there is one, and then reads.
 func (c *connection) Read(into []byte) (int, error) {
 	count, err := c.read(into)
 	c.answered = c.answered || count > 0
@@ -127,9 +127,10 @@ func (c *connection) read(into []byte) (int, error) {
 	return c.Conn.Read(into)
 }
 
-// sendThenReceive sends from within the wait for the response. That saves the
-// read that would find nothing, which is a third of the client's system calls.
-// It returns false to wait, and leaves a send that fails to the ordinary Write.
+// sendThenReceive is the callback for RawConn.Read. Its first call sends the request and returns
+// false, to wait for the response. That saves the read that would find nothing, which is a third
+// of the client's system calls. If the send is incomplete, read finishes it with an ordinary
+// Write.
 func (c *connection) sendThenReceive(descriptor uintptr) bool {
 	if len(c.unsent) > 0 {
 		sent, _ := syscall.Write(int(descriptor), c.unsent)

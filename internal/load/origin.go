@@ -17,7 +17,7 @@ const (
 	cacheForAYear       = "public, max-age=31536000"
 )
 
-// Origin serves synthetic objects, each made from its URL, and counts what it is asked.
+// Origin serves synthetic objects, each generated from its URL, and counts the requests.
 type Origin struct {
 	server   *http.Server
 	address  string

@@ -8,8 +8,8 @@ import (
 )
 
 const (
-	// longestNap is how long the pacer may take to notice the end.
-	longestNap = 50 * time.Millisecond
+	// longestSleep is how long the pacer may take to notice the end.
+	longestSleep = 50 * time.Millisecond
 
 	// overdueSteps bounds the work of recording a backlog, however long it is.
 	overdueSteps = 1000
@@ -33,7 +33,7 @@ func (r *runner) pace(ctx context.Context) error {
 		}
 
 		if wait := min(r.dueAfter(sent), r.Duration) - elapsed; wait > 0 {
-			if err := alarm.sleep(min(wait, longestNap)); err != nil {
+			if err := alarm.sleep(min(wait, longestSleep)); err != nil {
 				return err
 			}
 

@@ -27,28 +27,28 @@ var (
 	largeBuffer = sync.Pool{New: func() any { return new([largeReadSize]byte) }}
 )
 
-// verdict is what a cache says of a response.
-type verdict int
+// cacheOutcome is what a response's Cache-Status header says.
+type cacheOutcome int
 
 const (
-	unstated verdict = iota
+	unstated cacheOutcome = iota
 	miss
 	hit
 	memoryHit
 	diskHit
-	verdicts
+	cacheOutcomes
 )
 
-// response is what the load needs to know of one. net/http would cost the
-// client more than a hit costs the server.
+// response holds the few facts about a response that the load needs. Parsing with net/http would
+// cost the client more than a hit costs the server.
 type response struct {
-	status   int
-	length   int64
-	chunked  bool
-	last     bool // the server closes the connection after it
-	verdict  verdict
-	received int64
-	wrong    bool // the body is not the expected object's
+	status       int
+	length       int64
+	chunked      bool
+	last         bool // the server closes the connection after it
+	cacheOutcome cacheOutcome
+	received     int64
+	wrong        bool // the body is not the expected object's
 }
 
 // read reads a whole response. It compares the body of a 200 with want, unless that is nil.
@@ -84,7 +84,7 @@ func (r *response) read(reader *bufio.Reader, want *workload.Object) error {
 }
 
 func (r *response) readHead(reader *bufio.Reader) error {
-	// Interim responses are passed over; the connection's deadline bounds them.
+	// Skip interim responses. The connection's deadline limits how long they can go on.
 	for r.status < http.StatusOK {
 		line, err := reader.ReadSlice('\n')
 		if err != nil {
@@ -143,12 +143,12 @@ func (r *response) note(name, value []byte) {
 	case isWord(name, "connection"):
 		r.last = isWord(value, "close") || r.last && !isWord(value, "keep-alive")
 	case isWord(name, "cache-status"):
-		r.verdict = parseCacheStatus(value)
+		r.cacheOutcome = parseCacheStatus(value)
 	}
 }
 
 // parseCacheStatus reads the last member, which is from the nearest cache (RFC 9211).
-func parseCacheStatus(value []byte) verdict {
+func parseCacheStatus(value []byte) cacheOutcome {
 	value = value[bytes.LastIndexByte(value, ',')+1:]
 
 	isHit, kind := false, hit
@@ -171,7 +171,8 @@ func parseCacheStatus(value []byte) verdict {
 	return kind
 }
 
-// readCounted takes what came with the head in place, and the rest in large reads.
+// readCounted reads a body of known length. It checks the bytes that are already buffered in
+// place, and gets the rest in large reads.
 func (r *response) readCounted(reader *bufio.Reader, want *workload.Object) error {
 	arrived, _ := reader.Peek(int(min(r.length, int64(reader.Buffered()))))
 	r.take(arrived, want)

@@ -29,7 +29,7 @@ type Result struct {
 	Errors     int64  `json:"errors"`
 	FirstError string `json:"first_error,omitempty"`
 
-	// These go by the Cache-Status header.
+	// These counts come from the Cache-Status header.
 	Hits       int64 `json:"hits"`
 	MemoryHits int64 `json:"memory_hits"`
 	DiskHits   int64 `json:"disk_hits"`
@@ -48,8 +48,8 @@ func (r *Result) Failure() error {
 // tally adds up a run. It is not safe for concurrent use.
 type tally struct {
 	Result
-	latencies measure.Histogram
-	verdicts  [verdicts]int64
+	latencies     measure.Histogram
+	cacheOutcomes [cacheOutcomes]int64
 }
 
 func newTally() *tally {
@@ -60,7 +60,7 @@ func (t *tally) answered(target *Target, answer *response, latency time.Duration
 	t.Requests++
 	t.Bytes += answer.received
 	t.Statuses[answer.status]++
-	t.verdicts[answer.verdict]++
+	t.cacheOutcomes[answer.cacheOutcome]++
 	t.latencies.Record(latency, 1)
 
 	switch {
@@ -95,10 +95,10 @@ func (t *tally) result(elapsed time.Duration) Result {
 	t.BytesPerSecond = measure.Ratio(t.Bytes, t.Seconds)
 	t.Latency = t.latencies.Latency()
 
-	t.MemoryHits = t.verdicts[memoryHit]
-	t.DiskHits = t.verdicts[diskHit]
-	t.Hits = t.verdicts[hit] + t.MemoryHits + t.DiskHits
-	t.Misses = t.verdicts[miss]
+	t.MemoryHits = t.cacheOutcomes[memoryHit]
+	t.DiskHits = t.cacheOutcomes[diskHit]
+	t.Hits = t.cacheOutcomes[hit] + t.MemoryHits + t.DiskHits
+	t.Misses = t.cacheOutcomes[miss]
 
 	return t.Result
 }

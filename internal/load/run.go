@@ -19,7 +19,7 @@ const (
 	maxFailuresInARow = 20
 )
 
-// Run is one spell of load. It ends with its source or at the first limit.
+// Run describes one run of load. It ends when its source is exhausted or a limit is reached.
 type Run struct {
 	Source   Source        // nil asks for the URL itself
 	Rate     float64       // requests a second; 0 is as fast as the server answers
@@ -44,7 +44,7 @@ type runner struct {
 	tally      *tally
 }
 
-// Run returns what it saw even when the context has ended, and then also its error.
+// Run makes the requests. If the context ends, it returns the results so far and the context's error.
 //
 // At a fixed rate a request's latency runs from when it was due, not from when
 // a connection was free to send it. So a stall counts against every request

@@ -15,7 +15,7 @@ type Target struct {
 	Synthetic bool // the body must be Object's
 }
 
-// SetObject aims at a synthetic object.
+// SetObject makes the target a synthetic object.
 func (t *Target) SetObject(object workload.Object) {
 	t.Path = object.AppendPath(t.Path[:0])
 	t.Object = object
@@ -35,8 +35,8 @@ func Popular(population workload.Population, seed uint64) Source {
 	}
 }
 
-// Each asks once for each of a population's objects: in order of rank, or, with
-// a stride that has no factor in common with their number, scattered.
+// Each requests every object of a population once. A stride of 1 goes in order of rank. A larger
+// stride scatters the requests, and must have no factor in common with the number of objects.
 func Each(population workload.Population, stride uint64) Source {
 	var asked, rank uint64
 

@@ -1,4 +1,5 @@
-// Package measure records latencies, and what the process costs.
+// Package measure records latencies, and reads the CPU time and memory that the process uses. It
+// touches nothing else.
 package measure
 
 import (
@@ -31,12 +32,12 @@ func NewHistogram() Histogram {
 	return Histogram{hdrhistogram.New(int64(finestLatency), int64(longestLatency), significantDigits)}
 }
 
-// Record counts a duration so many times.
+// Record counts a duration the given number of times.
 func (h Histogram) Record(duration time.Duration, times int64) {
 	_ = h.counts.RecordValues(int64(min(max(duration, 0), longestLatency)), times) // it is in range
 }
 
-// Add counts all that another histogram has.
+// Add adds the counts of another histogram.
 func (h Histogram) Add(other Histogram) {
 	h.counts.Merge(other.counts)
 }

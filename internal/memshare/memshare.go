@@ -1,5 +1,5 @@
-// Package memshare says how much of memory_target the books' indexes may take. The
-// engine enforces it, and the planner sizes its targets by it.
+// Package memshare holds the constants for how much of memory_target the books' indexes may take.
+// The engine enforces that limit, and the planner sizes its memory targets to fit it.
 package memshare
 
 const (

@@ -1,4 +1,5 @@
-// Package report draws charts for a terminal, and pages that need nothing but a browser.
+// Package report draws charts for a terminal, and self-contained HTML pages. It only formats: the
+// caller supplies the data and the writer.
 package report
 
 import (
@@ -8,7 +9,7 @@ import (
 	"strings"
 )
 
-// Chart is lines over a logarithmic axis.
+// Chart is a line chart with a logarithmic X axis.
 type Chart struct {
 	Title  string
 	XTitle string
@@ -16,11 +17,11 @@ type Chart struct {
 	Labels []string  // one for each of X
 	Series []Series
 
-	// Top is the highest value on the axis; 0 fits it to the series.
-	Top   float64
-	Spell func(value float64) string
+	// Top is the highest value on the Y axis; 0 fits it to the series.
+	Top    float64
+	Format func(value float64) string
 
-	// Marked is a place on the axis to point out; 0 is none.
+	// Marked is an X value to highlight; 0 means none.
 	Marked      float64
 	MarkedLabel string
 }
@@ -41,7 +42,8 @@ func (c *Chart) across(x float64) float64 {
 	return math.Log(x/first) / math.Log(last/first)
 }
 
-// top fits the axis to a value whose quarters are round in powers of two.
+// top returns the highest value on the Y axis. Unless Top is set, it rounds up to a quarter of a
+// power of two, so that byte sizes get round labels.
 func (c *Chart) top() float64 {
 	if c.Top > 0 {
 		return c.Top
@@ -92,7 +94,7 @@ func (c *Chart) Text() string {
 	for row := textRows; row >= 0; row-- {
 		label := ""
 		if row%labelledRows == 0 {
-			label = c.Spell(c.top() * float64(row) / textRows)
+			label = c.Format(c.top() * float64(row) / textRows)
 		}
 
 		fmt.Fprintf(&text, "%*s |%s\n", textMargin-2, label, bytes.TrimRight(grid[row], " "))
@@ -128,7 +130,7 @@ func (c *Chart) grid() [][]byte {
 	return grid
 }
 
-// textLabels leaves out those that would run into the one before.
+// textLabels returns the labels of the X axis. It leaves out a label that would overlap the previous one.
 func (c *Chart) textLabels() string {
 	line := ""
 

@@ -8,7 +8,7 @@ import (
 	"strings"
 )
 
-// Signature starts every page, and tells one from a file that must not be overwritten.
+// Signature starts every page. It distinguishes an earlier page, which may be replaced, from any other file.
 const Signature = `<!doctype html><html lang="en" data-generator="mse">`
 
 //go:embed page.html
@@ -21,7 +21,7 @@ type Page struct {
 	Sections []Section
 }
 
-// Section shows those of its parts that it has, in this order.
+// Section is a part of a page. Its fields appear in this order, and empty ones are left out.
 type Section struct {
 	Heading string
 	Text    string
@@ -83,7 +83,7 @@ func draw(chart *Chart) drawing {
 
 	for level := range gridLines + 1 {
 		value := chart.top() * float64(level) / gridLines
-		d.Levels = append(d.Levels, mark{Y: y(value), Text: chart.Spell(value)})
+		d.Levels = append(d.Levels, mark{Y: y(value), Text: chart.Format(value)})
 	}
 
 	for i, label := range chart.Labels {
@@ -98,7 +98,7 @@ func draw(chart *Chart) drawing {
 		var path strings.Builder
 
 		for i, value := range series.Values {
-			point := mark{X: x(chart.X[i]), Y: y(value), Text: chart.Labels[i] + ": " + chart.Spell(value)}
+			point := mark{X: x(chart.X[i]), Y: y(value), Text: chart.Labels[i] + ": " + chart.Format(value)}
 			drawn.Points = append(drawn.Points, point)
 			fmt.Fprintf(&path, "%.1f,%.1f ", point.X, point.Y)
 		}

@@ -13,7 +13,7 @@ func sampleChart() *Chart {
 		Labels: []string{"1", "10", "100"},
 		Series: []Series{{"objects", []float64{0, 0.6, 1}}, {"bytes", []float64{0, 0.2, 1}}},
 		Top:    1,
-		Spell:  func(value float64) string { return fmt.Sprintf("%.1f", value) },
+		Format: func(value float64) string { return fmt.Sprintf("%.1f", value) },
 		Marked: 10,
 	}
 }
@@ -30,7 +30,7 @@ func TestTextPutsPointsOnALogarithmicAxis(t *testing.T) {
 }
 
 func TestPageEscapesTextAndStandsAlone(t *testing.T) {
-	single := &Chart{X: []float64{5}, Labels: []string{"5"}, Series: []Series{{"none", []float64{0}}}, Spell: sampleChart().Spell}
+	single := &Chart{X: []float64{5}, Labels: []string{"5"}, Series: []Series{{"none", []float64{0}}}, Format: sampleChart().Format}
 	page := Page{Title: "<script>", Sections: []Section{{Charts: []*Chart{sampleChart(), single}, Table: [][]string{{"a"}, {"<b>"}}}}}
 
 	var out strings.Builder

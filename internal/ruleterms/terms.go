@@ -1,18 +1,19 @@
-// Package ruleterms describes, for the manual, the names that rules and bans can
-// use. The tests of their compilers hold these tables to what those accept.
+// Package ruleterms describes, for the manual, the names that rules and bans can use. It holds
+// only data. The tests of the rule and ban compilers check these tables against what the compilers
+// accept.
 package ruleterms
 
 import "mse/pkg/conf"
 
-// Term is a name as an expression has it.
+// Term is a name, written as it appears in an expression.
 type Term struct {
 	Name    string
 	Type    string
-	Phase   conf.Phase // the only one in which it exists; "" for all
+	Phase   conf.Phase // the only phase in which the name exists; "" for all
 	Meaning string
 }
 
-// Rules lists all that rules can use besides expr's own.
+// Rules lists the names that rules can use, besides those built into expr.
 var Rules = []Term{
 	{"req.method", "string", "", "The method."},
 	{"req.scheme", "string", "", `"http" or "https".`},
@@ -22,12 +23,12 @@ var Rules = []Term{
 	{"req.clean_path", "string", "", "The path with its escapes decoded and its dot segments resolved; a final slash stays. Use it to guard a folder."},
 	{"req.query", "string", "", "What follows the question mark."},
 	{"req.protocol", "string", "", `Such as "HTTP/1.1".`},
-	{"req.esi_level", "integer", "", "0 for a client's request, and more for an ESI include."},
+	{"req.esi_level", "integer", "", "0 for a client's request; for an ESI include, its nesting depth."},
 	{`req.header("...")`, "string", "", `The request's values for that header, joined; "" if there is none.`},
 	{`req.param("...")`, "string", "", "The first value of that query parameter, as sent."},
 	{`req.cookie("...")`, "string", "", "The value of that cookie."},
 
-	{"client.ip", "string", "", "The client's address, as far as trusted proxies tell it."},
+	{"client.ip", "string", "", "The client's address. Behind a trusted proxy, it is the address that the proxy reports."},
 	{`client.within("...")`, "boolean", "", "Whether the client is in that network."},
 
 	{"beresp.status", "integer", conf.OnResponse, "The backend's status."},
@@ -35,9 +36,9 @@ var Rules = []Term{
 	{"beresp.chunked", "boolean", conf.OnResponse, "Whether the length is unknown."},
 	{"beresp.backend", "string", conf.OnResponse, "The id of the backend that answered."},
 	{`beresp.header("...")`, "string", conf.OnResponse, "The response's values for that header."},
-	{"beresp.ttl", "duration", conf.OnResponse, "How long it will be fresh, after the rules so far."},
-	{"beresp.grace", "duration", conf.OnResponse, "How long after that it is served while it is renewed."},
-	{"beresp.keep", "duration", conf.OnResponse, "How long after that it is kept."},
+	{"beresp.ttl", "duration", conf.OnResponse, "How long the response will be fresh, including changes by earlier rules."},
+	{"beresp.grace", "duration", conf.OnResponse, "How long after its ttl it is served stale while a fetch refreshes it."},
+	{"beresp.keep", "duration", conf.OnResponse, "How long after its grace it is kept."},
 
 	{"resp.status", "integer", conf.OnDeliver, "The status that is being sent."},
 	{"resp.size", "integer", conf.OnDeliver, "The length of what is being sent, or -1."},
@@ -45,30 +46,30 @@ var Rules = []Term{
 	{`resp.header("...")`, "string", conf.OnDeliver, "The response's values for that header."},
 
 	{"err.status", "integer", conf.OnError, "The status of the error, such as 502."},
-	{"err.message", "string", conf.OnError, "Its cause, which may name internal addresses."},
+	{"err.message", "string", conf.OnError, "The error's cause, which may name internal addresses."},
 
-	{`mse.get_location("...")`, "string", conf.OnDeliver, `For "STORE" or "BOOK", the id of the object's, or "none" for one in memory only.`},
+	{`mse.get_location("...")`, "string", conf.OnDeliver, `For "STORE" or "BOOK", the id of the object's store or book, or "none" if the object is in memory only.`},
 	{`mse.has_stores("...")`, "boolean", "", "Whether any store has that tag, id or book id."},
 	{"mse.server_fingerprint()", "string", "", "What mse fingerprint prints."},
 
 	{"files.ID.get()", "string", "", "The file's content."},
-	{"files.ID.blob()", "string", "", "The same, as a string can hold any bytes; for toBase64 and the like."},
+	{"files.ID.blob()", "string", "", "The same as get(), since a string can hold any bytes; for toBase64 and the like."},
 	{"files.ID.size()", "integer", "", "Its length in bytes."},
 	{"files.ID.mtime()", "time", "", "When it was modified."},
 	{"files.ID.deleted()", "boolean", "", "Whether it was gone at the last check."},
 	{"files.ID.error()", "boolean", "", "Whether the last check failed."},
-	{"files.ID.errmsg()", "string", "", `Why, or "".`},
+	{"files.ID.errmsg()", "string", "", `Why the last check failed, or "".`},
 	{"files.ID.next_check()", "duration", "", "The time until the next check."},
 
-	{`bytes("1m")`, "integer", "", "A size, spelled as in the configuration."},
-	{`duration("2m")`, "duration", "", "A duration, spelled as in the configuration."},
+	{`bytes("1m")`, "integer", "", "A size, written as in the configuration."},
+	{`duration("2m")`, "duration", "", "A duration, written as in the configuration."},
 	{`regsub(TEXT, "PATTERN", NEW)`, "string", "", "Replaces the first match. In NEW, ${1} is the first group."},
 	{`regsuball(TEXT, "PATTERN", NEW)`, "string", "", "Replaces every match."},
 }
 
 // Bans lists what bans can use.
 var Bans = []Term{
-	{"obj.url", "string", "", "The URL. A comparison holds if it does for the whole URL, or for its path and query."},
+	{"obj.url", "string", "", "The URL. A comparison is true if it holds for the whole URL, or for its path and query."},
 	{"obj.host", "string", "", "The URL's host."},
 	{"obj.target", "string", "", "Its path and query."},
 	{"obj.path", "string", "", "Its path."},

@@ -126,7 +126,7 @@ func (o clientOptions) newClient(s *script) *http.Client {
 
 	return &http.Client{
 		Transport:     transport,
-		Timeout:       2 * patience,
+		Timeout:       2 * waitLimit,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
 }

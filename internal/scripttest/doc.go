@@ -1,14 +1,14 @@
-// Package scripttest runs testdata/script/*.txtar against the real binary.
+// Package scripttest runs testdata/script/*.txtar against the real binary. It owns
+// the servers, origins and folders of each script, and removes them at its end.
 //
 //	go test . -run TestScript/NAME               one script; -v shows its log
-//	go test . -run TestScript -race-binary       with the race detector in the binary
+//	go test . -run TestScript -race-binary       with the race detector in the binary; -race implies it
 //
-// A script is a testscript (github.com/rogpeppe/go-internal/testscript), so it
-// has exec, stdout, stderr, cmp, grep, cp, env and the rest. On its PATH are mse,
-// mkfs.mse4, mkfs.mse and fsck.mse. Scripts run in parallel, each in its own
-// folder. $MSE_ADDR is a free loopback address and $MSE is http://$MSE_ADDR.
-// $SOURCE is the top of the source. The conditions [root] and [shared] (../shared
-// is there, as $SHARED) are added.
+// A script is a testscript (github.com/rogpeppe/go-internal/testscript), so it has exec, stdout,
+// stderr, cmp, grep, cp, env and the rest. On its PATH are mse, mkfs.mse4, mkfs.mse and fsck.mse.
+// Scripts run in parallel, each in its own folder. $MSE_ADDR is a free loopback address and $MSE
+// is http://$MSE_ADDR. $SOURCE is the top of the source. There are three more conditions: [root],
+// [race] (the binary has the race detector) and [shared] (../shared exists, as $SHARED).
 //
 // Flags may stand anywhere among the arguments of the commands below, except
 // where the arguments are another command. With "!", a command must fail.
@@ -17,18 +17,18 @@
 //
 //	origin [-name N] start [-tls]   sets $ORIGIN (a URL) and $ORIGIN_ADDR, or $N and $N_ADDR; -tls writes N.pem
 //	origin stop                     cuts its connections; start brings it back on the same port, routes and all
-//	origin route PATH [flags]       answers PATH, or with a final * all that start so; a later route wins; else 404
+//	origin route PATH [flags]       answers PATH, or with a final * every path with that prefix; a later route wins; else 404
 //	    -status N  -header 'Name: value' (repeats)
 //	    -body TEXT | -file FILE | -size SIZE [-seed S] | -echo (the request's body)
 //	                  a generated body depends on its seed, which by default is the request's path and query
 //	    -raw FILE     sends these bytes, head and all, and closes; see raw below
 //	    -chunked      sends no Content-Length
-//	    -validate     answers conditions and ranges, from the ETag and Last-Modified of -header
+//	    -validate     answers conditional and range requests, from the ETag and Last-Modified of -header
 //	    -delay D      waits before the head
 //	    -hold N       waits after N bytes of the body (-1: before the head) until "origin release"
 //	    -truncate N   cuts the connection after N bytes of the body (-1: before the head)
 //	    -times N      answers N requests only, after which earlier routes apply again
-//	origin release                  lets go of all responses that are held, and of later ones of today's routes
+//	origin release                  releases all held responses; the routes defined so far hold no more
 //	origin count [PATH] N           exactly N requests have come, for PATH (which may end in *) or in all
 //	origin log [PATH]               prints the heads of those requests to stdout
 //	origin forget                   clears the log and the counts
@@ -54,14 +54,14 @@
 //	    -X METHOD  -H 'Name: value' (repeats)  -d BODY  -upload FILE  -o FILE
 //	    -unix SOCKET  -cacert FILE  -h2
 //	    -n N [-parallel P]          N requests, with {n} replaced by 1 to N in the URL and the other flags
-//	    -background                 does not wait; "http wait" does, and "http started N" until N have a byte of the body
+//	    -background                 does not wait; "http wait" does, and "http started N" waits until N have a byte of the body
 //	  and what must hold of each response:
 //	    -status N (200 by default; 0 for any)
 //	    -header 'Name: REGEXP' (repeats)  -no-header NAME (repeats)
 //	    -cache REGEXP               short for -header 'Cache-Status: REGEXP'
 //	    -body TEXT | -file FILE | -size SIZE [-seed S]    the body is exactly this
 //	    -range FIRST-LAST           asks for these bytes, and expects 206 with that part of the body
-//	    -gunzip                     the body is compared after it is unpacked
+//	    -gunzip                     the body is compared after it is decompressed
 //	    -cut                        the connection breaks before the body ends
 //	raw [-to ADDR] FILE             sends FILE, and prints all that comes until the server closes.
 //	                                Its newlines go as CRLF, and a line that ends in \ has none
@@ -79,6 +79,6 @@
 //	port VAR                        sets $VAR to another free loopback address
 //	generate FILE SIZE SEED         writes the body that -size and -seed stand for
 //	flip FILE OFFSET                flips one bit of a file
-//	flip FILE -find TEXT            likewise, in the middle of each place where TEXT stands
+//	flip FILE -find TEXT            likewise, in the middle of each occurrence of TEXT
 //	sleep DURATION                  for a promise that is stated in time; else use retry
 package scripttest

@@ -52,7 +52,7 @@ func descend(value any, path string) (_ any, found bool) {
 	return value, true
 }
 
-// element takes an index, or # for the length.
+// element returns the list's element at an index, or its length for "#".
 func element(list []any, step string) (_ any, found bool) {
 	if step == "#" {
 		return len(list), true

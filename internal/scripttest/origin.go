@@ -23,7 +23,7 @@ type origin struct {
 	mutex    sync.Mutex
 	routes   []*route
 	requests []loggedRequest
-	released chan struct{} // closed to let go of the routes that hold it
+	released chan struct{} // closed to release the responses that are held
 }
 
 type loggedRequest struct {
@@ -108,7 +108,7 @@ func (o *origin) stop() {
 	}
 }
 
-// heads returns those of the requests for a path, or of all if none is given.
+// heads returns the request line and headers of each request for a path, or of all requests if no path is given.
 func (o *origin) heads(path []string) []string {
 	var heads []string
 

@@ -36,7 +36,7 @@ func exitsCommand(s *script, args []string) (string, error) {
 }
 
 func retryCommand(s *script, args []string) (output string, err error) {
-	s.usage(len(args) > 0 && commands()[args[0]] != nil, "retry COMMAND..., of the harness's own")
+	s.usage(len(args) > 0 && commands()[args[0]] != nil, "retry COMMAND..., where COMMAND is one that package scripttest defines")
 
 	err = eventually(func() (err error) {
 		output, err = commands()[args[0]](s, args[1:])

@@ -21,7 +21,7 @@ func rawCommand(s *script, args []string) (string, error) {
 	}
 	defer connection.Close()
 
-	s.Check(connection.SetDeadline(time.Now().Add(patience)))
+	s.Check(connection.SetDeadline(time.Now().Add(waitLimit)))
 
 	// A server may refuse and close before it has read all; its answer is what counts.
 	io.WriteString(connection, s.wireText(args[0]))
@@ -34,7 +34,7 @@ func rawCommand(s *script, args []string) (string, error) {
 	return strings.ReplaceAll(string(answer), "\r\n", "\n") + "\n", err
 }
 
-// wireText reads a file of HTTP as a script can hold it.
+// wireText reads a file of HTTP text, and converts its newlines to CRLF. A line that ends in \ gets no line end.
 func (s *script) wireText(name string) string {
 	return strings.NewReplacer("\\\n", "", "\n", "\r\n").Replace(s.ReadFile(name))
 }

@@ -61,7 +61,7 @@ func parseRoute(s *script, args []string, released <-chan struct{}) *route {
 }
 
 func (r *route) respond(w http.ResponseWriter, request *http.Request) {
-	// Only once the request is read does the server notice a client that leaves.
+	// net/http notices that a client has left only after the request's body has been read.
 	received, _ := io.ReadAll(request.Body)
 
 	body := r.body.open(request.RequestURI)

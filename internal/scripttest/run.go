@@ -13,16 +13,16 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 )
 
-// patience bounds every wait. It is long because the machine may be loaded.
+// waitLimit bounds every wait. It is long because the machine may be loaded.
 const (
-	patience     = 30 * time.Second
+	waitLimit    = 30 * time.Second
 	pollInterval = 20 * time.Millisecond
 )
 
 // sharedFolder may hold other people's test files, beside the source.
 const sharedFolder = "../shared"
 
-var raceBinary = flag.Bool("race-binary", false, "build the mse of the scripts with the race detector")
+var raceBinary = flag.Bool("race-binary", raceEnabled, "build the mse of the scripts with the race detector")
 
 // command is one of the commands that doc.go describes. What it returns becomes stdout.
 type command func(s *script, args []string) (string, error)
@@ -126,6 +126,8 @@ func condition(name string) (bool, error) {
 	switch name {
 	case "root":
 		return os.Geteuid() == 0, nil
+	case "race":
+		return *raceBinary, nil
 	case "shared":
 		_, err := os.Stat(sharedFolder)
 
@@ -154,9 +156,9 @@ func (run command) adapt(ts *testscript.TestScript, negated bool, args []string)
 	}
 }
 
-// eventually repeats a test until it passes or patience runs out.
+// eventually repeats a test until it passes or waitLimit has passed.
 func eventually(test func() error) error {
-	deadline := time.Now().Add(patience)
+	deadline := time.Now().Add(waitLimit)
 
 	for {
 		err := test()
@@ -165,7 +167,7 @@ func eventually(test func() error) error {
 		}
 
 		if time.Now().After(deadline) {
-			return errors.Join(fmt.Errorf("still failing after %v", patience), err)
+			return errors.Join(fmt.Errorf("still failing after %v", waitLimit), err)
 		}
 
 		time.Sleep(pollInterval)

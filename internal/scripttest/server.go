@@ -123,7 +123,7 @@ func (n *server) start(s *script) error {
 	return n.awaitReady()
 }
 
-// environment has today's values of the variables that can matter to a server.
+// environment returns the script's current values of the variables that affect a server.
 func (s *script) environment() []string {
 	environment := slices.Clone(s.setup.Vars)
 
@@ -136,8 +136,8 @@ func (s *script) environment() []string {
 	return environment
 }
 
-// listenForReady plays the service manager. Its socket lies outside the
-// script's folder, whose path may be too long for one.
+// listenForReady acts as the service manager. Its socket lies outside the script's folder, whose
+// path may be too long for a socket.
 func (n *server) listenForReady(s *script) (socket string) {
 	const backlog = 64
 
@@ -178,7 +178,7 @@ func (n *server) awaitReady() error {
 		n.process = nil
 
 		return fmt.Errorf("the server ended with %v", state)
-	case <-time.After(patience):
+	case <-time.After(waitLimit):
 		return errors.New("the server did not report that it is ready")
 	}
 }
@@ -190,7 +190,7 @@ func (n *server) end(signal syscall.Signal, code int) error {
 func (n *server) awaitExit(code int) error {
 	select {
 	case <-n.exited:
-	case <-time.After(patience):
+	case <-time.After(waitLimit):
 		return errors.New("the server did not exit")
 	}
 

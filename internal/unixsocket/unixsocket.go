@@ -1,5 +1,5 @@
-// Package unixsocket opens Unix sockets at paths of any length, and clears away those
-// that a killed server has left.
+// Package unixsocket opens Unix sockets at paths of any length. It owns the socket files that it
+// creates. The only other file that it removes is a dead socket left by a killed server.
 package unixsocket
 
 import (
@@ -20,8 +20,8 @@ const (
 	longestSocketPath = 103 // fits sockaddr_un on every system
 )
 
-// withSocketName calls use with a name for a socket that the kernel takes.
-// Linux reaches one in a deep folder through a descriptor of that folder.
+// withSocketName calls use with a name for the socket that is short enough for the kernel. On
+// Linux, a socket in a deep folder is reached through a descriptor of that folder.
 func withSocketName(path string, use func(name string) error) error {
 	if len(path) <= longestSocketPath || runtime.GOOS != "linux" {
 		return use(path)
@@ -90,7 +90,7 @@ func listen(path string, config net.ListenConfig) (net.Listener, error) {
 	return &listener{Listener: socket, path: path}, nil
 }
 
-// removeStaleSocket clears away what a killed server left, and nothing else.
+// removeStaleSocket removes a socket that nothing listens on. Anything else at the path is an error.
 func removeStaleSocket(path string) error {
 	info, err := os.Lstat(path)
 	if err != nil {
@@ -115,7 +115,7 @@ func removeStaleSocket(path string) error {
 	return os.Remove(path)
 }
 
-// listener knows its socket by the real path, and not by the name that the kernel was given.
+// listener reports and removes its socket by the real path, not by the short name that the kernel was given.
 type listener struct {
 	net.Listener
 	path    string
@@ -127,12 +127,12 @@ func (l *listener) Addr() net.Addr {
 }
 
 func (l *listener) Close() error {
-	l.removal.Do(func() { _ = os.Remove(l.path) }) // one that stays is cleared at the next start
+	l.removal.Do(func() { _ = os.Remove(l.path) }) // if this fails, the next start removes it
 
 	return l.Listener.Close()
 }
 
-// cause drops the layers of an error that give the kernel's name for the socket.
+// cause unwraps an error to its errno, because the outer layers mention the socket's short name.
 func cause(err error) error {
 	if errno, ok := errors.AsType[syscall.Errno](err); ok {
 		return errno

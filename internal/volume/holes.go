@@ -2,8 +2,8 @@ package volume
 
 import "syscall"
 
-// Unallocated returns how many bytes of a file have no blocks on the drive, as after
-// a sparse copy. It returns 0 for a block device, and where the count means nothing.
+// Unallocated returns how many bytes of a file have no blocks on the drive, as after a sparse
+// copy. It returns 0 for a block device, and on a file system that cannot preallocate.
 func Unallocated(path string) int64 {
 	const (
 		statBlockSize = 512

@@ -15,11 +15,11 @@ import (
 // ErrAbsent says that the drive on which a path belongs is not there.
 var ErrAbsent = errors.New("its drive is absent")
 
-// Place records where a device lived, in terms that survive a reboot and a change
-// of drives. It holds no device number and no file system ID for that reason.
-// The zero Place stands for the root file system, which is never absent.
+// Place records where a device was, in terms that survive a reboot and a change of drives. For
+// that reason it holds no device number and no file system ID. The zero Place stands for the root
+// file system, which is never absent.
 type Place struct {
-	// Path is the device's configured filename. The Place says nothing about another.
+	// Path is the device's configured filename. If that changes, the Place no longer applies.
 	Path string `json:"path"`
 
 	// Block says that the path was a block device.
@@ -65,9 +65,9 @@ func Locate(path string) (Place, error) {
 	return Place{}, nil
 }
 
-// CheckMissing explains why nothing is at path. It returns ErrAbsent if the drive
-// is away, by the Place that was recorded or else by /etc/fstab. It returns nil if
-// the file was deleted, or if another drive is mounted in the old drive's place.
+// CheckMissing explains why nothing is at path. It returns ErrAbsent if the recorded Place, or
+// else /etc/fstab, shows that the drive is not mounted. It returns nil if the file was deleted, or
+// if another drive is mounted in the old drive's place.
 func (p Place) CheckMissing(path string) error {
 	switch {
 	case p.Path != path:

@@ -1,5 +1,5 @@
-// Package workload makes seeded synthetic traffic: which object is asked for,
-// how large it is and what it holds. Nothing here keeps state for each object.
+// Package workload makes seeded synthetic traffic: which object is requested, how large it is and
+// what it holds. It does no I/O of its own, and keeps no state per object.
 package workload
 
 import (
@@ -9,9 +9,8 @@ import (
 	"sync"
 )
 
-// period is the length of the noise from which all bodies are cut. It is prime,
-// so that bytes from the wrong block of the right object differ, and small
-// enough for the processor's cache.
+// period is the length of the random block from which all bodies are cut. It is prime, so that
+// bytes from a wrong offset in the right object differ. It is also small enough for the CPU cache.
 const period = 262139
 
 // noise is two periods long, so that one whole period follows every start.
@@ -22,8 +21,8 @@ var noise = sync.OnceValue(func() []byte {
 	return bytes.Repeat(once, 2)
 })
 
-// Object is a synthetic object. Its body follows from its id, so writing it
-// costs nothing and checking it is one comparison.
+// Object is a synthetic object. Its body is derived from its id, so generating it costs nothing
+// and checking it is one comparison.
 type Object struct {
 	ID   uint64
 	Size int64

@@ -105,7 +105,7 @@ func (p mixPart) spread() float64 {
 	return float64(p.largest) / float64(p.smallest)
 }
 
-// size maps a draw from 0 to 1 to a size.
+// size maps a random number between 0 and 1 to a size.
 func (m Mix) size(draw float64) int64 {
 	var part mixPart
 

@@ -30,7 +30,7 @@ func (p *Population) Object(rank uint64) Object {
 	return Object{ID: id, Size: p.Sizes.size(draw)}
 }
 
-// scramble is the finaliser of SplitMix64, which maps no two values to one.
+// scramble is the finaliser of SplitMix64. It is a bijection, so different ranks get different ids.
 func scramble(value uint64) uint64 {
 	value += 0x9e3779b97f4a7c15
 	value = (value ^ value>>30) * 0xbf58476d1ce4e5b9
@@ -46,7 +46,7 @@ type Picker struct {
 	low, high  float64 // the range of area from which zipf draws
 }
 
-// NewPicker returns a picker whose draws follow from those of random.
+// NewPicker returns a picker that takes its random numbers from random.
 func (p *Population) NewPicker(random *rand.Rand) *Picker {
 	picker := &Picker{population: p, random: random}
 	picker.low = picker.area(1.5) - 1
@@ -69,9 +69,9 @@ func (p *Picker) Next() Object {
 	}
 }
 
-// zipf draws a rank from 1 by Hörmann and Derflinger's rejection-inversion.
-// Unlike math/rand's, it takes the exponents up to 1 that web traffic has.
-// Nearly every first draw is accepted.
+// zipf draws a rank, counted from 1, by Hörmann and Derflinger's rejection-inversion. Unlike
+// rand.Zipf it accepts exponents of 1 and below, which web traffic has. Nearly every first draw is
+// accepted.
 func (p *Picker) zipf() uint64 {
 	for {
 		draw := p.low + p.random.Float64()*(p.high-p.low)

@@ -23,7 +23,7 @@ type api struct {
 }
 
 func (a api) register(mux *http.ServeMux) {
-	large := newIntake()
+	large := newBodyGate()
 
 	change(a, mux, large, purgePath, slog.LevelDebug, a.purge)
 	change(a, mux, large, banPath, slog.LevelDebug, a.ban)
@@ -38,9 +38,9 @@ func (a api) register(mux *http.ServeMux) {
 	mux.HandleFunc("GET "+occupancyPath, a.occupancy)
 }
 
-// change registers a request that changes the node, and so is logged.
-// Invalidations may come by the million, and are logged at a lower level.
-func change[Request, Answer any](a api, mux *http.ServeMux, large intake, path string, level slog.Level, do func(Request) (Answer, error)) {
+// change registers a POST route that changes the node, and logs each request at the given level.
+// Purges and bans may come by the million, so they use the debug level.
+func change[Request, Answer any](a api, mux *http.ServeMux, large bodyGate, path string, level slog.Level, do func(Request) (Answer, error)) {
 	mux.HandleFunc("POST "+path, func(w http.ResponseWriter, r *http.Request) {
 		var request Request
 		var answer Answer

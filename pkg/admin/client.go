@@ -35,7 +35,7 @@ type Client struct {
 	http    *http.Client
 }
 
-// IsSocketPath tells the path of a Unix socket from "host:port".
+// IsSocketPath reports whether an address is the path of a Unix socket rather than "host:port".
 func IsSocketPath(address string) bool {
 	return strings.Contains(address, "/") || !strings.Contains(address, ":")
 }
@@ -83,7 +83,7 @@ func (c *Client) Address() string {
 	return c.address
 }
 
-// Purge purges all variants of a URL. One that is only a path stands for every host.
+// Purge purges all variants of a URL. A URL that is only a path is purged for every host.
 func (c *Client) Purge(ctx context.Context, url string, mode engine.PurgeMode) (PurgeResult, error) {
 	return post[PurgeResult](ctx, c, purgePath, purgeRequest{URL: url, Soft: mode == engine.Soft})
 }
@@ -93,30 +93,30 @@ func (c *Client) PurgeTags(ctx context.Context, tags []string, mode engine.Purge
 	return post[PurgeResult](ctx, c, purgePath, purgeRequest{Tags: tags, Soft: mode == engine.Soft})
 }
 
-// Ban keeps the objects that match an expression from being served again.
+// Ban invalidates the stored objects that match an expression.
 func (c *Client) Ban(ctx context.Context, expression string) (BanResult, error) {
 	return post[BanResult](ctx, c, banPath, banRequest{expression})
 }
 
-// Offline takes a book or a store out of service. As for Online and Reset, the error
-// for an ID that the node does not know wraps conf.ErrUnknownDevice.
+// Offline takes a book or a store out of service. If the node does not know the ID, the error
+// wraps conf.ErrUnknownDevice; the same holds for Online and Reset.
 func (c *Client) Offline(ctx context.Context, id string) error {
-	return c.order(ctx, offlinePath, deviceRequest{id})
+	return c.command(ctx, offlinePath, deviceRequest{id})
 }
 
 // Online puts a book or a store back into service.
 func (c *Client) Online(ctx context.Context, id string) error {
-	return c.order(ctx, onlinePath, deviceRequest{id})
+	return c.command(ctx, onlinePath, deviceRequest{id})
 }
 
 // Reset empties a book or a store and puts it into service.
 func (c *Client) Reset(ctx context.Context, id string) error {
-	return c.order(ctx, resetPath, deviceRequest{id})
+	return c.command(ctx, resetPath, deviceRequest{id})
 }
 
 // SetMemoryTarget changes the bound on the server's memory.
 func (c *Client) SetMemoryTarget(ctx context.Context, target conf.MemoryTarget) error {
-	return c.order(ctx, setPath, setRequest{target.String()})
+	return c.command(ctx, setPath, setRequest{target.String()})
 }
 
 // Reload makes the server read its configuration again, and returns its warnings.
@@ -143,12 +143,12 @@ func (c *Client) Counters(ctx context.Context) ([]counter.Sample, error) {
 	return samples, err
 }
 
-// Occupancy maps each store in so many cells.
+// Occupancy returns a map of each store's fill, divided into the given number of cells.
 func (c *Client) Occupancy(ctx context.Context, cells int) ([]engine.StoreMap, error) {
 	return call[[]engine.StoreMap](ctx, c, http.MethodGet, occupancyPath+"?cells="+strconv.Itoa(cells), nil)
 }
 
-func (c *Client) order(ctx context.Context, path string, request any) error {
+func (c *Client) command(ctx context.Context, path string, request any) error {
 	_, err := post[nothing](ctx, c, path, request)
 
 	return err
@@ -211,8 +211,8 @@ func rootCause(err error) error {
 	return err
 }
 
-// readAnswer trusts a 200 only from the admin API. The cache's own port, named
-// by mistake, may well pass one on from an origin, and nothing would be purged.
+// readAnswer decodes a response, after checking that it comes from the admin API. If the operator
+// names the cache's own port by mistake, an origin may answer 200, though nothing was purged.
 func readAnswer(response *http.Response, answer any) error {
 	if response.Header.Get(apiHeader) == "" {
 		return fmt.Errorf("this is not the admin address of an mse server: it answered %s", response.Status)
@@ -235,7 +235,7 @@ func readAnswer(response *http.Response, answer any) error {
 	return errors.New(failure.Error)
 }
 
-// unknownDevice is conf.ErrUnknownDevice in the server's words.
+// unknownDevice wraps conf.ErrUnknownDevice, and keeps the server's message.
 type unknownDevice string
 
 func (u unknownDevice) Error() string { return string(u) }

@@ -28,7 +28,8 @@ var (
 		"MSE4_CAT":    "category_",
 	}
 
-	// typePrefix is Varnish's way to give a counter's type, which a metric states apart.
+	// typePrefix matches the prefix by which Varnish gives a counter's type. Prometheus states the
+	// type separately.
 	typePrefix = regexp.MustCompile(`^[cgns]_`)
 
 	infoMetric = prometheus.NewDesc(metricPrefix+"info",
@@ -56,7 +57,7 @@ func MetricName(definition counter.Definition) string {
 	return name
 }
 
-// metricsHandler does not compress, which would take megabytes of the memory target.
+// metricsHandler serves /metrics. It does not compress, which would take megabytes of the memory target.
 func metricsHandler(node Node) http.Handler {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(
@@ -72,7 +73,7 @@ type nodeCollector struct {
 	node Node
 }
 
-// Describe says nothing, as the metrics follow the devices.
+// Describe sends no descriptions, because the set of metrics depends on the devices.
 func (nodeCollector) Describe(chan<- *prometheus.Desc) {}
 
 func (c nodeCollector) Collect(metrics chan<- prometheus.Metric) {
@@ -110,7 +111,7 @@ func metricOf(sample counter.Sample) prometheus.Metric {
 	return prometheus.MustNewConstMetric(description, kind, float64(sample.Value))
 }
 
-// labels takes names and values in turn, and leaves out those without a value.
+// labels builds labels from alternating names and values. It leaves out a label whose value is empty.
 func labels(pairs ...string) prometheus.Labels {
 	set := prometheus.Labels{}
 

@@ -1,5 +1,6 @@
-// Package admin operates a running server from outside: the admin API with its
-// client, and the read-only /metrics and /healthz.
+// Package admin operates a running server from outside: the admin API with its client, and the
+// read-only /metrics and /healthz. It owns those listeners and the wire format, and reaches the
+// cache only through [Node].
 //
 // The API is JSON over HTTP, on a Unix socket of mode 0600, or on TCP with a
 // bearer token. docs/scripting.md lists its requests.
@@ -14,13 +15,13 @@ import (
 // Node is a running server. Its methods are called concurrently. An error that
 // is the caller's fault should be marked with Refusal.
 type Node interface {
-	// These return once the invalidation is durable.
+	// Purge, PurgeTags and Ban return once the invalidation is durable.
 	Purge(url string, mode engine.PurgeMode) (objects int, err error)
 	PurgeTags(tags []string, mode engine.PurgeMode) (objects int, err error)
 	Ban(expression string) error
 
-	// An id is a book, "book.store" or a unique store id. The error for any
-	// other wraps conf.ErrUnknownDevice.
+	// An id is a book, "book.store" or a unique store id. For any other id the error wraps
+	// conf.ErrUnknownDevice.
 	Offline(id string) error
 	Online(id string) error
 	Reset(id string) error
@@ -35,7 +36,7 @@ type Node interface {
 	Occupancy(cells int) []engine.StoreMap
 }
 
-// Status is a node at a glance.
+// Status summarises the state of a node.
 type Status struct {
 	Version       string                `json:"version"`
 	PID           int                   `json:"pid"`

@@ -21,7 +21,7 @@ const (
 	maxHeaderBytes = 16 << 10
 	readTimeout    = 10 * time.Second
 	idleTimeout    = 30 * time.Second
-	answerTimeout  = 30 * time.Second // on the metrics address; a reset may take long
+	answerTimeout  = 30 * time.Second // for the metrics address only, because an admin request such as reset may take long
 	closeTimeout   = 10 * time.Second
 )
 
@@ -33,8 +33,8 @@ type Server struct {
 	draining atomic.Bool
 }
 
-// Start listens on those of settings.Admin and settings.Metrics that are set.
-// Both serve /metrics and /healthz; only the first can change anything.
+// Start listens on settings.Admin and settings.Metrics, where they are set. Both serve /metrics
+// and /healthz. Only the admin address accepts requests that change anything.
 func Start(settings conf.Serve, node Node, logger *slog.Logger) (*Server, error) {
 	s := &Server{node: node, logger: logger}
 
@@ -103,7 +103,7 @@ func (s *Server) serve(listener net.Listener, handler http.Handler, writeTimeout
 		ErrorLog:       slog.NewLogLogger(s.logger.Handler(), slog.LevelWarn),
 	}
 
-	// Shutdown closes only a listener that Serve has got to, so wait for that.
+	// Shutdown closes a listener only once Serve has started on it, so wait for that.
 	serving := make(chan struct{})
 	server.BaseContext = func(net.Listener) context.Context {
 		close(serving)
@@ -144,13 +144,13 @@ func (s *Server) health(w http.ResponseWriter, _ *http.Request) {
 	}
 }
 
-// Drain makes /healthz fail, so that load balancers look elsewhere.
+// Drain makes /healthz fail, so that load balancers send their requests to other nodes.
 func (s *Server) Drain() {
 	s.draining.Store(true)
 }
 
-// Close lets the requests in progress finish, for a while, and removes the
-// socket. Call it before the node closes.
+// Close waits up to ten seconds for the requests in progress, and removes the socket. Call it
+// before the node closes.
 func (s *Server) Close() error {
 	ctx, cancel := context.WithTimeout(context.Background(), closeTimeout)
 	defer cancel()

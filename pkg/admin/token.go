@@ -35,7 +35,8 @@ func ReadToken(path string) (string, error) {
 	return token, nil
 }
 
-// requireToken reads the file for each request, so that a new token counts at once.
+// requireToken refuses requests without the token. It reads the file for each request, so that a
+// new token takes effect at once.
 func requireToken(tokenFile string, logger *slog.Logger, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		token, err := ReadToken(tokenFile)
@@ -46,7 +47,8 @@ func requireToken(tokenFile string, logger *slog.Logger, next http.Handler) http
 			return
 		}
 
-		// Digests have one length, so the time taken tells nothing about the token's.
+		// Compare digests, which all have the same length, so that the time taken does not reveal
+		// the token's length.
 		scheme, offered, _ := strings.Cut(r.Header.Get("Authorization"), " ")
 		got, want := sha256.Sum256([]byte(offered)), sha256.Sum256([]byte(token))
 

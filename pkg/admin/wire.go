@@ -43,11 +43,11 @@ func (r purgeRequest) mode() engine.PurgeMode {
 	return engine.Hard
 }
 
-// PurgeResult is what came of a purge.
+// PurgeResult is the outcome of a purge.
 type PurgeResult struct {
-	Purged int `json:"purged"` // objects, without those of the offline books
+	Purged int `json:"purged"` // the number of objects, not counting any in offline books
 
-	// OfflineBooks make up for the purge before they serve again.
+	// OfflineBooks lists the books that were offline. They apply the purge before they serve again.
 	OfflineBooks []string `json:"offline_books,omitempty"`
 }
 
@@ -55,9 +55,9 @@ type banRequest struct {
 	Expression string `json:"expression"`
 }
 
-// BanResult is what came of a ban.
+// BanResult is the outcome of a ban.
 type BanResult struct {
-	// OfflineBooks make up for the ban before they serve again.
+	// OfflineBooks lists the books that were offline. They apply the ban before they serve again.
 	OfflineBooks []string `json:"offline_books,omitempty"`
 }
 

@@ -1,7 +1,10 @@
 // Package bench answers how large a store, a book and the memory must be, and
 // whether a drive or a server is fast enough.
 //
-// It has a job for each command of "mse bench". A job's files start with its name.
+// It owns the scratch files, engines and origins that it creates. It writes to an existing
+// device or cache only with Force.
+//
+// Each command of "mse bench" has a job here, in the files that start with the job's name.
 //
 //	plan     [MakePlan], [SizeByArithmetic]   sizes, from a trace or without one
 //	replay   [Replay]                         the misses of a trace ("bench trace")
@@ -9,6 +12,6 @@
 //	http     [LoadHTTP], [ServeOrigin]        load on a running server
 //	device   [MeasureDevice]                  the speed of a drive
 //
-// Every function that takes a context returns what it has measured so far when
-// that ends, together with the context's error.
+// If the context ends early, each function returns what it has measured so far, together with the
+// context's error.
 package bench

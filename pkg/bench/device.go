@@ -15,10 +15,10 @@ import (
 	"mse/pkg/conf"
 )
 
-// DevicePattern is a way to use a drive.
+// DevicePattern is an access pattern for a test of a drive.
 type DevicePattern string
 
-// The patterns, with the names that fio has for them.
+// The patterns, under the names that fio uses.
 const (
 	SequentialWrite DevicePattern = "write"
 	SequentialRead  DevicePattern = "read"
@@ -58,19 +58,19 @@ var standardTests = []DeviceTest{
 
 // DeviceOptions describes a measurement of a drive.
 type DeviceOptions struct {
-	// Path is a folder or a free name, where a scratch file is made, or an
-	// existing file or block device, which is only read unless Force is set.
+	// Path is a folder or an unused name, where a scratch file is made. It may also be an existing
+	// file or block device, which is only read unless Force is set.
 	Path  string
 	Force bool
 
-	Size     int64         // of the area used; 0 is 1 GiB of scratch, or all that exists
+	Size     int64         // of the area used; 0 means 1 GiB for a scratch file, else the whole file or device
 	Duration time.Duration // of each test
 	Seed     uint64
 
-	Engines   []aio.Engine    // none means both, where both are allowed
-	Patterns  []DevicePattern // none means all
-	BlockSize int64           // replaces the standard ones, unless it is 0
-	Depth     int             // likewise
+	Engines   []aio.Engine    // empty means both, if io_uring is available
+	Patterns  []DevicePattern // empty means all
+	BlockSize int64           // replaces the standard block sizes, unless it is 0
+	Depth     int             // replaces the standard depths, unless it is 0
 
 	Progress Progress
 }
@@ -104,8 +104,8 @@ type drive struct {
 	report *DeviceReport
 }
 
-// MeasureDevice runs the tests under each engine in turn, so that a drive
-// whose speed drifts favours neither. The report is nil if no test began.
+// MeasureDevice measures a drive. It alternates between the I/O engines, so that a drive whose
+// speed drifts favours neither. The report is nil if no test began.
 func MeasureDevice(ctx context.Context, options DeviceOptions) (report *DeviceReport, err error) {
 	d := &drive{DeviceOptions: options, file: options.Path}
 	d.report = &DeviceReport{Path: options.Path, Results: []DeviceResult{}, Notes: []string{}}
@@ -146,7 +146,7 @@ func (d *drive) newFolder(exists bool) (string, error) {
 		parent = filepath.Dir(d.Path)
 	}
 
-	// A misspelt device would otherwise measure the memory that holds /dev.
+	// A misspelt device name would otherwise measure the in-memory file system of /dev.
 	if absolute, err := filepath.Abs(parent); err == nil && (absolute == "/dev" || filepath.Dir(absolute) == "/dev" && !exists) {
 		return "", fmt.Errorf("%s is not a block device", d.Path)
 	}
@@ -181,13 +181,14 @@ func (d *drive) adopt() error {
 	}
 
 	if !device.Info().Block {
-		d.report.note("Parts of a file that were never written are read without the drive, and too fast.")
+		d.report.note("Parts of the file that were never written are read without touching the drive, so they look too fast.")
 	}
 
 	return device.Close()
 }
 
-// create writes all of a new file, as the file system answers by itself for a part that never was.
+// create makes the scratch file and writes all of it. The file system would answer reads of
+// unwritten parts without touching the drive.
 func (d *drive) create(ctx context.Context, file string) error {
 	d.file, d.mode = file, aio.ReadWrite
 
@@ -214,7 +215,7 @@ func (d *drive) create(ctx context.Context, file string) error {
 	return errors.Join(ctx.Err(), device.Sync())
 }
 
-// tests returns the standard tests as the options narrow and change them.
+// tests returns the standard tests, filtered and changed by the options.
 func (d *drive) tests() []DeviceTest {
 	var tests []DeviceTest
 

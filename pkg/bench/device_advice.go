@@ -22,12 +22,12 @@ const (
 	shortestQueue  = 64
 	longestQueue   = 4096
 
-	// slowSync, in microseconds, leaves little of the second within which an
-	// object is durable: that takes a sync of its store and then one of its book.
+	// slowSync, in microseconds, is a sync latency that endangers the promise that an object is
+	// durable within a second. That takes two syncs: first of the store, then of the book.
 	slowSync = 250e3
 )
 
-// DeviceSettings are the keys of a store that suit a drive.
+// DeviceSettings are the store settings that suit a drive.
 type DeviceSettings struct {
 	Engine      aio.Engine `json:"aio_engine"`
 	Requests    int        `json:"aio_requests"`
@@ -80,7 +80,7 @@ func (r *DeviceReport) betterEngine() aio.Engine {
 	return aio.Uring
 }
 
-// suggest takes random reads in order of rising depth.
+// suggest derives settings from the results of random reads, which must be in order of rising depth.
 func suggest(engine aio.Engine, reads []DeviceResult) *DeviceSettings {
 	best := 0.0
 	for _, read := range reads {

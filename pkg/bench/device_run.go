@@ -19,7 +19,7 @@ import (
 // maxBytesInFlight bounds the buffers of one test.
 const maxBytesInFlight = conf.GiB
 
-// incompressible returns an aligned buffer that a drive cannot store in less room.
+// incompressible returns an aligned buffer of random bytes, which a drive cannot compress.
 func incompressible(size int64, seed uint64) []byte {
 	var key [32]byte
 
@@ -46,8 +46,7 @@ func (d *drive) admit(test DeviceTest) error {
 	return nil
 }
 
-// deviceRun is one test in progress. It has a goroutine for each request in
-// flight, as the engine has.
+// deviceRun is one test in progress. Like the engine, it uses a goroutine for each request in flight.
 type deviceRun struct {
 	DeviceTest
 	device   aio.Device
@@ -58,7 +57,7 @@ type deviceRun struct {
 	mutex  sync.Mutex
 	random *rand.Rand
 	issued int64
-	effort effort
+	totals totals
 }
 
 func (d *drive) run(ctx context.Context, test DeviceTest, engine aio.Engine) error {
@@ -67,11 +66,11 @@ func (d *drive) run(ctx context.Context, test DeviceTest, engine aio.Engine) err
 		return err
 	}
 
-	run := &deviceRun{DeviceTest: test, device: device, blocks: d.Size / test.BlockSize, duration: d.Duration, effort: newEffort()}
+	run := &deviceRun{DeviceTest: test, device: device, blocks: d.Size / test.BlockSize, duration: d.Duration, totals: newTotals()}
 	run.random = rand.New(rand.NewPCG(d.Seed, uint64(len(d.report.Results))))
 	buffers := incompressible(test.BlockSize*int64(test.Depth), d.Seed)
 
-	err = run.effort.time(func() error {
+	err = run.totals.time(func() error {
 		workers, ctx := errgroup.WithContext(ctx)
 		run.start = time.Now()
 
@@ -83,10 +82,10 @@ func (d *drive) run(ctx context.Context, test DeviceTest, engine aio.Engine) err
 	})
 
 	if err == nil {
-		d.report.Results = append(d.report.Results, DeviceResult{Engine: engine, DeviceTest: test, Throughput: run.effort.throughput()})
+		d.report.Results = append(d.report.Results, DeviceResult{Engine: engine, DeviceTest: test, Throughput: run.totals.throughput()})
 	}
 
-	// What the drive has only buffered must not slow the next test.
+	// Flush the drive's buffered writes, so that they do not slow the next test.
 	if test.Pattern.writes() {
 		err = cmp.Or(err, device.Sync())
 	}
@@ -106,7 +105,7 @@ func (r *deviceRun) work(ctx context.Context, buffer []byte) error {
 		ended := time.Since(r.start)
 
 		r.mutex.Lock()
-		r.effort.record(r.BlockSize, ended-began)
+		r.totals.record(r.BlockSize, ended-began)
 		r.mutex.Unlock()
 
 		if began = ended; began >= r.duration || ctx.Err() != nil {

@@ -18,24 +18,23 @@ import (
 // EngineOptions describes synthetic load on a real book and store.
 type EngineOptions struct {
 	Folder string // the parent of the scratch folder
-	Keep   string // a folder to use in place of that, and to leave with its configuration
-	Force  bool   // a cache that is already in Keep may be written to, and keeps its sizes
+	Keep   string // a folder to use instead of a scratch folder; it is left in place, with a configuration
+	Force  bool   // allows writing to a cache that is already in Keep; that cache keeps its sizes
 
 	Store, Memory int64
-	Book          int64 // 0 fits it to the objects
-	FixedMemory   bool  // Memory bounds the cached objects alone, and the process is not governed
+	Book          int64 // 0 sizes the book for the objects
+	FixedMemory   bool  // Memory limits only the cached objects, not the whole process
 	Policy        conf.Eviction
 	AIOEngine     aio.Engine
 	Meta          []byte // the headers of every object
 
-	// Each phase has objects of its own, and an equal part of the run. They
-	// take turns, Cycles times.
+	// Each phase has its own objects, and an equal part of the run. The list of phases runs Cycles times.
 	Phases []SizeMix
 	Cycles int // at least 1
 
 	Traffic    Traffic
-	WorkingSet int64   // sets each phase's number of objects from their bytes, unless it is 0
-	WriteShare float64 // of the operations; the others read, and write after a miss
+	WorkingSet int64   // if not 0, each phase gets as many objects as add up to this many bytes
+	WriteShare float64 // the share of operations that only write; the others read, and write after a miss
 	ReadOnly   bool    // no write follows a miss
 	Workers    int     // at least 1
 
@@ -78,8 +77,8 @@ type EngineResult struct {
 	Refused        int64   `json:"refused"`     // objects that the engine did not take
 	Writes
 
-	// These are as at the end of the part. The fill is an estimate, but for
-	// a whole run, or a preload that none follows.
+	// Objects, Fill and PayloadShare are taken at the end of the part. Fill is exact for a whole
+	// run, and for a preload without a run. Otherwise it is an estimate.
 	Objects      int64   `json:"objects"` // in the store
 	Fill         float64 `json:"fill"`
 	PayloadShare float64 `json:"payload_share"` // of the memory target
@@ -159,7 +158,7 @@ func (o *EngineOptions) testbed(populations []workload.Population) testbed.Optio
 	}
 }
 
-// bookSize is enough for the phase with the smallest objects to fill the store.
+// bookSize returns a size that lets even the phase with the smallest objects fill the store.
 func (o *EngineOptions) bookSize(populations []workload.Population) int64 {
 	objects := 0.0
 	for _, population := range populations {

@@ -5,10 +5,10 @@ import (
 	"mse/pkg/bench/internal/testbed"
 )
 
-// part adds up a stretch of the run.
+// part holds the sums for a part of the run, such as a phase, a tenth, or one worker's share.
 type part struct {
-	effort
-	found      [testbed.Tiers]int64
+	totals
+	found      [testbed.Locations]int64
 	refused    int64
 	storeReads int64
 	writes     Writes
@@ -17,15 +17,15 @@ type part struct {
 }
 
 func newPart() *part {
-	return &part{effort: newEffort()}
+	return &part{totals: newTotals()}
 }
 
-// add takes in a stretch that came later, or ran beside this one.
+// add adds the sums of a part that ran after this one, or at the same time.
 func (p *part) add(other *part) {
-	p.effort.add(&other.effort)
+	p.totals.add(&other.totals)
 
-	for tier, count := range other.found {
-		p.found[tier] += count
+	for location, count := range other.found {
+		p.found[location] += count
 	}
 
 	p.refused += other.refused
@@ -37,7 +37,7 @@ func (p *part) add(other *part) {
 
 func (p *part) reset() {
 	p.latencies.Reset()
-	*p = part{effort: effort{latencies: p.latencies}}
+	*p = part{totals: totals{latencies: p.latencies}}
 }
 
 func (p *part) result(bed *testbed.Testbed) EngineResult {

@@ -8,8 +8,8 @@ import (
 
 const residentInterval = 20 * time.Millisecond
 
-// watchResident keeps the highest resident size until stop returns. Where the
-// kernel's own mark rises meanwhile, that has the peak between two looks too.
+// watchResident records the peak resident size until stop returns. It samples the size, and also
+// uses the kernel's high-water mark if that rises, which catches a peak between two samples.
 func watchResident(peak *int64, tick func()) (stop func()) {
 	_, earlier := measure.Resident()
 

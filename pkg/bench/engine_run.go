@@ -15,8 +15,8 @@ import (
 
 const tenths = 10
 
-// engineRun is a load in progress. It goes in stretches, which end wherever a
-// phase or a tenth does, with all workers at rest in between.
+// engineRun is a load in progress. It runs in intervals, each of which ends where a phase or a
+// tenth of the run ends. All workers pause between intervals.
 type engineRun struct {
 	EngineOptions
 	bed         *testbed.Testbed
@@ -48,7 +48,7 @@ func newEngineRun(bed *testbed.Testbed, options EngineOptions, populations []wor
 	return r
 }
 
-// preload writes the objects from the least popular on, so that the hot ones are the newest.
+// preload writes the least popular objects first, so that the hot ones are the newest.
 func (r *engineRun) preload(ctx context.Context) (*EngineResult, error) {
 	whole := newPart()
 
@@ -60,11 +60,11 @@ func (r *engineRun) preload(ctx context.Context) (*EngineResult, error) {
 
 		r.done.Store(0)
 
-		err = r.stretch(ctx, progress, []*part{whole}, func(ctx context.Context, w *worker) error {
+		err = r.runInterval(ctx, progress, []*part{whole}, func(ctx context.Context, w *worker) error {
 			for next := r.done.Add(1); next <= population.Objects && ctx.Err() == nil; next = r.done.Add(1) {
 				began, object := time.Now(), population.Object(uint64(population.Objects-next))
 
-				w.Aim(object)
+				w.SetKey(object)
 
 				bytes, err := w.offer(object)
 				if err != nil {
@@ -81,7 +81,7 @@ func (r *engineRun) preload(ctx context.Context) (*EngineResult, error) {
 	return new(whole.result(r.bed)), err
 }
 
-// measure runs the load proper, and fills in the report as far as it gets.
+// measure runs the measured load, and fills in the report as far as it gets.
 func (r *engineRun) measure(ctx context.Context, report *EngineReport) (err error) {
 	length := cmp.Or(int64(r.Duration), r.Operations, r.Bytes)
 	turns := len(r.populations) * r.Cycles
@@ -96,13 +96,14 @@ func (r *engineRun) measure(ctx context.Context, report *EngineReport) (err erro
 
 	report.Phases, report.Tenths = []EngineResult{}, []EngineResult{}
 
-	// Positions count in steps of which a tenth has turns, and a turn has ten.
+	// The run has tenths*turns steps, so that both boundaries fall on whole steps: a tenth lasts
+	// `turns` steps, and a phase's turn lasts ten.
 	for position := 0; position < tenths*turns && length > 0 && err == nil; {
 		phase := position / tenths % len(phases)
 		position = min((position/tenths+1)*tenths, (position/turns+1)*turns)
 		until := int64(float64(length) * float64(position) / float64(tenths*turns))
 
-		err = r.stretch(ctx, progress, []*part{whole, tenth, phases[phase]}, r.newStretchLoad(phase, until).work)
+		err = r.runInterval(ctx, progress, []*part{whole, tenth, phases[phase]}, r.newIntervalLoad(phase, until).work)
 
 		if position%turns == 0 || err != nil {
 			report.Tenths = append(report.Tenths, tenth.result(r.bed))
@@ -122,8 +123,8 @@ func (r *engineRun) measure(ctx context.Context, report *EngineReport) (err erro
 	return err
 }
 
-// stretch has every worker do some work, and adds what happened to the parts.
-func (r *engineRun) stretch(ctx context.Context, progress func(), parts []*part, work func(context.Context, *worker) error) error {
+// runInterval runs work on every worker, and adds the results to each of the parts.
+func (r *engineRun) runInterval(ctx context.Context, progress func(), parts []*part, work func(context.Context, *worker) error) error {
 	this, before := newPart(), r.bed.Gauges()
 	stopWatching := watchResident(&this.peak, progress)
 
@@ -136,7 +137,7 @@ func (r *engineRun) stretch(ctx context.Context, progress func(), parts []*part,
 		return group.Wait()
 	})
 
-	// What was admitted must have been written before the two are compared.
+	// Sync first, so that the bytes written can be compared with the bytes admitted.
 	err = cmp.Or(err, this.time(r.bed.Sync))
 
 	stopWatching()
@@ -157,7 +158,7 @@ func (r *engineRun) stretch(ctx context.Context, progress func(), parts []*part,
 	return cmp.Or(err, ctx.Err())
 }
 
-// offer writes an object whose key has been aimed at, and returns the bytes that the engine took.
+// offer writes an object under the key from SetKey, and returns the bytes that the engine admitted.
 func (w *worker) offer(object workload.Object) (int64, error) {
 	admitted, err := w.Write(object)
 	if !admitted {

@@ -19,19 +19,19 @@ type HTTPOptions struct {
 	Timeout     time.Duration
 	Insecure    bool
 
-	Rate     float64       // requests a second; 0 is flat out
+	Rate     float64       // requests a second; 0 is as fast as possible
 	Duration time.Duration // 0 is no limit
 	Requests int64         // 0 is no limit
 
-	// Origin is where the built-in origin listens during the run; "" for nowhere.
+	// Origin is the address of the built-in origin during the run, or "" to start none.
 	Origin string
 
-	// Trace, if there is one, gives the requests. With Synthetic they are for
-	// objects of the built-in origin; without, its keys are the URLs.
+	// Trace, if set, supplies the requests. With Synthetic, each key stands for an object of the
+	// built-in origin. Otherwise the keys are the URLs to request.
 	Trace *TraceInput
 
-	// Synthetic asks for objects that only the built-in origin has, and verifies
-	// them. Without it and a trace, every request is for URL.
+	// Synthetic requests objects of the built-in origin, and verifies their bodies. With neither
+	// Synthetic nor Trace, every request is for URL.
 	Synthetic bool
 	Traffic   Traffic
 	Sizes     SizeMix
@@ -49,7 +49,7 @@ type HTTPReport struct {
 	Origin *OriginReport `json:"origin,omitempty"`
 	Trace  *TraceSummary `json:"trace,omitempty"`
 
-	// The hit ratios go by what reached the built-in origin, else by Cache-Status.
+	// The hit ratios are computed from the built-in origin's requests, or else from Cache-Status.
 	HitRatio     *float64 `json:"hit_ratio,omitempty"`
 	ByteHitRatio *float64 `json:"byte_hit_ratio,omitempty"`
 
@@ -82,8 +82,8 @@ func servedBy(origin *load.Origin) OriginReport {
 	return OriginReport{Requests: requests, Bytes: bytes}
 }
 
-// LoadHTTP puts load on a server. Requests that fail are counted in the report
-// and are no error. The report is nil if the load never began.
+// LoadHTTP puts load on a server. Failed requests are counted in the report, and do not cause an
+// error. The report is nil if the load never began.
 func LoadHTTP(ctx context.Context, options HTTPOptions) (*HTTPReport, error) {
 	origin := new(load.Origin)
 
@@ -156,7 +156,8 @@ func (o *HTTPOptions) measure(ctx context.Context, client *load.Client) (*HTTPRe
 	return o.run(ctx, client, source, nil)
 }
 
-// run makes the requests. Without a limit on them or on the time, the trace tells how far it has come.
+// run makes the requests. If neither their number nor the time is limited, progress is the share
+// of the trace that has been read.
 func (o *HTTPOptions) run(ctx context.Context, client *load.Client, source load.Source, trace *openTrace) (*HTTPReport, error) {
 	var finished atomic.Int64
 

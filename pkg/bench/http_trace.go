@@ -25,7 +25,7 @@ func (o *HTTPOptions) measureTrace(ctx context.Context, client *load.Client) (*H
 		source = trace.syntheticObjects(o.Traffic.Seed)
 	}
 
-	// A pipe that has gone quiet must not hold the run past its time.
+	// An idle pipe must not keep the run going past its duration.
 	if o.Duration > 0 {
 		defer time.AfterFunc(o.Duration, trace.stop).Stop()
 	}
@@ -40,8 +40,8 @@ func (o *HTTPOptions) measureTrace(ctx context.Context, client *load.Client) (*H
 	return report, err
 }
 
-// syntheticObjects stands an object of the built-in origin in for each key. It
-// has the size that the key first had, as in a plan.
+// syntheticObjects replaces each key with an object of the built-in origin. As in a plan, the
+// object has the size of the key's first request.
 func (t *openTrace) syntheticObjects(seed uint64) load.Source {
 	sizes := map[uint64]int64{}
 
@@ -62,8 +62,8 @@ func (t *openTrace) syntheticObjects(seed uint64) load.Source {
 	}
 }
 
-// ownURLs asks for the paths in the trace. A host there becomes the Host header;
-// it is never connected to.
+// ownURLs requests the paths in the trace. A host in the trace only becomes the Host header; the
+// client never connects to it.
 func (t *openTrace) ownURLs(name string) load.Source {
 	return func(target *load.Target) error {
 		request, err := t.Next()
@@ -91,7 +91,7 @@ func (t *openTrace) ownURLs(name string) load.Source {
 	}
 }
 
-// appendEscaped encodes the bytes that a request's target may not have.
+// appendEscaped appends text, and percent-encodes the bytes that are not allowed in a request target.
 func appendEscaped(into, text []byte) []byte {
 	for _, value := range text {
 		if value <= ' ' || value > '~' || value == '#' {

@@ -18,8 +18,8 @@ const DefaultSampleObjects = 1_000_000
 type PlanOptions struct {
 	Policy     conf.Eviction
 	HeaderSize int64         // the mean size of a response's headers
-	Stores     []int64       // the sizes on the curve; none chooses them
-	Duration   time.Duration // that the trace covers; 0 goes by its times
+	Stores     []int64       // the store sizes to simulate; empty chooses a range
+	Duration   time.Duration // the time that the trace covers; 0 uses its timestamps
 
 	// The recommendation is the smallest store that reaches both hit ratios, or
 	// else a store of size Disk. With none of them there is no recommendation.
@@ -46,8 +46,8 @@ type Plan struct {
 
 	Stores []StorePoint `json:"stores"`
 
-	// Memories has what each memory target would serve by itself, beside the
-	// index of the recommended store or else of the largest.
+	// Memories has what each memory target would serve without a drive. Each target must also hold
+	// the index of the recommended store, or else of the largest store.
 	Memories []CurvePoint `json:"memories"`
 
 	Reachable      *bool           `json:"reachable,omitempty"` // nil if no hit ratio was asked for
@@ -77,9 +77,9 @@ type StorePoint struct {
 	Book               int64   `json:"book"`
 	WrittenBytes       int64   `json:"written_bytes"`
 	WrittenBytesPerDay int64   `json:"written_bytes_per_day,omitempty"`
-	DriveWritesPerDay  float64 `json:"drive_writes_per_day,omitempty"` // in sizes of the store
+	DriveWritesPerDay  float64 `json:"drive_writes_per_day,omitempty"` // bytes written a day, divided by the store's size
 
-	held sizing.Holdings
+	overhead sizing.Overhead
 }
 
 // Recommendation is a cache, and what it is predicted to do.
@@ -90,9 +90,9 @@ type Recommendation struct {
 	DriveWritesPerDay float64 `json:"drive_writes_per_day,omitempty"`
 }
 
-// MakePlan reads a trace once and simulates the engine's eviction on it. If the
-// context ends during the reading, the plan is for what was read. The curves come
-// with an error too if the cache to recommend is larger than one store can be.
+// MakePlan reads a trace once and simulates the engine's eviction on it. If the context ends
+// during the reading, the plan covers what was read. If the recommended cache would be too large
+// for one store, MakePlan returns the curves together with an error.
 func MakePlan(ctx context.Context, input TraceInput, options PlanOptions) (*Plan, error) {
 	trace, err := input.open(ctx)
 	if err != nil {
@@ -114,7 +114,7 @@ func MakePlan(ctx context.Context, input TraceInput, options PlanOptions) (*Plan
 		plan, err = planFrom(ctx, sampled, summary, options)
 	}
 
-	// An operator who will not wait gets a rough plan rather than none.
+	// After an interruption, make a rough plan from a smaller sample rather than none.
 	if errors.Is(err, context.Canceled) && plan == nil && summary.Requests > 0 {
 		sampled.Hurry()
 
@@ -128,7 +128,7 @@ func MakePlan(ctx context.Context, input TraceInput, options PlanOptions) (*Plan
 	return plan, cmp.Or(ctx.Err(), err)
 }
 
-// planFrom returns as much as it has worked out, or nil if that is not one point.
+// planFrom returns as much of the plan as it has computed, or nil if it has not even one store size.
 func planFrom(ctx context.Context, sampled *sample.Sample, summary TraceSummary, options PlanOptions) (*Plan, error) {
 	p, err := newPlanner(sampled, summary, options)
 	if err != nil {

@@ -11,16 +11,16 @@ import (
 )
 
 const (
-	// curveRange is how many times smaller than the whole trace a curve starts.
+	// A curve starts at the size that holds the whole trace, divided by curveRange.
 	curveRange = 4096
 
-	// Memory is recommended to serve hotHitShare of the hits, as long as that
-	// takes no more than hotStoreShare of the store's size.
+	// The recommended memory serves hotHitShare of the hits, unless that takes more than
+	// hotStoreShare of the store's size.
 	hotHitShare   = 0.8
 	hotStoreShare = 0.05
 )
 
-// run draws the curves, and searches them for the cache to recommend.
+// run computes the curves, and searches them for the cache to recommend.
 func (p *planner) run(ctx context.Context) (err error) {
 	sizes := slices.Compact(slices.Sorted(slices.Values(p.Stores)))
 	if len(sizes) == 0 {
@@ -36,10 +36,12 @@ func (p *planner) run(ctx context.Context) (err error) {
 		return err
 	}
 
-	held := cmp.Or(chosen, &p.plan.Stores[len(p.plan.Stores)-1]).held
-	memoryPoint := func(ctx context.Context, target int64) (CurvePoint, error) { return p.memoryPoint(ctx, target, held) }
+	overhead := cmp.Or(chosen, &p.plan.Stores[len(p.plan.Stores)-1]).overhead
+	memoryPoint := func(ctx context.Context, target int64) (CurvePoint, error) {
+		return p.memoryPoint(ctx, target, overhead)
+	}
 
-	targets := sizing.Ladder(held.TargetFor(p.wholeMemory/curveRange), held.TargetFor(p.wholeMemory))
+	targets := sizing.Ladder(overhead.TargetFor(p.wholeMemory/curveRange), overhead.TargetFor(p.wholeMemory))
 	if p.plan.Memories, err = simulateAll(ctx, p, "simulating memory", targets, memoryPoint); err != nil || chosen == nil {
 		return err
 	}
@@ -53,7 +55,7 @@ func (p *planner) run(ctx context.Context) (err error) {
 }
 
 func (p *planner) recommend(store *StorePoint, memory CurvePoint) error {
-	sizes, err := cacheFor(store.held, store.Size, memory.Size, p.Policy)
+	sizes, err := cacheFor(store.overhead, store.Size, memory.Size, p.Policy)
 	if err != nil {
 		return err
 	}
@@ -91,8 +93,8 @@ func (p *planner) chooseStore(ctx context.Context) (*StorePoint, error) {
 	return p.smallestStore(ctx)
 }
 
-// smallestStore bisects between a store that is too small and one that is large
-// enough, as one that holds the whole trace is. The curve gives it a start.
+// smallestStore finds the smallest store that reaches the hit ratios, by bisection. A store that
+// holds the whole trace is the upper bound, and the points of the curve narrow the range first.
 func (p *planner) smallestStore(ctx context.Context) (*StorePoint, error) {
 	enough, err := p.storePoint(ctx, sizing.Round(max(p.wholeStore, conf.MinStoreSize)))
 	least := int64(conf.MinStoreSize)
@@ -129,7 +131,7 @@ func (p *planner) smallestStore(ctx context.Context) (*StorePoint, error) {
 }
 
 func (p *planner) chooseMemory(store *StorePoint) int64 {
-	target := store.held.TargetFor(int64(float64(store.Size) * estimate.UsableStoreShare * hotStoreShare))
+	target := store.overhead.TargetFor(int64(float64(store.Size) * estimate.UsableStoreShare * hotStoreShare))
 
 	for _, point := range p.plan.Memories {
 		if point.HitRatio >= hotHitShare*store.HitRatio {

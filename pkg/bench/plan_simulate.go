@@ -30,7 +30,7 @@ type planner struct {
 	costs  []estimate.Cost
 	plan   *Plan
 
-	perObject               sizing.Holdings // the mean costs
+	perObject               sizing.Overhead // the mean costs
 	wholeStore, wholeMemory int64           // sizes that hold every object
 }
 
@@ -73,7 +73,7 @@ func newPlanner(sampled *sample.Sample, summary TraceSummary, options PlanOption
 		index += cost.IndexBytes
 	}
 
-	p.perObject = sizing.Holdings{Book: measure.Ratio(book, first.misses), Index: measure.Ratio(index, first.misses)}
+	p.perObject = sizing.Overhead{Book: measure.Ratio(book, first.misses), Index: measure.Ratio(index, first.misses)}
 	p.wholeStore = int64(math.Ceil(float64(p.scale(store)+1) / estimate.UsableStoreShare))
 	p.wholeMemory = p.scale(memory)
 	p.plan.Objects, p.plan.UniqueBytes = p.scale(first.misses), p.scale(first.missBytes)
@@ -82,7 +82,7 @@ func newPlanner(sampled *sample.Sample, summary TraceSummary, options PlanOption
 	return p, nil
 }
 
-// scale goes from the sample to the whole trace.
+// scale converts an amount in the sample to the whole trace.
 func (p *planner) scale(amount int64) int64 {
 	return int64(float64(amount) / p.plan.SampleRate)
 }
@@ -91,8 +91,8 @@ func (p *planner) daily(amount int64) int64 {
 	return int64(measure.Ratio(amount, p.plan.Days))
 }
 
-// predict scales the misses and not the hits. A few hot objects have many of the
-// hits, so those depend on whether the sample happens to include them.
+// predict extrapolates from the sample's misses, not from its hits. A few hot objects get many of
+// the hits, so the hit count depends on whether the sample happens to include them.
 func (p *planner) predict(counted tally) Prediction {
 	requests := min(p.scale(counted.misses), p.plan.Requests)
 	bytes := min(p.scale(counted.missBytes), p.plan.Bytes)
@@ -106,7 +106,7 @@ func (p *planner) predict(counted tally) Prediction {
 	}
 }
 
-// simulate runs a cache that has room for so many bytes of a cost.
+// simulate runs a cache of room bytes, in which each object takes the bytes that cost returns.
 func (p *planner) simulate(ctx context.Context, room int64, cost func(*estimate.Cost) int64) (tally, error) {
 	var counted tally
 
@@ -145,29 +145,29 @@ func (p *planner) storePoint(ctx context.Context, size int64) (StorePoint, error
 	room := int64(float64(size) * estimate.UsableStoreShare)
 	counted, err := p.simulate(ctx, room, func(cost *estimate.Cost) int64 { return cost.StoreBytes })
 
-	// A store that the trace does not fill will be filled by more of the same.
-	held := p.perObject
-	held.Objects = float64(p.scale(int64(counted.mostObjects))) * max(1, float64(size)/float64(p.wholeStore))
+	// If the trace does not fill the store, assume that more objects of the same kind will.
+	overhead := p.perObject
+	overhead.Objects = float64(p.scale(int64(counted.mostObjects))) * max(1, float64(size)/float64(p.wholeStore))
 	written := p.scale(counted.admittedBytes)
 
 	return StorePoint{
 		CurvePoint:         CurvePoint{Size: size, Prediction: p.predict(counted)},
-		Objects:            int64(held.Objects),
-		Book:               held.BookSize(),
+		Objects:            int64(overhead.Objects),
+		Book:               overhead.BookSize(),
 		WrittenBytes:       written,
 		WrittenBytesPerDay: p.daily(written),
 		DriveWritesPerDay:  measure.Ratio(p.daily(written), size),
-		held:               held,
+		overhead:           overhead,
 	}, err
 }
 
-func (p *planner) memoryPoint(ctx context.Context, target int64, held sizing.Holdings) (CurvePoint, error) {
-	counted, err := p.simulate(ctx, held.PayloadAt(target), func(cost *estimate.Cost) int64 { return cost.MemoryBytes })
+func (p *planner) memoryPoint(ctx context.Context, target int64, overhead sizing.Overhead) (CurvePoint, error) {
+	counted, err := p.simulate(ctx, overhead.PayloadAt(target), func(cost *estimate.Cost) int64 { return cost.MemoryBytes })
 
 	return CurvePoint{Size: target, Prediction: p.predict(counted)}, err
 }
 
-// simulateAll returns the points for the sizes; after an error, those before it.
+// simulateAll returns a point for each size. After an error, it returns the points before the size that failed.
 func simulateAll[T any](
 	ctx context.Context, p *planner, step string, sizes []int64, point func(context.Context, int64) (T, error),
 ) ([]T, error) {

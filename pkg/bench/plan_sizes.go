@@ -9,7 +9,7 @@ import (
 	"mse/pkg/format"
 )
 
-// Without a trace, nothing tells how much is hot. This much of the store is a start.
+// guessedHotShare is the share of the store that is assumed to be hot when there is no trace to tell.
 const guessedHotShare = 1.0 / 256
 
 // CacheSizes is a recommended cache.
@@ -19,7 +19,7 @@ type CacheSizes struct {
 	Memory int64 `json:"memory"`
 
 	Objects int64 `json:"objects"`      // the most that the store holds at once
-	Index   int64 `json:"index_memory"` // the part of Memory that they take while only on disk
+	Index   int64 `json:"index_memory"` // the part of Memory that their index takes
 
 	// Configuration is TOML that mkfs accepts. Its devices lie beside the file.
 	Configuration string `json:"config"`
@@ -37,25 +37,25 @@ type ArithmeticOptions struct {
 func SizeByArithmetic(options ArithmeticOptions) (CacheSizes, error) {
 	store := float64(options.Store)
 	each := estimate.CostOf(sizing.TypicalKeyLength, int(options.HeaderSize), options.ObjectSize)
-	held := sizing.HoldingsOf(store*estimate.UsableStoreShare/float64(each.StoreBytes), each)
+	overhead := sizing.OverheadOf(store*estimate.UsableStoreShare/float64(each.StoreBytes), each)
 
-	return cacheFor(held, options.Store, held.TargetFor(int64(store*guessedHotShare)), options.Policy)
+	return cacheFor(overhead, options.Store, overhead.TargetFor(int64(store*guessedHotShare)), options.Policy)
 }
 
-func cacheFor(held sizing.Holdings, store, memory int64, policy conf.Eviction) (CacheSizes, error) {
-	if store > format.MaxStoreSize || !held.FitOneBook() {
+func cacheFor(overhead sizing.Overhead, store, memory int64, policy conf.Eviction) (CacheSizes, error) {
+	if store > format.MaxStoreSize || !overhead.FitOneBook() {
 		return CacheSizes{}, fmt.Errorf("%s with %.0f objects is more than one store and one book hold: plan for one drive at a time",
-			conf.FormatSize(store), held.Objects)
+			conf.FormatSize(store), overhead.Objects)
 	}
 
-	layout := sizing.Layout{Store: store, Book: held.BookSize(), Memory: memory, Policy: policy}
+	layout := sizing.Layout{Store: store, Book: overhead.BookSize(), Memory: memory, Policy: policy}
 
 	return CacheSizes{
 		Store:         layout.Store,
 		Book:          layout.Book,
 		Memory:        layout.Memory,
-		Objects:       int64(held.Objects),
-		Index:         held.IndexSize(),
+		Objects:       int64(overhead.Objects),
+		Index:         overhead.IndexSize(),
 		Configuration: layout.Configuration(`From "mse bench plan". Relative filenames start at this file's folder.`),
 	}, nil
 }

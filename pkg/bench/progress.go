@@ -2,8 +2,8 @@ package bench
 
 import "time"
 
-// Progress is told how far a step of the work has come, by one goroutine at a
-// time. A total of 0 is unknown. It may be nil.
+// Progress is called with how far a step of the work has come, by one goroutine at a time. A total
+// of 0 means unknown. A nil Progress is allowed.
 type Progress func(step string, done, total int64)
 
 const progressInterval = 100 * time.Millisecond

@@ -38,7 +38,7 @@ type ReplayResult struct {
 	Interrupted    bool    `json:"interrupted,omitempty"`
 }
 
-// ReplayedStore is how a real store stood at the end of a trace.
+// ReplayedStore is the state of a real store at the end of a trace.
 type ReplayedStore struct {
 	Fill float64 `json:"fill"` // the share of it that live bodies take
 	Writes
@@ -50,8 +50,8 @@ type replayer interface {
 	finish() error
 }
 
-// Replay reads a trace once and returns a result for each capacity. Its memory
-// follows the number of objects, not of requests.
+// Replay reads a trace once and returns a result for each capacity. Its memory use grows with the
+// number of objects, not the number of requests.
 func Replay(ctx context.Context, input TraceInput, options ReplayOptions) ([]ReplayResult, error) {
 	trace, err := input.open(ctx)
 	if err != nil {

@@ -15,13 +15,14 @@ import (
 )
 
 const (
-	// A replay has little memory, so that it is the store that holds the objects.
+	// A replay gets little memory, so that its hits come from the store.
 	replayMemoryShare = 32
 	leastReplayMemory = conf.MiB
 	mostReplayMemory  = 64 * conf.MiB
 
-	// The book is made before the sizes are known, for objects as small as this.
-	// That of a large store stays within mostReplayBook, and evicts if it must.
+	// The book is created before the objects' sizes are known, so it is sized for objects as small
+	// as smallReplayObject. For a large store it is capped at mostReplayBook, and evicts if it
+	// must.
 	smallReplayObject = conf.KiB
 	mostReplayBook    = 4 * conf.GiB
 )
@@ -71,7 +72,7 @@ func (o *ReplayOptions) testbed(capacity int64) testbed.Options {
 	}
 }
 
-// request is finished even after an interruption, so that the counts agree.
+// request sends one request to every engine. It finishes even after an interruption, so that the counts agree.
 func (r *engineReplayer) request(request *trace.Request) error {
 	ctx := context.WithoutCancel(r.ctx)
 	object := workload.Object{ID: xxh3.Hash(request.Key), Size: request.Size}
@@ -94,8 +95,8 @@ func (r *engineReplayer) finish() (err error) {
 }
 
 func (s replayEngine) request(ctx context.Context, object workload.Object) error {
-	// The size is left out of the key, which must stay the same when that changes.
-	s.user.Aim(workload.Object{ID: object.ID})
+	// Leave the size out of the key, so that the key stays the same if the logged size changes.
+	s.user.SetKey(workload.Object{ID: object.ID})
 
 	found, err := s.user.Read(ctx, workload.Object{ID: object.ID, Size: testbed.AnySize})
 	if err != nil || found != testbed.Nowhere {

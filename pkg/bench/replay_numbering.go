@@ -2,14 +2,14 @@ package bench
 
 const firstNumberingSize = 1 << 12
 
-// numbering gives the hashes of keys numbers that count up from 0.
+// numbering assigns consecutive numbers, from 0, to the hashes of keys.
 //
-// It is open addressing in place of a map, because a large trace makes nearly
-// every lookup miss the processor's cache, and here those misses can overlap.
+// It is an open-addressing table rather than a map. With a large trace nearly every lookup misses
+// the CPU cache, and this table can prefetch, so that those misses overlap.
 type numbering struct {
-	entries []numberingEntry // a power of two, at most three quarters full
-	count   uint32
-	warmth  uint32 // only keeps the compiler from dropping the loads of warm
+	entries    []numberingEntry // a power of two, at most three quarters full
+	count      uint32
+	prefetched uint32 // never read; keeps the compiler from removing the loads in prefetch
 }
 
 // numberingEntry splits the hash so that it takes twelve bytes and not sixteen.
@@ -18,10 +18,10 @@ type numberingEntry struct {
 	ordinal   uint32 // the number plus one; 0 in a free entry
 }
 
-// warm starts to load the entry of a hash, without a branch that would wait for it.
-func (n *numbering) warm(hash uint64) {
+// prefetch starts to load the entry of a hash, without a branch that would wait for it.
+func (n *numbering) prefetch(hash uint64) {
 	if len(n.entries) > 0 {
-		n.warmth += n.entries[hash&uint64(len(n.entries)-1)].ordinal
+		n.prefetched += n.entries[hash&uint64(len(n.entries)-1)].ordinal
 	}
 }
 

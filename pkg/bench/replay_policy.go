@@ -18,12 +18,12 @@ const (
 	// batchesAhead lets the reading run ahead, so that no simulator has to wait for it.
 	batchesAhead = 4
 
-	// warmAhead is how many keys have their entries fetched together.
-	warmAhead = 32
+	// prefetchAhead is how many keys have their entries fetched together.
+	prefetchAhead = 32
 )
 
-// policyReplayer hands batches of requests to a goroutine for each simulator. Those
-// last, so that a simulator's state stays in the cache of one processor.
+// policyReplayer hands batches of requests to one goroutine for each simulator. The goroutines are
+// long-lived, so that a simulator's state stays in the cache of one CPU.
 type policyReplayer struct {
 	numbering numbering
 	inboxes   []chan *requestBatch
@@ -38,7 +38,7 @@ type requestBatch struct {
 }
 
 type policyRequest struct {
-	object uint64 // the hash of its key, and then its number
+	object uint64 // the hash of the key, until dispatch replaces it with the object's number
 	size   int64
 }
 
@@ -98,9 +98,9 @@ func (r *policyReplayer) finish() error {
 }
 
 func (r *policyReplayer) dispatch(batch *requestBatch) {
-	for coming := range slices.Chunk(batch.requests, warmAhead) {
+	for coming := range slices.Chunk(batch.requests, prefetchAhead) {
 		for _, request := range coming {
-			r.numbering.warm(request.object)
+			r.numbering.prefetch(request.object)
 		}
 
 		for i := range coming {
@@ -115,7 +115,8 @@ func (r *policyReplayer) dispatch(batch *requestBatch) {
 	}
 }
 
-// simulate copies the requests as it goes, since the other simulators read them too.
+// simulate runs a batch through one simulator. It works on copies, since the other simulators read
+// the batch too.
 func simulate(simulator *estimate.Simulator, batch []policyRequest, result *ReplayResult) {
 	var scratch [256]estimate.Request
 

@@ -9,7 +9,7 @@ import (
 // Latency is the percentiles of a set of durations, in microseconds: P50, P99, P999 and Max.
 type Latency = measure.Latency
 
-// Throughput is how much was done in a stretch of time, and what it cost.
+// Throughput is how much work was done in a period, and what it cost.
 type Throughput struct {
 	Seconds             float64 `json:"seconds"`
 	Operations          int64   `json:"operations"`
@@ -17,31 +17,31 @@ type Throughput struct {
 	OperationsPerSecond float64 `json:"operations_per_second"`
 	BytesPerSecond      float64 `json:"bytes_per_second"`
 
-	// ProcessorTime is that of the whole process, in microseconds an operation.
+	// ProcessorTime is the CPU time of the whole process, in microseconds per operation.
 	ProcessorTime float64 `json:"cpu_us_per_operation"`
 
 	Latency
 }
 
-// effort is the sums from which a Throughput is worked out.
-type effort struct {
+// totals holds the sums from which a Throughput is computed.
+type totals struct {
 	operations, bytes  int64
 	elapsed, processor time.Duration
 	latencies          measure.Histogram
 }
 
-func newEffort() effort {
-	return effort{latencies: measure.NewHistogram()}
+func newTotals() totals {
+	return totals{latencies: measure.NewHistogram()}
 }
 
-func (e *effort) record(bytes int64, latency time.Duration) {
+func (e *totals) record(bytes int64, latency time.Duration) {
 	e.operations++
 	e.bytes += bytes
 	e.latencies.Record(latency, 1)
 }
 
-// time adds how long some work takes, by the clock and of the processor.
-func (e *effort) time(work func() error) error {
+// time runs work, and adds its wall-clock time and its CPU time.
+func (e *totals) time(work func() error) error {
 	start, processorStart := time.Now(), measure.ProcessorTime()
 	err := work()
 
@@ -51,7 +51,7 @@ func (e *effort) time(work func() error) error {
 	return err
 }
 
-func (e *effort) add(other *effort) {
+func (e *totals) add(other *totals) {
 	e.operations += other.operations
 	e.bytes += other.bytes
 	e.elapsed += other.elapsed
@@ -59,7 +59,7 @@ func (e *effort) add(other *effort) {
 	e.latencies.Add(other.latencies)
 }
 
-func (e *effort) throughput() Throughput {
+func (e *totals) throughput() Throughput {
 	return Throughput{
 		Seconds:             e.elapsed.Seconds(),
 		Operations:          e.operations,

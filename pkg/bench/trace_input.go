@@ -25,7 +25,7 @@ type (
 	TraceSkip = trace.Skip
 )
 
-// openTrace is a trace being read, whose reading ends with a context, or at stop.
+// openTrace is a trace that is being read. Reading stops when the context ends or stop is called.
 type openTrace struct {
 	*trace.Reader
 	ctx      context.Context
@@ -52,7 +52,8 @@ func (in TraceInput) open(ctx context.Context) (*openTrace, error) {
 	return t, nil
 }
 
-// interruptible leaves the reading to a goroutine, as a pipe may block for good.
+// interruptible returns a reader that fails when the context ends. A goroutine does the real
+// reading, because a pipe may block for ever.
 func interruptible(ctx context.Context, source io.Reader) io.Reader {
 	reader, writer := io.Pipe()
 	context.AfterFunc(ctx, func() { writer.CloseWithError(ctx.Err()) })
@@ -96,7 +97,8 @@ func (t *openTrace) each(progress Progress, visit func(*trace.Request) error) er
 	for {
 		request, err := t.Next()
 
-		// Ctrl-C also ends the program that feeds a pipe, in the middle of whatever it was writing.
+		// Ctrl-C also kills the program that feeds a pipe, perhaps in mid-line, so an interruption
+		// takes precedence over a read error.
 		switch {
 		case err == io.EOF:
 			return t.ctx.Err()

@@ -7,7 +7,7 @@ type Traffic struct {
 	Seed    uint64
 	Objects int64   // at least 1
 	Skew    float64 // the exponent of Zipf's law; at 0 all objects are equally popular
-	Scan    float64 // the share of requests for objects that never come again
+	Scan    float64 // the share of requests for objects that are requested only once
 }
 
 // SizeMix is a distribution of object sizes.

@@ -1,4 +1,5 @@
-// Package sample keeps as much of a trace as can be simulated many times over.
+// Package sample reduces a trace to a sample that is small enough to simulate many times. It owns
+// one unnamed scratch file.
 package sample
 
 import (
@@ -21,11 +22,11 @@ import (
 )
 
 const (
-	// Past this many requests a sample is thinned for speed, while it has objects to spare.
+	// For speed, a sample with more than enoughRequests is halved, as long as it has more than enoughObjects.
 	enoughRequests = 8 << 20
 	enoughObjects  = 100_000
 
-	// The same, for an operator who will not wait.
+	// The same limits for Hurry, which is used after an interruption.
 	hurriedRequests = 200_000
 	hurriedObjects  = 10_000
 
@@ -39,11 +40,11 @@ const (
 	originLength = len("http://www.example.com")
 )
 
-// Sample is the requests for those keys whose hash is below a limit. A cache
-// that is smaller by the same rate misses the same share of them.
+// Sample holds the requests for the keys whose hash is below a limit. A cache that is scaled down
+// by the sample's rate has the same miss ratio on the sample as the full cache has on the trace.
 //
-// The limit halves whenever the sample grows too large, so the trace is read
-// once. Only the objects are in memory; the requests are in a nameless file.
+// The limit halves whenever the sample grows too large, so the trace is read only once. Only the
+// objects are in memory; the requests are in an unnamed file.
 type Sample struct {
 	maxObjects int
 
@@ -97,7 +98,7 @@ func (s *Sample) Objects() []Object {
 	return s.objects
 }
 
-// Add takes in a request, if its key is in the sample.
+// Add records a request, if its key is in the sample.
 func (s *Sample) Add(request *trace.Request) error {
 	hash := xxh3.Hash(request.Key)
 	if hash > s.limit {
@@ -129,7 +130,7 @@ func (s *Sample) write(object uint32, size int64) error {
 	return err
 }
 
-// keyLength is that of the URL that a key stands for.
+// keyLength estimates the length of the URL that a key stands for.
 func keyLength(key []byte) int32 {
 	switch {
 	case key[0] == '/':
@@ -161,8 +162,8 @@ func (s *Sample) Hurry() {
 	}
 }
 
-// Finish ends the adding. It removes the dropped objects and their requests, and
-// numbers the others from 0. It must follow Hurry too.
+// Finish removes the dropped objects and their requests, and numbers the others from 0. Call it
+// after the last Add, and again after Hurry.
 func (s *Sample) Finish() error {
 	if err := s.writer.Flush(); err != nil || len(s.numbers) == len(s.objects) {
 		return err
@@ -198,7 +199,7 @@ func (s *Sample) Finish() error {
 	return errors.Join(err, s.writer.Flush())
 }
 
-// Replay visits the sample's requests in order, some at a time. Several may run at once.
+// Replay visits the sample's requests in order, in batches. Several replays may run at once.
 func (s *Sample) Replay(ctx context.Context, visit func([]estimate.Request)) error {
 	reader := io.NewSectionReader(s.file, 0, s.records*recordSize)
 	buffer := make([]byte, recordsAtOnce*recordSize)

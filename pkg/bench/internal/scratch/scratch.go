@@ -1,4 +1,5 @@
-// Package scratch makes the files that a benchmark works in.
+// Package scratch creates the temporary files and folders that a benchmark works in. It touches no
+// existing file.
 package scratch
 
 import (
@@ -12,7 +13,7 @@ import (
 
 const namePrefix = "mse-bench-"
 
-// Folder makes a new folder in parent, if that has so much room. The caller removes it.
+// Folder makes a new folder in parent, if room bytes are free there. The caller removes it.
 func Folder(parent string, room int64) (string, error) {
 	if err := needRoom(parent, room); err != nil {
 		return "", err
@@ -26,8 +27,8 @@ func Folder(parent string, room int64) (string, error) {
 	return folder, nil
 }
 
-// File makes a file with no name, which is gone however the process ends.
-// A parent of "" is the system's folder for such files.
+// File makes an unnamed file, which disappears however the process ends. A parent of "" means the
+// system's temporary folder.
 func File(parent string) (*os.File, error) {
 	file, err := os.CreateTemp(parent, namePrefix)
 	if err != nil {

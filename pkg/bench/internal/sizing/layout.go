@@ -15,7 +15,7 @@ type Layout struct {
 	Engine              aio.Engine
 }
 
-// Configuration spells the layout as TOML, with a comment at the top.
+// Configuration formats the layout as TOML, with a comment at the top.
 func (l Layout) Configuration(comment string) string {
 	var text strings.Builder
 

@@ -6,7 +6,8 @@ import (
 	"mse/pkg/conf"
 )
 
-// Round rounds up by a sixteenth at most, to whole mebibytes that are short to spell.
+// Round rounds a size up to whole mebibytes with few significant digits. Above 16 MiB it adds at
+// most a sixteenth.
 func Round(size int64) int64 {
 	const significantBits = 5
 
@@ -15,9 +16,10 @@ func Round(size int64) int64 {
 	return (size + unit - 1) / unit * unit
 }
 
-// Ladder returns round sizes from the first that is at least low to the first that is at least high.
+// Ladder returns a rising series of round sizes. The first is at least low, and the last is the
+// first to reach high.
 func Ladder(low, high int64) []int64 {
-	// Over a short range, there is a rung halfway between the powers of two.
+	// A short range also gets the sizes halfway between the powers of two.
 	const shortRange = 128
 
 	var sizes []int64

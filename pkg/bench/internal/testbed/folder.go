@@ -17,13 +17,13 @@ const (
 	folderMode        = 0o700
 	configurationMode = 0o644
 
-	// A fixed memory may be smaller than any target that a configuration can have.
+	// leastTarget is the smallest valid memory_target. With FixedMemory the engine may be given less.
 	leastTarget = 32 * conf.MiB
 
 	serveTable = "\n[serve]\nadmin = \"admin.sock\"\n"
 )
 
-// provide sets the environment, and fills the folder as "serve --data" would.
+// provide sets t.env, and creates the configuration and the devices in the folder, as "serve --data" would.
 func (t *Testbed) provide(ctx context.Context) error {
 	folder := cmp.Or(t.options.Keep, t.scratch)
 	if err := t.mayUse(folder); err != nil {
@@ -72,7 +72,7 @@ func (t *Testbed) mayUse(folder string) error {
 	return nil
 }
 
-// adopt takes the devices of a kept folder, whatever their sizes.
+// adopt uses the existing devices of a kept folder, whatever their sizes.
 func (t *Testbed) adopt(file string) error {
 	existing, err := conf.Load(file)
 	if err != nil {

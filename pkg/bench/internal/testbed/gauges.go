@@ -9,7 +9,7 @@ import (
 	"mse/pkg/engine/inspect"
 )
 
-// Gauges is the engine's counters that the benchmarks go by.
+// Gauges holds the engine's counters that the benchmarks use.
 type Gauges struct {
 	StoreObjects, StoreUsed int64
 	Payload                 int64
@@ -63,7 +63,7 @@ func (t *Testbed) Fill() (float64, error) {
 	return measure.Ratio(bodies, t.StoreSize()), err
 }
 
-// EstimatedFill costs nothing, and is out by some dozens of bytes an object.
+// EstimatedFill estimates Fill from the counters, without I/O. It is off by some dozens of bytes per object.
 func (t *Testbed) EstimatedFill(g Gauges) float64 {
 	if g.StoreObjects == 0 {
 		return 0

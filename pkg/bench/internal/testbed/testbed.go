@@ -1,5 +1,5 @@
-// Package testbed runs a real engine on a book and a store of its own, with
-// synthetic objects whose every byte is verified.
+// Package testbed runs a real engine with synthetic objects, and verifies every byte that it
+// reads. It owns the engine and the folder with its book and store.
 package testbed
 
 import (
@@ -21,10 +21,10 @@ type Options struct {
 	FixedMemory bool // Memory bounds the cached objects alone
 
 	Folder string // the parent of a scratch folder
-	Keep   string // a folder to use in place of that, and to leave
+	Keep   string // a folder to use instead of a scratch folder; it is left in place
 	Force  bool   // a cache that is already in Keep may be used
 
-	Meta   []byte // what every object has for headers
+	Meta   []byte // the headers of every object
 	Logger *slog.Logger
 }
 
@@ -36,11 +36,12 @@ type Testbed struct {
 	scratch string // the folder to remove at the end; "" for one that is kept
 }
 
-// BookFor sizes a book for a store full of synthetic objects of one size, or for so many if that is fewer.
+// BookFor sizes a book for a store full of synthetic objects of one size, or for the given number
+// of objects if that is fewer.
 func BookFor(store, objectSize int64, headerSize int, objects float64) int64 {
 	each := estimate.CostOf(syntheticKeyLength, headerSize, objectSize)
 
-	return sizing.HoldingsOf(min(float64(store)/float64(each.StoreBytes), objects), each).BookSize()
+	return sizing.OverheadOf(min(float64(store)/float64(each.StoreBytes), objects), each).BookSize()
 }
 
 // Open makes the files and starts the engine.
@@ -85,7 +86,7 @@ func (t *Testbed) stop() error {
 	return running.Close()
 }
 
-// Restart leaves the memory cache empty.
+// Restart closes and reopens the engine, which empties the memory cache.
 func (t *Testbed) Restart() error {
 	if err := t.stop(); err != nil {
 		return err
@@ -109,17 +110,17 @@ func (t *Testbed) Close() error {
 	return err
 }
 
-// StoreSize is that of the options, or of a kept cache's own store.
+// StoreSize returns the store's actual size, which for a kept cache may differ from the options.
 func (t *Testbed) StoreSize() int64 {
 	return t.env.Books[0].Stores[0].Size
 }
 
-// BookSize is that of the options, or of a kept cache's own book.
+// BookSize returns the book's actual size, which for a kept cache may differ from the options.
 func (t *Testbed) BookSize() int64 {
 	return t.env.Books[0].Size
 }
 
-// MemoryTarget is the memory of the options.
+// MemoryTarget returns the memory size given in the options.
 func (t *Testbed) MemoryTarget() int64 {
 	return t.options.Memory
 }

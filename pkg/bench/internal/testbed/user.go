@@ -15,7 +15,7 @@ import (
 const (
 	keyOrigin = "http://bench.test"
 
-	// syntheticKeyLength is about that of a synthetic object's key.
+	// syntheticKeyLength is the typical length of a synthetic object's key.
 	syntheticKeyLength = len(keyOrigin + "/bench/0123456789abcdef/4096")
 
 	objectLifetime = 365 * 24 * time.Hour
@@ -24,15 +24,15 @@ const (
 	AnySize = -1
 )
 
-// Tier is where a read found its object.
-type Tier int
+// Location is where a read found its object.
+type Location int
 
-// The tiers, and their number.
+// The locations. The last constant is their number.
 const (
-	Nowhere Tier = iota
+	Nowhere Location = iota
 	InMemory
 	OnDisk
-	Tiers
+	Locations
 )
 
 // User reads and writes a testbed's objects, from one goroutine.
@@ -47,13 +47,13 @@ func (t *Testbed) User() *User {
 	return &User{bed: t}
 }
 
-// Aim sets the key for the reads and writes that follow.
-func (u *User) Aim(name workload.Object) {
+// SetKey sets the key for the reads and writes that follow.
+func (u *User) SetKey(name workload.Object) {
 	u.key = name.AppendPath(append(u.key[:0], keyOrigin...))
 }
 
 // Read looks the object up, and compares all of its body.
-func (u *User) Read(ctx context.Context, want workload.Object) (Tier, error) {
+func (u *User) Read(ctx context.Context, want workload.Object) (Location, error) {
 	object, err := u.bed.engine.Lookup(u.key, nil)
 	if errors.Is(err, engine.ErrNotFound) {
 		return Nowhere, nil
@@ -106,7 +106,7 @@ func (u *User) verify(ctx context.Context, object *engine.Object, want workload.
 	return nil
 }
 
-// Write offers the engine an object, and reports whether it took it.
+// Write offers the engine an object, and reports whether the engine admitted it.
 func (u *User) Write(object workload.Object) (admitted bool, err error) {
 	cache, now := u.bed.engine, time.Now()
 

@@ -19,7 +19,7 @@ func TestAReadOfOtherBytesIsAnError(t *testing.T) {
 	defer bed.Close()
 
 	user, written := bed.User(), workload.Object{ID: 1, Size: 5000}
-	user.Aim(written)
+	user.SetKey(written)
 
 	if admitted, err := user.Write(written); !admitted || err != nil {
 		t.Fatal(admitted, err)

@@ -2,7 +2,7 @@ package trace
 
 import "bytes"
 
-// accessLog reads the common log format, and whatever adds fields after it:
+// accessLog reads the common log format, and any format that adds fields after it:
 //
 //	client identity user [time] "GET /path HTTP/1.1" status bytes ...
 //
@@ -23,7 +23,7 @@ func (l *accessLog) parse(line []byte, request *Request) verdict {
 		return malformed
 	}
 
-	// Servers log whatever a client sent, such as a TLS greeting or nothing.
+	// Servers log whatever a client sent, such as a TLS handshake or nothing.
 	if _, _, isLine := cutRequestLine(requestLine); !isLine {
 		return notGet
 	}
@@ -37,8 +37,8 @@ func (l *accessLog) parse(line []byte, request *Request) verdict {
 	return l.interpret(request)
 }
 
-// cutQuoted splits text at the quote that ends a request line. Old servers do
-// not escape the quotes inside it, so only one before a space or tab counts.
+// cutQuoted splits text at the quote that ends a request line. Old servers do not escape quotes
+// inside the line, so only a quote before a space or a tab counts.
 func cutQuoted(text []byte) (quoted, rest []byte) {
 	for end := 0; end < len(text)-1; end++ {
 		switch {

@@ -6,8 +6,8 @@ import (
 	"time"
 )
 
-// parseEpoch reads a time as a number. One that would lie thousands of years
-// ahead is in milliseconds, microseconds or nanoseconds.
+// parseEpoch reads a Unix time. A number that would lie thousands of years ahead as seconds is
+// taken for milliseconds, microseconds or nanoseconds.
 func parseEpoch(text []byte) (float64, bool) {
 	const latestSeconds = 1e11
 
@@ -23,7 +23,7 @@ func parseEpoch(text []byte) (float64, bool) {
 	return seconds, isNumber
 }
 
-// timeLayouts leaves out 01/02/2006, which countries read in two ways.
+// timeLayouts leaves out 01/02/2006, which is ambiguous between month first and day first.
 var timeLayouts = []string{
 	"02/Jan/2006:15:04:05 -0700",
 	time.RFC3339,
@@ -42,7 +42,8 @@ var timeLayouts = []string{
 	time.RFC1123,
 }
 
-// clock reads times. Neighbouring lines share a layout, and often the second.
+// clock parses times. It remembers the last layout and result, as neighbouring lines share a
+// layout and often the second.
 type clock struct {
 	layout  int
 	text    []byte

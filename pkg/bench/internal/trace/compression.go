@@ -17,10 +17,10 @@ const (
 	zstdSkipSignature = "\x50\x2a\x4d\x18"
 )
 
-// bzip2Signature has the level in the middle.
+// bzip2Signature is a pattern because the compression level is in the middle of it.
 var bzip2Signature = regexp.MustCompile(`^BZh[1-9]1AY&SY`)
 
-// decompress returns the content of a source, packed or not.
+// decompress returns the content of a source, which may or may not be compressed.
 func decompress(source io.Reader) (content io.Reader, release func(), err error) {
 	reader, sample, err := buffered(source)
 	if err != nil {

@@ -30,7 +30,7 @@ func buffered(source io.Reader) (*bufio.Reader, []byte, error) {
 	case errors.Is(err, io.ErrUnexpectedEOF):
 		return nil, nil, errors.New("the compressed data is cut short")
 	case errors.Is(err, context.Canceled) && len(sample) > 0:
-		// What came before an interruption is read, and then the error comes again.
+		// Go on with the bytes that arrived before the interruption. The error returns after them.
 	case err != nil && err != io.EOF:
 		return nil, nil, err
 	}
@@ -66,7 +66,7 @@ func detect(content io.Reader) (decoder, string, error) {
 	return text, format, err
 }
 
-// chooseParser takes the format that reads most of the first lines.
+// chooseParser picks the format that can read the largest number of the first lines.
 func (d *textDecoder) chooseParser(lines [][]byte) (string, error) {
 	type candidate struct {
 		format     string

@@ -8,7 +8,7 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
-// lineSeparator tells the line ends of old Macintosh files from LF and CRLF.
+// lineSeparator returns CR for an old Macintosh file, and LF for any other.
 func lineSeparator(sample []byte) byte {
 	if bytes.Count(sample, []byte{'\r'}) > 3*bytes.Count(sample, []byte{'\n'}) {
 		return '\r'

@@ -25,8 +25,8 @@ const (
 	fieldCount
 )
 
-// fieldNames are the names of columns and JSON members, in lower case and
-// without punctuation. Of several in one record, the first here is taken.
+// fieldNames are the names of columns and JSON members, in lower case and without punctuation. If
+// a record has several names for one field, the name that comes first here wins.
 var fieldNames = [fieldCount]string{
 	keyField: "key cachekey url requesturl requesturi clientrequesturi urlfull urloriginal httprequesturl " +
 		"uri csuristem requestpath path urlpath objectid objid object obj request id",
@@ -43,12 +43,13 @@ var fieldNames = [fieldCount]string{
 	queryField:    "query querystring args csuriquery",
 	completeField: "complete",
 
-	// A bare "host" is the client in many logs, and the server only beside another name for that.
+	// In many logs a bare "host" is the client. It is taken for the server only if another field
+	// names the client.
 	bareHostField: "host",
 	clientField:   "client clientip remoteaddr remoteip remotehost",
 }
 
-// meaning is what a name stands for. The lower its rank, the surer that is.
+// meaning is the field that a name stands for. A lower rank is a more certain match.
 type meaning struct {
 	field field
 	rank  int

@@ -12,7 +12,7 @@ const (
 	maxRememberedNames = 1024
 )
 
-// jsonLines reads one object a line. Members of nested objects go by their path.
+// jsonLines reads one JSON object per line. A member of a nested object is named by its path.
 type jsonLines struct {
 	record
 	ranks [fieldCount]int
@@ -20,7 +20,7 @@ type jsonLines struct {
 }
 
 func (j *jsonLines) parse(line []byte, request *Request) verdict {
-	// An array with an element a line is as good.
+	// Also accept a JSON array with one element per line.
 	line = bytes.Trim(line, "[], \t")
 	if len(line) == 0 {
 		return decoration

@@ -9,14 +9,14 @@ import (
 	"strings"
 )
 
-// maxSize is beyond any object, and keeps the sums of a trace within 64 bits.
+// maxSize is larger than any real object, and keeps the sums of a trace within 64 bits.
 const maxSize = 1 << 42
 
 // groupedDigits matches 1,234 and 1.234.567,00. A size is a whole number, so a
 // mark before three digits cannot be a decimal point.
 var groupedDigits = regexp.MustCompile(`^([1-9]\d{0,2}(?:,\d\d)*(?:[,.'’ \x{a0}\x{202f}]\d{3})+)(?:[.,]00?)?$`)
 
-// parseDigits is the quick way for the numbers that programs write.
+// parseDigits is the fast path, for a number that has only digits.
 func parseDigits(text []byte) (int64, bool) {
 	const maxDigits = 18
 

@@ -17,7 +17,7 @@ const (
 
 	oracleRecordSize = 24
 
-	// maxOracleRequests is beyond any trace, and below any eight bytes of text.
+	// maxOracleRequests is more than any real trace has, but less than any eight bytes of text read as a number.
 	maxOracleRequests = 1 << 44
 )
 

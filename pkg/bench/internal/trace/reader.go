@@ -1,5 +1,5 @@
-// Package trace reads request traces and access logs as a stream, whatever
-// their format, compression and text encoding.
+// Package trace reads request traces and access logs as a stream, whatever their format,
+// compression and text encoding. It opens no file, and treats its input as untrusted.
 package trace
 
 import (
@@ -35,7 +35,7 @@ type Reader struct {
 	tally   tally
 }
 
-// NewReader finds out from its content how to read a trace. The name is for errors.
+// NewReader detects a trace's format from its content. The name appears in error messages.
 func NewReader(name string, source io.Reader) (*Reader, error) {
 	content, release, err := decompress(source)
 	if err != nil {

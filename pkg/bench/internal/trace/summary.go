@@ -78,7 +78,7 @@ func (t *tally) skip(reason verdict, line int64) {
 	t.skipped[reason].Lines++
 }
 
-// skips lists the reasons that have occurred, from the given one on.
+// skips lists the reasons that have occurred, leaving out the verdicts before from.
 func (t *tally) skips(from verdict) (skips []Skip, lines int64) {
 	skips = []Skip{}
 

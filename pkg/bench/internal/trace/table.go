@@ -10,9 +10,9 @@ import (
 // delimiters are tried in this order. A space stands for any run of blanks.
 const delimiters = ",\t;| "
 
-// table reads CSV, TSV and their kin, by the names in the header.
+// table reads CSV, TSV and similar formats, and finds the columns by the names in the header.
 //
-// A row is a line. That bounds the harm of a stray quote to its own row.
+// A row never spans lines, so a stray quote spoils only its own row.
 type table struct {
 	record
 	delimiter byte
@@ -73,7 +73,7 @@ func (t *table) parse(line []byte, request *Request) verdict {
 		return malformed
 	}
 
-	// With a cell too many, some delimiter was part of a value and the rest have shifted.
+	// An extra cell means that a value contained the delimiter, so the cells after it have shifted.
 	if len(t.cells) > t.width && slices.ContainsFunc(t.cells[t.width:], filled) {
 		return malformed
 	}

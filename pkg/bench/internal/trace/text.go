@@ -17,7 +17,7 @@ const (
 // lineParser reads one trimmed line.
 type lineParser func(line []byte, request *Request) verdict
 
-// textDecoder reads the formats that have a request a line.
+// textDecoder reads the formats that have one request per line.
 type textDecoder struct {
 	reader     *bufio.Reader
 	separator  byte
@@ -53,7 +53,7 @@ func (d *textDecoder) next(request *Request) (verdict, error) {
 		return decoration, nil
 	}
 
-	// A key may start as a comment does.
+	// A key may start with #, so a line is a comment only if it does not parse.
 	verdict := d.parse(line, request)
 	if verdict != accepted && line[0] == '#' {
 		return decoration, nil

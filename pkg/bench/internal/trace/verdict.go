@@ -9,7 +9,7 @@ const (
 	notGet
 	notOK
 	unsized
-	malformed // this and the following could not be read
+	malformed // this and all later verdicts mean that the record could not be read
 	noKey
 	badSize
 	tooLong
@@ -28,7 +28,7 @@ var reasons = [verdicts]string{
 	cutShort:  "record is cut short",
 }
 
-// unreadable tells a fault in the record from a request that a cache would not keep.
+// unreadable reports whether the record is malformed, as opposed to a valid request that a cache would not keep.
 func (v verdict) unreadable() bool {
 	return v >= malformed
 }

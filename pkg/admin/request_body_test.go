@@ -9,7 +9,7 @@ import (
 
 func TestLargeRequestsTakeTurns(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		turn := newIntake()
+		turn := newBodyGate()
 
 		read := func(length int) (done func(), err error) {
 			body, done, err := turn.read(httptest.NewRecorder(), httptest.NewRequest("POST", purgePath, strings.NewReader(strings.Repeat("x", length))))

@@ -10,22 +10,24 @@ import (
 	"mse/pkg/bench/internal/testbed"
 )
 
-// Workers report their progress in batches, so that they share no cache line for each operation.
+// batchOperations is how many operations a worker claims at once, so that workers seldom touch a
+// shared cache line.
 const batchOperations = 64
 
-// errStretchOver stops an operation that has come too late to write. It counts for nothing.
-var errStretchOver = errors.New("the stretch is over")
+// errIntervalOver stops an operation whose write would come after the interval's end. The
+// operation is not counted.
+var errIntervalOver = errors.New("the interval is over")
 
-// stretchLoad is the operations of one stretch of a run.
-type stretchLoad struct {
+// intervalLoad generates the operations of one interval of a run.
+type intervalLoad struct {
 	*engineRun
 	population *workload.Population
 	until      int64     // the value of done at which it ends
-	zero       time.Time // when a timed run would have begun, had it never paused
+	zero       time.Time // the start of a timed run, moved forward by the pauses between intervals
 }
 
-func (r *engineRun) newStretchLoad(phase int, until int64) *stretchLoad {
-	s := &stretchLoad{engineRun: r, population: &r.populations[phase], until: until, zero: time.Now()}
+func (r *engineRun) newIntervalLoad(phase int, until int64) *intervalLoad {
+	s := &intervalLoad{engineRun: r, population: &r.populations[phase], until: until, zero: time.Now()}
 	if r.Duration > 0 {
 		s.zero = s.zero.Add(-time.Duration(r.done.Load()))
 	}
@@ -33,7 +35,7 @@ func (r *engineRun) newStretchLoad(phase int, until int64) *stretchLoad {
 	return s
 }
 
-func (s *stretchLoad) work(ctx context.Context, w *worker) error {
+func (s *intervalLoad) work(ctx context.Context, w *worker) error {
 	picker := s.population.NewPicker(w.random)
 	now := time.Since(s.zero)
 
@@ -46,7 +48,7 @@ func (s *stretchLoad) work(ctx context.Context, w *worker) error {
 			began := now
 
 			bytes, err := s.operate(ctx, w, picker.Next())
-			if errors.Is(err, errStretchOver) {
+			if errors.Is(err, errIntervalOver) {
 				return nil
 			}
 
@@ -63,7 +65,7 @@ func (s *stretchLoad) work(ctx context.Context, w *worker) error {
 }
 
 // claim returns how many operations a worker may do before it asks again.
-func (s *stretchLoad) claim(now time.Duration) int64 {
+func (s *intervalLoad) claim(now time.Duration) int64 {
 	if s.Duration > 0 {
 		s.done.Store(int64(now))
 	}
@@ -76,7 +78,7 @@ func (s *stretchLoad) claim(now time.Duration) int64 {
 		return batchOperations
 	}
 
-	// Each attempt that fails has let another worker's succeed.
+	// The swap fails only if another worker's succeeded, so this loop ends.
 	for {
 		done := s.done.Load()
 		batch := min((s.until-done)/int64(len(s.workers))+1, batchOperations, s.until-done)
@@ -87,13 +89,13 @@ func (s *stretchLoad) claim(now time.Duration) int64 {
 	}
 }
 
-func (s *stretchLoad) over(now time.Duration) bool {
+func (s *intervalLoad) over(now time.Duration) bool {
 	return s.Duration > 0 && int64(now) >= s.until || s.Bytes > 0 && s.done.Load() >= s.until
 }
 
 // operate does one operation, and returns the bytes that it read or wrote.
-func (s *stretchLoad) operate(ctx context.Context, w *worker, object workload.Object) (int64, error) {
-	w.Aim(object)
+func (s *intervalLoad) operate(ctx context.Context, w *worker, object workload.Object) (int64, error) {
+	w.SetKey(object)
 
 	reads := s.WriteShare == 0 || w.random.Float64() >= s.WriteShare
 	if reads {
@@ -110,7 +112,7 @@ func (s *stretchLoad) operate(ctx context.Context, w *worker, object workload.Ob
 	}
 
 	if s.Bytes > 0 && !s.claimBytes(max(object.Size, 1)) {
-		return 0, errStretchOver
+		return 0, errIntervalOver
 	}
 
 	if reads {
@@ -120,9 +122,10 @@ func (s *stretchLoad) operate(ctx context.Context, w *worker, object workload.Ob
 	return w.offer(object)
 }
 
-// claimBytes lets only one object run over the end, however many workers are about to write.
-func (s *stretchLoad) claimBytes(size int64) bool {
-	// Each attempt that fails has let another worker's succeed.
+// claimBytes reserves bytes for a write. However many workers are about to write, only one object
+// can run past the end.
+func (s *intervalLoad) claimBytes(size int64) bool {
+	// The swap fails only if another worker's succeeded, so this loop ends.
 	for done := s.done.Load(); done < s.until; done = s.done.Load() {
 		if s.done.CompareAndSwap(done, done+min(size, math.MaxInt64-done)) {
 			return true

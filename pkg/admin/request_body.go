@@ -10,18 +10,17 @@ import (
 	"time"
 )
 
-// smallRequestBytes is how much of a body any connection may hold at any time.
+// smallRequestBytes is how much of a body a connection may read without waiting at the bodyGate.
 const smallRequestBytes = 8 << 10
 
-// intake lets one large request in at a time. Decoded, a request takes several times
-// its length, and all connections together would exceed a small memory_target.
-type intake chan struct{}
+// bodyGate admits one large request at a time. A decoded request takes several times its length in
+// memory, so large requests on all connections at once would exceed a small memory_target.
+type bodyGate chan struct{}
 
-func newIntake() intake { return make(intake, 1) }
+func newBodyGate() bodyGate { return make(bodyGate, 1) }
 
-// read returns a request's body. The caller calls done once it has answered, also
-// after an error.
-func (turn intake) read(w http.ResponseWriter, r *http.Request) (body []byte, done func(), err error) {
+// read returns a request's body. The caller must call done after it has answered, even after an error.
+func (gate bodyGate) read(w http.ResponseWriter, r *http.Request) (body []byte, done func(), err error) {
 	done = func() {}
 	limited := http.MaxBytesReader(w, r.Body, maxRequestBytes)
 
@@ -33,16 +32,16 @@ func (turn intake) read(w http.ResponseWriter, r *http.Request) (body []byte, do
 		return nil, done, readProblem(&http.MaxBytesError{Limit: maxRequestBytes})
 	}
 
-	turn <- struct{}{}
+	gate <- struct{}{}
 
-	// The wait was not the client's fault. If this fails, the first deadline holds.
+	// Restart the read timeout, as the wait was not the client's fault. If that fails, the old deadline stays.
 	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(readTimeout))
 
 	whole := bytes.NewBuffer(body)
 	whole.Grow(int(max(r.ContentLength, 0)))
 	_, err = whole.ReadFrom(limited)
 
-	return whole.Bytes(), func() { <-turn }, readProblem(err)
+	return whole.Bytes(), func() { <-gate }, readProblem(err)
 }
 
 func readProblem(err error) error {
@@ -69,7 +68,7 @@ func (t *tagList) UnmarshalJSON(data []byte) error {
 	return err
 }
 
-// loggedRequest shows a request as JSON in both formats of the log, unless it is large.
+// loggedRequest returns the value to log for a request: its JSON, or only its length if it is large.
 func loggedRequest(request any, length int) any {
 	if length >= smallRequestBytes {
 		return fmt.Sprintf("%d bytes", length)
