@@ -4,22 +4,27 @@ GO ?= go
 PREFIX ?= /usr
 SYSCONFDIR ?= $(if $(filter /usr /usr/local,$(PREFIX)),/etc,$(PREFIX)/etc)
 DEB_MAINTAINER ?= mse maintainers <root@localhost>
+FUZZTIME ?= 10s
 
 VERSION := $(shell sed -n 's/^const release = "\(.*\)"/\1/p' cmd/version.go)
 SOURCES := go.mod go.sum main.go $(shell find cmd internal pkg -type f ! -name '*_test.go')
 
 export CGO_ENABLED = 0
 
-.PHONY: build test demo soak compare generate install deb clean
+.PHONY: build test fuzz demo soak compare generate install deb clean
 
 build: mse
 
 mse: $(SOURCES)
 	$(GO) build -trimpath -o $@ .
 
-# RACE=1 adds the race detector, which needs a C compiler.
+# RACE=1 adds the race detector, also to the server that the scripts start. It needs a C compiler.
 test:
 	$(if $(RACE),CGO_ENABLED=1 $(GO) test -race,$(GO) test) ./...
+
+# Runs each fuzz target for FUZZTIME. FUZZ=REGEXP selects targets by name.
+fuzz:
+	GO='$(GO)' .ci/fuzz '$(FUZZTIME)' '$(FUZZ)'
 
 demo: mse
 	$(GO) run -trimpath ./internal/demo ./mse
