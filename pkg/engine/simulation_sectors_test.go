@@ -2,9 +2,12 @@ package engine
 
 import (
 	"regexp"
+	"slices"
 	"strings"
 
+	"mse/pkg/aio"
 	"mse/pkg/engine/check"
+	"mse/pkg/engine/internal/mount"
 )
 
 var failedRead = regexp.MustCompile(`read \S+: input/output error`)
@@ -19,6 +22,23 @@ func (s *simulation) demandNoneOfflineForARead() {
 	for _, device := range s.engine.Devices() {
 		if failedRead.MatchString(device.Reason) {
 			violate("offline for one bad sector: %s", device.Reason)
+		}
+	}
+}
+
+// demandAWholeSuperblock checks that power cuts alone never tear both copies. A torn copy
+// is read only as a last resort for damage, and the first release cannot read it at all.
+func (s *simulation) demandAWholeSuperblock() {
+	for _, config := range s.env.Books {
+		image, err := mount.NewOpener(s.disk, aio.ReadOnly, nil).Book(config)
+		if err != nil {
+			violate("lost book: %v", err)
+		}
+
+		_ = image.Device.Close() // it was only read
+
+		if !slices.Contains(image.SuperCopies[:], nil) {
+			violate("no whole superblock: %v", image.SuperCopies)
 		}
 	}
 }

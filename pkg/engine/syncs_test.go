@@ -41,10 +41,18 @@ var rareMoments = map[string]func(*simulation){
 		s.env.Books[0].Size, s.engine = 2*mib, nil
 		s.cutShort(20+s.random.IntN(12), s.everything(), s.resize)
 	},
+	"ledger.readThenWriteSuperblock at 0":     (*simulation).cutDuringStart,
+	"ledger.readThenWriteSuperblock at 65536": (*simulation).cutDuringStart,
 	"provision.(*job).resizeStore": func(s *simulation) {
 		s.env.Books[0].Stores[0].Size = 3 * mib
 		s.cutShort(1+s.random.IntN(24), nil, s.resize)
 	},
+}
+
+// cutDuringStart cuts the power in a start, which writes the superblock several times in a row.
+func (s *simulation) cutDuringStart() {
+	s.cutShort(5+s.random.IntN(12), nil, func() { _ = s.open() })
+	s.demandAWholeSuperblock()
 }
 
 // begin starts the engine with nothing against it, and gives it some objects.
