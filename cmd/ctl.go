@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"mse/internal/hint"
 	"mse/pkg/admin"
 	"mse/pkg/conf"
 )
@@ -138,7 +139,7 @@ func failureOf(results []nodeResult) error {
 
 	for _, result := range results {
 		if !result.OK {
-			failures = append(failures, fmt.Errorf("%s: %s", result.Node, result.Error))
+			failures = append(failures, fmt.Errorf("%s: %w", result.Node, hint.FromText(result.Error)))
 		}
 	}
 

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"mse/internal/exitcode"
+	"mse/internal/hint"
 )
 
 // usageError is a mistake in the command line.
@@ -42,7 +43,7 @@ func (app *application) execute(ctx context.Context, root *cobra.Command, args [
 	codes := exitcode.Of(command.Name())
 	status, _ := errors.AsType[exitStatus](err)
 	_, isUsage := errors.AsType[usageError](err)
-	message := strings.TrimSpace(err.Error())
+	message := strings.TrimSpace(hint.Flags(app.cacheFlags).Complete(err))
 
 	switch {
 	case isUsage || !started:

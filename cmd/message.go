@@ -11,14 +11,14 @@ import (
 // notef tells the operator what is going on, unless -q is given.
 func (app *application) notef(format string, args ...any) {
 	if !app.quiet {
-		app.printLines("", fmt.Sprintf(format, args...))
+		app.printLines("", app.completeHints(fmt.Sprintf(format, args...)))
 	}
 }
 
 // warnf prints a warning, unless -q is given.
 func (app *application) warnf(format string, args ...any) {
 	if !app.quiet {
-		app.printLines("mse: warning: ", fmt.Sprintf(format, args...))
+		app.printLines("mse: warning: ", app.completeHints(fmt.Sprintf(format, args...)))
 	}
 }
 
@@ -27,7 +27,7 @@ func (app *application) printError(message string) {
 }
 
 func (app *application) printLines(prefix, message string) {
-	for line := range strings.SplitSeq(app.completeHints(message), "\n") {
+	for line := range strings.SplitSeq(message, "\n") {
 		fmt.Fprintln(app.stderr, prefix+printable(strings.ReplaceAll(line, "\t", "    ")))
 	}
 }
@@ -68,7 +68,7 @@ func (h toolHandler) Handle(_ context.Context, record slog.Record) error {
 	}
 
 	if record.Level >= slog.LevelError {
-		h.app.printError(message)
+		h.app.printError(h.app.completeHints(message))
 	} else {
 		h.app.warnf("%s", message)
 	}

@@ -35,7 +35,14 @@ func (c Command) Verb() string {
 	return verb
 }
 
-// Error is an error whose message suggests commands. It may be wrapped and joined like any other.
+// Suggester is an error whose message suggests commands. It may be wrapped with %w and joined like any
+// other error.
+type Suggester interface {
+	error
+	SuggestedCommands() []Command
+}
+
+// Error is the usual Suggester.
 type Error struct {
 	Err      error
 	Commands []Command // each appears in the message of Err
@@ -43,6 +50,9 @@ type Error struct {
 
 func (e *Error) Error() string { return e.Err.Error() }
 func (e *Error) Unwrap() error { return e.Err }
+
+// SuggestedCommands implements Suggester.
+func (e *Error) SuggestedCommands() []Command { return e.Commands }
 
 // Errorf is fmt.Errorf that remembers the arguments of type Command.
 func Errorf(format string, args ...any) error {
@@ -61,8 +71,8 @@ func Errorf(format string, args ...any) error {
 func commandsOf(err error) []Command {
 	var commands []Command
 
-	if suggestion, ok := err.(*Error); ok {
-		commands = append(commands, suggestion.Commands...)
+	if suggester, ok := err.(Suggester); ok {
+		commands = append(commands, suggester.SuggestedCommands()...)
 	}
 
 	switch wrapper := err.(type) {

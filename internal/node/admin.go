@@ -53,7 +53,7 @@ func (a adminAdapter) completeHints(err error) error {
 		return err
 	}
 
-	return errors.New(a.options.ClientHints.CompleteText(err.Error()))
+	return errors.New(a.options.ClientHints.Complete(err))
 }
 
 func (a adminAdapter) SetMemoryTarget(target conf.MemoryTarget) error {

@@ -39,7 +39,7 @@ func (l *serverLog) setLevel(level slog.Level) {
 // completeHints adds this cache's flags to the commands that a record's message or error suggests.
 func (l *serverLog) completeHints(_ []string, attr slog.Attr) slog.Attr {
 	if err, isError := attr.Value.Any().(error); isError {
-		return slog.String(attr.Key, l.options.Hints.CompleteText(err.Error()))
+		return slog.String(attr.Key, l.options.Hints.Complete(err))
 	}
 
 	if attr.Key == slog.MessageKey {

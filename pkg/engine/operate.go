@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"mse/internal/hint"
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/watchdog"
 )
@@ -168,7 +169,8 @@ func (s *supervisor) reviveStore(device *storeDevice) error {
 	if device.current.Load() == nil {
 		owner := device.book.current.Load()
 		if owner == nil {
-			return fmt.Errorf("store %s: %w; bring that back first with `mse ctl online %s`", device.name(), errBookOffline, device.book.config.ID)
+			return hint.Errorf("store %s: %w; bring that back first with %s",
+				device.name(), errBookOffline, hint.Command("ctl online "+device.book.config.ID))
 		}
 
 		// A pending commit may still discard the objects that the store failed to write before

@@ -2,10 +2,10 @@ package engine
 
 import (
 	"errors"
-	"fmt"
 	"log/slog"
 	"sync"
 
+	"mse/internal/hint"
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/clock"
@@ -56,8 +56,9 @@ const (
 // keptOffline returns an error if the statelog keeps a device offline.
 func (s *supervisor) keptOffline(target mount.Target, bookID, storeID string) error {
 	if reason := s.statelog.Book(bookID).Offline[storeID]; reason != "" && reason != hungAtStop {
-		return fmt.Errorf("%s: %s %s is offline (%s); bring it back with `mse ctl online %[3]s`, or empty with `mse ctl reset %[3]s`",
-			target.Path, target.Kind(), target.Name, reason)
+		return hint.Errorf("%s: %s %s is offline (%w); bring it back with %s, or empty with %s",
+			target.Path, target.Kind(), target.Name, hint.FromText(reason),
+			hint.Command("ctl online "+target.Name), hint.Command("ctl reset "+target.Name))
 	}
 
 	return nil

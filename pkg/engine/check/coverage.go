@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"mse/internal/hint"
 	"mse/pkg/conf"
 )
 
@@ -49,7 +50,7 @@ func (c *checker) skipUnconfigured() {
 			continue
 		}
 
-		c.skipStore(name, fmt.Errorf("%s: the store %s was not checked, because its file is unknown; name a configuration that has it with -c, "+
-			"or detach a store that is gone for good with `mse mkfs resize`", c.selection.Book.Filename, name))
+		c.skipStore(name, hint.Errorf("%s: the store %s was not checked, because its file is unknown; name a configuration that has it with -c, "+
+			"or detach a store that is gone for good with %s", c.selection.Book.Filename, name, hint.Command("mkfs resize")))
 	}
 }

@@ -3,10 +3,10 @@ package provision
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"math/rand/v2"
 
+	"mse/internal/hint"
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/mount"
 	"mse/pkg/engine/internal/salvage"
@@ -79,8 +79,8 @@ func (j *job) planDevices(selection mount.Selection) (*bookPlan, error) {
 	for _, config := range selection.Stores {
 		planned, err := j.planStore(&plan.super, config)
 		if plan.book.action.Verb == Create && mount.CodeOf(err) == mount.Foreign && j.opener.CheckHolds(planned.target) == nil {
-			err = fmt.Errorf("%s: %s is there, but its book %s is not; put the book back, or empty its stores with `mse mkfs -f %s`",
-				planned.target.Path, planned.target, selection.Book.Filename, selection.Book.ID)
+			err = hint.Errorf("%s: %s is there, but its book %s is not; put the book back, or empty its stores with %s",
+				planned.target.Path, planned.target, selection.Book.Filename, hint.Command("mkfs -f "+selection.Book.ID))
 		}
 
 		plan.stores = append(plan.stores, planned)
@@ -160,8 +160,8 @@ func (j *job) decide(sizing sizing, size int64, problem error) (Action, error) {
 	case problem == nil && (size == sizing.size || target.Size == 0):
 		return newAction(target, size, Keep), nil
 	case problem == nil:
-		problem = fmt.Errorf("%s: %s has %s, and the configuration says %s; keep its objects with `mse mkfs resize %s`, or drop them with -f",
-			target.Path, target, conf.FormatSize(size), conf.FormatSize(sizing.size), target.Name)
+		problem = hint.Errorf("%s: %s has %s, and the configuration says %s; keep its objects with %s, or drop them with -f",
+			target.Path, target, conf.FormatSize(size), conf.FormatSize(sizing.size), hint.Command("mkfs resize "+target.Name))
 	case code == mount.Missing:
 		return newAction(target, sizing.size, Create), j.checkDrive(target)
 	case code == mount.Blank || code == mount.Unlisted:

@@ -2,9 +2,9 @@ package provision
 
 import (
 	"errors"
-	"fmt"
 	"strings"
 
+	"mse/internal/hint"
 	"mse/internal/volume"
 	"mse/pkg/engine/internal/mount"
 	"mse/pkg/engine/internal/statelog"
@@ -27,8 +27,8 @@ func (j *job) checkDrive(target mount.Target) error {
 	}
 
 	if err := location.CheckMissing(target.Path); err != nil {
-		return fmt.Errorf("%s: %s is missing, and %w; bring the drive back, or give up its objects and create it without the drive: `mse mkfs -f %s`",
-			target.Path, target, err, target.Name)
+		return hint.Errorf("%s: %s is missing, and %w; bring the drive back, or give up its objects and create it without the drive: %s",
+			target.Path, target, err, hint.Command("mkfs -f "+target.Name))
 	}
 
 	return nil

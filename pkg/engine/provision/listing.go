@@ -2,9 +2,9 @@ package provision
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 
+	"mse/internal/hint"
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/statelog"
@@ -38,7 +38,8 @@ func (j *job) addStore(owner *book.Book, header format.StoreHeader, size int64, 
 
 	index := slices.IndexFunc(super.Stores[:], func(entry format.StoreEntry) bool { return entry.UID == 0 })
 	if index < 0 {
-		return fmt.Errorf("book %s has %d stores already; `mse mkfs resize` detaches those that left the configuration", header.BookID, format.MaxStores)
+		return hint.Errorf("book %s has %d stores already; %s detaches those that left the configuration",
+			header.BookID, format.MaxStores, hint.Command("mkfs resize"))
 	}
 
 	if err := build(); err != nil {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"mse/internal/hint"
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/ledger"
@@ -103,7 +104,7 @@ func (j *job) reshape(plan *resizePlan) error {
 	}
 
 	if errors.Is(err, ledger.ErrBansInTheWay) {
-		err = fmt.Errorf("%w; run `mse serve` until MAIN.bans is 0, and try again", err)
+		err = hint.Errorf("%w; run %s until MAIN.bans is 0, and try again", err, hint.Command("serve"))
 	}
 
 	if err = errors.Join(err, image.Device.Close()); err != nil {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"mse/internal/hint"
 	"mse/pkg/engine/internal/salvage"
 )
 
@@ -65,36 +66,54 @@ func (p *Problem) Error() string {
 		text.WriteString(": " + p.Cause.Error())
 	}
 
-	if remedy := p.remedy(); remedy != "" && p.Name != "" {
-		text.WriteString("; " + remedy)
+	if advice, command := p.remedy(); advice != "" {
+		text.WriteString("; " + advice)
+
+		if command != "" {
+			text.WriteString(" " + command.String())
+		}
 	}
 
 	return text.String()
 }
 
-func (p *Problem) remedy() string {
+// SuggestedCommands implements hint.Suggester.
+func (p *Problem) SuggestedCommands() []hint.Command {
+	if _, command := p.remedy(); command != "" {
+		return []hint.Command{command}
+	}
+
+	return nil
+}
+
+// remedy returns advice for the operator, and the command that ends the advice. Either may be empty.
+func (p *Problem) remedy() (advice string, command hint.Command) {
+	if p.Name == "" {
+		return "", ""
+	}
+
 	switch p.Code {
 	case Missing, Blank, Unlisted:
-		return "create it with `mse mkfs`"
+		return "create it with", "mkfs"
 	case Busy:
 		book, _, _ := strings.Cut(p.Name, ".")
 
-		return fmt.Sprintf("stop what uses it, or have a server let go of it with `mse ctl offline %s`", book)
+		return "stop what uses it, or have a server let go of it with", hint.Command("ctl offline " + book)
 	case Truncated:
 		if !p.IsBook {
-			return fmt.Sprintf("put the right file there, or keep what is left with `mse fsck --repair %s`", p.Name)
+			return "put the right file there, or keep what is left with", hint.Command("fsck --repair " + p.Name)
 		}
 	case Swapped:
-		return "correct the filenames in the configuration"
+		return "correct the filenames in the configuration", ""
 	case Newer:
-		return "use a newer mse"
+		return "use a newer mse", ""
 	case Unreadable:
 		if !salvage.IsMediaError(p.Cause) {
-			return ""
+			return "", ""
 		}
 
-		return fmt.Sprintf("check the drive and its cable, or overwrite it with `mse mkfs -f %s`", p.Name)
+		return "check the drive and its cable, or overwrite it with", hint.Command("mkfs -f " + p.Name)
 	}
 
-	return fmt.Sprintf("put the right file there, or overwrite it with `mse mkfs -f %s`", p.Name)
+	return "put the right file there, or overwrite it with", hint.Command("mkfs -f " + p.Name)
 }
