@@ -1,4 +1,5 @@
-// Package counter declares every counter once, and reads them out.
+// Package counter declares every counter once, and reads their values. It has no global
+// registry: each package owns the counters that it updates.
 //
 // A family is a struct. Each field's tags give the counter's name and
 // description, so that the code that counts, the JSON, the metrics and the
@@ -26,8 +27,8 @@ type Striped struct {
 	}
 }
 
-// Stripe selects one part of a Striped counter. Keep it with something that
-// tends to stay on one core, such as a pooled buffer or a connection.
+// Stripe selects one part of a Striped counter. Store it in something that tends to stay on one
+// core, such as a pooled buffer or a connection.
 type Stripe uint32
 
 var lastStripe atomic.Uint32

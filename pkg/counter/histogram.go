@@ -25,11 +25,11 @@ type Histogram struct {
 type Distribution struct {
 	Name    string // such as "request_duration_seconds"
 	Help    string
-	Outcome string // tells apart the distributions of one name, such as "hit"
+	Outcome string // distinguishes distributions with the same name, such as "hit"
 
 	Count   uint64
 	Sum     float64
-	Buckets map[float64]uint64 // how many took at most that long
+	Buckets map[float64]uint64 // cumulative: how many durations were at most that long
 }
 
 // Observe counts one duration.

@@ -10,7 +10,7 @@ type Family interface {
 	prefix() string
 }
 
-// Definition is what is declared about a counter.
+// Definition describes a counter: its name, help text, type and unit.
 type Definition struct {
 	Family      string // such as "MSE4_STORE"
 	Name        string // such as "g_objects"
