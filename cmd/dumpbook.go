@@ -35,6 +35,11 @@ func newDumpBookCommand(app *application) *cobra.Command {
 including objects that are only in the journal. It writes nothing, needs little
 memory however many objects there are, and may run beside a server.
 
+A large object that is stored in slices has one line. SIZE is its whole length,
+and PRESENT is how much of it the books have. Its slices may be in any store, so
+BOOK, STORE and TIER describe only its head record. --body needs all its slices,
+and otherwise names the bytes that are missing.
+
 --url matches the whole URL, or its path and query. --category includes all
 categories below the one given. In JSON, "extents" lists the object's head record
 and then its chunks, as offsets in the store.`,
@@ -110,8 +115,9 @@ func dumpObjects(ctx context.Context, app *application, inspector inspect.Inspec
 		return []string{
 			object.URL, object.Book, object.Store, object.Category, fmt.Sprint(object.Status), size(object.Size),
 			strings.Join(object.Tags, " "), object.Stored.Format(time.RFC3339), object.Expires.Format(time.RFC3339), fmt.Sprint(object.Tier),
+			size(object.Present),
 		}
-	}, "URL", "BOOK", "STORE", "CATEGORY", ">STATUS", ">SIZE", "TAGS", "STORED", "EXPIRES", ">TIER")
+	}, "URL", "BOOK", "STORE", "CATEGORY", ">STATUS", ">SIZE", "TAGS", "STORED", "EXPIRES", ">TIER", ">PRESENT")
 
 	damaged, err := inspector.Objects(ctx, func(object *inspect.Object) error {
 		if !wanted(object) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"mse/pkg/engine/inspect"
 )
@@ -24,6 +25,11 @@ func dumpSuperblocks(ctx context.Context, app *application, inspector inspect.In
 		fact("path", "%s", book.Path)
 		fact("uid", "%s", book.UID)
 		fact("version", "%d", book.Version)
+
+		if len(book.Features) > 0 {
+			fact("features", "%s", strings.Join(book.Features, " "))
+		}
+
 		fact("size", "%d", book.Size)
 		fact("clean", "%t", book.Clean)
 		fact("epoch", "%d", book.Epoch)

@@ -135,7 +135,12 @@ func printFsckSummary(app *application, report check.Report, complete bool) erro
 		size += " bytes"
 	}
 
-	summary := fmt.Sprintf("%s, %s: ", human.Count(report.Objects, "object"), size)
+	count := human.Count(report.Objects, "object")
+	if report.Slices > 0 {
+		count += ", " + human.Count(report.Slices, "slice")
+	}
+
+	summary := fmt.Sprintf("%s, %s: ", count, size)
 
 	switch {
 	case !complete:

@@ -33,11 +33,28 @@ func (r readings) share(part, rest string) string {
 func (r readings) count(name string) string { return fmt.Sprint(r[name]) }
 func (r readings) size(name string) string  { return human.Size(r[name]) }
 
+// slices returns the number of slices in memory only and in the stores that are online.
+func (r readings) slices(devices []engine.DeviceStatus) int64 {
+	total := r["MSE4_MEM.g_slices_ephemeral"]
+
+	for _, device := range devices {
+		if device.Kind == "store" && device.Online {
+			total += r["MSE4_STORE."+device.ID+".g_slices"]
+		}
+	}
+
+	return total
+}
+
 func printSummary(app *application, now, previous snapshot) error {
 	values := readingsOf(now)
 
 	facts := app.newTable()
 	facts.row("objects", values.count("MAIN.n_object"))
+
+	if slices := values.slices(now.Devices); slices > 0 {
+		facts.row("slices", fmt.Sprint(slices))
+	}
 
 	if now.live {
 		addTraffic(facts, values, now, previous)

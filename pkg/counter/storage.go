@@ -23,6 +23,7 @@ type Engine struct {
 	PassedThrough Counter `name:"c_passed_through" help:"Objects that neither a store nor memory could keep"`
 	Demoted       Counter `name:"c_demoted" help:"Objects moved to a slower store"`
 	Promoted      Counter `name:"c_promoted" help:"Objects moved back to a faster store"`
+	Orphans       Counter `name:"c_orphaned_slices" help:"Slices removed because their object had left the cache"`
 }
 
 // Memory counts the memory cache and its governor.
@@ -33,14 +34,15 @@ type Memory struct {
 	Space              Gauge   `name:"g_space" format:"B" help:"Bytes that the memory cache may still take"`
 	Objects            Gauge   `name:"g_objects" help:"Objects in memory"`
 	ObjectsEphemeral   Gauge   `name:"g_objects_ephemeral" help:"Objects that are in memory only"`
+	SlicesEphemeral    Gauge   `name:"g_slices_ephemeral" help:"Slices of large objects that are in memory only"`
 	ObjectsPersisted   Gauge   `name:"g_objects_persisted" help:"Objects in memory that a store holds too"`
 	Target             Gauge   `name:"g_target" format:"B" help:"The memory target"`
 	Resident           Gauge   `name:"g_resident" format:"B" help:"Resident size of the process"`
 	Allocations        Counter `name:"c_allocation" help:"Allocations"`
 	AllocationFailures Counter `name:"c_allocation_failure" help:"Allocations that found all memory in use by readers and fetches"`
 	Evictions          Counter `name:"c_eviction" help:"Objects and pages evicted from memory"`
-	Hits               Counter `name:"c_memcache_hit" help:"Objects found in memory"`
-	Misses             Counter `name:"c_memcache_miss" help:"Objects that had to be read from a store"`
+	Hits               Counter `name:"c_memcache_hit" help:"Objects and slices found in memory"`
+	Misses             Counter `name:"c_memcache_miss" help:"Objects and slices that had to be read from a store"`
 }
 
 // Book counts for one book.
@@ -49,12 +51,13 @@ type Book struct {
 	Stalled      Gauge   `name:"g_stalled" help:"1 while the book is bypassed because its drive does not answer"`
 	Stalls       Counter `name:"c_stalls" help:"Times that the drive answered nothing for about a second"`
 	Objects      Gauge   `name:"g_objects" help:"Objects in the book"`
+	Slices       Gauge   `name:"g_slices" help:"Slices of large objects in the book"`
 	SlotsUsed    Gauge   `name:"g_slots_used" help:"Slots in use"`
 	SlotsUnused  Gauge   `name:"g_slots_unused" help:"Free slots"`
 	Unreachable  Gauge   `name:"g_unreachable_objects" help:"Objects whose store is offline"`
 	JournalBytes Gauge   `name:"g_journal_bytes" format:"B" help:"Part of the slot journal that awaits a checkpoint"`
 	JournalSpace Gauge   `name:"g_journal_space" format:"B" help:"Free part of the slot journal"`
-	Liberated    Counter `name:"c_objects_liberated" help:"Objects evicted to free their slots"`
+	Liberated    Counter `name:"c_objects_liberated" help:"Objects and slices evicted to free their slots"`
 	TagPurged    Counter `name:"c_ykey_purged" help:"Objects purged by tag"`
 	Commits      Counter `name:"c_commits" help:"Groups of changes made durable"`
 	LineWaits    Counter `name:"c_journal_waits" help:"Submissions that waited because the line for a commit was full"`
@@ -77,6 +80,7 @@ type Store struct {
 	Stalled            Gauge   `name:"g_stalled" help:"1 while the store is bypassed because its drive does not answer"`
 	Stalls             Counter `name:"c_stalls" help:"Times that the drive answered nothing for about a second"`
 	Objects            Gauge   `name:"g_objects" help:"Objects in the store"`
+	Slices             Gauge   `name:"g_slices" help:"Slices of large objects in the store"`
 	BytesUsed          Gauge   `name:"g_bytes_used" format:"B" help:"Bytes that objects take"`
 	BytesUnused        Gauge   `name:"g_bytes_unused" format:"B" help:"Bytes that no object takes"`
 	BytesFragmented    Gauge   `name:"g_bytes_fragmented" format:"B" help:"Unused bytes in holes smaller than reserve_minchunksize, as last mapped"`
@@ -89,7 +93,7 @@ type Store struct {
 	BytesWritten       Counter `name:"c_io_finished_bytes_write" format:"B" help:"Bytes written"`
 	Limited            Counter `name:"c_io_limited" help:"Reads and new objects that found the queue too long"`
 	AllocationFailures Counter `name:"c_allocation_failure" help:"Writes for which no room could be made"`
-	Pruned             Counter `name:"c_segment_pruned_objects" help:"Objects evicted to make free runs"`
+	Pruned             Counter `name:"c_segment_pruned_objects" help:"Objects and slices evicted to make free runs"`
 	Remaps             Counter `name:"c_segment_remaps" help:"Times that a segment's free space was worked out anew"`
 	BytesMoved         Counter `name:"c_bytes_moved" format:"B" help:"Bytes of hot objects moved out of the way"`
 	ChecksumFailures   Counter `name:"c_checksum_failure" help:"Reads that did not match their checksum"`
@@ -101,8 +105,8 @@ type Category struct {
 	Bytes     Gauge   `name:"g_bytes" format:"B" help:"Bytes in memory"`
 	Objects   Gauge   `name:"g_objects" help:"Objects in memory"`
 	Evictions Counter `name:"c_eviction" help:"Objects and pages evicted from memory"`
-	Hits      Striped `name:"c_memcache_hit" help:"Objects found in memory"`
-	Misses    Counter `name:"c_memcache_miss" help:"Objects that had to be read from a store"`
+	Hits      Striped `name:"c_memcache_hit" help:"Objects and slices found in memory"`
+	Misses    Counter `name:"c_memcache_miss" help:"Objects and slices that had to be read from a store"`
 }
 
 const categoryPrefix = "MSE4_CAT"

@@ -76,10 +76,10 @@ func (all backlogs) apply(key []byte, change func(*book.Book)) {
 	}
 }
 
-// remove drops all variants of a key from the books in service, and notes the key for the
-// others.
-func (all backlogs) remove(key []byte) {
-	all.apply(key, func(current *book.Book) { purgeBook(current, statelog.Invalidation{Key: key}) })
+// remove is like apply, and also has the statelog record that each book in service has taken a
+// removal, which an older copy of that book would lack.
+func (all backlogs) remove(key []byte, change func(*book.Book)) {
+	all.apply(key, change)
 
 	for _, backlog := range all {
 		if current := backlog.current.Load(); current != nil {
@@ -145,7 +145,7 @@ func (b *backlog) catchUp(opened *book.Book, pace func() error) error {
 
 	// The set holds two kinds of hash: a book reports uncommitted removals by its own key
 	// hash.
-	_, err := opened.Sweep(book.Sieve{Before: format.MaxSequence, Pace: pace, Covers: func(head *format.Head) bool {
+	_, err := opened.Sweep(book.Filter{Before: format.MaxSequence, Pace: pace, Covers: func(head *format.Head) bool {
 		return keys.Has(xxh3.Hash(head.Description.Key)) || keys.Has(opened.KeyHash(head.Description.Key))
 	}})
 

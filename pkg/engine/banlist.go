@@ -113,6 +113,11 @@ func (v *invalidator) awaitSweeps(enough func([]activeBan) bool) error {
 
 // banned tests a pinned head record against the bans that are newer than its last test.
 func (m *memoryCache) banned(id memory.ID, head *format.Head, bans []activeBan) bool {
+	// A ban reaches slices only by removing their parent.
+	if head.Description.IsSlice {
+		return false
+	}
+
 	checked := &m.Entry(id).Checked
 	met := checked.Load()
 

@@ -102,7 +102,7 @@ func (o *Object) appendBatch(into [][]byte, offset, end int64) [][]byte {
 // touchBatch counts a hit on the pinned pages, once for each reader.
 func (o *Object) touchBatch(first int64) {
 	for index, id := range o.batch {
-		if first+int64(index) >= o.touched && o.stream == nil {
+		if first+int64(index) >= o.touched && o.stream == nil && !o.cold {
 			o.loader.memory.Touch(id)
 		}
 	}

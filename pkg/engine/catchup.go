@@ -47,6 +47,7 @@ func (v *invalidator) putInService(device *bookDevice, opened *book.Book, mode o
 
 	v.bans.adopt(opened.Bans(), v.compileOrCoverAll)
 	device.uid.Store(uint64(opened.UID))
+	device.parents.Store(opened.Parents())
 	device.current.Store(opened)
 	device.backlog.clear()
 

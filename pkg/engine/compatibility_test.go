@@ -53,25 +53,25 @@ func TestWriteSample(t *testing.T) {
 		r.must(errors.Join(r.Ban("^banned later$"), second(r.Purge([]byte("purged"), Hard))))
 		r.cutPower()
 
-		r.saveSample("/book", "book", mib)
-		r.saveSample("/book.store1", "store", 10*mib)
+		r.saveSample(sampleFolder(format.Version), "/book", "book", mib)
+		r.saveSample(sampleFolder(format.Version), "/book.store1", "store", 10*mib)
 		r.open()
 	})
 }
 
-func (r *rig) saveSample(path, name string, size int) {
+func (r *rig) saveSample(folder, path, name string, size int) {
 	var packed bytes.Buffer
 
 	data := make([]byte, size)
 	r.must(r.disk.ReadRaw(path, 0, data))
 
 	packer := gzip.NewWriter(&packed)
-	r.must(errors.Join(second(packer.Write(data)), packer.Close(), os.MkdirAll(sampleFolder(format.Version), 0o755)))
-	r.must(os.WriteFile(filepath.Join(sampleFolder(format.Version), name+".gz"), packed.Bytes(), 0o644))
+	r.must(errors.Join(second(packer.Write(data)), packer.Close(), os.MkdirAll(folder, 0o755)))
+	r.must(os.WriteFile(filepath.Join(folder, name+".gz"), packed.Bytes(), 0o644))
 }
 
-func (r *rig) loadSample(version int, path, name string) {
-	packed, err := os.ReadFile(filepath.Join(sampleFolder(version), name+".gz"))
+func (r *rig) loadSample(folder, path, name string) {
+	packed, err := os.ReadFile(filepath.Join(folder, name+".gz"))
 	r.must(err)
 
 	unpacker, err := gzip.NewReader(bytes.NewReader(packed))
@@ -85,8 +85,8 @@ func TestEveryFormatVersionOpensWhole(t *testing.T) {
 	for version := 1; version <= format.Version; version++ {
 		withRig(t, testEnv(testBook("book", mib, 10*mib)), func(r *rig) {
 			r.offline(func() {
-				r.loadSample(version, "/book", "book")
-				r.loadSample(version, "/book.store1", "store")
+				r.loadSample(sampleFolder(version), "/book", "book")
+				r.loadSample(sampleFolder(version), "/book.store1", "store")
 				r.mustBeClean()
 			})
 
@@ -110,4 +110,78 @@ func TestEveryFormatVersionOpensWhole(t *testing.T) {
 			}
 		})
 	}
+}
+
+const slicesSample = "../../testdata/format1-slices"
+
+// sampleFilm is sliced so that its slices are paged, except for the last.
+func sampleFilm(key string) film {
+	f := film{key, Slicing{Size: 3*300*kib + 100, SliceSize: 300 * kib}}
+	copy(f.Generation[:], key)
+
+	return f
+}
+
+func sampleSlice(f film, index int64) []byte {
+	return sampleBody(fmt.Sprint(f.key, index), int(f.SliceLength(index)))
+}
+
+// TestWriteSlicesSample leaves parents, slices and orphans in the tables and in the journal.
+// Every film lacks its slice 1.
+func TestWriteSlicesSample(t *testing.T) {
+	if !*writeSample {
+		t.Skip("run with -write-sample when the format gets a new version")
+	}
+
+	withRig(t, testEnv(testBook("book", mib, 10*mib)), func(r *rig) {
+		put := func(f film) {
+			description := f.describe()
+			description.Lifetime.Expires = time.Now().AddDate(100, 0, 0)
+			r.must(r.store(description, Placement{}, nil))
+
+			for _, index := range []int64{0, 2, 3} {
+				writer, err := r.CreateSlice(f.slice(index), Placement{})
+				r.must(errors.Join(err, second(writer.Write(sampleSlice(f, index))), writer.Commit()))
+			}
+		}
+
+		put(sampleFilm("in the tables"))
+		put(sampleFilm("purged"))
+		r.must(r.books[0].current.Load().Checkpoint())
+
+		put(sampleFilm("in the journal"))
+		r.must(second(r.Purge([]byte("purged"), Hard)))
+		r.cutPower()
+
+		r.saveSample(slicesSample, "/book", "book", mib)
+		r.saveSample(slicesSample, "/book.store1", "store", 10*mib)
+		r.open()
+	})
+}
+
+func TestTheSampleWithSlicesOpensWhole(t *testing.T) {
+	withRig(t, testEnv(testBook("book", mib, 10*mib)), func(r *rig) {
+		r.offline(func() {
+			r.loadSample(slicesSample, "/book", "book")
+			r.loadSample(slicesSample, "/book.store1", "store")
+			r.mustBeClean()
+		})
+
+		r.expectCounter("MSE4_BOOK.book.g_slices", 9)
+		r.expectHeld(6)
+		r.expectSlices(sampleFilm("purged"), 0)
+
+		for _, f := range []film{sampleFilm("in the tables"), sampleFilm("in the journal")} {
+			for _, index := range []int64{0, 2, 3} {
+				object, err := r.LookupSlice(f.slice(index))
+				r.must(err)
+
+				if body, err := readBody(object); err != nil || !bytes.Equal(body, sampleSlice(f, index)) {
+					t.Errorf("slice %d of %q has %d bytes (%v)", index, f.key, len(body), err)
+				}
+
+				object.Close()
+			}
+		}
+	})
 }

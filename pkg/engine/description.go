@@ -31,6 +31,10 @@ type Description struct {
 	Status   int      // from 0 to 65535, for tools and bans
 	Meta     []byte   // opaque to the engine
 	Lifetime Lifetime
+
+	// Slicing, unless it is zero, makes the object a parent, whose body is stored as slices. Create
+	// a parent with size 0. Refresh and CommitAs ignore this field, and keep the object's slicing.
+	Slicing Slicing
 }
 
 // Lifetime says how long an object is of use: until it expires, then for its grace,
@@ -98,9 +102,24 @@ func (d *Description) head(category string) (format.Head, error) {
 	return head, nil
 }
 
+// adoptBody copies into a description the fields that describe another object's body.
+func adoptBody(to, from *format.Description) {
+	to.Size, to.PageSize, to.BodySequence, to.Unsummed, to.Slicing = from.Size, from.PageSize, from.BodySequence, from.Unsummed, from.Slicing
+}
+
+// lifeOf returns how long an object is kept from the time when it was stored.
+func lifeOf(description *format.Description) time.Duration {
+	return time.Duration(description.End()-description.Stored) * time.Millisecond
+}
+
 // descriptionLength bounds the encoded length from above.
 func descriptionLength(d *format.Description) int {
-	const numbersAndLengths = 80
+	const numbersAndLengths, slicing = 80, 34
 
-	return numbersAndLengths + len(d.Key) + len(d.Label) + len(d.Vary) + len(d.Variant) + len(d.Category) + len(d.Tags)
+	length := numbersAndLengths
+	if d.IsParent() {
+		length += slicing
+	}
+
+	return length + len(d.Key) + len(d.Label) + len(d.Vary) + len(d.Variant) + len(d.Category) + len(d.Tags)
 }

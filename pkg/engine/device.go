@@ -9,6 +9,7 @@ import (
 	"mse/pkg/counter"
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/latch"
+	"mse/pkg/engine/internal/lineage"
 	"mse/pkg/engine/internal/quota"
 	"mse/pkg/engine/internal/store"
 )
@@ -27,7 +28,8 @@ type bookDevice struct {
 
 	current atomic.Pointer[book.Book]
 	backlog *backlog
-	uid     atomic.Uint64 // as last known
+	parents atomic.Pointer[lineage.Parents] // of the book that was last in service, or nil
+	uid     atomic.Uint64                   // as last known
 	reason  reason
 }
 

@@ -14,6 +14,16 @@
 // A persisted object is in a store, is listed in that store's book, and may have a copy in
 // memory. An ephemeral object is in memory only.
 //
+// # Slices
+//
+// A large body may be stored in slices, which are fetched, stored and evicted one by one.
+// The object is then a parent: it has a [Slicing] and an empty body. Lifetimes, tags, purges
+// and bans concern only the parent, and no slice can be reached without it. Commit the parent
+// first, and then use [Engine.CreateSlice] and [Engine.LookupSlice].
+//
+// A parent that is committed or refreshed with the same generation keeps its slices. Once the
+// parent has left for good, its slices are removed in the background.
+//
 // # Who owns what
 //
 // The engine copies what it is given, so the caller may reuse a key, a Description

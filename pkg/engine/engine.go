@@ -55,10 +55,12 @@ type Engine struct {
 	counters   counters
 
 	placer      *placer
+	parents     *parentIndex
 	invalidator *invalidator
 	loader      *loader
 	inserter    *inserter
 	migrator    *migrator
+	slicer      *slicer
 	supervisor  *supervisor
 
 	closed  *latch.Latch
@@ -110,6 +112,8 @@ func Open(env conf.Env, options Options) (*Engine, error) {
 func (e *Engine) connect(env conf.Env, compile BanCompiler, log *statelog.Log, logger *slog.Logger) {
 	e.placer = &placer{books: e.books, counters: &e.counters.engine, defaultStores: env.DefaultStores, shortlived: env.Shortlived}
 
+	e.parents = &parentIndex{memory: e.memory, books: e.books}
+
 	e.invalidator = &invalidator{
 		memory: e.memory, books: e.books, statelog: log, sequence: &e.sequence, clock: e.clock,
 		counters: &e.counters, logger: logger, closed: e.closed, compile: compile, maxBans: e.budget.maxBans,
@@ -123,22 +127,29 @@ func (e *Engine) connect(env conf.Env, compile BanCompiler, log *statelog.Log, l
 
 	e.inserter = &inserter{
 		memory: e.memory, books: e.books, budget: &e.budget, categories: &e.categories, invalidator: e.invalidator,
-		loader: e.loader, sequence: &e.sequence, clock: e.clock, counters: &e.counters, chunkSize: env.MemcacheChunkSize,
+		loader: e.loader, parents: e.parents, sequence: &e.sequence, clock: e.clock, counters: &e.counters, chunkSize: env.MemcacheChunkSize,
 	}
 	e.inserter.order.init(e.budget.target())
 
 	e.migrator = newMigrator(e.loader, e.inserter, e.books.stores(), &e.counters.engine)
+
+	e.slicer = &slicer{
+		memory: e.memory, books: e.books, categories: &e.categories, parents: e.parents, placer: e.placer,
+		invalidator: e.invalidator, loader: e.loader, inserter: e.inserter, migrator: e.migrator,
+	}
 }
 
 // startWorkers starts the background work, which runs until Close.
 func (e *Engine) startWorkers(log *statelog.Log, logger *slog.Logger) {
 	firstSequence, done := e.sequence.Last(), e.closed.Down()
 	janitor := &janitor{memory: e.memory, books: e.books, clock: e.clock, counters: &e.counters}
+	orphans := &orphanCollector{memory: e.memory, books: e.books, parents: e.parents, counters: &e.counters}
 
 	e.workers.Go(func() { e.invalidator.dropMisdated(firstSequence) })
 	e.workers.Go(func() { e.budget.governor.Run(done) })
 	e.workers.Go(func() { e.invalidator.backlogs.keepSaved(log, logger, done) })
 	e.workers.Go(func() { janitor.run(done) })
+	e.workers.Go(func() { orphans.run(done) })
 	e.workers.Go(e.invalidator.sweepBans)
 
 	if e.migrator.promotions != nil {

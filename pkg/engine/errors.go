@@ -38,4 +38,6 @@ var (
 
 	// ErrClosed says that the engine has been closed.
 	ErrClosed = errors.New("the engine is closed")
+
+	errBadSlicing = errors.New("bad slicing")
 )

@@ -25,14 +25,16 @@ type inserter struct {
 	categories  *categories
 	invalidator *invalidator
 	loader      *loader
+	parents     *parentIndex
 	sequence    *book.Sequence
 	clock       *clock.Clock
 	counters    *counters
 	chunkSize   int64 // memcache_chunksize
 
 	// keys lets the objects with one key be inserted one at a time.
-	keys  [keyLocks]sync.Mutex
-	order fetchOrder
+	keys   [keyLocks]sync.Mutex
+	order  fetchOrder
+	unread unreadSlices
 
 	// incoming is the memory that ephemeral objects hold before their commit.
 	incoming quota.Quota
@@ -54,6 +56,9 @@ type insertPlan struct {
 	// predecessor is the object that this one refreshes or copies. It must still be in the
 	// cache.
 	predecessor *Object
+
+	// createdAs is the head record that the writer began with, if CommitAs has replaced it.
+	createdAs *format.Head
 
 	// unsaved puts a refreshed head record into memory only. The book keeps the predecessor.
 	unsaved bool
@@ -95,26 +100,55 @@ func (in *inserter) insert(head *format.Head, plan *insertPlan) (at location, er
 
 	hash, err := in.memory.hash(head.Description.Key), ErrNotStored
 
-	// A ban on the old headers covers the body too.
-	heads := []*format.Head{head}
-	if plan.predecessor != nil {
-		heads = append(heads, &plan.predecessor.head)
-	}
-
-	in.invalidator.recent.Admit(plan.ticket, hash, func() {
-		lock := &in.keys[hash%keyLocks]
-		lock.Lock()
-		defer lock.Unlock()
-
-		if plan.predecessor != nil && !plan.predecessor.live() || !plan.migrating && in.overtaken(&head.Description, hash, plan.fetched) {
-			return
-		}
-
+	in.admit(head, plan, hash, func() {
 		in.order.note(head.Sequence, plan.fetched)
 		at, err = in.install(head, plan, extent, id, hash)
-	}, heads...)
+	})
 
 	return at, err
+}
+
+// admit runs install under the locks of an insert, unless the object may no longer be stored.
+func (in *inserter) admit(head *format.Head, plan *insertPlan, hash uint64, install func()) {
+	description := &head.Description
+
+	underLocks := func() {
+		in.withKey(hash, func() {
+			if plan.predecessor != nil && !plan.predecessor.live() {
+				return
+			}
+
+			if plan.migrating || description.IsSlice || !in.overtaken(description, hash, plan.fetched) {
+				in.parents.guardInsert(description, install)
+			}
+		})
+	}
+
+	// An invalidation concerns only the parent, so a slice has no ticket to check.
+	if description.IsSlice {
+		underLocks()
+
+		return
+	}
+
+	// A purge or ban that covers the body's earlier description covers the body too.
+	heads := append(make([]*format.Head, 0, 2), head)
+	if plan.predecessor != nil {
+		heads = append(heads, &plan.predecessor.head)
+	} else if plan.createdAs != nil {
+		heads = append(heads, plan.createdAs)
+	}
+
+	in.invalidator.recent.Admit(plan.ticket, hash, underLocks, heads...)
+}
+
+// withKey runs work while no object with that key hash is inserted.
+func (in *inserter) withKey(hash uint64, work func()) {
+	lock := &in.keys[hash%keyLocks]
+	lock.Lock()
+	defer lock.Unlock()
+
+	work()
 }
 
 func appendHead(head *format.Head, target *onlineStore) (format.Extent, error) {

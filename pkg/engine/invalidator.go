@@ -7,6 +7,7 @@ import (
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/clock"
 	"mse/pkg/engine/internal/latch"
+	"mse/pkg/engine/internal/lineage"
 	"mse/pkg/engine/internal/memory"
 	"mse/pkg/engine/internal/recent"
 	"mse/pkg/engine/internal/statelog"
@@ -173,14 +174,56 @@ func purgeBook(target *book.Book, purge statelog.Invalidation) (count int) {
 	return count
 }
 
+// remove drops all variants of a key without waiting, and returns their number.
+func (v *invalidator) remove(key []byte) int {
+	purge := statelog.Invalidation{Key: key}
+
+	count := v.purge(purge)
+	v.backlogs.remove(key, func(current *book.Book) { purgeBook(current, purge) })
+
+	return count
+}
+
+// removeParent drops the parents with that key and generation, without waiting.
+func (v *invalidator) removeParent(key []byte, generation format.GenerationHash) {
+	matches := func(mark lineage.Mark) bool { return mark.IsParent() && mark.Generation() == generation }
+
+	v.backlogs.remove(key, func(current *book.Book) {
+		for _, found := range current.Find(nil, key) {
+			if matches(current.Mark(found.Ref)) {
+				current.Remove(found.Ref)
+			}
+		}
+	})
+
+	for _, id := range v.memory.Find(nil, v.memory.hash(key)) {
+		if matches(v.memory.Mark(id)) {
+			v.memory.Remove(id)
+		}
+
+		v.memory.Unpin(id)
+	}
+}
+
 // supersede removes the objects that a new object replaces, from every book except one. It
 // returns their highest tier, which the new object inherits.
 func (v *invalidator) supersede(description *format.Description, except *book.Book) (tier uint8) {
-	v.backlogs.apply(description.Key, func(current *book.Book) {
-		if current != except {
+	supersedeIn := func(current *book.Book) {
+		if current != nil && current != except {
 			tier = max(tier, current.Supersede(description))
 		}
-	})
+	}
+
+	if !description.IsSlice {
+		v.backlogs.apply(description.Key, supersedeIn)
+
+		return tier
+	}
+
+	// Every copy of a slice has the same bytes, so an offline book may keep its copy.
+	for _, device := range v.books {
+		supersedeIn(device.current.Load())
+	}
 
 	return tier
 }

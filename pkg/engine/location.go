@@ -48,3 +48,12 @@ func (s *onlineStore) location() location {
 
 	return at
 }
+
+// touch heats a persisted object in its book and returns its tier. It returns 0 for an ephemeral object.
+func (at *location) touch() (tier uint8) {
+	if at.book == nil {
+		return 0
+	}
+
+	return at.book.Touch(at.ref, at.Store)
+}

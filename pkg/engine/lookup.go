@@ -16,6 +16,15 @@ type query struct {
 	hash    uint64
 	request Varier
 
+	// generation, unless it is zero, asks for the parent with that generation, of any variant.
+	generation Generation
+
+	// slice asks for a slice. No other query finds one.
+	slice bool
+
+	// cold opens the object without heating it or its pages.
+	cold bool
+
 	// anyKey is for an object that is opened by its reference.
 	anyKey bool
 
@@ -63,7 +72,7 @@ func (o *Object) pick(q *query) (found bool) {
 	for _, id := range o.candidates {
 		if found {
 			o.loader.memory.Unpin(id)
-		} else if found = o.open(id, q); found {
+		} else if found = o.open(id, q); found && !q.cold {
 			o.loader.memory.Touch(id)
 		}
 	}
@@ -73,7 +82,7 @@ func (o *Object) pick(q *query) (found bool) {
 
 // open binds o to a pinned node if the node answers the query. Otherwise it unpins the node.
 func (o *Object) open(id memory.ID, q *query) bool {
-	o.node = id
+	o.node, o.cold = id, q.cold
 
 	if o.loader.memory.Entry(id).Head {
 		o.bodyStart = o.loader.memory.viewHead(id, &o.head)
@@ -91,8 +100,12 @@ func (o *Object) open(id memory.ID, q *query) bool {
 func (o *Object) matches(q *query) bool {
 	description := &o.head.Description
 
-	if !bytes.Equal(description.Key, q.key) {
+	if !bytes.Equal(description.Key, q.key) || description.IsSlice != q.slice {
 		return false
+	}
+
+	if q.generation != (Generation{}) {
+		return description.Slicing.Generation == q.generation
 	}
 
 	if len(description.Vary) == 0 {
@@ -152,9 +165,9 @@ func (o *Object) countHit() (tier uint8) {
 		counters.Hits.Add(o.stripe, 1)
 	}
 
-	if o.location.book == nil {
+	if o.cold {
 		return 0
 	}
 
-	return o.location.book.Touch(o.location.ref, o.location.Store)
+	return o.location.touch()
 }

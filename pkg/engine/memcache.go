@@ -7,6 +7,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"mse/pkg/engine/internal/buffer"
+	"mse/pkg/engine/internal/lineage"
 	"mse/pkg/engine/internal/memory"
 	"mse/pkg/format"
 )
@@ -49,6 +50,7 @@ func (m *memoryCache) allocateHead(head *format.Head, category *category, needed
 		Prefix:   append(prefix, head.Meta...),
 		Rest:     head.Body,
 		Vary:     head.Description.Vary,
+		Mark:     lineage.MarkOf(&description),
 		Needed:   needed,
 	})
 

@@ -35,8 +35,10 @@ type view struct {
 	ticket    uint64 // taken before the lookup; a later invalidation blocks a refresh
 	lookedUp  uint64 // the sequence at the lookup, which orders a refresh among fetches
 	fromDisk  bool
+	cold      bool // see query.cold
 
 	chunks  []format.Extent // held by this Object, or by its stream if it has one
+	long    *book.LongBody  // in place of chunks, if there are many
 	cursor  cursor
 	touched int64 // the pages below this have been counted as hit
 
@@ -90,6 +92,10 @@ func (o *Object) Size() int64 {
 	return o.head.Description.Size
 }
 
+// Slicing returns how a parent's body is cut into slices. It is zero for any other object.
+// The Size of a parent is 0.
+func (o *Object) Slicing() Slicing { return o.head.Description.Slicing }
+
 // Location returns the IDs of the object's book and store, or empty ones if it is
 // in memory only.
 func (o *Object) Location() (book, store string) {
@@ -117,6 +123,8 @@ func (o *Object) release() {
 
 	if o.stream != nil {
 		o.stream.leave(o)
+	} else if o.long != nil {
+		o.long.Close()
 	} else if len(o.chunks) > 0 {
 		o.location.Store.Release(o.chunks...)
 	}

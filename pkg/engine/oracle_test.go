@@ -23,6 +23,7 @@ func violate(format string, args ...any) {
 type version struct {
 	name, key, tag string
 	body           []byte
+	slicing        Slicing // zero unless the body is stored in slices
 
 	purged     bool // an invalidation that covers it was acknowledged
 	softPurged bool
@@ -34,6 +35,7 @@ type version struct {
 // oracle knows the promises, and nothing of how they are kept.
 type oracle struct {
 	versions map[string]*version
+	sliced   []*version // the parents among them, oldest first
 	wall     aio.SimulatedClock
 
 	// accepted is when the engine took each object that is in a book.
@@ -59,18 +61,28 @@ func (o *oracle) judge(key string, object *Object, mayBeDamaged func() bool) *ve
 		violate("returned soft purge: %s", version.name)
 	case !version.outdatedAt.IsZero() && !mayBeDamaged():
 		violate("returned old version: %s", version.name)
+	case object.Slicing() != version.slicing:
+		violate("wrong bytes: %s has the slicing %+v", version.name, object.Slicing())
 	}
 
-	body, err := readBody(object)
-
-	switch {
-	case !bytes.HasPrefix(version.body, body) || err == nil && len(body) != len(version.body):
-		violate("wrong bytes: the body of %s", version.name)
-	case err != nil && (!errors.Is(err, ErrDamaged) || !mayBeDamaged()):
-		violate("lost object: %s: %v", version.name, err)
+	if version.slicing.Valid() {
+		judgeBody(version.name, nil, object, mayBeDamaged)
+	} else {
+		judgeBody(version.name, version.body, object, mayBeDamaged)
 	}
 
 	return version
+}
+
+func judgeBody(name string, want []byte, object *Object, mayBeDamaged func() bool) {
+	body, err := readBody(object)
+
+	switch {
+	case !bytes.HasPrefix(want, body) || err == nil && len(body) != len(want):
+		violate("wrong bytes: the body of %s", name)
+	case err != nil && (!errors.Is(err, ErrDamaged) || !mayBeDamaged()):
+		violate("lost object: %s: %v", name, err)
+	}
 }
 
 // outdate notes that all versions of a key but one, which may be nil, were removed or replaced.

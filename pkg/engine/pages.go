@@ -67,7 +67,8 @@ func (o *Object) holdBody() (held bool) {
 
 	o.dropKept()
 
-	if o.chunks, held = o.location.book.HoldChunks(o.location.ref); held && !description.Fits(o.chunks) {
+	// The chunks of a long body are not counted here. If they are too short, a read fails.
+	if o.chunks, o.long, held = o.location.book.OpenBody(o.location.ref); held && o.long == nil && !description.Fits(o.chunks) {
 		o.drop()
 
 		return false
@@ -122,7 +123,20 @@ func (o *Object) cachedPages(first, last int64) bool {
 // is an error only once it is the first.
 func (o *Object) readPages(body *format.Description, first, last int64) error {
 	l := o.loader
-	extent, count := o.locatePages(body, first, min(last-first, max(l.budget.readAhead()/body.PageSize, 1)))
+
+	chunk, firstInChunk, found := o.findChunk(body, first)
+	if !found {
+		o.drop()
+
+		return fmt.Errorf("%w: its chunks are shorter than its body", ErrDamaged)
+	}
+
+	if o.long != nil {
+		defer o.location.Store.Release(chunk)
+	}
+
+	extent := pagesOf(chunk, body, first-firstInChunk, min(last-first, max(l.budget.readAhead()/body.PageSize, 1)))
+	count := body.PagesIn(extent.Length)
 
 	device := o.location.Store.Online.Load()
 	if device == nil {
@@ -179,23 +193,34 @@ func (o *Object) cachePages(body *format.Description, first, count int64, data [
 	return nil
 }
 
-// locatePages returns the extent of up to count consecutive pages in one chunk, and their
-// number.
-func (o *Object) locatePages(body *format.Description, first, count int64) (format.Extent, int64) {
+// findChunk returns the chunk that has a page, and the number of that chunk's first page.
+// The chunk of a long body is held for the caller.
+func (o *Object) findChunk(body *format.Description, page int64) (chunk format.Extent, firstPage int64, found bool) {
+	if o.long != nil {
+		stride := body.PageSize + format.PageOverhead
+		chunk, start, found := o.long.HoldChunk(page * stride)
+
+		return chunk, start / stride, found
+	}
+
 	at := &o.cursor
-	if at.firstPage > first {
+	if at.firstPage > page {
 		at.chunk, at.firstPage = 0, 0
 	}
 
-	for first >= at.firstPage+body.PagesIn(o.chunks[at.chunk].Length) {
+	for page >= at.firstPage+body.PagesIn(o.chunks[at.chunk].Length) {
 		at.firstPage += body.PagesIn(o.chunks[at.chunk].Length)
 		at.chunk++
 	}
 
-	stride := body.PageSize + format.PageOverhead
-	extent, skipped := o.chunks[at.chunk], (first-at.firstPage)*stride
-	extent.Offset += skipped
-	extent.Length = min(extent.Length-skipped, count*stride)
+	return o.chunks[at.chunk], at.firstPage, true
+}
 
-	return extent, body.PagesIn(extent.Length)
+// pagesOf returns the extent of up to count pages of a chunk, after skipping some.
+func pagesOf(chunk format.Extent, body *format.Description, skip, count int64) format.Extent {
+	stride := body.PageSize + format.PageOverhead
+	chunk.Offset += skip * stride
+	chunk.Length = min(chunk.Length-skip*stride, count*stride)
+
+	return chunk
 }

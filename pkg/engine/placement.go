@@ -33,7 +33,7 @@ type placer struct {
 }
 
 // chooseStore returns the store for a new object, or nil if it stays in memory.
-func (p *placer) chooseStore(category *category, placement Placement, description *format.Description) (*onlineStore, error) {
+func (p *placer) chooseStore(category *category, placement Placement, description *format.Description, life time.Duration) (*onlineStore, error) {
 	selector := cmp.Or(placement.Stores, conf.AllStores)
 	if placement.Stores == "" && placement.Category == "" {
 		selector = cmp.Or(p.defaultStores, conf.AllStores)
@@ -51,12 +51,12 @@ func (p *placer) chooseStore(category *category, placement Placement, descriptio
 	counters := p.counters
 	candidates := inService(scratch[:0], category.stores, selector)
 
-	switch lifetime := time.Duration(description.End()-description.Stored) * time.Millisecond; {
+	switch {
 	case selector == conf.NoStores:
 		because = &counters.ChoseNone
 	case len(candidates) == 0:
 		because = &counters.NoStores
-	case lifetime < p.shortlived:
+	case life < p.shortlived:
 		because = &counters.Shortlived
 	default:
 		chosen := choose(candidates, cmp.Or(placement.Weighting, category.weighting), &category.turn, description)

@@ -63,8 +63,5 @@ func (e *Engine) PurgeTags(tags []string, mode PurgeMode) (total int, err error)
 // Remove is a hard Purge that does not wait: a crash within a second may undo it. An offline
 // book drops the key when it returns.
 func (e *Engine) Remove(key []byte) int {
-	count := e.invalidator.purge(statelog.Invalidation{Key: key})
-	e.invalidator.backlogs.remove(key)
-
-	return count
+	return e.invalidator.remove(key)
 }

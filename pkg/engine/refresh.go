@@ -31,7 +31,7 @@ func (e *Engine) Refresh(old *Object, description Description) error {
 }
 
 func (in *inserter) refresh(old *Object, description Description) error {
-	if old.stream != nil {
+	if old.stream != nil || old.head.Description.IsSlice {
 		return ErrNotStored
 	}
 
@@ -42,8 +42,8 @@ func (in *inserter) refresh(old *Object, description Description) error {
 		return err
 	}
 
-	from, to := &old.head.Description, &head.Description
-	to.Size, to.PageSize, to.BodySequence, to.Unsummed = from.Size, from.PageSize, from.BodySequence, from.Unsummed
+	from := &old.head.Description
+	adoptBody(&head.Description, from)
 
 	switch {
 	case old.location.book == nil:

@@ -108,7 +108,10 @@ func (s *simulation) demandHealthyAnswers() {
 
 			for ref := range current.Objects() {
 				if object := s.engine.loader.openStored(device, ref); object != nil {
-					s.judge(string(object.head.Description.Key), object, s.mayBeDamaged)
+					if !object.head.Description.IsSlice {
+						s.judge(string(object.head.Description.Key), object, s.mayBeDamaged)
+					}
+
 					object.Close()
 				}
 

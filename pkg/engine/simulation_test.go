@@ -312,6 +312,12 @@ func (s *simulation) finalInspection() {
 		s.read(keyName(number))
 	}
 
+	for _, version := range s.sliced {
+		s.readSlices(version)
+	}
+
+	s.demandNoOrphans()
+
 	if err := s.engine.Close(); err != nil {
 		violate("no stop: %v", err)
 	}

@@ -46,6 +46,10 @@ func (w *Writer) sealPage(last bool) error {
 // purge, a ban or a newer fetch has come first.
 func (w *Writer) doomed() bool {
 	in, description := w.inserter, &w.head.Description
+	if description.IsSlice {
+		return !in.parents.inService(description.SliceOf())
+	}
+
 	hash := in.memory.hash(description.Key)
 
 	return description.End() <= in.clock.Now().UnixMilli() ||

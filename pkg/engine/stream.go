@@ -45,6 +45,7 @@ type stream struct {
 
 	readers  []*Object
 	opened   bool
+	read     bool // a reader has asked for bytes
 	released bool
 }
 
@@ -100,7 +101,7 @@ func (s *stream) join(stillValid func() bool) (*Object, error) {
 	defer s.mu.Unlock()
 
 	whole := !s.released && s.state != aborted && s.pagesStart == s.stored
-	if !valid || !whole || s.passing && !first {
+	if !valid || !whole || s.passing && !first && s.written > 0 {
 		return nil, ErrNotFound
 	}
 
@@ -127,6 +128,14 @@ func (s *stream) unread() bool {
 	defer s.mu.Unlock()
 
 	return s.opened && len(s.readers) == 0
+}
+
+// wasRead reports whether any reader has asked for bytes.
+func (s *stream) wasRead() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+
+	return s.read
 }
 
 // end marks the body as complete or aborted.

@@ -20,7 +20,7 @@ func (o *Object) streamPieces(ctx context.Context, into [][]byte, offset, end in
 
 	s.mu.Lock()
 
-	o.position = offset
+	o.position, s.read = offset, true
 	if s.passing {
 		s.wake()
 	}

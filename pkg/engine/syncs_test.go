@@ -32,6 +32,12 @@ var rareMoments = map[string]func(*simulation){
 		s.disk, s.engine = s.disk.Kill(), nil
 		s.cutShort(1+s.random.IntN(10), nil, func() { _ = s.open() })
 	},
+	"ledger.(*Writer).writeTables": func(s *simulation) {
+		// A stop ends with a checkpoint.
+		s.begin()
+		_ = s.engine.Sync()
+		s.cutShort(1+s.random.IntN(8), s.everything(), func() { _ = s.engine.Close() })
+	},
 	"ledger.Reshape": func(s *simulation) {
 		s.env.Books[0].BanJournalSize = mib
 		s.resize()

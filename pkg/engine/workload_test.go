@@ -24,6 +24,8 @@ func (s *simulation) step() {
 	case choice < 4:
 		s.engine.Remove([]byte(key))
 		s.outdate(key, nil)
+	case choice < 14:
+		s.stepSlices(key)
 	case choice < 45:
 		s.write(key, func() {})
 	case choice < 46:
@@ -84,14 +86,17 @@ func (s *simulation) newVersion(key string, body []byte) (*version, Description)
 	return version, description
 }
 
+func (s *simulation) randomPlacement() Placement {
+	return Placement{Stores: pick(s.random, "", "", "", "", "", "none")}
+}
+
 // write stores an object, and runs meanwhile in the middle of its fetch.
 func (s *simulation) write(key string, meanwhile func()) {
 	defer s.demandPrompt("a write", promptly+promptlyWithStatelog)() // meanwhile may be a purge
 
 	version, description := s.newVersion(key, nil)
-	placement := Placement{Stores: pick(s.random, "", "", "", "", "", "none")}
 
-	writer, err := s.engine.Create(s.engine.Ticket(), description, placement, pick(s.random, -1, int64(len(version.body))))
+	writer, err := s.engine.Create(s.engine.Ticket(), description, s.randomPlacement(), pick(s.random, -1, int64(len(version.body))))
 	if err != nil {
 		violate("no writer: %v", err)
 	}
@@ -133,6 +138,7 @@ func (s *simulation) refresh(key string) {
 
 	old := s.judge(key, object, s.mayBeDamaged)
 	version, description := s.newVersion(key, old.body)
+	s.noteSlicing(version, old.slicing)
 
 	if s.random.IntN(4) == 0 {
 		s.invalidate(key)

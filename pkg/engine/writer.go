@@ -44,7 +44,8 @@ type Writer struct {
 }
 
 // Create begins an object whose body has that size, or -1 if that is not known. The
-// caller must end the Writer. The errors are ErrTooLarge, ErrNoCategory and ErrNoStore.
+// caller must end the Writer. The errors are ErrTooLarge, ErrNoCategory and ErrNoStore,
+// and an error for a parent whose Slicing is not valid.
 func (e *Engine) Create(ticket Ticket, description Description, placement Placement, size int64) (*Writer, error) {
 	category, err := e.categories.named(placement.Category)
 	if err != nil {
@@ -56,9 +57,13 @@ func (e *Engine) Create(ticket Ticket, description Description, placement Placem
 		return nil, err
 	}
 
-	head.Description.Size = max(size, -1)
+	if slicing := description.Slicing; slicing != (Slicing{}) && (size != 0 || !slicing.Valid()) {
+		return nil, fmt.Errorf("%w: a parent needs a generation, a positive Size and SliceSize, and an empty body", errBadSlicing)
+	}
 
-	target, err := e.placer.chooseStore(category, placement, &head.Description)
+	head.Description.Size, head.Description.Slicing = max(size, -1), description.Slicing
+
+	target, err := e.placer.chooseStore(category, placement, &head.Description, lifeOf(&head.Description))
 	if err != nil {
 		return nil, err
 	}
@@ -98,6 +103,14 @@ func (in *inserter) newWriter(head format.Head, plan insertPlan) *Writer {
 	return w
 }
 
+// newPassingWriter returns a writer whose body reaches its readers, but is not kept.
+func (in *inserter) newPassingWriter(head format.Head, category *category, tooLarge bool) *Writer {
+	w := in.newWriter(head, insertPlan{category: category})
+	w.passThrough(tooLarge)
+
+	return w
+}
+
 // Open returns a reader that follows the writer. Any goroutine may call it, and the first call
 // should come before the first Write.
 //
@@ -106,7 +119,8 @@ func (in *inserter) newWriter(head format.Head, plan insertPlan) *Writer {
 // has no readers left.
 func (w *Writer) Open() (*Object, error) {
 	return w.join(func() bool {
-		return w.inserter.invalidator.recent.Admit(w.plan.ticket, w.inserter.memory.hash(w.head.Description.Key), func() {}, &w.head)
+		return w.head.Description.IsSlice ||
+			w.inserter.invalidator.recent.Admit(w.plan.ticket, w.inserter.memory.hash(w.head.Description.Key), func() {}, &w.head)
 	})
 }
 
@@ -202,7 +216,27 @@ func (w *Writer) advance(count int) {
 // key and variant. After ErrNotStored its readers still get the whole body. A body
 // that is shorter than announced is aborted. ErrNotStored is also ErrTooLarge if the
 // body found no room.
-func (w *Writer) Commit() error {
+func (w *Writer) Commit() error { return w.commit(w.head, nil) }
+
+// CommitAs is Commit with a later description of the same key, for a caller that learns part
+// of it only at the end of the body. The readers from Open keep the first description, and
+// the object stays where Create placed it. If the description is refused, the object is not
+// stored, but the readers still get the whole body.
+func (w *Writer) CommitAs(description Description) error {
+	head, err := description.head(w.plan.category.path)
+	if err == nil && (w.head.Description.IsSlice || description.Key != string(w.head.Description.Key)) {
+		err = fmt.Errorf("%w: CommitAs cannot change the key, or describe a slice", ErrNotStored)
+	}
+
+	adoptBody(&head.Description, &w.head.Description)
+	w.plan.createdAs = &w.head
+
+	return w.commit(head, err)
+}
+
+// commit ends the body. It then inserts the object with that head record, or returns refusal
+// if that is not nil.
+func (w *Writer) commit(head format.Head, refusal error) error {
 	if w.ended {
 		return errEnded
 	}
@@ -215,17 +249,25 @@ func (w *Writer) Commit() error {
 
 	defer w.finish(complete)
 
-	head := w.head
+	if refusal != nil {
+		return refusal
+	}
+
 	head.Description.Size = w.written
 
 	if w.tailStart == 0 && (w.tailStays || w.head.Description.Size < 0) {
 		head.Description.PageSize, head.Description.BodySequence = 0, 0
 		head.Body = w.tail.Bytes[:w.written]
-	} else {
-		err := w.sealPage(true)
-		if err != nil || w.passing {
-			return w.explain(ErrNotStored)
-		}
+	} else if err := w.sealPage(true); err != nil {
+		return w.explain(ErrNotStored)
+	}
+
+	if w.passing {
+		return w.explain(ErrNotStored)
+	}
+
+	if head.Description.IsSlice && !w.plan.migrating && !w.wasRead() {
+		w.inserter.unread.add(w.inserter.memory.hash(head.Description.Key))
 	}
 
 	w.plan.chunks, w.plan.firstPage = w.chunks, w.chainPages()

@@ -10,11 +10,14 @@ import (
 // is stored twice: in the object's head record, and in its slots in the book.
 //
 // The numbers come first, as LEB128 varints in the order of the fields. Each
-// text follows as a varint length and its bytes.
+// text follows as a varint length and its bytes. A parent's [Slicing] comes last.
+//
+// The second number is a set of flags: 1 for Unsummed, 2 for a parent and 4 for a slice.
 type Description struct {
 	Status   uint16
 	Unsummed bool  // the body was written without checksums
-	Size     int64 // of the body
+	IsSlice  bool  // the body is one slice of a parent's body
+	Size     int64 // of the body; 0 for a parent
 
 	// PageSize is 0 if the body is inline in the head record. Otherwise the body is cut into
 	// pages, whose checksums are seeded with BodySequence. A revalidation gives the object a
@@ -34,6 +37,8 @@ type Description struct {
 	Variant  []byte
 	Category []byte
 	Tags     Tags
+
+	Slicing Slicing // zero unless the object is a parent
 }
 
 const (
@@ -44,12 +49,18 @@ const (
 	MaxMilliseconds = math.MaxUint32 * 1000
 
 	maxBodySize = 1 << 56
+
+	unsummedFlag = 1 << 0
+	parentFlag   = 1 << 1
+	sliceFlag    = 1 << 2
 )
 
 // Append encodes the description.
 func (d *Description) Append(into []byte) []byte {
+	flags := flag(d.Unsummed, unsummedFlag) | flag(d.IsParent(), parentFlag) | flag(d.IsSlice, sliceFlag)
+
 	for _, number := range [...]int64{
-		int64(d.Status), int64(flag(d.Unsummed, 1)), d.Size, d.PageSize, int64(d.BodySequence),
+		int64(d.Status), int64(flags), d.Size, d.PageSize, int64(d.BodySequence),
 		d.Stored, d.Expires, d.Grace, d.Keep,
 	} {
 		into = binary.AppendUvarint(into, uint64(number))
@@ -57,6 +68,10 @@ func (d *Description) Append(into []byte) []byte {
 
 	for _, text := range [...][]byte{d.Key, d.Label, d.Vary, d.Variant, d.Category, d.Tags} {
 		into = appendText(into, text)
+	}
+
+	if d.IsParent() {
+		into = d.Slicing.append(into)
 	}
 
 	return into
@@ -67,7 +82,8 @@ func (d *Description) Decode(data []byte) error {
 	from := cursor{rest: data}
 
 	d.Status = uint16(from.number(math.MaxUint16))
-	d.Unsummed = from.number(1) == 1
+	flags := from.number(unsummedFlag | sliceFlag) // the limit also refuses a parent that is a slice
+	d.Unsummed, d.IsSlice = flags&unsummedFlag != 0, flags&sliceFlag != 0
 	d.Size = int64(from.number(maxBodySize))
 	d.PageSize = int64(from.number(MaxPageSize))
 	d.BodySequence = from.number(MaxSequence)
@@ -83,7 +99,11 @@ func (d *Description) Decode(data []byte) error {
 	d.Category = from.text()
 	d.Tags = from.text()
 
-	if from.failed || len(from.rest) > 0 {
+	if d.Slicing = (Slicing{}); flags&parentFlag != 0 {
+		d.Slicing.decode(&from)
+	}
+
+	if from.failed || len(from.rest) > 0 || d.IsParent() && d.Size != 0 || d.IsSlice && len(d.Key) != SliceKeySize {
 		return ErrMalformed
 	}
 
@@ -104,8 +124,13 @@ func (d *Description) SoftPurge(at Seconds) {
 	d.Expires = min(d.Expires, int64(at)*1000)
 }
 
-// End returns the Unix millisecond at which freshness, grace and keep have all run out.
+// End returns the Unix millisecond at which freshness, grace and keep have all run out. A
+// slice has no lifetime of its own, so it ends at the latest time that there is.
 func (d *Description) End() int64 {
+	if d.IsSlice {
+		return MaxMilliseconds
+	}
+
 	return d.Expires + d.Grace + d.Keep
 }
 

@@ -165,8 +165,9 @@ func FuzzFrame(f *testing.F)       { fuzzRecord(f, frameRecord()) }
 func FuzzBanList(f *testing.F)     { fuzzRecord(f, bansRecord()) }
 
 func FuzzDescription(f *testing.F) {
-	head := sampleHead()
-	f.Add(head.Description.Append(nil))
+	for _, description := range []Description{sampleHead().Description, sampleParent(), sampleSlice()} {
+		f.Add(description.Append(nil))
+	}
 
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var first, second Description

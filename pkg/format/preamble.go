@@ -12,7 +12,7 @@ import (
 //
 //	  0  magic (8)
 //	  8  version (4)
-//	 12  feature flags (4): none is defined yet; an unknown flag means a newer format
+//	 12  feature flags (4): see [Features]; an unknown flag means a newer format
 //	504  checksum of bytes 0 to 503 (8), seeded with the sector's offset; the UID is 0
 const (
 	sectorSumAt   = SectorSize - 8
@@ -20,9 +20,18 @@ const (
 	storeMagic    = "mse.stor"
 	versionAt     = 8
 	featuresAt    = 12
-	knownFeatures = 0
+	knownFeatures = uint32(FeatureSlices)
 	idSize        = 16
 )
+
+// Features is a set of feature flags. A book gets a flag only when it first needs it, so that
+// older programs can open the book until then. Both copies of the superblock must have the flag
+// before the journal has a record that needs it. A store header has no flags, since a store is
+// read only through its book.
+type Features uint32
+
+// FeatureSlices says that the book may hold parents and slices. See [Slicing].
+const FeatureSlices Features = 1 << 0
 
 func putPreamble(sector []byte, magic string) {
 	copy(sector, magic)

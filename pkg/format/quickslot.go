@@ -1,6 +1,7 @@
 package format
 
 import (
+	"cmp"
 	"math"
 	"time"
 )
@@ -39,9 +40,9 @@ const (
 //	 6  variant hash (2)
 //	 8  location (6)                         location (6)
 //	14  length in granules (2)               zero (2)
-//	16  deadline (4)                         length in bytes (4)
+//	16  deadline, or SliceOf (4)             length in bytes (4)
 //	20  sequence (7)                         sequence (7)
-//	27  flags (1): kind in bits 0-1, tier in 2-3, then last, tagged, soft-purged
+//	27  flags (1): kind in bits 0-1, tier in 2-3, then last, tagged, soft-purged, slice
 //	28  low half of the checksum of bytes 0 to 27 (4), seeded with the slot number
 type Quickslot struct {
 	Kind     Kind
@@ -53,9 +54,13 @@ type Quickslot struct {
 	KeyHash    uint64
 	Variant    uint16
 	Tier       uint8
-	Tagged     bool    // the description has tags
+	Tagged     bool    // the description has tags or a Slicing, so a start must read it
 	SoftPurged bool    // Deadline then holds the time of the purge
 	Deadline   Seconds // when freshness, grace and keep have all run out
+
+	// SliceOf is 0 unless the object is a slice. It lets a server find orphans without reading
+	// their slots. It is stored in place of Deadline, which for a slice is the latest time.
+	SliceOf GenerationHash
 
 	// Only if Kind is Link:
 	Owner   uint32 // the chain's first slot
@@ -79,6 +84,7 @@ const (
 	lastFlag       = 1 << 4
 	taggedFlag     = 1 << 5
 	softPurgedFlag = 1 << 6
+	sliceOfFlag    = 1 << 7
 )
 
 // Encode writes the quickslot into record, with the checksum for the given slot number.
@@ -113,7 +119,7 @@ func (q *Quickslot) putFields(record []byte) {
 	case First:
 		le.PutUint64(record[0:], q.KeyHash|uint64(q.Variant)<<48)
 		le.PutUint64(record[8:], q.Extent.Location()|uint64(q.Extent.Length/Granule)<<48)
-		le.PutUint32(record[16:], uint32(q.Deadline))
+		le.PutUint32(record[16:], cmp.Or(uint32(q.SliceOf), uint32(q.Deadline)))
 	case Link:
 		le.PutUint32(record[0:], q.Owner)
 		le.PutUint32(record[4:], q.Ordinal)
@@ -123,7 +129,7 @@ func (q *Quickslot) putFields(record []byte) {
 
 	le.PutUint64(record[20:], q.Sequence)
 	record[27] = byte(q.Kind) | q.Tier<<tierShift |
-		flag(q.Last, lastFlag) | flag(q.Tagged, taggedFlag) | flag(q.SoftPurged, softPurgedFlag)
+		flag(q.Last, lastFlag) | flag(q.Tagged, taggedFlag) | flag(q.SoftPurged, softPurgedFlag) | flag(q.SliceOf != 0, sliceOfFlag)
 }
 
 func (q *Quickslot) readFields(record []byte) error {
@@ -148,6 +154,11 @@ func (q *Quickslot) readFields(record []byte) error {
 		q.Tagged = flags&taggedFlag != 0
 		q.SoftPurged = flags&softPurgedFlag != 0
 		valid = q.Extent.Length >= headHeaderSize && q.Extent.Length <= MaxHeadLength && q.Variant <= MaxVariantHash
+
+		if flags&sliceOfFlag != 0 {
+			q.SliceOf, q.Deadline = GenerationHash(q.Deadline), math.MaxUint32
+			valid = valid && q.SliceOf != 0 && q.SliceOf <= MaxGenerationHash && !q.SoftPurged
+		}
 	case Link:
 		q.Owner = uint32(identity)
 		q.Ordinal = uint32(identity >> 32)

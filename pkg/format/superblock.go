@@ -36,6 +36,7 @@ type Superblock struct {
 	ID         string
 	Secret     uint64 // seeds KeyHash and VariantHash
 	Generation uint64
+	Features   Features // stored in the preamble
 	Geometry
 
 	// HighWater is the number of quickslots that checkpoints have written. Those above it are
@@ -83,6 +84,7 @@ func (s *Superblock) Encode(block []byte, offset int64) {
 	clear(block[:BlockSize])
 	putPreamble(block, bookMagic)
 
+	le.PutUint32(block[featuresAt:], uint32(s.Features))
 	le.PutUint64(block[16:], uint64(s.UID))
 	putID(block[24:], s.ID)
 	le.PutUint64(block[40:], s.Secret)
@@ -128,6 +130,7 @@ func DecodeSuperblock(block []byte, offset int64) (Superblock, error) {
 		ID:         readID(block[24:]),
 		Secret:     le.Uint64(block[40:]),
 		Generation: le.Uint64(block[generationAt:]),
+		Features:   Features(le.Uint32(block[featuresAt:])),
 		Geometry: Geometry{
 			Size:        int64(le.Uint64(block[48:])),
 			RingSize:    int64(le.Uint64(block[56:])),

@@ -99,7 +99,7 @@ func (c *checker) markDamaged(first uint32, sequence uint64, finding Finding) bo
 	}
 
 	if description, _, err := c.slots.Read(first, sequence); err == nil {
-		finding.URL = string(description.URL())
+		finding.identify(&description)
 	}
 
 	finding.Repairable = true
@@ -166,7 +166,12 @@ func (c *checker) checkObject(object *ledger.Object) error {
 		return nil
 	}
 
-	c.report.Objects++
+	if first.SliceOf != 0 {
+		c.report.Slices++
+	} else {
+		c.report.Objects++
+	}
+
 	finding := Finding{Device: c.image.Super.ID}
 
 	description, length, err := c.slots.Read(object.Slots[0], first.Sequence)
@@ -194,9 +199,13 @@ func (c *checker) checkObject(object *ledger.Object) error {
 func (c *checker) matchesQuickslot(quickslot *format.Quickslot, description *format.Description) bool {
 	secret := c.image.Super.Secret
 
+	if (description.IsParent() || description.IsSlice) && c.image.Super.Features&format.FeatureSlices == 0 {
+		return false
+	}
+
 	return quickslot.KeyHash == format.KeyHash(secret, description.Key) &&
 		quickslot.Variant == format.VariantHash(secret, description.Vary, description.Variant) &&
-		quickslot.Tagged == (len(description.Tags) > 0) &&
+		quickslot.Tagged == description.Tagged() && quickslot.SliceOf == description.SliceOf() &&
 		(quickslot.SoftPurged || quickslot.Deadline == description.Deadline())
 }
 

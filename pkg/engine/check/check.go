@@ -73,6 +73,7 @@ func Run(ctx context.Context, env conf.Env, options Options) (Report, error) {
 
 	for _, part := range reports {
 		report.Objects += part.Objects
+		report.Slices += part.Slices
 		report.Bytes += part.Bytes
 		report.Findings = append(report.Findings, part.Findings...)
 		report.InUse = append(report.InUse, part.InUse...)
@@ -87,6 +88,7 @@ func Run(ctx context.Context, env conf.Env, options Options) (Report, error) {
 	}
 
 	report.Incomplete = err != nil
+	r.nameSlices(report.Findings)
 
 	return report, err
 }

@@ -1,5 +1,7 @@
 package check
 
+import "mse/pkg/format"
+
 // Code names a kind of finding. Besides the constants below, a device that cannot be used at
 // all has one of the codes "missing", "blank", "truncated", "swapped", "foreign", "stale",
 // "unlisted", "newer", "damaged" or "unreadable".
@@ -32,12 +34,16 @@ type Finding struct {
 	Offset     *int64 `json:"offset,omitempty"` // in the device
 	Repairable bool   `json:"repairable"`
 	Repaired   bool   `json:"repaired"`
+
+	// sliceOf is set if the fault is in a slice. The URL then comes from the parent with this generation.
+	sliceOf format.Generation
 }
 
 // Report is the outcome of a check.
 type Report struct {
 	Objects  int64     `json:"objects"`
-	Bytes    int64     `json:"bytes"` // of their bodies
+	Slices   int64     `json:"slices,omitempty"` // parts of large objects, which Objects does not count
+	Bytes    int64     `json:"bytes"`            // of the bodies and the slices
 	Findings []Finding `json:"findings"`
 
 	// InUse names the books that a server had open during the check.

@@ -9,7 +9,8 @@ import (
 	"mse/pkg/format"
 )
 
-// Object is a live object.
+// Object is a live object. For an object that is stored in slices, Size is the length of the
+// whole body, and Book, Store, Tier and Extents describe only its head record.
 type Object struct {
 	URL      string    `json:"url"`
 	Key      string    `json:"key,omitempty"` // only if it differs from the URL
@@ -26,8 +27,16 @@ type Object struct {
 	Tier     int       `json:"tier"`    // from 0, the coldest
 	Extents  []Extent  `json:"extents"` // the head record, and then the chunks
 
-	book   *openBook
-	stored *ledger.Object
+	// Present is how many bytes of the body the books have. It is less than Size only if slices are missing.
+	Present int64 `json:"present"`
+
+	// These are 0 unless the body is stored in slices.
+	SliceSize     int64 `json:"slice_size,omitempty"`
+	SlicesPresent int64 `json:"slices_present,omitempty"`
+
+	body    storedBody
+	slicing format.Slicing
+	finder  *sliceFinder
 }
 
 // Extent is a run of bytes in a store.
@@ -36,16 +45,19 @@ type Extent struct {
 	Length int64 `json:"length"`
 }
 
-// Objects calls visit with each object that a server would serve after a start. Its memory use
-// does not grow with the number of objects. It returns how many damaged objects it skipped.
+// Objects calls visit with each object that a server would serve after a start. Slices count
+// as part of their object. It needs about 100 bytes of memory for each object that has slices,
+// and none for other objects. It returns how many damaged objects it skipped.
 func (i Inspector) Objects(ctx context.Context, visit func(*Object) error) (damaged int, err error) {
+	finder := &sliceFinder{ctx: ctx, inspector: i}
+
 	err = i.eachBook(ctx, func(book *openBook) error {
 		slots := book.SlotReader()
 		bans := i.compileBans(book)
 		now := time.Now().UnixMilli()
 
 		return book.Scan(func(stored *ledger.Object) error {
-			if !book.selected(stored.First.Extent.Store) {
+			if !book.selected(stored.First.Extent.Store) || stored.First.SliceOf != 0 {
 				return nil
 			}
 
@@ -68,14 +80,14 @@ func (i Inspector) Objects(ctx context.Context, visit func(*Object) error) (dama
 				return nil
 			}
 
-			return visit(book.describe(stored, &description))
+			return visit(book.describe(stored, &description, finder))
 		}, func(ledger.Fault) { damaged++ })
 	})
 
 	return damaged, err
 }
 
-func (b *openBook) describe(stored *ledger.Object, description *format.Description) *Object {
+func (b *openBook) describe(stored *ledger.Object, description *format.Description, finder *sliceFinder) *Object {
 	head := stored.First.Extent
 
 	object := &Object{
@@ -92,8 +104,16 @@ func (b *openBook) describe(stored *ledger.Object, description *format.Descripti
 		Expires:  time.UnixMilli(description.Expires).UTC(),
 		Tier:     int(stored.First.Tier),
 		Extents:  []Extent{{head.Offset, head.Length}},
-		book:     b,
-		stored:   stored,
+		Present:  description.Size,
+		body:     storedBody{b, stored},
+	}
+
+	if description.IsParent() {
+		present := finder.presenceOf(description.Slicing.Generation)
+
+		object.slicing, object.finder = description.Slicing, finder
+		object.Size, object.SliceSize = description.Slicing.Size, description.Slicing.SliceSize
+		object.Present, object.SlicesPresent = present.bytes, present.slices
 	}
 
 	if len(description.Label) > 0 {

@@ -24,6 +24,9 @@ type Superblock struct {
 	Parts      []Part  `json:"parts"`
 	Stores     []Store `json:"stores"`
 
+	// Features names the feature flags. A program that does not know one of them refuses the book.
+	Features []string `json:"features,omitempty"`
+
 	uid format.UID
 }
 
@@ -62,11 +65,17 @@ func (b *openBook) describeSuperblock() Superblock {
 		}
 	}
 
+	var features []string
+	if super.Features&format.FeatureSlices != 0 {
+		features = append(features, "slices")
+	}
+
 	return Superblock{
 		ID:         super.ID,
 		UID:        super.UID.String(),
 		Path:       b.Book.Filename,
 		Version:    format.Version,
+		Features:   features,
 		Size:       super.Size,
 		Clean:      super.Clean,
 		Epoch:      super.Epoch,

@@ -44,11 +44,11 @@ func (t *tally) count(ctx context.Context, book *openBook, cells int) error {
 
 	err := book.Scan(func(object *ledger.Object) error {
 		index := object.First.Extent.Store
-		t.book.Objects.Add(1)
+		countObject(object, &t.book.Objects, &t.book.Slices)
 		t.book.SlotsUsed.Add(int64(len(object.Slots)))
 
 		if counters := t.stores[book.Super.Stores[index].ID]; counters != nil {
-			counters.Objects.Add(1)
+			countObject(object, &counters.Objects, &counters.Slices)
 			counters.BytesUsed.Add(object.Bytes())
 
 			for _, extent := range append(object.Chunks, object.First.Extent) {
@@ -75,6 +75,14 @@ func (t *tally) count(ctx context.Context, book *openBook, cells int) error {
 	}
 
 	return err
+}
+
+func countObject(object *ledger.Object, objects, slices *counter.Gauge) {
+	if object.First.SliceOf != 0 {
+		slices.Add(1)
+	} else {
+		objects.Add(1)
+	}
 }
 
 // countFreeSpace sets the counters of free slots and of journal space.

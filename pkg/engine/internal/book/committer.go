@@ -37,6 +37,7 @@ type Committer struct {
 	down     *latch.Latch
 
 	maxPendingChanges int
+	features          format.Features // that the superblock has; only the commit loop uses this
 
 	bookStalled  *latch.Alarm
 	storeStalled *latch.Alarm // raised while a commit waits for a stalled store
@@ -55,6 +56,7 @@ func newCommitter(writer *ledger.Writer, options Options, index *Index, stores *
 		counters:          &options.Counters.Book,
 		down:              down,
 		maxPendingChanges: maxPendingChanges(options),
+		features:          writer.Super().Features,
 		bookStalled:       bookStalled,
 		storeStalled:      latch.NewAlarm(),
 		commitNow:         latch.NewBell(),
@@ -186,6 +188,14 @@ func (c *Committer) commit(frames []*frame) error {
 			if slices.Contains(failed, payload.store) {
 				c.dropLostPayload(frame, payload)
 			}
+		}
+
+		if frame.features&^c.features != 0 {
+			if err := c.writer.AddFeatures(frame.features); err != nil {
+				return err
+			}
+
+			c.features |= frame.features
 		}
 
 		if err := c.writer.Commit(frame.changes, c.sequence.Last()); err != nil {

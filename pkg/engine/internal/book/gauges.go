@@ -36,6 +36,7 @@ func (x *Index) updateIndexGauges() (tags int) {
 
 	gauges := &x.counters.Book
 	gauges.Objects.Store(objects)
+	gauges.Slices.Store(x.table.marks.slices.Load())
 	gauges.Unreachable.Store(unreachable)
 	gauges.SlotsUsed.Store(int64(x.table.slots.Used()))
 	gauges.SlotsUnused.Store(int64(x.table.slots.Unused()))

@@ -38,6 +38,8 @@ type Index struct {
 	table  slotTable
 	tags   *tags.Index
 	random *rand.Rand // picks candidates for eviction; seeded so that tests replay
+
+	openBodies map[uint32]*LongBody // by first slot
 }
 
 func newIndex(super *format.Superblock, options Options, stores *storeSet, pending *pendingBatch, down *latch.Latch) (*Index, error) {
@@ -53,6 +55,7 @@ func newIndex(super *format.Superblock, options Options, stores *storeSet, pendi
 		stores:     stores,
 		pending:    pending,
 		down:       down,
+		openBodies: map[uint32]*LongBody{},
 		lowOnSlots: latch.NewBell(),
 		random:     rand.New(rand.NewPCG(uint64(super.UID), super.Epoch)),
 	}

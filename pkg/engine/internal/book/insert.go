@@ -94,7 +94,8 @@ func (x *Index) Insert(insertion Insertion) (Ref, error) {
 		Extent:   insertion.Head,
 		KeyHash:  x.KeyHash(description.Key),
 		Variant:  x.VariantHash(description.Vary, description.Variant),
-		Tagged:   len(description.Tags) > 0,
+		Tagged:   description.Tagged(),
+		SliceOf:  description.SliceOf(),
 		Deadline: description.Deadline(),
 	}}
 
@@ -128,7 +129,11 @@ func (x *Index) Insert(insertion Insertion) (Ref, error) {
 
 	heat := x.stores[insertion.Head.Store].admit(&object.First, description.Size, max(tier, insertion.Tier))
 	x.put(batch, &object, encoded, heat)
-	x.tags.Add(object.Slots[0], description.Tags)
+	x.addDescription(object.Slots[0], description)
+
+	if description.IsParent() || description.IsSlice {
+		batch.noteFeatures(format.FeatureSlices)
+	}
 
 	ref := x.table.ref(object.Slots[0])
 	batch.noteWritten(insertion.Store, ref)

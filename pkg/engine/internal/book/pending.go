@@ -13,12 +13,13 @@ import (
 // frame is the changes that go into one frame of the journal, so that a crash keeps
 // all of them or none. It also has what must be done before and after that write.
 type frame struct {
-	changes []byte
-	written []newPayload    // must be durable before the frame is written
-	freed   []format.Extent // held until the frame is durable
-	removed []uint64        // the key hashes of the objects that the frame removes
-	begun   time.Time
-	done    chan struct{} // closed once the frame is durable
+	changes  []byte
+	written  []newPayload    // must be durable before the frame is written
+	freed    []format.Extent // held until the frame is durable
+	removed  []uint64        // the key hashes of the objects that the frame removes
+	features format.Features // must be in the superblock before the frame is written
+	begun    time.Time
+	done     chan struct{} // closed once the frame is durable
 }
 
 func (f *frame) committed() bool {
@@ -172,6 +173,9 @@ func (e batchEditor) noteFreed(extent format.Extent) {
 func (e batchEditor) noteRemoved(keyHash uint64) {
 	e.batch.last.removed = append(e.batch.last.removed, keyHash)
 }
+
+// noteFeatures says that the changes just added need feature flags.
+func (e batchEditor) noteFeatures(features format.Features) { e.batch.last.features |= features }
 
 // noteWritten says that the change just added points to new payload in a store.
 func (e batchEditor) noteWritten(in *store.Store, object Ref) {

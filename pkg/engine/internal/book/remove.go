@@ -25,7 +25,7 @@ func (x *Index) removeAll(refs []Ref) {
 
 func (x *Index) evict(batch batchEditor, first uint32) {
 	entry, state := x.table.at(first), x.storeOf(first)
-	state.Policy.Evicted(entry.ghostKey(), entry.heat.Load(), x.table.sizeOf(first), int(state.Counters.Objects.Load()))
+	state.Policy.Evicted(entry.ghostKey(), entry.heat.Load(), x.table.sizeOf(first), int(state.Counters.Objects.Load()+state.Counters.Slices.Load()))
 	x.remove(batch, first)
 }
 
@@ -44,7 +44,13 @@ func (x *Index) remove(batch batchEditor, first uint32) {
 	table.at(first).sequence.Store(0)
 	table.byKey.Remove(first)
 	x.tags.Remove(first)
-	state.Counters.Objects.Add(-1)
+	table.marks.gauge(first, state.Counters).Add(-1)
+	table.marks.set(first, 0)
+
+	if length > chunksPerWaypoint {
+		x.detachBody(first)
+		delete(table.waypoints, first)
+	}
 
 	for slot, entry := range table.chain(first) {
 		batch.add(&format.Change{Operation: format.OpFree, Slot: slot})
@@ -66,10 +72,10 @@ func (x *Index) remove(batch batchEditor, first uint32) {
 }
 
 // SoftPurge makes an object stale from now on, and reports whether it was in the book.
-// A second soft purge keeps the time of the first.
+// A second soft purge keeps the time of the first. A slice has no freshness, and is left alone.
 func (x *Index) SoftPurge(ref Ref, now format.Seconds) bool {
 	return x.ifLive(ref, func(batch batchEditor, first uint32) {
-		if entry := x.table.at(first); !entry.isSoftPurged() {
+		if entry := x.table.at(first); !entry.isSoftPurged() && !x.table.marks.get(first).IsSlice() {
 			entry.deadline.Store(uint32(now))
 			entry.identity.Or(softPurged)
 			batch.add(&format.Change{Operation: format.OpSoftPurge, Slot: first, Value: uint64(now)})

@@ -65,7 +65,8 @@ func (x *Index) renumber(ref Ref, sequence uint64, description *format.Descripti
 			Extent:     entry.extent(),
 			KeyHash:    entry.keyHash(),
 			Variant:    entry.variant(),
-			Tagged:     len(description.Tags) > 0,
+			Tagged:     description.Tagged(),
+			SliceOf:    description.SliceOf(),
 			SoftPurged: entry.isSoftPurged(),
 			Deadline:   format.Seconds(entry.deadline.Load()),
 		}}
@@ -73,6 +74,6 @@ func (x *Index) renumber(ref Ref, sequence uint64, description *format.Descripti
 		batch.keepTogether(len(encoded) + format.SlotsFor(len(encoded), len(object.Chunks))*replacingLength)
 		x.remove(batch, first)
 		x.put(batch, &object, encoded, heat)
-		x.tags.Add(object.Slots[0], description.Tags)
+		x.addDescription(object.Slots[0], description)
 	})
 }

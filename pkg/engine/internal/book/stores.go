@@ -64,6 +64,7 @@ func newStoreSet(super *format.Superblock, options Options, bookStalled *latch.A
 		}
 
 		counters.Objects.Store(0)
+		counters.Slices.Store(0)
 		stores[index] = &StoreState{Space: space, ID: entry.ID, Policy: evict.NewPolicy(options.Eviction, entry.Size, int64(super.Slots))}
 	}
 

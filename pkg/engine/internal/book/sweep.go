@@ -25,6 +25,7 @@ type Filter struct {
 
 // Sweep durably removes every object that the filter covers, and returns how many it removed.
 // An object that cannot be read is removed too, because the filter might cover it.
+// Slices are never tested: they follow their parent.
 func (b *Book) Sweep(filter Filter) (removed int, err error) {
 	// Descriptions are read from the tables, which must first show every object.
 	if err := b.Checkpoint(); err != nil {
@@ -34,7 +35,7 @@ func (b *Book) Sweep(filter Filter) (removed int, err error) {
 	reader := b.descriptions()
 
 	for ref := range b.Objects() {
-		covered := b.covered(reader, ref, filter)
+		covered := !b.Mark(ref).IsSlice() && b.covered(reader, ref, filter)
 
 		if err := errors.Join(b.Err(), filter.Pace()); err != nil {
 			return removed, err

@@ -3,10 +3,12 @@ package book
 import (
 	"iter"
 	"runtime"
+	"sync/atomic"
 
 	"mse/pkg/engine/internal/clock"
 	"mse/pkg/engine/internal/evict"
 	"mse/pkg/engine/internal/ledger"
+	"mse/pkg/engine/internal/lineage"
 	"mse/pkg/engine/internal/offheap"
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
@@ -30,6 +32,9 @@ type slotTable struct {
 	slots    *offheap.Numbers // which slots are in use
 	byKey    *offheap.Chains
 	chains   map[uint32]chain // by first slot, for the few objects that have links
+
+	waypoints map[uint32][]waypoint // by first slot, for long bodies
+	marks     *markTable
 }
 
 // chain is what an object with links needs beyond the 32 bytes of its first entry.
@@ -40,6 +45,11 @@ type chain struct {
 
 func newSlotTable(capacity uint32, pages offheap.Pages) (t slotTable, err error) {
 	t.capacity, t.chains = capacity, map[uint32]chain{}
+	t.waypoints, t.marks = map[uint32][]waypoint{}, &markTable{parents: new(lineage.Parents)}
+
+	if t.marks.marks, err = offheap.NewTable[atomic.Uint32](int(capacity), offheap.Pages{}); err != nil {
+		return t, err
+	}
 
 	if t.entries, err = offheap.NewTable[entry](int(capacity), pages); err != nil {
 		return t, err
@@ -164,6 +174,7 @@ func (t *slotTable) liveExtent(slot uint32, expiry clock.Expiry) store.LiveExten
 		Heat:     owner.heat.Load(),
 		Size:     t.sizeOf(first),
 		Expired:  owner.expired(expiry),
+		Parent:   t.marks.get(first).IsParent(),
 	}
 }
 
@@ -185,10 +196,15 @@ func (t *slotTable) fill(object *ledger.Object, heat evict.Heat, space *store.Sp
 		t.chains[first] = chain{firstLink: object.Slots[1], kilobytes: uint32(chunkBytes >> 10)}
 	}
 
+	if waypoints := waypointsOf(object); waypoints != nil {
+		t.waypoints[first] = waypoints
+	}
+
+	t.marks.set(first, lineage.SliceMark(object.First.SliceOf))
 	t.wraps.set(first, object.First.Sequence)
 	t.at(first).setFirst(&object.First, heat)
 	t.addToSpace(space, first, object.First.Extent)
-	space.Counters.Objects.Add(1)
+	t.marks.gauge(first, space.Counters).Add(1)
 }
 
 // addToSpace tells a store's map that a slot now locates an extent. If a segment's list

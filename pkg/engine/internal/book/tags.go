@@ -4,6 +4,7 @@ import (
 	"iter"
 	"sync"
 
+	"mse/pkg/engine/internal/lineage"
 	"mse/pkg/format"
 )
 
@@ -32,23 +33,31 @@ func (x *Index) searchTags(tags [][]byte, yield func(Ref) bool) {
 	}
 }
 
+// addDescription indexes what a quickslot does not have: an object's tags, which must fit, and
+// a parent's generation.
+func (x *Index) addDescription(first uint32, description *format.Description) {
+	x.tags.Add(first, description.Tags)
+	x.table.marks.set(first, lineage.MarkOf(description))
+}
+
 // addLoadedTags indexes the tags of a recovered object. If they do not fit, it removes
 // the object, because no purge by tag could find it.
-func (x *Index) addLoadedTags(ref Ref, tags format.Tags) {
+func (x *Index) addLoadedTags(ref Ref, description *format.Description) {
 	x.ifLive(ref, func(batch batchEditor, first uint32) {
-		if !x.tags.HasRoom(tags) {
+		if !x.tags.HasRoom(description.Tags) {
 			x.remove(batch, first)
 
 			return
 		}
 
-		x.tags.Add(first, tags)
+		x.addDescription(first, description)
 		x.makeSlots(batch, 0) // the tags may have taken the index over its memory limit
 	})
 }
 
 // tagLoader reads the tags of the recovered objects into the index. Tags lie in the large
 // slot table on the device, so serving does not wait for them. Only a purge by tag does.
+// The generations of parents are read in the same way.
 type tagLoader struct {
 	index *Index
 	done  chan struct{}
@@ -77,7 +86,7 @@ func (l *tagLoader) run(reader descriptionReader) {
 		l.mu.Lock()
 
 		if err == nil {
-			l.index.addLoadedTags(ref, description.Tags)
+			l.index.addLoadedTags(ref, &description)
 		} else {
 			l.index.Remove(ref) // no purge by tag could find it
 		}
@@ -88,6 +97,8 @@ func (l *tagLoader) run(reader descriptionReader) {
 
 		l.mu.Unlock()
 	}
+
+	l.index.Parents().SetComplete()
 }
 
 // await returns once the index has the tags of every object. If reads stall first, it

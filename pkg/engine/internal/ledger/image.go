@@ -73,7 +73,7 @@ func Read(device aio.Device) (*Image, error) {
 // Empty drops all objects and bans from the image. The device changes only when [Begin] is
 // called with the image.
 func (i *Image) Empty() {
-	i.Super.HighWater = 0
+	i.Super.HighWater, i.Super.Features = 0, 0 // an empty book needs no feature
 	i.Journal.Changes, i.Journal.Applied = nil, 0
 	i.Bans, i.BansLost = nil, false
 	i.overlay = &overlay{}

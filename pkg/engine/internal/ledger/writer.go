@@ -287,6 +287,16 @@ func (w *Writer) SetStores(change func(*[format.MaxStores]format.StoreEntry)) er
 	return w.writeSuperblock()
 }
 
+// AddFeatures durably sets feature flags in both copies of the superblock.
+func (w *Writer) AddFeatures(features format.Features) error {
+	w.checkpointMu.Lock()
+	defer w.checkpointMu.Unlock()
+
+	w.super.Features |= features
+
+	return w.writeSuperblock()
+}
+
 // SlotReader returns a reader of the tables as the last checkpoint left them.
 func (w *Writer) SlotReader() *SlotReader {
 	return newSlotReader(w.reader, w.book, w.geometry.Slots, &overlay{})

@@ -15,6 +15,7 @@ import (
 	"mse/pkg/conf"
 	"mse/pkg/counter"
 	"mse/pkg/engine/internal/evict"
+	"mse/pkg/engine/internal/lineage"
 	"mse/pkg/engine/internal/offheap"
 	"mse/pkg/engine/internal/tags"
 )
@@ -50,6 +51,9 @@ type Options struct {
 
 // Cache is the memory cache.
 type Cache struct {
+	// Parents has the published parents that are in memory only.
+	Parents lineage.Parents
+
 	counters *counter.Memory
 	root     *Category
 	shards   []*shard
@@ -124,7 +128,8 @@ type Content struct {
 	Category *Category
 	Prefix   []byte // stored contiguously
 	Rest     []byte
-	Vary     []byte // held once for all the nodes that have it
+	Vary     []byte       // held once for all the nodes that have it
+	Mark     lineage.Mark // of a head record
 
 	// Needed says that a response depends on the node. The cache then exceeds its limit if
 	// nothing can be evicted.
@@ -191,7 +196,7 @@ func (c *Cache) tryAllocate(content Content, overLimit bool) ID {
 	node.Entry = Entry{}
 	node.first, node.length = first, uint32(length)
 	node.prefix = uint16((len(content.Prefix) + unit - 1) / unit)
-	node.vary = c.varies.intern(content.Vary)
+	node.vary, node.mark = c.varies.intern(content.Vary), content.Mark
 	node.shard = content.Category.firstShard
 	node.following.Store(offheap.None)
 	node.state.Store(onePin)

@@ -7,6 +7,7 @@ import (
 	"mse/pkg/conf"
 	"mse/pkg/counter"
 	"mse/pkg/engine/internal/evict"
+	"mse/pkg/engine/internal/lineage"
 	"mse/pkg/engine/internal/offheap"
 )
 
@@ -105,9 +106,25 @@ func (c *Cache) account(shard *shard, node *node, size, sign int64) {
 	bytes.Add(sign * size)
 	shard.category.Counters.Bytes.Add(sign * size)
 
-	if node.Head {
+	if node.Head && !node.mark.IsSlice() {
 		objects.Add(sign)
 		shard.category.Counters.Objects.Add(sign)
+	}
+
+	if node.mark != 0 && node.Book == 0 {
+		c.accountSliced(node.mark, sign)
+	}
+}
+
+// accountSliced is the part of account for an ephemeral parent or slice.
+func (c *Cache) accountSliced(mark lineage.Mark, sign int64) {
+	switch {
+	case mark.IsSlice():
+		c.counters.SlicesEphemeral.Add(sign)
+	case sign > 0:
+		c.Parents.Add(mark.Generation())
+	default:
+		c.Parents.Remove(mark.Generation())
 	}
 }
 

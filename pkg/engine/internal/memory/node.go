@@ -3,6 +3,7 @@ package memory
 import (
 	"sync/atomic"
 
+	"mse/pkg/engine/internal/lineage"
 	"mse/pkg/engine/internal/offheap"
 )
 
@@ -60,6 +61,7 @@ type node struct {
 	following offheap.Link // a page that this node keeps
 	length    uint32
 	vary      uint32
+	mark      lineage.Mark
 	prefix    uint16 // in units
 	shard     uint16
 }
@@ -72,6 +74,9 @@ func (c *Cache) node(id ID) *node {
 func (c *Cache) Entry(id ID) *Entry {
 	return &c.node(id).Entry
 }
+
+// Mark returns Content.Mark of a pinned or kept node.
+func (c *Cache) Mark(id ID) lineage.Mark { return c.node(id).mark }
 
 // Len returns the length of a pinned or kept node.
 func (c *Cache) Len(id ID) int {

@@ -16,6 +16,7 @@ const maxMoveRead = 512 << 10
 
 // clear moves the hot extents, hottest first, while the move budget lasts, and evicts the
 // objects of the cold extents. A hot extent that cannot be moved stays, unless evictHot is set.
+// A hot parent is moved even without budget: it is small, and its slices depend on it.
 func (c *Cleaner) clear(extents []store.LiveExtent, evictHot bool) {
 	slices.SortFunc(extents, func(a, b store.LiveExtent) int { return cmp.Compare(b.Rank, a.Rank) })
 
@@ -25,7 +26,7 @@ func (c *Cleaner) clear(extents []store.LiveExtent, evictHot bool) {
 
 	budget := c.moveBudget
 	for _, live := range extents {
-		if length := float64(live.Extent.Length); live.Rank > coldRank && length <= budget {
+		if length := float64(live.Extent.Length); live.Rank > coldRank && (length <= budget || live.Parent) {
 			toMove = append(toMove, live)
 			budget -= length
 		} else {

@@ -20,6 +20,7 @@ type LiveExtent struct {
 	Heat     evict.Heat
 	Size     int64
 	Expired  bool
+	Parent   bool    // evicting it would also cost all its slices
 	Rank     float64 // from 0 for the coldest object to 1; set by whoever picks victims
 }
 

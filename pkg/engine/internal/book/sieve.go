@@ -1,4 +1,0 @@
-package book
-
-// Sieve is the same as Filter.
-type Sieve = Filter
