@@ -3,20 +3,20 @@ package counter
 // Objects counts what the cache holds, in memory and on disk together.
 type Objects struct {
 	Objects Gauge   `name:"n_object" help:"Objects in the cache"`
-	Expired Counter `name:"n_expired" help:"Objects removed because their time was up"`
-	Bans    Gauge   `name:"bans" help:"Bans that some object has yet to be tested against"`
+	Expired Counter `name:"n_expired" help:"Objects removed because their ttl, grace and keep had run out"`
+	Bans    Gauge   `name:"bans" help:"Bans that have not yet been tested against every object"`
 	Banned  Counter `name:"bans_obj_killed" help:"Objects removed by bans"`
 	Purged  Counter `name:"n_obj_purged" help:"Objects removed or expired by purges of a URL"`
 }
 
-// Engine counts what belongs to no single device.
+// Engine holds the counters that belong to no single device.
 type Engine struct {
 	VarySpecs     Gauge   `name:"g_varyspec" help:"Distinct Vary specifications in memory"`
 	VaryTable     Gauge   `name:"g_varyspec_bytes" format:"B" help:"Size of the table of Vary specifications"`
-	Tags          Gauge   `name:"g_ykey_keys" help:"Pairs of a tag and an object in the tag indexes"`
+	Tags          Gauge   `name:"g_ykey_keys" help:"Entries in the tag indexes, one for each tag of each object"`
 	TagPurged     Counter `name:"c_ykey_purged" help:"Objects purged by tag"`
-	NoStores      Counter `name:"c_ephemeral_no_stores" help:"Objects kept in memory only because no store was there for them"`
-	ChoseNone     Counter `name:"c_ephemeral_none" help:"Objects kept in memory only because their choice of stores was none"`
+	NoStores      Counter `name:"c_ephemeral_no_stores" help:"Objects kept in memory only because no store was available for them"`
+	ChoseNone     Counter `name:"c_ephemeral_none" help:"Objects kept in memory only because the stores setting chose none"`
 	Shortlived    Counter `name:"c_ephemeral_shortlived" help:"Objects kept in memory only because they were short-lived"`
 	QueueTooLong  Counter `name:"c_ephemeral_queue" help:"Objects kept in memory only because the store's queue was too long"`
 	NoRoom        Counter `name:"c_ephemeral_no_room" help:"Objects kept in memory only because the store could not take them"`
@@ -38,8 +38,8 @@ type Memory struct {
 	ObjectsPersisted   Gauge   `name:"g_objects_persisted" help:"Objects in memory that a store holds too"`
 	Target             Gauge   `name:"g_target" format:"B" help:"The memory target"`
 	Resident           Gauge   `name:"g_resident" format:"B" help:"Resident size of the process"`
-	Allocations        Counter `name:"c_allocation" help:"Allocations"`
-	AllocationFailures Counter `name:"c_allocation_failure" help:"Allocations that found all memory in use by readers and fetches"`
+	Allocations        Counter `name:"c_allocation" help:"Allocations in the memory cache"`
+	AllocationFailures Counter `name:"c_allocation_failure" help:"Allocations that failed because readers and fetches held all memory"`
 	Evictions          Counter `name:"c_eviction" help:"Objects and pages evicted from memory"`
 	Hits               Counter `name:"c_memcache_hit" help:"Objects and slices found in memory"`
 	Misses             Counter `name:"c_memcache_miss" help:"Objects and slices that had to be read from a store"`
@@ -49,26 +49,26 @@ type Memory struct {
 type Book struct {
 	Online       Gauge   `name:"online" help:"1 while the book is in service"`
 	Stalled      Gauge   `name:"g_stalled" help:"1 while the book is bypassed because its drive does not answer"`
-	Stalls       Counter `name:"c_stalls" help:"Times that the drive answered nothing for about a second"`
+	Stalls       Counter `name:"c_stalls" help:"Times that the drive did not answer for about a second"`
 	Objects      Gauge   `name:"g_objects" help:"Objects in the book"`
 	Slices       Gauge   `name:"g_slices" help:"Slices of large objects in the book"`
 	SlotsUsed    Gauge   `name:"g_slots_used" help:"Slots in use"`
 	SlotsUnused  Gauge   `name:"g_slots_unused" help:"Free slots"`
 	Unreachable  Gauge   `name:"g_unreachable_objects" help:"Objects whose store is offline"`
-	JournalBytes Gauge   `name:"g_journal_bytes" format:"B" help:"Part of the slot journal that awaits a checkpoint"`
-	JournalSpace Gauge   `name:"g_journal_space" format:"B" help:"Free part of the slot journal"`
+	JournalBytes Gauge   `name:"g_journal_bytes" format:"B" help:"Bytes in the slot journal that await a checkpoint"`
+	JournalSpace Gauge   `name:"g_journal_space" format:"B" help:"Free bytes in the slot journal"`
 	Liberated    Counter `name:"c_objects_liberated" help:"Objects and slices evicted to free their slots"`
 	TagPurged    Counter `name:"c_ykey_purged" help:"Objects purged by tag"`
-	Commits      Counter `name:"c_commits" help:"Groups of changes made durable"`
-	LineWaits    Counter `name:"c_journal_waits" help:"Submissions that waited because the line for a commit was full"`
-	Checkpoints  Counter `name:"c_checkpoints" help:"Times that the journal was folded into the tables"`
+	Commits      Counter `name:"c_commits" help:"Commits, each of which makes a batch of changes durable"`
+	LineWaits    Counter `name:"c_journal_waits" help:"Writes that waited because the pending batch was full (slotjournal_line_len)"`
+	Checkpoints  Counter `name:"c_checkpoints" help:"Checkpoints, each of which applies the journal to the tables"`
 	BytesWritten Counter `name:"c_bytes_written" format:"B" help:"Bytes written to the book"`
-	ReadErrors   Counter `name:"c_read_errors" help:"Reads that the drive failed"`
+	ReadErrors   Counter `name:"c_read_errors" help:"Reads that failed with an I/O error"`
 }
 
 // BanJournal counts for the ban journal of one book.
 type BanJournal struct {
-	Bytes    Gauge `name:"g_bytes" format:"B" help:"Bytes that bans take"`
+	Bytes    Gauge `name:"g_bytes" format:"B" help:"Bytes used by bans"`
 	Space    Gauge `name:"g_space" format:"B" help:"Bytes left for bans"`
 	Bans     Gauge `name:"g_bans" help:"Bans in the journal"`
 	Overflow Gauge `name:"g_overflow_bans" help:"Bans that did not fit, and are being applied at once"`
@@ -78,26 +78,26 @@ type BanJournal struct {
 type Store struct {
 	Online             Gauge   `name:"online" help:"1 while the store is in service"`
 	Stalled            Gauge   `name:"g_stalled" help:"1 while the store is bypassed because its drive does not answer"`
-	Stalls             Counter `name:"c_stalls" help:"Times that the drive answered nothing for about a second"`
+	Stalls             Counter `name:"c_stalls" help:"Times that the drive did not answer for about a second"`
 	Objects            Gauge   `name:"g_objects" help:"Objects in the store"`
 	Slices             Gauge   `name:"g_slices" help:"Slices of large objects in the store"`
-	BytesUsed          Gauge   `name:"g_bytes_used" format:"B" help:"Bytes that objects take"`
-	BytesUnused        Gauge   `name:"g_bytes_unused" format:"B" help:"Bytes that no object takes"`
-	BytesFragmented    Gauge   `name:"g_bytes_fragmented" format:"B" help:"Unused bytes in holes smaller than reserve_minchunksize, as last mapped"`
-	Reserve            Gauge   `name:"g_reserve_bytes" format:"B" help:"Large free runs that are ready for writers; read from a book, all that there are"`
-	Segments           Gauge   `name:"g_segments" help:"Segments"`
-	Queued             Gauge   `name:"g_io_queued" help:"Requests that wait behind those in flight"`
-	Reads              Counter `name:"c_io_finished_read" help:"Reads"`
-	Writes             Counter `name:"c_io_finished_write" help:"Writes"`
+	BytesUsed          Gauge   `name:"g_bytes_used" format:"B" help:"Bytes used by objects"`
+	BytesUnused        Gauge   `name:"g_bytes_unused" format:"B" help:"Bytes not used by any object"`
+	BytesFragmented    Gauge   `name:"g_bytes_fragmented" format:"B" help:"Unused bytes in holes smaller than reserve_minchunksize, as of each segment's last remap"`
+	Reserve            Gauge   `name:"g_reserve_bytes" format:"B" help:"Bytes in long free runs that are ready for writers; without a running server, in all long free runs"`
+	Segments           Gauge   `name:"g_segments" help:"Segments in the store"`
+	Queued             Gauge   `name:"g_io_queued" help:"I/O requests queued behind those in flight"`
+	Reads              Counter `name:"c_io_finished_read" help:"Reads completed"`
+	Writes             Counter `name:"c_io_finished_write" help:"Writes completed"`
 	BytesRead          Counter `name:"c_io_finished_bytes_read" format:"B" help:"Bytes read"`
 	BytesWritten       Counter `name:"c_io_finished_bytes_write" format:"B" help:"Bytes written"`
 	Limited            Counter `name:"c_io_limited" help:"Reads and new objects that found the queue too long"`
 	AllocationFailures Counter `name:"c_allocation_failure" help:"Writes for which no room could be made"`
 	Pruned             Counter `name:"c_segment_pruned_objects" help:"Objects and slices evicted to make free runs"`
-	Remaps             Counter `name:"c_segment_remaps" help:"Times that a segment's free space was worked out anew"`
-	BytesMoved         Counter `name:"c_bytes_moved" format:"B" help:"Bytes of hot objects moved out of the way"`
+	Remaps             Counter `name:"c_segment_remaps" help:"Times that a segment's free space was recomputed"`
+	BytesMoved         Counter `name:"c_bytes_moved" format:"B" help:"Bytes of hot objects that were moved to make free runs"`
 	ChecksumFailures   Counter `name:"c_checksum_failure" help:"Reads that did not match their checksum"`
-	ReadErrors         Counter `name:"c_read_errors" help:"Reads that the drive failed"`
+	ReadErrors         Counter `name:"c_read_errors" help:"Reads that failed with an I/O error"`
 }
 
 // Category counts for one leaf of the category tree.
