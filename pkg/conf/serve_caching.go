@@ -3,6 +3,8 @@ package conf
 import (
 	"regexp"
 	"time"
+
+	"mse/pkg/conf/internal/syntax"
 )
 
 // Caching holds the settings of [serve] that apply when neither the origin nor a rule decides.
@@ -18,6 +20,9 @@ type Caching struct {
 	SetCookie          CookiePolicy
 	ClientCacheControl bool
 	GzipTypes          []string
+	Codings            []string // the content codings that backends are asked for
+
+	SliceSize int64 // 0 stores every object whole
 
 	ESIMaxDepth    int
 	ESIMaxIncludes int
@@ -91,6 +96,16 @@ func (c *Caching) handlingKeys() []key {
 			meaning: "Media types that are compressed before they are stored.",
 		},
 		{
+			name:    "codings",
+			value:   listOf(oneOf("gzip", "br", "zstd")).in(&c.Codings).or([]string{"gzip"}),
+			meaning: "The content codings that backends are asked for. With gzip alone, one copy serves all clients. With more, a copy is stored for each set of these that clients accept.",
+		},
+		{
+			name:    "slice_size",
+			value:   sliceSize.in(&c.SliceSize).or(512 * KiB),
+			meaning: "The unit in which large objects are fetched, stored and evicted. An object keeps the size that it was first stored with. 0 stores every new object whole.",
+		},
+		{
 			name:    "esi_max_depth",
 			value:   integer(1, 32).in(&c.ESIMaxDepth).or(5),
 			meaning: "How deeply ESI includes may nest.",
@@ -107,3 +122,20 @@ func (c *Caching) handlingKeys() []key {
 		},
 	}
 }
+
+// sliceSize takes 0 too, which turns slices off.
+var sliceSize = func() codec[int64] {
+	sizes, slicing := size(0, GiB), size(4*KiB, GiB)
+	anySize := sizes.parse
+
+	sizes.allowed = slicing.allowed + ", or 0"
+	sizes.parse = func(d *decoder, node *syntax.Node) (int64, bool) {
+		if bytes, ok := anySize(d, node); bytes == 0 {
+			return 0, ok
+		}
+
+		return slicing.parse(d, node)
+	}
+
+	return sizes
+}()

@@ -30,6 +30,8 @@ type HTTP struct {
 	BackendRetries     Counter `name:"backend_retry" help:"Requests sent again after a failure"`
 	SickBackends       Gauge   `name:"n_backend_sick" help:"Backends that fail their health probe"`
 	NotModified        Counter `name:"fetch_304" help:"Stored objects that a backend confirmed"`
+	FetchResumptions   Counter `name:"fetch_resumed" help:"Times that a body broke off, and the rest was asked for as a range"`
+	SlicesFetched      Counter `name:"fetch_slices" help:"Slices of large objects that were fetched"`
 	FetchFailures      Counter `name:"fetch_failed" help:"Bodies that a backend did not finish"`
 
 	RuleFailures Counter `name:"rule_fail" help:"Requests for which a rule could not be evaluated"`

@@ -10,8 +10,14 @@ import (
 	"mse/pkg/proxy"
 )
 
-func TestTheManualsRulesCompile(t *testing.T) {
-	manual, err := os.ReadFile("../../docs/rules.md")
+func TestTheManualsExamplesCompile(t *testing.T) {
+	for _, page := range []string{"rules.md", "large-objects.md"} {
+		t.Run(page, func(t *testing.T) { checkExamples(t, "../../docs/"+page) })
+	}
+}
+
+func checkExamples(t *testing.T, page string) {
+	manual, err := os.ReadFile(page)
 	if err != nil {
 		t.Fatal(err)
 	}

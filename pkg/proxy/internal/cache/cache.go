@@ -5,7 +5,8 @@
 // whichever way it arrived, and a hit takes them without allocating or taking a shared lock.
 //
 // What to cache is decided by a policy.Policy. Package collapse has requests share fetches,
-// package delivery sends responses, package esi assembles pages, and package invalidation purges.
+// package slicer reads and fills large objects, package delivery sends responses, package esi
+// assembles pages, and package invalidation purges.
 package cache
 
 import (
@@ -24,6 +25,7 @@ import (
 	"mse/pkg/proxy/internal/invalidation"
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/policy"
+	"mse/pkg/proxy/internal/slicer"
 )
 
 // maxRenewals bounds the fetches that run in the background for stale objects.
@@ -37,6 +39,9 @@ type Config struct {
 
 	// CustomKeys says that the policy may store objects under other keys than their URLs.
 	CustomKeys bool
+
+	// AlwaysGzip asks backends for gzip whatever the client accepts, and stores one copy for all.
+	AlwaysGzip bool
 }
 
 // Cache is a message.Handler.
@@ -49,6 +54,7 @@ type Cache struct {
 
 	flights    collapse.Flights
 	hitForMiss collapse.HitForMiss
+	slicer     slicer.Slicer
 	renewals   chan struct{} // holds a token for each renewal in progress
 	fills      gate
 	loopSeed   maphash.Seed
@@ -70,6 +76,7 @@ func New(storage *engine.Engine, counters *counter.HTTP, accessLog *accesslog.Lo
 
 	c.Invalidator = &invalidation.Invalidator{Engine: storage, Flights: &c.flights, HitForMiss: &c.hitForMiss}
 	c.ctx, c.cancel = context.WithCancel(context.Background())
+	c.slicer = slicer.Slicer{Engine: storage, Counters: counters, Context: c.ctx, Background: &c.background, Warn: c.monitor.warn}
 
 	return c
 }

@@ -2,8 +2,11 @@ package cache
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io"
 	"net/http"
+	"sync/atomic"
 	"time"
 
 	"mse/pkg/engine"
@@ -20,13 +23,20 @@ import (
 type fetch struct {
 	policy.Fetch
 	*query
+	negotiation
+	extent
 
-	ctx    context.Context
-	flight *collapse.Flight // the flight that it serves, if any
-	stale  *candidate       // the stored object that the backend may confirm, if any
-	mark   collapse.Mark    // the key's mark when the fetch began
-	whole  bool             // the client's range and conditions were left out of the request
-	ticket engine.Ticket
+	ctx       context.Context
+	clientCtx context.Context
+	flight    *collapse.Flight // the flight that it serves, if any
+	audience  *audience        // nil unless it is for a miss
+	stale     *candidate       // the stored object that the backend may confirm, if any
+	mark      collapse.Mark    // the key's mark when the fetch began
+	whole     bool             // the client's range and conditions were left out of the request
+	ticket    engine.Ticket
+
+	// conditional means that the request asks whether the stale object still holds.
+	conditional bool
 
 	response     *backend.Response
 	originStatus int
@@ -50,11 +60,12 @@ const (
 	failed      result = iota // there is no response, for the reason in Err; a stale object may stand in
 	overruled                 // the policy failed or gave an impossible order, as Err says
 	filling                   // the response is being stored, and object reads it
+	sliced                    // its parent is stored, and object is that; the response is for adoptBody
 	refreshed                 // the stale object was confirmed
 	relayed                   // the response is not stored, and goes to the client alone
 	synthesized               // the policy made up a response
 	upgraded                  // the backend switched protocols
-	overtaken                 // the stale object was confirmed, but has been purged or replaced meanwhile
+	overtaken                 // the stored object that the response concerns has been purged or replaced meanwhile
 )
 
 // badStatus is the failure of a backend that did answer.
@@ -72,7 +83,7 @@ func (f *fetch) begin(ctx context.Context, q *query, purpose policy.Purpose, fou
 	f.Request.Header = header
 
 	// A fetch for the cache goes on if its client leaves.
-	if purpose.Stores() {
+	if f.clientCtx = ctx; purpose.Stores() {
 		f.ctx = q.cache.ctx
 	}
 
@@ -83,6 +94,32 @@ func (f *fetch) begin(ctx context.Context, q *query, purpose policy.Purpose, fou
 	f.prepareRequest()
 }
 
+// lead makes the fetch serve a flight, which may be nil. Once its client has left and no other
+// follows the flight, the fetch gives its connection to a request that needs one.
+func (f *fetch) lead(flight *collapse.Flight) {
+	if f.flight = flight; f.Purpose == policy.ForMiss {
+		f.audience = &audience{left: f.clientCtx.Done()}
+		f.audience.flight.Store(flight)
+		f.Request.Unwanted = f.audience.isGone
+	}
+}
+
+// audience is who waits for a fetch. It is read from other goroutines, also after the fetch has been reused.
+type audience struct {
+	left   <-chan struct{} // closed when the fetch's own client has left
+	flight atomic.Pointer[collapse.Flight]
+}
+
+func (a *audience) isGone() bool {
+	select {
+	case <-a.left:
+		flight := a.flight.Load()
+		return flight == nil || !flight.IsFollowed()
+	default:
+		return false
+	}
+}
+
 // send sends the request, and reads the head of the response.
 func (f *fetch) send() (err error) {
 	f.Confirmed, f.originStatus = false, 0
@@ -90,7 +127,7 @@ func (f *fetch) send() (err error) {
 	if f.response, err = f.config.Backends.Fetch(f.ctx, &f.Request); err != nil {
 		f.now = time.Now()
 
-		if f.ctx.Err() == nil {
+		if f.ctx.Err() == nil && !errors.Is(err, backend.ErrUnwanted) {
 			f.warn("fetch failed", err)
 		}
 
@@ -121,6 +158,9 @@ func (f *fetch) settleTreatment() {
 
 	hasBody := message.AllowsBody(f.Response.Status) && f.Size != 0
 	pack := treatment.Gzip && hasBody && !treatment.Flags.Has(meta.NoTransform) && !header.Has("Content-Encoding")
+
+	// A large body is worth more in slices than compressed.
+	pack = pack && !(f.isLarge() && f.hasSlices())
 
 	f.traits = meta.Traits{Flags: treatment.Flags, Age: treatment.Age, StaleIfError: treatment.StaleIfError, PlainSize: message.UnknownLength}
 	f.traits.Put(meta.ESI, treatment.ESI && hasBody)
@@ -186,13 +226,13 @@ func (f *fetch) endWithFailure(how result, cause error) step {
 
 // finish releases the followers of the flight, and closes a response that nobody is to read.
 func (f *fetch) finish() {
-	if f.result == failed {
+	if f.result == failed && !errors.Is(f.Err, backend.ErrUnwanted) {
 		f.abandonFlight(f.Err)
 	} else {
 		f.abandonFlight(nil)
 	}
 
-	if f.result != relayed && f.result != upgraded {
+	if f.result != relayed && f.result != sliced && f.result != upgraded {
 		f.closeResponse()
 	}
 }
@@ -202,6 +242,25 @@ func (f *fetch) abandonFlight(failure error) {
 		f.flight.Abandon(failure)
 		f.flight = nil
 	}
+}
+
+// takeBody hands over the response as a reader, which asks for the rest if it breaks off and has a strong validator.
+func (f *fetch) takeBody(ctx context.Context) responseBody {
+	response := f.response
+	f.response = nil
+
+	if f.version.Validator == "" || response.HasArrived() {
+		return response
+	}
+
+	return f.newSource().Continue(ctx, response, f.part)
+}
+
+// responseBody is a backend.Response, or a download.Body that continues one.
+type responseBody interface {
+	io.Reader
+	HasBegun() bool
+	Close()
 }
 
 func (f *fetch) closeResponse() {

@@ -3,6 +3,7 @@ package cache
 import (
 	"errors"
 	"io"
+	"slices"
 	"time"
 
 	"mse/pkg/engine"
@@ -10,43 +11,58 @@ import (
 	"mse/pkg/proxy/internal/coding"
 	"mse/pkg/proxy/internal/collapse"
 	"mse/pkg/proxy/internal/message"
+	"mse/pkg/proxy/internal/meta"
 )
 
 // fill copies a body from a backend to the engine. It outlives the fetch that started it, and that fetch's client.
 type fill struct {
-	cache   *Cache
-	key     string
-	markKey collapse.MarkKey
+	cache       *Cache
+	description engine.Description
+	markKey     collapse.MarkKey
 
-	response  *backend.Response
+	body      responseBody
 	writer    *engine.Writer
 	turn      *turn
-	flight    *collapse.Flight // may be nil
+	flight    *collapse.Flight // may be nil if the body has arrived
 	committed chan struct{}    // closed once the object is stored or lost
 
-	pack   bool // compress the body
-	verify bool // check the body's gzip, which shows a truncation that the framing hides
+	pack           bool // compress the body
+	verify         bool // check the body's gzip, which shows a truncation that the framing hides
+	mayGoPerCoding bool // a gzip body that turns out large is kept for clients with gzip only
+
+	// limitAlone, if not 0, is how much is read of a body that no client has asked for.
+	limitAlone, bytesRead int64
 }
 
-func (f *fill) start(description *engine.Description) {
+func (f *fill) start(arrived bool) {
 	if f.flight != nil {
-		f.flight.Share(f.writer, description, f.committed)
+		f.flight.Share(f.writer, &f.description, f.committed)
 	}
 
 	// A small body needs no goroutine of its own.
-	if f.response.HasArrived() {
+	if arrived {
 		f.run()
-	} else {
-		f.cache.background.Go(f.run)
+		return
 	}
+
+	// The fetch will reuse that memory.
+	f.description.Meta = slices.Clone(f.description.Meta)
+	f.cache.background.Go(f.run)
 }
 
 // Read reads from the backend.
 func (f *fill) Read(into []byte) (int, error) {
+	if f.limitAlone > 0 && f.bytesRead > f.limitAlone && !f.flight.IsFollowed() {
+		return 0, engine.ErrAbandoned
+	}
+
 	f.turn.outside.Store(true)
 	defer f.turn.outside.Store(false)
 
-	return f.response.Read(into)
+	n, err := f.body.Read(into)
+	f.bytesRead += int64(n)
+
+	return n, err
 }
 
 func (f *fill) run() {
@@ -54,15 +70,15 @@ func (f *fill) run() {
 	defer f.turn.outside.Store(true)
 	defer f.writer.Abort()
 
-	err := f.copyBody()
-	f.response.Close()
+	plainSize, err := f.copyBody()
+	f.body.Close()
 
 	if err == nil {
 		// Even if the object is not stored, its readers get the whole body.
-		err = f.writer.Commit()
-	} else if !errors.Is(err, engine.ErrAbandoned) {
+		err = f.commit(plainSize)
+	} else if !errors.Is(err, engine.ErrAbandoned) && !errors.Is(err, backend.ErrUnwanted) {
 		f.cache.monitor.FetchFailures.Add(1)
-		f.cache.monitor.warn("the backend did not finish a body", f.key, err)
+		f.cache.monitor.warn("the backend did not finish a body", f.description.Key, err)
 	}
 
 	if errors.Is(err, engine.ErrTooLarge) {
@@ -74,16 +90,38 @@ func (f *fill) run() {
 	}
 }
 
-func (f *fill) copyBody() error {
+// copyBody returns the size of a verified body without its gzip, and otherwise message.UnknownLength.
+func (f *fill) copyBody() (plainSize int64, err error) {
 	switch {
 	case f.pack:
-		return coding.Pack(f.writer, f.feed)
+		err = coding.Pack(f.writer, f.feed)
 	case f.verify:
 		return coding.CopyVerified(f.writer, f)
 	default:
-		_, err := f.writer.ReadFrom(f)
-		return err
+		_, err = f.writer.ReadFrom(f)
 	}
+
+	return message.UnknownLength, err
+}
+
+// commit records the plain size of a gzip body, so that clients without gzip get a length and ranges.
+func (f *fill) commit(plainSize int64) error {
+	if plainSize == message.UnknownLength {
+		return f.writer.Commit()
+	}
+
+	description := f.description
+
+	traits, header, _ := meta.Decode(description.Meta, nil)
+	traits.PlainSize = plainSize
+	description.Meta = meta.Append(nil, traits, header)
+
+	if f.mayGoPerCoding && plainSize > maxPlainSize {
+		description.Vary += perCodingSuffix
+		description.Variant += "gzip"
+	}
+
+	return f.writer.CommitAs(description)
 }
 
 // feed copies the body to a packer.
@@ -101,7 +139,7 @@ func (f *fill) feed(packer coding.Packer) error {
 			return err
 		case readError != nil:
 			return readError
-		case !f.response.HasBegun():
+		case !f.body.HasBegun():
 			// The readers get what there is before the fill waits for more.
 			if err := packer.Flush(); err != nil {
 				return err

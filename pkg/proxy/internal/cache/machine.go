@@ -8,6 +8,7 @@ import (
 	"mse/pkg/engine"
 	"mse/pkg/proxy/internal/budget"
 	"mse/pkg/proxy/internal/collapse"
+	"mse/pkg/proxy/internal/download"
 	"mse/pkg/proxy/internal/policy"
 	"mse/pkg/proxy/internal/semantics"
 )
@@ -170,11 +171,10 @@ func (t *transaction) lookup() step {
 
 	if t.mark = t.cache.hitForMiss.Get(t.markKey(), t.now); t.mark != collapse.Unmarked {
 		t.cache.monitor.HitMisses.Add(1)
-		return stepMiss
 	}
 
-	if t.lookups > patientLookups || t.wantsOwnFetch() {
-		return stepMiss
+	if t.mark != collapse.Unmarked || t.lookups > patientLookups || t.wantsOwnFetch() {
+		return t.goAlone()
 	}
 
 	flight, leads := t.joinFlight()
@@ -189,19 +189,33 @@ func (t *transaction) lookup() step {
 	return stepLookup
 }
 
+// goAlone is for a request that waits for no other's response. It may still share a body that is already arriving.
+func (t *transaction) goAlone() step {
+	if t.verdict == absent && t.lookups <= patientLookups && !t.Wants.NoStore && t.mark < collapse.Unstorable {
+		if t.followed = t.cache.flights.JoinFilling(t.key, &t.query); t.followed != nil {
+			return stepWait
+		}
+	}
+
+	return stepMiss
+}
+
 // wait follows another request's fetch, and reads its object as that is written.
 func (t *transaction) wait() step {
 	flight := t.followed
 	t.cache.monitor.Collapsed.Add(1)
 
 	if !t.Request.Budget.Admits(budget.Fetch) {
+		flight.Leave()
 		return t.fallBack(budget.ErrExhausted)
 	}
 
 	select {
 	case <-flight.Ready():
 	case <-t.ctx.Done():
+		flight.Leave()
 		t.err = t.ctx.Err()
+
 		return done
 	}
 
@@ -213,7 +227,6 @@ func (t *transaction) wait() step {
 	case verdict == servable || verdict == graced:
 		t.originStatus = t.Object.Status()
 		t.replyWithFound(t.forwardStatus("; collapsed"))
-		t.stored.committed = flight.Done
 
 		return stepDeliver
 	case verdict == absent:
@@ -221,6 +234,9 @@ func (t *transaction) wait() step {
 	case verdict == unreadable:
 		t.forward = forwardRequest
 		return stepPass
+	case verdict == stale && semantics.HasValidator(t.found.header):
+		// If the backend confirms the object, the request shares the bytes that are on their way.
+		return stepMiss
 	case t.now.After(t.Object.Lifetime().Expires):
 		flight.Finish()
 		return stepLookup
@@ -247,7 +263,12 @@ func (t *transaction) hit() step {
 		t.cache.Invalidator.Hosts.Note(t.Request.Host)
 	}
 
-	t.replyWithFound(t.hitStatus())
+	if t.lacksSlices {
+		t.Outcome, t.forward = policy.Missed, forwardPartial
+		t.replyWithFound(t.forwardStatus(""))
+	} else {
+		t.replyWithFound(t.hitStatus())
+	}
 
 	return stepDeliver
 }
@@ -301,7 +322,7 @@ func (t *transaction) stale() step {
 	}
 
 	switch {
-	case t.find() == absent:
+	case t.find() == absent, t.lacksSlices:
 		return t.fail(t.failure)
 	case t.mayStandIn(&t.found, answered):
 		t.cache.monitor.StaleErrors.Add(1)
@@ -405,8 +426,12 @@ func (t *transaction) recoverFrom(err error) step {
 	case t.ctx.Err() != nil:
 		t.err = err
 		return done
-	case errors.Is(err, engine.ErrDamaged):
+	case errors.Is(err, engine.ErrDamaged), errors.Is(err, download.ErrChanged):
 		return stepLookup
+	case errors.As(err, new(download.StatusError)):
+		// The client is to see the origin's own answer, such as a demand to log in.
+		t.forward = forwardPartial
+		return stepPass
 	case errors.Is(err, engine.ErrAborted):
 		return t.fallBack(err)
 	default:
@@ -457,18 +482,19 @@ func (f *fetch) backendResponse() step {
 		return f.end(upgraded)
 	case f.stale != nil && semantics.IsServerFailure(status) && f.mayStandIn(f.stale, true):
 		return f.endWithFailure(failed, badStatus(status))
-	case f.stale != nil && f.isConfirmation():
+	case f.conditional && f.isConfirmation():
 		f.mergeWithStale()
-	case f.whole && status == http.StatusNotModified && f.isConditional():
+	case f.conditional && status == http.StatusNotModified:
 		// The 304 is about some other response than the stored one.
 		f.stale = nil
-		f.prepareRequest()
-
-		return stepBackendFetch
+		return f.askAgain()
 	case f.whole && status == http.StatusNotModified:
 		return f.endWithFailure(failed, badStatus(status))
 	default:
-		f.takeResponse()
+		if f.takeResponse(); !f.readExtent() {
+			f.onlyWhole = true
+			return f.askAgain()
+		}
 	}
 
 	if action := f.config.Policy.BackendResponse(&f.Fetch); action != policy.Next {
@@ -498,20 +524,34 @@ func (f *fetch) store() step {
 		return f.end(relayed)
 	case f.Confirmed:
 		return f.end(f.refresh())
+	case !f.settleCoding():
+		f.plain = true
+		return f.askAgain()
 	case !f.isWorthStoring():
 		f.learnFromUnstored(false)
 		return f.end(relayed)
+	case f.isPartial() && !f.isForSlices():
+		f.onlyWhole = true
+		return f.askAgain()
 	}
 
-	switch err := f.startFill(); {
+	switch how, err := f.startStoring(); {
 	case err == nil:
-		return f.end(filling)
+		return f.end(how)
 	case errors.Is(err, engine.ErrNoCategory), errors.Is(err, engine.ErrNoStore):
 		return f.endWithFailure(overruled, policy.Unavailable(err))
 	default:
 		f.learnFromUnstored(errors.Is(err, engine.ErrTooLarge))
 		return f.end(relayed)
 	}
+}
+
+// askAgain repeats a request whose response has shown that it must be put another way.
+// Each of the reasons can arise only once.
+func (f *fetch) askAgain() step {
+	f.prepareRequest()
+
+	return stepBackendFetch
 }
 
 // obey returns the step that an action other than Next leads to.

@@ -20,6 +20,8 @@ func (f *fetch) prepareRequest() {
 	client, request := f.Client, &f.Request
 	client.Sanitise()
 
+	f.whole, f.conditional, f.widened = false, false, false
+
 	version := strings.TrimPrefix(client.Request.Protocol, "HTTP/")
 	if version == "2.0" {
 		version = "2"
@@ -30,17 +32,17 @@ func (f *fetch) prepareRequest() {
 	header.Add(loopField, client.Text.Join(loopPrefix, f.loopToken()))
 	header.Add("Surrogate-Capability", capability)
 
-	*request = backend.Request{Request: *client.Request, Backend: client.Backend, Key: message.View(f.key), Inform: request.Inform}
+	*request = backend.Request{Request: *client.Request, Backend: client.Backend, Key: message.View(f.key), Inform: request.Inform, Unwanted: request.Unwanted}
 	request.Header = header
 
 	switch {
 	case !f.Purpose.Stores():
 		f.preparePass()
+	case client.Signed:
+		f.prepareSigned()
 	case f.stale == nil && (f.mark >= collapse.Unstorable || client.Wants.NoStore):
 		// The response will not be stored, so the client's range and conditions are left to the backend.
-		if request.Header.Delete("Accept-Encoding"); semantics.AcceptsGzip(client.Request.Header) {
-			request.Header.Add("Accept-Encoding", "gzip")
-		}
+		f.askForCodings(false)
 	default:
 		f.prepareForStoring()
 	}
@@ -66,19 +68,32 @@ func (f *fetch) prepareForStoring() {
 	f.whole = true
 	request.Header = slices.DeleteFunc(request.Header, semantics.IsCondition)
 	request.Header.Delete("Range")
-	request.Header.Set("Accept-Encoding", "gzip")
+	f.askForCodings(true)
 
 	// Without a validator only the body can show what has changed, so a HEAD becomes a GET.
-	if f.isConditional() {
+	if f.conditional = f.canRevalidate(); f.conditional {
 		semantics.AddConditions(&request.Header, f.stale.header)
 	}
 
-	if !f.isConditional() || f.Purpose == policy.ForRenewal {
+	if !f.conditional || f.Purpose == policy.ForRenewal {
 		request.Method = http.MethodGet
+	}
+
+	f.askForSlices()
+}
+
+// prepareSigned leaves the request as it came. A condition is added only beside a plain
+// password or token, and only if the client has none, whose answer would be taken for ours.
+func (f *fetch) prepareSigned() {
+	header := &f.Request.Header
+
+	if f.canRevalidate() && !f.isUnderSignature() && !slices.ContainsFunc(*header, semantics.IsCondition) {
+		f.conditional = true
+		semantics.AddConditions(header, f.stale.header)
 	}
 }
 
-func (f *fetch) isConditional() bool {
+func (f *fetch) canRevalidate() bool {
 	return f.stale != nil && semantics.HasValidator(f.stale.header)
 }
 

@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"strings"
 	"time"
 
 	"mse/pkg/counter"
@@ -25,6 +26,9 @@ type query struct {
 	key    []byte
 	vary   string // the key's Vary specification, if an earlier response revealed it
 	varies bool   // a variant of the key has been seen
+
+	// variesByCoding means that such a variant was stored per coding.
+	variesByCoding bool
 }
 
 // candidate is an open object with its decoded header.
@@ -32,6 +36,9 @@ type candidate struct {
 	object *engine.Object // nil if there is none
 	header message.Header // points into the object
 	traits meta.Traits
+
+	// flight is the flight that is still writing the object, if any.
+	flight *collapse.Flight
 }
 
 // verdict is what a stored object is worth to a request.
@@ -43,6 +50,7 @@ const (
 	graced             // servable while a fetch renews it
 	stale              // servable once a backend has confirmed it
 	unshared           // not for a request with credentials
+	incomplete         // sliced, and the request can neither have the slices fetched nor go without them
 	unreadable         // in a coding that the client does not take, and that must not be undone
 )
 
@@ -67,8 +75,17 @@ func (c *candidate) open(object *engine.Object) (ok bool) {
 func (c *candidate) close() {
 	if c.object != nil {
 		c.object.Close()
-		c.object = nil
+		c.object, c.flight = nil, nil
 	}
+}
+
+// committed returns a channel that is closed when the object's fill has ended, or nil if it has none.
+func (c *candidate) committed() <-chan struct{} {
+	if c.flight == nil {
+		return nil
+	}
+
+	return c.flight.Done
 }
 
 func (c *candidate) age(now time.Time) time.Duration {
@@ -83,6 +100,15 @@ func (c *candidate) mustRevalidate() bool {
 func (c *candidate) originalSize() int64 {
 	if c.traits.Has(meta.Packed) {
 		return c.traits.PlainSize
+	}
+
+	return c.size()
+}
+
+// size returns the size of the stored body, which a parent has in its slices.
+func (c *candidate) size() int64 {
+	if c.isSliced() {
+		return c.object.Slicing().Size
 	}
 
 	return c.object.Size()
@@ -147,7 +173,15 @@ func (q *query) AppendVariant(into, vary []byte) []byte {
 		q.client.Sanitise()
 	}
 
-	return semantics.AppendVariant(into, message.View(vary), q.client.Request.Header)
+	fields, perCoding := strings.CutSuffix(message.View(vary), perCodingSuffix)
+	into = semantics.AppendVariant(into, fields, q.client.Request.Header)
+
+	if perCoding {
+		q.variesByCoding = true
+		into = append(into, q.acceptedCodings()...)
+	}
+
+	return into
 }
 
 // VariantFor makes a query a collapse.Request.

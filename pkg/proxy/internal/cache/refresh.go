@@ -2,6 +2,7 @@ package cache
 
 import (
 	"net/http"
+	"strings"
 
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/meta"
@@ -45,7 +46,13 @@ func (f *fetch) refresh() result {
 	stored := f.stale.traits
 	f.traits.Put(meta.Gzipped, stored.Has(meta.Gzipped))
 	f.traits.Put(meta.Packed, stored.Has(meta.Packed))
-	f.traits.PlainSize = stored.PlainSize
+	f.traits.Put(meta.Sliced, stored.Has(meta.Sliced))
+	f.traits.PlainSize, f.traits.Slices = stored.PlainSize, stored.Slices
+	f.perCoding = strings.HasSuffix(message.View(f.stale.object.Vary()), perCodingSuffix)
+
+	if f.stale.isSliced() {
+		f.traits.Put(meta.ESI, false)
+	}
 
 	switch {
 	case f.Treatment.Storable && f.cache.engine.Refresh(f.stale.object, f.describe()) == nil:
@@ -62,11 +69,20 @@ func (f *fetch) refresh() result {
 // isStillStored reports whether the cache holds the stale object, or a renewal of it.
 // It may have been purged while the backend took its time.
 func (f *fetch) isStillStored() bool {
+	if flight := f.stale.flight; flight != nil {
+		if object, err := flight.Writer.Open(); err == nil {
+			object.Close()
+			return true
+		}
+	}
+
 	var current candidate
 	if !f.search(&current) {
 		return false
 	}
 	defer current.close()
 
-	return current.object.Size() == f.stale.object.Size() && semantics.DescribesSame(f.stale.header, current.header)
+	sameGeneration := current.object.Slicing() == f.stale.object.Slicing()
+
+	return sameGeneration && current.size() == f.stale.size() && semantics.DescribesSame(f.stale.header, current.header)
 }

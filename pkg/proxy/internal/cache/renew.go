@@ -46,8 +46,10 @@ func renew(q *query, flight *collapse.Flight) {
 	var f fetch
 
 	f.begin(q.cache.ctx, q, policy.ForRenewal, &found, collapse.Unmarked)
-	f.flight = flight
+	f.lead(flight)
 	f.run()
+
+	// Slices are fetched only for a reader.
 	f.closeResponse()
 
 	if f.object != nil {

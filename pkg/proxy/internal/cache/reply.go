@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"mse/pkg/proxy/internal/backend"
 	"mse/pkg/proxy/internal/delivery"
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/meta"
@@ -22,8 +21,8 @@ var errUnusablePage = errors.New("it came in part, or in a coding other than gzi
 // sources are what a reply's body can be read from.
 type sources struct {
 	stored  storedBody
-	origin  *backend.Response // a response that is relayed
-	relayed delivery.Stream   // reads origin
+	origin  responseBody    // a response that is relayed
+	relayed delivery.Stream // reads origin
 }
 
 // closeReply closes the object or response that the request has open. A body that
@@ -44,13 +43,13 @@ func (t *transaction) closeReply() {
 func (t *transaction) replyWithFound(cacheStatus string) {
 	found := &t.found
 
-	t.stored = storedBody{transaction: t, object: found.object}
+	t.stored.open(t, found.committed())
 	t.Reply = delivery.Reply{
 		Status: found.object.Status(),
 		Header: found.header,
 		Traits: found.traits,
 		Body:   &t.stored,
-		Size:   found.object.Size(),
+		Size:   found.size(),
 		Whole:  true,
 		Stored: true,
 	}
@@ -64,20 +63,12 @@ func (t *transaction) replyWithFound(cacheStatus string) {
 func (t *transaction) replyWithFetched(f *fetch) step {
 	t.Reply = delivery.Reply{Status: f.Response.Status, Header: f.Response.Header, Traits: f.traits, Whole: f.whole}
 
-	if f.result != refreshed {
-		t.closeReply()
-		t.found.object, t.origin = f.object, f.response
-		f.object, f.response = nil, nil
-	}
-
-	if t.Object = t.found.object; t.Object != nil {
-		t.stored = storedBody{transaction: t, object: t.Object, committed: f.committed}
-		t.Reply.Body, t.Reply.Size, t.Reply.Whole, t.Reply.Stored = &t.stored, t.Object.Size(), true, true
+	if f.result == relayed {
+		if !t.relay(f) {
+			return stepPass
+		}
 	} else {
-		t.relayed.Source = t.origin
-		t.Reply.Body, t.Reply.Size, t.Reply.Pending = &t.relayed, t.origin.Length, !t.origin.HasBegun()
-		t.Reply.Traits.Put(meta.Packed, false)
-		t.Reply.Traits.Put(meta.Gzipped, f.whole && semantics.IsGzipped(t.Reply.Header))
+		t.readFromCache(f)
 	}
 
 	switch reply := &t.Reply; {
@@ -87,16 +78,68 @@ func (t *transaction) replyWithFetched(f *fetch) step {
 		}
 
 		return stepPass
-	case reply.Stored:
-	case isUnusablePage(reply):
+	case !reply.Stored && isUnusablePage(reply):
 		return t.passForPlainPage()
-	case reply.Whole && !reply.Traits.Has(meta.ESI) && delivery.FirstOffset(t.Request, reply) > maxSkip:
-		return stepPass
 	}
 
 	t.sign(t.forwardStatus(""))
 
 	return stepDeliver
+}
+
+// readFromCache gives the reply the body of the object that a fetch has stored or confirmed.
+func (t *transaction) readFromCache(f *fetch) {
+	if f.result == refreshed {
+		f.committed = t.found.committed()
+	} else {
+		t.closeReply()
+		t.found.object, t.found.traits, f.object = f.object, f.traits, nil
+	}
+
+	t.stored.open(t, f.committed)
+
+	if f.result == sliced {
+		f.adoptBody(t.stored.slices)
+	}
+
+	t.Object = t.found.object
+	t.Reply.Body, t.Reply.Size, t.Reply.Whole, t.Reply.Stored = &t.stored, t.found.size(), true, true
+}
+
+// relay gives the reply the body of a response that is not stored. It reports
+// false if the client's range would be better asked of the backend as it is.
+func (t *transaction) relay(f *fetch) bool {
+	t.closeReply()
+
+	if f.Purpose.Stores() {
+		f.response.EndWith(t.ctx)
+	}
+
+	reply := &t.Reply
+	reply.Body, reply.Size, reply.Pending = &t.relayed, f.Size, !f.response.HasBegun()
+	reply.Whole = f.whole || f.ranged
+	reply.Traits.Put(meta.Gzipped, f.whole && f.traits.Has(meta.Gzipped) && !f.traits.Has(meta.Packed))
+	reply.Traits.Put(meta.Packed|meta.Sliced, false)
+	reply.Traits.PlainSize = message.UnknownLength
+
+	t.origin = f.takeBody(t.ctx)
+	t.relayed.Source = t.origin
+
+	if !reply.Whole || reply.Traits.Has(meta.ESI) || reply.Traits.Has(meta.Gzipped) && !semantics.AcceptsGzip(t.Request.Header) {
+		// Such a body is of use only from its start.
+		return !f.isPartial() || t.Request.Method == http.MethodHead
+	}
+
+	t.relayed.Position = f.part.Start
+
+	for i, part := range delivery.Parts(t.Request, reply) {
+		tooFar := i == 0 && part.Start-f.part.Start > max(maxSkip, t.config.SliceSize)
+		if tooFar || f.ranged && (part.Start < f.part.Start || part.End > f.part.End) {
+			return false
+		}
+	}
+
+	return true
 }
 
 // isUnusablePage finds an ESI page that came in part, or in a coding that only the client can read.

@@ -14,6 +14,7 @@ const (
 	forwardURIMiss  = "uri-miss"
 	forwardVaryMiss = "vary-miss"
 	forwardRequest  = "request"
+	forwardPartial  = "partial"
 	forwardStale    = "stale"
 )
 

@@ -9,17 +9,17 @@ import (
 	"mse/pkg/proxy/internal/invalidation"
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/meta"
+	"mse/pkg/proxy/internal/semantics"
 )
-
-// maxVerifiedSize bounds the gzip bodies of known length that are unpacked on arrival
-// to check them. Larger ones are files, whose length can be trusted.
-const maxVerifiedSize = 8 << 20
 
 func (f *fetch) isWorthStoring() bool {
 	// Another try at a body that did not fit would evict as much again, for nothing.
 	oversized := f.mark == collapse.Oversized && f.storedSize() == message.UnknownLength
 
-	return f.Treatment.Storable && f.Request.Method == http.MethodGet && !oversized
+	// A HEAD is no reason to download a large body. A signed request is not put another way.
+	unwanted := f.Client.Request.Method == http.MethodHead && f.isLarge() || f.Client.Signed && f.isPartial()
+
+	return f.Treatment.Storable && f.Request.Method == http.MethodGet && !oversized && (!unwanted || f.isForSlices())
 }
 
 // storedSize returns the size that the body will have in the cache.
@@ -40,46 +40,64 @@ func (f *fetch) markOfStored() collapse.Mark {
 	return collapse.Unmarked
 }
 
-// startFill hands the response to a fill, which copies it to the engine. Clients read it from
-// there, so that a slow one holds up no other. After an error the response is untouched.
-func (f *fetch) startFill() error {
-	description, size := f.describe(), f.storedSize()
+// startStoring begins to store the response. After an error the response is untouched.
+func (f *fetch) startStoring() (result, error) {
+	if f.isForSlices() {
+		return f.storeParent()
+	}
 
-	turn := f.cache.fills.enter(size)
-	defer turn.leave()
+	return filling, f.startFill()
+}
 
+// create begins an object, and opens it as f.object.
+func (f *fetch) create(description engine.Description, size int64) (*engine.Writer, error) {
 	writer, err := f.cache.engine.Create(f.ticket, description, f.Treatment.Placement, size)
 	if err != nil {
-		return err
+		return nil, err
 	}
 
 	if f.object, err = writer.Open(); err != nil {
 		writer.Abort()
-		return err
+		return nil, err
 	}
 
 	f.setMark(f.markOfStored())
 	f.cache.Invalidator.Hosts.Note(f.Client.Request.Host)
 
-	if f.markOfStored() != collapse.Unmarked {
-		f.abandonFlight(nil)
+	return writer, nil
+}
+
+// startFill hands the response to a fill, which copies it to the engine.
+// Clients read it from there, so that a slow one holds up no other.
+func (f *fetch) startFill() (err error) {
+	size := f.storedSize()
+	job := &fill{cache: f.cache, description: f.describe(), markKey: f.markKey(), committed: make(chan struct{})}
+
+	job.turn = f.cache.fills.enter(size)
+	defer job.turn.leave()
+
+	if job.writer, err = f.create(job.description, size); err != nil {
+		return err
 	}
 
-	job := &fill{
-		cache:     f.cache,
-		key:       description.Key,
-		markKey:   f.markKey(),
-		response:  f.response,
-		writer:    writer,
-		turn:      turn,
-		flight:    f.flight,
-		committed: make(chan struct{}),
-		pack:      f.traits.Has(meta.Packed),
-		verify:    f.traits.Has(meta.Gzipped) && size <= maxVerifiedSize,
+	job.pack = f.traits.Has(meta.Packed)
+	job.verify = semantics.IsGzipped(f.Response.Header) && message.AllowsBody(f.Response.Status) && size != 0 && size <= maxUnpackedSize
+	job.mayGoPerCoding = f.asked == "gzip" && !f.perCoding && !f.config.AlwaysGzip && !f.traits.Has(meta.ESI)
+
+	if f.Client.Request.Method == http.MethodHead && f.Size == message.UnknownLength {
+		job.limitAlone = wholeSlices * f.config.SliceSize
 	}
 
-	f.response, f.flight, f.committed = nil, nil, job.committed
-	job.start(&description)
+	// Requests that come while a long body arrives can share it, even if this one waited for no other.
+	arrived := f.response.HasArrived()
+	if f.flight == nil && !arrived {
+		f.flight = f.cache.flights.Lead(job.description.Key, f.query)
+		f.audience.flight.Store(f.flight)
+	}
+
+	job.flight, job.body = f.flight, f.takeBody(f.cache.ctx)
+	f.flight, f.committed = nil, job.committed
+	job.start(arrived)
 
 	return nil
 }
@@ -97,12 +115,16 @@ func (f *fetch) describe() engine.Description {
 	}
 
 	scratch.encoded = meta.Append(scratch.encoded[:0], f.traits, scratch.fields)
-	received := f.Response.Received
+	received, vary := f.Response.Received, f.responseVary
+
+	if f.perCoding {
+		vary += perCodingSuffix
+	}
 
 	description := engine.Description{
 		Key:      string(f.key),
-		Vary:     f.responseVary,
-		Variant:  f.VariantFor(f.responseVary),
+		Vary:     vary,
+		Variant:  f.VariantFor(vary),
 		Tags:     treatment.Tags,
 		Status:   f.Response.Status,
 		Meta:     scratch.encoded,

@@ -4,47 +4,61 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
-	"strings"
 
 	"mse/pkg/engine"
-	"mse/pkg/proxy/internal/backend"
 	"mse/pkg/proxy/internal/collapse"
 	"mse/pkg/proxy/internal/delivery"
+	"mse/pkg/proxy/internal/download"
 	"mse/pkg/proxy/internal/message"
-	"mse/pkg/proxy/internal/meta"
 	"mse/pkg/proxy/internal/policy"
 	"mse/pkg/proxy/internal/semantics"
+	"mse/pkg/proxy/internal/slicer"
 )
 
-// storedBody is the delivery.Body of an object. If the object turns out damaged after the head
-// has been sent, the rest comes from the origin, provided that it is provably the same body.
+var errNoValidator = errors.New("it has no strong validator")
+
+// storedBody is the delivery.Body of the object that a transaction has open. What the
+// cache lacks of it comes from the origin, provided that it is provably the same body:
+// the missing slices of a large object, and the rest of a whole one that turns out
+// damaged after the head has been sent.
 type storedBody struct {
 	transaction *transaction
-	object      *engine.Object
 	committed   <-chan struct{} // closed when the object's fill has ended; nil if it has none
 
-	origin *backend.Response // nil until there is damage
-	rest   delivery.Stream   // reads origin
+	slices *slicer.Reader // nil for a whole object
+
+	origin *download.Body  // nil until there is damage
+	rest   delivery.Stream // reads origin
+}
+
+// open begins the body of the transaction's object.
+func (b *storedBody) open(t *transaction, committed <-chan struct{}) {
+	*b = storedBody{transaction: t, committed: committed}
+
+	if t.found.isSliced() {
+		b.slices = t.cache.slicer.NewReader(t.found.slices(), b)
+	}
 }
 
 func (b *storedBody) Pieces(ctx context.Context, into [][]byte, offset, end int64) ([][]byte, error) {
-	if b.origin == nil {
-		pieces, err := b.object.Pieces(ctx, into, offset, end)
+	if b.slices != nil {
+		return b.slices.Pieces(ctx, into, offset, end)
+	}
+
+	if t := b.transaction; b.origin == nil {
+		pieces, err := t.found.object.Pieces(ctx, into, offset, end)
 		if err == nil && b.committed != nil {
 			b.awaitCommit(ctx, offset+message.SizeOf(pieces[len(into):]))
 		}
 
-		if err == nil || b.transaction.sentStatus == 0 || !errors.Is(err, engine.ErrDamaged) {
+		if err == nil || t.sentStatus == 0 || !errors.Is(err, engine.ErrDamaged) {
 			return pieces, err
 		}
 	}
 
 	// A later range may lie anywhere.
 	if b.origin == nil || b.rest.Position != offset {
-		b.close()
-
-		if err := b.resume(ctx, offset); err != nil {
+		if err := b.replaceRest(ctx, offset); err != nil {
 			return into, fmt.Errorf("%w, and the origin cannot replace the rest: %w", engine.ErrDamaged, err)
 		}
 	}
@@ -54,7 +68,7 @@ func (b *storedBody) Pieces(ctx context.Context, into [][]byte, offset, end int6
 
 // awaitCommit holds the last bytes until the commit, so that this client's next request is a hit.
 func (b *storedBody) awaitCommit(ctx context.Context, reached int64) {
-	if reached == b.object.Size() {
+	if reached == b.transaction.found.object.Size() {
 		select {
 		case <-b.committed:
 		case <-ctx.Done():
@@ -62,48 +76,51 @@ func (b *storedBody) awaitCommit(ctx context.Context, reached int64) {
 	}
 }
 
-func (b *storedBody) resume(ctx context.Context, offset int64) error {
-	traits, stored, _ := meta.Decode(b.object.Meta(), nil)
+func (b *storedBody) replaceRest(ctx context.Context, offset int64) error {
+	b.close()
 
-	validator := semantics.StrongValidator(stored)
-	if validator == "" || traits.Has(meta.Packed) || b.object.Status() != http.StatusOK {
-		return errors.New("it has no strong validator")
-	}
-
-	var f fetch
-
-	f.begin(ctx, &b.transaction.query, policy.ForMiss, new(candidate), collapse.Unmarked)
-	f.ctx = ctx
-	f.prepareForStoring()
-	f.Request.Header.Add("Range", fmt.Sprintf("bytes=%d-", offset))
-	f.Request.Header.Add("If-Range", validator)
-
-	if err := f.send(); err != nil {
+	source, err := b.Source()
+	if err != nil {
 		return err
 	}
 
-	response, size := f.response, b.object.Size()
-	b.origin, b.rest.Source = response, response
-
-	// An origin without ranges sends the whole body, whose start is then skipped.
-	wanted := semantics.Range{Start: offset, End: size}.ContentRange(new(message.Arena), size)
-	if response.Status == http.StatusPartialContent && strings.EqualFold(response.Header.Get("Content-Range"), wanted) {
-		b.rest.Position = offset
-	} else if response.Status != http.StatusOK || response.Length != size {
-		return fmt.Errorf("it answered %d with another length", response.Status)
+	if b.origin, err = source.Open(ctx, semantics.Range{Start: offset, End: message.UnknownLength}); err != nil {
+		return err
 	}
 
-	if semantics.StrongValidator(response.Header) != validator ||
-		response.Header.Get("Content-Encoding") != stored.Get("Content-Encoding") {
-		return errors.New("it has changed")
-	}
-
-	f.cache.monitor.Resumed.Add(1)
+	b.rest = delivery.Stream{Source: b.origin, Position: offset}
+	b.transaction.cache.monitor.Resumed.Add(1)
 
 	return nil
 }
 
+// Source makes a storedBody a slicer.Origin. The policy sees the request as it would for a miss.
+func (b *storedBody) Source() (*download.Source, error) {
+	var f fetch
+
+	t := b.transaction
+	f.begin(t.ctx, &t.query, policy.ForMiss, new(candidate), collapse.Unmarked)
+
+	if f.version = t.found.version(); f.version.Validator == "" {
+		return nil, errNoValidator
+	}
+
+	switch t.config.Policy.BackendFetch(&f.Fetch) {
+	case policy.Next:
+		return f.newSource(), nil
+	case policy.Fail:
+		return nil, t.cache.monitor.policyFailure(&t.Client)
+	default:
+		return nil, errAbandoned
+	}
+}
+
 func (b *storedBody) close() {
+	if b.slices != nil {
+		b.slices.Close()
+		b.slices = nil
+	}
+
 	if b.origin != nil {
 		b.origin.Close()
 		b.rest.Release()

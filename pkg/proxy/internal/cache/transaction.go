@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"slices"
 	"sync"
 	"time"
 
@@ -14,6 +15,7 @@ import (
 	"mse/pkg/proxy/internal/esi"
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/policy"
+	"mse/pkg/proxy/internal/semantics"
 )
 
 // transaction is one request of a client, or one ESI include, from its head to the end of its response.
@@ -50,6 +52,9 @@ type attempt struct {
 	verdict verdict
 	mark    collapse.Mark
 
+	// lacksSlices means that the open object is a parent, and that some of what the request wants must be fetched.
+	lacksSlices bool
+
 	flight   *collapse.Flight // the flight that the request leads
 	followed *collapse.Flight // the flight that it waits for
 	failure  error            // what the stale step looks for a stand-in for
@@ -70,7 +75,8 @@ var transactions = sync.Pool{New: func() any {
 func (c *Cache) newTransaction(ctx context.Context, config *Config, request *message.Request, responder message.Responder) *transaction {
 	t := transactions.Get().(*transaction)
 	t.Reset(request)
-	t.cache, t.config, t.now, t.vary, t.varies = c, config, time.Now(), "", false
+	t.cache, t.config, t.now, t.vary = c, config, time.Now(), ""
+	t.varies, t.variesByCoding = false, false
 	t.ctx, t.responder = ctx, responder
 
 	return t
@@ -98,7 +104,26 @@ func (t *transaction) find() verdict {
 
 	t.Object = t.found.object
 
-	return t.judge(&t.found)
+	verdict := t.judge(&t.found)
+	if t.lacksSlices = t.found.isSliced() && !t.hasSlices(); t.lacksSlices && (t.Wants.OnlyIfCached || t.isUnderSignature()) {
+		return incomplete
+	}
+
+	return verdict
+}
+
+// hasSlices reports whether the slices that the request wants of the open parent are stored or arriving.
+func (t *transaction) hasSlices() bool {
+	object := t.found.slices()
+	reply := delivery.Reply{Status: t.Object.Status(), Header: t.found.header, Size: object.Size, Stored: true}
+
+	if semantics.EvaluateConditions(t.Request.Header, reply.Header) != 0 {
+		return true
+	}
+
+	return !slices.ContainsFunc(delivery.Parts(t.Request, &reply), func(part semantics.Range) bool {
+		return !t.cache.slicer.Has(&object, part)
+	})
 }
 
 // openFlight opens and judges the object that a flight is writing.
@@ -121,7 +146,7 @@ func (t *transaction) openFlight(flight *collapse.Flight) verdict {
 		return absent
 	}
 
-	t.Object = object
+	t.Object, t.found.flight = object, flight
 
 	return t.judge(&t.found)
 }
@@ -132,6 +157,9 @@ func (t *transaction) whyMissed() string {
 	case t.verdict == unshared:
 		t.closeReply()
 		return forwardRequest
+	case t.verdict == incomplete:
+		t.closeReply()
+		return forwardPartial
 	case t.verdict == absent && t.varies:
 		return forwardVaryMiss
 	case t.verdict == absent:
@@ -177,7 +205,8 @@ func (t *transaction) bypass(purpose policy.Purpose, consult func(*policy.Client
 func (t *transaction) runFetch(purpose policy.Purpose) step {
 	f := &t.fetch
 	f.begin(t.ctx, &t.query, purpose, &t.found, t.mark)
-	f.flight, t.flight = t.flight, nil
+	f.lead(t.flight)
+	t.flight = nil
 
 	// net/http cannot send an interim response while it may be sending 100 Continue.
 	if t.Request.Body == nil && t.Request.Protocol != "HTTP/1.0" {
@@ -188,7 +217,7 @@ func (t *transaction) runFetch(purpose policy.Purpose) step {
 	t.originStatus, t.confirmed = f.originStatus, f.result == refreshed
 
 	switch f.result {
-	case filling, refreshed, relayed:
+	case filling, sliced, refreshed, relayed:
 		return t.replyWithFetched(f)
 	case synthesized:
 		t.replyWithSynthetic(&f.Synthetic)
@@ -198,7 +227,7 @@ func (t *transaction) runFetch(purpose policy.Purpose) step {
 	case overtaken:
 		return stepLookup
 	case failed:
-		if purpose.Stores() {
+		if purpose.Stores() && t.ctx.Err() == nil {
 			return t.fallBack(f.Err)
 		}
 	}

@@ -9,14 +9,14 @@ import (
 
 // CopyVerified copies a body that is said to be in gzip, and fails if it is not whole and valid.
 // It copies a bad body to the end all the same, for the clients that stream along.
-func CopyVerified(to io.Writer, from io.Reader) error {
+func CopyVerified(to io.Writer, from io.Reader) (plainSize int64, err error) {
 	copier := &copyingReader{from: from, to: to, buffer: message.NewBuffer()}
 	defer copier.buffer.Release()
 
 	plain := Unpacker{Packed: copier}
 	defer plain.Release()
 
-	_, damage := io.Copy(io.Discard, &plain)
+	plainSize, damage := io.Copy(io.Discard, &plain)
 
 	for copier.err == nil {
 		copier.next()
@@ -24,11 +24,11 @@ func CopyVerified(to io.Writer, from io.Reader) error {
 
 	switch {
 	case copier.err != io.EOF:
-		return copier.err
+		return 0, copier.err
 	case damage != nil:
-		return fmt.Errorf("its gzip coding is broken: %w", damage)
+		return 0, fmt.Errorf("its gzip coding is broken: %w", damage)
 	default:
-		return nil
+		return plainSize, nil
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"mse/pkg/engine"
+	"mse/pkg/proxy/internal/message"
 )
 
 const shardCount = 64
@@ -24,6 +25,8 @@ type Flight struct {
 	key   string
 	epoch uint64
 	ready chan struct{}
+
+	followers atomic.Int32 // the requests that have joined, less those that gave up waiting
 
 	// Vary and Variant are first what the leader expects, and then what the response has.
 	// A follower may read them and the fields below once the flight is ready.
@@ -81,18 +84,57 @@ func (t *Flights) Join(key, vary string, request Request) (f *Flight, leads bool
 		}
 
 		if (f.Writer != nil || f.epoch == epoch && f.Vary == vary) && request.VariantFor(f.Vary) == f.Variant {
+			f.followers.Add(1)
 			return f, false
 		}
 	}
 
+	return t.add(s, key, vary, epoch, request), true
+}
+
+// Lead returns a new flight for a request that has made its own fetch.
+func (t *Flights) Lead(key string, request Request) *Flight {
+	s := t.lock(key)
+	defer s.mutex.Unlock()
+
+	return t.add(s, key, "", t.epoch.Load(), request)
+}
+
+// JoinFilling is Join for a request that waits for no other. It returns only a flight
+// whose object is already being written, or nil.
+func (t *Flights) JoinFilling(key []byte, request Request) *Flight {
+	s := t.lock(message.View(key))
+	defer s.mutex.Unlock()
+
+	for _, f := range slices.Backward(s.byKey[string(key)]) {
+		if f.Writer != nil && request.VariantFor(f.Vary) == f.Variant {
+			f.followers.Add(1)
+			return f
+		}
+	}
+
+	return nil
+}
+
+func (t *Flights) add(s *shard, key, vary string, epoch uint64, request Request) *Flight {
 	if s.byKey == nil {
 		s.byKey = map[string][]*Flight{}
 	}
 
-	f = &Flight{table: t, key: key, epoch: epoch, ready: make(chan struct{}), Vary: vary, Variant: request.VariantFor(vary)}
+	f := &Flight{table: t, key: key, epoch: epoch, ready: make(chan struct{}), Vary: vary, Variant: request.VariantFor(vary)}
 	s.byKey[key] = append(s.byKey[key], f)
 
-	return f, true
+	return f
+}
+
+// Leave is for a follower that gives up waiting.
+func (f *Flight) Leave() {
+	f.followers.Add(-1)
+}
+
+// IsFollowed reports whether any request but the leader has a use for the flight.
+func (f *Flight) IsFollowed() bool {
+	return f.followers.Load() > 0
 }
 
 // Ready is closed once the leader has shared or abandoned the flight.

@@ -9,14 +9,20 @@ import (
 	"mse/pkg/proxy/internal/semantics"
 )
 
-// FirstOffset returns where in a reply's body a request's first range begins, or 0 if it asks for none.
-func FirstOffset(request *message.Request, reply *Reply) int64 {
-	s := Sender{plan: plan{request: request, reply: reply}}
-	if ranges, _ := s.selectRanges(); len(ranges) > 0 {
-		return ranges[0].Start
+// Parts returns the parts of a reply's body that a request is to get, unless a condition fails.
+func Parts(request *message.Request, reply *Reply) []semantics.Range {
+	if request.Method == http.MethodHead {
+		return nil
 	}
 
-	return 0
+	s := Sender{plan: plan{request: request, reply: reply}}
+
+	ranges, partial := s.selectRanges()
+	if !partial || len(ranges) > 1 && reply.Header.Has("Content-Encoding") {
+		return []semantics.Range{{End: reply.Size}}
+	}
+
+	return ranges
 }
 
 // selectRanges returns the ranges to send. If the result is not partial, the whole body is sent.

@@ -5,7 +5,8 @@
 //	uvarint  flags
 //	uvarint  age on arrival, in milliseconds
 //	uvarint  stale-if-error, in seconds
-//	uvarint  size before Packed, plus one; 0 if unknown
+//	uvarint  size without gzip, plus one; 0 if unknown
+//	with the flag Sliced, the four strings of Slices
 //	then for each field, in order:
 //	  byte     place of its name in commonNames, or 0xff and a string
 //	  string   value
@@ -47,6 +48,7 @@ const (
 	Gzipped                           // the body is in gzip
 	Packed                            // by this cache: the header describes the body before that
 	NoTransform                       // its coding must stay as it is
+	Sliced                            // the object is a parent, and its body lies in slices
 )
 
 // Traits are all but the header.
@@ -54,7 +56,15 @@ type Traits struct {
 	Flags
 	Age          time.Duration
 	StaleIfError time.Duration
-	PlainSize    int64 // with Packed; may be message.UnknownLength
+	PlainSize    int64  // with Gzipped; may be message.UnknownLength
+	Slices       Slices // with Sliced
+}
+
+// Slices is what it takes to fetch and place the slices of a parent. The stored
+// header cannot tell, because the policy may have changed it.
+type Slices struct {
+	Validator, Coding string // as the origin sent them
+	Stores, Weighting string // as the policy chose them
 }
 
 // Has reports whether any of those flags is set.
@@ -78,6 +88,12 @@ func Append(into []byte, traits Traits, header message.Header) []byte {
 	into = binary.AppendUvarint(into, uint64(traits.Age/time.Millisecond))
 	into = binary.AppendUvarint(into, uint64(traits.StaleIfError/time.Second))
 	into = binary.AppendUvarint(into, uint64(traits.PlainSize+1))
+
+	if s := &traits.Slices; traits.Has(Sliced) {
+		for _, text := range [...]string{s.Validator, s.Coding, s.Stores, s.Weighting} {
+			into = appendString(into, text)
+		}
+	}
 
 	for _, field := range header {
 		if place := slices.Index(commonNames, field.Name); place >= 0 {
@@ -107,6 +123,10 @@ func Decode(encoded []byte, into message.Header) (traits Traits, header message.
 	traits.Age = time.Duration(d.number()) * time.Millisecond
 	traits.StaleIfError = time.Duration(d.number()) * time.Second
 	traits.PlainSize = int64(d.number()) - 1
+
+	if traits.Has(Sliced) {
+		traits.Slices = Slices{d.string(), d.string(), d.string(), d.string()}
+	}
 
 	for len(d.rest) > 0 {
 		into = append(into, message.Field{Name: d.name(), Value: d.string()})

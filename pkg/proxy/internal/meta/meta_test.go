@@ -26,7 +26,7 @@ func TestAStaticFileTakesLittleRoom(t *testing.T) {
 func TestVersionOneStaysReadable(t *testing.T) {
 	traits, header, ok := Decode([]byte("\x01\x31\xe8\x07\x3c\x0b\x04\x03\"a\"\xff\x01X\x01y\x1a\x01z"), nil)
 
-	wantTraits := Traits{NeverStale | Gzipped | Packed, time.Second, time.Minute, 10}
+	wantTraits := Traits{NeverStale | Gzipped | Packed, time.Second, time.Minute, 10, Slices{}}
 	wantHeader := message.Header{{Name: "ETag", Value: `"a"`}, {Name: "X", Value: "y"}, {Name: "Referrer-Policy", Value: "z"}}
 
 	if !ok || traits != wantTraits || !slices.Equal(header, wantHeader) {

@@ -47,6 +47,10 @@ type Choices struct {
 	// Authorized limits the request to responses that may be shared despite its credentials.
 	Authorized bool
 
+	// Signed means that the credentials are the client's own. They may cover the request's
+	// method and fields, so a miss sends these to the backend as they came.
+	Signed bool
+
 	// Changes means that a successful response invalidates the request's URL (RFC 9111, 4.4).
 	Changes bool
 

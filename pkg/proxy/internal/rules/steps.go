@@ -27,6 +27,10 @@ func (s *Set) Recv(client *policy.Client) policy.Action {
 		return client.Refuse(errConnect)
 	}
 
+	// Credentials that a rule adds cover nothing that the client sent.
+	client.Signed = request.Header.Has("Authorization")
+	client.Authorized = client.Signed
+
 	if len(s.onRequest) > 0 {
 		client.Sanitise()
 
@@ -36,6 +40,8 @@ func (s *Set) Recv(client *policy.Client) policy.Action {
 		}
 
 		client.Unshared = isTrue(decided.pass)
+		client.Authorized = request.Header.Has("Authorization")
+		client.Signed = client.Signed && client.Authorized
 	}
 
 	client.Changes = !request.IsSafe()
@@ -47,7 +53,6 @@ func (s *Set) Recv(client *policy.Client) policy.Action {
 		return policy.Pass
 	}
 
-	client.Authorized = request.Header.Has("Authorization")
 	if s.settings.ClientCacheControl {
 		client.Wants = semantics.ParseCacheControl(request.Header)
 	}

@@ -6,9 +6,31 @@ import (
 	"mse/pkg/proxy/internal/message"
 )
 
-// AcceptsGzip reads a request's Accept-Encoding. Without one a client may
-// formally be sent any coding, but few such clients would unpack it.
+// AcceptedCodings returns those of some codings that a request accepts, as a value for Accept-Encoding.
+func AcceptedCodings(request message.Header, codings []string, text *message.Arena) string {
+	list := ""
+
+	for _, coding := range codings {
+		switch {
+		case !Accepts(request, coding):
+		case list == "":
+			list = coding
+		default:
+			list = text.Join(list, ", ", coding)
+		}
+	}
+
+	return list
+}
+
+// AcceptsGzip reports whether a request accepts gzip.
 func AcceptsGzip(request message.Header) bool {
+	return Accepts(request, "gzip")
+}
+
+// Accepts reads a request's Accept-Encoding. Without that field a client may
+// formally be sent any coding, but few such clients would unpack it.
+func Accepts(request message.Header, name string) bool {
 	accepts := false
 
 	for member := range message.Members(request.Combined("Accept-Encoding")) {
@@ -17,7 +39,7 @@ func AcceptsGzip(request message.Header) bool {
 		wanted := !weighted || strings.Trim(weight, "0. \t") != ""
 
 		switch coding = message.TrimSpace(coding); {
-		case isGzip(coding):
+		case strings.EqualFold(coding, name), name == "gzip" && isGzip(coding):
 			return wanted
 		case coding == "*":
 			accepts = wanted

@@ -1,6 +1,7 @@
 package semantics
 
 import (
+	"fmt"
 	"math"
 	"strings"
 
@@ -95,4 +96,58 @@ func parseRange(text string, size int64) (Range, bool) {
 // ContentRange formats the header for a part.
 func (r Range) ContentRange(text *message.Arena, size int64) string {
 	return text.Join("bytes ", text.Number(r.Start), "-", text.Number(r.End-1), "/", text.Number(size))
+}
+
+// Specifier formats the value of a Range field for a part. An End of message.UnknownLength means the whole rest.
+func (r Range) Specifier() string {
+	if r.End == message.UnknownLength {
+		return fmt.Sprintf("bytes=%d-", r.Start)
+	}
+
+	return fmt.Sprintf("bytes=%d-%d", r.Start, r.End-1)
+}
+
+// WidenRange returns a Range value that covers the whole slices in which a request's first range lies.
+// It returns "" if the request has no valid range.
+func WidenRange(request message.Header, sliceSize int64) string {
+	// No body is larger, and the sums below stay in range.
+	const limit = 1 << 62
+
+	unit, list, _ := strings.Cut(request.Get("Range"), "=")
+	member, _, _ := strings.Cut(list, ",")
+	member = message.TrimSpace(member)
+
+	part, valid := parseRange(member, limit)
+	start := min(part.Start, limit) / sliceSize * sliceSize
+
+	switch {
+	case !valid || !strings.EqualFold(unit, "bytes"):
+		return ""
+	case strings.HasPrefix(member, "-"):
+		// Where the borders lie depends on the size, which is not known yet. One slice more reaches a border.
+		return fmt.Sprintf("bytes=-%d", part.End-part.Start+sliceSize)
+	case part.End == limit:
+		return Range{start, message.UnknownLength}.Specifier()
+	default:
+		return Range{start, (part.End + sliceSize - 1) / sliceSize * sliceSize}.Specifier()
+	}
+}
+
+// ParseContentRange returns the part that a 206 with a body of that length carries, and the size of the whole,
+// which may be message.UnknownLength.
+func ParseContentRange(response message.Header, length int64) (part Range, size int64, valid bool) {
+	unit, rest, _ := strings.Cut(response.Combined("Content-Range"), " ")
+	span, total, _ := strings.Cut(rest, "/")
+
+	size, known := message.ParseDigits(total, math.MaxInt64)
+	if !known {
+		size = message.UnknownLength
+	}
+
+	part, valid = parseRange(span, math.MaxInt64)
+	closed := !strings.HasPrefix(span, "-") && !strings.HasSuffix(span, "-")
+	fits := known && part.End <= size && size < math.MaxInt64 || total == "*"
+	sameLength := length == message.UnknownLength || length == part.End-part.Start
+
+	return part, size, valid && closed && fits && sameLength && strings.EqualFold(unit, "bytes")
 }

@@ -162,3 +162,25 @@ func TestAcceptsGzip(t *testing.T) {
 		}
 	}
 }
+
+func TestRangesAreWidenedToSlicesOfTenBytes(t *testing.T) {
+	for value, want := range map[string]string{
+		"bytes=0-0": "bytes=0-9", "bytes=9-10": "bytes=0-19", "bytes=15-19, 50-60": "bytes=10-19", "bytes=25-": "bytes=20-",
+		"bytes=-3": "bytes=-13", "bytes=5-99999999999999999999": "bytes=0-", "bytes=5-1": "", "lines=1-2": "", "": "",
+	} {
+		if got := WidenRange(header("Range: "+value), 10); got != want {
+			t.Errorf("%q became %q, want %q", value, got, want)
+		}
+	}
+}
+
+func TestContentRangeMustFitABodyOfTenBytes(t *testing.T) {
+	for value, want := range map[string]bool{
+		"bytes 5-14/15": true, "bytes 5-14/*": true, "bytes 5-14/14": false, "bytes 5-13/20": false, "bytes 5-/15": false,
+		"bytes -10/15": false, "bytes */15": false, "bytes 5-14": false, "lines 5-14/15": false, "": false,
+	} {
+		if _, _, valid := ParseContentRange(header("Content-Range: "+value), 10); valid != want {
+			t.Errorf("%q is valid: %v, want %v", value, valid, want)
+		}
+	}
+}

@@ -13,7 +13,7 @@ import (
 // by commas. It is not ok for "*", which no request matches, nor for what is no
 // name, which all would.
 //
-// Accept-Encoding is left out, as backends are always asked for the same.
+// Accept-Encoding is left out: the cache itself decides whether codings need variants.
 func VarySpecification(header message.Header) (specification string, ok bool) {
 	var names []string
 
