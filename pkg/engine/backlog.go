@@ -222,7 +222,7 @@ func (all backlogs) keepSaved(log *statelog.Log, logger *slog.Logger, stop <-cha
 		if err := all.save(log, false); err != nil && !warned {
 			warned = true
 
-			logger.Error("after a restart, a book that is away may return with replaced objects", "error", err)
+			logger.Error("the statelog cannot be written; after a restart, an offline book may return with objects that were replaced", "error", err)
 		}
 	}
 }

@@ -188,7 +188,7 @@ func (v *invalidator) compileBan(expression string) (BanTest, error) {
 func (v *invalidator) compileOrCoverAll(expression string) BanTest {
 	test, err := v.compileBan(expression)
 	if err != nil {
-		v.logger.Warn("a stored ban cannot be evaluated, and covers every older object", "ban", expression, "error", err)
+		v.logger.Warn("a stored ban no longer compiles; to be safe, it removes every object that is older than the ban", "ban", expression, "error", err)
 
 		return BanTest{Match: func(Subject) bool { return true }}
 	}

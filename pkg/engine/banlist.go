@@ -7,8 +7,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"mse/pkg/engine/internal/latch"
 	"mse/pkg/engine/internal/memory"
+	"mse/pkg/engine/internal/signals"
 	"mse/pkg/format"
 )
 
@@ -27,7 +27,7 @@ type banList struct {
 	// list is never changed, only replaced or extended, so lookups read it without a lock.
 	list atomic.Pointer[[]activeBan]
 
-	added, urgent latch.Bell
+	added, urgent signals.Bell
 
 	// compiling lets one new ban at a time check for room and compile. Otherwise many large
 	// bans could all see the same free room in the list.
@@ -40,7 +40,7 @@ type banList struct {
 func (l *banList) init() {
 	l.list.Store(new([]activeBan))
 	l.compiling = make(chan struct{}, 1)
-	l.added, l.urgent, l.retired = latch.NewBell(), latch.NewBell(), make(chan struct{})
+	l.added, l.urgent, l.retired = signals.NewBell(), signals.NewBell(), make(chan struct{})
 }
 
 func (l *banList) current() []activeBan { return *l.list.Load() }

@@ -7,7 +7,7 @@ import (
 
 	"mse/pkg/conf"
 	"mse/pkg/counter"
-	"mse/pkg/engine/internal/latch"
+	"mse/pkg/engine/internal/signals"
 	"mse/pkg/engine/internal/watchdog"
 )
 
@@ -19,7 +19,7 @@ func newBookList(configs []conf.Book, dog *watchdog.Watchdog, objects *counter.O
 	for index, config := range configs {
 		device := &bookDevice{config: config, number: uint16(index + 1)}
 		device.reason.set(errBookOffline)
-		device.unsynced.pending = latch.NewBell()
+		device.unsynced.pending = signals.NewBell()
 		dog.Register(config.Filename, config.ID, &device.counters.Book.Stalls)
 		device.counters.Stores = map[string]*counter.Store{}
 		device.counters.Objects = objects

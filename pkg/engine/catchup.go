@@ -42,7 +42,7 @@ func (v *invalidator) putInService(device *bookDevice, opened *book.Book, mode o
 	}
 
 	if err := v.statelog.CaughtUp(id, opened.UID, opened.Term); err != nil {
-		v.logger.Warn("no purge can be acknowledged while a book is away", "error", err)
+		v.logger.Warn("the statelog cannot be written; purges will fail while any book is offline", "error", err)
 	}
 
 	v.bans.adopt(opened.Bans(), v.compileOrCoverAll)

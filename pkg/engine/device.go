@@ -8,9 +8,9 @@ import (
 	"mse/pkg/conf"
 	"mse/pkg/counter"
 	"mse/pkg/engine/internal/book"
-	"mse/pkg/engine/internal/latch"
 	"mse/pkg/engine/internal/lineage"
 	"mse/pkg/engine/internal/quota"
+	"mse/pkg/engine/internal/signals"
 	"mse/pkg/engine/internal/store"
 )
 
@@ -23,7 +23,7 @@ type bookDevice struct {
 
 	// lifecycle is held while the book or one of its stores enters or leaves service. Each
 	// book has its own lock, so that a drive that hangs holds up no other book.
-	lifecycle latch.Mutex
+	lifecycle signals.Mutex
 	unsynced  unsyncedInvalidations
 
 	current atomic.Pointer[book.Book]

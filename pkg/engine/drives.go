@@ -66,6 +66,6 @@ func surveyDrives(book conf.Book, log *statelog.Log, logger *slog.Logger) {
 	}
 
 	if err := log.Remember(book.ID, paths); err != nil {
-		logger.Warn("mkfs will not notice if a drive of this book is not mounted", "book", book.ID, "error", err)
+		logger.Warn("the statelog cannot record this book's drives, so mkfs will not notice if one of them is not mounted", "book", book.ID, "error", err)
 	}
 }

@@ -11,8 +11,8 @@ import (
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/clock"
-	"mse/pkg/engine/internal/latch"
 	"mse/pkg/engine/internal/mount"
+	"mse/pkg/engine/internal/signals"
 	"mse/pkg/engine/internal/statelog"
 	"mse/pkg/engine/internal/watchdog"
 )
@@ -63,7 +63,7 @@ type Engine struct {
 	slicer      *slicer
 	supervisor  *supervisor
 
-	closed  *latch.Latch
+	closed  *signals.Breaker
 	workers sync.WaitGroup
 }
 
@@ -75,7 +75,7 @@ func Open(env conf.Env, options Options) (*Engine, error) {
 	dog := watchdog.New(opener.FS, env.IOTimeout, opener.Logger)
 	opener.FS = dog
 
-	e := &Engine{clock: clock.New(options.Now), closed: latch.New()}
+	e := &Engine{clock: clock.New(options.Now), closed: signals.NewBreaker()}
 	e.books = newBookList(env.Books, dog, &e.counters.objects)
 	e.categories = newCategories(env, e.books)
 	e.budget = budget{books: e.books, logger: opener.Logger, fixed: options.FixedMemory}

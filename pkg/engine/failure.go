@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"mse/pkg/engine/internal/book"
-	"mse/pkg/engine/internal/latch"
+	"mse/pkg/engine/internal/signals"
 	"mse/pkg/engine/internal/watchdog"
 )
 
@@ -23,7 +23,7 @@ const hungAtStop = "it did not answer at the last stop"
 
 // awaitFailure waits until a book or store has failed or closed. It fails the book or store
 // itself if the watchdog gives up on the device.
-func awaitFailure(service, givenUp *latch.Latch) {
+func awaitFailure(service, givenUp *signals.Breaker) {
 	select {
 	case <-service.Down():
 	case <-givenUp.Down():
@@ -35,7 +35,7 @@ func awaitFailure(service, givenUp *latch.Latch) {
 func (s *supervisor) watchBook(device *bookDevice, watched *book.Book) {
 	s.watchers.Go(func() { s.watchUnsynced(device, watched) })
 
-	awaitFailure(watched.Latch, watched.GivenUp())
+	awaitFailure(watched.Breaker, watched.GivenUp())
 
 	device.lifecycle.Lock()
 	defer device.lifecycle.Unlock()
@@ -51,7 +51,7 @@ func (s *supervisor) watchBook(device *bookDevice, watched *book.Book) {
 func (s *supervisor) watchStore(watched *onlineStore) {
 	device := watched.device
 
-	awaitFailure(watched.Latch, watched.GivenUp())
+	awaitFailure(watched.Breaker, watched.GivenUp())
 
 	device.book.lifecycle.Lock()
 	defer device.book.lifecycle.Unlock()
@@ -78,7 +78,7 @@ func (s *supervisor) keepOffline(bookID, storeID string, failure error) {
 	s.logger.Error("a device failed and is offline; the rest keeps serving", "book", bookID, "store", storeID, "error", failure)
 
 	if err := s.statelog.SetOffline(bookID, storeID, failure.Error()); err != nil {
-		s.logger.Error("the next start will try the failed device again", "error", err)
+		s.logger.Error("the statelog cannot record the failure, so the next start will try the device again", "error", err)
 	}
 }
 
@@ -87,7 +87,7 @@ func (s *supervisor) stopForClose(device *bookDevice) error {
 	device.lifecycle.Lock()
 	defer device.lifecycle.Unlock()
 
-	givenUp := map[string]*latch.Latch{}
+	givenUp := map[string]*signals.Breaker{}
 	if current := device.current.Load(); current != nil {
 		givenUp[""] = current.GivenUp()
 	}

@@ -6,10 +6,10 @@ import (
 
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/clock"
-	"mse/pkg/engine/internal/latch"
 	"mse/pkg/engine/internal/lineage"
 	"mse/pkg/engine/internal/memory"
 	"mse/pkg/engine/internal/recent"
+	"mse/pkg/engine/internal/signals"
 	"mse/pkg/engine/internal/statelog"
 	"mse/pkg/format"
 )
@@ -28,7 +28,7 @@ type invalidator struct {
 	clock    *clock.Clock
 	counters *counters
 	logger   *slog.Logger
-	closed   *latch.Latch
+	closed   *signals.Breaker
 	compile  BanCompiler
 	maxBans  int
 
@@ -38,7 +38,7 @@ type invalidator struct {
 
 	// rejoin keeps a book from entering service in the middle of an invalidation, which
 	// would then reach neither the book nor its list in the statelog. Invalidations share the lock.
-	rejoin latch.RWMutex
+	rejoin signals.RWMutex
 }
 
 // init creates the invalidator's own state, once the fields above it are set.

@@ -9,10 +9,10 @@ import (
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/clock"
-	"mse/pkg/engine/internal/latch"
 	"mse/pkg/engine/internal/mount"
 	"mse/pkg/engine/internal/reserve"
 	"mse/pkg/engine/internal/salvage"
+	"mse/pkg/engine/internal/signals"
 	"mse/pkg/engine/internal/statelog"
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/engine/internal/watchdog"
@@ -35,7 +35,7 @@ type supervisor struct {
 	sequence    *book.Sequence
 	clock       *clock.Clock
 	logger      *slog.Logger
-	closed      *latch.Latch
+	closed      *signals.Breaker
 
 	opener   mount.Opener
 	watchdog *watchdog.Watchdog

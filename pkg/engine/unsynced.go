@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"mse/pkg/engine/internal/book"
-	"mse/pkg/engine/internal/latch"
+	"mse/pkg/engine/internal/signals"
 	"mse/pkg/engine/internal/statelog"
 )
 
@@ -19,7 +19,7 @@ const settleInterval = 200 * time.Millisecond
 // the book has committed them, the list is cleared. Otherwise the next start would also drop
 // every newer object that they match.
 type unsyncedInvalidations struct {
-	pending latch.Bell
+	pending signals.Bell
 
 	// lastUnjournalledBan is the sequence of the newest ban that did not fit the book's
 	// journal. Such a ban is durable only once a sweep has applied it.

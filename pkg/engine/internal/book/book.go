@@ -10,8 +10,8 @@ import (
 	"mse/pkg/conf"
 	"mse/pkg/counter"
 	"mse/pkg/engine/internal/clock"
-	"mse/pkg/engine/internal/latch"
 	"mse/pkg/engine/internal/ledger"
+	"mse/pkg/engine/internal/signals"
 	"mse/pkg/engine/internal/watchdog"
 	"mse/pkg/format"
 )
@@ -41,7 +41,7 @@ type Options struct {
 
 // Book is an open book. Its own methods are the jobs that need several of its parts.
 type Book struct {
-	*latch.Latch // trips when the book fails or is closed
+	*signals.Breaker // trips when the book fails or is closed
 	*Index
 	*Committer
 	*BanList
@@ -62,7 +62,7 @@ func Open(image *ledger.Image, options Options) (*Book, error) {
 		options.Clock = clock.New(nil)
 	}
 
-	down, device := latch.New(), watchdog.Of(image.Device)
+	down, device := signals.NewBreaker(), watchdog.Of(image.Device)
 	pending := newPendingBatch(image.Super.Geometry)
 
 	stores, err := newStoreSet(&image.Super, options, device.Stalled())
@@ -81,7 +81,7 @@ func Open(image *ledger.Image, options Options) (*Book, error) {
 	}
 
 	b := &Book{
-		Latch:     down,
+		Breaker:   down,
 		Index:     index,
 		Committer: newCommitter(writer, options, index, stores, pending, down, device.Stalled()),
 		BanList:   newBanList(image.Bans, image.Super.BanListSize, pending),
@@ -105,10 +105,10 @@ func Open(image *ledger.Image, options Options) (*Book, error) {
 func (b *Book) Info() aio.Info { return b.device.Info() }
 
 // Stalled is raised while the book's device does not answer.
-func (b *Book) Stalled() *latch.Alarm { return b.device.Stalled() }
+func (b *Book) Stalled() *signals.Alarm { return b.device.Stalled() }
 
 // GivenUp trips when the book's device has hung for too long.
-func (b *Book) GivenUp() *latch.Latch { return b.device.Latch }
+func (b *Book) GivenUp() *signals.Breaker { return b.device.Breaker }
 
 // Close commits the pending batch, marks the book clean and closes its device. If the
 // book has failed, Close only closes the device. The caller closes the stores
@@ -136,7 +136,7 @@ func (b *Book) Close() error {
 
 // failOn takes the book out of service if err is not nil. It then returns the book's
 // first failure, which may be an earlier one.
-func failOn(down *latch.Latch, doing string, err error) error {
+func failOn(down *signals.Breaker, doing string, err error) error {
 	if err == nil {
 		return nil
 	}

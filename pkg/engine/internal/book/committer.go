@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"mse/pkg/counter"
-	"mse/pkg/engine/internal/latch"
 	"mse/pkg/engine/internal/ledger"
+	"mse/pkg/engine/internal/signals"
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/engine/internal/watchdog"
 	"mse/pkg/format"
@@ -34,19 +34,19 @@ type Committer struct {
 	stores   *storeSet
 	sequence *Sequence
 	counters *counter.Book
-	down     *latch.Latch
+	down     *signals.Breaker
 
 	maxPendingChanges int
 	features          format.Features // that the superblock has; only the commit loop uses this
 
-	bookStalled  *latch.Alarm
-	storeStalled *latch.Alarm // raised while a commit waits for a stalled store
+	bookStalled  *signals.Alarm
+	storeStalled *signals.Alarm // raised while a commit waits for a stalled store
 
-	commitNow     latch.Bell // cuts commitDelay short
-	checkpointDue latch.Bell
+	commitNow     signals.Bell // cuts commitDelay short
+	checkpointDue signals.Bell
 }
 
-func newCommitter(writer *ledger.Writer, options Options, index *Index, stores *storeSet, pending *pendingBatch, down *latch.Latch, bookStalled *latch.Alarm) *Committer {
+func newCommitter(writer *ledger.Writer, options Options, index *Index, stores *storeSet, pending *pendingBatch, down *signals.Breaker, bookStalled *signals.Alarm) *Committer {
 	return &Committer{
 		writer:            writer,
 		pending:           pending,
@@ -58,9 +58,9 @@ func newCommitter(writer *ledger.Writer, options Options, index *Index, stores *
 		maxPendingChanges: maxPendingChanges(options),
 		features:          writer.Super().Features,
 		bookStalled:       bookStalled,
-		storeStalled:      latch.NewAlarm(),
-		commitNow:         latch.NewBell(),
-		checkpointDue:     latch.NewBell(),
+		storeStalled:      signals.NewAlarm(),
+		commitNow:         signals.NewBell(),
+		checkpointDue:     signals.NewBell(),
 	}
 }
 

@@ -3,7 +3,7 @@ package book
 import (
 	"time"
 
-	"mse/pkg/engine/internal/latch"
+	"mse/pkg/engine/internal/signals"
 	"mse/pkg/format"
 )
 
@@ -21,7 +21,7 @@ const (
 type housekeeper struct {
 	index     *Index
 	committer *Committer
-	down      *latch.Latch
+	down      *signals.Breaker
 
 	expiryCursor, tierCursor uint32 // the slots at which the two scans go on
 }

@@ -8,8 +8,8 @@ import (
 
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/clock"
-	"mse/pkg/engine/internal/latch"
 	"mse/pkg/engine/internal/offheap"
+	"mse/pkg/engine/internal/signals"
 	"mse/pkg/engine/internal/tags"
 	"mse/pkg/format"
 )
@@ -29,10 +29,10 @@ type Index struct {
 	counters *Counters
 	stores   *storeSet
 	pending  *pendingBatch
-	down     *latch.Latch
+	down     *signals.Breaker
 
 	memoryLimit atomic.Int64 // for the slots and the tags together
-	lowOnSlots  latch.Bell   // wakes the housekeeper
+	lowOnSlots  signals.Bell // wakes the housekeeper
 
 	mu     sync.RWMutex
 	table  slotTable
@@ -42,7 +42,7 @@ type Index struct {
 	openBodies map[uint32]*LongBody // by first slot
 }
 
-func newIndex(super *format.Superblock, options Options, stores *storeSet, pending *pendingBatch, down *latch.Latch) (*Index, error) {
+func newIndex(super *format.Superblock, options Options, stores *storeSet, pending *pendingBatch, down *signals.Breaker) (*Index, error) {
 	config := options.Config
 	quickslotPages := offheap.Pages{Reserved: config.QuickslotReservedHugepages, Transparent: config.QuickslotHugepages}
 	slotPages := offheap.Pages{Reserved: config.SlotReservedHugepages, Transparent: config.SlotHugepages}
@@ -56,7 +56,7 @@ func newIndex(super *format.Superblock, options Options, stores *storeSet, pendi
 		pending:    pending,
 		down:       down,
 		openBodies: map[uint32]*LongBody{},
-		lowOnSlots: latch.NewBell(),
+		lowOnSlots: signals.NewBell(),
 		random:     rand.New(rand.NewPCG(uint64(super.UID), super.Epoch)),
 	}
 	x.memoryLimit.Store(math.MaxInt64)

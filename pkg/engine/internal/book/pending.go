@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"mse/pkg/engine/internal/latch"
+	"mse/pkg/engine/internal/signals"
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
 )
@@ -40,8 +40,8 @@ type newPayload struct {
 // pendingBatch is the queue of changes that wait for a commit. The index and the ban
 // list add to it, and the committer takes from it.
 type pendingBatch struct {
-	frameCapacity int        // bytes of changes that fit one frame
-	begun         latch.Bell // rung when a frame is begun
+	frameCapacity int          // bytes of changes that fit one frame
+	begun         signals.Bell // rung when a frame is begun
 
 	mu          sync.Mutex
 	waiting     []*frame // not yet taken by the committer
@@ -53,7 +53,7 @@ type pendingBatch struct {
 }
 
 func newPendingBatch(geometry format.Geometry) *pendingBatch {
-	return &pendingBatch{frameCapacity: int(geometry.MaxFrameSize() - format.FrameHeaderSize), begun: latch.NewBell()}
+	return &pendingBatch{frameCapacity: int(geometry.MaxFrameSize() - format.FrameHeaderSize), begun: signals.NewBell()}
 }
 
 // edit locks the batch until the editor is closed. So a commit takes all of an

@@ -3,9 +3,9 @@ package book
 import (
 	"errors"
 
-	"mse/pkg/engine/internal/latch"
 	"mse/pkg/engine/internal/ledger"
 	"mse/pkg/engine/internal/salvage"
+	"mse/pkg/engine/internal/signals"
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
 )
@@ -69,7 +69,7 @@ func (b *Book) ReadHead(ref Ref, head *format.Head) (*store.ReadBuffer, error) {
 // descriptionReader reads descriptions from the slot table on the book's device.
 type descriptionReader struct {
 	slots *ledger.SlotReader
-	down  *latch.Latch
+	down  *signals.Breaker
 }
 
 // read returns an object's description and whole sequence number. It returns

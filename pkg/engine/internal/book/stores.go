@@ -7,7 +7,7 @@ import (
 	"mse/pkg/conf"
 	"mse/pkg/counter"
 	"mse/pkg/engine/internal/evict"
-	"mse/pkg/engine/internal/latch"
+	"mse/pkg/engine/internal/signals"
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
 )
@@ -44,7 +44,7 @@ func (s *StoreState) admit(first *format.Quickslot, size int64, leastTier uint8)
 // index. It does not change while the book is open, so it needs no lock.
 type storeSet [format.MaxStores]*StoreState
 
-func newStoreSet(super *format.Superblock, options Options, bookStalled *latch.Alarm) (*storeSet, error) {
+func newStoreSet(super *format.Superblock, options Options, bookStalled *signals.Alarm) (*storeSet, error) {
 	stores := new(storeSet)
 
 	for index, entry := range super.Stores {

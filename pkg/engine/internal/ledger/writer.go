@@ -6,8 +6,8 @@ import (
 
 	"mse/pkg/aio"
 	"mse/pkg/counter"
-	"mse/pkg/engine/internal/latch"
 	"mse/pkg/engine/internal/salvage"
+	"mse/pkg/engine/internal/signals"
 	"mse/pkg/format"
 )
 
@@ -43,7 +43,7 @@ type Writer struct {
 
 	// checkpointMu is held while the tables or the superblock are written, and guards the
 	// three fields below it. It is taken before mu.
-	checkpointMu latch.Mutex
+	checkpointMu signals.Mutex
 	super        format.Superblock
 	bans         []format.Ban
 	failure      error

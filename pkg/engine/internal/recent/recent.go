@@ -128,9 +128,9 @@ func (l *Log) End(number uint64) {
 	}
 }
 
-// Admit runs enter, unless an invalidation since the ticket covers one of the head records, or
-// the log no longer reaches back to the ticket. No invalidation begins while enter runs.
-func (l *Log) Admit(ticket, keyHash uint64, enter func(), heads ...*format.Head) bool {
+// Admit runs insert, unless an invalidation since the ticket covers one of the head records, or
+// the log no longer reaches back to the ticket. No invalidation begins while insert runs.
+func (l *Log) Admit(ticket, keyHash uint64, insert func(), heads ...*format.Head) bool {
 	l.mu.RLock()
 	defer l.mu.RUnlock()
 
@@ -146,7 +146,7 @@ func (l *Log) Admit(ticket, keyHash uint64, enter func(), heads ...*format.Head)
 		}
 	}
 
-	enter()
+	insert()
 
 	return true
 }

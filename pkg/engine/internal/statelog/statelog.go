@@ -12,7 +12,7 @@ import (
 
 	"mse/pkg/aio"
 	"mse/pkg/conf"
-	"mse/pkg/engine/internal/latch"
+	"mse/pkg/engine/internal/signals"
 	"mse/pkg/format"
 )
 
@@ -28,7 +28,7 @@ type Log struct {
 	base    string
 	markers *markers // nil except in a server
 
-	mu    latch.Mutex // held while the files are written
+	mu    signals.Mutex // held while the files are written
 	state state
 	dirty bool
 }

@@ -7,7 +7,7 @@ import (
 
 	"mse/pkg/aio"
 	"mse/pkg/engine/internal/buffer"
-	"mse/pkg/engine/internal/latch"
+	"mse/pkg/engine/internal/signals"
 	"mse/pkg/engine/internal/watchdog"
 	"mse/pkg/format"
 )
@@ -106,7 +106,7 @@ type write struct {
 type appender struct {
 	store *Store
 
-	mu       latch.Mutex   // stays locked while a writer waits for a buffer
+	mu       signals.Mutex // stays locked while a writer waits for a buffer
 	run      format.Extent // held, unless it is empty
 	position int64         // where the next extent begins
 	active   *write        // the buffer being filled, or nil

@@ -7,8 +7,8 @@ import (
 	"sync/atomic"
 
 	"mse/pkg/aio"
-	"mse/pkg/engine/internal/latch"
 	"mse/pkg/engine/internal/salvage"
+	"mse/pkg/engine/internal/signals"
 	"mse/pkg/engine/internal/watchdog"
 )
 
@@ -22,7 +22,7 @@ const maxLateErrors = 1024
 // identical read gets its error without touching the drive. Otherwise the object would
 // never be dropped, and each request for it would stall the store again.
 type readFailures struct {
-	store     *latch.Latch
+	store     *signals.Breaker
 	impatient aio.Device // does not wait out a stall, and reports late failures to retryLate
 
 	foreground, background *salvage.Reader
@@ -37,7 +37,7 @@ type readSpan struct {
 	length int
 }
 
-func newReadFailures(device *watchdog.Device, store *latch.Latch, monitor *salvage.Monitor) *readFailures {
+func newReadFailures(device *watchdog.Device, store *signals.Breaker, monitor *salvage.Monitor) *readFailures {
 	f := &readFailures{store: store, background: NewReader(device), lateErrors: map[readSpan]error{}}
 	f.impatient = device.Impatient(f.retryLate)
 	f.foreground = NewReader(f.impatient)

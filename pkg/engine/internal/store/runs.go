@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"mse/pkg/engine/internal/latch"
+	"mse/pkg/engine/internal/signals"
 	"mse/pkg/format"
 )
 
@@ -24,10 +24,10 @@ const (
 // roomDemand is how writers ask the cleaner for room, and wait for it.
 type roomDemand struct {
 	// bookStalled ends the wait, because the cleaner cannot make room without a commit.
-	bookStalled *latch.Alarm
+	bookStalled *signals.Alarm
 
-	bell   latch.Bell // wakes the cleaner
-	wanted int64      // the longest run that a waiting writer needs
+	bell   signals.Bell // wakes the cleaner
+	wanted int64        // the longest run that a waiting writer needs
 	round  *round
 }
 

@@ -6,7 +6,7 @@ import (
 
 	"mse/pkg/conf"
 	"mse/pkg/counter"
-	"mse/pkg/engine/internal/latch"
+	"mse/pkg/engine/internal/signals"
 	"mse/pkg/format"
 )
 
@@ -97,7 +97,7 @@ func MinRun(size int64, config conf.Store) int64 {
 
 // NewSpace returns a map with no live extents and no listed runs. Writers stop waiting for
 // room while bookStalled is raised.
-func NewSpace(index uint8, size int64, config conf.Store, counters *counter.Store, bookStalled *latch.Alarm) (*Space, error) {
+func NewSpace(index uint8, size int64, config conf.Store, counters *counter.Store, bookStalled *signals.Alarm) (*Space, error) {
 	segmentSize := segmentSize(size, config)
 
 	s := &Space{
@@ -107,7 +107,7 @@ func NewSpace(index uint8, size int64, config conf.Store, counters *counter.Stor
 		Target:         min(config.ReserveSize, int64(maxReserveShare*float64(size))),
 		MinRun:         MinRun(size, config),
 		segmentSize:    segmentSize,
-		demand:         roomDemand{bookStalled: bookStalled, bell: latch.NewBell(), round: newRound()},
+		demand:         roomDemand{bookStalled: bookStalled, bell: signals.NewBell(), round: newRound()},
 		remapThreshold: config.SegmentRemapThreshold,
 		segments:       make([]segment, (size+segmentSize-1)/segmentSize),
 		holds:          map[format.Extent]int{},

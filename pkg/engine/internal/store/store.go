@@ -14,8 +14,8 @@ import (
 	"mse/pkg/aio"
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/buffer"
-	"mse/pkg/engine/internal/latch"
 	"mse/pkg/engine/internal/salvage"
+	"mse/pkg/engine/internal/signals"
 	"mse/pkg/engine/internal/watchdog"
 	"mse/pkg/format"
 )
@@ -55,8 +55,8 @@ type Budget struct {
 // Store is an open store. When a store comes back online it gets a new Store, with the same Space.
 type Store struct {
 	*Space
-	*latch.Latch // trips when the store fails or is closed
-	Config       conf.Store
+	*signals.Breaker // trips when the store fails or is closed
+	Config           conf.Store
 
 	// Appended counts the bytes of new extents, without the cleaner's moves.
 	Appended atomic.Int64
@@ -92,20 +92,20 @@ func New(device aio.Device, space *Space, config conf.Store, budget Budget, logg
 		budget:       budget,
 		bufferTokens: make(chan struct{}, max(budget.Writes/bufferSize, LeastWriteBuffers)),
 		bufferSize:   bufferSize,
-		Latch:        latch.New(),
+		Breaker:      signals.NewBreaker(),
 	}
 	s.fresh.store, s.warm.store = s, s
-	s.failures = newReadFailures(watched, s.Latch, salvage.NewMonitor(&s.Counters.ReadErrors, logger))
+	s.failures = newReadFailures(watched, s.Breaker, salvage.NewMonitor(&s.Counters.ReadErrors, logger))
 	s.impatient = s.failures.impatient
 
 	return s
 }
 
 // Stalled is raised while the device does not answer. The store then takes no payload.
-func (s *Store) Stalled() *latch.Alarm { return s.device.Stalled() }
+func (s *Store) Stalled() *signals.Alarm { return s.device.Stalled() }
 
 // GivenUp trips when the device has hung for too long.
-func (s *Store) GivenUp() *latch.Latch { return s.device.Latch }
+func (s *Store) GivenUp() *signals.Breaker { return s.device.Breaker }
 
 // Info describes the device.
 func (s *Store) Info() aio.Info { return s.device.Info() }

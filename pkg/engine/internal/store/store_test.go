@@ -15,7 +15,7 @@ import (
 	"mse/pkg/aio"
 	"mse/pkg/conf"
 	"mse/pkg/counter"
-	"mse/pkg/engine/internal/latch"
+	"mse/pkg/engine/internal/signals"
 	"mse/pkg/format"
 )
 
@@ -94,7 +94,7 @@ func newMachine(t *rapid.T) *machine {
 	must(t, err)
 	must(t, device.Resize(size))
 
-	space, err := NewSpace(0, size, config, new(counter.Store), latch.NewAlarm())
+	space, err := NewSpace(0, size, config, new(counter.Store), signals.NewAlarm())
 	must(t, err)
 
 	m.store = New(device, space, config, Budget{Reads: 1 << 20, WriteBuffer: MinWriteBuffer}, slog.New(slog.DiscardHandler))

@@ -5,7 +5,7 @@ import (
 
 	"mse/pkg/aio"
 	"mse/pkg/engine/internal/buffer"
-	"mse/pkg/engine/internal/latch"
+	"mse/pkg/engine/internal/signals"
 )
 
 // Device is a device under watch. Its calls wait until it answers or is given up.
@@ -27,10 +27,10 @@ func Of(device aio.Device) *Device {
 }
 
 // Stalled is raised while the device is stalled in any way, and once it is given up.
-func (d *Device) Stalled() *latch.Alarm { return d.stalled }
+func (d *Device) Stalled() *signals.Alarm { return d.stalled }
 
 // ReadsStalled is raised while reads are stalled, and once the device is given up.
-func (d *Device) ReadsStalled() *latch.Alarm { return d.readsStalled }
+func (d *Device) ReadsStalled() *signals.Alarm { return d.readsStalled }
 
 // Read implements aio.Device.
 func (d *Device) Read(requests ...aio.Request) error {

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"mse/pkg/aio"
-	"mse/pkg/engine/internal/latch"
+	"mse/pkg/engine/internal/signals"
 )
 
 const (
@@ -90,17 +90,17 @@ func (l *lane) stalled(driveSilent time.Duration) bool {
 
 // watch decides the state of one open device.
 type watch struct {
-	*latch.Latch // trips when the device is given up
+	*signals.Breaker // trips when the device is given up
 
 	owner *Watchdog
 	path  string
 	lanes [kinds]lane
 
-	stalled      *latch.Alarm // in any lane
-	readsStalled *latch.Alarm
+	stalled      *signals.Alarm // in any lane
+	readsStalled *signals.Alarm
 
 	asleep atomic.Bool
-	wake   latch.Bell
+	wake   signals.Bell
 	ended  chan struct{}
 
 	mu           sync.Mutex
@@ -116,12 +116,12 @@ type watch struct {
 
 func newWatch(owner *Watchdog, path string) *watch {
 	return &watch{
-		Latch:        latch.New(),
+		Breaker:      signals.NewBreaker(),
 		owner:        owner,
 		path:         path,
-		stalled:      latch.NewAlarm(),
-		readsStalled: latch.NewAlarm(),
-		wake:         latch.NewBell(),
+		stalled:      signals.NewAlarm(),
+		readsStalled: signals.NewAlarm(),
+		wake:         signals.NewBell(),
 		ended:        make(chan struct{}),
 		drivePulse:   new(atomic.Uint64),
 		progress:     func() uint64 { return 0 },

@@ -1,4 +1,4 @@
-package latch
+package signals
 
 import "sync"
 
