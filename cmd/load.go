@@ -11,6 +11,7 @@ import (
 	"mse/internal/volume"
 	"mse/pkg/conf"
 	"mse/pkg/engine/inspect"
+	"mse/pkg/proxy"
 )
 
 const (
@@ -124,4 +125,15 @@ func (app *application) withWarnings(config *conf.Config, err error) (*conf.Conf
 	}
 
 	return config, nil
+}
+
+// checkPolicy compiles the rules or the VCL, and shows the warnings beyond those that have been shown.
+func (app *application) checkPolicy(config *conf.Config, shown int) error {
+	err := proxy.Check(config)
+
+	for _, warning := range config.Warnings[shown:] {
+		app.warnf("%s", warning)
+	}
+
+	return err
 }

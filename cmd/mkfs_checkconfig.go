@@ -1,27 +1,37 @@
 package cmd
 
 import (
+	"cmp"
 	"errors"
-	"strings"
+	"regexp"
 
 	"github.com/spf13/cobra"
 
-	"mse/pkg/proxy"
+	"mse/pkg/conf"
 )
 
 func newMkfsCheckConfigCommand(app *application) *cobra.Command {
-	return &cobra.Command{
+	var overrides conf.Overrides
+
+	command := &cobra.Command{
 		Use:   "check-config",
 		Short: "Check the configuration, without touching any device",
-		Long: `Reads the configuration, compiles its rules and loads its files. It reports every
-error at once, and exits 0 only if there is none. With --json it prints the fields
-valid, errors and warnings.`,
+		Long: `Reads the configuration, compiles its rules or its VCL, and loads its files. It
+reports every error at once, and exits 0 only if there is none. With --json it prints
+the fields valid, errors and warnings.`,
 		Example:           `  mse mkfs check-config -c mse.toml && systemctl reload mse`,
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE:              func(*cobra.Command, []string) error { return runCheckConfig(app) },
+		RunE:              func(*cobra.Command, []string) error { return runCheckConfig(app, overrides) },
 	}
+
+	command.Flags().StringVar(&overrides.VCL, "vcl", "", "check the VCL program in `FILE` too, as serve --vcl would load it")
+
+	return command
 }
+
+// errorLine matches one error of a list, with the indented lines that quote its source.
+var errorLine = regexp.MustCompile(`.+(\n    .*)*`)
 
 // configReport is the JSON result of check-config. Each error and each warning is one string.
 type configReport struct {
@@ -30,23 +40,23 @@ type configReport struct {
 	Warnings []string `json:"warnings"`
 }
 
-func runCheckConfig(app *application) error {
+func runCheckConfig(app *application, overrides conf.Overrides) error {
 	report := configReport{Errors: []string{}, Warnings: []string{}}
 
-	config, err := app.loadConfig()
+	config, shown, err := serveOptions{overrides: overrides}.loadWith(app, app.loadConfig)
 	if _, isUsage := errors.AsType[usageError](err); isUsage {
 		return err
 	}
 
 	if err == nil {
+		err = app.checkPolicy(config, shown)
 		report.Warnings = append(report.Warnings, config.Warnings...)
-		err = proxy.Check(config)
 	}
 
 	if err == nil {
 		report.Valid = true
 	} else {
-		report.Errors = strings.Split(err.Error(), "\n")
+		report.Errors = errorLine.FindAllString(err.Error(), -1)
 	}
 
 	if app.json {
@@ -54,7 +64,7 @@ func runCheckConfig(app *application) error {
 	}
 
 	if err == nil {
-		app.notef("%s is valid", config.Path)
+		app.notef("%s is valid", cmp.Or(overrides.VCL, config.Path))
 	}
 
 	return err

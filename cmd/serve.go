@@ -12,7 +12,6 @@ import (
 
 	"mse/internal/node"
 	"mse/pkg/conf"
-	"mse/pkg/proxy"
 )
 
 type serveOptions struct {
@@ -29,15 +28,19 @@ func newServeCommand(app *application) *cobra.Command {
 		Long: `serve runs the cache in the foreground, as a reverse proxy for its backends.
 
 With --data it needs no configuration: at first use it writes one in that folder,
-and provisions a book and a store there. With --backend alone it caches in memory.
+and provisions a book and a store there. With --backend or --vcl alone it caches
+in memory.
 
 On SIGTERM or SIGINT it lets requests finish, for up to drain_timeout, and writes
 a checkpoint, so that nothing is lost. On SIGHUP it reloads the configuration:
-rules, backends, files, certificates, the memory target and the caching settings
-change at once, and the access log is reopened. If the new configuration has an
-error, nothing changes.`,
+rules or VCL, backends, files, certificates, the memory target and the caching
+settings change at once, and the access log is reopened. If the new configuration
+has an error, nothing changes.`,
 		Example: `  # Cache an origin in 10 GiB of disk
   mse serve --backend http://127.0.0.1:3000 --data ./cache --size 10g
+
+  # The same, steered by a VCL program
+  mse serve --vcl default.vcl --data ./cache --size 10g
 
   # Serve a configuration whose devices mkfs has made
   mse serve -c mse.toml`,
@@ -51,6 +54,7 @@ error, nothing changes.`,
 	flags := command.Flags()
 	flags.StringArrayVar(&options.overrides.Listen, "listen", nil, "listen on `ADDR`, or on a Unix socket; may repeat")
 	flags.StringArrayVar(&options.overrides.Backends, "backend", nil, "fetch from `URL` instead of the default backend; may repeat, for round-robin")
+	flags.StringVar(&options.overrides.VCL, "vcl", "", "steer the cache with the VCL program in `FILE`; see mse-vcl(7)")
 	flags.StringVar(&options.overrides.Memory, "memory", "", "limit the process's memory to `SIZE`, or to a percentage such as 50%")
 	flags.StringVar(&options.overrides.Admin, "admin", "", "serve the admin API on `ADDR`, usually a Unix socket")
 	flags.StringVar(&options.overrides.Metrics, "metrics", "", "serve /metrics and /healthz on `ADDR`")
@@ -89,25 +93,39 @@ func (o serveOptions) firstConfig(app *application) (*conf.Config, error) {
 		return nil, usageErrorf("%v", err)
 	}
 
-	config, err := o.configFrom(app, func() (*conf.Config, error) { return app.loadOrInitConfig(int64(o.size)) })
+	config, shown, err := o.loadWith(app, func() (*conf.Config, error) { return app.loadOrInitConfig(int64(o.size)) })
 	if err != nil {
 		return nil, err
 	}
 
-	if len(config.Backends) == 0 && len(config.Rules) == 0 {
-		return nil, usageErrorf("there is no backend: give --backend URL, or add [[backends]] to %s", config.Path)
+	if len(config.Backends) == 0 && len(config.Rules) == 0 && config.Serve.VCL == "" {
+		return nil, usageErrorf("there is no backend: give --backend URL or --vcl FILE, or add [[backends]] to %s", config.Path)
 	}
 
-	return config, proxy.Check(config)
+	return config, app.checkPolicy(config, shown)
 }
 
-// configFrom calls read and applies the flags to the result. With --backend the default
+// loadWith is configFrom for a load that shows the file's warnings. It also returns their number.
+func (o serveOptions) loadWith(app *application, load func() (*conf.Config, error)) (config *conf.Config, shown int, err error) {
+	config, err = o.configFrom(app, func() (*conf.Config, error) {
+		loaded, err := load()
+		if err == nil {
+			shown = len(loaded.Warnings)
+		}
+
+		return loaded, err
+	})
+
+	return config, shown, err
+}
+
+// configFrom calls read and applies the flags to the result. With --backend or --vcl the default
 // configuration file may be missing, but a file that the operator named must exist.
 func (o serveOptions) configFrom(app *application, read func() (*conf.Config, error)) (*conf.Config, error) {
 	config, err := read()
 
 	unnamed := cmp.Or(app.namedConfigFile(), app.dataFolder) == ""
-	if unnamed && errors.Is(err, os.ErrNotExist) && len(o.overrides.Backends) > 0 {
+	if unnamed && errors.Is(err, os.ErrNotExist) && (len(o.overrides.Backends) > 0 || o.overrides.VCL != "") {
 		config, err = conf.Default(), nil
 	}
 

@@ -56,7 +56,7 @@ func run(check bool) error {
 func generate() (map[string][]byte, error) {
 	files := map[string][]byte{}
 
-	for _, page := range append(commandPages(cmd.Tree()), settingsPage(), rulesPage(), countersPage()) {
+	for _, page := range append(commandPages(cmd.Tree()), settingsPage(), rulesPage(), vclPage(), countersPage()) {
 		files[filepath.Join("man", page.fileName)] = page.Bytes()
 	}
 

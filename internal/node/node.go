@@ -62,6 +62,8 @@ type node struct {
 func Run(ctx context.Context, config *conf.Config, options Options) (err error) {
 	n := &node{options: options, config: config, log: newServerLog(config.Serve.Logging, options.Log)}
 
+	closeStrayListeners()
+
 	if options.Provision {
 		if err := provisionDevices(ctx, config.Env, options.Instance, n.log.Logger); err != nil {
 			return err

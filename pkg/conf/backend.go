@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"mse/internal/suggest"
 )
 
 // Backend is an origin server, or a group of them.
@@ -247,7 +249,7 @@ func (c *checker) findBackend(field any, id string) *Backend {
 		ids = append(ids, backend.ID)
 	}
 
-	c.refuse(field, "no [[backends]] table has the id %q%s", id, didYouMean(id, ids))
+	c.refuse(field, "no [[backends]] table has the id %q%s", id, suggest.DidYouMean(id, ids))
 
 	return nil
 }

@@ -173,6 +173,7 @@ func (b *Book) adapt(d *decoder, table *syntax.Node) {
 	directory, id := table.Child("directory"), table.Child("id")
 	if directory != nil && directory.Text != "" && id != nil {
 		directory.Text = filepath.Join(directory.Text, id.Text+".book")
+		d.isMSE3 = d.isMSE3 || d.libconfig
 	}
 
 	oldSize := table.Child("database_size")

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"mse/internal/suggest"
 	"mse/pkg/conf/internal/syntax"
 )
 
@@ -138,7 +139,7 @@ func (e *Env) checkLeaf(c *checker, path *string) {
 	case below >= 0:
 		c.refuse(path, "%q has children, and objects go in leaves such as %q", *path, leaves[below])
 	default:
-		c.refuse(path, "there is no category %q%s", *path, didYouMean(*path, leaves))
+		c.refuse(path, "there is no category %q%s", *path, suggest.DidYouMean(*path, leaves))
 	}
 }
 
@@ -188,7 +189,7 @@ func (c *Category) claimStores(checker *checker, path string, owners map[string]
 	for i, name := range c.Stores {
 		switch found := checker.config.Env.storesNamed(name); {
 		case len(found) == 0:
-			checker.refuse(&c.Stores, "there is no store %q%s", name, didYouMean(name, namesOf(checker.config.Env.stores())))
+			checker.refuse(&c.Stores, "there is no store %q%s", name, suggest.DidYouMean(name, namesOf(checker.config.Env.stores())))
 		case len(found) > 1:
 			checker.refuse(&c.Stores, "several stores have the id %q; write %s", name, alternatives(namesOf(found)))
 		case owners[found[0].name] != "":

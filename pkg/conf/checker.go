@@ -9,6 +9,7 @@ type checker struct {
 	origins  origins
 	problems Problems
 	warnings Problems
+	isMSE3   bool // a book in a libconfig file has MSE 3's directory
 }
 
 // hasSeenEnough reports whether there are already more problems than will be shown.

@@ -51,4 +51,8 @@ func Default() *Config {
 func (c *Config) check(checker *checker) {
 	refuseDuplicateIDs(checker, c.Backends, func(b *Backend) *string { return &b.ID })
 	refuseDuplicateIDs(checker, c.Files, func(f *File) *string { return &f.ID })
+
+	if c.Serve.VCL != "" {
+		c.adoptVCL(checker)
+	}
 }

@@ -75,7 +75,7 @@ func (e *Env) keys() []key {
 		{
 			name:    "default_store_select",
 			value:   storeSelect.in(&e.DefaultStoreSelect).or(SelectSmooth),
-			meaning: "The store_select of a category that does not set its own.",
+			meaning: "The store_select of a category that does not set its own. In an MSE 3 file the default is MSE 3's: round-robin, or size once default_stores or VCL's mse module is used.",
 		},
 		{
 			name:    "default_category",
@@ -122,10 +122,28 @@ func (e *Env) check(c *checker) {
 
 	refuseDuplicateIDs(c, e.Books, func(b *Book) *string { return &b.ID })
 	e.checkFiles(c)
+	e.adoptMSE3Selection(c)
 	e.checkDefaultStores(c)
 	e.checkReservedLabels(c)
 	e.checkDemotions(c)
 	e.checkCategories(c)
+}
+
+// adoptMSE3Selection makes a file for MSE 3 choose among its stores as MSE 3 does.
+func (e *Env) adoptMSE3Selection(c *checker) {
+	switch {
+	case !c.isMSE3 || c.isSet(&e.DefaultStoreSelect):
+		return
+	case c.isSet(&e.DefaultStores):
+		e.DefaultStoreSelect = SelectSize
+	default:
+		e.DefaultStoreSelect = SelectRoundRobin
+	}
+
+	// The choice counts as the file's own, so that a conversion to TOML keeps it.
+	at := c.origins[e]
+	at.stated = true
+	c.origins[&e.DefaultStoreSelect] = at
 }
 
 // checkCounts limits the numbers of books, stores and categories. It runs first, because the other

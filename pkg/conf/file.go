@@ -16,7 +16,11 @@ type File struct {
 	TTL  time.Duration
 
 	LogChecks bool
+	MaxSize   int64 // 0 for DefaultFileSize
 }
+
+// DefaultFileSize is the size that a File may have by default.
+const DefaultFileSize = 16 * MiB
 
 var searchPath = codec[[]string]{
 	allowed: "folders separated by colons",
@@ -60,6 +64,11 @@ func (f *File) keys() []key {
 			name:    "log_checks",
 			value:   boolean.in(&f.LogChecks),
 			meaning: "Whether each check is logged.",
+		},
+		{
+			name:    "max_size",
+			value:   size(1, GiB).in(&f.MaxSize).or(DefaultFileSize),
+			meaning: "A larger file counts as one that cannot be read. The content takes its memory from memory_target.",
 		},
 	}
 }

@@ -17,6 +17,7 @@ type Overrides struct {
 	Memory   string
 	Admin    string
 	Metrics  string
+	VCL      string
 }
 
 // Apply writes the overrides into a configuration. An error names the flag that is wrong.
@@ -57,6 +58,10 @@ func (o Overrides) Apply(config *Config) error {
 		if config.Env.MemoryTarget, err = ParseMemoryTarget(o.Memory); err != nil {
 			problems = append(problems, fmt.Errorf("--memory: %w", err))
 		}
+	}
+
+	if o.VCL != "" {
+		problems = append(problems, config.overrideVCL(parse("vcl", filePath, o.VCL)))
 	}
 
 	for _, url := range o.Backends {

@@ -3,6 +3,8 @@ package conf
 import (
 	"fmt"
 	"slices"
+
+	"mse/internal/suggest"
 )
 
 // Selectors lists every word that selects the given store of this book, when used in a rule's
@@ -42,7 +44,7 @@ func (e *Env) unmatched(selector string) string {
 		known = append(known, store.labels()...)
 	}
 
-	return fmt.Sprintf("no store has the tag, id or book %q%s", selector, didYouMean(selector, known))
+	return fmt.Sprintf("no store has the tag, id or book %q%s", selector, suggest.DidYouMean(selector, known))
 }
 
 func (e *Env) checkDefaultStores(c *checker) {

@@ -18,6 +18,7 @@ type Serve struct {
 	AdminTokenFile string
 	Metrics        string // "host:port"; "" for none
 	PurgeAllow     []netip.Prefix
+	VCL            string // the absolute path of the program that steers the cache; "" if the rules do
 
 	Clients
 	Caching
@@ -97,6 +98,11 @@ func (s *Serve) addressKeys() []key {
 			atStartOnly: true,
 			value:       tcpAddress.in(&s.Metrics),
 			meaning:     "The address that serves /metrics and /healthz, read-only and without a token.",
+		},
+		{
+			name:    "vcl",
+			value:   filePath.in(&s.VCL),
+			meaning: "A VCL program that steers the cache in place of [[rules]]; see mse-vcl(7). With it, default_ttl is 120s by default, default_grace 10s and default_keep 0.",
 		},
 		{
 			name:    "purge_allow",

@@ -37,6 +37,12 @@ type query struct {
 	varyLength int
 }
 
+// AnyVariant is the request that every variant suits.
+type AnyVariant struct{}
+
+// AppendVariant makes AnyVariant a Varier.
+func (AnyVariant) AppendVariant(into, _ []byte) []byte { return into }
+
 // Lookup opens the newest object with that key that suits the request, which may
 // be nil if nothing varies. Whether it is fresh is for the caller to judge. The
 // only error is ErrNotFound.
@@ -108,7 +114,7 @@ func (o *Object) matches(q *query) bool {
 		return description.Slicing.Generation == q.generation
 	}
 
-	if len(description.Vary) == 0 {
+	if _, anySuits := q.request.(AnyVariant); anySuits || len(description.Vary) == 0 {
 		return true
 	}
 

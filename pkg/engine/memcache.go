@@ -157,7 +157,7 @@ func (m *memoryCache) findPage(at location, body uint64, number int64) memory.ID
 
 	for _, id := range candidates {
 		entry := m.Entry(id)
-		if page == memory.None && !entry.Head && entry.Book == at.device.number && entry.Sequence == body && int64(entry.Page) == number {
+		if page == memory.None && !entry.Head && entry.Book == at.device.number && entry.Sequence == body && int64(entry.Number.Load()) == number {
 			page = id
 		} else {
 			m.Unpin(id)
@@ -170,7 +170,8 @@ func (m *memoryCache) findPage(at location, body uint64, number int64) memory.ID
 // publishPage lets other readers find a pinned page of a persisted body.
 func (m *memoryCache) publishPage(id memory.ID, body uint64, number int64, at location) {
 	entry := m.Entry(id)
-	entry.Sequence, entry.Page = body, uint32(number)
+	entry.Sequence = body
+	entry.Number.Store(uint32(number))
 
 	m.markAsCopy(id, at)
 	m.Publish(id, m.pageHash(at, body, number), int64(m.Len(id)), nil)

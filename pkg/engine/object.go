@@ -106,6 +106,16 @@ func (o *Object) Location() (book, store string) {
 	return o.location.device.config.ID, o.location.Store.ID
 }
 
+// NoteUse counts a use of the object, and returns how many have been counted since it last entered memory,
+// which is at least 1. Lookup does not count by itself, as that writes to memory which all readers share.
+func (o *Object) NoteUse() int64 {
+	if o.node == memory.None {
+		return 1
+	}
+
+	return max(1, int64(o.loader.memory.Entry(o.node).Number.Add(1)))
+}
+
 // FromDisk reports whether the object was not all in memory.
 func (o *Object) FromDisk() bool { return o.fromDisk }
 

@@ -24,6 +24,13 @@ type Placement struct {
 // HasStores reports whether a tag, a book's ID or a store's ID matches a configured store.
 func (e *Engine) HasStores(tag string) bool { return e.books.hasStores(tag) }
 
+// HasCategory reports whether a dotted path names a leaf category.
+func (e *Engine) HasCategory(path string) bool {
+	_, err := e.categories.named(path)
+
+	return err == nil
+}
+
 // placer chooses the store for each new object. It only reads the state of the stores.
 type placer struct {
 	books         bookList

@@ -25,7 +25,7 @@ func (s *Server) listen(settings conf.Serve) ([]front.Listener, error) {
 			return listeners, err
 		}
 
-		listener, scheme := front.Listener{Listener: socket}, "http"
+		listener, scheme := front.Listener{Listener: socket, Address: address, Index: i}, "http"
 		if i >= len(settings.Listen) {
 			listener.TLS, scheme = s.tlsConfig(), "https"
 		}

@@ -39,7 +39,9 @@ type Entry struct {
 	SoftPurged atomic.Uint32
 	Deadline   uint32
 
-	Page uint32 // number within the body
+	// Number is a page's number within its body. In a head record it counts the hits.
+	Number atomic.Uint32
+
 	Book uint16 // from 1; 0 for an ephemeral object
 	Head bool
 

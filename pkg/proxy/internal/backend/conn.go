@@ -30,6 +30,7 @@ type conn struct {
 	owner  uint64 // the only client connection that may use it next, or anyClient
 
 	head        []byte        // the buffer in which a request's head is built
+	timeouts    Timeouts      // of the present request
 	readTimeout time.Duration // for each read; 0 leaves the deadline alone
 	idleSince   time.Time
 	idleMemory  budget.Claim // held while it is in the pool

@@ -17,8 +17,8 @@ import (
 
 var defaultPorts = map[string]string{"http": "80", "https": "443"}
 
-func (s *server) dial(ctx context.Context) (*conn, error) {
-	ctx, cancel := context.WithTimeout(ctx, s.settings.ConnectTimeout)
+func (s *server) dial(ctx context.Context, timeout time.Duration) (*conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 
 	network, address := "tcp", net.JoinHostPort(s.url.Hostname(), portOf(s.url))

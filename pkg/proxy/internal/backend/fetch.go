@@ -25,6 +25,11 @@ type Request struct {
 	Backend string // the id of a backend or group; "" for the default
 	Key     string // the cache key, by which a group with balance = "hash" picks a member
 
+	Timeouts Timeouts
+
+	// BodyUsed is set once Body has begun to be read.
+	BodyUsed bool
+
 	// Inform, if not nil, receives interim responses.
 	Inform func(status int, header message.Header)
 

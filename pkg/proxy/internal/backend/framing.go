@@ -28,6 +28,8 @@ func (r *Response) frame(request *Request) error {
 	}
 
 	switch {
+	case r.Status == http.StatusNoContent && length > 0 && r.conn.server.literal:
+		return errors.New("a 204 has a body")
 	case !message.AllowsBody(r.Status):
 		r.Length = 0
 		r.reusable = r.reusable && !announcesBody(r.Header)

@@ -22,7 +22,7 @@ const (
 var errHeadTooLarge = fmt.Errorf("the head of the response has more than %d bytes or %d fields", maxHeadSize, maxHeadFields)
 
 // folds matches the line breaks of a header value that continues on the next line (RFC 9112, 5.2).
-var folds = regexp.MustCompile(`[ \t]*(\r?\n[ \t]+)+`)
+var folds = regexp.MustCompile(`\r?\n[ \t]+`)
 
 // readSection reads a head or a trailer, including the empty line that ends it. It calls keep with each
 // line and the number of lines before it. A line longer than the reader's buffer comes in several parts.
@@ -83,14 +83,14 @@ func (r *Response) readHead(reader *bufio.Reader) error {
 
 	statusLine, fields, _ := strings.Cut(head, "\n")
 	version, rest, _ := strings.Cut(strings.TrimSuffix(statusLine, "\r"), " ")
-	code, _, _ := strings.Cut(rest, " ")
+	code, reason, _ := strings.Cut(rest, " ")
 	status, valid := message.ParseDigits(code, math.MaxInt32)
 
 	if !valid || len(code) != len("200") || status < http.StatusContinue || version != "HTTP/1.1" && version != "HTTP/1.0" {
 		return fmt.Errorf("malformed status line %.80q", statusLine)
 	}
 
-	r.Status = int(status)
+	r.Status, r.Reason = int(status), message.CleanValue(reason)
 
 	if r.Header, err = parseFields(fields); err != nil {
 		return err
@@ -112,7 +112,7 @@ func parseFields(lines string) (message.Header, error) {
 	const spareFields = 4
 
 	if strings.Contains(lines, "\n ") || strings.Contains(lines, "\n\t") {
-		lines = folds.ReplaceAllLiteralString(lines, " ")
+		lines = folds.ReplaceAllStringFunc(lines, func(fold string) string { return strings.Repeat(" ", len(fold)) })
 	}
 
 	header := make(message.Header, 0, strings.Count(lines, "\n")+spareFields)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"time"
 
 	"mse/pkg/proxy/internal/message"
 )
@@ -35,8 +36,12 @@ func (s *server) probe(ctx context.Context) {
 		}
 	}
 
+	s.keepProbing(ctx, settings.Interval, check)
+}
+
+func (s *server) keepProbing(ctx context.Context, interval time.Duration, check func()) {
 	check()
-	every(ctx, settings.Interval, check)
+	every(ctx, interval, check)
 
 	// A reload or a stop has retired this server, so it leaves the gauge.
 	if s.sick.Load() {
@@ -61,7 +66,7 @@ func (s *server) probeOnce(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, settings.Timeout)
 	defer cancel()
 
-	fresh, err := s.dial(ctx)
+	fresh, err := s.dial(ctx, s.settings.ConnectTimeout)
 	if err != nil {
 		return err
 	}

@@ -5,6 +5,7 @@ import (
 	"io"
 
 	"mse/pkg/proxy/internal/budget"
+	"mse/pkg/proxy/internal/coding"
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/semantics"
 )
@@ -18,6 +19,7 @@ type Response struct {
 	semantics.Response
 	Length  int64  // of the body; after HEAD, the length that a GET would get
 	Backend string // the id of the server
+	Reason  string // the text after the status
 
 	conn     *conn
 	slot     slot
@@ -30,10 +32,28 @@ type Response struct {
 
 	remaining int64     // unread bytes of the body; if its length is unknown, UnknownLength until it ends
 	chunks    io.Reader // nil unless the body is chunked
+
+	plain *coding.Unpacker // nil unless the body is unpacked as it is read
+	ahead []byte           // has been read ahead, and comes first
 }
 
 // Read returns io.EOF only at the true end of the body.
-func (r *Response) Read(into []byte) (n int, err error) {
+func (r *Response) Read(into []byte) (int, error) {
+	switch {
+	case len(r.ahead) > 0:
+		n := copy(into, r.ahead)
+		r.ahead = r.ahead[n:]
+
+		return n, nil
+	case r.plain != nil:
+		return r.plain.Read(into)
+	default:
+		return r.readFramed(into)
+	}
+}
+
+// readFramed reads the body as the backend sends it.
+func (r *Response) readFramed(into []byte) (n int, err error) {
 	switch {
 	case r.remaining == 0:
 		return 0, io.EOF
@@ -90,8 +110,12 @@ func (r *Response) EndWith(ctx context.Context) {
 
 // HasArrived reports whether the whole of a small body can be read without waiting.
 func (r *Response) HasArrived() bool {
-	if r.remaining == message.UnknownLength || r.remaining > smallBody {
+	if r.remaining == message.UnknownLength || r.remaining > smallBody-int64(len(r.ahead)) || r.plain != nil {
 		return false
+	}
+
+	if r.remaining == 0 {
+		return true
 	}
 
 	missing := int(r.remaining) - r.conn.reader.Buffered()
@@ -101,7 +125,7 @@ func (r *Response) HasArrived() bool {
 
 // HasBegun reports whether some of the body has arrived.
 func (r *Response) HasBegun() bool {
-	return r.remaining == 0 || r.conn.reader.Buffered() > 0
+	return r.remaining == 0 || len(r.ahead) > 0 || r.conn.reader.Buffered() > 0
 }
 
 // Close ends the fetch. The connection returns to its pool if the whole body was read or has arrived.
@@ -111,6 +135,7 @@ func (r *Response) Close() {
 
 	r.memory.Release()
 	r.headMemory.Release()
+	r.ahead = nil
 
 	if r.conn == nil {
 		return

@@ -37,6 +37,10 @@ func (r *Request) owner() uint64 {
 
 // restrictReuse forbids or limits the reuse of the connection, if the request makes reuse unsafe.
 func (r *Response) restrictReuse(request *Request) {
+	if request.Header.Lists("Connection", "close") {
+		r.reusable = false
+	}
+
 	// A login takes several rounds on one connection. That connection is kept for
 	// the client's next round, and closed as soon as it may be logged in.
 	if request.authenticatesConnection() {
@@ -45,6 +49,11 @@ func (r *Response) restrictReuse(request *Request) {
 	} else if request.Body != nil && !hasUsedBody(request.Method, r.Status) {
 		r.reusable = false
 	}
+}
+
+// ForbidReuse has the connection closed after the response.
+func (r *Response) ForbidReuse() {
+	r.reusable = false
 }
 
 // hasUsedBody guesses whether the origin has read the request's body. An origin that left the body unread

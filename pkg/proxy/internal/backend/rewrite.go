@@ -8,7 +8,7 @@ import (
 
 // hostAndPrefix returns the Host header to send with a request, and the path to put before its target.
 func (s *server) hostAndPrefix(request *Request) (host, prefix string) {
-	if request.verbatim {
+	if request.verbatim || s.literal {
 		return request.Host, ""
 	}
 

@@ -21,7 +21,7 @@ var errNoResponse = errors.New("no response")
 // error the connection is closed.
 func (c *conn) roundTrip(ctx context.Context, request *Request, response *Response) error {
 	response.conn, response.unwatch = c, context.AfterFunc(ctx, c.close)
-	response.Sent = time.Now()
+	response.Sent, c.timeouts = time.Now(), c.server.timeoutsFor(request)
 
 	err := c.send(request, response)
 	if err == nil {
@@ -37,7 +37,7 @@ func (c *conn) roundTrip(ctx context.Context, request *Request, response *Respon
 		return cmp.Or(ctx.Err(), err)
 	}
 
-	c.readTimeout = c.server.settings.BetweenBytesTimeout
+	c.readTimeout = c.timeouts.BetweenBytes
 
 	return nil
 }
@@ -61,7 +61,7 @@ func (c *conn) send(request *Request, response *Response) error {
 
 	if request.Body != nil {
 		c.socket.SetReadDeadline(time.Time{})
-		response.upload = startUpload(c, request)
+		response.upload, request.BodyUsed = startUpload(c, request), true
 	}
 
 	return nil
@@ -99,7 +99,7 @@ func (c *conn) writeHead(await bool) error {
 
 // startFirstByteTimeout sets the deadline for the head of the response.
 func (c *conn) startFirstByteTimeout() {
-	c.socket.SetReadDeadline(time.Now().Add(c.server.settings.FirstByteTimeout))
+	c.socket.SetReadDeadline(time.Now().Add(c.timeouts.FirstByte))
 }
 
 func (c *conn) appendHead(head []byte, request *Request) []byte {

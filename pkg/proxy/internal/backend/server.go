@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"net/url"
 	"strings"
 	"sync/atomic"
@@ -24,6 +25,11 @@ type server struct {
 	slots *slots
 	pool  pool
 	sick  atomic.Bool
+
+	literal bool // see Definition
+	window  *WindowProbe
+	results atomic.Uint64 // of that probe, a bit for each, with the latest lowest
+	probed  atomic.Bool   // it has had a result
 
 	targets *targetTable // nil unless its redirects may be followed
 
@@ -61,7 +67,12 @@ func newServer(settings conf.Backend, options Options) (*server, error) {
 // the request. A repeat takes a new connection: if the server has just closed one idle connection, it may
 // be closing the others too.
 func (s *server) attempt(ctx context.Context, request *Request, repeat bool) (response *Response, sent bool, err error) {
-	if err := s.slots.acquire(ctx, request, s.settings.FirstByteTimeout); err != nil {
+	patience := s.settings.FirstByteTimeout
+	if s.literal && s.settings.MaxConnections > 0 {
+		patience = 0
+	}
+
+	if err := s.slots.acquire(ctx, request, patience); err != nil {
 		return nil, false, err
 	}
 
@@ -79,8 +90,15 @@ func (s *server) attempt(ctx context.Context, request *Request, repeat bool) (re
 		response.slot.yieldWhenUnwanted(request.Unwanted, response.conn)
 	}
 
+	wasIdle := !response.conn.idleSince.IsZero()
+
 	if err := response.conn.roundTrip(ctx, request, response); err != nil {
 		response.Close()
+
+		if s.literal && !wasIdle && errors.Is(err, errNoResponse) {
+			err = finalError{err}
+		}
+
 		return nil, true, response.explain(err)
 	}
 
@@ -102,7 +120,7 @@ func (s *server) connect(ctx context.Context, request *Request, response *Respon
 	}
 
 	if response.conn == nil {
-		response.conn, err = s.dial(ctx)
+		response.conn, err = s.dial(ctx, s.timeoutsFor(request).Connect)
 	}
 
 	return err

@@ -45,8 +45,8 @@ type Set struct {
 	running sync.WaitGroup
 }
 
-// NewSet prepares the backends. It makes no connection.
-func NewSet(config *conf.Config, options Options) (*Set, error) {
+// NewSet prepares the backends of a configuration, and those that its policy declares. It makes no connection.
+func NewSet(config *conf.Config, options Options, declared ...Definition) (*Set, error) {
 	caching := config.Serve.Caching
 	set := &Set{
 		options:    options,
@@ -54,18 +54,23 @@ func NewSet(config *conf.Config, options Options) (*Set, error) {
 		groups:     map[string]*group{},
 	}
 
-	for _, settings := range config.Backends {
-		if len(settings.Members) > 0 {
-			continue
-		}
+	var singles []Definition
 
-		origin, err := newServer(settings, options)
+	for _, settings := range config.Backends {
+		if len(settings.Members) == 0 {
+			singles = append(singles, Definition{Backend: settings})
+		}
+	}
+
+	for _, single := range append(singles, declared...) {
+		origin, err := newServer(single.Backend, options)
 		if err != nil {
 			return nil, err
 		}
 
+		origin.window, origin.literal = single.Window, single.Literal
 		set.servers = append(set.servers, origin)
-		set.groups[settings.ID] = newGroup(settings, []*server{origin})
+		set.groups[single.ID] = newGroup(single.Backend, []*server{origin})
 	}
 
 	for _, settings := range config.Backends {
@@ -117,6 +122,11 @@ func (s *Set) Start(previous *Set) {
 			s.running.Go(func() {
 				every(ctx, lookupInterval, func() { origin.refreshAddresses(ctx, net.DefaultResolver.LookupNetIP) })
 			})
+		}
+
+		if origin.window != nil {
+			origin.startWindow(previous)
+			s.running.Go(func() { origin.keepProbing(ctx, origin.window.Interval, func() { origin.checkWindow(ctx) }) })
 		}
 
 		if origin.settings.Probe != nil {

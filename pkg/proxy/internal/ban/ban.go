@@ -35,9 +35,13 @@ func splitURL(url string) (host, target string) {
 }
 
 func storedHeader(encoded []byte, name string) string {
+	return storedFields(encoded).Combined(name)
+}
+
+func storedFields(encoded []byte) message.Header {
 	const usualFields = 24
 
 	_, header, _ := meta.Decode(encoded, make(message.Header, 0, usualFields))
 
-	return header.Combined(name)
+	return header
 }

@@ -14,7 +14,7 @@ import (
 const headerPrefix = "obj.http."
 
 var comparisonPattern = regexp.MustCompile(
-	`^\s*((?:req|obj)\.(?:url|host|status|http\.[\w-]+))\s*(==|!=|!~|~|matches\b)\s*("(?:[^"\\]|\\.)*"|[^\s"'` + "`" + `]\S*)\s*(&&|$)`)
+	`^\s*((?:req|obj)\.(?:url|target|host|status|http\.[\w-]+))\s*(==|!=|!~|~|matches\b)\s*("(?:[^"\\]|\\.)*"|[^\s"'` + "`" + `]\S*)\s*(&&|$)`)
 
 type comparison struct {
 	field, operator, operand string
@@ -105,8 +105,19 @@ func (c comparison) compile() (test, error) {
 	wanted := c.operator[0] != '!'
 
 	switch name, isHeader := strings.CutPrefix(c.field, headerPrefix); {
+	case isHeader && c.isPattern():
+		// As in Varnish, a header that is missing matches no pattern, not even ".*".
+		return func(s engine.Subject) bool {
+			header := storedFields(s.Meta)
+			return (header.Has(name) && matches(header.Combined(name))) == wanted
+		}, nil
 	case isHeader:
 		return func(s engine.Subject) bool { return matches(storedHeader(s.Meta, name)) == wanted }, nil
+	case c.field == "obj.target":
+		return func(s engine.Subject) bool {
+			_, target := splitURL(message.View(s.Label))
+			return matches(target) == wanted
+		}, nil
 	case c.field == "obj.status":
 		return func(s engine.Subject) bool { return matches(strconv.Itoa(s.Status)) == wanted }, nil
 	case c.field == "obj.url" || c.field == "req.url":

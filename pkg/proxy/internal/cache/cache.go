@@ -42,6 +42,15 @@ type Config struct {
 
 	// AlwaysGzip asks backends for gzip whatever the client accepts, and stores one copy for all.
 	AlwaysGzip bool
+
+	// NoStandIns never serves a stale object in place of a backend's failure, so the policy sees every 5xx.
+	NoStandIns bool
+
+	// IgnoresSurrogates neither sends Surrogate-Capability nor removes Surrogate-Control, except from an ESI page.
+	IgnoresSurrogates bool
+
+	// IncludesAnyHost lets an ESI include name any host, for the policy to route like a client's request.
+	IncludesAnyHost bool
 }
 
 // Cache is a message.Handler.

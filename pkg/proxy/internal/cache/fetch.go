@@ -122,9 +122,14 @@ func (a *audience) isGone() bool {
 
 // send sends the request, and reads the head of the response.
 func (f *fetch) send() (err error) {
-	f.Confirmed, f.originStatus = false, 0
+	f.Confirmed, f.Confirmation, f.originStatus = false, nil, 0
 
-	if f.response, err = f.config.Backends.Fetch(f.ctx, &f.Request); err != nil {
+	if err = rewindBody(&f.Request, f.Client); err == nil {
+		f.response, err = f.config.Backends.Fetch(f.ctx, &f.Request)
+		f.Client.BodyUsed = f.Client.BodyUsed || f.Request.BodyUsed
+	}
+
+	if err != nil {
 		f.now = time.Now()
 
 		if f.ctx.Err() == nil && !errors.Is(err, backend.ErrUnwanted) {
@@ -148,7 +153,8 @@ func (f *fetch) send() (err error) {
 
 // takeResponse shows the policy the backend's response as it came.
 func (f *fetch) takeResponse() {
-	f.Response, f.Size, f.Backend = f.response.Response, f.response.Length, f.response.Backend
+	f.Response, f.Reason = f.response.Response, f.response.Reason
+	f.Size, f.Backend = f.response.Length, f.response.Backend
 	f.Treatment = policy.Treatment{Tags: semantics.Tags(f.Response.Header)}
 }
 
@@ -186,6 +192,8 @@ func (f *fetch) learnFromUnstored(tooLarge bool) {
 
 	switch {
 	case storable && !tooLarge:
+	case !storable && f.Treatment.MarkFor.Given:
+		f.setPolicysMark()
 	case status == http.StatusOK:
 		f.setMark(collapse.Unstorable)
 	default:
@@ -194,12 +202,12 @@ func (f *fetch) learnFromUnstored(tooLarge bool) {
 
 	// What the origin has replaced must not come back as a stale response.
 	superseded := status < http.StatusInternalServerError && status != http.StatusTooManyRequests
-	if f.stale == nil || !superseded || f.Client.Authorized {
+	if f.stale == nil || !superseded && !f.Treatment.Supersedes || f.Client.Authorized {
 		return
 	}
 
 	// A fresh object goes only for a response that could have taken its place, such as the response to a HEAD.
-	if storable || !f.now.Before(f.stale.object.Lifetime().Expires) {
+	if storable || f.Treatment.Supersedes || !f.now.Before(f.stale.object.Lifetime().Expires) {
 		f.cache.engine.Remove(f.key)
 	}
 }
@@ -207,6 +215,21 @@ func (f *fetch) learnFromUnstored(tooLarge bool) {
 func (f *fetch) setMark(mark collapse.Mark) {
 	if f.Purpose.Stores() {
 		f.cache.hitForMiss.Put(f.markKey(), mark, f.now)
+	}
+}
+
+// setPolicysMark sets the hit-for-miss or hit-for-pass mark that the treatment asks for. Without a
+// lifetime the mark only keeps requests from waiting for each other in vain.
+func (f *fetch) setPolicysMark() {
+	mark, lifetime := collapse.Declined, f.Treatment.MarkFor.Value
+	if f.Treatment.HitForPass {
+		mark = collapse.Bypassed
+	}
+
+	if lifetime > 0 {
+		f.cache.hitForMiss.PutFor(f.markKey(), mark, f.now, lifetime)
+	} else {
+		f.setMark(collapse.Unshareable)
 	}
 }
 

@@ -72,8 +72,13 @@ func (i includer) admit(source string) (*message.Request, assembly, error) {
 
 	page.Sanitise()
 
-	request, err := esi.FragmentRequest(page.Request, source)
-	if err != nil || request.Host == page.Request.Host {
+	base := *page.Request
+	if page.IncludeFields != nil {
+		base.Header = *page.IncludeFields
+	}
+
+	request, err := esi.FragmentRequest(&base, source)
+	if err != nil || request.Host == base.Host || page.config.IncludesAnyHost {
 		return request, place, err
 	}
 

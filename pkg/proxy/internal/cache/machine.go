@@ -26,7 +26,7 @@ import (
 // The steps miss, pass and pipe run a fetch, which asks a backend:
 //
 //	backendFetch → backendResponse → store
-//	        └────→ backendError
+//	        └────→ backendError ───↗
 //
 // The policy can turn a transaction to synth or, through restart, back to recv, and can send
 // a fetch back to backendFetch. A transaction goes back to lookup when it finds that the cache
@@ -135,6 +135,7 @@ func (t *transaction) hash() step {
 	}
 
 	t.key = t.AppendKey(t.key[:0])
+	t.LookupKey = t.key
 
 	if t.route != policy.Next {
 		return t.obey(t.route)
@@ -167,13 +168,19 @@ func (t *transaction) lookup() step {
 		return stepMiss
 	case t.isLooping():
 		return t.fail(errLoop)
+	case t.Lookup.AlwaysMiss:
+		return stepMiss
 	}
 
 	if t.mark = t.cache.hitForMiss.Get(t.markKey(), t.now); t.mark != collapse.Unmarked {
 		t.cache.monitor.HitMisses.Add(1)
 	}
 
-	if t.mark != collapse.Unmarked || t.lookups > patientLookups || t.wantsOwnFetch() {
+	if t.HitForMiss, t.HitForPass = t.mark == collapse.Declined, t.mark == collapse.Bypassed; t.HitForPass {
+		return t.obey(policy.Pass)
+	}
+
+	if t.mark != collapse.Unmarked || t.Lookup.NeverWaits || t.lookups > patientLookups || t.wantsOwnFetch() {
 		return t.goAlone()
 	}
 
@@ -228,6 +235,10 @@ func (t *transaction) wait() step {
 		t.originStatus = t.Object.Status()
 		t.replyWithFound(t.forwardStatus("; collapsed"))
 
+		if action := t.config.Policy.Hit(&t.Client); action != policy.Next {
+			return t.obey(action)
+		}
+
 		return stepDeliver
 	case verdict == absent:
 		return stepLookup
@@ -250,6 +261,13 @@ func (t *transaction) wait() step {
 func (t *transaction) hit() step {
 	t.Outcome, t.originStatus = policy.Hit, 0
 
+	if t.lacksSlices {
+		t.Outcome, t.forward = policy.Missed, forwardPartial
+		t.replyWithFound(t.forwardStatus(""))
+	} else {
+		t.replyWithFound(t.hitStatus())
+	}
+
 	if action := t.config.Policy.Hit(&t.Client); action != policy.Next {
 		return t.obey(action)
 	}
@@ -261,13 +279,6 @@ func (t *transaction) hit() step {
 
 	if t.Object.FromDisk() {
 		t.cache.Invalidator.Hosts.Note(t.Request.Host)
-	}
-
-	if t.lacksSlices {
-		t.Outcome, t.forward = policy.Missed, forwardPartial
-		t.replyWithFound(t.forwardStatus(""))
-	} else {
-		t.replyWithFound(t.hitStatus())
 	}
 
 	return stepDeliver
@@ -296,9 +307,12 @@ func (t *transaction) pipe() step {
 func (t *transaction) purge() step {
 	var err error
 
-	if order := &t.Purge; order.Tags != nil {
+	switch order := &t.Purge; {
+	case order.Tags != nil:
 		order.Count, err = t.cache.Invalidator.PurgeTags(order.Tags, order.Mode)
-	} else {
+	case order.ByKey:
+		order.Count, err = t.cache.Invalidator.PurgeKey(string(t.key), order.Mode)
+	default:
 		order.Count, err = t.cache.Invalidator.PurgeURL(t.config.Policy, t.Request, order.Mode)
 	}
 
@@ -322,7 +336,7 @@ func (t *transaction) stale() step {
 	}
 
 	switch {
-	case t.find() == absent, t.lacksSlices:
+	case t.config.NoStandIns, t.find() == absent, t.lacksSlices:
 		return t.fail(t.failure)
 	case t.mayStandIn(&t.found, answered):
 		t.cache.monitor.StaleErrors.Add(1)
@@ -393,6 +407,7 @@ func (t *transaction) restart() step {
 	t.closeReply()
 	t.attempt = attempt{}
 	t.Choices = policy.Choices{Backend: t.Backend}
+	t.HitForMiss, t.HitForPass = false, false
 	t.Outcome, t.now = policy.Synthesized, time.Now()
 
 	return stepRecv
@@ -480,7 +495,7 @@ func (f *fetch) backendResponse() step {
 	switch status := f.response.Status; {
 	case status == http.StatusSwitchingProtocols:
 		return f.end(upgraded)
-	case f.stale != nil && semantics.IsServerFailure(status) && f.mayStandIn(f.stale, true):
+	case f.stale != nil && !f.config.NoStandIns && semantics.IsServerFailure(status) && f.mayStandIn(f.stale, true):
 		return f.endWithFailure(failed, badStatus(status))
 	case f.conditional && f.isConfirmation():
 		f.mergeWithStale()
@@ -489,7 +504,8 @@ func (f *fetch) backendResponse() step {
 		f.stale = nil
 		return f.askAgain()
 	case f.whole && status == http.StatusNotModified:
-		return f.endWithFailure(failed, badStatus(status))
+		f.Err = badStatus(status)
+		return stepBackendError
 	default:
 		if f.takeResponse(); !f.readExtent() {
 			f.onlyWhole = true
@@ -501,13 +517,25 @@ func (f *fetch) backendResponse() step {
 		return f.obey(action)
 	}
 
+	if f.Err = f.shapeBody(); f.Err != nil {
+		return stepBackendError
+	}
+
 	return stepStore
 }
 
 // backendError lets the policy make up a response for a fetch that has none.
 func (f *fetch) backendError() step {
-	if action := f.config.Policy.BackendError(&f.Fetch); action != policy.Next {
+	f.Treatment = policy.Treatment{}
+
+	switch action := f.config.Policy.BackendError(&f.Fetch); {
+	case action == policy.Retry && f.Retries >= maxRetries:
+		return f.endWithFailure(overruled, errTooManyRetries)
+	case action != policy.Next:
 		return f.obey(action)
+	case f.Treatment.Storable && f.Purpose.Stores():
+		f.takeSynthetic()
+		return stepStore
 	}
 
 	f.setMark(collapse.Unshareable)
@@ -557,8 +585,9 @@ func (f *fetch) askAgain() step {
 // obey returns the step that an action other than Next leads to.
 func (f *fetch) obey(action policy.Action) step {
 	switch {
-	case action == policy.Retry && f.Retries == maxRetries:
-		return f.endWithFailure(overruled, errTooManyRetries)
+	case action == policy.Retry && f.Retries >= maxRetries:
+		f.Retries, f.Err = f.Retries+1, errTooManyRetries
+		return stepBackendError
 	case action == policy.Retry:
 		f.Retries++
 		return stepBackendFetch

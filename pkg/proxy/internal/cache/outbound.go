@@ -30,7 +30,10 @@ func (f *fetch) prepareRequest() {
 	header := append(request.Header[:0], client.Request.Header...)
 	header.Add("Via", client.Text.Join(version, " ", semantics.DeviceToken))
 	header.Add(loopField, client.Text.Join(loopPrefix, f.loopToken()))
-	header.Add("Surrogate-Capability", capability)
+
+	if !f.config.IgnoresSurrogates {
+		header.Add("Surrogate-Capability", capability)
+	}
 
 	*request = backend.Request{Request: *client.Request, Backend: client.Backend, Key: message.View(f.key), Inform: request.Inform, Unwanted: request.Unwanted}
 	request.Header = header

@@ -2,9 +2,11 @@ package cache
 
 import (
 	"net/http"
+	"slices"
 
 	"mse/pkg/conf"
 	"mse/pkg/engine"
+	"mse/pkg/proxy/internal/delivery"
 	"mse/pkg/proxy/internal/download"
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/meta"
@@ -197,4 +199,18 @@ func (c *candidate) version() semantics.Version {
 	_, header, _ := meta.Decode(c.object.Meta(), nil)
 
 	return semantics.VersionOf(header, c.size())
+}
+
+// hasSlicesOf reports whether the slices that the request wants of a parent are stored or arriving.
+func (q *query) hasSlicesOf(parent *candidate) bool {
+	object := parent.slices()
+	reply := delivery.Reply{Status: parent.object.Status(), Header: parent.header, Size: object.Size, Stored: true}
+
+	if semantics.EvaluateConditions(q.client.Request.Header, reply.Header) != 0 {
+		return true
+	}
+
+	return !slices.ContainsFunc(delivery.Parts(q.client.Request, &reply), func(part semantics.Range) bool {
+		return !q.cache.slicer.Has(&object, part)
+	})
 }

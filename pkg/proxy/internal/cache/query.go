@@ -27,6 +27,9 @@ type query struct {
 	vary   string // the key's Vary specification, if an earlier response revealed it
 	varies bool   // a variant of the key has been seen
 
+	// seenVary is the specification of that variant.
+	seenVary []byte
+
 	// variesByCoding means that such a variant was stored per coding.
 	variesByCoding bool
 }
@@ -56,7 +59,12 @@ const (
 
 // search opens the object for the key and variant, if there is one.
 func (q *query) search(into *candidate) bool {
-	object, err := q.cache.engine.Lookup(q.key, q)
+	var request engine.Varier = q
+	if q.client.Lookup.AnyVariant {
+		request = engine.AnyVariant{}
+	}
+
+	object, err := q.cache.engine.Lookup(q.key, request)
 
 	return err == nil && into.open(object)
 }
@@ -119,6 +127,14 @@ func (q *query) judge(c *candidate) verdict {
 	wants, lifetime := &q.client.Wants, c.object.Lifetime()
 	staleness := q.now.Sub(lifetime.Expires)
 
+	if limit := q.client.Lookup.MaxAge; limit.Given {
+		staleness = max(staleness, c.age(q.now)-limit.Value)
+	}
+
+	if limit := q.client.Lookup.MaxGrace; limit.Given {
+		lifetime.Grace = min(lifetime.Grace, limit.Value)
+	}
+
 	switch {
 	case q.client.Authorized && !c.traits.Has(meta.Authorizable):
 		return unshared
@@ -169,7 +185,7 @@ func (q *query) wantsOwnFetch() bool {
 // AppendVariant makes a query an engine.Varier.
 func (q *query) AppendVariant(into, vary []byte) []byte {
 	if len(vary) > 0 {
-		q.varies = true
+		q.varies, q.seenVary = true, append(q.seenVary[:0], vary...)
 		q.client.Sanitise()
 	}
 

@@ -30,7 +30,7 @@ func (f *fetch) mergeWithStale() {
 
 	f.response.Status, f.response.Header = f.stale.object.Status(), semantics.Update(f.stale.header, confirmation)
 	f.takeResponse()
-	f.Confirmed, f.Size = true, f.stale.originalSize()
+	f.Confirmed, f.Confirmation, f.Size = true, confirmation, f.stale.originalSize()
 
 	// The policy may have removed the fields that these were learned from, so they carry over.
 	f.Treatment.ESI = f.stale.traits.Has(meta.ESI) && !confirmation.Has("Surrogate-Control")

@@ -8,6 +8,8 @@ import (
 	"mse/pkg/proxy/internal/policy"
 )
 
+const maxRenewalBody = 64 << 10
+
 // renewInBackground fetches a graced object anew. It does nothing if that is already under way,
 // or if so many renewals are running that it is better left to a later request.
 func (t *transaction) renewInBackground() {
@@ -25,6 +27,9 @@ func (t *transaction) renewInBackground() {
 		return
 	}
 
+	// A policy may look up a request that has a body, and the renewal then needs that body too.
+	t.Request.KeepBody(maxRenewalBody, t.Claim)
+
 	detached := &query{cache: t.cache, config: t.config, client: t.Detach(), stripe: t.stripe, key: slices.Clone(t.key)}
 
 	t.cache.background.Go(func() {
@@ -37,6 +42,7 @@ func (t *transaction) renewInBackground() {
 func renew(q *query, flight *collapse.Flight) {
 	var found candidate
 	defer found.close()
+	defer q.client.Release()
 
 	if q.now = time.Now(); !q.search(&found) || q.judge(&found) == servable {
 		flight.Abandon(nil)

@@ -165,7 +165,16 @@ func (t *transaction) passForPlainPage() step {
 
 // replyWithSynthetic leaves the earlier reply open, because the page may quote its header.
 func (t *transaction) replyWithSynthetic(page *policy.Synthetic) {
-	t.replyWithPage(page, t.syntheticStatus(page.Detail))
+	status := "mse"
+	if t.forward != "" {
+		status = t.forwardStatus("")
+	}
+
+	if page.Detail != "" {
+		status = t.Text.Join(status, "; detail=", page.Detail)
+	}
+
+	t.replyWithPage(page, status)
 }
 
 // replyWithRefusal answers a failed precondition or an unsatisfiable range. It reports false for any other error.
@@ -182,7 +191,7 @@ func (t *transaction) replyWithRefusal(err error) bool {
 
 func (t *transaction) replyWithPage(page *policy.Synthetic, cacheStatus string) {
 	t.Object = nil
-	t.Reply = delivery.Reply{Status: page.Status, Header: page.Header, Body: delivery.Text(page.Body), Size: int64(len(page.Body))}
+	t.Reply = delivery.Reply{Status: page.Status, Header: page.Header, Style: page.Style, Body: delivery.Text(page.Body), Size: int64(len(page.Body))}
 
 	if !page.Header.Has("Date") {
 		t.Reply.Header.Add("Date", message.FormatDate(t.now))
@@ -206,13 +215,19 @@ func (t *transaction) prepareReply() error {
 		}
 	}
 
+	status := t.Reply.Status
+
 	if err := t.sender.Prepare(t.ctx, t.Request, &t.Reply, &t.Text); err != nil {
 		return err
 	}
 
+	if t.Reply.Status != status {
+		t.Reply.Style.Reason = ""
+	}
+
 	if t.Unshared && semantics.IsSurrogate(t.Request.Header) {
 		t.Reply.Header.Set("Surrogate-Control", "no-store")
-	} else {
+	} else if !t.config.IgnoresSurrogates || t.page != nil {
 		semantics.PassOnSurrogateControl(t.Request.Header, &t.Reply.Header, &t.Text)
 	}
 
@@ -222,6 +237,12 @@ func (t *transaction) prepareReply() error {
 }
 
 func (t *transaction) send() {
+	if t.Reply.Style != (message.Style{}) {
+		if styler, ok := t.responder.(message.Styler); ok {
+			styler.SetStyle(t.Reply.Style)
+		}
+	}
+
 	t.sentStatus = t.Reply.Status
 	t.sentBytes, t.err = t.sender.Send(t.responder)
 

@@ -43,19 +43,6 @@ func (t *transaction) forwardStatus(parameters string) string {
 	return t.Text.Join("mse; fwd=", t.forward, parameters)
 }
 
-func (t *transaction) syntheticStatus(detail string) string {
-	status := "mse"
-	if t.forward != "" {
-		status = t.forwardStatus("")
-	}
-
-	if detail == "" {
-		return status
-	}
-
-	return t.Text.Join(status, "; detail=", detail)
-}
-
 // reportOriginStatus adds fwd-status, unless the client gets the very response that the backend sent.
 func (t *transaction) reportOriginStatus() {
 	if t.originStatus == 0 || t.originStatus == t.Reply.Status && !t.confirmed {

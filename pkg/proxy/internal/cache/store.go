@@ -19,7 +19,7 @@ func (f *fetch) isWorthStoring() bool {
 	// A HEAD is no reason to download a large body. A signed request is not put another way.
 	unwanted := f.Client.Request.Method == http.MethodHead && f.isLarge() || f.Client.Signed && f.isPartial()
 
-	return f.Treatment.Storable && f.Request.Method == http.MethodGet && !oversized && (!unwanted || f.isForSlices())
+	return f.Treatment.Storable && f.Request.Method != http.MethodHead && !oversized && (!unwanted || f.isForSlices())
 }
 
 // storedSize returns the size that the body will have in the cache.

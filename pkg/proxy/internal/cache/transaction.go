@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"slices"
 	"sync"
 	"time"
 
@@ -15,7 +14,6 @@ import (
 	"mse/pkg/proxy/internal/esi"
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/policy"
-	"mse/pkg/proxy/internal/semantics"
 )
 
 // transaction is one request of a client, or one ESI include, from its head to the end of its response.
@@ -77,7 +75,7 @@ func (c *Cache) newTransaction(ctx context.Context, config *Config, request *mes
 	t.Reset(request)
 	t.cache, t.config, t.now, t.vary = c, config, time.Now(), ""
 	t.varies, t.variesByCoding = false, false
-	t.ctx, t.responder = ctx, responder
+	t.ctx, t.responder, t.Began = ctx, responder, t.now
 
 	return t
 }
@@ -85,6 +83,7 @@ func (c *Cache) newTransaction(ctx context.Context, config *Config, request *mes
 func (t *transaction) release() {
 	t.abandonFlight()
 	t.closeReply()
+	t.Release()
 	t.progress, t.config, t.Request = progress{}, nil, nil
 	transactions.Put(t)
 }
@@ -98,32 +97,18 @@ func (t *transaction) find() verdict {
 		t.now = time.Now()
 	}
 
-	if !t.search(&t.found) {
+	if t.Lookup.AlwaysMiss || !t.search(&t.found) {
 		return absent
 	}
 
 	t.Object = t.found.object
 
 	verdict := t.judge(&t.found)
-	if t.lacksSlices = t.found.isSliced() && !t.hasSlices(); t.lacksSlices && (t.Wants.OnlyIfCached || t.isUnderSignature()) {
+	if t.lacksSlices = t.found.isSliced() && !t.hasSlicesOf(&t.found); t.lacksSlices && (t.Wants.OnlyIfCached || t.isUnderSignature()) {
 		return incomplete
 	}
 
 	return verdict
-}
-
-// hasSlices reports whether the slices that the request wants of the open parent are stored or arriving.
-func (t *transaction) hasSlices() bool {
-	object := t.found.slices()
-	reply := delivery.Reply{Status: t.Object.Status(), Header: t.found.header, Size: object.Size, Stored: true}
-
-	if semantics.EvaluateConditions(t.Request.Header, reply.Header) != 0 {
-		return true
-	}
-
-	return !slices.ContainsFunc(delivery.Parts(t.Request, &reply), func(part semantics.Range) bool {
-		return !t.cache.slicer.Has(&object, part)
-	})
 }
 
 // openFlight opens and judges the object that a flight is writing.
@@ -161,6 +146,9 @@ func (t *transaction) whyMissed() string {
 		t.closeReply()
 		return forwardPartial
 	case t.verdict == absent && t.varies:
+		// Requests for different variants then do not wait for each other.
+		t.vary = string(t.seenVary)
+
 		return forwardVaryMiss
 	case t.verdict == absent:
 		return forwardURIMiss

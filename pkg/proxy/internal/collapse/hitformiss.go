@@ -16,7 +16,13 @@ const (
 	// Unshareable means that the response was of no use to a second request.
 	Unshareable
 
-	// Unstorable means that it was also a 200, so ranges and conditions are best left to the backend.
+	// Declined means that a policy has declined the response for a time of its choice: a hit-for-miss.
+	Declined
+
+	// Bypassed is the same, and has requests bypass the cache: a hit-for-pass.
+	Bypassed
+
+	// Unstorable means that it was an Unshareable 200, so ranges and conditions are best left to the backend.
 	Unstorable
 
 	// Oversized means that it had no length, and turned out too large to store.
@@ -26,9 +32,11 @@ const (
 const (
 	markSlots    = 1 << 14
 	markLifetime = 2 * time.Minute
+	longestMark  = 7 * 24 * time.Hour
+	tick         = 50 * time.Millisecond
 
-	// A slot holds the top of the key's hash, the second at which the mark expires, and the mark.
-	markBits   = 2
+	// A slot holds the top of the key's hash, the tick at which the mark expires, and the mark.
+	markBits   = 3
 	expiryBits = 32
 	hashShift  = markBits + expiryBits
 )
@@ -56,9 +64,9 @@ type HitForMiss [markSlots]atomic.Uint64
 func (t *HitForMiss) Get(key MarkKey, now time.Time) Mark {
 	slot := t[key%markSlots].Load()
 
-	// For a mark that has expired, or is from before the clock stepped back, this is a large number.
-	secondsLeft := uint32(slot>>markBits) - uint32(now.Unix())
-	if slot>>hashShift != uint64(key>>hashShift) || secondsLeft > uint32(2*markLifetime/time.Second) {
+	// For a mark that has expired, this is a large number.
+	ticksLeft := uint32(slot>>markBits) - ticks(now)
+	if slot>>hashShift != uint64(key>>hashShift) || ticksLeft > uint32(longestMark/tick) {
 		return Unmarked
 	}
 
@@ -67,10 +75,19 @@ func (t *HitForMiss) Get(key MarkKey, now time.Time) Mark {
 
 // Put sets a key's mark. Unmarked leaves the mark of another key in that slot alone.
 func (t *HitForMiss) Put(key MarkKey, mark Mark, now time.Time) {
+	t.PutFor(key, mark, now, markLifetime)
+}
+
+// PutFor is Put for a mark with a lifetime of its own, of at most a week.
+func (t *HitForMiss) PutFor(key MarkKey, mark Mark, now time.Time, lifetime time.Duration) {
 	if mark != Unmarked || t.Get(key, now) != Unmarked {
-		expiry := uint32(now.Add(markLifetime).Unix())
+		expiry := ticks(now.Add(min(lifetime, longestMark-time.Minute)))
 		t[key%markSlots].Store(uint64(key>>hashShift<<hashShift) | uint64(expiry)<<markBits | uint64(mark))
 	}
+}
+
+func ticks(moment time.Time) uint32 {
+	return uint32(moment.UnixNano() / int64(tick))
 }
 
 // Forget clears a key's marks, for requests with and without credentials.

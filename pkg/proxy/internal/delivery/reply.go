@@ -16,6 +16,7 @@ type Reply struct {
 	Status int
 	Header message.Header
 	Traits meta.Traits
+	Style  message.Style
 
 	Body Body
 	Size int64 // of Body; may be message.UnknownLength

@@ -122,7 +122,7 @@ func (p *parser) element(text string, removesEnd *bool) (rest string) {
 	case found.name == "esi:remove" && !found.empty:
 		var after string
 		if *removesEnd {
-			_, after, *removesEnd = strings.Cut(rest, removeClose)
+			after, *removesEnd = cutRemove(rest)
 		}
 
 		if *removesEnd {
@@ -138,4 +138,23 @@ func (p *parser) element(text string, removesEnd *bool) (rest string) {
 	}
 
 	return rest
+}
+
+// cutRemove returns what follows the start of the next end tag of a remove element. An end tag in a CDATA section is text.
+func cutRemove(text string) (after string, found bool) {
+	for {
+		start := strings.IndexByte(text, '<')
+		if start < 0 {
+			return "", false
+		}
+
+		switch text = text[start:]; {
+		case strings.HasPrefix(text, removeClose):
+			return text[len(removeClose):], true
+		case strings.HasPrefix(text, cdataOpen):
+			text = text[lengthThrough(text, cdataClose):]
+		default:
+			text = text[1:]
+		}
+	}
 }

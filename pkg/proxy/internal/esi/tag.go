@@ -85,6 +85,7 @@ func cutValue(text string) (value, rest string, ok bool) {
 func (t *tag) setAttribute(name, value string) {
 	switch name {
 	case "src":
+		t.malformed = t.malformed || t.include.Source != ""
 		t.include.Source = entities.Replace(value)
 	case "alt":
 		t.include.Alternative = entities.Replace(value)

@@ -9,11 +9,11 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"mse/pkg/conf"
 )
 
 const (
-	maxSize = 16 << 20
-
 	// A file counts as completely written once it has not changed for settleTime.
 	settleTime     = 20 * time.Millisecond
 	settleAttempts = 5
@@ -26,7 +26,7 @@ var errChanging = errors.New("the file is being written")
 
 // read returns the file's current version, which is known itself if the file has not changed. If the file
 // keeps changing, read returns errChanging with the last content that it saw.
-func read(path string, known *Version) (Version, error) {
+func read(path string, known *Version, maxSize int64) (Version, error) {
 	// Without O_NONBLOCK, opening a FIFO would wait for a writer.
 	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0)
 	if err != nil {
@@ -65,6 +65,13 @@ func read(path string, known *Version) (Version, error) {
 	}
 
 	return version, errChanging
+}
+
+// ReadOnce returns the content of a regular file of the default size at most.
+func ReadOnce(path string) (string, error) {
+	version, err := read(path, nil, conf.DefaultFileSize)
+
+	return version.Content, err
 }
 
 func isUnchanged(before, after fs.FileInfo) bool {

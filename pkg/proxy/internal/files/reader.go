@@ -3,6 +3,7 @@
 package files
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -69,6 +70,7 @@ func Load(settings []conf.File, previous *Set, logger *slog.Logger) (*Set, error
 	var problems []error
 
 	for _, file := range settings {
+		file.MaxSize = cmp.Or(file.MaxSize, conf.DefaultFileSize)
 		reader := &Reader{settings: file, logger: logger}
 		set.readers[file.ID] = reader
 
@@ -126,7 +128,7 @@ func (r *Reader) load() error {
 		r.path = filepath.Join(r.settings.Path[found], r.settings.Name)
 	}
 
-	version, err := read(r.path, nil)
+	version, err := read(r.path, nil, r.settings.MaxSize)
 	if err == nil || errors.Is(err, errChanging) {
 		r.publish(version)
 		return nil
@@ -148,7 +150,7 @@ func (r *Reader) poll(ctx context.Context) {
 
 func (r *Reader) check() {
 	old := r.Current()
-	version, err := read(r.path, old)
+	version, err := read(r.path, old, r.settings.MaxSize)
 
 	switch {
 	case err == nil:

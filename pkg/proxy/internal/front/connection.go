@@ -43,6 +43,9 @@ type connection struct {
 	scheme  string
 	relayed bool // see message.Request
 
+	listener *Listener
+	proxied  *proxiedAddresses // nil without a PROXY header that names them
+
 	ctx        clientContext // of its HTTP/1 requests
 	work       *workspace    // nil while idle
 	next       step
@@ -87,6 +90,7 @@ func (c *connection) describe(request *message.Request) {
 	request.Client = c.peer
 	request.Relayed = c.relayed
 	request.Connection = c.id
+	request.Socket = c
 	request.Budget = c.server.limits.Memory
 }
 
@@ -103,6 +107,7 @@ func (c *connection) grow(bytes int64) bool {
 func (c *connection) serve(listener *Listener) {
 	defer c.close()
 
+	c.listener = listener
 	c.expectInput(time.Now().Add(c.server.limits.HeaderTimeout))
 	c.next = c.handshake(listener)
 

@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/http"
 	"strconv"
+	"strings"
 	"time"
 
 	"mse/pkg/proxy/internal/budget"
@@ -24,6 +25,7 @@ type generalResponder struct {
 	body     *requestBody // nil if there is none
 	unsent   int64        // bytes still to send of a body within maxUnflushed; otherwise negative
 	upgraded bool
+	style    message.Style
 	watchdog watchdog // watches the writes to an HTTP/2 stream
 
 	memory    budget.Claim
@@ -79,6 +81,10 @@ func (r *generalResponder) Inform(status int, header message.Header) {
 	clear(r.writer.Header())
 }
 
+func (r *generalResponder) SetStyle(style message.Style) {
+	r.style = style
+}
+
 func (r *generalResponder) Begin(status int, header message.Header, length int64) {
 	if r.refused = !r.owner.server.admitResponse(&r.memory, header.Size(), length) && r.mayRefuse; r.refused {
 		return
@@ -106,8 +112,12 @@ func (r *generalResponder) Begin(status int, header message.Header, length int64
 		r.owner.resetAtClose(true)
 	}
 
-	if r.http1 != nil && (r.owner.server.draining.Load() || r.body != nil && !r.body.isFinished()) {
+	if r.http1 != nil && (r.style.Closes || r.owner.server.draining.Load() || r.body != nil && !r.body.isFinished()) {
 		fields.Set("Connection", "close")
+	}
+
+	if r.http1 != nil && r.style.Reason != "" {
+		r.http1.reason.Store(new(strings.Clone(r.style.Reason)))
 	}
 
 	r.writer.WriteHeader(status)
@@ -165,7 +175,7 @@ func (r *generalResponder) Upgrade(header message.Header) (net.Conn, error) {
 		socket.SetKeepAliveConfig(net.KeepAliveConfig{Enable: true})
 	}
 
-	head := header.AppendTo(appendStatusLine(nil, http.StatusSwitchingProtocols))
+	head := header.AppendTo(appendStatusLine(nil, http.StatusSwitchingProtocols, ""))
 	if _, err := r.http1.Write(append(head, lineEnd...)); err != nil {
 		return nil, err
 	}

@@ -98,7 +98,8 @@ func (c *connection) readProxyHeader() (early []byte, err error) {
 		return nil, err
 	}
 
-	if source, _, ok := header.TCPAddrs(); ok && header.Command.IsProxy() {
+	if source, destination, ok := header.TCPAddrs(); ok && header.Command.IsProxy() {
+		c.proxied = &proxiedAddresses{client: addressOf(source), server: addressOf(destination)}
 		c.peer = source.AddrPort().Addr().Unmap()
 	}
 

@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"io"
 	"net"
+	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"mse/pkg/proxy/internal/socket"
@@ -28,6 +30,8 @@ type http1Conn struct {
 	answered bool  // the response is complete and the connection reusable
 	cut      bool  // the response is incomplete
 	overread bool  // net/http went on to a request that it had read ahead
+
+	reason atomic.Pointer[string] // to put in the status line, which net/http always writes with the usual reason
 
 	reading  sync.Mutex
 	detached bool
@@ -95,12 +99,34 @@ func (h *http1Conn) Write(data []byte) (int, error) {
 	interim := !ctx.headWritten.Load() && isInterim(data)
 	skip := ctx.beforeWrite(false)
 
+	if reason := h.reason.Load(); reason != nil && !isInterim(data) {
+		h.reason.Store(nil)
+
+		if _, err := h.Conn.Write(withReason(data, *reason)[skip:]); err != nil {
+			return 0, err
+		}
+
+		return len(data), nil
+	}
+
 	n, err := h.Conn.Write(data[skip:])
 	if interim {
 		ctx.afterInterim()
 	}
 
 	return skip + n, err
+}
+
+// withReason replaces the reason in the status line with which data starts.
+func withReason(data []byte, reason string) []byte {
+	const reasonOffset = len("HTTP/1.1 200 ")
+
+	end := bytes.Index(data, lineEnd)
+	if end < reasonOffset {
+		return data
+	}
+
+	return slices.Concat(data[:reasonOffset], []byte(reason), data[end:])
 }
 
 // isInterim reports whether data is one whole interim response. An interim response that net/http writes in

@@ -1,6 +1,7 @@
 package front
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
 	"strconv"
@@ -21,6 +22,7 @@ type narrowResponder struct {
 	connection *connection
 	headOnly   bool
 	closing    bool
+	reason     string // "" for the usual one
 	chunked    bool
 	refused    bool // there is no memory for the response
 	memory     budget.Claim
@@ -39,7 +41,7 @@ func (c *connection) answer(closing bool) bool {
 	r := &c.work.responder
 	r.connection = c
 	r.headOnly = request.Method == http.MethodHead
-	r.closing = closing
+	r.closing, r.reason = closing, ""
 	r.head = r.head[:0]
 	r.refused = false
 	r.memory = request.Budget.NewClaim()
@@ -62,7 +64,7 @@ func (c *connection) answer(closing bool) bool {
 }
 
 func (r *narrowResponder) Inform(status int, header message.Header) {
-	r.head = appendStatusLine(r.head, status)
+	r.head = appendStatusLine(r.head, status, "")
 	r.head = append(header.AppendTo(r.head), lineEnd...)
 
 	// If this write fails, the write of the final response will fail too.
@@ -70,8 +72,12 @@ func (r *narrowResponder) Inform(status int, header message.Header) {
 	r.connection.ctx.afterInterim()
 }
 
+func (r *narrowResponder) SetStyle(style message.Style) {
+	r.closing, r.reason = r.closing || style.Closes, style.Reason
+}
+
 func (r *narrowResponder) Begin(status int, header message.Header, length int64) {
-	r.head = header.AppendTo(appendStatusLine(r.head, status))
+	r.head = header.AppendTo(appendStatusLine(r.head, status, r.reason))
 	r.chunked = false
 	r.remaining = 0
 
@@ -154,14 +160,15 @@ func (r *narrowResponder) flush(pieces [][]byte, after ...[]byte) error {
 	return err
 }
 
-func appendStatusLine(buffer []byte, status int) []byte {
-	if status == http.StatusOK {
+// appendStatusLine takes "" for the usual reason.
+func appendStatusLine(buffer []byte, status int, reason string) []byte {
+	if status == http.StatusOK && reason == "" {
 		return append(buffer, "HTTP/1.1 200 OK\r\n"...)
 	}
 
 	buffer = append(buffer, "HTTP/1.1 "...)
 	buffer = append(strconv.AppendInt(buffer, int64(status), 10), ' ')
-	buffer = append(buffer, http.StatusText(status)...)
+	buffer = append(buffer, cmp.Or(reason, http.StatusText(status))...)
 
 	return append(buffer, lineEnd...)
 }

@@ -41,6 +41,9 @@ type Listener struct {
 	net.Listener
 	TLS *tls.Config // nil for none
 
+	Address string // as it is configured
+	Index   int    // its place among the listeners
+
 	// ExpectsProxy tells whether a peer must start with a PROXY header. It may be nil.
 	ExpectsProxy func(peer netip.Addr) bool
 }

@@ -6,6 +6,7 @@ package invalidation
 import (
 	"errors"
 	"fmt"
+	"strings"
 	"sync"
 
 	"mse/pkg/engine"
@@ -28,6 +29,16 @@ func (i *Invalidator) PurgeURL(steering policy.Policy, request *message.Request,
 	found.add(steering, request)
 
 	return i.purge(found, mode)
+}
+
+// PurgeKey purges all variants of a key. A key that is a URL is purged under either scheme.
+func (i *Invalidator) PurgeKey(key string, mode engine.PurgeMode) (int, error) {
+	keys := []string{key}
+	if scheme, rest, _ := strings.Cut(key, "://"); scheme == "http" || scheme == "https" {
+		keys = []string{"http://" + rest, "https://" + rest}
+	}
+
+	return i.purge(names{keys: keys}, mode)
 }
 
 // PurgePath purges a path and query on every host. Keys begin with the host, so it purges

@@ -30,6 +30,7 @@ func (n *names) add(steering policy.Policy, source *message.Request) {
 		n.addURL(request)
 
 		client.Reset(request)
+		client.Rehearsal = true
 
 		if steering.Recv(client) != policy.Fail && steering.Hash(client) != policy.Fail {
 			n.addURL(request)

@@ -62,7 +62,28 @@ func (a *Arena) Address(address netip.Addr) string {
 	return View(a.buffer[start:])
 }
 
-// Reset invalidates the strings made so far.
+// Len returns how many bytes have been made since Reset.
+func (a *Arena) Len() int {
+	return len(a.buffer)
+}
+
+// Since returns all that has been made since Len returned start, as one string.
+func (a *Arena) Since(start int) string {
+	return View(a.buffer[start:])
+}
+
+// Holds reports whether a string lies in the arena's present buffer, and so needs no copy to last until Reset.
+func (a *Arena) Holds(text string) bool {
+	start, at := uintptr(unsafe.Pointer(unsafe.SliceData(a.buffer))), uintptr(unsafe.Pointer(unsafe.StringData(text)))
+
+	return start <= at && at < start+uintptr(len(a.buffer))
+}
+
+// Reset ends the life of the strings made so far. It keeps the memory, unless that is far more than a request usually needs.
 func (a *Arena) Reset() {
-	a.buffer = a.buffer[:0]
+	const mostKept = 16 << 10
+
+	if a.buffer = a.buffer[:0]; cap(a.buffer) > mostKept {
+		a.buffer = nil
+	}
 }

@@ -44,6 +44,17 @@ func (h Header) Get(name string) string {
 	return ""
 }
 
+// Lookup is Get that also reports whether there is such a field.
+func (h Header) Lookup(name string) (string, bool) {
+	for i := range h {
+		if h[i].Is(name) {
+			return h[i].Value, true
+		}
+	}
+
+	return "", false
+}
+
 // Has reports whether there is a field of that name.
 func (h Header) Has(name string) bool {
 	for _, field := range h {

@@ -36,7 +36,22 @@ type Request struct {
 	Relayed bool
 
 	Connection uint64         // the unique id of the client's connection; 0 if there is none
+	Socket     Socket         // nil if there is no connection
 	Budget     *budget.Budget // pays for the memory of work on this request; nil for no limit
+}
+
+// Socket is a client's connection, as far as a policy may ask about it.
+type Socket interface {
+	Endpoints() Endpoints
+}
+
+// Endpoints are the addresses of a connection. Those of a Unix socket are not valid.
+type Endpoints struct {
+	Remote, Local  netip.AddrPort
+	Client, Server netip.AddrPort // the same, unless a PROXY header gave others
+
+	Listener      string // the address that accepted the connection
+	ListenerIndex int
 }
 
 // Path returns the target without its query.
@@ -117,4 +132,16 @@ type Responder interface {
 type Upgrader interface {
 	// Upgrade sends a 101 response, and hands the connection to the caller.
 	Upgrade(header Header) (net.Conn, error)
+}
+
+// Style is what only HTTP/1 can say of a response. The zero value is the usual.
+type Style struct {
+	Reason string // replaces the usual text after the status; it must be a clean value
+	Closes bool   // the connection ends after the response
+}
+
+// Styler is a Responder that can send a Style.
+type Styler interface {
+	// SetStyle applies to the next Begin.
+	SetStyle(Style)
 }

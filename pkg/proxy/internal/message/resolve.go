@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net/url"
 	"strings"
+	"unicode"
 )
 
 // Resolve returns the host and target that a reference means, relative to the request's URL.
@@ -22,5 +23,16 @@ func (r *Request) Resolve(reference string) (host, target string, err error) {
 		return "", "", errors.New("it is not an HTTP URL")
 	}
 
-	return NormalHost(resolved.Scheme, resolved.Host), resolved.RequestURI(), nil
+	target = resolved.RequestURI()
+
+	// net/url escapes characters such as < that a client would have sent as they are, under another cache key.
+	if plain, err := url.PathUnescape(target); err == nil && !strings.Contains(r.Target+reference, "%") && IsTarget(plain) && isASCII(plain) {
+		target = plain
+	}
+
+	return NormalHost(resolved.Scheme, resolved.Host), target, nil
+}
+
+func isASCII(text string) bool {
+	return !strings.ContainsFunc(text, func(character rune) bool { return character > unicode.MaxASCII })
 }

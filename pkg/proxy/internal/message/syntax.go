@@ -105,3 +105,21 @@ func NormalHost(scheme, host string) string {
 func SplitTags(list string) []string {
 	return strings.FieldsFunc(list, func(r rune) bool { return r <= ' ' || r == ',' })
 }
+
+// CleanValue makes text safe as a header's value. It turns the control characters that could break a line
+// into spaces, and trims white space. It allocates only for text that has such characters.
+func CleanValue(text string) string {
+	if !httpguts.ValidHeaderFieldValue(text) {
+		clean := []byte(text)
+
+		for i, c := range clean {
+			if c < ' ' || c == '\x7f' {
+				clean[i] = ' '
+			}
+		}
+
+		text = View(clean)
+	}
+
+	return TrimSpace(text)
+}

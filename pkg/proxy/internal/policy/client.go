@@ -1,9 +1,13 @@
 package policy
 
 import (
+	"cmp"
 	"strings"
+	"time"
 
+	"mse/pkg/conf"
 	"mse/pkg/engine"
+	"mse/pkg/proxy/internal/budget"
 	"mse/pkg/proxy/internal/delivery"
 	"mse/pkg/proxy/internal/files"
 	"mse/pkg/proxy/internal/message"
@@ -21,19 +25,40 @@ type Client struct {
 
 	// Files gives the request one version of each file that it reads.
 	Files files.Snapshot
+
+	// State is the policy's own. Reset leaves it alone, so that the next request can reuse its memory.
+	State State
+
+	memory budget.Claim
+}
+
+// State is what a policy keeps for a request from one step to the next.
+type State interface {
+	// Detach returns the state for a copy of the request that Client.Detach has made.
+	Detach(detached *Client) State
 }
 
 // Facts are what the state machine tells a policy.
 type Facts struct {
 	Request  *message.Request
-	ESILevel int // 0 for a client's own request, 1 for an include in its page, and so on
+	ESILevel int     // 0 for a client's own request, 1 for an include in its page, and so on
+	Page     *Client // the request for the page that includes this one, if any
+	Began    time.Time
 	Restarts int
 	Outcome  Outcome
 
-	Object *engine.Object // the stored object that answers the request, if any
-	Reply  delivery.Reply // in Deliver and Transmit
+	// Rehearsal means that the request is only shown to Recv and Hash, to learn its key. They must change nothing outside it.
+	Rehearsal bool
 
-	hop hop
+	LookupKey              []byte // the cache key, once Hash has run
+	HitForMiss, HitForPass bool   // the lookup found a mark that a Treatment asked for
+	BodyUsed               bool   // a backend has been sent the body, which cannot be read again
+
+	Object *engine.Object // the stored object that answers the request, if any
+	Reply  delivery.Reply // in Hit, Deliver and Transmit
+
+	hop        hop
+	hasClaimed bool
 }
 
 // Choices are what a policy tells the state machine. The zero values are the defaults.
@@ -57,15 +82,31 @@ type Choices struct {
 	// Unshared tells a cache in front of this one not to store the response.
 	Unshared bool
 
+	Lookup Lookup
+
+	// IncludeFields, if not nil, is the header that ESI includes start with, in place of the request's.
+	IncludeFields *message.Header
+
 	Purge     PurgeOrder
 	Synthetic Synthetic
 	Fault     error // why a step returned Fail
+}
+
+// Lookup is how a policy limits what a lookup may find.
+type Lookup struct {
+	AlwaysMiss bool // find nothing
+	AnyVariant bool // find an object whatever its Vary
+	NeverWaits bool // for another request's response
+
+	MaxAge   semantics.Seconds // an object counts as expired from this age on
+	MaxGrace semantics.Seconds
 }
 
 // PurgeOrder says what the purge step removes.
 type PurgeOrder struct {
 	Mode  engine.PurgeMode
 	Tags  []string // nil for the request's URL
+	ByKey bool     // without Tags: purge the request's own key, not every key that its URL may have
 	Count int      // how many objects it did remove
 }
 
@@ -92,6 +133,32 @@ func (c *Client) Reset(request *message.Request) {
 	c.Files.Reset()
 }
 
+// Claim takes memory from the request's budget, until Release. It reports whether there was enough.
+func (c *Client) Claim(bytes int) bool {
+	if !c.hasClaimed {
+		c.memory, c.hasClaimed = c.Request.Budget.NewClaim(), true
+	}
+
+	return c.memory.Add(budget.Fetch, int64(bytes))
+}
+
+// Release ends the request.
+func (c *Client) Release() {
+	if c.hasClaimed {
+		c.memory.Release()
+		c.Text.Reset()
+	}
+}
+
+// Location returns the ids of the book and the store that hold Object. Each is conf.NoStores if there is none.
+func (c *Client) Location() (book, store string) {
+	if c.Object != nil {
+		book, store = c.Object.Location()
+	}
+
+	return cmp.Or(book, conf.NoStores), cmp.Or(store, conf.NoStores)
+}
+
 // AppendKey appends the request's cache key.
 func (c *Client) AppendKey(into []byte) []byte {
 	if c.Key != "" {
@@ -105,10 +172,21 @@ func (c *Client) AppendKey(into []byte) []byte {
 func (c *Client) Detach() *Client {
 	c.Sanitise()
 
-	return &Client{
-		Facts:   Facts{Request: c.Request.Clone(), ESILevel: c.ESILevel, hop: hop{sanitised: true}},
-		Choices: Choices{Backend: c.Backend, Key: strings.Clone(c.Key), Authorized: c.Authorized},
+	detached := &Client{
+		Facts:   Facts{Request: c.Request.Clone(), ESILevel: c.ESILevel, Began: c.Began, hop: hop{sanitised: true}},
+		Choices: Choices{Backend: c.Backend, Key: strings.Clone(c.Key), Authorized: c.Authorized, Lookup: c.Lookup},
 	}
+
+	// Any other body belongs to the client's connection.
+	if _, kept := c.Request.Body.(message.KeptBody); !kept {
+		detached.Request.Body = nil
+	}
+
+	if c.State != nil {
+		detached.State = c.State.Detach(detached)
+	}
+
+	return detached
 }
 
 // Refuse makes the answer the error page for a failure.

@@ -5,6 +5,7 @@ import (
 
 	"mse/pkg/engine"
 	"mse/pkg/proxy/internal/backend"
+	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/meta"
 	"mse/pkg/proxy/internal/semantics"
 )
@@ -20,12 +21,14 @@ type Fetch struct {
 
 	// The fields below are set for BackendResponse.
 	Response semantics.Response
+	Reason   string // the text after the status
 	Size     int64  // of the body at the origin; may be message.UnknownLength
 	Backend  string // the id of the server that answered
 
 	// Confirmed means that the backend confirmed a stored response. Response is
 	// then the stored response, updated with the fields that the backend sent.
-	Confirmed bool
+	Confirmed    bool
+	Confirmation message.Header // the fields that the backend sent, if it did
 
 	Treatment Treatment
 
@@ -63,6 +66,17 @@ type Treatment struct {
 	// true if a backend has confirmed a stored page that had it.
 	ESI bool
 
+	// ESIIfMarkup limits ESI to a Buffered body that starts with a tag and has ESI markup.
+	// A stored page that a backend confirms then stays what it was.
+	ESIIfMarkup bool
+
+	// Buffered has the body arrive, up to a limit, before anything is stored or sent. A body
+	// that breaks off is then a failed fetch, and a body that has ended has a length.
+	Buffered bool
+
+	// Gunzip has a gzip body unpacked as it arrives.
+	Gunzip bool
+
 	// Gzip has the body compressed before it is stored, unless it has a coding.
 	Gzip bool
 
@@ -73,4 +87,15 @@ type Treatment struct {
 	Withheld []string
 
 	Placement engine.Placement
+
+	// MarkFor, if given, is how long requests for a response that is not Storable do not wait
+	// for each other. With HitForPass they bypass the cache for that long.
+	MarkFor    semantics.Seconds
+	HitForPass bool
+
+	// Supersedes removes the stale object that the fetch began with, even for an error that is not stored.
+	Supersedes bool
+
+	// ClosesConnection keeps the backend's connection from being used again.
+	ClosesConnection bool
 }

@@ -79,6 +79,30 @@ func (c *Client) Sanitise() {
 		return
 	}
 
+	header := &c.Request.Header
+	c.leaveHop()
+
+	if !c.hop.trusted {
+		*header = slices.DeleteFunc(*header, isForProxiesOnly)
+	}
+
+	header.Set("X-Forwarded-Proto", c.Request.Scheme)
+}
+
+// SanitiseLightly is Sanitise for a policy that judges for itself what a client says of the proxies before
+// it. X-Forwarded-Proto is set only for a request that is known to have come by HTTPS.
+func (c *Client) SanitiseLightly() {
+	if c.hop.sanitised {
+		return
+	}
+
+	if c.leaveHop(); c.Request.Scheme == "https" {
+		c.Request.Header.Set("X-Forwarded-Proto", "https")
+	}
+}
+
+// leaveHop removes the fields that concern only the client's connection, and adds the client to X-Forwarded-For.
+func (c *Client) leaveHop() {
 	c.hop.sanitised = true
 	request, header := c.Request, &c.Request.Header
 
@@ -89,18 +113,13 @@ func (c *Client) Sanitise() {
 
 	header.DeleteHopByHop()
 
-	if !c.hop.trusted {
-		*header = slices.DeleteFunc(*header, isForProxiesOnly)
-	}
-
 	chain := c.Text.Address(request.Peer)
 	if earlier := header.Combined("X-Forwarded-For"); earlier != "" {
 		chain = c.Text.Join(earlier, ", ", chain)
 	}
 
-	header.Delete("Expect", "X-Forwarded-For", "X-Forwarded-Proto")
+	header.Delete("Expect", "X-Forwarded-For")
 	header.Add("X-Forwarded-For", chain)
-	header.Add("X-Forwarded-Proto", request.Scheme)
 }
 
 // Upgrade returns the protocols that the client offers to switch to, or "".
@@ -114,5 +133,5 @@ func (c *Client) Upgrade() string {
 
 // IncludeIn makes c an ESI include of a page, from whose sanitised header its own was copied.
 func (c *Client) IncludeIn(page *Client) {
-	c.ESILevel, c.hop.sanitised = page.ESILevel+1, true
+	c.Page, c.ESILevel, c.hop.sanitised = page, page.ESILevel+1, true
 }

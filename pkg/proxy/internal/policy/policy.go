@@ -15,7 +15,7 @@ type Policy interface {
 	// Hash may set Client.Key.
 	Hash(*Client) Action
 
-	// Hit sees a stored object that may be served, in Client.Object. It may return Pass, Synth or Restart.
+	// Hit sees a stored object that may be served, also one that another request is fetching. It may return Pass, Synth or Restart.
 	Hit(*Client) Action
 
 	// Miss comes before a fetch for the cache. It may return Pass, Synth or Restart.
@@ -49,7 +49,7 @@ type Policy interface {
 	BackendResponse(*Fetch) Action
 
 	// BackendError follows a fetch without a response, or an Error. Next sends
-	// Fetch.Synthetic to the client. It may return Retry or Abandon.
+	// Fetch.Synthetic to the client, and stores it if Fetch.Treatment says so. It may return Retry or Abandon.
 	BackendError(*Fetch) Action
 }
 

@@ -15,6 +15,7 @@ type Synthetic struct {
 	Status int
 	Header message.Header
 	Body   string
+	Style  message.Style
 
 	Detail string // for Cache-Status: "error", "synth" or "purge"; "" for none
 	Cause  error  // the failure that it reports, if any

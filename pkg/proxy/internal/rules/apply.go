@@ -58,7 +58,7 @@ func (r *rule) apply(c *Context) {
 	// All values are computed before any header changes, because a TOML table has no order.
 	c.values = c.values[:0]
 	for _, setting := range r.headers {
-		c.values = append(c.values, headerValue(setting.value(c)))
+		c.values = append(c.values, message.CleanValue(setting.value(c)))
 	}
 
 	if r.Synth != nil {
@@ -157,23 +157,4 @@ func (r *rule) synthesize(c *Context) *policy.Synthetic {
 	}
 
 	return synthetic
-}
-
-// headerValue makes text safe as a header value: it drops final newlines, and turns other control
-// characters into spaces.
-func headerValue(text string) string {
-	text = strings.TrimRight(text, "\r\n")
-
-	if !httpguts.ValidHeaderFieldValue(text) {
-		clean := []byte(text)
-		for i, c := range clean {
-			if c < ' ' || c == '\x7f' {
-				clean[i] = ' '
-			}
-		}
-
-		text = string(clean)
-	}
-
-	return message.TrimSpace(text)
 }

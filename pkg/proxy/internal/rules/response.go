@@ -5,7 +5,6 @@ import (
 	"strings"
 	"time"
 
-	"mse/pkg/conf"
 	"mse/pkg/proxy/internal/message"
 )
 
@@ -54,16 +53,10 @@ func responseHeader(c *Context, name string) string {
 }
 
 func location(c *Context, kind string) string {
-	if c.Object == nil {
-		return conf.NoStores
+	book, store := c.Location()
+	if strings.EqualFold(kind, "BOOK") {
+		return book
 	}
 
-	switch book, store := c.Object.Location(); {
-	case store == "":
-		return conf.NoStores
-	case strings.EqualFold(kind, "BOOK"):
-		return book
-	default:
-		return store
-	}
+	return store
 }

@@ -147,7 +147,7 @@ func TestNativeFunctionsAgreeWithExpr(t *testing.T) {
 
 func TestNoValueSplitsAHeader(t *testing.T) {
 	for text, want := range map[string]string{"v\n": "v", "v\r\n": "v", "a\r\nEvil: 1": "a  Evil: 1", "a\x00b": "a b"} {
-		if got := headerValue(text); got != want {
+		if got := message.CleanValue(text); got != want {
 			t.Errorf("%q became %q, want %q", text, got, want)
 		}
 	}

@@ -31,22 +31,24 @@ func AcceptsGzip(request message.Header) bool {
 // Accepts reads a request's Accept-Encoding. Without that field a client may
 // formally be sent any coding, but few such clients would unpack it.
 func Accepts(request message.Header, name string) bool {
-	accepts := false
+	accepts, named := false, false
 
 	for member := range message.Members(request.Combined("Accept-Encoding")) {
 		coding, parameter, _ := strings.Cut(member, ";")
 		_, weight, weighted := strings.Cut(parameter, "=")
-		wanted := !weighted || strings.Trim(weight, "0. \t") != ""
+		wanted := !weighted || strings.Trim(weight, "0. \t") != "" && !strings.Contains(weight, "-")
 
 		switch coding = message.TrimSpace(coding); {
 		case strings.EqualFold(coding, name), name == "gzip" && isGzip(coding):
-			return wanted
+			if named = true; wanted {
+				return true
+			}
 		case coding == "*":
 			accepts = wanted
 		}
 	}
 
-	return accepts
+	return accepts && !named
 }
 
 // IsGzipped reports whether gzip is a response's one coding.
