@@ -37,11 +37,13 @@ type comparison struct {
 	duration time.Duration
 	binary   string
 	folder   string
+	vclFile  string
 	json     bool
 	filling  bool
 
 	serverCore int
 	origin     *load.Origin
+	site       *site
 }
 
 func main() {
@@ -72,6 +74,7 @@ func parseFlags() (*comparison, error) {
 	flag.DurationVar(&c.duration, "duration", time.Second, "length of a trial's measurement")
 	flag.StringVar(&c.binary, "mse", "./mse", "the mse binary")
 	flag.StringVar(&c.folder, "dir", os.TempDir(), "a folder on the drive to use, with 5 GiB free, that other users can enter")
+	flag.StringVar(&c.vclFile, "vcl", "", "the VCL file for the row memory-vcl; its backends are replaced by the origin")
 	flag.BoolVar(&c.json, "json", false, "print every trial's figures as JSON Lines")
 	flag.BoolVar(&c.filling, "filling", false, "measure disk hits and misses while memory first fills, as just after a start")
 	flag.Parse()
@@ -118,6 +121,8 @@ func (c *comparison) run(ctx context.Context) (err error) {
 		return err
 	}
 
+	c.keepRunnable()
+
 	if c.serverCore, err = takeOneCore(); err != nil {
 		return err
 	}
@@ -131,6 +136,11 @@ func (c *comparison) run(ctx context.Context) (err error) {
 		return err
 	}
 	defer c.origin.Close()
+
+	if c.site, err = startSite(c.origin, c.folder); err != nil {
+		return err
+	}
+	defer c.site.server.Close()
 
 	var outcomes []*outcome
 
@@ -169,7 +179,7 @@ func (c *comparison) measure(ctx context.Context, row row) *outcome {
 	for round := range c.rounds {
 		for turn := range c.servers {
 			server := c.servers[(turn+round)%len(c.servers)]
-			if ctx.Err() != nil || row.fromDisk && server.volatile {
+			if ctx.Err() != nil || !row.suits(server) {
 				continue
 			}
 

@@ -154,6 +154,10 @@ func (c *comparison) print(outcomes []*outcome) error {
 		if result.fastestPeer != "" {
 			fmt.Fprintf(table, "\n%s ran at %.0f requests a second, half of the top rate of %s.", result.row.name, result.rate, result.fastestPeer)
 		}
+
+		if direct, _ := result.median(c.servers[0].name, directSeekTime); direct > 0 {
+			fmt.Fprintf(table, "\n%s took %.1f ms directly from the origin.", result.row.name, direct)
+		}
 	}
 
 	fmt.Fprintln(table)

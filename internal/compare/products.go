@@ -51,7 +51,9 @@ type setup struct {
 	Origin    string
 	MemoryMiB int64
 	DiskMiB   int64
-	InMemory  bool // the work fits in memory, so a product that has a mode for that may use it
+	InMemory  bool   // the work fits in memory, so a product that has a mode for that may use it
+	Films     bool   // the work is ranges of large files
+	VCL       string // the name of a VCL file in Folder, if the row has one
 }
 
 var products = []product{
@@ -64,7 +66,8 @@ var products = []product{
 	{
 		name:    "varnish",
 		program: "varnishd",
-		arguments: "-F -j none -T none -n {{.Folder}}/state -a 127.0.0.1:{{.Port}} -b {{.Origin}} " +
+		arguments: "-F -j none -T none -n {{.Folder}}/state -a 127.0.0.1:{{.Port}} " +
+			"{{if(.VCL)}}-f{{.Folder}}/{{.VCL}}{{else}}-b{{.Origin}}{{end}} " +
 			"-s {{if(.InMemory)}}malloc,{{.MemoryMiB}}m{{else}}file,{{.Folder}}/store,{{.DiskMiB}}m{{end}}",
 		volatile: true,
 	},

@@ -2,7 +2,12 @@
 
 package main
 
-import "mse/pkg/conf"
+import (
+	"os/exec"
+	"slices"
+
+	"mse/pkg/conf"
+)
 
 // row is one kind of work.
 type row struct {
@@ -15,6 +20,11 @@ type row struct {
 	connections int
 	diskMiB     int64
 
+	peer string // if set, the only peer that runs the row
+	tool string // a program that the row needs
+
+	films    bool // the origin is the site, and nginx slices
+	underVCL bool
 	inMemory bool
 	fromDisk bool
 	paced    bool // it runs at half of the best peer's top rate
@@ -27,10 +37,13 @@ type metric struct {
 }
 
 var (
-	processorTime = metric{"CPU µs", func(f figures) float64 { return f.ProcessorTime }}
-	tailLatency   = metric{"p99 µs", func(f figures) float64 { return f.P99 }}
-	startTime     = metric{"ms", func(f figures) float64 { return f.Start }}
-	requestRate   = metric{"requests/s", func(f figures) float64 { return f.Rate }}
+	processorTime  = metric{"CPU µs", func(f figures) float64 { return f.ProcessorTime }}
+	tailLatency    = metric{"p99 µs", func(f figures) float64 { return f.P99 }}
+	startTime      = metric{"ms", func(f figures) float64 { return f.Start }}
+	seekTime       = metric{"ms", func(f figures) float64 { return f.Seek }}
+	directSeekTime = metric{"ms", func(f figures) float64 { return f.DirectSeek }}
+	originBytes    = metric{"origin MiB", func(f figures) float64 { return f.OriginMiB }}
+	requestRate    = metric{"requests/s", func(f figures) float64 { return f.Rate }}
 )
 
 var rows = []row{
@@ -44,5 +57,35 @@ var rows = []row{
 	{name: "latency", work: memoryHits, metric: tailLatency, size: conf.KiB, objects: 1000, inMemory: true, paced: true},
 	{name: "latency-full", work: evicting, metric: tailLatency, size: 64 * conf.KiB, diskMiB: 160, paced: true},
 	{name: "connections", work: memoryHits, metric: processorTime, size: conf.KiB, objects: 1000, inMemory: true, connections: 5000},
+	{name: "memory-vcl", work: vclHits, metric: processorTime, size: conf.KiB, inMemory: true, underVCL: true, peer: "varnish", tool: "wrk"},
+	{name: "cold-seek", work: coldSeek, metric: seekTime, films: true, peer: "nginx", tool: "ffmpeg"},
+	{name: "seeks", work: audience{}.seek, metric: originBytes, films: true, peer: "nginx"},
+	{name: "seeks-open", work: audience{openEnded: true}.seek, metric: originBytes, films: true, peer: "nginx"},
 	{name: "start", work: func(*trial) (figures, error) { return figures{}, nil }, metric: startTime, inMemory: true},
+}
+
+// suits reports whether a server can run the row.
+func (r row) suits(server product) bool {
+	if r.fromDisk && server.volatile {
+		return false
+	}
+
+	return r.peer == "" || server.name == r.peer || server.name == ours
+}
+
+// keepRunnable drops the rows that lack their tool or their VCL file.
+func (c *comparison) keepRunnable() {
+	c.rows = slices.DeleteFunc(c.rows, func(r row) bool {
+		if r.underVCL && c.vclFile == "" {
+			notef("%s needs -vcl, and is left out", r.name)
+			return true
+		}
+
+		if _, err := exec.LookPath(r.tool); r.tool != "" && err != nil {
+			notef("%s needs %s, and is left out", r.name, r.tool)
+			return true
+		}
+
+		return false
+	})
 }

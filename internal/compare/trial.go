@@ -34,6 +34,9 @@ type figures struct {
 	P99           float64 `json:"p99_us"`
 	Start         float64 `json:"start_ms"`
 	MissRatio     float64 `json:"miss_ratio"`
+	Seek          float64 `json:"seek_ms,omitempty"`
+	DirectSeek    float64 `json:"direct_seek_ms,omitempty"`
+	OriginMiB     float64 `json:"origin_mib,omitempty"`
 
 	requests, bytes, originRequests, diskRead int64
 }
@@ -62,14 +65,14 @@ func (c *comparison) try(ctx context.Context, row row, server product, rate floa
 		return figures{}, err
 	}
 
-	t := &trial{comparison: c, ctx: ctx, row: row, product: server, rate: rate, setup: setup{
-		Folder:    folder,
-		Port:      port,
-		Origin:    c.origin.Address(),
-		MemoryMiB: memoryMiB,
-		DiskMiB:   cmp.Or(row.diskMiB, defaultDiskMiB),
-		InMemory:  row.inMemory,
-	}}
+	t := &trial{comparison: c, ctx: ctx, row: row, product: server, rate: rate, setup: c.setUp(row, server)}
+	t.setup.Folder, t.setup.Port = folder, port
+
+	if row.underVCL {
+		if err := t.writeVCL(); err != nil {
+			return figures{}, err
+		}
+	}
 
 	if err := server.prepare(t.setup); err != nil {
 		return figures{}, err
@@ -85,6 +88,37 @@ func (c *comparison) try(ctx context.Context, row row, server product, rate floa
 	measured.Start = float64(t.startup) / float64(time.Millisecond)
 
 	return measured, err
+}
+
+// setUp chooses a server's origin and sizes for a row.
+func (c *comparison) setUp(row row, server product) setup {
+	s := setup{
+		Origin:    c.origin.Address(),
+		MemoryMiB: memoryMiB,
+		DiskMiB:   cmp.Or(row.diskMiB, defaultDiskMiB),
+		InMemory:  row.inMemory,
+		Films:     row.films,
+	}
+
+	if row.underVCL {
+		s.Origin, s.VCL = c.site.address, vclName
+	}
+
+	if row.films {
+		s.Origin, s.MemoryMiB, s.DiskMiB = c.site.address, filmMemoryMiB, filmCacheMiB
+
+		// mse's memory can hold slices that its store has evicted. nginx's page cache cannot.
+		if server.name == ours {
+			s.DiskMiB -= s.MemoryMiB
+		}
+	}
+
+	return s
+}
+
+// address is where the server listens.
+func (t *trial) address() string {
+	return fmt.Sprint("127.0.0.1:", t.setup.Port)
 }
 
 // start runs the server, and notes how long it takes to give its first right response.
@@ -122,7 +156,7 @@ func (t *trial) stop(signal syscall.Signal) {
 
 func (t *trial) connect(connections int) (*load.Client, error) {
 	return load.Connect(t.ctx, load.Options{
-		URL:         &url.URL{Scheme: "http", Host: fmt.Sprint("127.0.0.1:", t.setup.Port)},
+		URL:         &url.URL{Scheme: "http", Host: t.address()},
 		Connections: connections,
 		Timeout:     requestTimeout,
 	})

@@ -51,6 +51,21 @@ func (o Object) WriteTo(writer io.Writer) (int64, error) {
 	return written, nil
 }
 
+// ReadAt reads the body at an offset, as an io.ReaderAt.
+func (o Object) ReadAt(into []byte, offset int64) (count int, err error) {
+	for count < len(into) && offset < o.Size {
+		copied := copy(into[count:], o.piece(offset, o.Size-offset))
+		count += copied
+		offset += int64(copied)
+	}
+
+	if count < len(into) {
+		return count, io.EOF
+	}
+
+	return count, nil
+}
+
 // Holds reports whether the body has data at an offset.
 func (o Object) Holds(data []byte, offset int64) bool {
 	if offset+int64(len(data)) > o.Size {
