@@ -24,7 +24,7 @@ test:
 
 # Runs each fuzz target for FUZZTIME. FUZZ=REGEXP selects targets by name.
 fuzz:
-	GO='$(GO)' .ci/fuzz '$(FUZZTIME)' '$(FUZZ)'
+	GO='$(GO)' .ci/fuzz '$(FUZZTIME)' '$(value FUZZ)'
 
 demo: mse
 	$(GO) run -trimpath ./internal/demo ./mse
