@@ -71,7 +71,8 @@ func (p *placer) chooseStore(category *category, placement Placement, descriptio
 		switch {
 		case chosen == nil:
 			because = &counters.NoRoom
-		case chosen.Congested():
+		case !description.IsParent() && chosen.Congested():
+			// A parent is small and waits instead: if it stayed in memory, a restart would cost all its slices.
 			because = &counters.QueueTooLong
 		default:
 			return chosen, nil
