@@ -22,16 +22,24 @@ func start(t testing.TB, origin http.HandlerFunc, settings string) *proxy.Server
 }
 
 func startWithin(t testing.TB, memoryTarget int, origin http.HandlerFunc, settings string) *proxy.Server {
+	return startWithBackend(t, memoryTarget, origin, "", settings)
+}
+
+// startWithBackend also takes TOML for the backend's table.
+func startWithBackend(t testing.TB, memoryTarget int, origin http.HandlerFunc, backendSettings, settings string) *proxy.Server {
 	backend := httptest.NewServer(origin)
 	t.Cleanup(backend.Close)
 
 	config, err := conf.Parse(filepath.Join(t.TempDir(), "mse.toml"), fmt.Appendf(nil, `
-		backends = [{ id = "origin", url = %q }]
 		env.memory_target = %d
+		[[backends]]
+		id = "origin"
+		url = %q
+		%s
 		[serve]
 		listen = "127.0.0.1:0"
 		drain_timeout = "1s"
-		%s`, backend.URL, memoryTarget, settings))
+		%s`, memoryTarget, backend.URL, backendSettings, settings))
 	if err != nil {
 		t.Fatal(err)
 	}

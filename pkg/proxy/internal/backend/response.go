@@ -108,6 +108,15 @@ func (r *Response) EndWith(ctx context.Context) {
 	}
 }
 
+// YieldWhen replaces Request.Unwanted, for a response that goes on to serve other clients than it was fetched for.
+func (r *Response) YieldWhen(isUnwanted func() bool) {
+	r.slot.check.stop()
+
+	if r.conn != nil && r.slot.from != nil && !r.slot.yielded.Load() {
+		r.slot.yieldWhenUnwanted(isUnwanted, r.conn)
+	}
+}
+
 // HasArrived reports whether the whole of a small body can be read without waiting.
 func (r *Response) HasArrived() bool {
 	if r.remaining == message.UnknownLength || r.remaining > smallBody-int64(len(r.ahead)) || r.plain != nil {

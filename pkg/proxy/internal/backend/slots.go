@@ -128,15 +128,19 @@ func (p *periodicCheck) start(check func() (done bool)) {
 
 	interval := firstYieldCheck
 
-	p.timer = time.AfterFunc(interval, func() {
+	var timer *time.Timer
+
+	timer = time.AfterFunc(interval, func() {
 		p.mutex.Lock()
 		defer p.mutex.Unlock()
 
-		if p.timer != nil && !check() {
+		// The check may have been stopped, and another started, since the timer fired.
+		if p.timer == timer && !check() {
 			interval = min(2*interval, lastYieldCheck)
-			p.timer.Reset(interval)
+			timer.Reset(interval)
 		}
 	})
+	p.timer = timer
 }
 
 // stop waits for a call in progress. There is no call after it has returned.

@@ -84,7 +84,7 @@ func (b *storedBody) replaceRest(ctx context.Context, offset int64) error {
 		return err
 	}
 
-	if b.origin, err = source.Open(ctx, semantics.Range{Start: offset, End: message.UnknownLength}); err != nil {
+	if b.origin, err = source.Open(ctx, semantics.Range{Start: offset, End: message.UnknownLength}, nil); err != nil {
 		return err
 	}
 

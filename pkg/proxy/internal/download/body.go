@@ -26,6 +26,7 @@ type Body struct {
 	source   *Source
 	ctx      context.Context
 	response *backend.Response // nil between two requests
+	unwanted func() bool       // the backend.Request.Unwanted of further requests
 
 	position  int64 // the offset of the next byte that Read returns
 	end       int64 // may be message.UnknownLength
@@ -142,9 +143,20 @@ func (b *Body) resume(cause error) error {
 
 func (b *Body) ask() (err error) {
 	b.asked = b.position
-	b.response, b.arrived, err = b.source.fetch(b.ctx, semantics.Range{Start: b.position, End: b.end})
+	b.response, b.arrived, err = b.source.fetch(b.ctx, semantics.Range{Start: b.position, End: b.end}, b.unwanted)
 
 	return err
+}
+
+// YieldWhen replaces the backend.Request.Unwanted of the response and of further requests.
+func (b *Body) YieldWhen(isUnwanted func() bool) {
+	b.unwanted = isUnwanted
+	b.response.YieldWhen(isUnwanted)
+}
+
+// IsFromStart reports whether the origin has answered the latest request with the whole body.
+func (b *Body) IsFromStart() bool {
+	return b.response != nil && b.response.Status == http.StatusOK
 }
 
 // Position returns the offset of the next byte that Read returns.

@@ -1,7 +1,7 @@
 // Package download gets ranges of one version of a body from its origin.
 //
-// Each request carries If-Range, and each answer is checked against the version, so bytes of
-// two versions are never joined. A transfer that breaks off is resumed while it makes
+// Each answer is checked against the version, so bytes of two versions are never
+// joined, even if the origin ignores If-Range. A transfer that breaks off is resumed while it makes
 // progress. The package owns the backend responses that it opens, and does not touch the engine.
 package download
 
@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"mse/pkg/counter"
 	"mse/pkg/proxy/internal/backend"
@@ -35,6 +36,9 @@ type Source struct {
 	counters *counter.HTTP
 	request  backend.Request
 	version  semantics.Version
+
+	// unconditional means that If-Range has spoiled an answer, and is left out from now on.
+	unconditional atomic.Bool
 }
 
 // NewSource copies a request that would get the version.
@@ -46,7 +50,6 @@ func NewSource(backends *backend.Set, counters *counter.HTTP, request *backend.R
 	header := &s.request.Header
 	*header = slices.DeleteFunc(*header, semantics.IsCondition)
 	header.Delete("Range", "Accept-Encoding")
-	header.Add("If-Range", s.version.Validator)
 
 	if version.Coding != "" {
 		header.Add("Accept-Encoding", s.version.Coding)
@@ -56,8 +59,9 @@ func NewSource(backends *backend.Set, counters *counter.HTTP, request *backend.R
 }
 
 // Open asks for a part of the body. An End of message.UnknownLength means the whole rest.
-func (s *Source) Open(ctx context.Context, part semantics.Range) (*Body, error) {
-	body := &Body{source: s, ctx: ctx, position: part.Start, end: part.End}
+// isUnwanted, which may be nil, is the requests' backend.Request.Unwanted.
+func (s *Source) Open(ctx context.Context, part semantics.Range, isUnwanted func() bool) (*Body, error) {
+	body := &Body{source: s, ctx: ctx, unwanted: isUnwanted, position: part.Start, end: part.End}
 	if err := body.ask(); err != nil {
 		return nil, err
 	}
@@ -67,16 +71,32 @@ func (s *Source) Open(ctx context.Context, part semantics.Range) (*Body, error) 
 
 // Continue takes over a response that carries that part of the body.
 func (s *Source) Continue(ctx context.Context, response *backend.Response, part semantics.Range) *Body {
-	return &Body{source: s, ctx: ctx, response: response, arrived: part.Start, position: part.Start, end: part.End, asked: part.Start}
+	return &Body{
+		source: s, ctx: ctx, response: response, unwanted: s.request.Unwanted,
+		arrived: part.Start, position: part.Start, end: part.End, asked: part.Start,
+	}
 }
 
 // fetch returns a response of the right version, and the offset at which its body begins.
-func (s *Source) fetch(ctx context.Context, part semantics.Range) (response *backend.Response, start int64, err error) {
+func (s *Source) fetch(ctx context.Context, part semantics.Range, isUnwanted func() bool) (response *backend.Response, start int64, err error) {
 	request := s.request
+	request.Unwanted = isUnwanted
 	request.Header = append(slices.Clip(request.Header), message.Field{Name: "Range", Value: part.Specifier()})
+
+	conditional := !s.unconditional.Load()
+	if conditional {
+		request.Header.Add("If-Range", s.version.Validator)
+	}
 
 	if response, err = s.backends.Fetch(ctx, &request); err != nil {
 		return nil, 0, err
+	}
+
+	if conditional && s.isSpoiledByIfRange(response, part) {
+		response.Close()
+		s.unconditional.Store(true)
+
+		return s.fetch(ctx, part, isUnwanted)
 	}
 
 	if start, err = s.check(response); err == nil && start > part.Start {
@@ -89,6 +109,19 @@ func (s *Source) fetch(ctx context.Context, part semantics.Range) (response *bac
 	}
 
 	return response, start, nil
+}
+
+// isSpoiledByIfRange reports whether a request without If-Range may get a better answer. After If-Range, a 206 may
+// leave out the fields that show its version (RFC 9110, 15.3.7). And some origins never find If-Range to match.
+func (s *Source) isSpoiledByIfRange(response *backend.Response, asked semantics.Range) bool {
+	switch header := response.Header; response.Status {
+	case http.StatusPartialContent:
+		return !semantics.HasValidator(header) || s.version.Coding != "" && !header.Has("Content-Encoding")
+	case http.StatusOK:
+		return asked.Start > 0 && s.version.Matches(header, response.Length)
+	default:
+		return false
+	}
 }
 
 func (s *Source) check(response *backend.Response) (start int64, err error) {

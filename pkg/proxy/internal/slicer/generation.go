@@ -35,7 +35,7 @@ type demand struct {
 	lacking bool
 	handed  *engine.Object
 
-	failure error // of a pull that the reader started
+	failure error // of a pull for the slice at position
 }
 
 // limit returns the end of the slices that may be fetched for a reader now.
@@ -69,6 +69,11 @@ func (g *generation) interestIn(index int64) interest {
 	}
 
 	return found
+}
+
+// isInWindow reports whether any reader is at a slice, or may have it fetched ahead.
+func (g *generation) isInWindow(index int64) bool {
+	return slices.ContainsFunc(g.demands, func(d *demand) bool { return d.position <= index && index < g.limit(d) })
 }
 
 // pullFor returns a pull that is at a slice, or is writing the slice before it and will go on.

@@ -3,6 +3,7 @@ package slicer
 import (
 	"errors"
 	"io"
+	"net/http"
 	"slices"
 
 	"mse/pkg/engine"
@@ -15,10 +16,13 @@ type pull struct {
 	slicer     *Slicer
 	object     Object
 	generation *generation
-	starter    *demand // the reader that is told if the pull fails
+	starter    *demand // the reader whose request, with its credentials, the pull repeats
 
 	source *download.Source
 	body   *download.Body // nil until the origin has answered
+
+	// rangeIgnored means that the origin sent the body from its start, to reach a later slice.
+	rangeIgnored bool
 
 	// The generation's mutex guards these.
 	next, end int64          // the slices that are still to be stored
@@ -33,9 +37,11 @@ func (p *pull) start() {
 
 func (p *pull) run() (err error) {
 	if p.body == nil {
-		if p.body, err = p.source.Open(p.slicer.Context, p.object.span(p.next, p.end)); err != nil {
+		if p.body, err = p.source.Open(p.slicer.Context, p.object.span(p.next, p.end), p.isUnwanted); err != nil {
 			return err
 		}
+
+		p.rangeIgnored = p.next > 0 && p.body.IsFromStart()
 	}
 
 	defer p.body.Close()
@@ -48,6 +54,15 @@ func (p *pull) run() (err error) {
 	}
 
 	return nil
+}
+
+// isUnwanted lets a request that needs a backend connection take this pull's, if the readers
+// have left or are so slow that the pull is pausing.
+func (p *pull) isUnwanted() bool {
+	p.generation.mutex.Lock()
+	defer p.generation.mutex.Unlock()
+
+	return !p.generation.isInWindow(p.next)
 }
 
 func (p *pull) storeSlice() error {
@@ -136,7 +151,7 @@ func (p *pull) awaitInterest() bool {
 }
 
 func (p *pull) isAtSameSlice(other *pull) bool {
-	return other != p && other.next == p.next
+	return other != p && other.next == p.next && other.next < other.end
 }
 
 func (p *pull) finish(err error) {
@@ -147,21 +162,40 @@ func (p *pull) finish(err error) {
 		err = nil
 	}
 
-	if errors.Is(err, download.ErrChanged) {
+	// Without ranges each further gap would cost all the bytes before it. The next miss stores the object whole.
+	changed := errors.Is(err, download.ErrChanged)
+	if changed || p.rangeIgnored && p.next < p.object.Slices() {
 		s.Engine.RemoveGeneration(p.object.Key, p.object.Generation)
-	} else if err != nil {
+	}
+
+	if err != nil && !changed {
 		s.Counters.FetchFailures.Add(1)
 		s.Warn("cannot fetch a slice", p.object.Key, err)
 	}
 
 	g.mutex.Lock()
 
-	if g.pulls = remove(g.pulls, p); err != nil && p.starter.position == p.next {
-		p.starter.failure = err
+	g.pulls = remove(g.pulls, p)
+
+	// If each waiting reader tried for itself, the last would wait for the timeouts of all the others.
+	for _, d := range g.demands {
+		if err != nil && d.position == p.next && (d == p.starter || concernsAll(err)) {
+			d.failure = err
+		}
 	}
 
 	g.wake()
 	g.mutex.Unlock()
 
 	s.release(p.object.Generation)
+}
+
+// concernsAll reports whether a pull would have failed with any reader's credentials.
+func concernsAll(err error) bool {
+	var status download.StatusError
+	if errors.As(err, &status) {
+		return status >= http.StatusInternalServerError
+	}
+
+	return !errors.Is(err, download.ErrChanged)
 }

@@ -77,6 +77,7 @@ func (r *Reader) Adopt(source *download.Source, body *download.Body, part semant
 	p.body = body
 	g.mutex.Unlock()
 
+	body.YieldWhen(p.isUnwanted)
 	p.start()
 }
 
@@ -179,6 +180,9 @@ func (r *Reader) join() *generation {
 	r.generation = r.slicer.use(&r.object)
 	r.generation.mutex.Lock()
 	r.generation.demands = append(r.generation.demands, &r.demand)
+
+	// A pull may be pausing at the very slice that this reader lacks.
+	r.generation.wake()
 
 	return r.generation
 }
