@@ -118,6 +118,7 @@ func (f *fetch) storeParent() (result, error) {
 	placement := f.Treatment.Placement
 
 	f.traits.Put(meta.Sliced, true)
+	f.traits.Put(meta.PrivateSlices, f.version.Private)
 	f.traits.Slices = meta.Slices{
 		Validator: f.version.Validator,
 		Coding:    f.version.Coding,
@@ -190,7 +191,8 @@ func (c *candidate) slices() slicer.Object {
 func (c *candidate) version() semantics.Version {
 	switch {
 	case c.isSliced():
-		return semantics.Version{Validator: c.traits.Slices.Validator, Coding: c.traits.Slices.Coding, Size: c.size()}
+		sent := &c.traits.Slices
+		return semantics.Version{Validator: sent.Validator, Coding: sent.Coding, Size: c.size(), Private: c.traits.Has(meta.PrivateSlices)}
 	case c.traits.Has(meta.Packed), c.object.Status() != http.StatusOK:
 		return semantics.Version{}
 	}

@@ -47,6 +47,7 @@ func (f *fetch) refresh() result {
 	f.traits.Put(meta.Gzipped, stored.Has(meta.Gzipped))
 	f.traits.Put(meta.Packed, stored.Has(meta.Packed))
 	f.traits.Put(meta.Sliced, stored.Has(meta.Sliced))
+	f.traits.Put(meta.PrivateSlices, stored.Has(meta.PrivateSlices))
 	f.traits.PlainSize, f.traits.Slices = stored.PlainSize, stored.Slices
 	f.perCoding = strings.HasSuffix(message.View(f.stale.object.Vary()), perCodingSuffix)
 

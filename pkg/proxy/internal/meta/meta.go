@@ -49,6 +49,7 @@ const (
 	Packed                            // by this cache: the header describes the body before that
 	NoTransform                       // its coding must stay as it is
 	Sliced                            // the object is a parent, and its body lies in slices
+	PrivateSlices                     // with Sliced: the policy stored a version that is semantics.Version.Private
 )
 
 // Traits are all but the header.
