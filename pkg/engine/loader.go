@@ -36,7 +36,15 @@ func (l *loader) lookup(q *query) *Object {
 
 	o.candidates = l.memory.Peek(o.candidates[:0], q.hash)
 
-	if !o.pick(q) && !o.findInMemory(q) && !o.findOnDisk(q) {
+	if o.pick(q) || o.findInMemory(q) {
+		return o
+	}
+
+	if waiter, ok := q.request.(Waiter); ok {
+		waiter.WillWait()
+	}
+
+	if !o.findOnDisk(q) {
 		o.Close()
 
 		return nil

@@ -114,6 +114,7 @@ func (l *Log) Add(part counter.Stripe, format conf.LogFormat, entry *Entry) {
 	s.mutex.Unlock()
 
 	if full {
+		entry.Request.WillWait()
 		l.flush()
 	} else if start == 0 && l.scheduled.CompareAndSwap(false, true) {
 		l.timer.Reset(flushInterval)

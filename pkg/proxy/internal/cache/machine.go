@@ -80,6 +80,10 @@ func (t *transaction) run() {
 		if next != stepLookup && next != stepMiss {
 			t.abandonFlight()
 		}
+
+		if t.mayWait(next) {
+			t.WillWait()
+		}
 	}
 }
 

@@ -9,7 +9,6 @@ import (
 	"os"
 	"runtime/debug"
 	"sync"
-	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -54,8 +53,6 @@ type connection struct {
 	served     int           // requests so far
 	handedBack chan struct{} // closed when net/http is done with the connection
 
-	refusedStream atomic.Bool // HTTP/2 has refused a stream since the last read
-
 	idleSince time.Time
 	busy      bool // the last two requests ended within busyGap
 
@@ -65,7 +62,7 @@ type connection struct {
 	deadline time.Time
 	armed    time.Time
 
-	mutex     sync.Mutex // keeps noticeDrain from setting a deadline once net/http has the connection
+	mutex     sync.Mutex // keeps noticeDrain from setting a deadline once the connection is handed off
 	handedOff bool
 }
 

@@ -30,10 +30,7 @@ func convertRequest(source *http.Request, owner *connection) (*message.Request, 
 	}
 
 	if request.Host == "" {
-		request.Host = "localhost"
-		if address, ok := owner.socket.LocalAddr().(*net.TCPAddr); ok {
-			request.Host = address.String()
-		}
+		request.Host = owner.defaultHost()
 	}
 
 	for _, name := range slices.Sorted(maps.Keys(source.Header)) {
@@ -44,11 +41,19 @@ func convertRequest(source *http.Request, owner *connection) (*message.Request, 
 
 	request.Header.Delete("Host", "Content-Length")
 
-	// HTTP/2 can carry characters that would break the HTTP/1.1 request to a backend.
 	validTarget := message.IsTarget(request.Target) ||
 		request.Target == "*" && request.Method == http.MethodOptions || request.Method == http.MethodConnect
 
 	return request, validTarget && httpguts.ValidHeaderFieldName(request.Method) && httpguts.ValidHostHeader(request.Host)
+}
+
+// defaultHost stands for the host of a request that names none.
+func (c *connection) defaultHost() string {
+	if address, ok := c.socket.LocalAddr().(*net.TCPAddr); ok {
+		return address.String()
+	}
+
+	return "localhost"
 }
 
 // originForm returns the path and query of an absolute target as they were spelled

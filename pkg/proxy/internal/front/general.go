@@ -2,13 +2,12 @@ package front
 
 import (
 	"context"
-	"io"
 	"log/slog"
 	"net"
 	"net/http"
 )
 
-// streamKey is the context key of the net.Conn that net/http was given.
+// streamKey is the context key of the http1Conn that net/http was given.
 type streamKey struct{}
 
 func (s *Server) newGeneralServer() *http.Server {
@@ -24,12 +23,6 @@ func (s *Server) newGeneralServer() *http.Server {
 		ConnContext: func(ctx context.Context, stream net.Conn) context.Context {
 			return context.WithValue(ctx, streamKey{}, stream)
 		},
-		HTTP2: &http.HTTP2Config{
-			MaxConcurrentStreams:          maxStreams,
-			MaxReadFrameSize:              tlsRecordSize,
-			MaxReceiveBufferPerConnection: receiveWindow,
-			MaxReceiveBufferPerStream:     receiveWindow,
-		},
 	}
 }
 
@@ -37,35 +30,19 @@ func (s *Server) serveGeneral(writer http.ResponseWriter, source *http.Request) 
 	s.handling.RLock()
 	defer s.handling.RUnlock()
 
-	stream := source.Context().Value(streamKey{}).(net.Conn)
-	if s.stopped || source.ProtoMajor == 1 && stream.(*http1Conn).noteOverread() {
+	stream := source.Context().Value(streamKey{}).(*http1Conn)
+	if s.stopped || stream.noteOverread() {
 		panic(http.ErrAbortHandler)
 	}
 
 	s.counters.GeneralRequests.Add(1)
 
-	owner := ownerOf(stream)
-
-	if source.ProtoMajor == 2 {
-		if refusal := s.admitStream(writer, source, owner); refusal != 0 {
-			owner.refuseStream(writer, refusal)
-			return
-		}
-	}
-
+	owner := stream.owner
 	responder := newGeneralResponder(writer, source, stream)
 	defer responder.finish()
 
-	ctx := source.Context()
-
-	// net/http ends an HTTP/1 request's context at the client's FIN, but a client that has half-closed
-	// still wants its response.
-	if source.ProtoMajor == 1 {
-		ctx = &owner.ctx
-	}
-
 	request, valid := convertRequest(source, owner)
-	if !valid || source.ProtoMajor == 2 && (isMalformedStream(source) || !endsAsAnnounced(source, responder)) {
+	if !valid {
 		responder.refuse(http.StatusBadRequest)
 		return
 	}
@@ -76,7 +53,10 @@ func (s *Server) serveGeneral(writer http.ResponseWriter, source *http.Request) 
 	}
 
 	responder.mayRefuse = request.IsSafe()
-	err := s.handler.Serve(ctx, request, responder)
+
+	// net/http ends the request's context at the client's FIN, but a client that has half-closed still
+	// wants its response.
+	err := s.handler.Serve(&owner.ctx, request, responder)
 
 	switch {
 	case responder.refused:
@@ -91,15 +71,4 @@ func (s *Server) serveGeneral(writer http.ResponseWriter, source *http.Request) 
 	case responder.endsAtClose:
 		owner.resetAtClose(false)
 	}
-}
-
-// endsAsAnnounced waits for the end of an HTTP/2 stream that announces an empty body.
-func endsAsAnnounced(source *http.Request, responder *generalResponder) bool {
-	if source.ContentLength != 0 || source.Header["Content-Length"] == nil {
-		return true
-	}
-
-	_, err := newRequestBody(source, responder.control, responder.owner).Read(nil)
-
-	return err == io.EOF
 }

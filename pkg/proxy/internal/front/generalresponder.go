@@ -13,63 +13,45 @@ import (
 	"mse/pkg/proxy/internal/message"
 )
 
-// maxUnflushed is the largest body that net/http buffers whole.
-const maxUnflushed = 4 << 10
-
 // generalResponder responds through net/http.
 type generalResponder struct {
 	owner    *connection
 	writer   http.ResponseWriter
 	control  *http.ResponseController
-	http1    *http1Conn   // nil for HTTP/2
+	http1    *http1Conn
 	body     *requestBody // nil if there is none
-	unsent   int64        // bytes still to send of a body within maxUnflushed; otherwise negative
 	upgraded bool
 	style    message.Style
-	watchdog watchdog // watches the writes to an HTTP/2 stream
 
 	memory    budget.Claim
 	mayRefuse bool // the method is safe, so a 503 may replace the response
 	refused   bool // there is no memory for the response
 
-	hasBody     bool // the request is HTTP/1 and has a body
+	hasBody     bool // the request has a body
 	cannotChunk bool // the client speaks HTTP/1.0
 	endsAtClose bool // only the closing of the connection marks the end of the body
 }
 
-func newGeneralResponder(writer http.ResponseWriter, source *http.Request, stream net.Conn) *generalResponder {
-	owner := ownerOf(stream)
-	limits := &owner.server.limits
-	r := &generalResponder{owner: owner, writer: writer, control: http.NewResponseController(writer), memory: limits.Memory.NewClaim()}
-
-	if source.ProtoMajor == 2 {
-		r.watchdog = watchdog{timeout: limits.StallTimeout, count: owner.socket.Delivered, step: http2Step, interrupt: r.interrupt}
-	} else {
-		r.http1 = stream.(*http1Conn)
-		r.hasBody = source.ContentLength != 0
-		r.cannotChunk = source.ProtoMinor == 0
-
-		// Without a body, net/http is already reading in the background, and a write to bodyLeft would
-		// race with it.
-		if source.ContentLength > 0 {
-			r.http1.bodyLeft = source.ContentLength
-		}
+func newGeneralResponder(writer http.ResponseWriter, source *http.Request, stream *http1Conn) *generalResponder {
+	// Without a body, net/http is already reading in the background, and a write to bodyLeft would race
+	// with it.
+	if source.ContentLength > 0 {
+		stream.bodyLeft = source.ContentLength
 	}
 
-	return r
+	return &generalResponder{
+		owner:       stream.owner,
+		writer:      writer,
+		control:     http.NewResponseController(writer),
+		http1:       stream,
+		memory:      stream.owner.server.limits.Memory.NewClaim(),
+		hasBody:     source.ContentLength != 0,
+		cannotChunk: source.ProtoMinor == 0,
+	}
 }
 
-func (r *generalResponder) interrupt() {
-	r.control.SetWriteDeadline(time.Now().Add(-time.Second))
-}
-
-// refuse answers in place of the handler, and ends an HTTP/1 connection.
+// refuse answers in place of the handler, and ends the connection.
 func (r *generalResponder) refuse(status int) {
-	if r.http1 == nil {
-		r.owner.refuseStream(r.writer, status)
-		return
-	}
-
 	r.writer.Header().Set("Connection", "close")
 	r.writer.Header().Set("Cache-Status", "mse")
 	http.Error(r.writer, fmt.Sprint(status, " ", http.StatusText(status)), status)
@@ -99,10 +81,6 @@ func (r *generalResponder) Begin(status int, header message.Header, length int64
 
 	r.setHeader(header)
 
-	if r.unsent = length; length > maxUnflushed {
-		r.unsent = message.UnknownLength
-	}
-
 	if length != message.UnknownLength && message.AllowsBody(status) {
 		fields.Set("Content-Length", strconv.FormatInt(length, 10))
 	}
@@ -112,19 +90,18 @@ func (r *generalResponder) Begin(status int, header message.Header, length int64
 		r.owner.resetAtClose(true)
 	}
 
-	if r.http1 != nil && (r.style.Closes || r.owner.server.draining.Load() || r.body != nil && !r.body.isFinished()) {
+	if r.style.Closes || r.owner.server.draining.Load() || r.body != nil && !r.body.isFinished() {
 		fields.Set("Connection", "close")
 	}
 
-	if r.http1 != nil && r.style.Reason != "" {
+	if r.style.Reason != "" {
 		r.http1.reason.Store(new(strings.Clone(r.style.Reason)))
 	}
 
 	r.writer.WriteHeader(status)
 }
 
-// setHeader copies the strings, because net/http keeps them. Its HTTP/2 header table does so until the
-// connection closes.
+// setHeader copies the strings, because net/http keeps them.
 func (r *generalResponder) setHeader(header message.Header) {
 	for _, field := range header.Clone() {
 		r.writer.Header().Add(field.Name, field.Value)
@@ -136,25 +113,10 @@ func (r *generalResponder) Send(pieces [][]byte) error {
 		return budget.ErrExhausted
 	}
 
-	// The socket detects a stalled write by itself, but an HTTP/2 stream can also stall on its
-	// flow-control window.
-	if r.http1 == nil {
-		r.watchdog.start()
-		defer r.watchdog.stop()
-	}
-
 	for _, piece := range pieces {
 		if _, err := r.writer.Write(piece); err != nil {
 			return err
 		}
-
-		r.unsent -= int64(len(piece))
-	}
-
-	// The body is complete and the handler is about to return. Without a flush, HTTP/2 sends the data and
-	// the end of the stream in one frame.
-	if r.unsent == 0 && r.body == nil && r.owner.socket.IsFlowing() {
-		return r.control.SetWriteDeadline(time.Now().Add(r.owner.server.limits.StallTimeout))
 	}
 
 	return r.control.Flush()
@@ -184,14 +146,14 @@ func (r *generalResponder) Upgrade(header message.Header) (net.Conn, error) {
 }
 
 // finish runs after the handler. It hands back a hijacked connection, which net/http no longer tracks. On
-// any other HTTP/1 connection, it keeps net/http from waiting for the rest of an unread request body.
+// any other connection, it keeps net/http from waiting for the rest of an unread request body.
 func (r *generalResponder) finish() {
 	r.memory.Release()
 
 	switch {
 	case r.upgraded:
 		close(r.owner.handedBack)
-	case r.http1 != nil && (r.body == nil || !r.body.isFinished()) && r.hasBody:
+	case (r.body == nil || !r.body.isFinished()) && r.hasBody:
 		r.control.SetReadDeadline(time.Now())
 	}
 }

@@ -1,7 +1,6 @@
 package front
 
 import (
-	"bytes"
 	"net"
 	"net/http"
 	"time"
@@ -33,7 +32,7 @@ func (c *connection) handOffRequest() step {
 	}
 
 	h := &http1Conn{Conn: c.stream, owner: c}
-	c.handOff(c.server.http1, h)
+	c.handOff(h)
 
 	if !h.answered {
 		h.detach()
@@ -60,26 +59,8 @@ func (c *connection) handOffRequest() step {
 	return awaitInput
 }
 
-func (c *connection) handOffHTTP2() step {
-	stream := &http2Conn{Conn: c.stream, owner: c, skip: clientPrefaceSize}
-
-	// Without TLS, the preface was first read as an HTTP/1 request. Undo that, and pass its bytes on.
-	if w := c.work; w != nil {
-		stream.early = bytes.Clone(w.input[w.start:w.end])
-		w.consume(len(stream.early))
-		c.releaseWorkspace()
-		c.entry.endRequest(time.Now())
-	}
-
-	if c.grow(http2Cost) {
-		c.handOff(c.server.http2, stream)
-	}
-
-	return closeConnection
-}
-
 // handOff has net/http serve the connection, and returns when net/http is done with it.
-func (c *connection) handOff(general *http.Server, stream net.Conn) {
+func (c *connection) handOff(stream *http1Conn) {
 	c.setHandedOff(true)
 	defer c.setHandedOff(false)
 
@@ -88,7 +69,7 @@ func (c *connection) handOff(general *http.Server, stream net.Conn) {
 	c.handedBack = make(chan struct{})
 
 	listener := &singleListener{stream, stream.LocalAddr()}
-	general.Serve(listener)
+	c.server.http1.Serve(listener)
 
 	if listener.waiting == nil {
 		<-c.handedBack
@@ -102,20 +83,12 @@ func (c *connection) setHandedOff(handedOff bool) {
 	c.handedOff = handedOff
 }
 
-func ownerOf(stream net.Conn) *connection {
-	if multiplexed, ok := stream.(*http2Conn); ok {
-		return multiplexed.owner
-	}
-
-	return stream.(*http1Conn).owner
-}
-
 // trackHandoff is net/http's ConnState hook.
 func trackHandoff(stream net.Conn, state http.ConnState) {
-	switch h, isHTTP1 := stream.(*http1Conn); {
-	case state == http.StateClosed:
-		close(ownerOf(stream).handedBack)
-	case state == http.StateIdle && isHTTP1:
+	switch h := stream.(*http1Conn); state {
+	case http.StateClosed:
+		close(h.owner.handedBack)
+	case http.StateIdle:
 		h.answered = true
 	}
 }

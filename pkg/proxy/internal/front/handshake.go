@@ -32,6 +32,8 @@ type tlsTransport struct {
 	owner *connection
 	early []byte // arrived together with the PROXY header
 
+	outbox *socket.Outbox // takes the output while the connection speaks HTTP/2
+
 	established bool
 	handshake   budget.Claim
 	largestRead int
@@ -66,6 +68,14 @@ func (t *tlsTransport) Read(into []byte) (n int, err error) {
 	default:
 		return n, err
 	}
+}
+
+func (t *tlsTransport) Write(data []byte) (int, error) {
+	if t.outbox != nil {
+		return t.outbox.Write(data)
+	}
+
+	return t.Conn.Write(data)
 }
 
 // handshake handles what comes before HTTP: a PROXY header and a TLS handshake.

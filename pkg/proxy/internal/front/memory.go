@@ -12,8 +12,7 @@ const (
 	connectionCost = 7 << 10  // a goroutine and a socket
 	tlsCost        = 16 << 10 // keys, ciphers and a deeper stack, without the input buffer
 	generalCost    = 24 << 10 // net/http's goroutines and buffers for an HTTP/1 request
-	http2Cost      = 72 << 10 // net/http's goroutines, frame buffers and header tables for an HTTP/2 connection
-	streamCost     = 28 << 10 // the same for one stream, on top of budget.RequestCost
+	http2Cost      = 72 << 10 // frame buffers, header tables, a small batch of output and one waiting stream
 )
 
 const (

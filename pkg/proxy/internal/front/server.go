@@ -3,8 +3,8 @@
 //
 // A request takes one of two paths to that handler. The narrow path parses a plain HTTP/1.1 GET or HEAD in
 // place, and answers with one system call. Every other request takes the general path, which is net/http:
-// the connection is handed off to net/http for that request, and handed back afterwards. An HTTP/2
-// connection stays with net/http. Tests check that the two paths agree.
+// the connection is handed off to net/http for that request, and handed back afterwards. Tests check that
+// the two paths agree. An HTTP/2 connection goes to package h2.
 package front
 
 import (
@@ -21,6 +21,7 @@ import (
 
 	"mse/pkg/counter"
 	"mse/pkg/proxy/internal/budget"
+	"mse/pkg/proxy/internal/h2"
 	"mse/pkg/proxy/internal/message"
 )
 
@@ -55,9 +56,12 @@ type Server struct {
 	counters *counter.HTTP
 	logger   *slog.Logger
 
-	http1    *http.Server  // gets a connection for one request
-	http2    *http.Server  // gets a connection until it closes
+	http1    *http.Server // gets a connection for one request
+	http2    *h2.Config
 	refusals chan struct{} // a semaphore for the refused connections that wait for their 503
+
+	accepting     context.Context // ends when a drain begins
+	stopAccepting context.CancelFunc
 
 	ctx      context.Context // ends when a drain has run out of time
 	cancel   context.CancelFunc
@@ -66,10 +70,9 @@ type Server struct {
 	handling sync.RWMutex   // held for reading by net/http's handlers, which may outlive their connection
 	stopped  bool
 
-	connections    connTable
-	lastID         atomic.Uint64 // the id of the newest connection
-	refusedStreams atomic.Int32  // HTTP/2 streams whose refusal is being sent
-	lastWarning    atomic.Int64  // when overload was last logged, in Unix seconds
+	connections connTable
+	lastID      atomic.Uint64 // the id of the newest connection
+	lastWarning atomic.Int64  // when overload was last logged, in Unix seconds
 
 	mutex     sync.Mutex
 	listeners []net.Listener
@@ -87,12 +90,9 @@ func NewServer(handler message.Handler, limits Limits, counters *counter.HTTP, l
 	}
 
 	s.ctx, s.cancel = context.WithCancel(context.Background())
+	s.accepting, s.stopAccepting = context.WithCancel(context.Background())
 	s.http1 = s.newGeneralServer()
-	s.http2 = s.newGeneralServer()
-	s.http2.Protocols = new(http.Protocols)
-
-	// We terminate TLS ourselves and give net/http plain text, so that http2Conn can see the frames.
-	s.http2.Protocols.SetUnencryptedHTTP2(true)
+	s.http2 = newHTTP2Config(handler, limits, logger)
 
 	return s
 }
@@ -145,6 +145,7 @@ func (s *Server) admit(plain net.Conn, listener *Listener) {
 // ends it cuts them off. No handler runs once it has returned.
 func (s *Server) Shutdown(ctx context.Context) {
 	s.draining.Store(true)
+	s.stopAccepting()
 
 	s.mutex.Lock()
 	for _, listener := range s.listeners {
@@ -160,7 +161,6 @@ func (s *Server) Shutdown(ctx context.Context) {
 	})
 	defer stop()
 
-	s.http2.Shutdown(ctx)
 	s.running.Wait()
 	s.cancel()
 

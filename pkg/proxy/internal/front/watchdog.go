@@ -12,7 +12,6 @@ import (
 type watchdog struct {
 	timeout   time.Duration
 	count     func() int64 // returns how many bytes the connection has transferred
-	step      int64        // fewer bytes than this are no progress
 	interrupt func()
 
 	mutex    sync.Mutex
@@ -50,7 +49,7 @@ func (w *watchdog) check() {
 
 	switch {
 	case !w.running:
-	case w.progress.Idle(w.count(), w.step) >= w.timeout:
+	case w.progress.Idle(w.count(), 1) >= w.timeout:
 		w.interrupt()
 	default:
 		w.timer.Reset(w.timeout / socket.ChecksPerTimeout)

@@ -38,6 +38,7 @@ type Request struct {
 	Connection uint64         // the unique id of the client's connection; 0 if there is none
 	Socket     Socket         // nil if there is no connection
 	Budget     *budget.Budget // pays for the memory of work on this request; nil for no limit
+	Waiter     Waiter         // nil unless the front end wants to know of waits
 }
 
 // Socket is a client's connection, as far as a policy may ask about it.
@@ -91,6 +92,7 @@ func (r *Request) Clone() *Request {
 	text := Arena{make([]byte, 0, len(r.Method)+len(r.Host)+len(r.Target))}
 
 	clone := *r
+	clone.Waiter = nil
 	clone.Method = text.Join(r.Method)
 	clone.Host = text.Join(r.Host)
 	clone.Target = text.Join(r.Target)

@@ -29,7 +29,6 @@ type Conn struct {
 
 	stallTimeout      time.Duration
 	written, received atomic.Int64
-	writing           atomic.Bool // a write is blocked
 	stalled           atomic.Bool
 	interrupted       atomic.Bool
 }
@@ -80,8 +79,6 @@ func (c *Conn) WriteBatch(batch *net.Buffers) error {
 func (c *Conn) retryWrite(write func() (int64, error)) error {
 	var progress Progress
 
-	defer c.writing.Store(false)
-
 	for !c.interrupted.Load() {
 		n, err := write()
 		c.written.Add(n)
@@ -89,8 +86,6 @@ func (c *Conn) retryWrite(write func() (int64, error)) error {
 		if !errors.Is(err, os.ErrDeadlineExceeded) {
 			return err
 		}
-
-		c.writing.Store(true)
 
 		if progress.Idle(c.Delivered(), 1) >= c.stallTimeout || c.stalled.Load() {
 			c.stalled.Store(true)
@@ -127,11 +122,6 @@ func (c *Conn) CloseWrite() error {
 func (c *Conn) Interrupt() {
 	c.interrupted.Store(true)
 	c.Conn.SetDeadline(longAgo)
-}
-
-// IsFlowing reports that no write is known to be waiting for the peer.
-func (c *Conn) IsFlowing() bool {
-	return !c.writing.Load()
 }
 
 // Received counts the bytes that Read has returned.
