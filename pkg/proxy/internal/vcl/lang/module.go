@@ -106,6 +106,8 @@ func (p *Program) PurgeTags(t *task.Task, tags []string, mode engine.PurgeMode) 
 		return 0
 	}
 
+	t.WillWait()
+
 	count, err := p.Invalidator.PurgeTags(tags, mode)
 	t.Fail(err)
 

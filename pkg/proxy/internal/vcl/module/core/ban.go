@@ -27,6 +27,7 @@ func BindBan(call *lang.Call) func(*task.Task) error {
 	return func(t *task.Task) error {
 		translated, err := translateBan(expression(t))
 		if err == nil && t.MayInvalidate() {
+			t.WillWait()
 			err = call.Invalidator.Ban(translated)
 		}
 

@@ -52,6 +52,8 @@ func purge(program *lang.Program, t *task.Task, mode engine.PurgeMode) int64 {
 		return 0
 	}
 
+	t.WillWait()
+
 	count, err := program.Invalidator.PurgeKey(string(t.Client.LookupKey), mode)
 	t.Fail(err)
 

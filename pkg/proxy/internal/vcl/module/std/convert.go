@@ -204,8 +204,12 @@ func bindIP(call *lang.Call) lang.Expr {
 	text, port, resolves, fallback := call.Text("s"), call.Text("p"), call.Arg("resolve").Bool, call.Arg("fallback")
 
 	return lang.Expr{IP: func(t *task.Task) netip.AddrPort {
-		resolve := call.Resolve
-		if !resolves(t) {
+		resolve := func(host string) []netip.Addr {
+			t.WillWait()
+			return call.Resolve(host)
+		}
+
+		if !resolves(t) || call.Resolve == nil {
 			resolve = nil
 		}
 

@@ -27,7 +27,10 @@ var fileFunctions = []lang.Function{
 			path := call.Text("path")
 
 			return lang.Expr{Bool: func(t *task.Task) bool {
+				t.WillWait()
+
 				_, err := os.Stat(path(t))
+
 				return err == nil
 			}}
 		},
@@ -44,10 +47,10 @@ type keptFiles struct {
 func bindRead(call *lang.Call) lang.Expr {
 	path, kept := call.Text("path"), &keptFiles{contents: map[string]string{}}
 
-	return lang.Expr{Text: func(t *task.Task) (string, bool) { return kept.read(path(t)) }}
+	return lang.Expr{Text: func(t *task.Task) (string, bool) { return kept.read(t, path(t)) }}
 }
 
-func (k *keptFiles) read(path string) (string, bool) {
+func (k *keptFiles) read(t *task.Task, path string) (string, bool) {
 	const entryCost = 128
 
 	k.mutex.Lock()
@@ -56,6 +59,8 @@ func (k *keptFiles) read(path string) (string, bool) {
 	if content, known := k.contents[path]; known {
 		return content, true
 	}
+
+	t.WillWait()
 
 	content, err := files.ReadOnce(path)
 	if err != nil {
