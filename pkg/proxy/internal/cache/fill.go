@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"slices"
+	"strings"
 	"time"
 
 	"mse/pkg/engine"
@@ -45,8 +46,12 @@ func (f *fill) start(arrived bool) {
 		return
 	}
 
-	// The fetch will reuse that memory.
-	f.description.Meta = slices.Clone(f.description.Meta)
+	// The fetch will reuse the memory of Meta, and a policy's tags may point into the request or its arena.
+	f.description.Meta, f.description.Tags = slices.Clone(f.description.Meta), slices.Clone(f.description.Tags)
+	for i, tag := range f.description.Tags {
+		f.description.Tags[i] = strings.Clone(tag)
+	}
+
 	f.cache.background.Go(f.run)
 }
 
