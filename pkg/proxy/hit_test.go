@@ -56,7 +56,7 @@ func TestAHitAllocatesNothing(t *testing.T) {
 		t.Skip("the race detector makes pools drop their items")
 	}
 
-	for _, settings := range []string{"", busySettings} {
+	for _, settings := range []string{"", busySettings, vclSetting(t, shopVCL)} {
 		ask := asker(t, dial(t, start(t, staticOrigin, settings)))
 
 		if allocations := testing.AllocsPerRun(2000, ask); allocations > 0 {
@@ -66,7 +66,7 @@ func TestAHitAllocatesNothing(t *testing.T) {
 }
 
 func BenchmarkHit(b *testing.B) {
-	for name, settings := range map[string]string{"plain": "", "rules and log": busySettings} {
+	for name, settings := range map[string]string{"plain": "", "rules and log": busySettings, "vcl": vclSetting(b, shopVCL)} {
 		b.Run(name, func(b *testing.B) {
 			ask := asker(b, dial(b, start(b, staticOrigin, settings)))
 			b.ReportAllocs()

@@ -22,7 +22,7 @@ const (
 var errHeadTooLarge = fmt.Errorf("the head of the response has more than %d bytes or %d fields", maxHeadSize, maxHeadFields)
 
 // folds matches the line breaks of a header value that continues on the next line (RFC 9112, 5.2).
-var folds = regexp.MustCompile(`\r?\n[ \t]+`)
+var folds = regexp.MustCompile(`[ \t]*(\r?\n[ \t]+)+`)
 
 // readSection reads a head or a trailer, including the empty line that ends it. It calls keep with each
 // line and the number of lines before it. A line longer than the reader's buffer comes in several parts.
@@ -92,7 +92,7 @@ func (r *Response) readHead(reader *bufio.Reader) error {
 
 	r.Status, r.Reason = int(status), message.CleanValue(reason)
 
-	if r.Header, err = parseFields(fields); err != nil {
+	if r.Header, err = parseFields(fields, r.conn != nil && r.conn.server.literal); err != nil {
 		return err
 	}
 
@@ -107,12 +107,19 @@ func (r *Response) readHead(reader *bufio.Reader) error {
 
 // parseFields parses header lines. It repairs folded lines and spaces before the colon, as RFC 9112, 5
 // requires of a proxy.
-func parseFields(lines string) (message.Header, error) {
+// With keepWidth a fold becomes a space for each of its bytes, and otherwise one space.
+func parseFields(lines string, keepWidth bool) (message.Header, error) {
 	// Room for the fields that the cache adds.
 	const spareFields = 4
 
 	if strings.Contains(lines, "\n ") || strings.Contains(lines, "\n\t") {
-		lines = folds.ReplaceAllStringFunc(lines, func(fold string) string { return strings.Repeat(" ", len(fold)) })
+		lines = folds.ReplaceAllStringFunc(lines, func(fold string) string {
+			if keepWidth {
+				return strings.Repeat(" ", len(fold))
+			}
+
+			return " "
+		})
 	}
 
 	header := make(message.Header, 0, strings.Count(lines, "\n")+spareFields)

@@ -15,7 +15,7 @@ import (
 )
 
 func responseWith(status int, lines string) *Response {
-	header, _ := parseFields(strings.ReplaceAll(lines, "|", "\n") + "\n")
+	header, _ := parseFields(strings.ReplaceAll(lines, "|", "\n")+"\n", false)
 	now := time.Now()
 
 	return &Response{Response: semantics.Response{Status: status, Header: header, Sent: now, Received: now}}

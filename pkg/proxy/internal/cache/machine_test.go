@@ -136,7 +136,7 @@ func TestEachActionLeadsToItsStep(t *testing.T) {
 		{"/a", queue{"recv": {policy.Purge}, "purge": {policy.Restart}}, "recv hash recv hash recv hash purge recv hash miss " + fetched, 200},
 		{"/b", queue{"miss": {policy.Synth}}, "recv hash miss synth transmit", 418},
 		{"/b", queue{"response": {policy.Retry}}, "recv hash miss fetch response " + fetched, 200},
-		{"/c", queue{"response": always(policy.Retry)}, "recv hash miss" + strings.Repeat(" fetch response", 5) + " synth transmit", 503},
+		{"/c", queue{"response": always(policy.Retry)}, "recv hash miss" + strings.Repeat(" fetch response", 5) + " error deliver transmit", 410},
 		{"/d", queue{"response": {policy.Abandon}}, "recv hash miss fetch response synth transmit", 503},
 		{"/e", queue{"fetch": {policy.Error}}, "recv hash miss fetch error deliver transmit", 410},
 		{"/f", queue{"response": {policy.Error}, "error": {policy.Retry}}, "recv hash miss fetch response error " + fetched, 200},

@@ -199,10 +199,8 @@ func (p *Program) Deliver(client *policy.Client) policy.Action {
 		reply.Traits.Put(meta.ESI, false)
 	}
 
-	// A pass is unpacked too for a client that did not ask for gzip.
-	if !reply.Whole && reply.Status != http.StatusPartialContent && reply.Size != 0 && semantics.IsGzipped(reply.Header) &&
-		!semantics.AcceptsGzip(client.Request.Header) {
-		reply.Traits.Put(meta.Gzipped, true)
+	if !reply.Whole {
+		fitPass(client)
 	}
 
 	if !finishHead(t, &reply.Status, &reply.Style, true) {
@@ -210,6 +208,18 @@ func (p *Program) Deliver(client *policy.Client) policy.Action {
 	}
 
 	return policy.Next
+}
+
+// fitPass does for a passed response what its backend has left undone: it applies
+// the range, and has the body unpacked for a client that did not ask for gzip.
+func fitPass(client *policy.Client) {
+	request, reply := client.Request, &client.Reply
+
+	if reply.Status != http.StatusPartialContent && reply.Size != 0 && semantics.IsGzipped(reply.Header) && !semantics.AcceptsGzip(request.Header) {
+		reply.Traits.Put(meta.Gzipped, true)
+	}
+
+	reply.Whole = reply.Status == http.StatusOK && request.Method == http.MethodGet && request.Header.Has("Range")
 }
 
 // transactionIDs returns X-Varnish. Applications and tests take a second number in it for the sign of a hit.
@@ -284,6 +294,12 @@ func finishHead(t *task.Task, status *int, style *message.Style, includable bool
 
 	if *style = (message.Style{Reason: response.Reason}); *status != http.StatusOK && http.StatusText(*status) == "" {
 		style.Reason = response.ReasonText()
+	}
+
+	// HTTP/2 forbids the spaces that a program may have left at the end of a value.
+	for i := range *response.Header {
+		field := &(*response.Header)[i]
+		field.Value = message.TrimSpace(field.Value)
 	}
 
 	if response.Header.Has("Connection") {

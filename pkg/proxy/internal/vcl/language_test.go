@@ -126,6 +126,7 @@ func TestStatements(t *testing.T) {
 		`unset req.http.twice; set req.http.Result = !req.http.Twice;`:                                               "true",
 		`set req.url = "/x"; unset req.http.Word; std.rollback(req); set req.http.Result = req.url + req.http.Word;`: "/page?b=2&a=1Mixed",
 		"set req.http.Result = {\"a\nEvil: b\n\"};":                                                                  "a Evil: b",
+		`set req.http.Result = " a; "; set req.http.Result += "b";`:                                                  "a; b",
 		`set req.url = "/a b";`:              "is not a URL...",
 		`set req.method = "GET /";`:          "is not a method...",
 		`return (synth(42));`:                "42 is not a status...",

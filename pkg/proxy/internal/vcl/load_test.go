@@ -35,6 +35,7 @@ func callChain(length, calls int) (source string) {
 
 var refusals = map[string]string{
 	`import dynamic;`:                                                          `the module "dynamic" is not supported`,
+	`import var; ${BLANK}`:                                                     `the module "var" is not supported`,
 	`C{ }C`:                                                                    "inline C",
 	`sub vcl_recv { set req.url = "/" }`:                                       `2:33: expected ";"`,
 	`sub vcl_recv { if (true) { }`:                                             `2:14: this "{" has no "}"`,

@@ -14,6 +14,7 @@ package vcl
 import (
 	"context"
 	_ "embed"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -105,7 +106,9 @@ func build(config *conf.Config, options Options) (*Program, error) {
 	options.fillDefaults()
 
 	parsed, err := syntax.Load(options.Files, config.Serve.VCL)
-	if err != nil {
+	if err != nil && parsed != nil {
+		return nil, errors.Join(compile.CheckImports(parsed, modules), err)
+	} else if err != nil {
 		return nil, err
 	}
 

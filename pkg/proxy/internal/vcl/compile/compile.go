@@ -97,6 +97,14 @@ func Compile(input Input, program *lang.Program) (*Output, error) {
 	return &c.output, nil
 }
 
+// CheckImports reports the modules that a file lacks. They matter more than a fault of syntax further down.
+func CheckImports(file *syntax.File, modules []lang.Module) error {
+	c := &compiler{input: Input{File: file, Modules: modules}, symbols: map[string]*symbol{}}
+	c.declareModules()
+
+	return c.failure()
+}
+
 // report collects faults and warnings.
 type report struct {
 	errors   []*syntax.Error

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/net/http/httpguts"
+
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/vcl/task"
 )
@@ -175,17 +177,26 @@ func Line(value Expr) func(*task.Task) string {
 
 	if value.Constant {
 		line, _ := text(nil)
-		line = message.CleanValue(line)
+		line = clean(line)
 
 		return func(*task.Task) string { return line }
 	}
 
 	return func(t *task.Task) string {
 		line, _ := text(t)
-		if line = message.CleanValue(line); t.Client.Text.Holds(line) {
+		if line = clean(line); t.Client.Text.Holds(line) {
 			return line
 		}
 
 		return t.Join(line)
 	}
+}
+
+// clean keeps the spaces at the end of a valid value, since a later statement may add to it.
+func clean(line string) string {
+	if httpguts.ValidHeaderFieldValue(line) {
+		return strings.TrimLeft(line, " \t")
+	}
+
+	return message.CleanValue(line)
 }

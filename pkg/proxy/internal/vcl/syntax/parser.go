@@ -1,6 +1,9 @@
 package syntax
 
-import "path/filepath"
+import (
+	"path/filepath"
+	"slices"
+)
 
 // The limits that bound the depth of the tree, and so the stack of whatever walks it.
 const (
@@ -8,7 +11,8 @@ const (
 	MaxOperators = 5000 // in one statement
 )
 
-// Load parses the program in a file, with its includes. It stops at the first fault.
+// Load parses the program in a file, with its includes. It stops at the first fault,
+// and then returns a File with only the imports before it, or nil.
 func Load(files Files, path string) (*File, error) {
 	tokens := &stream{files: files, folder: filepath.Dir(path)}
 
@@ -33,7 +37,7 @@ func parse(tokens *stream, source *Source) (*File, error) {
 
 	file := p.file()
 	if p.err != nil {
-		return nil, p.err
+		return &File{Imports: slices.DeleteFunc(file.Imports, func(i Import) bool { return i.Module.Position == p.err.Position })}, p.err
 	}
 
 	return file, nil

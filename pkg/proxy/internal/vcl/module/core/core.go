@@ -34,7 +34,7 @@ var Functions = []lang.Function{
 	{
 		Signature: "VOID synthetic(STRING text)",
 		Steps:     task.Synth | task.BackendError,
-		Meaning:   "Adds to the body of the response that is made up.",
+		Meaning:   `Adds to the body of the response that is made up. As in Varnish, an unset string adds "(null)".`,
 		Bind:      bindSynthetic,
 	},
 }
@@ -69,7 +69,13 @@ func bindReplace(call *lang.Call, all bool) lang.Expr {
 }
 
 func bindSynthetic(call *lang.Call) lang.Expr {
-	text := call.Text("text")
+	text := call.Arg("text").Text
 
-	return lang.Expr{Do: func(t *task.Task) { t.AddToBody(text(t)) }}
+	return lang.Expr{Do: func(t *task.Task) {
+		if value, set := text(t); set {
+			t.AddToBody(value)
+		} else {
+			t.AddToBody("(null)")
+		}
+	}}
 }
