@@ -128,6 +128,8 @@ func (c *client) awaitSeen(id uint32) string {
 		}
 
 		switch head, isHead := frame.(*http2.MetaHeadersFrame); {
+		case frame.Header().Type == http2.FrameGoAway:
+			return "refused"
 		case frame.Header().StreamID != id:
 		case frame.Header().Type == http2.FrameRSTStream:
 			return "refused"
