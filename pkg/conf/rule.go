@@ -31,6 +31,7 @@ type Rule struct {
 	SetHeaders    map[string]string // name to expression
 	RemoveHeaders []string
 	Synth         *Synth
+	Log           string // an expression
 
 	Backend string
 	URL     string // an expression
@@ -102,6 +103,11 @@ func (r *Rule) commonKeys() []key {
 			name:    "synth",
 			value:   optionalTable(&r.Synth),
 			meaning: "A synthetic response to send instead of the origin's.",
+		},
+		{
+			name:    "log",
+			value:   text.in(&r.Log),
+			meaning: "An expression whose value is written to the server's log, with the request's URL.",
 		},
 	}
 }

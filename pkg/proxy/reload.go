@@ -59,7 +59,7 @@ func compile(config *conf.Config, previous *compiledConfig, options vcl.Options)
 func (c *compiledConfig) compileRules(storage rules.Storage, options backend.Options) (err error) {
 	c.backends, err = backend.NewSet(c.config, options)
 
-	set, faults := rules.Compile(c.config, c.files, storage)
+	set, faults := rules.Compile(c.config, c.files, storage, options.Logger)
 	c.policy, c.customKeys = set, set.MakesKeys()
 
 	return errors.Join(err, faults)

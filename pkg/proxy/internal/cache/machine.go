@@ -309,19 +309,8 @@ func (t *transaction) pipe() step {
 
 // purge removes what the policy selected, and answers once that is durable.
 func (t *transaction) purge() step {
-	var err error
-
-	switch order := &t.Purge; {
-	case order.Tags != nil:
-		order.Count, err = t.cache.Invalidator.PurgeTags(order.Tags, order.Mode)
-	case order.ByKey:
-		order.Count, err = t.cache.Invalidator.PurgeKey(string(t.key), order.Mode)
-	default:
-		order.Count, err = t.cache.Invalidator.PurgeURL(t.config.Policy, t.Request, order.Mode)
-	}
-
-	if err != nil {
-		return t.fail(policy.Unavailable(err))
+	if err := t.cache.Invalidator.Execute(t.config.Policy, &t.Client); err != nil {
+		return t.fail(err)
 	}
 
 	if action := t.config.Policy.Purge(&t.Client); action != policy.Next {

@@ -13,7 +13,7 @@ func TestNamesOutliveTheRequestsThatMadeThem(t *testing.T) {
 	config := conf.Default()
 	config.Rules = []conf.Rule{{On: conf.OnRequest, URL: `"/" + req.host + req.url`}}
 
-	compiled, err := rules.Compile(config, nil, nil)
+	compiled, err := rules.Compile(config, nil, nil, nil)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -104,10 +104,12 @@ type Lookup struct {
 
 // PurgeOrder says what the purge step removes.
 type PurgeOrder struct {
-	Mode  engine.PurgeMode
-	Tags  []string // nil for the request's URL
-	ByKey bool     // without Tags: purge the request's own key, not every key that its URL may have
-	Count int      // how many objects it did remove
+	Mode      engine.PurgeMode
+	Bans      []string // expressions
+	Tags      []string // nil for the request's URL
+	SparesURL bool     // without Tags: leave the request's URL alone
+	ByKey     bool     // without Tags: purge the request's own key, not every key that its URL may have
+	Count     int      // how many objects it did remove
 }
 
 // Outcome is how a request was answered.

@@ -55,6 +55,10 @@ func (r *rule) apply(c *Context) {
 		r.steerResponse(c)
 	}
 
+	if r.log != nil {
+		r.writeLog(c)
+	}
+
 	// All values are computed before any header changes, because a TOML table has no order.
 	c.values = c.values[:0]
 	for _, setting := range r.headers {
@@ -78,6 +82,13 @@ func (r *rule) apply(c *Context) {
 		} else {
 			header.Set(setting.name, c.values[i])
 		}
+	}
+}
+
+func (r *rule) writeLog(c *Context) {
+	// A rehearsal is no request, and a failed expression has no text.
+	if text := r.log(c); !c.Rehearsal && c.failure == nil {
+		r.logger.Info("rule", "message", strings.Clone(text), "url", c.Request.URL())
 	}
 }
 

@@ -112,6 +112,9 @@ func oneLine(err error) error {
 // functions declares every symbol to expr, which then checks its uses.
 func (v symbolTable) functions() []expr.Option {
 	options := []expr.Option{
+		// expr's own string() would spell times and durations as Go does, unlike a header's value.
+		expr.DisableBuiltin("string"),
+		expr.Function("string", func(arguments ...any) (any, error) { return format(arguments[0]), nil }, new(func(any) string)),
 		expr.Function("regsub", func(arguments ...any) (any, error) {
 			return substitute(arguments[0].(string), arguments[1].(*regexp.Regexp), arguments[2].(string)), nil
 		}, new(func(string, *regexp.Regexp, string) string)),

@@ -45,7 +45,24 @@ func requestHeader(c *Context, name string) string {
 		return c.Request.Host
 	}
 
+	if value, framing := framingField(c, name, c.Request.BodyLength); framing && c.Request.Body != nil {
+		return value
+	}
+
 	return c.Request.Header.Combined(name)
+}
+
+// framingField gives the two fields that frame a body of some length, which a message.Header leaves out.
+func framingField(c *Context, name string, length int64) (value string, found bool) {
+	if length == message.UnknownLength {
+		return "chunked", strings.EqualFold(name, "Transfer-Encoding")
+	}
+
+	if strings.EqualFold(name, "Content-Length") {
+		return c.Text.Number(length), true
+	}
+
+	return "", false
 }
 
 func findPair(pairs, separator, name string) string {

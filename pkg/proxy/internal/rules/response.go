@@ -45,8 +45,8 @@ func deliverySymbols() symbolTable {
 }
 
 func responseHeader(c *Context, name string) string {
-	if strings.EqualFold(name, "Content-Length") && c.response.size != message.UnknownLength {
-		return c.Text.Number(c.response.size)
+	if value, framing := framingField(c, name, c.response.size); framing {
+		return value
 	}
 
 	return c.response.header.Combined(name)

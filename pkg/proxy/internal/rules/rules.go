@@ -6,6 +6,7 @@ package rules
 import (
 	"cmp"
 	"errors"
+	"log/slog"
 	"maps"
 	"slices"
 	"time"
@@ -37,6 +38,8 @@ type rule struct {
 	url      evaluator[string]
 	key      evaluator[string]
 	tags     evaluator[string]
+	log      evaluator[string]
+	logger   *slog.Logger
 	headers  []headerSetting
 	file     *files.Reader // supplies the body of a synthetic response; may be nil
 	byStatus bool          // its condition reads the backend's status
@@ -48,7 +51,7 @@ type headerSetting struct {
 }
 
 // Compile compiles the rules, and reports every error with its line.
-func Compile(config *conf.Config, readers *files.Set, storage Storage) (*Set, error) {
+func Compile(config *conf.Config, readers *files.Set, storage Storage, logger *slog.Logger) (*Set, error) {
 	symbols := newSymbolTable(config.Files, readers, storage)
 	functions := symbols.functions()
 
@@ -65,6 +68,7 @@ func Compile(config *conf.Config, readers *files.Set, storage Storage) (*Set, er
 	for _, settings := range config.Rules {
 		compiled, err := compileRule(settings, symbols, functions)
 		problems = append(problems, err)
+		compiled.logger = logger
 
 		if settings.Synth != nil {
 			compiled.file = readers.Get(settings.Synth.File)
@@ -112,6 +116,7 @@ func compileRule(settings conf.Rule, symbols symbolTable, functions []expr.Optio
 	r.url = text("url", settings.URL)
 	r.key = text("key", settings.Key)
 	r.tags = text("tags_from", settings.TagsFrom)
+	r.log = text("log", settings.Log)
 
 	for _, name := range slices.Sorted(maps.Keys(settings.SetHeaders)) {
 		r.headers = append(r.headers, headerSetting{name, text("set_headers."+name, cmp.Or(settings.SetHeaders[name], `""`))})

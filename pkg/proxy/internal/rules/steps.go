@@ -2,17 +2,11 @@ package rules
 
 import (
 	"errors"
-	"fmt"
 	"net/http"
-	"strings"
 
-	"mse/pkg/engine"
-	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/policy"
 	"mse/pkg/proxy/internal/semantics"
 )
-
-const methodPurge = "PURGE"
 
 var errConnect = policy.Failure{Status: http.StatusNotImplemented, Err: errors.New("CONNECT is for forward proxies")}
 
@@ -20,10 +14,10 @@ var errConnect = policy.Failure{Status: http.StatusNotImplemented, Err: errors.N
 func (s *Set) Recv(client *policy.Client) policy.Action {
 	request := client.Request
 
-	switch request.Method {
-	case methodPurge:
+	switch {
+	case s.isInvalidation(request):
 		return s.orderPurge(client)
-	case http.MethodConnect:
+	case request.Method == http.MethodConnect:
 		return client.Refuse(errConnect)
 	}
 
@@ -55,46 +49,6 @@ func (s *Set) Recv(client *policy.Client) policy.Action {
 
 	if s.settings.ClientCacheControl {
 		client.Wants = semantics.ParseCacheControl(request.Header)
-	}
-
-	return policy.Next
-}
-
-// orderPurge checks a PURGE request, and tells the state machine what to purge.
-func (s *Set) orderPurge(client *policy.Client) policy.Action {
-	header := client.Request.Header
-
-	if !message.IsWithin(client.Request.Client, s.settings.PurgeAllow) {
-		return refusePurge(client, http.StatusForbidden)
-	}
-
-	if soft := header.Get("Soft-Purge"); soft == "1" || strings.EqualFold(soft, "true") {
-		client.Purge.Mode = engine.Soft
-	}
-
-	if header.Has("Surrogate-Key") {
-		if client.Purge.Tags = message.SplitTags(header.Combined("Surrogate-Key")); len(client.Purge.Tags) == 0 {
-			return refusePurge(client, http.StatusBadRequest)
-		}
-	}
-
-	return policy.Purge
-}
-
-func refusePurge(client *policy.Client, status int) policy.Action {
-	client.Synthetic = policy.StatusPage(status)
-	client.Synthetic.Detail = "purge"
-
-	return policy.Synth
-}
-
-// Purge answers with the number of objects purged.
-func (s *Set) Purge(client *policy.Client) policy.Action {
-	client.Synthetic = policy.Synthetic{
-		Status: http.StatusOK,
-		Header: message.Header{{Name: "Content-Type", Value: "application/json"}},
-		Body:   fmt.Sprintf("{\"purged\": %d}\n", client.Purge.Count),
-		Detail: "purge",
 	}
 
 	return policy.Next
