@@ -85,10 +85,16 @@ func (w *Writer) addPage(page []byte) error {
 // The number is lower while memory is short, but never so low that the book could not list all
 // chunks.
 func (w *Writer) pagesPerChunk() int {
-	// One writer takes a small part of the arena, and all together a quarter.
-	shareOfArena := max(64, 4*w.inserter.pagedWriters.Load())
-
 	target, body := w.plan.target, &w.head.Description
+
+	// One writer takes a small part of the arena, and all together a quarter. Slices may take half:
+	// many arrive at once, so their chunks interleave, and evicting a slice leaves a hole for each chunk.
+	parts := int64(4)
+	if body.IsSlice {
+		parts = 2
+	}
+
+	shareOfArena := max(64, parts*w.inserter.pagedWriters.Load())
 	needed := 2 * body.Size / int64(max(target.book.MaxChunks(descriptionLength(body)), 1))
 	length := min(target.Config.AllocChunkSize, target.MaxExtent(), format.MaxChunkLength/2, max(w.inserter.budget.arena()/shareOfArena, needed))
 
