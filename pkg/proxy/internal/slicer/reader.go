@@ -14,10 +14,12 @@ import (
 )
 
 const (
-	// A reader's window starts at firstWindow slices, and doubles with each slice that it
-	// finishes, up to readAhead bytes. So a seek costs little, and a download never waits.
-	firstWindow = 2
-	readAhead   = 8 << 20
+	// A reader's window starts at firstWindow slices, and grows by one for every slicesPerStep that it
+	// reads in a row, up to readAhead bytes. It grows slowly because a player asks for the rest of a
+	// film and soon hangs up, and because the first megabytes may only have filled the socket's buffers.
+	firstWindow   = 2
+	slicesPerStep = 8
+	readAhead     = 8 << 20
 
 	// maxTries bounds how often one slice is opened for one call of Pieces.
 	maxTries = 3
@@ -35,9 +37,10 @@ type Reader struct {
 	origin Origin
 	source *download.Source // nil until a slice is missing
 
-	current *engine.Object // the slice at demand.position, once it is open
-	scanned int64          // the slices ahead are known to be stored or asked for, up to here
-	started bool
+	current  *engine.Object // the slice at demand.position, once it is open
+	scanned  int64          // the slices ahead are known to be stored or asked for, up to here
+	runStart int64          // the slice from which it has read without a jump
+	started  bool
 
 	// crowded means that a slice which was fetched ahead was evicted before it was read.
 	// The reader then fetches nothing ahead, so that no byte is fetched over and over.
@@ -149,10 +152,11 @@ func (r *Reader) moveTo(index, end int64) {
 	case r.started && index == d.position:
 	case r.started && index == d.position+1:
 		r.takeBackRequest()
-		d.window, d.failure = min(2*d.window, max(readAhead/r.object.SliceSize, firstWindow)), nil
+		d.window, d.failure = min(firstWindow+(index-r.runStart)/slicesPerStep, max(readAhead/r.object.SliceSize, firstWindow)), nil
 	default:
 		r.takeBackRequest()
 		d.window, d.failure, d.fetchedTo, r.scanned = firstWindow, nil, 0, 0
+		r.runStart = index
 	}
 
 	if r.crowded {
