@@ -11,10 +11,16 @@ import (
 	"mse/pkg/proxy/internal/message"
 )
 
-const headerPrefix = "obj.http."
+const (
+	// headerPrefix names a header that counts as empty if it is missing.
+	headerPrefix = "obj.http."
+
+	// sentPrefix names a header that matches no pattern if it is missing, as in Varnish.
+	sentPrefix = "obj.sent."
+)
 
 var comparisonPattern = regexp.MustCompile(
-	`^\s*((?:req|obj)\.(?:url|target|host|status|http\.[\w-]+))\s*(==|!=|!~|~|matches\b)\s*("(?:[^"\\]|\\.)*"|[^\s"'` + "`" + `]\S*)\s*(&&|$)`)
+	`^\s*((?:req|obj)\.(?:url|target|host|status|(?:http|sent)\.[\w-]+))\s*(==|!=|!~|~|matches\b)\s*("(?:[^"\\]|\\.)*"|[^\s"'` + "`" + `]\S*)\s*(&&|$)`)
 
 type comparison struct {
 	field, operator, operand string
@@ -78,7 +84,7 @@ func compileComparisons(comparisons []comparison) (engine.BanTest, error) {
 		}
 
 		tests = append(tests, holds)
-		needsMeta = needsMeta || strings.HasPrefix(c.field, headerPrefix)
+		needsMeta = needsMeta || strings.HasPrefix(c.field, headerPrefix) || strings.HasPrefix(c.field, sentPrefix)
 	}
 
 	all := func(subject engine.Subject) bool {
@@ -105,7 +111,9 @@ func (c comparison) compile() (test, error) {
 	wanted := c.operator[0] != '!'
 
 	switch name, isHeader := strings.CutPrefix(c.field, headerPrefix); {
-	case isHeader && c.isPattern():
+	case strings.HasPrefix(c.field, sentPrefix):
+		name = c.field[len(sentPrefix):]
+
 		// As in Varnish, a header that is missing matches no pattern, not even ".*".
 		return func(s engine.Subject) bool {
 			header := storedFields(s.Meta)

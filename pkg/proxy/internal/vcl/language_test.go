@@ -173,8 +173,9 @@ func TestDirectors(t *testing.T) {
 
 func TestInvalidations(t *testing.T) {
 	for source, want := range map[string][]string{
-		`ban("obj.http.Tags ~ (^|,)a\b && obj.status != 404");`:              {`obj.http.Tags ~ "(^|,)a\\b" && obj.status != "404"`},
+		`ban("obj.http.Tags ~ (^|,)a\b && obj.status != 404");`:              {`obj.sent.Tags ~ "(^|,)a\\b" && obj.status != "404"`},
 		`ban("req.http.Host == h&& req.url == " + req.url);`:                 {`obj.host == "h" && obj.target == "/page?b=2&a=1"`},
+		`ban("obj.http.Tags ~ .*");`:                                         {`obj.sent.Tags ~ ".*"`},
 		`ban({"obj.http.A == "b && c""});`:                                   {`obj.http.A == "b && c"`},
 		`xkey.purge("a b,c"); xkey.softpurge(req.http.Missing);`:             {"hard a b c"},
 		`ykey.namespace("n"); ykey.purge_header(req.http.Twice, soft=true);`: {"soft n/1 n/2"},

@@ -62,6 +62,11 @@ func translateBan(text string) (string, error) {
 			return "", err
 		}
 
+		// In Varnish a missing header matches no pattern, not even ".*".
+		if strings.HasSuffix(words[1], "~") {
+			field = strings.Replace(field, "obj.http.", "obj.sent.", 1)
+		}
+
 		comparisons = append(comparisons, field+" "+words[1]+" "+strconv.Quote(words[2]))
 
 		if words = words[3:]; len(words) == 0 {
