@@ -11,6 +11,9 @@ import (
 )
 
 const (
+	// batchSize requests are submitted at once: waiting for more saves little, and lets the device run dry.
+	batchSize = 32
+
 	// maxTransfer keeps a length within the kernel's 31 bits.
 	maxTransfer = 1 << 30
 
@@ -55,6 +58,7 @@ type uringDriver struct {
 	due         []uint64 // slots whose next entry waits for room in the ring
 	first, last *call    // the calls with requests that have no slot yet
 	inFlight    int      // slots that hold a transfer; a sync is extra
+	gathering   bool     // a caller has yielded, and will wake the submitter
 	outstanding atomic.Int64
 	ended       atomic.Uint64 // transfers
 }
@@ -131,9 +135,22 @@ func (d *uringDriver) transfer(kind Kind, requests []Request) error {
 	d.mutex.Lock()
 	d.enqueue(c)
 	pushed := d.fill()
+	full := pushed && d.ring.unsubmitted() >= batchSize
+	gather := pushed && !full && !d.gathering
+	d.gathering = d.gathering || gather
 	d.mutex.Unlock()
 
-	if pushed {
+	// A switch to the submitter's thread costs as much as several requests, so the
+	// other runnable goroutines first add theirs.
+	if gather {
+		runtime.Gosched()
+
+		d.mutex.Lock()
+		d.gathering = false
+		d.mutex.Unlock()
+	}
+
+	if full || gather {
 		d.submit()
 	}
 
