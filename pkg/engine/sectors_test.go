@@ -116,6 +116,10 @@ func bookSectors(image *ledger.Image) map[string]int64 {
 
 // TestBadSectorWithACopyCostsNothing takes each such sector through each way of opening a book.
 func TestBadSectorWithACopyCostsNothing(t *testing.T) {
+	if raceDetector {
+		t.Skip("too slow under the race detector")
+	}
+
 	ctx := context.Background()
 	all := []string{"first", "large", "old", "journaled", "last"}
 

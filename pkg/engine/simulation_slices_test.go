@@ -64,7 +64,8 @@ func (s *simulation) writeParent(key string) {
 	s.noteSlicing(version, s.newSlicing(len(version.body)))
 	description.Slicing = version.slicing
 
-	done := s.demandPrompt("a write", promptly)
+	// The hang may be of writes alone, and the commit may wait for the store and then for the book.
+	done := s.demandPrompt("a write", promptlyIfPartly)
 
 	writer, err := s.engine.Create(s.engine.Ticket(), description, s.randomPlacement(), 0)
 	if err != nil {

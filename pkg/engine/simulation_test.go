@@ -68,6 +68,9 @@ func play(t *testing.T, seed uint64, saboteur *saboteur, story func(*simulation)
 				}
 			}
 
+			// A broken promise may leave a drive hanging, and the bubble's panic over that would hide the report.
+			s.disk.Crash()
+
 			if powerCuts = s.powerCuts; s.engine != nil {
 				_ = s.engine.Close()
 			}

@@ -86,6 +86,10 @@ func (s *simulation) cutShort(fuse int, owed []stored, step func()) {
 }
 
 func TestSimulationOfRareMoments(t *testing.T) {
+	if raceDetector {
+		t.Skip("too slow under the race detector")
+	}
+
 	for name, story := range rareMoments {
 		for seed := range uint64(60) {
 			if _, broken := play(t, seed, new(saboteur), story); broken != "" {
