@@ -102,7 +102,10 @@ func (in *inserter) insert(head *format.Head, plan *insertPlan) (at location, er
 
 	in.admit(head, plan, hash, func() {
 		in.order.note(head.Sequence, plan.fetched)
-		at, err = in.install(head, plan, extent, id, hash)
+
+		if at, err = in.install(head, plan, extent, id, hash); err == nil && !plan.migrating && !head.Description.IsSlice {
+			in.order.noteLatest(&head.Description, hash, plan.fetched)
+		}
 	})
 
 	return at, err

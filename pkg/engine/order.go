@@ -5,6 +5,8 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/zeebo/xxh3"
+
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/memory"
 	"mse/pkg/format"
@@ -18,13 +20,57 @@ import (
 type fetchOrder struct {
 	mu      sync.Mutex
 	fetches []fetch // a ring, by sequence
+
+	// latest has the newest fetch of some recent keys, by hash. It outlasts that fetch's object, so
+	// that an older version cannot follow a newer one that has been evicted.
+	latest []latestFetch
+}
+
+type latestFetch struct {
+	key     uint64 // its hash
+	variant uint64 // a hash; 0 if the object does not vary
+	ticket  uint64
+}
+
+func variantOf(description *format.Description) uint64 {
+	if len(description.Vary) == 0 {
+		return 0
+	}
+
+	return xxh3.HashSeed(description.Variant, xxh3.Hash(description.Vary)) | 1
 }
 
 type fetch struct{ sequence, ticket uint64 }
 
-// init sizes the ring at 0.4% of the memory target, within bounds.
+// init sizes the tables at about 0.5% of the memory target, within bounds.
 func (f *fetchOrder) init(target int64) {
 	f.fetches = make([]fetch, clamp(target>>12, 1<<10, 1<<20))
+	f.latest = make([]latestFetch, clamp(target>>14, 1<<10, 1<<18))
+}
+
+// noteLatest records the ticket of a fetch whose object has been stored.
+func (f *fetchOrder) noteLatest(description *format.Description, hash, ticket uint64) {
+	entry := latestFetch{hash, variantOf(description), ticket}
+
+	f.mu.Lock()
+	defer f.mu.Unlock()
+
+	f.latest[hash%uint64(len(f.latest))] = entry
+}
+
+// hasLater reports whether a fetch that began after the ticket is known to have stored what a description would replace.
+func (f *fetchOrder) hasLater(description *format.Description, hash, ticket uint64) bool {
+	f.mu.Lock()
+	known := f.latest[hash%uint64(len(f.latest))]
+	f.mu.Unlock()
+
+	if known.key != hash || known.ticket <= ticket {
+		return false
+	}
+
+	variant := variantOf(description)
+
+	return known.variant == 0 || variant == 0 || known.variant == variant
 }
 
 // note records the ticket of the object with that sequence.
@@ -53,9 +99,13 @@ func (f *fetchOrder) newer(sequence, ticket uint64) bool {
 	return sequence > ticket && f.ticketOf(sequence) > ticket
 }
 
-// overtaken reports whether a description would replace an object, in memory or in a
-// book, that was fetched after the ticket.
+// overtaken reports whether a description would replace an object that was fetched
+// after the ticket, be that in memory, in a book or lately evicted.
 func (in *inserter) overtaken(description *format.Description, hash, ticket uint64) (overtaken bool) {
+	if in.order.hasLater(description, hash, ticket) {
+		return true
+	}
+
 	var (
 		nodes [4]memory.ID
 		found [4]book.Found

@@ -148,3 +148,24 @@ func neverFresh(key, meta string) Description {
 
 	return Description{Key: key, Status: 200, Meta: []byte(meta), Lifetime: Lifetime{Stored: now, Expires: now, Keep: 24 * time.Hour}}
 }
+
+func TestAnOlderFetchDoesNotFollowANewerOneThatWasEvicted(t *testing.T) {
+	withRig(t, testEnv(), func(r *rig) {
+		older := r.Ticket()
+		r.putIn("none", "key", 100)
+
+		newer, err := r.Lookup([]byte("key"), nil)
+		r.must(err)
+
+		// This takes it out of memory as an eviction does, without an invalidation.
+		newer.drop()
+		newer.Close()
+
+		writer, err := r.Create(older, Description{Key: "key", Lifetime: Lifetime{Expires: time.Now().Add(time.Hour)}}, Placement{}, 0)
+		r.must(err)
+
+		if err := writer.Commit(); !errors.Is(err, ErrNotStored) {
+			t.Errorf("the older fetch was committed with %v", err)
+		}
+	})
+}
