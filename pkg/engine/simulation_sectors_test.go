@@ -51,3 +51,9 @@ func (s *simulation) isLeftOverSector(finding check.Finding) bool {
 
 	return s.spoiled && finding.Code == check.BadSector && strings.Contains(finding.Message, "space that no intact object uses")
 }
+
+// wasHiddenFromRepair reports whether a finding is old damage that a repair could not see. A
+// damaged copy of a store's header may have lain under a write that a later power cut undid.
+func (s *simulation) wasHiddenFromRepair(finding check.Finding) bool {
+	return s.isLeftOverSector(finding) || s.repairedUnsynced && finding.Code == check.BadStoreHeader && finding.Repairable
+}

@@ -28,6 +28,9 @@ const livesPerSeed = 6
 // again, with tools run in between. The seed fixes the operations and the faults;
 // the order of goroutines is the runtime's.
 type simulation struct {
+	// repairedUnsynced means that a repair has followed a SIGKILL, and so has seen writes that a power cut could still undo.
+	repairedUnsynced bool
+
 	oracle
 	*saboteur
 	hangs
@@ -224,7 +227,7 @@ func (s *simulation) inspect(owed []stored) {
 	demand(owed, s.everything())
 
 	report, err := check.Run(context.Background(), s.env, check.Options{FS: s.disk})
-	if report.Findings = slices.DeleteFunc(report.Findings, s.isLeftOverSector); err != nil || len(report.Findings) > 0 {
+	if report.Findings = slices.DeleteFunc(report.Findings, s.wasHiddenFromRepair); err != nil || len(report.Findings) > 0 {
 		violate("fsck: %v, %+v", err, report.Findings)
 	}
 }
@@ -240,6 +243,7 @@ func (s *simulation) maintain() {
 
 	switch choice := s.random.IntN(8); {
 	case s.damaged && choice < 6:
+		s.repairedUnsynced = s.repairedUnsynced || !s.settled
 		tool = func() error {
 			_, err := check.Run(ctx, s.env, check.Options{FS: s.disk, Repair: true})
 
