@@ -189,8 +189,11 @@ func (v *invalidator) removeParent(key []byte, generation format.GenerationHash)
 	matches := func(mark lineage.Mark) bool { return mark.IsParent() && mark.Generation() == generation }
 
 	v.backlogs.remove(key, func(current *book.Book) {
+		// A book that has just opened has yet to read which objects are parents, so it drops all variants.
+		unread := !current.Parents().Complete()
+
 		for _, found := range current.Find(nil, key) {
-			if matches(current.Mark(found.Ref)) {
+			if unread || matches(current.Mark(found.Ref)) {
 				current.Remove(found.Ref)
 			}
 		}
