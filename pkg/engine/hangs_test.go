@@ -18,7 +18,7 @@ import (
 	"mse/pkg/format"
 )
 
-// hang makes operations on the paths with a prefix hang: those of some kinds, or else all.
+// hang stalls the given kinds of operation, or all kinds if none is given, on every path with a prefix.
 // A final $ in the prefix stands for the end of the path.
 func (r *rig) hang(prefix string, kinds ...aio.Kind) (resume func()) {
 	return r.disk.Stall(func(operation aio.Operation) bool {

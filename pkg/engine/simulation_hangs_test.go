@@ -50,7 +50,7 @@ func (s *simulation) hangIfDue(step int) {
 	config := pick(s.random, s.env.Books...)
 	store := pick(s.random, config.Stores...).Filename
 
-	// A book's name begins those of its stores, so the prefix stands for a whole drive.
+	// The stores' file names start with their book's file name, so that prefix stands for a whole drive.
 	hangsOn := pick(s.random,
 		func(path string) bool { return path == config.Filename },
 		func(path string) bool { return path == store },

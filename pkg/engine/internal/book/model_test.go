@@ -96,7 +96,7 @@ func (m *model) insert(object booktest.Object) {
 func (m *model) synced() { m.steps = m.steps[len(m.steps)-1:] }
 
 // recoverTo reports whether a crash may leave these contents, and if so goes on from them.
-// The contents must be those of some step, and may lack no change that is a second old.
+// The book must match the model as it was after some step, and must have every change that is a second old.
 func (m *model) recoverTo(found contents) bool {
 	for len(m.steps) > 1 && time.Since(m.steps[1].at) >= time.Second {
 		m.steps = m.steps[1:]

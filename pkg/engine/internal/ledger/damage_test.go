@@ -81,7 +81,7 @@ func TestTornSuperblockWithADamagedSectorIsNotUsed(t *testing.T) {
 	}
 }
 
-// The lost write may be that of a purge, so the checkpoint must keep the journal.
+// The lost write may have recorded a purge, so the checkpoint must keep the journal.
 func TestLostQuickslotWriteFailsTheCheckpoint(t *testing.T) {
 	disk := newBook(t, 1, format.SectorSize)
 

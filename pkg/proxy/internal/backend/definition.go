@@ -8,7 +8,7 @@ import (
 	"mse/pkg/conf"
 )
 
-// Definition is a server that a policy declares, beside those of the configuration.
+// Definition is a server that a policy declares, in addition to the servers in the configuration.
 type Definition struct {
 	conf.Backend
 

@@ -159,11 +159,6 @@ func (b *Body) IsFromStart() bool {
 	return b.response != nil && b.response.Status == http.StatusOK
 }
 
-// Position returns the offset of the next byte that Read returns.
-func (b *Body) Position() int64 {
-	return b.position
-}
-
 // SkipTo makes Read go on from a later offset.
 func (b *Body) SkipTo(offset int64) {
 	b.position, b.asked = offset, offset

@@ -46,7 +46,7 @@ type Socket interface {
 	Endpoints() Endpoints
 }
 
-// Endpoints are the addresses of a connection. Those of a Unix socket are not valid.
+// Endpoints are the addresses of a connection. For a Unix socket the addresses are not valid.
 type Endpoints struct {
 	Remote, Local  netip.AddrPort
 	Client, Server netip.AddrPort // the same, unless a PROXY header gave others

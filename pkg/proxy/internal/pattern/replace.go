@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// match is the start and end of a match, and then those of each group; -1 for a group that took no part.
+// match holds the start and end offsets of the whole match, and then of each group. A group that took no part has -1.
 type match = []int
 
 // Replace replaces the first match in a text, or with all every match. It passes the pieces of the result

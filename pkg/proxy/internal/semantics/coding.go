@@ -6,7 +6,7 @@ import (
 	"mse/pkg/proxy/internal/message"
 )
 
-// AcceptedCodings returns those of some codings that a request accepts, as a value for Accept-Encoding.
+// AcceptedCodings filters a list of codings by what a request accepts, and returns the result as a value for Accept-Encoding.
 func AcceptedCodings(request message.Header, codings []string, text *message.Arena) string {
 	list := ""
 
