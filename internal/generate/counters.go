@@ -5,12 +5,12 @@ import (
 	"mse/pkg/counter"
 )
 
-const countersIntroduction = `"mse stat" prints these counters, under the names that Varnish MSE 4 gives them.
+const countersIntroduction = `"mse stat" prints these counters, under the names that Varnish and its MSE 4 give them.
 Its --json output has the shape of "varnishstat -j". A counter only goes up, from
 0 at the start of the server; a gauge goes up and down.
 
-The server's /metrics exposes each of them to Prometheus, with book, store and
-category as labels. It adds histograms of latency, mse_backend_healthy, mse_info,
+The server's /metrics exposes each of them to Prometheus, with book, store, category
+and backend as labels. It adds histograms of latency, mse_backend_healthy, mse_info,
 and the usual metrics of a Go process.`
 
 const countersExample = `  # The fill of every store
@@ -19,12 +19,13 @@ const countersExample = `  # The fill of every store
   # One number, for a script
   mse stat -f MAIN.cache_hit --value`
 
-// scopes has a placeholder scope for each family that counts per book, store or category.
+// scopes has a placeholder scope for each family that counts per book, store, category or backend.
 var scopes = map[string]counter.Scope{
 	"MSE4_BOOK":   {Book: "BOOK"},
 	"MSE4_BANJRN": {Book: "BOOK"},
 	"MSE4_STORE":  {Book: "BOOK", Store: "STORE"},
 	"MSE4_CAT":    {Category: "PATH"},
+	"VBE":         {Backend: "BACKEND"},
 }
 
 func countersPage() *page {
@@ -42,13 +43,8 @@ func countersPage() *page {
 			p.subsection(family)
 		}
 
-		kind := "Counter"
-		if definition.Gauge {
-			kind = "Gauge"
-		}
-
 		name := counter.Sample{Definition: definition, Scope: scopes[family]}.FullName()
-		p.item(bold(name), definition.Description+".", kind+" "+admin.MetricName(definition)+".")
+		p.item(bold(name), definition.Description+".", metricOf(definition))
 	}
 
 	p.section("EXAMPLES")
@@ -56,4 +52,21 @@ func countersPage() *page {
 	p.seeAlso("mse(1)", "mse-stat(1)")
 
 	return p
+}
+
+// metricOf says how a counter appears in /metrics.
+func metricOf(definition counter.Definition) string {
+	name := admin.MetricName(definition)
+	if label := definition.Label; label.Value != "" {
+		name += "{" + label.Name + `="` + label.Value + `"}`
+	}
+
+	switch {
+	case name == "":
+		return "Not in /metrics."
+	case definition.Gauge:
+		return "Gauge " + name + "."
+	default:
+		return "Counter " + name + "."
+	}
 }

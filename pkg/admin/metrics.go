@@ -26,6 +26,7 @@ var (
 		"MSE4_BANJRN": "ban_journal_",
 		"MSE4_STORE":  "store_",
 		"MSE4_CAT":    "category_",
+		"VBE":         "origin_",
 	}
 
 	// typePrefix matches the prefix by which Varnish gives a counter's type. Prometheus states the
@@ -39,9 +40,14 @@ var (
 )
 
 // MetricName returns a counter's name under /metrics, such as
-// mse_store_checksum_failure_total for MSE4_STORE's c_checksum_failure.
+// mse_store_checksum_failure_total for MSE4_STORE's c_checksum_failure. Counters that differ only
+// in their label share a name. A bitmap has none, because it does not fit into a metric's float.
 func MetricName(definition counter.Definition) string {
-	name := metricPrefix + subsystems[definition.Family] + typePrefix.ReplaceAllString(definition.Name, "")
+	if definition.Format == counter.Bitmap {
+		return ""
+	}
+
+	name := metricPrefix + subsystems[definition.Family] + typePrefix.ReplaceAllString(definition.BaseName(), "")
 
 	switch {
 	case definition.Format == counter.Bytes && !strings.Contains(name, "bytes"):
@@ -90,11 +96,13 @@ func (c nodeCollector) Collect(metrics chan<- prometheus.Metric) {
 	}
 
 	for _, sample := range c.node.Counters() {
-		metrics <- metricOf(sample)
+		if sample.Format != counter.Bitmap {
+			metrics <- metricOf(sample)
+		}
 	}
 
 	for _, latency := range c.node.Latencies() {
-		description := prometheus.NewDesc(metricPrefix+latency.Name, latency.Help, nil, labels("outcome", latency.Outcome))
+		description := prometheus.NewDesc(metricPrefix+latency.Name, latency.Help, nil, labels("outcome", latency.Outcome, "backend", latency.Backend))
 		metrics <- prometheus.MustNewConstHistogram(description, latency.Count, latency.Sum, latency.Buckets)
 	}
 }
@@ -105,7 +113,7 @@ func metricOf(sample counter.Sample) prometheus.Metric {
 		kind = prometheus.GaugeValue
 	}
 
-	scope := labels("book", sample.Book, "store", sample.Store, "category", sample.Category)
+	scope := labels("book", sample.Book, "store", sample.Store, "category", sample.Category, "backend", sample.Backend, sample.Label.Name, sample.Label.Value)
 	description := prometheus.NewDesc(MetricName(sample.Definition), sample.Description, nil, scope)
 
 	return prometheus.MustNewConstMetric(description, kind, float64(sample.Value))

@@ -86,6 +86,9 @@ type wireSample struct {
 	Book        string         `json:"book,omitempty"`
 	Store       string         `json:"store,omitempty"`
 	Category    string         `json:"category,omitempty"`
+	Backend     string         `json:"backend,omitempty"`
+	Label       string         `json:"label,omitempty"`
+	LabelValue  string         `json:"label_value,omitempty"`
 	Description string         `json:"description"`
 	Gauge       bool           `json:"gauge"`
 	Format      counter.Format `json:"format"`
@@ -99,6 +102,9 @@ func toWire(s counter.Sample) wireSample {
 		Book:        s.Book,
 		Store:       s.Store,
 		Category:    s.Category,
+		Backend:     s.Backend,
+		Label:       s.Label.Name,
+		LabelValue:  s.Label.Value,
 		Description: s.Description,
 		Gauge:       s.Gauge,
 		Format:      s.Format,
@@ -108,8 +114,15 @@ func toWire(s counter.Sample) wireSample {
 
 func (w wireSample) sample() counter.Sample {
 	return counter.Sample{
-		Definition: counter.Definition{Family: w.Family, Name: w.Name, Description: w.Description, Gauge: w.Gauge, Format: w.Format},
-		Scope:      counter.Scope{Book: w.Book, Store: w.Store, Category: w.Category},
-		Value:      w.Value,
+		Definition: counter.Definition{
+			Family:      w.Family,
+			Name:        w.Name,
+			Description: w.Description,
+			Gauge:       w.Gauge,
+			Format:      w.Format,
+			Label:       counter.Label{Name: w.Label, Value: w.LabelValue},
+		},
+		Scope: counter.Scope{Book: w.Book, Store: w.Store, Category: w.Category, Backend: w.Backend},
+		Value: w.Value,
 	}
 }

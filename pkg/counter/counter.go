@@ -52,3 +52,7 @@ func (s *Striped) Load() int64 {
 
 	return total
 }
+
+// StripedGauge is a Gauge for the hit path. Take back an addition on the stripe that it was made on,
+// so that the total is never read as negative.
+type StripedGauge struct{ Striped }

@@ -26,6 +26,7 @@ type Distribution struct {
 	Name    string // such as "request_duration_seconds"
 	Help    string
 	Outcome string // distinguishes distributions with the same name, such as "hit"
+	Backend string // likewise, for a distribution of one backend
 
 	Count   uint64
 	Sum     float64

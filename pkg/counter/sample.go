@@ -1,6 +1,7 @@
 package counter
 
 import (
+	"cmp"
 	"reflect"
 	"strings"
 )
@@ -17,6 +18,7 @@ type Definition struct {
 	Description string
 	Gauge       bool
 	Format      Format
+	Label       Label // if it is set, Name ends in its value
 }
 
 // Format is a counter's unit, as the letter that varnishstat gives it.
@@ -27,13 +29,15 @@ const (
 	Integer  Format = "i"
 	Bytes    Format = "B"
 	Duration Format = "d"
+	Bitmap   Format = "b" // the value is to be read as a uint64
 )
 
-// Scope says which book, store or category a family counts for.
+// Scope says which book, store, category or backend a family counts for.
 type Scope struct {
 	Book     string
 	Store    string
 	Category string
+	Backend  string
 }
 
 // Sample is a counter's value at one moment.
@@ -54,6 +58,10 @@ func (s Sample) FullName() string {
 		parts = append(parts, s.Store)
 	}
 
+	if s.Family == backendPrefix {
+		parts = append(parts, activeProgram, s.Backend)
+	}
+
 	if s.Family == categoryPrefix {
 		parts = append(parts, "("+s.Category+")")
 	}
@@ -66,32 +74,46 @@ func Read(family Family, scope Scope) []Sample {
 	var samples []Sample
 
 	for field, value := range reflect.ValueOf(family).Elem().Fields() {
-		format := Format(field.Tag.Get("format"))
-		if format == "" {
-			format = Integer
+		definition := Definition{
+			Family:      family.prefix(),
+			Name:        field.Tag.Get("name"),
+			Description: field.Tag.Get("help"),
+			Gauge:       field.Type == reflect.TypeFor[Gauge]() || field.Type == reflect.TypeFor[StripedGauge](),
+			Format:      cmp.Or(Format(field.Tag.Get("format")), Integer),
 		}
 
-		samples = append(samples, Sample{
-			Definition: Definition{
-				Family:      family.prefix(),
-				Name:        field.Tag.Get("name"),
-				Description: field.Tag.Get("help"),
-				Gauge:       field.Type == reflect.TypeFor[Gauge](),
-				Format:      format,
-			},
-			Scope: scope,
-			Value: value.Addr().Interface().(interface{ Load() int64 }).Load(),
-		})
+		array, isLabelled := value.Addr().Interface().(labelled)
+		if !isLabelled {
+			samples = append(samples, Sample{definition, scope, load(value)})
+			continue
+		}
+
+		name, values := array.label()
+
+		for index, labelValue := range values {
+			if labelValue == "" {
+				continue
+			}
+
+			element := definition
+			element.Label = Label{name, labelValue}
+			element.Name += element.Label.suffix()
+			samples = append(samples, Sample{element, scope, load(value.Index(index))})
+		}
 	}
 
 	return samples
+}
+
+func load(counter reflect.Value) int64 {
+	return counter.Addr().Interface().(interface{ Load() int64 }).Load()
 }
 
 // Definitions lists every counter that exists.
 func Definitions() []Definition {
 	families := []Family{
 		new(HTTP), new(Objects), new(Engine), new(Memory),
-		new(Book), new(BanJournal), new(Store), new(Category),
+		new(Book), new(BanJournal), new(Store), new(Category), new(Backend),
 	}
 
 	var definitions []Definition

@@ -36,6 +36,11 @@ func (m *monitor) record(entry *accesslog.Entry, outcome policy.Outcome, config 
 	m.BodyBytes.Add(stripe, entry.Bytes)
 	m.requestLatency[outcome].Observe(stripe, entry.Duration)
 
+	// A request whose client left early has no response.
+	if entry.Status != 0 {
+		m.Responses.Add(stripe, entry.Status)
+	}
+
 	if config.AccessLog != "" {
 		m.accessLog.Add(stripe, config.AccessLogFormat, entry)
 	}
