@@ -17,29 +17,37 @@ import (
 
 const maxCores = 1024
 
-// takeOneCore confines this process to one core, and returns another for the servers.
-func takeOneCore() (serverCore int, err error) {
+// cores are the two cores that a comparison uses.
+type cores struct {
+	server int
+	load   int // for the clients and the origin
+}
+
+// takeOneCore confines this process and its clients to one core, and chooses another for the servers.
+func takeOneCore() (cores, error) {
 	var allowed unix.CPUSet
 	if err := unix.SchedGetaffinity(0, &allowed); err != nil {
-		return 0, err
+		return cores{}, err
 	}
 
-	var cores []int
+	var usable []int
 
 	for core := range maxCores {
 		if allowed.IsSet(core) {
-			cores = append(cores, core)
+			usable = append(usable, core)
 		}
 	}
 
-	if len(cores) < 2 {
-		return 0, errors.New("it takes two cores: one for the server and one for the load")
+	if len(usable) < 2 {
+		return cores{}, errors.New("it takes two cores: one for the server and one for the load")
 	}
 
 	runtime.GOMAXPROCS(1)
 
 	// The last core is the least likely to be a hyperthread of the first.
-	return cores[0], errors.Join(pinThreads(cores[len(cores)-1]), raiseFileLimit())
+	chosen := cores{server: usable[0], load: usable[len(usable)-1]}
+
+	return chosen, errors.Join(pinThreads(chosen.load), raiseFileLimit())
 }
 
 // pinThreads pins every thread that exists. Later ones inherit it.

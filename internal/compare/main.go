@@ -6,11 +6,12 @@
 //
 //	make compare
 //	make compare COMPARE='-rows memory-1k,disk-4k -servers mse,nginx -rounds 1'
+//	make compare COMPARE='-rows h2-1k -servers mse -mse ./before -mse ./mse'
 //
-// The server has one core; the load and the origin share another. Every trial
-// starts a new server in a new folder, verifies every body, and checks from the
-// origin's request count that hits were hits. A trial that fails a check gives
-// no figure.
+// The server has one core; the clients and the origin share another. The clients are wrk, h2load and
+// net/http, because a client that was written beside mse tends to suit it. Every trial starts a new
+// server in a new folder, verifies bodies, and checks from the origin's request count that hits were
+// hits. A trial that fails a check gives no figure.
 package main
 
 import (
@@ -25,25 +26,24 @@ import (
 	"strings"
 	"syscall"
 	"time"
-
-	"mse/internal/load"
 )
 
 // comparison is one whole run.
 type comparison struct {
-	rows     []row
-	servers  []product
-	rounds   int
-	duration time.Duration
-	binary   string
-	folder   string
-	vclFile  string
-	json     bool
-	filling  bool
+	rows      []row
+	servers   []product
+	rounds    int
+	duration  time.Duration
+	binaries  []string
+	folder    string
+	tmpfs     string
+	vclFile   string
+	memoryMiB int64
+	json      bool
+	filling   bool
 
-	serverCore int
-	origin     *load.Origin
-	site       *site
+	cores cores
+	site  *site
 }
 
 func main() {
@@ -72,24 +72,39 @@ func parseFlags() (*comparison, error) {
 	wantedServers := flag.String("servers", names(products, productName), "the servers to measure, if installed")
 	flag.IntVar(&c.rounds, "rounds", 3, "trials of each server on each row")
 	flag.DurationVar(&c.duration, "duration", time.Second, "length of a trial's measurement")
-	flag.StringVar(&c.binary, "mse", "./mse", "the mse binary")
+	flag.Func("mse", "the mse `binary` (default ./mse); repeat it to compare several in turns", c.addBinary)
+	flag.Int64Var(&c.memoryMiB, "memory", 0, "each server's memory in `MiB`, in place of the row's own, which is mostly 64")
 	flag.StringVar(&c.folder, "dir", os.TempDir(), "a folder on the drive to use, with 5 GiB free, that other users can enter")
+	flag.StringVar(&c.tmpfs, "tmpfs", "/dev/shm", "a folder in tmpfs for the row cores, with 600 MiB free")
 	flag.StringVar(&c.vclFile, "vcl", "", "the VCL file for the row memory-vcl; its backends are replaced by the origin")
 	flag.BoolVar(&c.json, "json", false, "print every trial's figures as JSON Lines")
-	flag.BoolVar(&c.filling, "filling", false, "measure disk hits and misses while memory first fills, as just after a start")
+	flag.BoolVar(&c.filling, "filling", false, "measure all disk hits and misses while memory first fills, as the rows that end in -empty do")
 	flag.Parse()
 
-	if flag.NArg() > 0 || c.rounds < 1 || c.duration <= 0 {
-		return nil, errors.New("give no arguments, and -rounds and -duration above zero; see -help")
+	if flag.NArg() > 0 || c.rounds < 1 || c.duration < time.Millisecond || c.memoryMiB < 0 {
+		return nil, errors.New("give no arguments, and -rounds, -duration and -memory above zero; see -help")
 	}
 
-	var rowError, serverError, pathError error
+	if len(c.binaries) == 0 {
+		c.binaries = []string{"./mse"}
+	}
+
+	var rowError, serverError error
 
 	c.rows, rowError = choose(rows, rowName, *wantedRows)
 	c.servers, serverError = choose(products, productName, *wantedServers)
-	c.binary, pathError = filepath.Abs(c.binary)
 
-	return c, errors.Join(rowError, serverError, pathError)
+	return c, errors.Join(rowError, serverError)
+}
+
+func (c *comparison) addBinary(path string) error {
+	if slices.Contains(c.binaries, path) {
+		return errors.New("that binary is already named; to compare it with itself, copy it")
+	}
+
+	c.binaries = append(c.binaries, path)
+
+	return nil
 }
 
 func names[T any](all []T, name func(T) string) string {
@@ -123,7 +138,7 @@ func (c *comparison) run(ctx context.Context) (err error) {
 
 	c.keepRunnable()
 
-	if c.serverCore, err = takeOneCore(); err != nil {
+	if c.cores, err = takeOneCore(); err != nil {
 		return err
 	}
 
@@ -132,12 +147,7 @@ func (c *comparison) run(ctx context.Context) (err error) {
 	}
 	defer os.RemoveAll(c.folder)
 
-	if c.origin, err = load.StartOrigin("127.0.0.1:0"); err != nil {
-		return err
-	}
-	defer c.origin.Close()
-
-	if c.site, err = startSite(c.origin, c.folder); err != nil {
+	if c.site, err = startSite(c.folder); err != nil {
 		return err
 	}
 	defer c.site.server.Close()
@@ -183,7 +193,7 @@ func (c *comparison) measure(ctx context.Context, row row) *outcome {
 				continue
 			}
 
-			figures, err := c.try(ctx, row, server, result.rate)
+			figures, err := c.takeTurn(ctx, row, server, result.rate)
 			if ctx.Err() == nil {
 				result.add(server, round+1, figures, err)
 			}
@@ -191,6 +201,14 @@ func (c *comparison) measure(ctx context.Context, row row) *outcome {
 	}
 
 	return result
+}
+
+func (c *comparison) takeTurn(ctx context.Context, row row, server product, rate float64) (figures, error) {
+	if row.scale != nil {
+		return row.scale(ctx, c, row, server)
+	}
+
+	return c.try(ctx, row, server, rate)
 }
 
 func notef(format string, args ...any) {

@@ -3,6 +3,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -34,22 +35,28 @@ type outcome struct {
 }
 
 func (o *outcome) add(server product, round int, measured figures, err error) {
-	entry := record{Row: o.row.name, Server: server.name, Round: round, Offered: o.rate, figures: measured}
+	entry := record{Row: o.row.name, Server: server.label, Round: round, Offered: o.rate, figures: measured}
+
+	text := formatFigure(o.row.metric.of(measured)) + " " + o.row.metric.unit
 
 	if err != nil {
 		entry.Failure = err.Error()
-		notef("%-13s round %d  %-14s FAILED: %v", entry.Row, round, entry.Server, err)
-	} else {
-		notef("%-13s round %d  %-14s %9.1f %s", entry.Row, round, entry.Server, o.row.metric.of(measured), o.row.metric.unit)
+		text = "FAILED: " + entry.Failure
+	} else if o.row.scale != nil {
+		text += fmt.Sprintf(" (%s against %s)", formatFigure(measured.Large), formatFigure(measured.Small))
 	}
+
+	notef("%-14s round %d  %-14s %s", entry.Row, round, entry.Server, text)
 
 	o.records = append(o.records, entry)
 }
 
 // findTopRate runs each peer as fast as possible to find the fastest. With no peers it runs mse.
 func (o *outcome) findTopRate(ctx context.Context, c *comparison) {
+	hasPeers := slices.ContainsFunc(c.servers, func(p product) bool { return p.name != ours })
+
 	for _, server := range c.servers {
-		if server.name == ours && len(c.servers) > 1 || ctx.Err() != nil {
+		if server.name == ours && hasPeers || ctx.Err() != nil {
 			continue
 		}
 
@@ -57,7 +64,7 @@ func (o *outcome) findTopRate(ctx context.Context, c *comparison) {
 		if err != nil {
 			o.add(server, 0, measured, err)
 		} else if measured.Rate/2 > o.rate {
-			o.fastestPeer, o.rate = server.name, measured.Rate/2
+			o.fastestPeer, o.rate = server.label, measured.Rate/2
 		}
 	}
 }
@@ -85,39 +92,67 @@ func (o *outcome) median(server string, metric metric) (value float64, missing s
 	return (values[(len(values)-1)/2] + values[len(values)/2]) / 2, ""
 }
 
-// cells returns a row of the table: each server's median, and for a peer also its ratio to mse.
-// The last cell is the ratio of the peer to beat: fastestPeer in a paced row, and otherwise the
-// best peer.
+// cells returns a row of the table: each server's median, and for a peer also its ratio to the first
+// mse. Then follows, for each mse, its ratio to the peer to beat: fastestPeer in a paced row, and
+// otherwise the best peer.
 func (o *outcome) cells(servers []product) []string {
 	cells := []string{o.row.name, o.row.metric.unit}
-	own, _ := o.median(ours, o.row.metric)
-	verdict, least := "-", 0.0
+
+	var own []float64
+
+	for _, build := range ownBuilds(servers) {
+		value, _ := o.median(build.label, o.row.metric)
+		own = append(own, value)
+	}
+
+	var toBeat float64
 
 	for _, server := range servers {
-		value, missing := o.median(server.name, o.row.metric)
+		value, missing := o.median(server.label, o.row.metric)
+		cell := cmp.Or(missing, formatFigure(value))
 
-		switch {
-		case missing != "":
-			cells = append(cells, missing)
-		case server.name == ours || own == 0:
-			cells = append(cells, fmt.Sprintf("%.1f", value))
-		default:
-			cells = append(cells, fmt.Sprintf("%.1f (%.2f)", value, value/own))
-
-			if server.name == o.fastestPeer || o.fastestPeer == "" && (least == 0 || value < least) {
-				verdict, least = fmt.Sprintf("%.2f", value/own), value
+		if server.name != ours && missing == "" {
+			if len(own) > 0 && own[0] > 0 {
+				cell += fmt.Sprintf(" (%.2f)", value/own[0])
 			}
+
+			if server.label == o.fastestPeer || o.fastestPeer == "" && (toBeat == 0 || value < toBeat) {
+				toBeat = value
+			}
+		}
+
+		cells = append(cells, cell)
+	}
+
+	for _, value := range own {
+		if value == 0 || toBeat == 0 {
+			cells = append(cells, "-")
+		} else {
+			cells = append(cells, fmt.Sprintf("%.2f", toBeat/value))
 		}
 	}
 
-	return append(cells, verdict)
+	return cells
+}
+
+func ownBuilds(servers []product) []product {
+	return slices.DeleteFunc(slices.Clone(servers), func(p product) bool { return p.name != ours })
+}
+
+// formatFigure gives at least three significant digits from 1 up.
+func formatFigure(value float64) string {
+	if value < 10 {
+		return fmt.Sprintf("%.2f", value)
+	}
+
+	return fmt.Sprintf("%.1f", value)
 }
 
 func (o *outcome) rateCells(servers []product) []string {
 	cells := []string{o.row.name, requestRate.unit}
 
 	for _, server := range servers {
-		if value, missing := o.median(server.name, requestRate); missing != "" || value == 0 {
+		if value, missing := o.median(server.label, requestRate); missing != "" || value == 0 {
 			cells = append(cells, "-")
 		} else {
 			cells = append(cells, fmt.Sprintf("%.0f", value))
@@ -134,17 +169,27 @@ func (c *comparison) print(outcomes []*outcome) error {
 
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', tabwriter.AlignRight)
 	line := func(cells ...string) { fmt.Fprintln(table, strings.Join(cells, "\t")+"\t") }
-	header := strings.ReplaceAll("row,unit,"+names(c.servers, func(p product) string { return p.name }), ",", "\t")
+	header := []string{"row", "unit"}
+
+	var verdicts []string
+
+	for _, server := range c.servers {
+		header = append(header, server.label)
+
+		if server.name == ours {
+			verdicts = append(verdicts, "best peer / "+server.label)
+		}
+	}
 
 	fmt.Fprintf(table, "\nMedians of %d, with each peer's figure divided by mse's. Above 1, mse is ahead.\n\n", c.rounds)
-	line(header, "best peer / mse")
+	line(slices.Concat(header, verdicts)...)
 
 	for _, result := range outcomes {
 		line(result.cells(c.servers)...)
 	}
 
 	fmt.Fprint(table, "\nThe rates reached. The load's core may be what limits them.\n\n")
-	line(header)
+	line(header...)
 
 	for _, result := range outcomes {
 		line(result.rateCells(c.servers)...)
@@ -155,7 +200,7 @@ func (c *comparison) print(outcomes []*outcome) error {
 			fmt.Fprintf(table, "\n%s ran at %.0f requests a second, half of the top rate of %s.", result.row.name, result.rate, result.fastestPeer)
 		}
 
-		if direct, _ := result.median(c.servers[0].name, directSeekTime); direct > 0 {
+		if direct, _ := result.median(c.servers[0].label, directSeekTime); direct > 0 {
 			fmt.Fprintf(table, "\n%s took %.1f ms directly from the origin.", result.row.name, direct)
 		}
 	}

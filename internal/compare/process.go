@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"syscall"
 	"time"
@@ -39,7 +40,7 @@ func (p product) start(s setup, core int) (*process, error) {
 
 	command := exec.Command("taskset", append([]string{"-c", strconv.Itoa(core), p.program}, s.expandWords(p.arguments)...)...)
 	command.Dir = s.Folder
-	command.Env = append(os.Environ(), s.expandWords(p.environment)...)
+	command.Env = slices.Concat(os.Environ(), s.expandWords(p.environment), s.environment)
 	command.Stdout, command.Stderr = log, log
 	command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGTERM}
 
@@ -95,20 +96,14 @@ func (p *process) members() []int {
 	return members
 }
 
-// usage is what all processes and threads of a server have used. It leaves out the kernel's own
-// threads, which write back the page cache and complete I/O.
-type usage struct {
-	processor time.Duration
-	diskRead  int64
-}
-
-func (p *process) usage() usage {
+// usageOf adds up the CPU time and the reads of processes.
+func usageOf(members []int) usage {
 	// The id of a process's CPU clock is derived from its pid: see clock_getcpuclockid(3).
 	const clockShift, scheduledTime = 3, 2
 
 	var total usage
 
-	for _, id := range p.members() {
+	for _, id := range members {
 		var clock unix.Timespec
 		if unix.ClockGettime(int32(^id<<clockShift|scheduledTime), &clock) == nil {
 			total.processor += time.Duration(clock.Nano())

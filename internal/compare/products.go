@@ -17,8 +17,11 @@ import (
 const (
 	ours = "mse"
 
+	certificateName = "server.pem"
+
 	publicFolderMode = 0o755
 	publicFileMode   = 0o644
+	privateFileMode  = 0o600
 )
 
 // settings has a folder for each product that needs files. Each file is a template, expanded with a setup.
@@ -30,6 +33,7 @@ var settings embed.FS
 type product struct {
 	name    string
 	program string
+	label   string // heads its column: the name, or the path if there are several mse binaries
 
 	// These are split at spaces, and each word is then expanded as a template with a setup.
 	provision   string
@@ -42,6 +46,8 @@ type product struct {
 
 	// keepsWrites means that new objects stay in the product's own memory, which only a restart empties.
 	keepsWrites bool
+
+	lacksTLS bool
 }
 
 // setup is what a trial tells a product.
@@ -51,9 +57,13 @@ type setup struct {
 	Origin    string
 	MemoryMiB int64
 	DiskMiB   int64
+	Books     int64  // mse divides DiskMiB among this many books, each with one store
+	Secure    bool   // the port speaks TLS, with HTTP/1.1 and HTTP/2
 	InMemory  bool   // the work fits in memory, so a product that has a mode for that may use it
 	Films     bool   // the work is ranges of large files
 	VCL       string // the name of a VCL file in Folder, if the row has one
+
+	environment []string
 }
 
 var products = []product{
@@ -70,6 +80,7 @@ var products = []product{
 			"{{if(.VCL)}}-f{{.Folder}}/{{.VCL}}{{else}}-b{{.Origin}}{{end}} " +
 			"-s {{if(.InMemory)}}malloc,{{.MemoryMiB}}m{{else}}file,{{.Folder}}/store,{{.DiskMiB}}m{{end}}",
 		volatile: true,
+		lacksTLS: true,
 	},
 	{
 		name:      "nginx",
@@ -90,19 +101,18 @@ func (c *comparison) keepInstalled() error {
 
 	for _, server := range c.servers {
 		if server.name == ours {
-			if _, err := os.Stat(c.binary); err != nil {
-				return fmt.Errorf("%w; build it, or name it with -mse", err)
+			builds, err := server.builds(c.binaries)
+			if err != nil {
+				return err
 			}
 
-			server.program = c.binary
+			installed = append(installed, builds...)
 		} else if path, found := findProgram(server.program); found {
-			server.program = path
+			server.program, server.label = path, server.name
+			installed = append(installed, server)
 		} else {
 			notef("%s is not installed, and is left out", server.name)
-			continue
 		}
-
-		installed = append(installed, server)
 	}
 
 	if c.servers = installed; len(installed) == 0 {
@@ -110,6 +120,31 @@ func (c *comparison) keepInstalled() error {
 	}
 
 	return nil
+}
+
+// builds returns a copy of the product for each of its binaries.
+func (p product) builds(binaries []string) ([]product, error) {
+	var builds []product
+
+	for _, binary := range binaries {
+		if _, err := os.Stat(binary); err != nil {
+			return nil, fmt.Errorf("%w; build it, or name it with -mse", err)
+		}
+
+		path, err := filepath.Abs(binary)
+		if err != nil {
+			return nil, err
+		}
+
+		p.program, p.label = path, p.name
+		if len(binaries) > 1 {
+			p.label = binary
+		}
+
+		builds = append(builds, p)
+	}
+
+	return builds, nil
 }
 
 // findProgram also looks in /usr/sbin, which is not on every user's path.
@@ -126,6 +161,16 @@ func findProgram(name string) (string, bool) {
 // AsRoot reports whether a server would change to another user unless told not to.
 func (setup) AsRoot() bool {
 	return os.Geteuid() == 0
+}
+
+// PerBook returns one book's share of a size.
+func (s setup) PerBook(size int64) int64 {
+	return size / s.Books
+}
+
+// Certificate returns the path of the file with the certificate and its key.
+func (s setup) Certificate() string {
+	return filepath.Join(s.Folder, certificateName)
 }
 
 // expand fills in a template. It panics on a bad template, as they are all part of this program.
@@ -162,6 +207,12 @@ func (p product) prepare(s setup) error {
 		}
 
 		if err := os.WriteFile(filepath.Join(s.Folder, filepath.Base(path)), []byte(s.expand(string(text))), publicFileMode); err != nil {
+			return err
+		}
+	}
+
+	if s.Secure {
+		if err := os.WriteFile(s.Certificate(), localCertificate().pem, privateFileMode); err != nil {
 			return err
 		}
 	}

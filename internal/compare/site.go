@@ -8,10 +8,13 @@ import (
 	"net"
 	"net/http"
 	"path/filepath"
+	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
+	"mse/internal/load"
 	"mse/internal/workload"
 	"mse/pkg/conf"
 )
@@ -23,25 +26,26 @@ const (
 	filmBytesPerSecond = 5 * conf.MiB
 )
 
-// site is the origin of the rows that need more than small synthetic objects. It serves films in
-// ranges at a limited rate, and answers health probes.
+// site is the origin. It serves synthetic objects, serves films in ranges at a limited rate, and answers
+// health probes.
 type site struct {
 	server  *http.Server
 	address string
-	objects http.Handler
+	objects load.Origin
+	watched fetchLog
 	folder  string // holds the films that are real files
 
 	filmBytes atomic.Int64
 	sending   atomic.Int64 // the number of film responses in progress
 }
 
-func startSite(objects http.Handler, folder string) (*site, error) {
+func startSite(folder string) (*site, error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return nil, err
 	}
 
-	s := &site{address: listener.Addr().String(), objects: objects, folder: folder}
+	s := &site{address: listener.Addr().String(), folder: folder}
 	s.server = &http.Server{Handler: s, ReadHeaderTimeout: requestTimeout}
 
 	go s.server.Serve(listener)
@@ -55,6 +59,7 @@ func (s *site) ServeHTTP(response http.ResponseWriter, request *http.Request) {
 	if !strings.HasPrefix(request.URL.Path, filmsPath) {
 		// Any other path gets an empty 200, which satisfies a VCL file's probe.
 		if synthetic {
+			s.watched.note(object)
 			s.objects.ServeHTTP(response, request)
 		}
 
@@ -76,6 +81,47 @@ func (s *site) ServeHTTP(response http.ResponseWriter, request *http.Request) {
 	} else {
 		http.ServeFile(slow, request, filepath.Join(s.folder, filmName))
 	}
+}
+
+// objectRequests returns how many requests for synthetic objects have come.
+func (s *site) objectRequests() int64 {
+	count, _ := s.objects.Served()
+	return count
+}
+
+// fetchLog records when the origin is asked for a few chosen objects.
+type fetchLog struct {
+	mu      sync.Mutex
+	objects []workload.Object
+	fetches []time.Time
+}
+
+// reset empties the log, and chooses its objects.
+func (l *fetchLog) reset(objects workload.Population) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+
+	l.objects, l.fetches = nil, nil
+
+	for rank := range uint64(objects.Objects) {
+		l.objects = append(l.objects, objects.Object(rank))
+	}
+}
+
+func (l *fetchLog) note(object workload.Object) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+
+	if slices.Contains(l.objects, object) {
+		l.fetches = append(l.fetches, time.Now())
+	}
+}
+
+func (l *fetchLog) times() []time.Time {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+
+	return slices.Clone(l.fetches)
 }
 
 // slowResponse sends a body at filmBytesPerSecond, and counts its bytes.

@@ -6,40 +6,22 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"net/url"
 	"os"
 	"syscall"
 	"time"
 
-	"mse/internal/load"
-	"mse/internal/measure"
 	"mse/internal/workload"
 )
 
 const (
-	memoryMiB          = 256
+	defaultMemoryMiB   = 64
 	defaultDiskMiB     = 4096
-	defaultConnections = 64
-	fillConnections    = 32
+	defaultConnections = 32
 
 	startTimeout   = 30 * time.Second
 	requestTimeout = 10 * time.Second
 	pollInterval   = time.Millisecond
 )
-
-// figures is what one trial measured.
-type figures struct {
-	ProcessorTime float64 `json:"cpu_us_per_request"`
-	Rate          float64 `json:"requests_per_second"`
-	P99           float64 `json:"p99_us"`
-	Start         float64 `json:"start_ms"`
-	MissRatio     float64 `json:"miss_ratio"`
-	Seek          float64 `json:"seek_ms,omitempty"`
-	DirectSeek    float64 `json:"direct_seek_ms,omitempty"`
-	OriginMiB     float64 `json:"origin_mib,omitempty"`
-
-	requests, bytes, originRequests, diskRead int64
-}
 
 // trial is one server doing one row's work once.
 type trial struct {
@@ -84,28 +66,31 @@ func (c *comparison) try(ctx context.Context, row row, server product, rate floa
 		return figures{}, err
 	}
 
-	measured, err := row.work(t)
+	measured, err := row.work.run(t)
 	measured.Start = float64(t.startup) / float64(time.Millisecond)
 
 	return measured, err
 }
 
-// setUp chooses a server's origin and sizes for a row.
+// setUp chooses a server's settings for a row.
 func (c *comparison) setUp(row row, server product) setup {
 	s := setup{
-		Origin:    c.origin.Address(),
-		MemoryMiB: memoryMiB,
-		DiskMiB:   cmp.Or(row.diskMiB, defaultDiskMiB),
-		InMemory:  row.inMemory,
-		Films:     row.films,
+		Origin:      c.site.address,
+		MemoryMiB:   cmp.Or(c.memoryMiB, row.memoryMiB, defaultMemoryMiB),
+		DiskMiB:     cmp.Or(row.diskMiB, defaultDiskMiB),
+		Books:       cmp.Or(row.books, 1),
+		InMemory:    row.work.inMemory,
+		Secure:      row.protocol != plainHTTP1,
+		Films:       row.films,
+		environment: row.environment,
 	}
 
 	if row.underVCL {
-		s.Origin, s.VCL = c.site.address, vclName
+		s.VCL = vclName
 	}
 
 	if row.films {
-		s.Origin, s.MemoryMiB, s.DiskMiB = c.site.address, filmMemoryMiB, filmCacheMiB
+		s.MemoryMiB, s.DiskMiB = filmMemoryMiB, filmCacheMiB
 
 		// mse's memory can hold slices that its store has evicted. nginx's page cache cannot.
 		if server.name == ours {
@@ -121,16 +106,20 @@ func (t *trial) address() string {
 	return fmt.Sprint("127.0.0.1:", t.setup.Port)
 }
 
+func (t *trial) url(object workload.Object) string {
+	return t.row.protocol.scheme() + "://" + t.address() + string(object.AppendPath(nil))
+}
+
 // start runs the server, and notes how long it takes to give its first right response.
 func (t *trial) start() (err error) {
-	if t.process, err = t.product.start(t.setup, t.serverCore); err != nil {
+	if t.process, err = t.product.start(t.setup, t.cores.server); err != nil {
 		return err
 	}
 
-	probe := workload.Population{Seed: probeSeed, Objects: 1, Sizes: workload.Fixed(1)}
+	probe := once(workload.Object{ID: probeSeed, Size: 1})
 
 	for time.Since(t.process.started) < startTimeout {
-		if _, err = t.request(1, load.Run{Source: load.Each(probe, 1)}); err == nil {
+		if err = t.request(probe); err == nil {
 			t.startup = time.Since(t.process.started)
 			return nil
 		}
@@ -154,46 +143,52 @@ func (t *trial) stop(signal syscall.Signal) {
 	}
 }
 
-func (t *trial) connect(connections int) (*load.Client, error) {
-	return load.Connect(t.ctx, load.Options{
-		URL:         &url.URL{Scheme: "http", Host: t.address()},
-		Connections: connections,
-		Timeout:     requestTimeout,
+// request does unmeasured work, on connections of its own.
+func (t *trial) request(list requests) error {
+	client, err := connect(t.ctx, t.address(), t.row.protocol, int(min(list.count, defaultConnections)))
+	if err != nil {
+		return err
+	}
+	defer client.close()
+
+	_, err = client.run(t.ctx, list)
+
+	return err
+}
+
+// observeRequests measures requests by net/http. It then waits for aftermath, so that the server's
+// deferred work counts too.
+func (t *trial) observeRequests(list requests, aftermath time.Duration) (figures, error) {
+	client, err := connect(t.ctx, t.address(), t.row.protocol, defaultConnections)
+	if err != nil {
+		return figures{}, err
+	}
+	defer client.close()
+
+	return t.observe(func() (served, error) {
+		defer time.Sleep(aftermath)
+		return client.run(t.ctx, list)
 	})
 }
 
-// request does unmeasured work on connections of its own.
-func (t *trial) request(connections int, run load.Run) (load.Result, error) {
-	client, err := t.connect(connections)
-	if err != nil {
-		return load.Result{}, err
-	}
-	defer client.Close()
+// observe measures what the server uses while a client runs.
+func (t *trial) observe(client func() (served, error)) (figures, error) {
+	read := t.meter()
+	before := read()
+	result, err := client()
 
-	result, err := client.Run(t.ctx, run)
-
-	return result, cmp.Or(err, result.Failure())
+	return newFigures(result, read().minus(before)), err
 }
 
-// observe measures a run. It then waits for aftermath, so that the server's deferred work counts too.
-func (t *trial) observe(client *load.Client, run load.Run, aftermath time.Duration) (figures, error) {
-	askedBefore, _ := t.origin.Served()
-	before := t.process.usage()
+// meter returns a function that reads the server's usage. The slow search for the server's processes
+// is done here, so that a reading takes only microseconds.
+func (t *trial) meter() (read func() usage) {
+	members := t.process.members()
 
-	result, err := client.Run(t.ctx, run)
-	time.Sleep(aftermath)
+	return func() usage {
+		used := usageOf(members)
+		used.originRequests = t.site.objectRequests()
 
-	after := t.process.usage()
-	askedAfter, _ := t.origin.Served()
-
-	return figures{
-		ProcessorTime:  measure.Ratio(measure.Microseconds(after.processor-before.processor), result.Requests),
-		Rate:           result.RequestsPerSecond,
-		P99:            result.P99,
-		MissRatio:      measure.Ratio(askedAfter-askedBefore, result.Requests),
-		requests:       result.Requests,
-		bytes:          result.Bytes,
-		originRequests: askedAfter - askedBefore,
-		diskRead:       after.diskRead - before.diskRead,
-	}, cmp.Or(err, result.Failure())
+		return used
+	}
 }
