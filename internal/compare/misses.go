@@ -47,17 +47,10 @@ func misses(t *trial) (figures, error) {
 func (t *trial) checkPersisted(fetched int64) error {
 	t.stop(syscall.SIGKILL)
 
-	configuration := filepath.Join(t.setup.Folder, "mse.toml")
-
-	output, err := exec.Command(t.product.program, "stat", "-q", "-c", configuration, "--value", "-f", "MSE4_STORE.*.g_objects").Output()
-	if err != nil {
-		return fmt.Errorf("mse stat: %w", err)
-	}
-
 	var persisted int64
 
-	for word := range strings.FieldsSeq(string(output)) {
-		count, err := strconv.ParseInt(word, 10, 64)
+	for book := range t.setup.Books {
+		count, err := t.readCounter(fmt.Sprintf("MSE4_STORE.book%d.store%[1]d.g_objects", book))
 		if err != nil {
 			return fmt.Errorf("mse stat: %w", err)
 		}
@@ -70,4 +63,15 @@ func (t *trial) checkPersisted(fetched int64) error {
 	}
 
 	return nil
+}
+
+func (t *trial) readCounter(name string) (int64, error) {
+	configuration := filepath.Join(t.setup.Folder, "mse.toml")
+
+	output, err := exec.Command(t.product.program, "stat", "-q", "-c", configuration, "--value", "-f", name).Output()
+	if err != nil {
+		return 0, err
+	}
+
+	return strconv.ParseInt(strings.TrimSpace(string(output)), 10, 64)
 }
