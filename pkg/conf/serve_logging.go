@@ -24,6 +24,7 @@ type LogFormat string
 // The formats of logs.
 const (
 	LogCombined LogFormat = "combined"
+	LogExtended LogFormat = "extended"
 	LogText     LogFormat = "text"
 	LogJSON     LogFormat = "json"
 )
@@ -59,8 +60,8 @@ func (l *Logging) loggingKeys() []key {
 		},
 		{
 			name:    "access_log_format",
-			value:   oneOf(LogCombined, LogJSON).in(&l.AccessLogFormat).or(LogCombined),
-			meaning: "The format of the access log.",
+			value:   oneOf(LogCombined, LogExtended, LogJSON).in(&l.AccessLogFormat).or(LogCombined),
+			meaning: `The format of the access log. "extended" is "combined" followed by the host, the outcome, the reason why a response was not stored, the range of a 206 and the duration.`,
 		},
 		{
 			name:        "log_format",

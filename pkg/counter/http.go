@@ -26,6 +26,8 @@ type HTTP struct {
 	Resumed     Counter `name:"s_resumed" help:"Responses completed from a backend because the stored object was damaged"`
 	Cut         Counter `name:"s_cut" help:"Responses cut off because the rest of the body was not available"`
 
+	NotStored ByReason `name:"not_stored" help:"Fetches, passes included, whose response did not enter the cache"`
+
 	BackendRequests    Counter `name:"backend_req" help:"Requests sent to backends"`
 	BackendFailures    Counter `name:"backend_fail" help:"Requests that a backend did not answer"`
 	BackendConnections Counter `name:"backend_conn" help:"Connections opened to backends"`

@@ -103,12 +103,7 @@ func (l *Log) Add(part counter.Stripe, format conf.LogFormat, entry *Entry) {
 	s.mutex.Lock()
 
 	start := len(s.text)
-	if format == conf.LogJSON {
-		s.text = entry.appendJSON(s.text)
-	} else {
-		s.text = entry.appendCombined(s.text)
-	}
-
+	s.text = entry.appendLine(s.text, format)
 	s.lines = append(s.lines, line{entry.Began.Add(entry.Duration).UnixNano(), s.text[start:]})
 	full := len(s.text) >= stripeSize
 	s.mutex.Unlock()

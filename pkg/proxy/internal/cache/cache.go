@@ -13,6 +13,7 @@ import (
 	"context"
 	"hash/maphash"
 	"log/slog"
+	"net/http"
 	"sync"
 	"sync/atomic"
 
@@ -114,6 +115,12 @@ func (c *Cache) Serve(ctx context.Context, request *message.Request, responder m
 	t.run()
 
 	entry.Status, entry.Bytes, entry.Complete = t.sentStatus, t.sentBytes, t.err == nil
+	entry.NotStored = t.whyNotStored()
+
+	if t.sentStatus == http.StatusPartialContent {
+		entry.ContentRange = t.Reply.Header.Get("Content-Range")
+	}
+
 	c.monitor.record(&entry, t.Outcome, t.config, t.stripe)
 
 	return t.err

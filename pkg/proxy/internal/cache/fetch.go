@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"mse/internal/notstored"
 	"mse/pkg/engine"
 	"mse/pkg/proxy/internal/backend"
 	"mse/pkg/proxy/internal/collapse"
@@ -44,8 +45,8 @@ type fetch struct {
 	responseVary string // the response's Vary specification
 
 	result    result
-	object    *engine.Object  // reads what is being stored
-	committed <-chan struct{} // closed once that is stored or lost
+	object    *engine.Object // reads what is being stored
+	committed *collapse.Fate // of that object, if a fill writes it
 
 	scratch struct {
 		fields  message.Header
@@ -179,8 +180,14 @@ func (f *fetch) settleTreatment() {
 
 	var matchable bool
 
-	f.responseVary, matchable = semantics.VarySpecification(header)
-	treatment.Storable = treatment.Storable && matchable && !f.Client.Wants.NoStore && !semantics.AnswersOneRequest(f.Response.Status)
+	switch f.responseVary, matchable = semantics.VarySpecification(header); {
+	case !matchable:
+		treatment.Decline(notstored.Vary)
+	case f.Client.Wants.NoStore:
+		treatment.Decline(notstored.RequestNoStore)
+	case semantics.AnswersOneRequest(f.Response.Status):
+		treatment.Decline(notstored.Status)
+	}
 }
 
 // learnFromUnstored marks the key of a response that was not stored, and drops what that response supersedes.
@@ -214,7 +221,7 @@ func (f *fetch) learnFromUnstored(tooLarge bool) {
 
 func (f *fetch) setMark(mark collapse.Mark) {
 	if f.Purpose.Stores() {
-		f.cache.hitForMiss.Put(f.markKey(), mark, f.now)
+		f.cache.hitForMiss.Put(f.markKey(), mark, f.Treatment.NotStored, f.now)
 	}
 }
 
@@ -227,7 +234,7 @@ func (f *fetch) setPolicysMark() {
 	}
 
 	if lifetime > 0 {
-		f.cache.hitForMiss.PutFor(f.markKey(), mark, f.now, lifetime)
+		f.cache.hitForMiss.PutFor(f.markKey(), mark, f.Treatment.NotStored, f.now, lifetime)
 	} else {
 		f.setMark(collapse.Unshareable)
 	}
@@ -247,8 +254,10 @@ func (f *fetch) endWithFailure(how result, cause error) step {
 	return f.end(how)
 }
 
-// finish releases the followers of the flight, and closes a response that nobody is to read.
+// finish reports the fetch, releases the followers of its flight, and closes a response that nobody is to read.
 func (f *fetch) finish() {
+	f.report()
+
 	if f.result == failed && !errors.Is(f.Err, backend.ErrUnwanted) {
 		f.abandonFlight(f.Err)
 	} else {

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"mse/internal/notstored"
+	"mse/pkg/counter"
 	"mse/pkg/engine"
 	"mse/pkg/proxy/internal/backend"
 	"mse/pkg/proxy/internal/coding"
@@ -20,12 +22,13 @@ type fill struct {
 	cache       *Cache
 	description engine.Description
 	markKey     collapse.MarkKey
+	stripe      counter.Stripe
 
-	body      responseBody
-	writer    *engine.Writer
-	turn      *turn
-	flight    *collapse.Flight // may be nil if the body has arrived
-	committed chan struct{}    // closed once the object is stored or lost
+	body   responseBody
+	writer *engine.Writer
+	turn   *turn
+	flight *collapse.Flight // may be nil if the body has arrived
+	fate   collapse.Fate
 
 	pack           bool // compress the body
 	verify         bool // check the body's gzip, which shows a truncation that the framing hides
@@ -37,7 +40,7 @@ type fill struct {
 
 func (f *fill) start(arrived bool) {
 	if f.flight != nil {
-		f.flight.Share(f.writer, &f.description, f.committed)
+		f.flight.Share(f.writer, &f.description, &f.fate)
 	}
 
 	// A small body needs no goroutine of its own.
@@ -71,7 +74,6 @@ func (f *fill) Read(into []byte) (int, error) {
 }
 
 func (f *fill) run() {
-	defer close(f.committed)
 	defer f.turn.outside.Store(true)
 	defer f.writer.Abort()
 
@@ -86,13 +88,19 @@ func (f *fill) run() {
 		f.cache.monitor.warn("the backend did not finish a body", f.description.Key, err)
 	}
 
-	if errors.Is(err, engine.ErrTooLarge) {
-		f.cache.hitForMiss.Put(f.markKey, collapse.Oversized, time.Now())
+	reason := whyLost(f.writer, err)
+	f.cache.monitor.noteFetch(message.Bytes(f.description.Key), reason, f.description.Status, f.stripe)
+
+	if reason == notstored.TooLarge {
+		f.cache.hitForMiss.Put(f.markKey, collapse.Oversized, reason, time.Now())
 	}
 
 	if f.flight != nil {
 		f.flight.Finish()
 	}
+
+	// A reader that meets the abort then knows the reason.
+	f.fate.Seal(reason)
 }
 
 // copyBody returns the size of a verified body without its gzip, and otherwise message.UnknownLength.

@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"mse/internal/notstored"
 	"mse/pkg/counter"
 	"mse/pkg/proxy/internal/accesslog"
 	"mse/pkg/proxy/internal/policy"
@@ -18,6 +19,8 @@ type monitor struct {
 	*counter.HTTP
 	accessLog *accesslog.Log
 	logger    *slog.Logger
+
+	history notstored.History
 
 	requestLatency [policy.OutcomeCount]counter.Histogram
 	backendLatency counter.Histogram
@@ -58,6 +61,15 @@ func (m *monitor) countOutcome(outcome policy.Outcome, stripe counter.Stripe) {
 	case policy.Synthesized:
 		m.Synthetic.Add(1)
 	}
+}
+
+// noteFetch counts and remembers what became of a backend's response. The status is 0 if there was none.
+func (m *monitor) noteFetch(key []byte, reason notstored.Reason, status int, stripe counter.Stripe) {
+	if reason != notstored.None {
+		m.NotStored[reason].Add(stripe, 1)
+	}
+
+	m.history.Note(key, reason, status, time.Now())
 }
 
 // policyFailure counts a step that returned policy.Fail, and returns the error to answer with.

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"mse/internal/notstored"
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/meta"
 	"mse/pkg/proxy/internal/semantics"
@@ -81,7 +82,7 @@ func (f *fetch) settleCoding() (usable bool) {
 
 		// A signed request may have asked for a coding that others in its variant do not accept.
 		if semantics.Accepts(sent, coding) && !slices.Contains(f.config.Codings, strings.ToLower(coding)) {
-			f.Treatment.Storable = false
+			f.Treatment.Decline(notstored.Encoding)
 		}
 	case !semantics.AcceptsGzip(sent):
 		// The origin sends these bytes to all. Without Vary the coding is only the label of a file such as a.tar.gz.

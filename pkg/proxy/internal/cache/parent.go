@@ -140,8 +140,11 @@ func (f *fetch) storeParent() (result, error) {
 		return failed, err
 	}
 
+	err = writer.Commit()
+	f.Treatment.NotStored = whyLost(writer, err)
+
 	// A response that a purge has overtaken is still delivered, but must not add to a stored generation.
-	if writer.Commit() != nil && shared {
+	if err != nil && shared {
 		f.object.Close()
 		f.object = nil
 

@@ -87,13 +87,13 @@ func (c *candidate) close() {
 	}
 }
 
-// committed returns a channel that is closed when the object's fill has ended, or nil if it has none.
-func (c *candidate) committed() <-chan struct{} {
+// committed returns the fate of an object that a fill is still writing, or nil.
+func (c *candidate) committed() *collapse.Fate {
 	if c.flight == nil {
 		return nil
 	}
 
-	return c.flight.Done
+	return c.flight.Fate
 }
 
 func (c *candidate) age(now time.Time) time.Duration {

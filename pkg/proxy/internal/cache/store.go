@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"slices"
 
+	"mse/internal/notstored"
 	"mse/pkg/engine"
 	"mse/pkg/proxy/internal/collapse"
 	"mse/pkg/proxy/internal/invalidation"
@@ -13,13 +14,15 @@ import (
 )
 
 func (f *fetch) isWorthStoring() bool {
-	// Another try at a body that did not fit would evict as much again, for nothing.
-	oversized := f.mark == collapse.Oversized && f.storedSize() == message.UnknownLength
-
 	// A HEAD is no reason to download a large body. A signed request is not put another way.
 	unwanted := f.Client.Request.Method == http.MethodHead && f.isLarge() || f.Client.Signed && f.isPartial()
 
-	return f.Treatment.Storable && f.Request.Method != http.MethodHead && !oversized && (!unwanted || f.isForSlices())
+	return f.Treatment.Storable && f.Request.Method != http.MethodHead && !f.isKnownOversized() && (!unwanted || f.isForSlices())
+}
+
+// isKnownOversized finds a body that did not fit the last time. Another try would evict as much again, for nothing.
+func (f *fetch) isKnownOversized() bool {
+	return f.mark == collapse.Oversized && f.storedSize() == message.UnknownLength
 }
 
 // storedSize returns the size that the body will have in the cache.
@@ -53,11 +56,15 @@ func (f *fetch) startStoring() (result, error) {
 func (f *fetch) create(description engine.Description, size int64) (*engine.Writer, error) {
 	writer, err := f.cache.engine.Create(f.ticket, description, f.Treatment.Placement, size)
 	if err != nil {
+		// The other errors are impossible orders, which overrule the fetch.
+		f.Treatment.NotStored = notstored.TooLarge
 		return nil, err
 	}
 
 	if f.object, err = writer.Open(); err != nil {
 		writer.Abort()
+		f.Treatment.NotStored = notstored.Purged
+
 		return nil, err
 	}
 
@@ -71,7 +78,7 @@ func (f *fetch) create(description engine.Description, size int64) (*engine.Writ
 // Clients read it from there, so that a slow one holds up no other.
 func (f *fetch) startFill() (err error) {
 	size := f.storedSize()
-	job := &fill{cache: f.cache, description: f.describe(), markKey: f.markKey(), committed: make(chan struct{})}
+	job := &fill{cache: f.cache, description: f.describe(), markKey: f.markKey(), stripe: f.stripe, fate: collapse.NewFate()}
 
 	job.turn = f.cache.fills.enter(size)
 	defer job.turn.leave()
@@ -96,7 +103,7 @@ func (f *fetch) startFill() (err error) {
 	}
 
 	job.flight, job.body = f.flight, f.takeBody(f.cache.ctx)
-	f.flight, f.committed = nil, job.committed
+	f.flight, f.committed = nil, &job.fate
 	job.start(arrived)
 
 	return nil

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 
 	"mse/pkg/engine"
 	"mse/pkg/proxy/internal/collapse"
@@ -23,7 +24,7 @@ var errNoValidator = errors.New("it has no strong validator")
 // damaged after the head has been sent.
 type storedBody struct {
 	transaction *transaction
-	committed   <-chan struct{} // closed when the object's fill has ended; nil if it has none
+	fate        *collapse.Fate // nil unless a fill writes the object
 
 	slices *slicer.Reader // nil for a whole object
 
@@ -32,8 +33,8 @@ type storedBody struct {
 }
 
 // open begins the body of the transaction's object.
-func (b *storedBody) open(t *transaction, committed <-chan struct{}) {
-	*b = storedBody{transaction: t, committed: committed}
+func (b *storedBody) open(t *transaction, fate *collapse.Fate) {
+	*b = storedBody{transaction: t, fate: fate}
 
 	if t.found.isSliced() {
 		b.slices = t.cache.slicer.NewReader(t.found.slices(), b)
@@ -47,8 +48,8 @@ func (b *storedBody) Pieces(ctx context.Context, into [][]byte, offset, end int6
 
 	if t := b.transaction; b.origin == nil {
 		pieces, err := t.found.object.Pieces(ctx, into, offset, end)
-		if err == nil && b.committed != nil {
-			b.awaitCommit(ctx, offset+message.SizeOf(pieces[len(into):]))
+		if b.fate != nil && b.hasEnded(offset, pieces[len(into):], err) {
+			b.awaitFate(ctx)
 		}
 
 		if err == nil || t.sentStatus == 0 || !errors.Is(err, engine.ErrDamaged) {
@@ -66,13 +67,20 @@ func (b *storedBody) Pieces(ctx context.Context, into [][]byte, offset, end int6
 	return b.rest.Pieces(ctx, into, offset, end)
 }
 
-// awaitCommit holds the last bytes until the commit, so that this client's next request is a hit.
-func (b *storedBody) awaitCommit(ctx context.Context, reached int64) {
-	if reached == b.transaction.found.object.Size() {
-		select {
-		case <-b.committed:
-		case <-ctx.Done():
-		}
+// hasEnded reports whether a read from an offset has reached the end of what the fill will write.
+func (b *storedBody) hasEnded(offset int64, pieces [][]byte, err error) bool {
+	if err != nil {
+		return err == io.EOF
+	}
+
+	return offset+message.SizeOf(pieces) == b.transaction.found.object.Size()
+}
+
+// awaitFate holds the end of the body until the commit. So this client's next request is a hit, or else its log line says why not.
+func (b *storedBody) awaitFate(ctx context.Context) {
+	select {
+	case <-b.fate.Sealed():
+	case <-ctx.Done():
 	}
 }
 

@@ -186,6 +186,8 @@ func (t *transaction) bypass(purpose policy.Purpose, consult func(*policy.Client
 		return stepSynth
 	}
 
+	t.NotStored = t.whyBypassed()
+
 	return t.runFetch(purpose)
 }
 
@@ -202,7 +204,7 @@ func (t *transaction) runFetch(purpose policy.Purpose) step {
 	}
 
 	f.run()
-	t.originStatus, t.confirmed = f.originStatus, f.result == refreshed
+	t.originStatus, t.confirmed, t.NotStored = f.originStatus, f.result == refreshed, f.Treatment.NotStored
 
 	switch f.result {
 	case filling, sliced, refreshed, relayed:

@@ -32,9 +32,9 @@ type Flight struct {
 	// A follower may read them and the fields below once the flight is ready.
 	Vary, Variant string
 
-	Writer  *engine.Writer  // nil if there is nothing to share
-	Done    <-chan struct{} // closed once Writer's object is stored or lost
-	Failure error           // why the fetch failed, if it did
+	Writer  *engine.Writer // nil if there is nothing to share
+	Fate    *Fate          // of Writer's object
+	Failure error          // why the fetch failed, if it did
 }
 
 // Request is what the table needs to know of a request.
@@ -143,9 +143,9 @@ func (f *Flight) Ready() <-chan struct{} {
 }
 
 // Share lets the followers read the object that is being written.
-func (f *Flight) Share(writer *engine.Writer, description *engine.Description, done <-chan struct{}) {
+func (f *Flight) Share(writer *engine.Writer, description *engine.Description, fate *Fate) {
 	s := f.table.lock(f.key)
-	f.Writer, f.Vary, f.Variant, f.Done = writer, description.Vary, description.Variant, done
+	f.Writer, f.Vary, f.Variant, f.Fate = writer, description.Vary, description.Variant, fate
 	s.mutex.Unlock()
 
 	close(f.ready)

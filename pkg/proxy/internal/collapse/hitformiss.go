@@ -4,6 +4,8 @@ import (
 	"hash/maphash"
 	"sync/atomic"
 	"time"
+
+	"mse/internal/notstored"
 )
 
 // Mark says why the last response for a key could not be shared.
@@ -35,10 +37,11 @@ const (
 	longestMark  = 7 * 24 * time.Hour
 	tick         = 50 * time.Millisecond
 
-	// A slot holds the top of the key's hash, the tick at which the mark expires, and the mark.
-	markBits   = 3
-	expiryBits = 32
-	hashShift  = markBits + expiryBits
+	// A slot holds the top of the key's hash, the tick at which the mark expires, the reason for the mark, and the mark.
+	markBits    = 3
+	expiryBits  = 32
+	expiryShift = markBits + notstored.Bits
+	hashShift   = expiryShift + expiryBits
 )
 
 var markSeed = maphash.MakeSeed()
@@ -62,27 +65,37 @@ type HitForMiss [markSlots]atomic.Uint64
 
 // Get returns a key's mark.
 func (t *HitForMiss) Get(key MarkKey, now time.Time) Mark {
+	return Mark(t.load(key, now) % (1 << markBits))
+}
+
+// Reason returns why the response that left a key's mark was not stored, or None.
+func (t *HitForMiss) Reason(key MarkKey, now time.Time) notstored.Reason {
+	return notstored.Reason(t.load(key, now) % (1 << expiryShift) >> markBits)
+}
+
+// load returns a key's slot, or 0 if the key has no mark.
+func (t *HitForMiss) load(key MarkKey, now time.Time) uint64 {
 	slot := t[key%markSlots].Load()
 
 	// For a mark that has expired, this is a large number.
-	ticksLeft := uint32(slot>>markBits) - ticks(now)
+	ticksLeft := uint32(slot>>expiryShift) - ticks(now)
 	if slot>>hashShift != uint64(key>>hashShift) || ticksLeft > uint32(longestMark/tick) {
-		return Unmarked
+		return 0
 	}
 
-	return Mark(slot % (1 << markBits))
+	return slot
 }
 
 // Put sets a key's mark. Unmarked leaves the mark of another key in that slot alone.
-func (t *HitForMiss) Put(key MarkKey, mark Mark, now time.Time) {
-	t.PutFor(key, mark, now, markLifetime)
+func (t *HitForMiss) Put(key MarkKey, mark Mark, reason notstored.Reason, now time.Time) {
+	t.PutFor(key, mark, reason, now, markLifetime)
 }
 
 // PutFor is Put for a mark with a lifetime of its own, of at most a week.
-func (t *HitForMiss) PutFor(key MarkKey, mark Mark, now time.Time, lifetime time.Duration) {
+func (t *HitForMiss) PutFor(key MarkKey, mark Mark, reason notstored.Reason, now time.Time, lifetime time.Duration) {
 	if mark != Unmarked || t.Get(key, now) != Unmarked {
 		expiry := ticks(now.Add(min(lifetime, longestMark-time.Minute)))
-		t[key%markSlots].Store(uint64(key>>hashShift<<hashShift) | uint64(expiry)<<markBits | uint64(mark))
+		t[key%markSlots].Store(uint64(key>>hashShift<<hashShift) | uint64(expiry)<<expiryShift | uint64(reason)<<markBits | uint64(mark))
 	}
 }
 
@@ -93,8 +106,8 @@ func ticks(moment time.Time) uint32 {
 // Forget clears a key's marks, for requests with and without credentials.
 func (t *HitForMiss) Forget(key []byte) {
 	now := time.Now()
-	t.Put(KeyOf(key, false), Unmarked, now)
-	t.Put(KeyOf(key, true), Unmarked, now)
+	t.Put(KeyOf(key, false), Unmarked, notstored.None, now)
+	t.Put(KeyOf(key, true), Unmarked, notstored.None, now)
 }
 
 // Reset clears all marks.

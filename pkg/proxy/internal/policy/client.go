@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"mse/internal/notstored"
 	"mse/pkg/conf"
 	"mse/pkg/engine"
 	"mse/pkg/proxy/internal/budget"
@@ -81,6 +82,9 @@ type Choices struct {
 
 	// Unshared tells a cache in front of this one not to store the response.
 	Unshared bool
+
+	// NotStored is why a step returned Pass or Pipe. After a fetch, the machine sets it to the fetch's reason.
+	NotStored notstored.Reason
 
 	Lookup Lookup
 
@@ -189,6 +193,13 @@ func (c *Client) Detach() *Client {
 	}
 
 	return detached
+}
+
+// Bypass returns an action, Pass or Pipe, and notes the reason for it.
+func (c *Client) Bypass(action Action, reason notstored.Reason) Action {
+	c.NotStored = reason
+
+	return action
 }
 
 // Refuse makes the answer the error page for a failure.

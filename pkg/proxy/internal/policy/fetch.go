@@ -1,8 +1,10 @@
 package policy
 
 import (
+	"cmp"
 	"time"
 
+	"mse/internal/notstored"
 	"mse/pkg/engine"
 	"mse/pkg/proxy/internal/backend"
 	"mse/pkg/proxy/internal/message"
@@ -55,9 +57,10 @@ func (p Purpose) Stores() bool {
 // Treatment says what becomes of a backend's response.
 type Treatment struct {
 	Storable         bool
-	TTL, Grace, Keep time.Duration // from the response's arrival
-	Age              time.Duration // on arrival
-	StaleIfError     time.Duration // with meta.HasStaleIfError
+	NotStored        notstored.Reason // why it is not Storable, or failed to enter the cache
+	TTL, Grace, Keep time.Duration    // from the response's arrival
+	Age              time.Duration    // on arrival
+	StaleIfError     time.Duration    // with meta.HasStaleIfError
 
 	// Flags may have meta.NeverStale, HasStaleIfError, Authorizable and NoTransform.
 	Flags meta.Flags
@@ -98,4 +101,9 @@ type Treatment struct {
 
 	// ClosesConnection keeps the backend's connection from being used again.
 	ClosesConnection bool
+}
+
+// Decline keeps the response out of the cache. The first reason is kept.
+func (t *Treatment) Decline(reason notstored.Reason) {
+	t.Storable, t.NotStored = false, cmp.Or(t.NotStored, reason)
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"mse/internal/notstored"
 	"mse/pkg/conf"
 	"mse/pkg/engine"
 	"mse/pkg/proxy/internal/message"
@@ -41,7 +42,8 @@ func (r *review) conclude(decided *decision) {
 	treatment.Flags.Put(meta.Authorizable, r.AllowsAuthorization() || isFalse(decided.pass))
 
 	treatment.Withheld = r.withheldFields()
-	treatment.Storable = r.isAllowed(decided) && r.isUseful()
+	treatment.NotStored = r.whyNotStored(decided)
+	treatment.Storable = treatment.NotStored == notstored.None
 
 	if isTrue(decided.pass) {
 		r.fetch.Client.Unshared = true
@@ -67,18 +69,43 @@ func (r *review) withheldFields() []string {
 	return names
 }
 
-func (r *review) isAllowed(decided *decision) bool {
+// objection returns why the response may not be stored, or None if it may.
+func (r *review) objection(decided *decision) notstored.Reason {
 	switch {
 	case !r.Cacheable:
-		return false
-	case decided.pass != nil:
-		return !*decided.pass
-	case r.Forbidden || r.fetch.Client.Authorized && !r.AllowsAuthorization():
-		return false
-	case r.settings.SetCookie == conf.CookiePass && r.fetch.Response.Header.Has("Set-Cookie"):
-		return slices.ContainsFunc(r.fetch.Treatment.Withheld, message.Field{Name: "Set-Cookie"}.Is)
+		return notstored.Status
+	case isTrue(decided.pass):
+		return notstored.Rule
+	case isFalse(decided.pass):
+		return notstored.None
+	case r.Private:
+		return notstored.Private
+	case r.NoStore:
+		return notstored.NoStore
+	case r.Forbidden:
+		return notstored.Status
+	case r.fetch.Client.Authorized && !r.AllowsAuthorization():
+		return notstored.Authorization
+	case r.settings.SetCookie == conf.CookiePass && r.wouldShareCookie():
+		return notstored.SetCookie
 	default:
-		return true
+		return notstored.None
+	}
+}
+
+func (r *review) wouldShareCookie() bool {
+	return r.fetch.Response.Header.Has("Set-Cookie") && !slices.ContainsFunc(r.fetch.Treatment.Withheld, message.Field{Name: "Set-Cookie"}.Is)
+}
+
+// whyNotStored returns None for a response that is to be stored.
+func (r *review) whyNotStored(decided *decision) notstored.Reason {
+	switch objection := r.objection(decided); {
+	case objection != notstored.None || r.isUseful():
+		return objection
+	case decided.ttl != nil:
+		return notstored.Rule
+	default:
+		return notstored.NoLifetime
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net/http"
 
+	"mse/internal/notstored"
 	"mse/pkg/proxy/internal/policy"
 	"mse/pkg/proxy/internal/semantics"
 )
@@ -42,9 +43,13 @@ func (s *Set) Recv(client *policy.Client) policy.Action {
 
 	switch {
 	case client.Upgrade() != "":
-		return policy.Pipe
-	case client.Unshared, request.Body != nil, request.Method != http.MethodGet && request.Method != http.MethodHead:
-		return policy.Pass
+		return client.Bypass(policy.Pipe, notstored.Upgrade)
+	case request.Method != http.MethodGet && request.Method != http.MethodHead:
+		return client.Bypass(policy.Pass, notstored.Method)
+	case client.Unshared:
+		return client.Bypass(policy.Pass, notstored.Rule)
+	case request.Body != nil:
+		return client.Bypass(policy.Pass, notstored.RequestBody)
 	}
 
 	if s.settings.ClientCacheControl {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net/http"
 
+	"mse/internal/notstored"
 	"mse/pkg/proxy/internal/backend"
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/policy"
@@ -120,7 +121,7 @@ func (p *Program) BackendResponse(fetch *policy.Fetch) policy.Action {
 
 	switch action := p.fetchStep(t, task.BackendResponse, fetch); action {
 	case policy.Pass:
-		t.Beresp.Uncacheable, fetch.Treatment.HitForPass = true, true
+		fetch.Treatment.HitForPass = true
 	case policy.Next:
 	default:
 		return action
@@ -185,7 +186,13 @@ func conclude(t *task.Task, fetch *policy.Fetch, status *int) policy.Action {
 	treatment.Grace = max(0, ttl+decided.Grace) - treatment.TTL
 	treatment.Keep = max(0, life-treatment.Grace-treatment.TTL)
 
-	treatment.Storable, treatment.Supersedes = !decided.Uncacheable && life > 0 && !hasOverlongVary(*response.Header), true
+	switch treatment.Storable, treatment.Supersedes = true, true; {
+	case decided.Uncacheable || life <= 0:
+		treatment.Decline(t.WhyNotStored())
+	case hasOverlongVary(*response.Header):
+		treatment.Decline(notstored.Vary)
+	}
+
 	treatment.MarkFor = semantics.Seconds{Value: max(0, life), Given: true}
 	treatment.Placement = t.Bereq.Placement
 	treatment.Tags = append(treatment.Tags, semantics.Tags(*response.Header)...)

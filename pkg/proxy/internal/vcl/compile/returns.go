@@ -24,7 +24,12 @@ var Returns = []Return{
 	plainReturn("fetch", task.Proceed, task.Miss|task.Pass|task.BackendFetch, "Ask the backend."),
 	plainReturn("deliver", task.Proceed, task.Hit|task.Deliver|task.Synth|task.BackendResponse|task.BackendError, "Go on with this response."),
 	plainReturn("ok", task.Proceed, task.Init|task.Fini, "All is well."),
-	plainReturn("pipe", task.ReturnPipe, task.Recv|task.Pipe, "Relay the request and its response, and let them switch protocols. No backend subroutine runs, nor vcl_deliver."),
+	{action: task.ReturnPipe, Function: lang.Function{
+		Signature: "pipe()",
+		Steps:     task.Recv | task.Pipe,
+		Meaning:   "Relay the request and its response, and let them switch protocols. No backend subroutine runs, nor vcl_deliver.",
+		Bind:      bindPipe,
+	}},
 	plainReturn("purge", task.ReturnPurge, task.Recv, "Remove all variants of the object, and go to vcl_purge once that is durable."),
 	plainReturn("restart", task.ReturnRestart, task.Recv|task.Pass|task.Purge|task.Miss|task.Hit|task.Deliver|task.Synth, "Go back to vcl_recv with the request as it now is, at most four times."),
 	plainReturn("retry", task.ReturnRetry, task.BackendResponse|task.BackendError, "Go back to vcl_backend_fetch, at most four times."),
@@ -61,10 +66,25 @@ func plainReturn(name string, action task.Action, steps task.Steps, meaning stri
 	return Return{lang.Function{Signature: name + "()", Steps: steps, Meaning: meaning, Bind: nothing}, action}
 }
 
+func bindPipe(*lang.Call) lang.Expr {
+	return lang.Expr{Do: func(t *task.Task) {
+		if t.Step == task.Recv {
+			t.Bypass()
+		}
+	}}
+}
+
 func bindPass(call *lang.Call) lang.Expr {
 	ttl := call.Arg("ttl")
 
 	return lang.Expr{Do: func(t *task.Task) {
+		if t.Step != task.BackendResponse {
+			t.Bypass()
+			return
+		}
+
+		t.MakeUncacheable()
+
 		if ttl.Given() {
 			t.Beresp.Lifetime, t.Beresp.Grace, t.Beresp.Keep = t.Beresp.Age+lang.ToDuration(ttl.Real(t)), 0, 0
 		}

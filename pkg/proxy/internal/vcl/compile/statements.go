@@ -82,16 +82,31 @@ func (s *statements) conditional(node *syntax.If) Statement {
 		body  Statement
 	}
 
-	var branches []branch
+	var (
+		branches []branch
+		tested   task.Subjects
+	)
+
 	for _, written := range node.Branches {
-		branches = append(branches, branch{s.typed(written.Condition, lang.Bool).Bool, s.block(written.Body)})
+		first, alternatives := len(branches), appendAlternatives(nil, written.Condition)
+		for _, alternative := range alternatives {
+			branches = append(branches, branch{holds: s.typed(alternative, lang.Bool).Bool})
+		}
+
+		body := s.block(written.Body)
+		for i, alternative := range alternatives {
+			branches[first+i].body = under(subjectsOf(alternative), body)
+		}
+
+		tested |= subjectsOf(written.Condition)
+		s.sub.statements++
 	}
 
 	if len(node.Else) > 0 {
-		branches = append(branches, branch{lang.BoolConstant(true).Bool, s.block(node.Else)})
+		branches = append(branches, branch{lang.BoolConstant(true).Bool, under(tested, s.block(node.Else))})
+		s.sub.statements++
 	}
 
-	s.sub.statements += len(branches)
 	at := node.Position
 
 	return func(t *task.Task) task.Action {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"mse/internal/notstored"
 	"mse/pkg/engine"
 	"mse/pkg/proxy/internal/backend"
 	"mse/pkg/proxy/internal/message"
@@ -55,6 +56,9 @@ type Fetched struct {
 
 	Uncacheable bool
 	Stream      bool
+
+	whyUncacheable notstored.Reason
+	whyExpired     notstored.Reason // None unless the program has set the ttl to 0 or less
 }
 
 // Response is a response's status and fields, as a step reads and changes them.

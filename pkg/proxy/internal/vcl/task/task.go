@@ -31,6 +31,7 @@ type Task struct {
 	Client *policy.Client
 	Fetch  *policy.Fetch // on the backend side only
 	Step   Steps
+	Tested Subjects // by the conditions around the running statement
 
 	Req    Request
 	Bereq  BackendRequest

@@ -99,7 +99,7 @@ var backendResponseVariables = []Variable{
 		Name: "beresp.ttl", Read: fetched, Write: fetched,
 		Meaning: "How long the object stays fresh from now. It starts from s-maxage, max-age or Expires, or else default_ttl, less the Age.",
 		Access: duration(func(t *task.Task) time.Duration { return max(0, t.Beresp.Lifetime) - t.Beresp.Age }).
-			setsDuration(func(t *task.Task, ttl time.Duration) { t.Beresp.Lifetime = max(0, ttl+t.Beresp.Age) }),
+			setsDuration((*task.Task).SetTTL),
 	},
 	{
 		Name: "beresp.grace", Read: fetched, Write: fetched,
@@ -119,7 +119,11 @@ var backendResponseVariables = []Variable{
 		Name: "beresp.uncacheable", Read: fetched, Write: fetched,
 		Meaning: "Set it to store nothing, and to let requests for the object miss side by side for its ttl and grace. It cannot be cleared.",
 		Access: truth(func(t *task.Task) bool { return t.Beresp.Uncacheable }).
-			setsBool(func(t *task.Task, on bool) { t.Beresp.Uncacheable = t.Beresp.Uncacheable || on }),
+			setsBool(func(t *task.Task, on bool) {
+				if on {
+					t.MakeUncacheable()
+				}
+			}),
 	},
 	{
 		Name: "beresp.do_esi", Read: fetched, Write: fetched, Meaning: "Process the body's ESI tags at each delivery.",
