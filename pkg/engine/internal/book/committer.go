@@ -209,7 +209,7 @@ func (c *Committer) commit(frames []*frame) error {
 		frame.changes, frame.written, frame.freed = nil, nil, nil
 		close(frame.done)
 
-		if c.journalHalfFull() {
+		if c.writer.CheckpointDue() {
 			c.checkpointDue.Ring()
 		}
 	}
@@ -307,12 +307,6 @@ func (c *Committer) dropLostPayload(frame *frame, lost newPayload) {
 	frame.changes, frame.freed = kept, nil
 }
 
-func (c *Committer) journalHalfFull() bool {
-	used, limit := c.writer.Usage()
-
-	return used > limit/2
-}
-
 func (c *Committer) checkpointLoop() {
 	for {
 		select {
@@ -321,7 +315,7 @@ func (c *Committer) checkpointLoop() {
 			return
 		}
 
-		if c.journalHalfFull() && failOn(c.down, "checkpoint", c.writer.Checkpoint()) != nil {
+		if c.writer.CheckpointDue() && failOn(c.down, "checkpoint", c.writer.CheckpointSparingly()) != nil {
 			return
 		}
 	}

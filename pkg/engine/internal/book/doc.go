@@ -26,6 +26,7 @@
 //	BanList       the bans that no sweep has applied yet
 //	pendingBatch  the changes that wait for a commit
 //	slotTable     the index's entries; it knows nothing of locks or the journal
+//	slotAllocator chooses the slots of new objects
 //
 // # Lock order
 //

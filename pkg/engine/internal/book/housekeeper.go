@@ -13,7 +13,7 @@ const (
 	slotsPerSecond = 128 << 10
 	maxPassSeconds = 600
 
-	// Each saved tier makes the next checkpoint write a block, so only this many are saved a second.
+	// Scattered tiers fill the journal and then cost a block each, so only this many are saved a second.
 	tiersPerSecond = 4096
 )
 

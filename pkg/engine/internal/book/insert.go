@@ -128,6 +128,7 @@ func (x *Index) Insert(insertion Insertion) (Ref, error) {
 	}
 
 	heat := x.stores[insertion.Head.Store].admit(&object.First, description.Size, max(tier, insertion.Tier))
+	object.Slots = x.table.slots.takeChain(object.Slots, length, x.slotLimit())
 	x.put(batch, &object, encoded, heat)
 	x.addDescription(object.Slots[0], description)
 
@@ -180,13 +181,9 @@ func (x *Index) supersede(batch batchEditor, hash uint64, variant uint16, limit 
 	return tier
 }
 
-// put takes slots for an object, and fills them in memory and in the pending batch.
+// put fills the slots that an object has taken, in memory and in the pending batch.
 func (x *Index) put(batch batchEditor, object *ledger.Object, description []byte, heat evict.Heat) {
 	space := x.stores[object.First.Extent.Store].Space
-
-	for range format.SlotsFor(len(description), len(object.Chunks)) {
-		object.Slots = append(object.Slots, x.table.slots.Take())
-	}
 
 	if x.config.DebugAlloc {
 		checkAllocation(&x.table, space, object)

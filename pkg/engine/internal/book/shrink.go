@@ -71,8 +71,11 @@ func (x *Index) renumber(ref Ref, sequence uint64, description *format.Descripti
 			Deadline:   format.Seconds(entry.deadline.Load()),
 		}}
 
-		batch.keepTogether(len(encoded) + format.SlotsFor(len(encoded), len(object.Chunks))*replacingLength)
+		length := format.SlotsFor(len(encoded), len(object.Chunks))
+
+		batch.keepTogether(len(encoded) + length*replacingLength)
 		x.remove(batch, first)
+		object.Slots = x.table.slots.takeLowest(nil, length)
 		x.put(batch, &object, encoded, heat)
 		x.addDescription(object.Slots[0], description)
 	})

@@ -29,7 +29,7 @@ type slotTable struct {
 	capacity uint32
 	entries  *offheap.Table[entry]
 	wraps    sequenceWraps
-	slots    *offheap.Numbers // which slots are in use
+	slots    *slotAllocator // which slots are in use
 	byKey    *offheap.Chains
 	chains   map[uint32]chain // by first slot, for the few objects that have links
 
@@ -63,7 +63,8 @@ func newSlotTable(capacity uint32, pages offheap.Pages) (t slotTable, err error)
 		return t, err
 	}
 
-	t.slots, err = offheap.NewNumbers(capacity)
+	t.slots = new(slotAllocator)
+	t.slots.Numbers, err = offheap.NewNumbers(capacity)
 
 	return t, err
 }

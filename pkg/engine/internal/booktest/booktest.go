@@ -121,7 +121,7 @@ func (r *Rig) open() {
 	logger, sequence := slog.New(slog.DiscardHandler), new(book.Sequence)
 
 	opened, err := book.Open(image, book.Options{
-		Config: r.config, Eviction: conf.DefaultEnv().Eviction, Unfolded: 1 << 20,
+		Config: r.config, Eviction: conf.DefaultEnv().Eviction, Unfolded: 4 << 20,
 		Sequence: sequence, Clock: r.clock, Counters: counters, Logger: logger,
 	})
 	r.Must(err)

@@ -92,6 +92,7 @@ func TestBookKeepsWhatWasAcknowledged(t *testing.T) {
 			"commit":       c.commit,
 			"many commits": c.commitMany,
 			"checkpoint":   func(t *rapid.T) { c.attempt(t, c.writer.Checkpoint) },
+			"carry":        c.carry,
 			"set stores":   c.setStores,
 			"stop":         c.stop,
 			"crash":        c.crash,
@@ -167,6 +168,20 @@ func (c *crashTest) commitMany(t *rapid.T) {
 		must(t, c.drawCommit(t)())
 		c.allowed = c.allowed[1:]
 	}
+}
+
+// carry makes a checkpoint that carries all that it may. A commit can come in the middle of it.
+func (c *crashTest) carry(t *rapid.T) {
+	const largestCommit = 24 << 10
+
+	taken := c.writer.cutJournal()
+
+	if c.writer.hasRoom(largestCommit) && rapid.Bool().Draw(t, "commit meanwhile") {
+		must(t, c.drawCommit(t)())
+		c.allowed = c.allowed[1:]
+	}
+
+	c.attempt(t, func() error { return c.writer.release(taken, 1) })
 }
 
 func (c *crashTest) setStores(t *rapid.T) {

@@ -52,7 +52,7 @@ func (w *tableWriter) fold(limits Limits) error {
 			quickslotBlocks = appendBlock(quickslotBlocks, entry.slot-entry.slot%format.QuickslotsPerBlock)
 		}
 
-		if format.Operation(w.overlay.changes[entry.at]) == format.OpPut {
+		if w.overlay.operation(entry) == format.OpPut {
 			slotBlocks = appendBlock(slotBlocks, entry.slot-entry.slot%slotsPerBlock)
 		}
 	}

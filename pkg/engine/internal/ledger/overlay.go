@@ -83,6 +83,19 @@ func (o *overlay) from(slot uint32) []overlayEntry {
 	return o.entries[index:]
 }
 
+func (o *overlay) operation(entry overlayEntry) format.Operation {
+	return format.Operation(o.changes[entry.at])
+}
+
+// encoded returns an entry's change as the journal has it.
+func (o *overlay) encoded(entry overlayEntry) []byte {
+	var change format.Change
+
+	rest, _ := change.Decode(o.changes[entry.at:]) // cannot fail: newOverlay has decoded it
+
+	return o.changes[entry.at : len(o.changes)-len(rest)]
+}
+
 func (o *overlay) decode(entry overlayEntry) (change format.Change) {
 	if _, err := change.Decode(o.changes[entry.at:]); err != nil {
 		panic("ledger: a change no longer decodes")

@@ -3,6 +3,7 @@ package ledger
 import (
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"mse/pkg/aio"
 	"mse/pkg/counter"
@@ -48,6 +49,11 @@ type Writer struct {
 	bans         []format.Ban
 	failure      error
 
+	// appendMu is held while frames are written, and guards the field below it. It is taken
+	// after checkpointMu and before mu.
+	appendMu      signals.Mutex
+	appendFailure error
+
 	// mu guards the journal's positions and the fields after them. It is never held during I/O.
 	mu        sync.Mutex
 	start     uint64 // the first frame, as the superblock records it
@@ -55,6 +61,8 @@ type Writer struct {
 	end       uint64
 	unfolded  [][]byte // the changes of each frame since the last checkpoint
 	sequence  uint64
+
+	carried atomic.Int64 // the size of the frames that the last checkpoint carried
 }
 
 // Begin opens a book for writing. It folds the image's journal into the tables, frees the
@@ -129,25 +137,68 @@ func (w *Writer) foldImage(image *Image, free []uint32) error {
 // above the given one. The writer keeps the slice until the next checkpoint, so the caller
 // must not reuse it.
 func (w *Writer) Commit(changes []byte, sequence uint64) error {
-	size := format.FrameSize(int64(len(changes)))
-
-	// One block stays free for the first frame of the next epoch.
-	if used, limit := w.Usage(); used+size+format.BlockSize > limit {
-		if err := w.Checkpoint(); err != nil {
-			return err
-		}
-	}
-
-	frame := format.Frame{Epoch: w.epoch, Position: w.end, Sequence: sequence}
-	if err := writeFrame(w.device, w.book, w.geometry, frame, changes); err != nil {
+	if err := w.lockWithRoom(format.FrameSize(int64(len(changes)))); err != nil {
 		return err
 	}
+	defer w.appendMu.Unlock()
 
-	if err := w.device.Sync(); err != nil {
+	if err := w.appendFrame(changes, sequence); err != nil {
 		return err
 	}
 
 	w.counters.Commits.Add(1)
+
+	return nil
+}
+
+// lockWithRoom takes appendMu once the journal has room for a frame of that size, or is as empty
+// as it can be.
+func (w *Writer) lockWithRoom(size int64) error {
+	if w.appendMu.Lock(); w.hasRoom(size) {
+		return nil
+	}
+
+	w.appendMu.Unlock()
+
+	// This waits for a running checkpoint, which may make enough room.
+	w.checkpointMu.Lock()
+	defer w.checkpointMu.Unlock()
+
+	if !w.hasRoom(size) {
+		if err := w.checkpoint(); err != nil {
+			return err
+		}
+	}
+
+	w.appendMu.Lock()
+
+	return nil
+}
+
+// hasRoom keeps one block free for the first frame of the next epoch.
+func (w *Writer) hasRoom(size int64) bool {
+	used, limit := w.Usage()
+
+	return used+size+format.BlockSize <= limit
+}
+
+// appendFrame durably adds a frame to the journal. The caller holds appendMu. After a failure
+// it writes nothing more, since one copy of the journal may have the failed frame.
+func (w *Writer) appendFrame(changes []byte, sequence uint64) error {
+	if w.appendFailure != nil {
+		return w.appendFailure
+	}
+
+	frame := format.Frame{Epoch: w.epoch, Position: w.end, Sequence: sequence}
+	if w.appendFailure = writeFrame(w.device, w.book, w.geometry, frame, changes); w.appendFailure != nil {
+		return w.appendFailure
+	}
+
+	if w.appendFailure = w.device.Sync(); w.appendFailure != nil {
+		return w.appendFailure
+	}
+
+	size := format.FrameSize(int64(len(changes)))
 	w.counters.BytesWritten.Add(format.Copies * size)
 
 	w.mu.Lock()
@@ -166,107 +217,6 @@ func (w *Writer) Usage() (used, limit int64) {
 	defer w.mu.Unlock()
 
 	return int64(w.end - w.start), min(w.geometry.RingSize, w.limits.Unfolded)
-}
-
-// Checkpoint folds all that is committed into the tables.
-func (w *Writer) Checkpoint() error {
-	w.checkpointMu.Lock()
-	defer w.checkpointMu.Unlock()
-
-	return w.checkpoint()
-}
-
-func (w *Writer) checkpoint() error {
-	w.mu.Lock()
-	frames, lastFrame, sequence := w.unfolded, w.lastFrame, w.sequence
-	w.unfolded = nil
-	w.mu.Unlock()
-
-	if len(frames) == 0 && lastFrame == w.super.JournalStart && !w.super.Clean {
-		return w.failure
-	}
-
-	overlay, err := newOverlay(slices.Concat(frames...), w.geometry.Slots)
-	if err != nil {
-		return err
-	}
-
-	w.bans = overlay.applyBans(w.bans)
-	w.counters.Checkpoints.Add(1)
-
-	// The last frame stays in the journal, so that an empty journal always means damage.
-	return w.fold(overlay, len(overlay.bans) > 0, lastFrame, sequence)
-}
-
-// fold writes the tables and then the superblock. If it fails, the changes are only in the
-// journal. So every later fold fails too, or it would release their frames.
-func (w *Writer) fold(overlay *overlay, bansChanged bool, start, sequence uint64) error {
-	if w.failure != nil {
-		return w.failure
-	}
-
-	if w.failure = w.writeTables(overlay, bansChanged); w.failure != nil {
-		return w.failure
-	}
-
-	w.super.JournalStart, w.super.Sequence = start, sequence
-
-	if err := w.writeSuperblock(); err != nil {
-		return err
-	}
-
-	// Healing is safe here, although commits may be running. Only Begin finds bad sectors in
-	// the journals, and it no longer needs the old epoch's frames. Later folds find them only
-	// in the tables, which commits do not write.
-	if w.failure = w.reader.Heal(); w.failure != nil {
-		return w.failure
-	}
-
-	w.mu.Lock()
-	defer w.mu.Unlock()
-
-	w.start = start
-
-	return nil
-}
-
-func (w *Writer) patchTables(overlay *overlay) error {
-	tableWriter := tableWriter{device: w.device, reader: w.reader, book: w.book, overlay: overlay, highWater: w.super.HighWater}
-	if err := tableWriter.fold(w.limits); err != nil {
-		return err
-	}
-
-	w.super.HighWater = overlay.highWater(w.super.HighWater)
-	w.counters.BytesWritten.Add(tableWriter.written)
-
-	return nil
-}
-
-func (w *Writer) writeTables(overlay *overlay, bansChanged bool) error {
-	if err := w.patchTables(overlay); err != nil {
-		return err
-	}
-
-	if bansChanged {
-		list, err := writeBans(w.device, w.book, w.geometry, 1-w.super.Bans.Side, w.bans)
-		if err != nil {
-			return err
-		}
-
-		w.super.Bans = list
-		w.counters.BytesWritten.Add(format.Copies * format.RoundUp(int64(list.Length), format.BlockSize))
-	}
-
-	return w.device.Sync()
-}
-
-func (w *Writer) writeSuperblock() error {
-	if w.failure == nil {
-		w.failure = readThenWriteSuperblock(w.device, w.reader, &w.super)
-		w.counters.BytesWritten.Add(format.Copies * format.BlockSize)
-	}
-
-	return w.failure
 }
 
 // Super returns the superblock as it was last written.

@@ -66,6 +66,43 @@ func (n *Numbers) Take() uint32 {
 	return number
 }
 
+// NextFree returns the lowest free number from first up to end, or None. Like Claim, it is not
+// for growing numbers.
+func (n *Numbers) NextFree(first, end uint32) uint32 {
+	for n.hint < len(n.full.Items)-1 && n.full.Items[n.hint] == math.MaxUint64 {
+		n.hint++
+	}
+
+	// No word below the hint has a free number, so a search from 0 need not read the whole bitmap.
+	number, stop := max(int(first), n.hint*wordBits*wordBits), int(min(end, n.limit))
+
+	for number < stop {
+		word := number / wordBits
+
+		if free := ^n.taken.Items[word] >> (number % wordBits); free != 0 {
+			number += bits.TrailingZeros64(free)
+
+			break
+		}
+
+		// Skip the full words that follow, as far as one word of the summary tells.
+		word += bits.TrailingZeros64(^(n.full.Items[word/wordBits]>>(word%wordBits) | 1))
+		number = word * wordBits
+	}
+
+	if number >= stop {
+		return None
+	}
+
+	return uint32(number)
+}
+
+// CountFree returns how many of count numbers from first on are free. They must lie below the
+// limit, and within one group of 64.
+func (n *Numbers) CountFree(first uint32, count int) int {
+	return bits.OnesCount64(^n.taken.Items[first/wordBits] >> (first % wordBits) & (1<<count - 1))
+}
+
 // Claim takes one particular free number.
 func (n *Numbers) Claim(number uint32) {
 	if n.inUse(number) {

@@ -48,6 +48,27 @@ func (m *numbersModel) free(t *rapid.T) {
 	}
 }
 
+func (m *numbersModel) search(t *rapid.T) {
+	first := rapid.IntRange(0, len(m.want)-1).Draw(t, "first")
+	end := rapid.IntRange(0, len(m.want)+wordBits).Draw(t, "end")
+
+	want := uint32(None)
+	if at := slices.Index(m.want[first:], false); at >= 0 && first+at < end {
+		want = uint32(first + at)
+	}
+
+	if got := m.NextFree(uint32(first), uint32(end)); got != want {
+		t.Fatalf("the next free number is %d, want %d", got, want)
+	}
+
+	group := m.want[first:min(first+wordBits-first%wordBits, len(m.want))]
+	free := len(slices.DeleteFunc(slices.Clone(group), func(inUse bool) bool { return inUse }))
+
+	if got := m.CountFree(uint32(first), len(group)); got != free {
+		t.Fatalf("%d numbers are free, want %d", got, free)
+	}
+}
+
 func (m *numbersModel) check(t *rapid.T) {
 	inGap := make([]bool, len(m.want)+wordBits)
 
@@ -89,6 +110,6 @@ func TestNumbersComeLowestFirst(t *testing.T) {
 		}
 
 		model := &numbersModel{Numbers: numbers, want: make([]bool, limit), highest: -1}
-		t.Repeat(map[string]func(*rapid.T){"take": model.take, "claim": model.claim, "free": model.free, "": model.check})
+		t.Repeat(map[string]func(*rapid.T){"take": model.take, "claim": model.claim, "free": model.free, "search": model.search, "": model.check})
 	})
 }
