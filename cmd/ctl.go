@@ -48,6 +48,7 @@ prints a line for each node, with the fields node and ok, plus error or the resu
 
 	command.AddCommand(newCtlPurgeCommand(ctl), newCtlBanCommand(ctl))
 	command.AddCommand(newCtlDeviceCommands(ctl)...)
+	command.AddCommand(newCtlDrainCommand(ctl), newCtlUndrainCommand(ctl))
 	command.AddCommand(newCtlSetCommand(ctl), newCtlReloadCommand(ctl), newCtlStatusCommand(ctl))
 
 	return command
@@ -60,6 +61,7 @@ type nodeResult struct {
 	Error        string   `json:"error,omitempty"`
 	Purged       *int     `json:"purged,omitempty"`
 	OfflineBooks []string `json:"offline_books,omitempty"`
+	Servers      []string `json:"servers,omitempty"`
 	Warnings     []string `json:"warnings,omitempty"`
 	*admin.Status
 
@@ -120,7 +122,9 @@ func (ctl *ctlOptions) askAll(ctx context.Context, nodes []*admin.Client, reques
 
 	group.Wait()
 
-	unknownToAll := !slices.ContainsFunc(failures, func(err error) bool { return !errors.Is(err, conf.ErrUnknownDevice) })
+	unknownToAll := !slices.ContainsFunc(failures, func(err error) bool {
+		return !errors.Is(err, conf.ErrUnknownDevice) && !errors.Is(err, admin.ErrUnknownBackend)
+	})
 	if unknownToAll {
 		return results, usageError{errors.Join(failures...)}
 	}

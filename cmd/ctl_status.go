@@ -18,8 +18,8 @@ func newCtlStatusCommand(ctl *ctlOptions) *cobra.Command {
 	return &cobra.Command{
 		Use:   "status",
 		Short: "Show the state of servers, their devices and their backends",
-		Long: `Prints each node's version, uptime, fingerprint and memory target, and the state
-of its books, stores and backends. It fails only if a node does not answer.
+		Long: `Prints each node's version, uptime, fingerprint, memory target and log level, and
+the state of its books, stores and backends. It fails only if a node does not answer.
 "mse stat" has the counters.`,
 		Example: `  mse ctl status
   mse ctl status --json | jq -r '.devices[] | select(.online | not) | .id'`,
@@ -66,6 +66,7 @@ func printNodeStatus(app *application, node nodeResult) error {
 	facts.row("listen", strings.Join(node.Listen, " "))
 	facts.row("fingerprint", node.Fingerprint)
 	facts.row("memory_target", human.Size(node.MemoryTarget))
+	facts.row("log_level", node.LogLevel)
 
 	if err := facts.flush(); err != nil || len(node.Devices)+len(node.Backends) == 0 {
 		return err
@@ -80,12 +81,16 @@ func printNodeStatus(app *application, node nodeResult) error {
 	}
 
 	for _, backend := range node.Backends {
-		state := "healthy"
+		state, note := "healthy", ""
 		if !backend.Healthy {
 			state = "sick"
 		}
 
-		parts.row("backend", backend.ID, state, backend.URL, "")
+		if backend.Drained {
+			state, note = "drained", fmt.Sprintf("%s; fetches in progress: %d", state, backend.Fetches)
+		}
+
+		parts.row("backend", backend.ID, state, backend.URL, note)
 	}
 
 	return parts.flush()

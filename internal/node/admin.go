@@ -3,7 +3,9 @@ package node
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"os"
+	"strings"
 
 	"mse/pkg/admin"
 	"mse/pkg/conf"
@@ -60,6 +62,11 @@ func (a adminAdapter) SetMemoryTarget(target conf.MemoryTarget) error {
 	return admin.Refusal(a.engine.SetMemoryTarget(target))
 }
 
+// SetLogLevel implements admin.LogLeveler. Unlike the configuration's level, this level overrides -q.
+func (a adminAdapter) SetLogLevel(level slog.Level) {
+	a.log.level.Set(level)
+}
+
 func (a adminAdapter) Reload() ([]string, error) {
 	warnings, err := a.reloader.reload()
 
@@ -75,6 +82,7 @@ func (a adminAdapter) Status() admin.Status {
 		Listen:        a.proxy.Addresses(),
 		Fingerprint:   fmt.Sprintf("%016x", a.engine.Fingerprint()),
 		MemoryTarget:  a.engine.MemoryTarget(),
+		LogLevel:      strings.ToLower(a.log.level.Level().String()),
 		Devices:       a.Devices(),
 	}
 

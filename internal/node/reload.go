@@ -61,15 +61,18 @@ func (r *reloader) apply() (warnings []string, err error) {
 		warnings = append(warnings, key+" has changed, which takes a restart")
 	}
 
-	// A target from `ctl set` stays in effect until memory_target changes in the file.
+	// A value from `ctl set` stays in effect until the same setting changes in the file.
 	if target := config.Env.MemoryTarget; target != r.latest.Env.MemoryTarget {
 		if err := n.engine.SetMemoryTarget(target); err != nil {
 			warnings = append(warnings, "memory_target stays: "+err.Error())
 		}
 	}
 
+	if level := config.Serve.LogLevel; level != r.latest.Serve.LogLevel {
+		n.log.setLevel(level)
+	}
+
 	r.latest = config
-	n.log.setLevel(config.Serve.LogLevel)
 
 	return warnings, nil
 }

@@ -33,6 +33,11 @@ func (a api) register(mux *http.ServeMux) {
 	change(a, mux, large, setPath, slog.LevelInfo, a.set)
 	change(a, mux, large, reloadPath, slog.LevelInfo, a.reload)
 
+	if drainer, canDrain := a.node.(Drainer); canDrain {
+		change(a, mux, large, drainPath, slog.LevelInfo, onBackend(drainer, true))
+		change(a, mux, large, undrainPath, slog.LevelInfo, onBackend(drainer, false))
+	}
+
 	mux.HandleFunc("GET "+statusPath, a.status)
 	mux.HandleFunc("GET "+countersPath, a.counters)
 	mux.HandleFunc("GET "+occupancyPath, a.occupancy)
@@ -89,7 +94,7 @@ func decodeRequest(body []byte, request any) error {
 func writeError(w http.ResponseWriter, err error) {
 	status := http.StatusInternalServerError
 
-	if errors.Is(err, conf.ErrUnknownDevice) {
+	if errors.Is(err, conf.ErrUnknownDevice) || errors.Is(err, ErrUnknownBackend) {
 		status = http.StatusNotFound
 	} else if _, refused := errors.AsType[refusal](err); refused {
 		status = http.StatusBadRequest
@@ -153,15 +158,6 @@ func onDevice(do func(id string) error) func(deviceRequest) (nothing, error) {
 
 		return nothing{}, do(request.ID)
 	}
-}
-
-func (a api) set(request setRequest) (nothing, error) {
-	target, err := conf.ParseMemoryTarget(request.MemoryTarget)
-	if err != nil {
-		return nothing{}, Refusal(fmt.Errorf("memory_target: %w", err))
-	}
-
-	return nothing{}, a.node.SetMemoryTarget(target)
 }
 
 func (a api) reload(nothing) (reloadAnswer, error) {

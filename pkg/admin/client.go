@@ -114,11 +114,6 @@ func (c *Client) Reset(ctx context.Context, id string) error {
 	return c.command(ctx, resetPath, deviceRequest{id})
 }
 
-// SetMemoryTarget changes the bound on the server's memory.
-func (c *Client) SetMemoryTarget(ctx context.Context, target conf.MemoryTarget) error {
-	return c.command(ctx, setPath, setRequest{target.String()})
-}
-
 // Reload makes the server read its configuration again, and returns its warnings.
 func (c *Client) Reload(ctx context.Context) ([]string, error) {
 	answer, err := post[reloadAnswer](ctx, c, reloadPath, nothing{})
@@ -229,14 +224,21 @@ func readAnswer(response *http.Response, answer any) error {
 	}
 
 	if response.StatusCode == http.StatusNotFound {
-		return unknownDevice(failure.Error)
+		return unknownID(failure.Error)
 	}
 
 	return errors.New(failure.Error)
 }
 
-// unknownDevice wraps conf.ErrUnknownDevice, and keeps the server's message.
-type unknownDevice string
+// unknownID wraps ErrUnknownBackend or conf.ErrUnknownDevice, and keeps the server's message.
+type unknownID string
 
-func (u unknownDevice) Error() string { return string(u) }
-func (u unknownDevice) Unwrap() error { return conf.ErrUnknownDevice }
+func (u unknownID) Error() string { return string(u) }
+
+func (u unknownID) Unwrap() error {
+	if strings.HasPrefix(string(u), ErrUnknownBackend.Error()) {
+		return ErrUnknownBackend
+	}
+
+	return conf.ErrUnknownDevice
+}

@@ -45,6 +45,7 @@ type Status struct {
 	Listen        []string              `json:"listen"`
 	Fingerprint   string                `json:"fingerprint"` // 16 hex digits
 	MemoryTarget  int64                 `json:"memory_target"`
+	LogLevel      string                `json:"log_level"`
 	Devices       []engine.DeviceStatus `json:"devices"`
 	Backends      []Backend             `json:"backends"`
 }
@@ -53,7 +54,9 @@ type Status struct {
 type Backend struct {
 	ID      string `json:"id"`
 	URL     string `json:"url"`
-	Healthy bool   `json:"healthy"`
+	Healthy bool   `json:"healthy"` // false only while it fails its probe
+	Drained bool   `json:"drained"`
+	Fetches int    `json:"fetches"` // in progress
 }
 
 // Refusal marks an error as the caller's fault, which the API answers with 400

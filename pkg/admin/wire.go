@@ -12,6 +12,8 @@ const (
 	offlinePath   = "/v1/offline"
 	onlinePath    = "/v1/online"
 	resetPath     = "/v1/reset"
+	drainPath     = "/v1/drain"
+	undrainPath   = "/v1/undrain"
 	setPath       = "/v1/set"
 	reloadPath    = "/v1/reload"
 	statusPath    = "/v1/status"
@@ -63,10 +65,6 @@ type BanResult struct {
 
 type deviceRequest struct {
 	ID string `json:"id"`
-}
-
-type setRequest struct {
-	MemoryTarget string `json:"memory_target"`
 }
 
 type reloadAnswer struct {

@@ -43,13 +43,6 @@ type Server struct {
 	current atomic.Pointer[compiledConfig]
 }
 
-// BackendHealth is the state of an origin server.
-type BackendHealth struct {
-	ID      string
-	URL     string
-	Healthy bool // false only while it fails its probe
-}
-
 // Start serves a configuration. The engine must have been opened with CompileBan as its ban compiler. The
 // caller closes the engine after Shutdown.
 func Start(config *conf.Config, storage *engine.Engine, logger *slog.Logger) (*Server, error) {
@@ -84,31 +77,24 @@ func (s *Server) Addresses() []string {
 	return slices.Clone(s.addresses)
 }
 
-// Backends returns the state of each origin server.
-func (s *Server) Backends() []BackendHealth {
-	var all []BackendHealth
-	for settings, healthy := range s.current.Load().backends.Health() {
-		all = append(all, BackendHealth{settings.ID, settings.URL, healthy})
-	}
-
-	return all
-}
-
 // Uptime returns the time since Start.
 func (s *Server) Uptime() time.Duration {
 	return time.Since(s.started)
 }
 
-// Counters returns the counters of the proxy and of the engine.
+// Counters returns the counters of the proxy, the engine and each backend.
 func (s *Server) Counters() []counter.Sample {
-	s.counters.Uptime.Store(int64(s.Uptime().Seconds()))
+	backends := s.current.Load().backends
 
-	return append(counter.Read(&s.counters, counter.Scope{}), s.engine.Counters()...)
+	s.counters.Uptime.Store(int64(s.Uptime().Seconds()))
+	s.counters.Backends.Store(int64(len(backends.States())))
+
+	return slices.Concat(counter.Read(&s.counters, counter.Scope{}), s.engine.Counters(), backends.Counters())
 }
 
-// Latencies returns the distributions of request latency, by outcome, and of backend latency.
+// Latencies returns the distributions of request latency, by outcome, and of backend latency, in all and by backend.
 func (s *Server) Latencies() []counter.Distribution {
-	return s.cache.Latencies()
+	return append(s.cache.Latencies(), s.current.Load().backends.Latencies()...)
 }
 
 // Shutdown stops accepting, and lets requests and fetches finish for up to drain_timeout, or until ctx

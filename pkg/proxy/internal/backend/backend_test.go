@@ -147,7 +147,7 @@ func TestOnlyCleanConnectionsAreReused(t *testing.T) {
 func weighted(balance conf.Balance) *group {
 	members := make([]*server, 3)
 	for i := range members {
-		members[i] = &server{settings: conf.Backend{ID: fmt.Sprint("b", i), Weight: 1 << i}}
+		members[i] = &server{settings: conf.Backend{ID: fmt.Sprint("b", i), Weight: 1 << i}, record: new(record)}
 	}
 
 	return newGroup(conf.Backend{Balance: balance}, members)

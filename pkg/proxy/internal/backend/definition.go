@@ -34,11 +34,11 @@ func (s *server) timeoutsFor(request *Request) Timeouts {
 	}
 }
 
-// IsHealthy reports whether a server, or any member of a group, passes its probe.
+// IsHealthy reports whether a server, or any member of a group, passes its probe and is not drained.
 func (s *Set) IsHealthy(id string) bool {
 	if choices := s.groups[id]; choices != nil {
 		for _, member := range choices.members {
-			if !member.sick.Load() {
+			if member.isInService() {
 				return true
 			}
 		}

@@ -19,6 +19,8 @@ var (
 	ErrUnwanted    = errors.New("nobody waits for the fetch, and the backend has no free connection")
 )
 
+var errOutOfService = fmt.Errorf("%w: each is sick or drained", ErrUnavailable)
+
 // Request is a request to a backend.
 type Request struct {
 	message.Request
@@ -51,6 +53,8 @@ func (r *Request) canRepeat() bool {
 func (s *Set) Fetch(ctx context.Context, request *Request) (*Response, error) {
 	choices := s.groups[request.Backend]
 	if choices == nil {
+		s.options.Counters.BackendsUnhealthy.Add(1)
+
 		return nil, ErrUnavailable
 	}
 
@@ -67,7 +71,18 @@ func (s *Set) Fetch(ctx context.Context, request *Request) (*Response, error) {
 func (s *Set) fetchFrom(ctx context.Context, choices *group, request *Request) (*Response, *server, error) {
 	tries := tries{choices: choices, retries: choices.retries}
 
-	response, origin, err := s.firstResponse(ctx, &tries, choices.pick(request.Key, nil), request)
+	first := choices.pick(request.Key, nil)
+	if first == nil {
+		s.options.Counters.BackendsUnhealthy.Add(1)
+
+		for _, member := range choices.members {
+			member.record.Unhealthy.Add(1)
+		}
+
+		return nil, nil, errOutOfService
+	}
+
+	response, origin, err := s.firstResponse(ctx, &tries, first, request)
 
 	for err == nil && slices.Contains(choices.retryStatuses, response.Status) && request.canRepeat() {
 		tries.excluded = append(tries.excluded, origin)
@@ -125,7 +140,7 @@ func (s *Set) firstResponse(ctx context.Context, tries *tries, origin *server, r
 			break
 		}
 
-		s.options.Counters.BackendFailures.Add(1)
+		origin.countFailure()
 
 		// A request that was never sent can go to every other member, whatever its method.
 		if sent {

@@ -25,7 +25,7 @@ type parsedResponse struct {
 }
 
 func parseOriginBytes(method string, source io.Reader) (parsedResponse, error) {
-	connection := &conn{server: new(server), reader: bufio.NewReaderSize(source, readBufferSize)}
+	connection := &conn{server: &server{record: new(record)}, reader: bufio.NewReaderSize(source, readBufferSize)}
 	response := &Response{conn: connection}
 
 	request := new(Request)

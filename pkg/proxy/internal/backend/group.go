@@ -35,7 +35,7 @@ func newGroup(settings conf.Backend, members []*server) *group {
 	}
 }
 
-// pick returns a healthy member that has not failed this request, or nil.
+// pick returns a member that is in service and has not failed this request, or nil.
 func (g *group) pick(key string, failed []*server) *server {
 	if g.balance == conf.BalanceRoundRobin && len(g.members) > 1 {
 		return g.nextRoundRobin(failed)
@@ -60,7 +60,7 @@ func (g *group) pick(key string, failed []*server) *server {
 }
 
 func (s *server) isUsable(failed []*server) bool {
-	return !s.sick.Load() && !slices.Contains(failed, s)
+	return s.isInService() && !slices.Contains(failed, s)
 }
 
 // score ranks a member for a request. Each member has the highest score with a probability in proportion

@@ -72,6 +72,10 @@ func (r *Response) readHeadText(reader *bufio.Reader) (string, error) {
 		return nil
 	})
 
+	if err == nil {
+		r.meter.responseHead(len(head) + len("\r\n"))
+	}
+
 	return message.View(head), err
 }
 

@@ -80,6 +80,18 @@ func discard(idle *conn) {
 	idle.close()
 }
 
+// discardAll closes the idle connections, and leaves the pool open.
+func (p *pool) discardAll() {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+
+	for _, idle := range p.idle {
+		discard(idle)
+	}
+
+	p.idle = nil
+}
+
 func (p *pool) isEmpty() bool {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()

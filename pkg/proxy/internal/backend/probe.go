@@ -19,10 +19,14 @@ func (s *server) probe(ctx context.Context) {
 
 	check := func() {
 		err := s.probeOnce(ctx)
+		if ctx.Err() != nil {
+			return
+		}
+
+		s.record.noteProbe(err)
 		streak++
 
 		switch sick := s.sick.Load(); {
-		case ctx.Err() != nil:
 		case sick == (err != nil):
 			streak = 0
 		case sick && streak >= settings.Rise:

@@ -86,7 +86,7 @@ func (s *Set) followRedirects(ctx context.Context, choices *group, origin *serve
 		response.Close()
 
 		if followed == maxRedirects {
-			s.options.Counters.BackendFailures.Add(1)
+			origin.countFailure()
 
 			return nil, fmt.Errorf("backend %s: more than %d redirects in a row", origin.settings.ID, maxRedirects)
 		}

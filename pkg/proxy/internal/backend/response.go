@@ -23,6 +23,7 @@ type Response struct {
 
 	conn     *conn
 	slot     slot
+	meter    meter
 	upload   *upload
 	unwatch  func() bool // detaches conn from the context; false if that has closed conn already
 	reusable bool
@@ -77,6 +78,8 @@ func (r *Response) readFramed(into []byte) (n int, err error) {
 			err = io.ErrUnexpectedEOF
 		}
 	}
+
+	r.meter.responseBody(n)
 
 	return n, r.explain(err)
 }
@@ -140,6 +143,7 @@ func (r *Response) HasBegun() bool {
 // Close ends the fetch. The connection returns to its pool if the whole body was read or has arrived.
 // Close may be called again.
 func (r *Response) Close() {
+	defer r.meter.stop()
 	defer r.slot.release()
 
 	r.memory.Release()
@@ -152,6 +156,7 @@ func (r *Response) Close() {
 
 	if r.HasArrived() {
 		r.conn.reader.Discard(int(r.remaining))
+		r.meter.responseBody(int(r.remaining))
 		r.remaining = 0
 	}
 
@@ -168,7 +173,7 @@ func (r *Response) release() (err error) {
 		r.reusable = r.reusable && !r.upload.requests.found
 	}
 
-	if r.unwatch() && r.reusable && err == nil && !r.slot.yielded.Load() {
+	if r.unwatch() && r.reusable && err == nil && !r.slot.yielded.Load() && !r.conn.server.record.isDrained() {
 		r.conn.server.pool.put(r.conn)
 	} else {
 		r.conn.close()

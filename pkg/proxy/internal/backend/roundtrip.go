@@ -45,6 +45,7 @@ func (c *conn) roundTrip(ctx context.Context, request *Request, response *Respon
 func (c *conn) send(request *Request, response *Response) error {
 	c.readTimeout = 0
 	c.head = c.appendHead(c.head[:0], request)
+	response.meter.requestHead(len(c.head))
 
 	if request.Body == nil {
 		c.startFirstByteTimeout()
@@ -61,7 +62,7 @@ func (c *conn) send(request *Request, response *Response) error {
 
 	if request.Body != nil {
 		c.socket.SetReadDeadline(time.Time{})
-		response.upload, request.BodyUsed = startUpload(c, request), true
+		response.upload, request.BodyUsed = startUpload(c, request, response.meter), true
 	}
 
 	return nil
@@ -144,6 +145,7 @@ func (c *conn) receive(request *Request, response *Response) error {
 			response.Received = time.Now()
 			response.reusable = response.reusable && !suspect
 			response.restrictReuse(request)
+			response.meter.response(response)
 
 			if err := response.frame(request); err != nil {
 				return err

@@ -22,16 +22,18 @@ type server struct {
 	named    bool        // its URL has a domain name
 	tls      *tls.Config // nil for http
 
-	slots *slots
-	pool  pool
-	sick  atomic.Bool
+	slots  *slots
+	pool   pool
+	sick   atomic.Bool
+	record *record
 
 	literal bool // see Definition
 	window  *WindowProbe
 	results atomic.Uint64 // of that probe, a bit for each, with the latest lowest
 	probed  atomic.Bool   // it has had a result
 
-	targets *targetTable // nil unless its redirects may be followed
+	targets  *targetTable // nil unless its redirects may be followed
+	isTarget bool         // it is in another server's targetTable, and counts in that server's record
 
 	resolved atomic.Pointer[resolution] // the latest DNS answer; nil before the first periodic lookup
 }
@@ -50,6 +52,7 @@ func newServer(settings conf.Backend, options Options) (*server, error) {
 		named:    !isAddress(location.Host),
 		slots:    newSlots(cmp.Or(settings.MaxConnections, options.MaxConnections)),
 		pool:     pool{timeout: settings.IdleTimeout, size: maxIdle},
+		record:   new(record),
 	}
 
 	if location.Scheme == "https" {
@@ -72,11 +75,20 @@ func (s *server) attempt(ctx context.Context, request *Request, repeat bool) (re
 		patience = 0
 	}
 
+	response = s.newResponse(request)
+	response.meter = s.record.startMeter()
+
 	if err := s.slots.acquire(ctx, request, patience); err != nil {
+		if errors.Is(err, ErrUnavailable) {
+			s.record.Busy.Add(1)
+			s.options.Counters.BackendsBusy.Add(1)
+		}
+
+		response.Close()
+
 		return nil, false, err
 	}
 
-	response = s.newResponse(request)
 	response.slot.from = s.slots
 
 	if err := s.connect(ctx, request, response, repeat); err != nil {
@@ -91,6 +103,9 @@ func (s *server) attempt(ctx context.Context, request *Request, repeat bool) (re
 	}
 
 	wasIdle := !response.conn.idleSince.IsZero()
+	if wasIdle {
+		s.options.Counters.BackendReuses.Add(response.meter.stripe, 1)
+	}
 
 	if err := response.conn.roundTrip(ctx, request, response); err != nil {
 		response.Close()
@@ -124,4 +139,10 @@ func (s *server) connect(ctx context.Context, request *Request, response *Respon
 	}
 
 	return err
+}
+
+// countFailure counts a request that the server did not answer.
+func (s *server) countFailure() {
+	s.record.Failures.Add(1)
+	s.options.Counters.BackendFailures.Add(1)
 }

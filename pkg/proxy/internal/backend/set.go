@@ -12,7 +12,6 @@ package backend
 
 import (
 	"context"
-	"iter"
 	"log/slog"
 	"net"
 	"slices"
@@ -107,9 +106,14 @@ func NewSet(config *conf.Config, options Options, declared ...Definition) (*Set,
 
 // Start begins the probes and the upkeep of the pools. previous is the Set that this one replaces, or nil.
 // A backend that was sick there stays sick until its first probe, so that a reload sends it no requests.
+// A backend keeps its counters, and stays drained, as long as it keeps its id.
 func (s *Set) Start(previous *Set) {
 	ctx, stop := context.WithCancel(context.Background())
 	s.stop = stop
+
+	if previous != nil {
+		s.inheritRecords(previous)
+	}
 
 	for _, origin := range s.servers {
 		s.running.Go(func() { origin.pool.expireIdle(ctx) })
@@ -154,17 +158,6 @@ func (s *Set) WithHost(host string) (string, bool) {
 	}
 
 	return "", false
-}
-
-// Health yields each server's settings, and whether it is healthy.
-func (s *Set) Health() iter.Seq2[conf.Backend, bool] {
-	return func(yield func(conf.Backend, bool) bool) {
-		for _, origin := range s.servers {
-			if !yield(origin.settings, !origin.sick.Load()) {
-				return
-			}
-		}
-	}
 }
 
 // every runs a task at an interval until ctx ends.

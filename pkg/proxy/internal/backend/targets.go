@@ -85,10 +85,12 @@ func (t *targetTable) newTarget(address *url.URL) *server {
 			FirstByteTimeout:    from.FirstByteTimeout,
 			BetweenBytesTimeout: from.BetweenBytesTimeout,
 		},
-		options: t.backend.options,
-		url:     address,
-		slots:   t.backend.slots,
-		pool:    pool{timeout: from.IdleTimeout, size: maxIdlePerTarget, closed: t.closed},
+		options:  t.backend.options,
+		url:      address,
+		slots:    t.backend.slots,
+		record:   t.backend.record,
+		isTarget: true,
+		pool:     pool{timeout: from.IdleTimeout, size: maxIdlePerTarget, closed: t.closed},
 	}
 
 	if address.Scheme == "https" {

@@ -15,14 +15,15 @@ import (
 // has read the whole body.
 type upload struct {
 	body    io.Reader
+	meter   meter
 	ended   atomic.Bool // the client's body has been read to its end, or has failed
 	outcome chan error
 
 	requests requestFinder // only the sending goroutine may touch it until outcome is received
 }
 
-func startUpload(to *conn, request *Request) *upload {
-	u := &upload{body: request.Body, outcome: make(chan error, 1)}
+func startUpload(to *conn, request *Request, meter meter) *upload {
+	u := &upload{body: request.Body, meter: meter, outcome: make(chan error, 1)}
 	chunked := request.BodyLength == message.UnknownLength
 
 	go func() {
@@ -48,6 +49,7 @@ func (u *upload) copy(to *conn, chunked bool) error {
 		}
 
 		u.requests.scan(buffer[:n])
+		u.meter.requestBody(n)
 
 		parts := net.Buffers{buffer[:n]}
 		if chunked && n > 0 {

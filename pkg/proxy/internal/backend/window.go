@@ -59,6 +59,7 @@ func (s *server) checkWindow(ctx context.Context) {
 
 	s.results.Store(results)
 	s.probed.Store(true)
+	s.record.noteProbe(err)
 
 	switch healthy := s.window.isMet(results); {
 	case healthy && s.sick.Load():

@@ -176,7 +176,9 @@ func (t *transaction) lookup() step {
 		return stepMiss
 	}
 
-	if t.mark = t.cache.hitForMiss.Get(t.markKey(), t.now); t.mark != collapse.Unmarked {
+	if t.mark = t.cache.hitForMiss.Get(t.markKey(), t.now); t.mark == collapse.Bypassed {
+		t.cache.monitor.HitPasses.Add(1)
+	} else if t.mark != collapse.Unmarked {
 		t.cache.monitor.HitMisses.Add(1)
 	}
 

@@ -246,6 +246,10 @@ func (t *transaction) send() {
 	t.sentStatus = t.Reply.Status
 	t.sentBytes, t.err = t.sender.Send(t.responder)
 
+	if refuser, ok := t.responder.(message.Refuser); ok && refuser.Refused() {
+		t.sentStatus, t.sentBytes = http.StatusServiceUnavailable, 0
+	}
+
 	if cut, ok := t.err.(delivery.BodyError); ok && t.ctx.Err() == nil {
 		t.cache.monitor.Cut.Add(1)
 		t.warn("response cut off", cut.Err)

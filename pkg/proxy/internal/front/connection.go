@@ -178,7 +178,7 @@ func (c *connection) serveInput() {
 	}
 
 	if timedOut && c.work != nil && !c.work.isEmpty() {
-		c.refusal = http.StatusRequestTimeout
+		c.refuseWith(http.StatusRequestTimeout)
 	}
 
 	c.next = closeConnection

@@ -43,7 +43,9 @@ func (s *Server) serveGeneral(writer http.ResponseWriter, source *http.Request) 
 
 	request, valid := convertRequest(source, owner)
 	if !valid {
+		s.countRefusal(http.StatusBadRequest)
 		responder.refuse(http.StatusBadRequest)
+
 		return
 	}
 

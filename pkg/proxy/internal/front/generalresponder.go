@@ -63,6 +63,10 @@ func (r *generalResponder) Inform(status int, header message.Header) {
 	clear(r.writer.Header())
 }
 
+func (r *generalResponder) Refused() bool {
+	return r.refused
+}
+
 func (r *generalResponder) SetStyle(style message.Style) {
 	r.style = style
 }

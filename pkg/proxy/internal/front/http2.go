@@ -71,9 +71,10 @@ func (o http2Owner) Describe(request *message.Request) {
 	}
 }
 
-func (o http2Owner) BeginWork() bool       { return o.c.entry.beginRequest() }
-func (o http2Owner) EndWork(now time.Time) { o.c.entry.endRequest(now) }
-func (o http2Owner) NoteOverload()         { o.c.server.noteOverload() }
+func (o http2Owner) BeginWork() bool        { return o.c.entry.beginRequest() }
+func (o http2Owner) EndWork(now time.Time)  { o.c.entry.endRequest(now) }
+func (o http2Owner) NoteOverload()          { o.c.server.noteOverload() }
+func (o http2Owner) NoteRefusal(status int) { o.c.server.countRefusal(status) }
 
 func (o http2Owner) AdmitResponse(memory *budget.Claim, headSize int, bodyLength int64) bool {
 	return o.c.server.admitResponse(memory, headSize, bodyLength)

@@ -72,6 +72,10 @@ func (r *narrowResponder) Inform(status int, header message.Header) {
 	r.connection.ctx.afterInterim()
 }
 
+func (r *narrowResponder) Refused() bool {
+	return r.refused
+}
+
 func (r *narrowResponder) SetStyle(style message.Style) {
 	r.closing, r.reason = r.closing || style.Closes, style.Reason
 }

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"time"
 
+	"mse/pkg/counter"
 	"mse/pkg/proxy/internal/socket"
 )
 
@@ -26,6 +27,8 @@ func (s *Server) refuseConnection(client *socket.Conn, listener *Listener) {
 		client.Close()
 		return
 	}
+
+	s.countRefusal(http.StatusServiceUnavailable)
 
 	select {
 	case s.refusals <- struct{}{}:
@@ -53,7 +56,14 @@ func (s *Server) refuseConnection(client *socket.Conn, listener *Listener) {
 
 func (c *connection) refuseWith(status int) step {
 	c.refusal = status
+	c.server.countRefusal(status)
+
 	return closeConnection
+}
+
+// countRefusal counts a response to a request that never reached the handler, which counts the others.
+func (s *Server) countRefusal(status int) {
+	s.counters.Responses.Add(counter.NewStripe(), status)
 }
 
 // refusalResponse returns an error response for a connection that is about to be closed.

@@ -83,6 +83,7 @@ func (c *connection) claimMemory(s *stream, h *head) bool {
 
 // refuse answers with a status alone, because a body would wait for the client's window.
 func (c *connection) refuse(h *head, status int) {
+	c.owner.NoteRefusal(status)
 	c.sender.output.writeRefusal(h.id, status)
 
 	if !h.endsStream {

@@ -72,6 +72,9 @@ type Owner interface {
 
 	// NoteOverload is told of each refusal for lack of memory.
 	NoteOverload()
+
+	// NoteRefusal is told of each response to a request that never reaches the handler.
+	NoteRefusal(status int)
 }
 
 // Transport is a connection whose handshakes are done.

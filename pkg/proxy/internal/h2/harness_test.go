@@ -68,6 +68,7 @@ func (plainOwner) Describe(*message.Request)                    {}
 func (plainOwner) BeginWork() bool                              { return true }
 func (plainOwner) EndWork(time.Time)                            {}
 func (plainOwner) AdmitResponse(*budget.Claim, int, int64) bool { return true }
+func (plainOwner) NoteRefusal(int)                              {}
 func (plainOwner) NoteOverload()                                {}
 
 type server struct {

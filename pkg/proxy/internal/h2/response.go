@@ -134,6 +134,10 @@ func (r *response) flush() {
 	}
 }
 
+func (r *response) Refused() bool {
+	return r.refused
+}
+
 // complete ends the response after its handler. It reports false if the response is incomplete.
 func (r *response) complete(handlerErr error) bool {
 	s := r.stream

@@ -142,6 +142,11 @@ type Style struct {
 	Closes bool   // the connection ends after the response
 }
 
+// Refuser is a Responder that may lack the memory for a response, and then sends a 503 in its place.
+type Refuser interface {
+	Refused() bool
+}
+
 // Styler is a Responder that can send a Style.
 type Styler interface {
 	// SetStyle applies to the next Begin.

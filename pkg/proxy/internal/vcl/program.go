@@ -119,6 +119,7 @@ func build(config *conf.Config, options Options) (*Program, error) {
 		Invalidator: options.Invalidator,
 		Logger:      options.Backends.Logger,
 		Resolve:     options.Resolve,
+		Directors:   map[string]func() []string{},
 	}}
 
 	compiled, err := compile.Compile(compile.Input{
@@ -195,6 +196,16 @@ func (p *Program) Stop() {
 	for _, stop := range p.shared.Stops {
 		stop()
 	}
+}
+
+// Directors returns the names of the backends that each director may now choose.
+func (p *Program) Directors() map[string][]string {
+	directors := map[string][]string{}
+	for name, servers := range p.shared.Directors {
+		directors[name] = servers()
+	}
+
+	return directors
 }
 
 // runAlone runs a step that has no request.

@@ -90,6 +90,9 @@ type Program struct {
 	Backends map[string]task.Backend
 	Default  task.Backend // nil for none
 
+	// Directors has a function for each director, which lists the servers that the director may now choose.
+	Directors map[string]func() []string
+
 	// KeepsOriginals makes each task take its snapshots.
 	KeepsOriginals bool
 

@@ -59,6 +59,21 @@ func (d *director) current() []member {
 	return *d.members.Load()
 }
 
+// servers returns the names of the servers among the members, and among the members of nested directors.
+func (d *director) servers() []string {
+	var names []string
+
+	for _, m := range d.current() {
+		if nested, isDirector := m.Backend.(*director); isDirector {
+			names = append(names, nested.servers()...)
+		} else {
+			names = append(names, m.Name())
+		}
+	}
+
+	return names
+}
+
 func (d *director) add(added member) error {
 	changes.Lock()
 	defer changes.Unlock()
@@ -114,6 +129,8 @@ func (d *director) object(signature, meaning string, methods ...lang.Function) l
 
 func (d *director) constructor(signature, meaning string) lang.Function {
 	return lang.Function{Signature: signature, Meaning: meaning, Bind: func(call *lang.Call) lang.Expr {
+		call.Directors[d.name] = d.servers
+
 		return lang.Expr{Do: func(*task.Task) { call.Backends[d.name] = d }}
 	}}
 }

@@ -15,7 +15,7 @@ import (
 // Module is the module.
 var Module = lang.Module{
 	Name:    "directors",
-	Meaning: "Groups of backends. A director skips the members that fail their probes, and may be a member of another.",
+	Meaning: "Groups of backends. A director skips the members that are sick or drained, and may be a member of another.",
 	Classes: []lang.Class{roundRobin, fallback, random, hash, shard},
 	Functions: []lang.Function{{
 		Signature: "BACKEND lookup(STRING name)",

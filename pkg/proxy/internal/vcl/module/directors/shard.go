@@ -44,7 +44,11 @@ func shard(name string) lang.Object {
 		Constructor: lang.Function{
 			Signature: "shard()",
 			Meaning:   "Takes the same member for the same key, and moves few keys when members come or go. There is no rampup or warmup.",
-			Bind:      func(*lang.Call) lang.Expr { return lang.Expr{Do: func(*task.Task) {}} },
+			Bind: func(call *lang.Call) lang.Expr {
+				call.Directors[name] = s.servers
+
+				return lang.Expr{Do: func(*task.Task) {}}
+			},
 		},
 		Methods: []lang.Function{
 			{Signature: "BOOL add_backend(BACKEND backend, [STRING ident], REAL weight = 1)", Meaning: "Adds a member.", Bind: s.bindAdd},
