@@ -77,9 +77,12 @@ A missing device whose drive is not mounted is refused without -f. mkfs detects 
 from the statelog, which records the drive of each device, or from /etc/fstab.
 
 A path that holds anything else (other data, a file system, another size) is
-refused without -f. A device that is mounted or in use is always refused. Nothing
+refused without -f. A device that is mounted or in use is never changed. Nothing
 is written unless every device is acceptable, its folder writable, and there is
-room for all; --dry-run tests the same.`,
+room for all; --dry-run tests the same.
+
+It can run beside a server, if the server's books and their stores need no change.
+So it can create a new book with its stores, which "mse ctl reload" then takes up.`,
 		Example: `  mse mkfs configure -c mse.toml
 
   # Replace one store whose drive was swapped

@@ -14,7 +14,8 @@ import (
 	"mse/pkg/format"
 )
 
-// Configure creates the devices that are missing, and leaves valid ones untouched.
+// Configure creates the devices that are missing, and leaves valid ones untouched. It may run
+// beside a server, as long as no book that the server has, and no store of such a book, must change.
 func Configure(ctx context.Context, env conf.Env, options Options) ([]Action, error) {
 	if options.Recreate && !options.Force {
 		return nil, errors.New("recreating empties the devices; add -f to allow that")
@@ -30,7 +31,13 @@ func Configure(ctx context.Context, env conf.Env, options Options) ([]Action, er
 		return actions, err
 	}
 
+	j.besideServer = j.serverRuns()
+
 	for _, plan := range plans {
+		if plan.inUse {
+			continue
+		}
+
 		if err := j.create(ctx, plan); err != nil {
 			return nil, err
 		}
@@ -55,7 +62,12 @@ func (j *job) planAll() (plans []*bookPlan, actions []Action, _ error) {
 	var errs []error
 
 	for _, selection := range j.selections {
-		plan, err := j.planDevices(selection)
+		planner := j.planDevices
+		if j.isInUse(selection.Book) {
+			planner = j.planBesideServer
+		}
+
+		plan, err := planner(selection)
 		plans = append(plans, plan)
 		errs = append(errs, err)
 		actions = append(actions, j.schedule(plan)...)

@@ -55,7 +55,7 @@ func (c *creation) createBook(ctx context.Context) (err error) {
 		return err
 	}
 
-	c.updateStatelog(func(log *statelog.Log) error { return log.Created(config.ID, super.UID) })
+	c.updateStatelog(config.ID, func(log *statelog.Log) error { return log.Created(config.ID, super.UID) })
 
 	return nil
 }

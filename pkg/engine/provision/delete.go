@@ -102,7 +102,7 @@ func (j *job) probeForDeletion(target mount.Target) (sizing sizing, present bool
 // marked so in the statelog. If only stores are deleted, their book detaches them.
 func (j *job) forget(selection mount.Selection) error {
 	if selection.Whole {
-		j.updateStatelog(func(log *statelog.Log) error { return log.Forget(selection.Book.ID) })
+		j.updateStatelog(selection.Book.ID, func(log *statelog.Log) error { return log.Forget(selection.Book.ID) })
 
 		return nil
 	}
@@ -112,7 +112,7 @@ func (j *job) forget(selection mount.Selection) error {
 		noPaths[store.ID] = ""
 	}
 
-	j.updateStatelog(func(log *statelog.Log) error { return log.Remember(selection.Book.ID, noPaths) })
+	j.updateStatelog(selection.Book.ID, func(log *statelog.Log) error { return log.Remember(selection.Book.ID, noPaths) })
 
 	err := j.withBook(selection.Book, func(owner *book.Book) error {
 		for _, store := range selection.Stores {

@@ -43,7 +43,7 @@ func (j *job) rememberLocations(selection mount.Selection) {
 	}
 
 	log, err := statelog.Open(j.opener.FS, j.env, j.Instance)
-	if err != nil {
+	if err != nil || j.leavesStatelog(log, selection.Book.ID) {
 		return
 	}
 
@@ -56,7 +56,7 @@ func (j *job) rememberLocations(selection mount.Selection) {
 // Otherwise a write into a hole fails once the file system is full, and takes the device
 // offline.
 func (j *job) planAllocation(planned *step) {
-	if planned.changes() || !j.onRealFS() {
+	if planned.changes() || j.onlyReads || !j.onRealFS() {
 		return
 	}
 

@@ -46,7 +46,7 @@ func (j *job) addStore(owner *book.Book, header format.StoreHeader, size int64, 
 		return err
 	}
 
-	j.updateStatelog(func(log *statelog.Log) error { return log.SetOffline(header.BookID, header.ID, "") })
+	j.updateStatelog(header.BookID, func(log *statelog.Log) error { return log.SetOffline(header.BookID, header.ID, "") })
 
 	return owner.SetStores(func(stores *[format.MaxStores]format.StoreEntry) {
 		stores[index] = format.StoreEntry{ID: header.ID, UID: header.UID, Size: size}

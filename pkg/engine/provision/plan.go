@@ -19,6 +19,7 @@ type bookPlan struct {
 	selection mount.Selection
 	book      step
 	stores    []step
+	inUse     bool // a server has the book, and nothing changes
 
 	// super is the book's superblock: the existing one, or the new one if the book is to be
 	// created.
@@ -79,7 +80,7 @@ func (j *job) probe(target mount.Target) (sizing, error) {
 		probed.size = format.RoundDown(probed.current.Size, format.BlockSize)
 	}
 
-	if j.DryRun {
+	if j.DryRun && !j.onlyReads {
 		return probed, j.checkWritable(target)
 	}
 

@@ -1,6 +1,6 @@
 // Package provision creates, resizes and deletes books and stores. It is the work behind `mse
 // mkfs`, and the only package that creates or removes their files. It holds the writer's lock
-// of each device that it changes, so it refuses a device that a server is using. It also
+// of each device that it changes, so it changes no device that a server is using. It also
 // records in the statelog which books exist and where they live.
 //
 // Each function first plans: it examines every selected device, and writes nothing if any of
@@ -42,6 +42,9 @@ type job struct {
 	opener     mount.Opener
 	selections []mount.Selection
 
+	onlyReads    bool // the job examines devices that a server has
+	besideServer bool // a server has some of the books
+
 	sizings     []sizing         // of the devices that change
 	newFolders  map[string]bool  // missing folders that an action already lists
 	sparse      []mount.Target   // files that are kept, and get their holes allocated
@@ -73,11 +76,11 @@ func (j *job) advance(bytes int64) {
 	}
 }
 
-// updateStatelog applies a change to the statelog. A failure is only logged, because the
+// updateStatelog changes the statelog's record of a book. A failure is only logged, because the
 // devices can be made without it.
-func (j *job) updateStatelog(change func(*statelog.Log) error) {
+func (j *job) updateStatelog(bookID string, change func(*statelog.Log) error) {
 	log, err := statelog.Open(j.opener.FS, j.env, j.Instance)
-	if err == nil {
+	if err == nil && !j.leavesStatelog(log, bookID) {
 		err = change(log)
 	}
 
