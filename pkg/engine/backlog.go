@@ -3,6 +3,7 @@ package engine
 import (
 	"errors"
 	"log/slog"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -29,8 +30,8 @@ const (
 // Unlike purges, these changes come with every insert and wait for no sync. So they gather in
 // a set of bounded size, which is saved to the statelog in the background.
 type backlog struct {
-	id      string
-	current *atomic.Pointer[book.Book] // the book in service, if any
+	id     string
+	device atomic.Pointer[bookDevice] // nil while the book is not configured
 
 	// removedIn is the term in which the book took a Remove since the last save, or 0.
 	removedIn atomic.Uint64
@@ -44,30 +45,49 @@ type backlog struct {
 	latest *book.Book
 }
 
-// backlogs has one backlog for each book in the statelog, configured or not.
-type backlogs []*backlog
-
-func newBacklogs(log *statelog.Log, devices bookList) (all backlogs) {
-	for id, keys := range log.Outdated() {
-		added := &backlog{id: id, keys: keys, current: new(atomic.Pointer[book.Book])}
-		all = append(all, added)
-
-		for _, device := range devices {
-			if device.config.ID == id {
-				added.current, device.backlog = &device.current, added
-			}
-		}
+// inService returns the book if it is configured and in service, and otherwise nil.
+func (b *backlog) inService() *book.Book {
+	if device := b.device.Load(); device != nil {
+		return device.current.Load()
 	}
 
-	return all
+	return nil
+}
+
+// backlogs has one backlog for each book in the statelog, configured or not.
+type backlogs struct {
+	growing[*backlog]
+}
+
+// load creates the backlogs from the statelog, and gives each configured book its own.
+func (list *backlogs) load(log *statelog.Log, devices bookList) {
+	for id, keys := range log.Outdated() {
+		list.add(&backlog{id: id, keys: keys})
+	}
+
+	for _, device := range devices.all() {
+		list.assign(device)
+	}
+}
+
+// assign gives a configured book its backlog. A book that the statelog did not know gets an empty one.
+func (list *backlogs) assign(device *bookDevice) {
+	index := slices.IndexFunc(list.all(), func(b *backlog) bool { return b.id == device.config.ID })
+	if index < 0 {
+		index = len(list.all())
+		list.add(&backlog{id: device.config.ID})
+	}
+
+	device.backlog = list.all()[index]
+	device.backlog.device.Store(device)
 }
 
 // apply calls change for each book that is in service, and adds the key to the backlog of
 // every other book.
-func (all backlogs) apply(key []byte, change func(*book.Book)) {
-	for _, backlog := range all {
-		if current := backlog.current.Load(); current != nil {
-			if change(current); current.Err() == nil && backlog.current.Load() == current {
+func (list *backlogs) apply(key []byte, change func(*book.Book)) {
+	for _, backlog := range list.all() {
+		if current := backlog.inService(); current != nil {
+			if change(current); current.Err() == nil && backlog.inService() == current {
 				continue
 			}
 		}
@@ -78,11 +98,11 @@ func (all backlogs) apply(key []byte, change func(*book.Book)) {
 
 // remove is like apply, and also has the statelog record that each book in service has taken a
 // removal, which an older copy of that book would lack.
-func (all backlogs) remove(key []byte, change func(*book.Book)) {
-	all.apply(key, change)
+func (list *backlogs) remove(key []byte, change func(*book.Book)) {
+	list.apply(key, change)
 
-	for _, backlog := range all {
-		if current := backlog.current.Load(); current != nil {
+	for _, backlog := range list.all() {
+		if current := backlog.inService(); current != nil {
 			backlog.removedIn.Store(current.Term)
 		}
 	}
@@ -95,7 +115,7 @@ func (b *backlog) note(key []byte) {
 
 	// A book that is catching up may have passed this key already.
 	if b.latest != nil && b.latest.Err() == nil {
-		if purgeBook(b.latest, statelog.Invalidation{Key: key}); b.current.Load() == b.latest {
+		if purgeBook(b.latest, statelog.Invalidation{Key: key}); b.inService() == b.latest {
 			return
 		}
 	}
@@ -120,7 +140,7 @@ func (b *backlog) collect() {
 
 		b.latest = nil
 	default:
-		if b.current.Load() == b.latest {
+		if b.inService() == b.latest {
 			b.clearLocked()
 		}
 
@@ -190,11 +210,20 @@ func (b *backlog) snapshot(final bool) (keys statelog.KeySet, changed bool) {
 	return b.keys.Clone(), true
 }
 
+// reopen undoes the final snapshots, for an engine that carries on after all.
+func (list *backlogs) reopen() {
+	for _, backlog := range list.all() {
+		backlog.mu.Lock()
+		backlog.final, backlog.changed = false, true
+		backlog.mu.Unlock()
+	}
+}
+
 // save brings the statelog up to date. If that fails, the log writes it at its next change.
-func (all backlogs) save(log *statelog.Log, final bool) error {
+func (list *backlogs) save(log *statelog.Log, final bool) error {
 	var errs []error
 
-	for _, backlog := range all {
+	for _, backlog := range list.all() {
 		if keys, changed := backlog.snapshot(final); changed {
 			errs = append(errs, log.SetOutdated(backlog.id, keys))
 		}
@@ -208,7 +237,7 @@ func (all backlogs) save(log *statelog.Log, final bool) error {
 }
 
 // keepSaved saves the backlogs until stop is closed.
-func (all backlogs) keepSaved(log *statelog.Log, logger *slog.Logger, stop <-chan struct{}) {
+func (list *backlogs) keepSaved(log *statelog.Log, logger *slog.Logger, stop <-chan struct{}) {
 	ticker := time.NewTicker(backlogInterval)
 	defer ticker.Stop()
 
@@ -219,7 +248,7 @@ func (all backlogs) keepSaved(log *statelog.Log, logger *slog.Logger, stop <-cha
 			return
 		}
 
-		if err := all.save(log, false); err != nil && !warned {
+		if err := list.save(log, false); err != nil && !warned {
 			warned = true
 
 			logger.Error("the statelog cannot be written; after a restart, an offline book may return with objects that were replaced", "error", err)

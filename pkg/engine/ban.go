@@ -112,12 +112,16 @@ func (v *invalidator) addBan(expression string, test BanTest) (ban format.Ban, f
 	v.rejoin.RLock()
 	defer v.rejoin.RUnlock()
 
+	if v.released.Load() {
+		return ban, nil, ErrReleased
+	}
+
 	full = map[*bookDevice]*book.Book{}
 
 	number := v.recent.Begin(recent.Entry{Ban: test.covers, BanWeight: test.weight(expression)}, func() {
 		ban = format.Ban{Sequence: v.sequence.Next(), Expression: expression}
 
-		for _, device := range v.books {
+		for _, device := range v.books.all() {
 			if current := device.current.Load(); current != nil && current.Err() == nil && !current.AddBan(ban) {
 				full[device] = current
 				device.unsynced.lastUnjournalledBan.Store(ban.Sequence)
@@ -157,7 +161,7 @@ func (v *invalidator) awaitBan(ban activeBan, device *bookDevice, swept *book.Bo
 	err = v.awaitSweeps(func(list []activeBan) bool {
 		applied = len(list) == 0 || list[0].Sequence > ban.Sequence
 
-		return applied || slices.ContainsFunc(v.books, (*bookDevice).anyStalled)
+		return applied || slices.ContainsFunc(v.books.all(), (*bookDevice).anyStalled)
 	})
 	if applied || err != nil || device.anyStalled() {
 		return applied, err

@@ -11,39 +11,66 @@ import (
 	"mse/pkg/engine/internal/watchdog"
 )
 
-// bookList holds the configured books, in the order of the configuration. It never changes.
-type bookList []*bookDevice
+// bookList holds the configured books: those of the start in the order of the configuration, and
+// then those that were added. A book never leaves the list or moves in it. Copies of a bookList
+// share the list.
+type bookList struct {
+	*growing[*bookDevice]
+}
 
-// newBookList describes the configured devices, all offline, and names them to the watchdog.
-func newBookList(configs []conf.Book, dog *watchdog.Watchdog, objects *counter.Objects) (books bookList) {
+// newBookList describes the configured devices, all offline.
+func newBookList(configs []conf.Book, dog *watchdog.Watchdog, objects *counter.Objects) bookList {
+	books := bookList{new(growing[*bookDevice])}
 	for index, config := range configs {
-		device := &bookDevice{config: config, number: uint16(index + 1)}
-		device.reason.set(errBookOffline)
-		device.unsynced.pending = signals.NewBell()
-		dog.Register(config.Filename, config.ID, &device.counters.Book.Stalls)
-		device.counters.Stores = map[string]*counter.Store{}
-		device.counters.Objects = objects
-
-		for _, storeConfig := range config.Stores {
-			store := &storeDevice{config: storeConfig, book: device, selectors: config.Selectors(storeConfig)}
-			store.reason.set(errBookOffline)
-			dog.Register(storeConfig.Filename, store.name(), &store.counters.Stalls)
-			device.stores = append(device.stores, store)
-			device.counters.Stores[storeConfig.ID] = &store.counters
-		}
-
-		books = append(books, device)
+		books.add(newBookDevice(config, index, dog, objects))
 	}
 
-	linkStorageClasses(books.stores())
+	linkStorageClasses(nil, books.stores())
 
 	return books
+}
+
+// newBookDevice describes the book at an index of the list and its stores, all offline, and names
+// them to the watchdog.
+func newBookDevice(config conf.Book, index int, dog *watchdog.Watchdog, objects *counter.Objects) *bookDevice {
+	device := &bookDevice{config: config, number: uint16(index + 1)}
+	device.reason.set(errBookOffline)
+	device.unsynced.pending = signals.NewBell()
+	dog.Register(config.Filename, config.ID, &device.counters.Book.Stalls)
+	device.counters.Stores = map[string]*counter.Store{}
+	device.counters.Objects = objects
+
+	for _, storeConfig := range config.Stores {
+		store := &storeDevice{config: storeConfig, book: device, selectors: config.Selectors(storeConfig)}
+		store.reason.set(errBookOffline)
+		dog.Register(storeConfig.Filename, store.name(), &store.counters.Stalls)
+		device.stores = append(device.stores, store)
+		device.counters.Stores[storeConfig.ID] = &store.counters
+	}
+
+	return device
+}
+
+// env returns an environment that has only the books.
+func (books bookList) env() (env conf.Env) {
+	for _, device := range books.all() {
+		env.Books = append(env.Books, device.config)
+	}
+
+	return env
+}
+
+// find returns the place in the list of the book or store with an ID.
+func (books bookList) find(id string) (conf.Address, error) {
+	env := books.env()
+
+	return env.FindDevice(id)
 }
 
 // stores returns the configured stores of all books.
 func (books bookList) stores() []*storeDevice {
 	var stores []*storeDevice
-	for _, device := range books {
+	for _, device := range books.all() {
 		stores = append(stores, device.stores...)
 	}
 
@@ -52,14 +79,15 @@ func (books bookList) stores() []*storeDevice {
 
 // each runs work for all books concurrently, since they are on different drives.
 func (books bookList) each(work func(*bookDevice) error) error {
-	if len(books) == 1 {
-		return work(books[0])
+	devices := books.all()
+	if len(devices) == 1 {
+		return work(devices[0])
 	}
 
 	var group sync.WaitGroup
 
-	errs := make([]error, len(books))
-	for index, device := range books {
+	errs := make([]error, len(devices))
+	for index, device := range devices {
 		group.Go(func() { errs[index] = work(device) })
 	}
 
@@ -70,7 +98,7 @@ func (books bookList) each(work func(*bookDevice) error) error {
 
 // hasStores reports whether a tag or an ID selects a configured store.
 func (books bookList) hasStores(tag string) bool {
-	return slices.ContainsFunc(books, func(device *bookDevice) bool {
+	return slices.ContainsFunc(books.all(), func(device *bookDevice) bool {
 		return slices.ContainsFunc(device.stores, func(store *storeDevice) bool { return store.matches(tag) })
 	})
 }

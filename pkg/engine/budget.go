@@ -37,11 +37,10 @@ type budget struct {
 	governor  *governor.Governor
 	fixed     bool  // see Options.FixedMemory
 	available int64 // what the machine or the cgroup allows the process
-	devices   int64 // see deviceBytes
 
-	transfers store.Budget
-	unfolded  int64 // journal bytes of one book that may wait for a checkpoint
-	maxBans   int
+	firstTarget int64 // the target at the start
+	slab        *buffer.Slab
+	maxBans     int
 
 	// mu is held while the target is shared out. Its holder never waits for a drive.
 	mu sync.Mutex
@@ -55,17 +54,17 @@ func (b *budget) arena() int64 { return b.governor.Arena() }
 
 // open sizes the buffers for the configured target, and creates the memory cache.
 func (b *budget) open(env conf.Env, root *memory.Category, counters *counter.Memory) (err error) {
-	b.available, b.devices = governor.Available(), deviceBytes(env)
+	b.available = governor.Available()
 	target := b.resolveTarget(env.MemoryTarget)
 
 	if err := checkAddresses(target, 0); err != nil {
 		return err
 	}
 
-	b.divide(target, len(b.books), len(b.books.stores()))
+	b.firstTarget, b.maxBans = target, int(clamp(target>>17, 256, 16<<10))
 
 	if size := slabSize(target); size > 0 {
-		if b.transfers.Slab, err = buffer.NewSlab(size); err != nil {
+		if b.slab, err = buffer.NewSlab(size); err != nil {
 			return err
 		}
 	}
@@ -89,16 +88,25 @@ func (b *budget) open(env conf.Env, root *memory.Category, counters *counter.Mem
 
 func clamp(value, low, high int64) int64 { return min(max(value, low), high) }
 
-func (b *budget) divide(target int64, books, stores int) {
-	reads := clamp(target/32, 1<<20, 256<<20)
+// deviceShares is the memory that a device gets as it enters service.
+type deviceShares struct {
+	transfers store.Budget // of each store
+	unfolded  int64        // journal bytes of one book that may wait for a checkpoint
+}
 
-	b.transfers = store.Budget{
-		Reads:  max(reads/int64(max(stores, 1)), format.MaxPageSize),
-		Writes: min(target/64/int64(max(stores, 1)), 8<<20),
+// shares divides the devices' memory among the books and stores that are configured now.
+func (b *budget) shares() deviceShares {
+	target, books, stores := b.firstTarget, int64(max(len(b.books.all()), 1)), max(len(b.books.stores()), 1)
+
+	return deviceShares{
+		transfers: store.Budget{
+			Reads:       max(clamp(target/32, 1<<20, 256<<20)/int64(stores), format.MaxPageSize),
+			Writes:      min(target/64/int64(stores), 8<<20),
+			WriteBuffer: writeBufferSize(target, stores),
+			Slab:        b.slab,
+		},
+		unfolded: max(target/64/books, clamp(2<<20/books, 128<<10, 1<<20)),
 	}
-	b.transfers.WriteBuffer = writeBufferSize(target, stores)
-	b.unfolded = max(target/64/int64(max(books, 1)), clamp(2<<20/int64(max(books, 1)), 128<<10, 1<<20))
-	b.maxBans = int(clamp(target>>17, 256, 16<<10))
 }
 
 // writeBufferSize returns the size of a store's write buffer, which shrinks when many stores

@@ -15,7 +15,8 @@ import (
 type category struct {
 	path      string
 	memory    *memory.Category
-	stores    []*storeDevice
+	selectors []string // select its stores
+	stores    growing[*storeDevice]
 	weighting conf.StoreSelect
 	turn      atomic.Uint64
 }
@@ -37,7 +38,8 @@ func newCategories(env conf.Env, books bookList) categories {
 		root.Stores = []string{conf.AllStores}
 	}
 
-	c.root = c.add(env, books.stores(), "", root)
+	c.root = c.add(env, "", root)
+	c.addStores(books.stores())
 
 	c.fallback = c.byPath[env.DefaultCategory]
 	if len(env.Categories) == 0 {
@@ -47,7 +49,7 @@ func newCategories(env conf.Env, books bookList) categories {
 	return c
 }
 
-func (c *categories) add(env conf.Env, stores []*storeDevice, path string, config conf.Category) *memory.Category {
+func (c *categories) add(env conf.Env, path string, config conf.Category) *memory.Category {
 	node := &memory.Category{Weight: config.MemoryWeight, Subdivisions: max(cmp.Or(config.Subdivisions, env.DefaultSubdivisions), 1)}
 
 	for _, child := range config.Children {
@@ -58,25 +60,29 @@ func (c *categories) add(env conf.Env, stores []*storeDevice, path string, confi
 
 		child.Subdivisions = cmp.Or(child.Subdivisions, config.Subdivisions)
 		child.StoreSelect = cmp.Or(child.StoreSelect, config.StoreSelect)
-		node.Children = append(node.Children, c.add(env, stores, childPath, child))
+		node.Children = append(node.Children, c.add(env, childPath, child))
 	}
 
 	if len(config.Children) > 0 {
 		return node
 	}
 
-	leaf := &category{path: path, memory: node, weighting: cmp.Or(config.StoreSelect, env.DefaultStoreSelect)}
-
-	for _, store := range stores {
-		if slices.ContainsFunc(config.Stores, store.matches) {
-			leaf.stores = append(leaf.stores, store)
-		}
-	}
-
+	leaf := &category{path: path, memory: node, selectors: config.Stores, weighting: cmp.Or(config.StoreSelect, env.DefaultStoreSelect)}
 	c.leaves = append(c.leaves, leaf)
 	c.byPath[path] = leaf
 
 	return node
+}
+
+// addStores gives each leaf the stores that it selects.
+func (c *categories) addStores(stores []*storeDevice) {
+	for _, leaf := range c.leaves {
+		for _, store := range stores {
+			if slices.ContainsFunc(leaf.selectors, store.matches) {
+				leaf.stores.add(store)
+			}
+		}
+	}
 }
 
 // of returns the category of a stored object, or a default if that category is no longer

@@ -47,7 +47,7 @@ func TestWriteSample(t *testing.T) {
 
 		r.putVariant("en", Placement{})
 		r.putVariant("de", Placement{})
-		r.must(errors.Join(r.Ban("^banned$"), second(r.Purge([]byte("soft"), Soft)), r.books[0].current.Load().Checkpoint()))
+		r.must(errors.Join(r.Ban("^banned$"), second(r.Purge([]byte("soft"), Soft)), r.books.all()[0].current.Load().Checkpoint()))
 
 		put("in the journal", sampleSizes["in the journal"])
 		r.must(errors.Join(r.Ban("^banned later$"), second(r.Purge([]byte("purged"), Hard))))
@@ -147,7 +147,7 @@ func TestWriteSlicesSample(t *testing.T) {
 
 		put(sampleFilm("in the tables"))
 		put(sampleFilm("purged"))
-		r.must(r.books[0].current.Load().Checkpoint())
+		r.must(r.books.all()[0].current.Load().Checkpoint())
 
 		put(sampleFilm("in the journal"))
 		r.must(second(r.Purge([]byte("purged"), Hard)))

@@ -26,7 +26,7 @@ func (e *Engine) Counters() []counter.Sample {
 	read(&e.counters.engine, counter.Scope{})
 	read(&e.counters.memory, counter.Scope{})
 
-	for _, device := range e.books {
+	for _, device := range e.books.all() {
 		read(&device.counters.Book, counter.Scope{Book: device.config.ID})
 		read(&device.counters.Bans, counter.Scope{Book: device.config.ID})
 
@@ -48,7 +48,7 @@ func (e *Engine) updateGauges() {
 	usage, totals := e.memory.Usage(), &e.counters
 	objects, tags := totals.memory.ObjectsEphemeral.Load(), int64(usage.Tags)
 
-	for _, device := range e.books {
+	for _, device := range e.books.all() {
 		tags += device.updateGauges()
 		objects += device.counters.Book.Objects.Load() - device.counters.Book.Unreachable.Load()
 	}

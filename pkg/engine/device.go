@@ -41,7 +41,7 @@ type storeDevice struct {
 	counters  counter.Store
 
 	// Objects are demoted to the slower stores, and promoted back to the faster ones.
-	slower, faster []*storeDevice
+	slower, faster growing[*storeDevice]
 
 	current atomic.Pointer[onlineStore]
 	reason  reason

@@ -150,11 +150,8 @@ func (e *Engine) startWorkers(log *statelog.Log, logger *slog.Logger) {
 	e.workers.Go(func() { e.invalidator.backlogs.keepSaved(log, logger, done) })
 	e.workers.Go(func() { janitor.run(done) })
 	e.workers.Go(func() { orphans.run(done) })
+	e.workers.Go(func() { e.migrator.promote(done) })
 	e.workers.Go(e.invalidator.sweepBans)
-
-	if e.migrator.promotions != nil {
-		e.workers.Go(func() { e.migrator.promote(done) })
-	}
 }
 
 // Close makes everything durable, leaves the books clean and releases the devices.

@@ -39,5 +39,8 @@ var (
 	// ErrClosed says that the engine has been closed.
 	ErrClosed = errors.New("the engine is closed")
 
+	// ErrReleased says that the engine has let go of its devices, and did nothing.
+	ErrReleased = errors.New("the devices have been released for a restart")
+
 	errBadSlicing = errors.New("bad slicing")
 )

@@ -82,8 +82,8 @@ func (s *supervisor) keepOffline(bookID, storeID string, failure error) {
 	}
 }
 
-// stopForClose stops a book and its stores, and notes in the statelog which of them hung.
-func (s *supervisor) stopForClose(device *bookDevice) error {
+// stopForNextProcess stops a book and its stores, and notes in the statelog which of them hung.
+func (s *supervisor) stopForNextProcess(device *bookDevice, why error) error {
 	device.lifecycle.Lock()
 	defer device.lifecycle.Unlock()
 
@@ -98,7 +98,7 @@ func (s *supervisor) stopForClose(device *bookDevice) error {
 		}
 	}
 
-	err := device.stop(ErrClosed)
+	err := device.stop(why)
 
 	for storeID, hung := range givenUp {
 		if errors.Is(hung.Err(), watchdog.ErrGivenUp) {

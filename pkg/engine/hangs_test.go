@@ -188,7 +188,7 @@ func TestSlowDriveIsNotStalled(t *testing.T) {
 		})
 
 		keys := r.fill("key", 100, 50*kib)
-		r.must(r.books[0].current.Load().Checkpoint())
+		r.must(r.books.all()[0].current.Load().Checkpoint())
 		r.expectCounter("MSE4_STORE.book.store1.c_stalls", 0)
 		r.expectCounter("MSE4_BOOK.book.c_stalls", 0)
 

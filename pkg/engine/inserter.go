@@ -117,7 +117,7 @@ func (in *inserter) admit(head *format.Head, plan *insertPlan, hash uint64, inst
 
 	underLocks := func() {
 		in.withKey(hash, func() {
-			if plan.predecessor != nil && !plan.predecessor.live() {
+			if in.invalidator.released.Load() || plan.predecessor != nil && !plan.predecessor.live() {
 				return
 			}
 

@@ -96,10 +96,10 @@ func TestFailedBookServesNothingWhileItWaitsToBeTakenOut(t *testing.T) {
 	withRig(t, oneStore(10*mib), func(r *rig) {
 		r.put("key", 100)
 
-		r.books[0].lifecycle.Lock()
-		defer r.books[0].lifecycle.Unlock()
+		r.books.all()[0].lifecycle.Lock()
+		defer r.books.all()[0].lifecycle.Unlock()
 
-		_ = r.books[0].current.Load().Trip(errors.New("a fault"))
+		_ = r.books.all()[0].current.Load().Trip(errors.New("a fault"))
 		r.damaged = true
 		r.expect(false, "key")
 	})
@@ -111,7 +111,7 @@ func TestBookThatLeavesDuringASweepKeepsItsObjects(t *testing.T) {
 		r.must(r.Ban("meta nothing"))
 
 		// The state in the middle of a stop: the stores are gone, and the book still commits.
-		device, current := r.books[0], r.books[0].current.Load()
+		device, current := r.books.all()[0], r.books.all()[0].current.Load()
 		store := current.Store(0).Online.Load()
 
 		r.during("/book.store1", aio.KindRead, 10, func() {
@@ -189,7 +189,7 @@ func TestUnverifiedReadNoticesThatItsSpaceWasReused(t *testing.T) {
 		r.restart()
 		synctest.Wait()
 
-		service := r.books[0].stores[0].current.Load()
+		service := r.books.all()[0].stores[0].current.Load()
 		extents := service.book.Locate(nil, []uint32{0})
 
 		r.during("/book.store1", aio.KindRead, 1, func() {

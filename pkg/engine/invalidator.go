@@ -3,6 +3,7 @@ package engine
 import (
 	"log/slog"
 	"sync"
+	"sync/atomic"
 
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/clock"
@@ -39,18 +40,26 @@ type invalidator struct {
 	// rejoin keeps a book from entering service in the middle of an invalidation, which
 	// would then reach neither the book nor its list in the statelog. Invalidations share the lock.
 	rejoin signals.RWMutex
+
+	// released is set while another process may have the devices: see Engine.Release. It
+	// changes only while no invalidation and no insert is in progress.
+	released atomic.Bool
 }
 
 // init creates the invalidator's own state, once the fields above it are set.
 func (v *invalidator) init() {
 	v.recent = recent.New(v.maxBans, v.sequence)
-	v.backlogs = newBacklogs(v.statelog, v.books)
+	v.backlogs.load(v.statelog, v.books)
 	v.bans.init()
 }
 
 func (v *invalidator) purgeDurably(purge statelog.Invalidation) (int, error) {
 	v.rejoin.RLock()
 	defer v.rejoin.RUnlock()
+
+	if v.released.Load() {
+		return 0, ErrReleased
+	}
 
 	count := v.purge(purge)
 
@@ -92,7 +101,7 @@ func (v *invalidator) acknowledge(invalidation statelog.Invalidation, needSweep 
 
 	err = v.statelog.Record(invalidation, reached)
 
-	for _, device := range v.books {
+	for _, device := range v.books.all() {
 		if _, took := reached[device.config.ID]; !took && device.current.Load() != nil {
 			device.unsynced.pending.Ring()
 		}
@@ -108,7 +117,7 @@ func (v *invalidator) purge(purge statelog.Invalidation) (count int) {
 	number := v.recent.Begin(entry, nil)
 	defer v.recent.End(number)
 
-	for _, device := range v.books {
+	for _, device := range v.books.all() {
 		if current := device.current.Load(); current != nil {
 			inBook := purgeBook(current, purge)
 			count += inBook
@@ -176,6 +185,10 @@ func purgeBook(target *book.Book, purge statelog.Invalidation) (count int) {
 
 // remove drops all variants of a key without waiting, and returns their number.
 func (v *invalidator) remove(key []byte) int {
+	if v.released.Load() {
+		return 0
+	}
+
 	purge := statelog.Invalidation{Key: key}
 
 	count := v.purge(purge)
@@ -186,6 +199,10 @@ func (v *invalidator) remove(key []byte) int {
 
 // removeParent drops the parents with that key and generation, without waiting.
 func (v *invalidator) removeParent(key []byte, generation format.GenerationHash) {
+	if v.released.Load() {
+		return
+	}
+
 	matches := func(mark lineage.Mark) bool { return mark.IsParent() && mark.Generation() == generation }
 
 	v.backlogs.remove(key, func(current *book.Book) {
@@ -224,7 +241,7 @@ func (v *invalidator) supersede(description *format.Description, except *book.Bo
 	}
 
 	// Every copy of a slice has the same bytes, so an offline book may keep its copy.
-	for _, device := range v.books {
+	for _, device := range v.books.all() {
 		supersedeIn(device.current.Load())
 	}
 

@@ -71,7 +71,7 @@ func (v *invalidator) dropMisdated(firstSequence uint64) {
 			}
 		})
 
-		for _, device := range v.books {
+		for _, device := range v.books.all() {
 			if current := device.current.Load(); current != nil {
 				filter.Pace = v.pacer(device, current, false)
 				_, _ = current.Sweep(filter) // fails only if the book leaves service

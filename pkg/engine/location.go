@@ -26,7 +26,7 @@ func (books bookList) locate(cache *memoryCache, id memory.ID) (at location, liv
 		return at, cache.Published(id)
 	}
 
-	return books[entry.Book-1].locate(book.Unpack(entry.Owner.Load()))
+	return books.all()[entry.Book-1].locate(book.Unpack(entry.Owner.Load()))
 }
 
 func (b *bookDevice) locate(ref book.Ref) (at location, live bool) {

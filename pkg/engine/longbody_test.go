@@ -24,7 +24,7 @@ func withLongBody(t *testing.T, test func(*rig)) {
 	})
 }
 
-func (r *rig) heldBytes() int64 { return r.books[0].stores[0].current.Load().Held() }
+func (r *rig) heldBytes() int64 { return r.books.all()[0].stores[0].current.Load().Held() }
 
 func (r *rig) expectRandomRanges(object *Object, random *rand.Rand) {
 	r.t.Helper()

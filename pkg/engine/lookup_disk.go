@@ -22,7 +22,7 @@ func (o *Object) findOnDisk(q *query) bool {
 
 	candidates := scratch[:0]
 
-	for _, device := range o.loader.books {
+	for _, device := range o.loader.books.all() {
 		if current := device.current.Load(); current != nil {
 			o.found = current.Find(o.found[:0], q.key)
 			for _, found := range o.found {

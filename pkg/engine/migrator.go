@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"slices"
+	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 
@@ -34,34 +35,45 @@ type migrator struct {
 	inserter *inserter
 	counters *counter.Engine
 
-	promotions chan promotion // nil unless some store demotes
+	promotions chan promotion
+	hasClasses atomic.Bool // some store demotes
 }
 
 func newMigrator(loader *loader, inserter *inserter, stores []*storeDevice, counters *counter.Engine) *migrator {
-	m := &migrator{loader: loader, inserter: inserter, counters: counters}
-
-	if slices.ContainsFunc(stores, func(store *storeDevice) bool { return len(store.slower) > 0 }) {
-		m.promotions = make(chan promotion, promotionQueue)
-	}
+	m := &migrator{loader: loader, inserter: inserter, counters: counters, promotions: make(chan promotion, promotionQueue)}
+	m.noteClasses(stores)
 
 	return m
 }
 
+// noteClasses turns promotions on if any of the stores demotes.
+func (m *migrator) noteClasses(stores []*storeDevice) {
+	if slices.ContainsFunc(stores, func(store *storeDevice) bool { return len(store.slower.all()) > 0 }) {
+		m.hasClasses.Store(true)
+	}
+}
+
 // noteHit queues an object for promotion if a hit has lifted it to a tier that is high enough.
 func (m *migrator) noteHit(object *Object, tier uint8) {
-	if tier >= promotionTier && m.promotions != nil {
+	if tier >= promotionTier && m.hasClasses.Load() {
 		m.offerPromotion(object.location)
 	}
 }
 
-// linkStorageClasses tells each store which stores it demotes to, and which demote to it.
-func linkStorageClasses(stores []*storeDevice) {
-	for _, fast := range stores {
-		for _, slow := range stores {
-			if fast.config.DemoteTo != "" && slow != fast && slow.matches(fast.config.DemoteTo) {
-				fast.slower = append(fast.slower, slow)
-				slow.faster = append(slow.faster, fast)
-			}
+// linkStorageClasses tells each store which stores it demotes to, and which demote to it. The
+// linked stores already know each other.
+func linkStorageClasses(linked, added []*storeDevice) {
+	link := func(fast, slow *storeDevice) {
+		if fast.config.DemoteTo != "" && slow.matches(fast.config.DemoteTo) {
+			fast.slower.add(slow)
+			slow.faster.add(fast)
+		}
+	}
+
+	for index, store := range added {
+		for _, earlier := range slices.Concat(linked, added[:index]) {
+			link(store, earlier)
+			link(earlier, store)
 		}
 	}
 }
@@ -69,7 +81,7 @@ func linkStorageClasses(stores []*storeDevice) {
 // offerPromotion queues a promotion, unless the queue is full. An object that stays hot is
 // offered again.
 func (m *migrator) offerPromotion(at location) {
-	if from := at.device.storeOf(at.Store); len(from.faster) > 0 {
+	if from := at.device.storeOf(at.Store); len(from.faster.all()) > 0 {
 		select {
 		case m.promotions <- promotion{from, at.ref}:
 		default:
@@ -96,7 +108,7 @@ func (m *migrator) promote(stop <-chan struct{}) {
 
 		for from, refs := range batches {
 			if service := from.current.Load(); service != nil {
-				m.migrate(service, refs, from.faster, promotionTier, &m.counters.Promoted)
+				m.migrate(service, refs, from.faster.all(), promotionTier, &m.counters.Promoted)
 			}
 		}
 	}
@@ -104,7 +116,7 @@ func (m *migrator) promote(stop <-chan struct{}) {
 
 // demote moves objects that are about to be evicted to the slower stores.
 func (m *migrator) demote(from *onlineStore, victims []book.Ref) {
-	m.migrate(from, victims, from.device.slower, 0, &m.counters.Demoted)
+	m.migrate(from, victims, from.device.slower.all(), 0, &m.counters.Demoted)
 }
 
 // migrate copies objects to other stores, and removes the originals once the copies are

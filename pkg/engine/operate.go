@@ -30,12 +30,12 @@ func (e *Engine) Reset(id string) error { return e.supervisor.reset(id) }
 // device is given up if it is silent for the timeout, even while operate still waits for the
 // lock.
 func (s *supervisor) operate(id string, timeout time.Duration, onBook func(*bookDevice) error, onStore func(*storeDevice) error) error {
-	address, err := s.env.FindDevice(id)
+	address, err := s.books.find(id)
 	if err != nil {
 		return err
 	}
 
-	device := s.books[address.Book]
+	device := s.books.all()[address.Book]
 	paths, action := device.paths(), func() error { return onBook(device) }
 
 	if address.Store != conf.WholeBook {
@@ -50,6 +50,10 @@ func (s *supervisor) operate(id string, timeout time.Duration, onBook func(*book
 
 	if err := s.closed.Err(); err != nil {
 		return err
+	}
+
+	if s.invalidator.released.Load() {
+		return ErrReleased
 	}
 
 	return action()

@@ -121,7 +121,7 @@ func (in *inserter) overtaken(description *format.Description, hash, ticket uint
 		in.memory.Unpin(id)
 	}
 
-	return overtaken || slices.ContainsFunc(in.books, func(device *bookDevice) bool {
+	return overtaken || slices.ContainsFunc(in.books.all(), func(device *bookDevice) bool {
 		current := device.current.Load()
 
 		return current != nil && slices.ContainsFunc(current.Find(found[:0], description.Key), func(old book.Found) bool {

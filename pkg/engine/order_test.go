@@ -41,7 +41,7 @@ func TestNewerFetchWinsWhicheverCommitsFirst(t *testing.T) {
 				r.must(r.fetched(newer, describe(key), ofNewer, "newer"))
 
 				// Only the book can tell now.
-				for _, device := range r.books {
+				for _, device := range r.books.all() {
 					r.memory.forgetCopies(device)
 				}
 

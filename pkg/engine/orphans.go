@@ -57,9 +57,10 @@ func (c *orphanCollector) run(done <-chan struct{}) {
 func (c *orphanCollector) collect() {
 	departed := map[format.GenerationHash]bool{}
 	overflow, allKnown := c.memory.Parents.TakeDeparted(departed), true
-	sets := make([]*lineage.Parents, len(c.books))
+	devices := c.books.all()
+	sets := make([]*lineage.Parents, len(devices))
 
-	for index, device := range c.books {
+	for index, device := range devices {
 		if sets[index] = device.parents.Load(); sets[index] != nil {
 			overflow = sets[index].TakeDeparted(departed) || overflow
 		}
@@ -123,7 +124,7 @@ func (c *orphanCollector) removeSlices(isOrphan func(format.GenerationHash) bool
 		})
 	}
 
-	for _, device := range c.books {
+	for _, device := range c.books.all() {
 		current := device.current.Load()
 		if current == nil {
 			continue

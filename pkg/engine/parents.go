@@ -28,7 +28,7 @@ func (p *parentIndex) inService(generation format.GenerationHash) bool {
 }
 
 func (p *parentIndex) inServiceLocked(generation format.GenerationHash) bool {
-	return p.memory.Parents.Has(generation) || slices.ContainsFunc(p.books, func(device *bookDevice) bool {
+	return p.memory.Parents.Has(generation) || slices.ContainsFunc(p.books.all(), func(device *bookDevice) bool {
 		current := device.current.Load()
 
 		return current != nil && (!current.Parents().Complete() || current.Parents().Has(generation))
@@ -43,7 +43,7 @@ func (p *parentIndex) absent(generation format.GenerationHash) (absent, certain 
 
 	absent, certain = !p.memory.Parents.Has(generation), true
 
-	for _, device := range p.books {
+	for _, device := range p.books.all() {
 		parents := device.parents.Load()
 		certain = certain && parents.Complete()
 		absent = absent && (parents == nil || !parents.Has(generation))

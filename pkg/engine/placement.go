@@ -56,7 +56,7 @@ func (p *placer) chooseStore(category *category, placement Placement, descriptio
 	)
 
 	counters := p.counters
-	candidates := inService(scratch[:0], category.stores, selector)
+	candidates := inService(scratch[:0], category.stores.all(), selector)
 
 	switch {
 	case selector == conf.NoStores:
@@ -106,7 +106,7 @@ func choose(candidates []*onlineStore, weighting conf.StoreSelect, turn *atomic.
 	fastest := scratch[:0]
 
 	for _, service := range candidates {
-		if !slices.ContainsFunc(candidates, func(other *onlineStore) bool { return slices.Contains(service.device.faster, other.device) }) {
+		if !slices.ContainsFunc(candidates, func(other *onlineStore) bool { return slices.Contains(service.device.faster.all(), other.device) }) {
 			fastest = append(fastest, service)
 		}
 	}

@@ -162,7 +162,7 @@ func (r *rig) crashWithEveryKindOfRecord() {
 		r.put(key, 100)
 	}
 
-	r.must(errors.Join(r.Sync(), r.Ban("^banned"), r.books[0].current.Load().Checkpoint()))
+	r.must(errors.Join(r.Sync(), r.Ban("^banned"), r.books.all()[0].current.Load().Checkpoint()))
 	r.put("journaled", 100)
 	r.must(errors.Join(r.Sync(), second(r.Purge([]byte("purged"), Hard))))
 	r.put("last", 100)
@@ -208,7 +208,7 @@ func TestSuperblockCopyThatWentBadIsRewrittenFirst(t *testing.T) {
 			return aio.Fault{}
 		})
 
-		r.must(r.books[0].current.Load().Checkpoint())
+		r.must(r.books.all()[0].current.Load().Checkpoint())
 
 		if order[0] != format.SuperblockOffsets[1] {
 			t.Errorf("the only good copy was written first: %v", order)

@@ -446,7 +446,7 @@ func TestCheckpointGetsPastBadSectors(t *testing.T) {
 			fault(r)
 
 			r.must(errors.Join(second(r.Purge([]byte("key3"), Hard)), second(r.Purge([]byte("key50"), Hard))))
-			r.must(r.books[0].current.Load().Checkpoint())
+			r.must(r.books.all()[0].current.Load().Checkpoint())
 			r.mustBeOnline()
 			r.restart()
 			r.mustBeOnline()
@@ -470,7 +470,7 @@ func TestSectorThatFailsItsReadBackIsWrittenAgain(t *testing.T) {
 
 			return aio.Fault{}
 		})
-		r.must(r.books[0].current.Load().Checkpoint())
+		r.must(r.books.all()[0].current.Load().Checkpoint())
 		r.expectCounter(bookReadErrors, 1)
 		r.restart()
 		r.expect(true, keys...)

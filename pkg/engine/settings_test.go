@@ -135,7 +135,7 @@ func TestEachSettingHasItsEffect(t *testing.T) {
 		"segment_size": {func(s settings) { s.store.SegmentSize = 256 * kib }, raises, atRest(storeCounters + "g_segments")},
 		"reserve_size": {func(s settings) { s.store.ReserveSize = 0 }, lowers, afterChurn(storeCounters + "g_reserve_bytes")},
 		"reserve_minchunksize": {func(s settings) { s.store.ReserveMinChunkSize = 16 * kib }, lowers, func(r *rig) int64 {
-			return r.books[0].stores[0].current.Load().MinRun
+			return r.books.all()[0].stores[0].current.Load().MinRun
 		}},
 		"alloc_chunksize": {func(s settings) { s.store.AllocChunkSize = 4 * kib }, raises, func(r *rig) int64 {
 			r.put("key", mib)

@@ -95,7 +95,7 @@ func (s *simulation) demandHealthyAnswers() {
 
 	over := time.Since(s.hungSince) > s.hungFor+time.Second
 
-	for _, device := range s.engine.books {
+	for _, device := range s.engine.books.all() {
 		healthy := device.config.ID != s.hungBook
 
 		if (healthy || over) && device.anyStalled() {

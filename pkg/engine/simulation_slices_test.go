@@ -138,7 +138,7 @@ func (s *simulation) judgeGeneration(slicing Slicing) {
 func (s *simulation) demandNoOrphans() {
 	time.Sleep(5 * time.Second)
 
-	for _, device := range s.engine.books {
+	for _, device := range s.engine.books.all() {
 		current := device.current.Load()
 		if current == nil {
 			return // it has met the damage of an earlier life

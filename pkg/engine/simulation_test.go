@@ -169,7 +169,7 @@ func (s *simulation) open() (err error) {
 }
 
 func (s *simulation) noteBooks() {
-	for _, device := range s.engine.books {
+	for _, device := range s.engine.books.all() {
 		if current := device.current.Load(); current != nil {
 			s.books[device.config.ID] = current
 		}

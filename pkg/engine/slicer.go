@@ -139,7 +139,7 @@ func (s *slicer) has(slice *Slice) bool {
 func (s *slicer) inBook(key []byte) bool {
 	var scratch [2]book.Found
 
-	return slices.ContainsFunc(s.books, func(device *bookDevice) bool {
+	return slices.ContainsFunc(s.books.all(), func(device *bookDevice) bool {
 		current := device.current.Load()
 
 		return current != nil && slices.ContainsFunc(current.Find(scratch[:0], key), func(found book.Found) bool {

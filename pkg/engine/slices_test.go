@@ -493,7 +493,7 @@ func TestABookIsFlaggedOnlyOnceItHasSlices(t *testing.T) {
 			r.restart()
 
 			for index, want := range []format.Features{one, two} {
-				if got := r.books[index].current.Load().Super().Features; got != want {
+				if got := r.books.all()[index].current.Load().Super().Features; got != want {
 					t.Errorf("book %d has the features %d, want %d", index, got, want)
 				}
 			}

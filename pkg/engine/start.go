@@ -83,7 +83,8 @@ func (s *supervisor) stop() error {
 		s.closing.Do(func() { save = func() error { return s.invalidator.backlogs.save(s.statelog, true) } })
 	}
 
-	err := errors.Join(save(), s.books.each(s.stopForClose), save())
+	stop := func(device *bookDevice) error { return s.stopForNextProcess(device, ErrClosed) }
+	err := errors.Join(save(), s.books.each(stop), save())
 
 	s.watchers.Wait()
 

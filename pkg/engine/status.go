@@ -20,7 +20,7 @@ type DeviceStatus struct {
 func (e *Engine) Devices() []DeviceStatus {
 	var devices []DeviceStatus
 
-	for _, device := range e.books {
+	for _, device := range e.books.all() {
 		devices = append(devices, device.status())
 
 		for _, store := range device.stores {
@@ -55,22 +55,22 @@ func (s *DeviceStatus) setOnline(info aio.Info, stalled bool) {
 
 // statusOf returns the status of the book or store with that ID.
 func (s *supervisor) statusOf(id string) (DeviceStatus, error) {
-	address, err := s.env.FindDevice(id)
+	address, err := s.books.find(id)
 
 	switch {
 	case err != nil:
 		return DeviceStatus{}, err
 	case address.Store == conf.WholeBook:
-		return s.books[address.Book].status(), nil
+		return s.books.all()[address.Book].status(), nil
 	default:
-		return s.books[address.Book].stores[address.Store].status(), nil
+		return s.books.all()[address.Book].stores[address.Store].status(), nil
 	}
 }
 
 // Fingerprint returns the XOR of the books' UIDs. One that is offline still counts.
 func (e *Engine) Fingerprint() uint64 {
 	var fingerprint uint64
-	for _, device := range e.books {
+	for _, device := range e.books.all() {
 		fingerprint ^= device.uid.Load()
 	}
 

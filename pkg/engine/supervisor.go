@@ -26,7 +26,7 @@ import (
 // each book's lifecycle lock. Other parts only load a device's current pointer, except that
 // the invalidator sets the pointer of a book that has caught up.
 type supervisor struct {
-	env         conf.Env
+	env         conf.Env // as at the start; books has the books that were added since
 	books       bookList
 	budget      *budget
 	invalidator *invalidator
@@ -42,6 +42,10 @@ type supervisor struct {
 	watchers sync.WaitGroup
 	started  bool
 	closing  sync.Once
+
+	// changing is held while books are added, and while the devices are released or reclaimed.
+	changing signals.Mutex
+	released []*bookDevice // the books that were in service until Release
 }
 
 // openMode says how a book is brought into service.
@@ -142,7 +146,7 @@ func (s *supervisor) recoverBook(device *bookDevice, mode openMode) (*book.Book,
 	opened, err := book.Open(image, book.Options{
 		Config:   withSegmentsFor(s.budget.target(), config, &image.Super),
 		Eviction: s.env.Eviction,
-		Unfolded: s.budget.unfolded,
+		Unfolded: s.budget.shares().unfolded,
 		Sequence: s.sequence,
 		Clock:    s.clock,
 		Counters: &device.counters,
@@ -214,7 +218,7 @@ func (s *supervisor) attachStore(device *storeDevice, owner *book.Book) (*online
 	logger := s.logger.With("book", device.book.config.ID, "store", device.config.ID)
 	salvage.NewMonitor(&device.counters.ReadErrors, logger).Recall(opened.Reader.Found())
 
-	service := &onlineStore{Store: store.New(opened.Device, state.Space, device.config, s.budget.transfers, logger), device: device, book: owner}
+	service := &onlineStore{Store: store.New(opened.Device, state.Space, device.config, s.budget.shares().transfers, logger), device: device, book: owner}
 	state.Online.Store(service.Store)
 
 	return service, nil
@@ -223,7 +227,7 @@ func (s *supervisor) attachStore(device *storeDevice, owner *book.Book) (*online
 // serveStore lets an attached store take new objects.
 func (s *supervisor) serveStore(service *onlineStore) {
 	var demote func([]book.Ref)
-	if len(service.device.slower) > 0 {
+	if len(service.device.slower.all()) > 0 {
 		demote = func(victims []book.Ref) { s.migrator.demote(service, victims) }
 	}
 

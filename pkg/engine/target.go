@@ -43,7 +43,7 @@ func (b *budget) setTarget(target conf.MemoryTarget) error {
 		return err
 	}
 
-	b.transfers.Slab.Shrink(slabSize(bytes))
+	b.slab.Shrink(slabSize(bytes))
 	b.governor.SetTarget(bytes)
 
 	return nil
@@ -81,7 +81,7 @@ func indexSizeOf(opened *book.Book) indexSize {
 // totalIndexSize adds up the indexes of all books. It reserves a share for each offline book,
 // so that the book can return.
 func (b *budget) totalIndexSize() (total indexSize) {
-	for _, device := range b.books {
+	for _, device := range b.books.all() {
 		size := indexSize{full: float64(device.config.Size/(format.QuickslotSize+format.SlotSize)) * book.SlotBytes}
 		if current := device.current.Load(); current != nil {
 			size = indexSizeOf(current)
@@ -108,7 +108,8 @@ func (b *budget) fitIndex(target int64) error {
 		return nil
 	}
 
-	if err := checkDevices(target, b.devices); err != nil {
+	devices := deviceBytes(b.books.env())
+	if err := checkDevices(target, devices); err != nil {
 		return err
 	}
 
@@ -129,14 +130,14 @@ func (b *budget) fitIndex(target int64) error {
 
 	// The devices' buffers reduce the room for growth, but never cause an eviction of present
 	// objects.
-	allowed = max(allowed-memshare.Index*float64(b.devices), needed, leastIndex)
+	allowed = max(allowed-memshare.Index*float64(devices), needed, leastIndex)
 
 	if total.full > allowed {
 		b.logger.Warn("memory_target is too small to index full books; objects will be evicted before the slots run out",
 			"memory_target", conf.FormatSize(target), "slots_indexed", int64(allowed/book.SlotBytes), "slots", int64(total.full/book.SlotBytes))
 	}
 
-	for _, device := range b.books {
+	for _, device := range b.books.all() {
 		if current := device.current.Load(); current != nil {
 			current.LimitIndex(int64(indexSizeOf(current).shareOf(allowed, total)))
 		}

@@ -186,7 +186,7 @@ func (s *simulation) sync() {
 		s.syncedAt = began
 	}
 
-	if current := pick(s.random, s.engine.books...).current.Load(); current != nil && s.random.IntN(2) == 0 {
+	if current := pick(s.random, s.engine.books.all()...).current.Load(); current != nil && s.random.IntN(2) == 0 {
 		_ = current.Checkpoint() // a failure takes the book offline
 	}
 }

@@ -74,6 +74,17 @@ func (g *Governor) SetTarget(target int64) {
 	g.adjust()
 }
 
+// GiveBack returns to the system all memory that is not in use. The cache may grow again afterwards.
+func (g *Governor) GiveBack() {
+	g.mu.Lock()
+	g.cache.SetLimit(minArena)
+	g.mu.Unlock()
+
+	g.adjust()
+	g.cache.Trim()
+	debug.FreeOSMemory()
+}
+
 // Run governs until stop is closed.
 func (g *Governor) Run(stop <-chan struct{}) {
 	lastChores := time.Now()

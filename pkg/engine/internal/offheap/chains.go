@@ -117,3 +117,12 @@ func (c *Chains) Remove(number uint32) {
 	link.Store(c.members.Next(number).Load())
 	c.count--
 }
+
+// Discard gives back the index's memory. Every chain is empty afterwards, and none may be changed.
+func (c *Chains) Discard() {
+	for bucket := range c.buckets.Load() {
+		c.heads.Items[bucket].Store(None)
+	}
+
+	c.heads.Release(0, len(c.heads.Items))
+}

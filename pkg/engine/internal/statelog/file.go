@@ -87,7 +87,7 @@ func (l *Log) load() (lost bool, err error) {
 
 // save writes the state, unless it is on disk as it is.
 func (l *Log) save() error {
-	if !l.dirty || l.base == "" {
+	if !l.dirty || l.base == "" || l.released {
 		return nil
 	}
 

@@ -31,6 +31,8 @@ type Log struct {
 	mu    signals.Mutex // held while the files are written
 	state state
 	dirty bool
+
+	released bool // see Release
 }
 
 // Open reads the statelog. It writes nothing, and one that does not exist is empty.

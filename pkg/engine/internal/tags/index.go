@@ -161,3 +161,10 @@ func (x *Index) allocate() uint32 {
 
 	return x.end - 1
 }
+
+// Discard gives back the index's memory. It must not be searched or changed afterwards.
+func (x *Index) Discard() {
+	x.pairs.Release(0, len(x.pairs.Items))
+	x.roots.Release(0, len(x.roots.Items))
+	x.firsts.Release(0, len(x.firsts.Items))
+}

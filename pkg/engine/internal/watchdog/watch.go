@@ -235,7 +235,7 @@ func (w *watch) judge() {
 		stalled, overdue = stalled || laneStalled, overdue || laneStalled && lane.stuck >= timeout
 	}
 
-	device := w.owner.known[w.path]
+	device := w.owner.identityOf(w.path)
 
 	switch was := w.stalled.Raised(); {
 	case overdue:

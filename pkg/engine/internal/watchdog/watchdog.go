@@ -47,7 +47,7 @@ type Watchdog struct {
 
 	timeout time.Duration
 	logger  *slog.Logger
-	known   map[string]identity // by path
+	known   sync.Map // an identity for each registered path
 
 	// lateFiles counts the calls on small files that were left behind and still run.
 	lateFiles atomic.Int64
@@ -72,7 +72,7 @@ type limit struct {
 
 // New watches a file system. With a timeout of 0 it only passes the calls on.
 func New(files aio.FS, timeout time.Duration, logger *slog.Logger) *Watchdog {
-	return &Watchdog{FS: files, timeout: timeout, logger: logger, known: map[string]identity{}, pulses: map[uint64]*atomic.Uint64{}}
+	return &Watchdog{FS: files, timeout: timeout, logger: logger, pulses: map[uint64]*atomic.Uint64{}}
 }
 
 // IsOS reports whether files are the machine's own, under watch or not.
@@ -224,9 +224,17 @@ func (w *Watchdog) timeoutOf(path string) (timeout time.Duration, limited bool) 
 }
 
 // Register gives the device at a path a name for the log, and a counter for its stalls.
-// It must be called before the first Open.
+// It must be called before the device is first opened.
 func (w *Watchdog) Register(path, name string, stalls *counter.Counter) {
-	w.known[path] = identity{name, stalls}
+	w.known.Store(path, identity{name, stalls})
+}
+
+// identityOf returns the zero identity for a path that is not registered.
+func (w *Watchdog) identityOf(path string) identity {
+	found, _ := w.known.Load(path)
+	device, _ := found.(identity)
+
+	return device
 }
 
 // ReadFile reads a small file, or fails after the timeout.

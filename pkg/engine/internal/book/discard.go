@@ -1,0 +1,22 @@
+package book
+
+// Discard gives back the memory of a closed book's index at once, although open objects still
+// refer to the book. No object is live afterwards, and none is found.
+func (x *Index) Discard() {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+
+	t := &x.table
+
+	// Released pages read as zeros or as before. With no object live, nothing looks at the rest.
+	for slot := range t.slots.End() {
+		t.at(slot).sequence.Store(0)
+	}
+
+	t.byKey.Discard()
+	t.entries.Release(0, len(t.entries.Items))
+	t.wraps.Release(0, len(t.wraps.Items))
+	t.marks.marks.Release(0, len(t.marks.marks.Items))
+	clear(t.chains)
+	x.tags.Discard()
+}
