@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"strings"
 	"sync"
 	"syscall"
 )
@@ -62,11 +63,29 @@ func ListenPrivately(path string) (net.Listener, error) {
 		return nil, err
 	}
 
-	if err := os.Chmod(path, privateMode); err != nil {
+	if err := MakePrivate(path); err != nil {
 		return nil, errors.Join(err, socket.Close())
 	}
 
 	return socket, nil
+}
+
+// MakePrivate lets only the owner of a socket use it.
+func MakePrivate(path string) error { return os.Chmod(path, privateMode) }
+
+// IsPath reports whether an address of the configuration is a path rather than "host:port".
+func IsPath(address string) bool {
+	return strings.Contains(address, "/") || !strings.Contains(address, ":")
+}
+
+// Unwrap returns the socket beneath a listener of this package, or any other listener as it is.
+// Closing that socket leaves its file in place.
+func Unwrap(socket net.Listener) net.Listener {
+	if owner, isOurs := socket.(*listener); isOurs {
+		return owner.Listener
+	}
+
+	return socket
 }
 
 func listen(path string, config net.ListenConfig) (net.Listener, error) {

@@ -20,6 +20,8 @@ type Clients struct {
 	IdleTimeout    time.Duration
 	StallTimeout   time.Duration
 	DrainTimeout   time.Duration
+
+	HandoverTimeout time.Duration
 }
 
 func (c *Clients) listenerKeys() []key {
@@ -92,6 +94,11 @@ func (c *Clients) limitKeys() []key {
 			name:    "drain_timeout",
 			value:   duration(0, unlimited).in(&c.DrainTimeout).or(30 * time.Second),
 			meaning: "How long requests in progress may take after SIGTERM.",
+		},
+		{
+			name:    "handover_timeout",
+			value:   duration(0, unlimited).in(&c.HandoverTimeout).or(time.Hour),
+			meaning: "How long the old process may go on with its responses and tunnels after mse ctl restart. No other client waits for them.",
 		},
 	}
 }

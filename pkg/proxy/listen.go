@@ -1,14 +1,11 @@
 package proxy
 
 import (
-	"context"
 	"errors"
 	"net"
 	"net/netip"
 	"slices"
-	"strings"
 
-	"mse/internal/unixsocket"
 	"mse/pkg/conf"
 	"mse/pkg/proxy/internal/front"
 	"mse/pkg/proxy/internal/message"
@@ -16,11 +13,11 @@ import (
 
 // listen opens the listeners. After an error it still returns the listeners that it opened, for the caller
 // to close.
-func (s *Server) listen(settings conf.Serve) ([]front.Listener, error) {
+func (s *Server) listen(settings conf.Serve, open func(address string) (net.Listener, error)) ([]front.Listener, error) {
 	var listeners []front.Listener
 
 	for i, address := range slices.Concat(settings.Listen, settings.TLSListen) {
-		socket, err := openSocket(address)
+		socket, err := open(address)
 		if err != nil {
 			return listeners, err
 		}
@@ -51,17 +48,4 @@ func (s *Server) listen(settings conf.Serve) ([]front.Listener, error) {
 
 func (s *Server) isTrustedProxy(peer netip.Addr) bool {
 	return message.IsWithin(peer, s.current.Load().config.Serve.TrustedProxies)
-}
-
-func openSocket(address string) (net.Listener, error) {
-	if !strings.Contains(address, "/") {
-		// Keepalive is off because our timeouts end dead connections. Multipath TCP is off because plain
-		// TCP costs less.
-		config := net.ListenConfig{KeepAlive: -1}
-		config.SetMultipathTCP(false)
-
-		return config.Listen(context.Background(), "tcp", address)
-	}
-
-	return unixsocket.Listen(address)
 }

@@ -16,6 +16,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"mse/internal/sockets"
 	"mse/pkg/conf"
 	"mse/pkg/counter"
 	"mse/pkg/engine"
@@ -23,6 +24,7 @@ import (
 	"mse/pkg/proxy/internal/budget"
 	"mse/pkg/proxy/internal/cache"
 	"mse/pkg/proxy/internal/front"
+	"mse/pkg/proxy/internal/relay"
 )
 
 // Server is a running cache, made by Start. Its methods may be called concurrently.
@@ -36,6 +38,7 @@ type Server struct {
 	accessLog *accesslog.Log
 	cache     *cache.Cache
 	front     *front.Server
+	relay     *relay.Server // nil without Sockets
 	addresses []string
 
 	mutex   sync.Mutex // orders reloads and Shutdown
@@ -46,12 +49,22 @@ type Server struct {
 // Start serves a configuration. The engine must have been opened with CompileBan as its ban compiler. The
 // caller closes the engine after Shutdown.
 func Start(config *conf.Config, storage *engine.Engine, logger *slog.Logger) (*Server, error) {
+	return StartWith(config, storage, logger, nil)
+}
+
+// StartWith is Start for a server that can hand over to another process. With nil it opens its own sockets.
+func StartWith(config *conf.Config, storage *engine.Engine, logger *slog.Logger, shared Sockets) (*Server, error) {
 	s := &Server{engine: storage, logger: logger, started: time.Now(), accessLog: accesslog.New(logger)}
 	s.memory = newBudget(storage.MemoryTarget)
 	s.cache = cache.New(storage, &s.counters, s.accessLog, logger)
 	s.front = front.NewServer(s.cache, clientLimits(config.Serve, storage.MemoryTarget(), s.memory), &s.counters, logger)
 
-	listeners, err := s.listen(config.Serve)
+	open := sockets.Listen
+	if shared != nil {
+		open = shared.Listen
+	}
+
+	listeners, err := s.listen(config.Serve, open)
 	if err == nil {
 		err = s.Reload(config)
 	}
@@ -62,6 +75,11 @@ func Start(config *conf.Config, storage *engine.Engine, logger *slog.Logger) (*S
 		}
 
 		return nil, err
+	}
+
+	if shared != nil {
+		s.cache.SetSuccessor(&relay.Client{Dial: shared.DialRelay})
+		s.relay = relay.Serve(shared.Relay(), s.cache, s.memory, logger)
 	}
 
 	for _, listener := range listeners {
@@ -100,6 +118,14 @@ func (s *Server) Latencies() []counter.Distribution {
 // Shutdown stops accepting, and lets requests and fetches finish for up to drain_timeout, or until ctx
 // ends. Once it has returned, the server no longer uses the engine.
 func (s *Server) Shutdown(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, s.current.Load().config.Serve.DrainTimeout)
+	defer cancel()
+
+	s.stop(ctx, s.front.Shutdown)
+}
+
+// stop cuts off whatever has not finished when ctx ends.
+func (s *Server) stop(ctx context.Context, endConnections func(context.Context)) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 
@@ -108,15 +134,16 @@ func (s *Server) Shutdown(ctx context.Context) {
 	}
 
 	s.stopped = true
-	last := s.current.Load()
-
-	ctx, cancel := context.WithTimeout(ctx, last.config.Serve.DrainTimeout)
-	defer cancel()
 
 	context.AfterFunc(ctx, s.cache.Abort)
-	s.front.Shutdown(ctx)
+	endConnections(ctx)
+
+	if s.relay != nil {
+		s.relay.Shutdown(ctx)
+	}
+
 	s.cache.Wait()
 
-	last.stop()
+	s.current.Load().stop()
 	s.accessLog.SwitchTo(nil)
 }

@@ -62,6 +62,8 @@ type Cache struct {
 	config  atomic.Pointer[Config]
 	monitor monitor
 
+	diversion diversion
+
 	flights    collapse.Flights
 	hitForMiss collapse.HitForMiss
 	slicer     slicer.Slicer
@@ -108,6 +110,11 @@ func (c *Cache) Policy() policy.Policy {
 func (c *Cache) Serve(ctx context.Context, request *message.Request, responder message.Responder) error {
 	t := c.newTransaction(ctx, c.config.Load(), request, responder)
 	defer t.release()
+
+	if !c.diversion.enter(t.stripe) {
+		return c.diversion.successor.Serve(ctx, request, responder)
+	}
+	defer c.diversion.leave(t.stripe)
 
 	entry := accesslog.Entry{Request: request, Target: request.Target, Began: t.now}
 

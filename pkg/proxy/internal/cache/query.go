@@ -59,6 +59,11 @@ const (
 
 // search opens the object for the key and variant, if there is one.
 func (q *query) search(into *candidate) bool {
+	// What is left in memory has missed the successor's purges.
+	if q.cache.engine.Released() {
+		return false
+	}
+
 	var request engine.Varier = q
 	if q.client.Lookup.AnyVariant {
 		request = engine.AnyVariant{}

@@ -12,6 +12,7 @@ import (
 	"mse/pkg/proxy/internal/download"
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/policy"
+	"mse/pkg/proxy/internal/relay"
 	"mse/pkg/proxy/internal/semantics"
 	"mse/pkg/proxy/internal/slicer"
 )
@@ -27,6 +28,7 @@ type storedBody struct {
 	fate        *collapse.Fate // nil unless a fill writes the object
 
 	slices *slicer.Reader // nil for a whole object
+	moved  *relay.Body    // nil until a restart has taken the object's store away
 
 	origin *download.Body  // nil until there is damage
 	rest   delivery.Stream // reads origin
@@ -47,7 +49,7 @@ func (b *storedBody) Pieces(ctx context.Context, into [][]byte, offset, end int6
 	}
 
 	if t := b.transaction; b.origin == nil {
-		pieces, err := t.found.object.Pieces(ctx, into, offset, end)
+		pieces, err := b.cachedPieces(ctx, into, offset, end)
 		if b.fate != nil && b.hasEnded(offset, pieces[len(into):], err) {
 			b.awaitFate(ctx)
 		}
@@ -127,6 +129,11 @@ func (b *storedBody) close() {
 	if b.slices != nil {
 		b.slices.Close()
 		b.slices = nil
+	}
+
+	if b.moved != nil {
+		b.moved.Close()
+		b.moved = nil
 	}
 
 	if b.origin != nil {

@@ -172,7 +172,7 @@ func (c *connection) serveInput() {
 	}
 
 	timedOut := errors.Is(err, os.ErrDeadlineExceeded)
-	if timedOut && time.Now().Before(c.deadline) && !c.server.draining.Load() {
+	if timedOut && time.Now().Before(c.inputDeadline()) {
 		c.arm(c.deadline)
 		return
 	}

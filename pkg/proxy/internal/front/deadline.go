@@ -1,16 +1,41 @@
 package front
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 const (
-	// drainGrace lets a request that is already on its way arrive during a drain.
-	drainGrace = 200 * time.Millisecond
+	// stopGrace lets a request that is already on its way arrive before the server stops.
+	stopGrace = 200 * time.Millisecond
+
+	// A client takes it for a failure if its connection closes while it sends. So after a handover a
+	// connection is closed by a response, unless it has been idle for handoverGrace.
+	handoverGrace = 3 * time.Second
 
 	// A connection is busy while its requests follow each other within busyGap. It then skips the read
 	// that would find an EOF (see onReadable), so its timer fires within endCheckInterval to look for one.
 	busyGap          = 100 * time.Millisecond
 	endCheckInterval = 500 * time.Millisecond
 )
+
+// drain is the time in which a server ends its connections.
+type drain struct {
+	began time.Time
+	grace time.Duration // how long a connection waits for another request
+}
+
+// inputDeadline is the connection's deadline, as a drain has shortened it.
+func (c *connection) inputDeadline() time.Time {
+	drain := c.server.drain.Load()
+	if drain == nil {
+		return c.deadline
+	}
+
+	idleSince := slices.MaxFunc([]time.Time{drain.began, c.idleSince}, time.Time.Compare)
+
+	return slices.MinFunc([]time.Time{c.deadline, idleSince.Add(drain.grace)}, time.Time.Compare)
+}
 
 // awaitRestOfHead starts the header timeout, once for each head.
 func (c *connection) awaitRestOfHead() {
@@ -46,17 +71,17 @@ func (c *connection) arm(at time.Time) {
 	c.armed = at
 	c.socket.SetReadDeadline(c.armed)
 
-	if c.server.draining.Load() {
+	if c.server.isDraining() {
 		c.noticeDrain()
 	}
 }
 
-// noticeDrain shortens the wait for the next request to drainGrace.
+// noticeDrain shortens the wait for the next request to the drain's grace.
 func (c *connection) noticeDrain() {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 
 	if !c.handedOff {
-		c.socket.SetReadDeadline(time.Now().Add(drainGrace))
+		c.socket.SetReadDeadline(time.Now().Add(c.server.drain.Load().grace))
 	}
 }

@@ -94,7 +94,7 @@ func (r *generalResponder) Begin(status int, header message.Header, length int64
 		r.owner.resetAtClose(true)
 	}
 
-	if r.style.Closes || r.owner.server.draining.Load() || r.body != nil && !r.body.isFinished() {
+	if r.style.Closes || r.owner.server.isDraining() || r.body != nil && !r.body.isFinished() {
 		fields.Set("Connection", "close")
 	}
 

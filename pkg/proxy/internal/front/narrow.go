@@ -105,7 +105,7 @@ func (r *narrowResponder) Begin(status int, header message.Header, length int64)
 
 	r.refused = !r.connection.server.admitResponse(&r.memory, len(r.head), length)
 
-	r.closing = r.closing || r.connection.server.draining.Load()
+	r.closing = r.closing || r.connection.server.isDraining()
 	if r.closing {
 		r.head = append(r.head, "Connection: close\r\n"...)
 	}

@@ -65,9 +65,9 @@ type Server struct {
 
 	ctx      context.Context // ends when a drain has run out of time
 	cancel   context.CancelFunc
-	draining atomic.Bool
-	running  sync.WaitGroup // listeners and connections
-	handling sync.RWMutex   // held for reading by net/http's handlers, which may outlive their connection
+	drain    atomic.Pointer[drain] // nil until a drain begins
+	running  sync.WaitGroup        // listeners and connections
+	handling sync.RWMutex          // held for reading by net/http's handlers, which may outlive their connection
 	stopped  bool
 
 	connections connTable
@@ -123,7 +123,7 @@ func (s *Server) Serve(listener Listener) {
 func (s *Server) admit(plain net.Conn, listener *Listener) {
 	c := newConnection(s, plain)
 
-	if s.draining.Load() || !s.connections.add(c, s.limits.MaxConnections) {
+	if s.isDraining() || !s.connections.add(c, s.limits.MaxConnections) {
 		s.counters.Refused.Add(1)
 		s.refuseConnection(c.socket, listener)
 
@@ -143,8 +143,16 @@ func (s *Server) admit(plain net.Conn, listener *Listener) {
 
 // Shutdown stops accepting and lets the requests in progress finish. When ctx
 // ends it cuts them off. No handler runs once it has returned.
-func (s *Server) Shutdown(ctx context.Context) {
-	s.draining.Store(true)
+func (s *Server) Shutdown(ctx context.Context) { s.shutdown(ctx, stopGrace) }
+
+// Retire is Shutdown for a server whose successor serves already. Nothing waits for it, so it is
+// slower to close an idle connection.
+func (s *Server) Retire(ctx context.Context) { s.shutdown(ctx, handoverGrace) }
+
+func (s *Server) isDraining() bool { return s.drain.Load() != nil }
+
+func (s *Server) shutdown(ctx context.Context, grace time.Duration) {
+	s.drain.Store(&drain{began: time.Now(), grace: grace})
 	s.stopAccepting()
 
 	s.mutex.Lock()

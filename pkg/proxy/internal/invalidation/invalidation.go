@@ -13,6 +13,7 @@ import (
 	"mse/pkg/proxy/internal/collapse"
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/policy"
+	"mse/pkg/proxy/internal/relay"
 )
 
 // Invalidator removes objects. Its methods return once that is durable, except where they say otherwise.
@@ -21,6 +22,28 @@ type Invalidator struct {
 	Flights    *collapse.Flights
 	HitForMiss *collapse.HitForMiss
 	Hosts      Hosts
+
+	// Forward applies an invalidation in the process to which the engine has released its devices.
+	// It is nil if the server cannot hand over.
+	Forward func(relay.Invalidation) (int, error)
+}
+
+// Apply applies an invalidation that an earlier process has forwarded.
+func (i *Invalidator) Apply(forwarded relay.Invalidation) (int, error) {
+	if forwarded.Ban != "" {
+		return 0, i.Ban(forwarded.Ban)
+	}
+
+	mode := engine.Hard
+	if forwarded.Soft {
+		mode = engine.Soft
+	}
+
+	return i.purge(names{keys: forwarded.Keys, tags: forwarded.Tags}, mode)
+}
+
+func (i *Invalidator) mustForward(err error) bool {
+	return i.Forward != nil && errors.Is(err, engine.ErrReleased)
 }
 
 // PurgeURL purges all variants of a request's URL, under either scheme.
@@ -76,11 +99,27 @@ func (i *Invalidator) PurgeTags(tags []string, mode engine.PurgeMode) (int, erro
 func (i *Invalidator) Ban(expression string) error {
 	defer i.Flights.Invalidated()
 
-	return i.Engine.Ban(expression)
+	err := i.Engine.Ban(expression)
+	if i.mustForward(err) {
+		_, err = i.Forward(relay.Invalidation{Ban: expression})
+	}
+
+	return err
 }
 
-// purge runs its purges side by side, so that one commit can make them all durable.
 func (i *Invalidator) purge(selected names, mode engine.PurgeMode) (int, error) {
+	count, err := i.purgeHere(selected, mode)
+	if !i.mustForward(err) {
+		return count, err
+	}
+
+	forwarded, err := i.Forward(relay.Invalidation{Keys: selected.keys, Tags: selected.tags, Soft: mode == engine.Soft})
+
+	return count + forwarded, err
+}
+
+// purgeHere runs its purges side by side, so that one commit can make them all durable.
+func (i *Invalidator) purgeHere(selected names, mode engine.PurgeMode) (int, error) {
 	var purges sync.WaitGroup
 
 	counts, problems := make([]int, len(selected.keys)), make([]error, len(selected.keys))
@@ -129,15 +168,21 @@ func (i *Invalidator) DropChanged(steering policy.Policy, client *policy.Client,
 		}
 	}
 
+	if !customKeys {
+		changed.tags = nil
+	}
+
+	// A released engine removes nothing, so the keys are then purged like the tags.
+	released := i.Engine.Released()
+
 	for _, key := range changed.keys {
 		i.Engine.Remove([]byte(key))
 	}
 
-	if !customKeys {
-		return nil
-	}
-
 	_, err := i.Engine.PurgeTags(changed.tags, engine.Hard)
+	if released || i.Engine.Released() || i.mustForward(err) {
+		_, err = i.purge(changed, engine.Hard)
+	}
 
 	return err
 }
