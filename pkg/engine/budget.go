@@ -2,6 +2,7 @@ package engine
 
 import (
 	"log/slog"
+	"runtime"
 	"sync"
 
 	"mse/pkg/conf"
@@ -71,6 +72,7 @@ func (b *budget) open(env conf.Env, root *memory.Category, counters *counter.Mem
 
 	b.memory, err = memory.New(memory.Options{
 		MaxBytes:  max(2*target, b.available),
+		Heaps:     memory.HeapsFor(target, runtime.GOMAXPROCS(0)),
 		HugePages: target >= hugePagesFrom,
 		Eviction:  env.Eviction,
 		VaryStep:  env.VarylibTableSize,

@@ -3,7 +3,6 @@ package engine
 import (
 	"mse/pkg/counter"
 	"mse/pkg/engine/internal/governor"
-	"mse/pkg/engine/internal/memory"
 )
 
 type counters struct {
@@ -45,7 +44,7 @@ func (e *Engine) Counters() []counter.Sample {
 // updateGauges writes each gauge only once, so that a concurrent reader never sees a partial
 // sum.
 func (e *Engine) updateGauges() {
-	usage, totals := e.memory.Usage(), &e.counters
+	usage, totals := e.memory.UpdateCounters(), &e.counters
 	objects, tags := totals.memory.ObjectsEphemeral.Load(), int64(usage.Tags)
 
 	for _, device := range e.books.all() {
@@ -59,25 +58,9 @@ func (e *Engine) updateGauges() {
 	totals.engine.VarySpecs.Store(int64(usage.VarySpecs))
 	totals.engine.VaryTable.Store(usage.VaryBytes)
 
-	e.updateMemoryGauges(usage)
-}
-
-func (e *Engine) updateMemoryGauges(usage memory.Usage) {
-	var hits, misses int64
-
-	for _, leaf := range e.categories.leaves {
-		hits += leaf.memory.Counters.Hits.Load()
-		misses += leaf.memory.Counters.Misses.Load()
-	}
-
-	gauges := &e.counters.memory
-	gauges.Bytes.Store(usage.Bytes)
-	gauges.Space.Store(usage.Space)
-	gauges.Objects.Store(gauges.ObjectsEphemeral.Load() + gauges.ObjectsPersisted.Load())
-	gauges.Target.Store(e.budget.target())
-	gauges.Resident.Store(governor.Overhead(usage.Footprint) + usage.Footprint)
-	gauges.Hits.Store(hits)
-	gauges.Misses.Store(misses)
+	footprint := e.memory.Footprint()
+	totals.memory.Target.Store(e.budget.target())
+	totals.memory.Resident.Store(governor.Overhead(footprint) + footprint)
 }
 
 // updateGauges returns the number of tags in the book's index.

@@ -95,7 +95,7 @@ func withRig(t *testing.T, env conf.Env, test func(*rig)) {
 			err := r.Close()
 			synctest.Wait()
 
-			if leaked := r.memory.Usage().Bytes; leaked != 0 && !t.Failed() {
+			if leaked := r.memory.Bytes(); leaked != 0 && !t.Failed() {
 				t.Errorf("%d bytes of memory have leaked", leaked)
 			}
 

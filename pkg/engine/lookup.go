@@ -164,11 +164,11 @@ func (o *Object) servable(q *query) bool {
 
 // countHit counts a hit, and returns the tier that the object now has in its book, or 0.
 func (o *Object) countHit() (tier uint8) {
-	counters := &o.loader.memory.Category(o.node).Counters
+	category := o.loader.memory.Category(o.node)
 	if o.fromDisk {
-		counters.Misses.Add(1)
+		category.DiskHits.Add(o.stripe, 1)
 	} else {
-		counters.Hits.Add(o.stripe, 1)
+		category.Counters.Hits.Add(o.stripe, 1)
 	}
 
 	if o.cold {

@@ -185,7 +185,7 @@ func (w *Writer) cachePages(pages []memory.ID) {
 	// Twice the room of the next chunk, which gathers in memory.
 	needed := 2 * int64(len(pages)) * body.PageSize
 
-	for ; w.tailStart-w.uncached*body.PageSize > share && w.uncached*body.PageSize < w.stored && in.memory.Usage().Space < needed; w.uncached++ {
+	for ; w.tailStart-w.uncached*body.PageSize > share && w.uncached*body.PageSize < w.stored && in.memory.Space() < needed; w.uncached++ {
 		if id := in.memory.findPage(w.location, body.BodySequence, w.uncached); id != memory.None {
 			in.memory.Remove(id)
 			in.memory.Unpin(id)
@@ -222,7 +222,7 @@ func (w *Writer) budgetPages() {
 
 	// A small body, or a body that fits the free memory, may use the whole limit for
 	// unfinished bodies, but never more.
-	if room.Free = in.budget.ephemeralLimit(); w.tailStart > maxInlineBody && in.memory.Usage().Space < passingWindow {
+	if room.Free = in.budget.ephemeralLimit(); w.tailStart > maxInlineBody && in.memory.Space() < passingWindow {
 		room.Free = 0
 	}
 

@@ -34,7 +34,7 @@ func (b *budget) setTarget(target conf.MemoryTarget) error {
 
 	bytes := b.resolveTarget(target)
 	if bytes > b.target() {
-		if err := checkAddresses(bytes, b.memory.Usage().Footprint); err != nil {
+		if err := checkAddresses(bytes, b.memory.Footprint()); err != nil {
 			return err
 		}
 	}

@@ -123,7 +123,7 @@ func (g *Governor) adjust() int64 {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 
-	limit, footprint := g.target.Load(), g.cache.Usage().Footprint
+	limit, footprint := g.target.Load(), g.cache.Footprint()
 
 	if !g.fixed {
 		now := Overhead(footprint)

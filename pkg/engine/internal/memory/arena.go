@@ -34,11 +34,46 @@ type block uint64
 
 var native = binary.NativeEndian
 
-// arena owns the bytes of the memory cache. The cache's lock guards it, except
-// that anyone may read the blocks of a pinned node.
+// blocks is the bytes of all heaps. Anyone may read the blocks of a pinned node.
+type blocks []byte
+
+func (c *Cache) blocks() blocks { return c.bytes.Items }
+
+func (s blocks) size(b block) int     { return int(native.Uint16(s[b:])) * unit }
+func (s blocks) before(b block) int   { return int(native.Uint16(s[b+beforeAt:])) * unit }
+func (s blocks) owner(b block) uint32 { return native.Uint32(s[b+ownerAt:]) }
+func (s blocks) next(b block) block   { return block(native.Uint64(s[b+nextAt:])) }
+func (s blocks) setNext(b, to block)  { native.PutUint64(s[b+nextAt:], uint64(to)) }
+
+func (s blocks) content(b block) []byte {
+	end := b + block(s.size(b))
+
+	return s[b+headerSize : end : end]
+}
+
+// fill copies parts into the chain of blocks that starts at b.
+func (s blocks) fill(b block, parts ...[]byte) {
+	room := s.content(b)
+
+	for _, part := range parts {
+		for len(part) > 0 {
+			if len(room) == 0 {
+				b = s.next(b)
+				room = s.content(b)
+			}
+
+			copied := copy(room, part)
+			room, part = room[copied:], part[copied:]
+		}
+	}
+}
+
+// arena allocates blocks from the regions of one heap, whose lock guards it. It numbers those
+// regions from 0.
 type arena struct {
+	blocks
 	table *offheap.Table[byte]
-	bytes []byte
+	lane  lane
 	holes holes
 
 	// The regions below active are in use. Those from there on are draining if
@@ -48,25 +83,8 @@ type arena struct {
 	limit    int
 }
 
-func newArena(maxBytes int64, pages offheap.Pages) (*arena, error) {
-	table, err := offheap.NewTable[byte](int(maxBytes/regionSize+1)*regionSize, pages)
-	if err != nil {
-		return nil, err
-	}
-
-	return &arena{table: table, bytes: table.Items, holes: newHoles(), draining: map[int]struct{}{}}, nil
-}
-
-func (a *arena) size(b block) int     { return int(native.Uint16(a.bytes[b:])) * unit }
-func (a *arena) before(b block) int   { return int(native.Uint16(a.bytes[b+beforeAt:])) * unit }
-func (a *arena) owner(b block) uint32 { return native.Uint32(a.bytes[b+ownerAt:]) }
-func (a *arena) next(b block) block   { return block(native.Uint64(a.bytes[b+nextAt:])) }
-func (a *arena) setNext(b, to block)  { native.PutUint64(a.bytes[b+nextAt:], uint64(to)) }
-
-func (a *arena) content(b block) []byte {
-	end := b + block(a.size(b))
-
-	return a.bytes[b+headerSize : end : end]
+func newArena(table *offheap.Table[byte], lane lane) *arena {
+	return &arena{blocks: table.Items, table: table, lane: lane, holes: newHoles(), draining: map[int]struct{}{}}
 }
 
 // after returns the next block of the same region.
@@ -80,11 +98,11 @@ func (a *arena) after(b block) block {
 
 // shape sets a block's size and owner, and records the size in the next block.
 func (a *arena) shape(b block, size int, owner uint32) {
-	native.PutUint16(a.bytes[b:], uint16(size/unit))
-	native.PutUint32(a.bytes[b+ownerAt:], owner)
+	native.PutUint16(a.blocks[b:], uint16(size/unit))
+	native.PutUint32(a.blocks[b+ownerAt:], owner)
 
 	if after := a.after(b); after != noBlock {
-		native.PutUint16(a.bytes[after+beforeAt:], uint16(size/unit))
+		native.PutUint16(a.blocks[after+beforeAt:], uint16(size/unit))
 	}
 }
 
@@ -180,7 +198,7 @@ func (a *arena) free(first block) {
 }
 
 func (a *arena) freeBlock(b block) {
-	region := int(b / regionSize)
+	region := a.lane.local(int(b / regionSize))
 	listed := region < a.active
 	size := a.size(b)
 

@@ -15,7 +15,7 @@ func newTestCache(t *testing.T, limit int64) (*Cache, *Category) {
 
 	root := &Category{Weight: 1, Subdivisions: 2}
 
-	cache, err := New(Options{MaxBytes: 256 << 20, Eviction: conf.Tiered, VaryStep: 64, Root: root, Counters: new(counter.Memory)})
+	cache, err := New(Options{MaxBytes: 256 << 20, Heaps: 3, Eviction: conf.Tiered, VaryStep: 64, Root: root, Counters: new(counter.Memory)})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -90,8 +90,8 @@ func TestReadersSeeTheirBytesWhileTheLimitSwings(t *testing.T) {
 	workers.Wait()
 	cache.SetLimit(0)
 
-	if usage := cache.Usage(); usage != (Usage{}) {
-		t.Errorf("an emptied cache has %+v", usage)
+	if cache.Bytes() != 0 || cache.Space() != 0 || cache.Footprint() != 0 || cache.UpdateCounters() != (Usage{}) {
+		t.Errorf("an emptied cache has %d bytes and %d of space in an arena of %d", cache.Bytes(), cache.Space(), cache.Footprint())
 	}
 }
 
@@ -111,7 +111,7 @@ func TestShiftInSizesStrandsNothing(t *testing.T) {
 			t.Fatal("no room for a large node")
 		}
 
-		if used := cache.Usage().Bytes; used < limit*95/100 {
+		if used := cache.Bytes(); used < limit*95/100 {
 			t.Fatalf("only %d of %d bytes are in use", used, limit)
 		}
 	}
@@ -128,7 +128,7 @@ func TestShrinkingKeepsTheHotNodes(t *testing.T) {
 
 	cache.SetLimit(2 << 20)
 
-	if footprint := cache.Usage().Footprint; footprint != 2<<20 {
+	if footprint := cache.Footprint(); footprint != 2<<20 {
 		t.Errorf("the arena takes %d bytes", footprint)
 	}
 

@@ -1,27 +1,36 @@
 package memory
 
 import (
+	"math/rand/v2"
 	"sync"
 	"sync/atomic"
+
+	"golang.org/x/sys/cpu"
 
 	"mse/pkg/conf"
 	"mse/pkg/counter"
 	"mse/pkg/engine/internal/evict"
 	"mse/pkg/engine/internal/lineage"
-	"mse/pkg/engine/internal/offheap"
 )
+
+// reportStep is how far a shard's size may change before the shard reports it to its categories.
+// Reporting every node would make all cores write to the same counters.
+const reportStep = 16 << 10
 
 // Category is a node of the tree by which memory is shared. A leaf holds nodes.
 type Category struct {
 	Weight       float64
 	Subdivisions int
 	Children     []*Category
-	Counters     counter.Category
+
+	// Counters are up to date after Cache.UpdateCounters, which sets Misses from DiskHits.
+	Counters counter.Category
+	DiskHits counter.Striped
 
 	parent     *Category
 	shards     []*shard
 	firstShard uint16
-	bytes      atomic.Int64 // of all the leaves below
+	bytes      atomic.Int64 // of all the leaves below, as their shards have reported
 }
 
 // shard is one independent order of eviction.
@@ -29,10 +38,14 @@ type shard struct {
 	category *Category
 	number   uint16
 	policy   *evict.Policy
-	bytes    atomic.Int64
 
-	mu    sync.Mutex
-	queue *evict.Queue
+	_     cpu.CacheLinePad // a hit reads the fields above
+	bytes atomic.Int64     // written under the lock
+
+	mu       sync.Mutex
+	queue    *evict.Queue
+	tally    tally
+	reported int64 // the bytes that its categories know of
 }
 
 func (c *Cache) addShards(category *Category, eviction conf.Eviction) {
@@ -65,10 +78,10 @@ func (c *Category) shardFor(hash uint64) *shard {
 	return c.shards[uint32(hash>>31)%uint32(len(c.shards))]
 }
 
-// fullest returns the shard to evict from. It descends the tree, always into the child with
+// overShare returns the leaf to evict from. It descends the tree, always into the child with
 // the most bytes for its weight. So a category can be pushed down to its share and no further,
 // and its siblings get what it leaves unused.
-func (c *Category) fullest() *shard {
+func (c *Category) overShare() *Category {
 	for len(c.Children) > 0 {
 		fullest, load := c.Children[0], 0.0
 		for _, child := range c.Children {
@@ -80,8 +93,25 @@ func (c *Category) fullest() *shard {
 		c = fullest
 	}
 
-	fullest := c.shards[0]
-	for _, shard := range c.shards[1:] {
+	return c
+}
+
+// shardToEvict returns the fuller of two neighbouring shards of the leaf that is most over its
+// share. That keeps the shards level, without sending every core to the same shard.
+func (c *Cache) shardToEvict() *shard {
+	shards := c.root.overShare().shards
+	first := rand.IntN(len(shards))
+
+	if chosen := fullest(shards[first], shards[(first+1)%len(shards)]); chosen.bytes.Load() > 0 {
+		return chosen
+	}
+
+	return fullest(c.shards...)
+}
+
+func fullest(shards ...*shard) *shard {
+	fullest := shards[0]
+	for _, shard := range shards[1:] {
 		if shard.bytes.Load() > fullest.bytes.Load() {
 			fullest = shard
 		}
@@ -90,25 +120,27 @@ func (c *Category) fullest() *shard {
 	return fullest
 }
 
-// account adds a published node to the totals, or with sign -1 takes it out.
+// account adds a published node to its shard's totals, or with sign -1 takes it out.
 func (c *Cache) account(shard *shard, node *node, size, sign int64) {
-	shard.bytes.Add(sign * size)
+	bytes := shard.bytes.Add(sign * size)
 
-	for category := shard.category; category != nil; category = category.parent {
-		category.bytes.Add(sign * size)
+	if change := bytes - shard.reported; max(change, -change) >= reportStep || bytes == 0 {
+		for category := shard.category; category.parent != nil; category = category.parent {
+			category.bytes.Add(change)
+		}
+
+		shard.reported = bytes
 	}
 
-	bytes, objects := &c.counters.BytesPersisted, &c.counters.ObjectsPersisted
+	holdings := &shard.tally.persisted
 	if node.Book == 0 {
-		bytes, objects = &c.counters.BytesEphemeral, &c.counters.ObjectsEphemeral
+		holdings = &shard.tally.ephemeral
 	}
 
-	bytes.Add(sign * size)
-	shard.category.Counters.Bytes.Add(sign * size)
+	holdings.bytes += sign * size
 
 	if node.Head && !node.mark.IsSlice() {
-		objects.Add(sign)
-		shard.category.Counters.Objects.Add(sign)
+		holdings.objects += sign
 	}
 
 	if node.mark != 0 && node.Book == 0 {
@@ -128,10 +160,19 @@ func (c *Cache) accountSliced(mark lineage.Mark, sign int64) {
 	}
 }
 
-// evictOne evicts the coldest node of the fullest shard, and returns its size.
-func (c *Cache) evictOne() int64 {
-	shard := c.root.fullest()
+// evictOne evicts a cold node. It returns the node's size, which is 0 if there was none to
+// evict, and a mask of the heaps that gained room.
+func (c *Cache) evictOne() (size int64, freedIn uint64) {
+	victim, size := c.takeVictim(c.shardToEvict())
+	if victim == None {
+		return 0, 0
+	}
 
+	return size, c.letGo(victim, oneKeep)
+}
+
+// takeVictim unpublishes the coldest node of a shard, which is still kept on return.
+func (c *Cache) takeVictim(shard *shard) (victim ID, size int64) {
 	shard.mu.Lock()
 	defer shard.mu.Unlock()
 
@@ -139,21 +180,18 @@ func (c *Cache) evictOne() int64 {
 	// capacity.
 	shard.policy.Resize(shard.queue.Bytes())
 
-	victim := shard.queue.Victim()
-	if victim == offheap.None {
-		return 0
+	if victim = ID(shard.queue.Victim()); victim == None {
+		return None, 0
 	}
 
 	place := &c.places.Items[victim]
-	size := place.Size()
+	size = place.Size()
 
-	shard.policy.Evicted(c.node(ID(victim)).hash.Load(), place.Heat.Load(), size, shard.queue.Len())
-	c.unpublish(shard, ID(victim))
+	shard.policy.Evicted(c.node(victim).hash.Load(), place.Heat.Load(), size, shard.queue.Len())
+	shard.tally.evictions++
+	c.unpublish(shard, victim)
 
-	c.counters.Evictions.Add(1)
-	shard.category.Counters.Evictions.Add(1)
-
-	return size
+	return victim, size
 }
 
 // Touch records a hit on a pinned node.

@@ -32,11 +32,11 @@ func binOf(size int) int {
 	return shift*steps + int(units>>shift)
 }
 
-func (a *arena) previousHole(b block) block { return block(native.Uint64(a.bytes[b+headerSize:])) }
+func (a *arena) previousHole(b block) block { return block(native.Uint64(a.blocks[b+headerSize:])) }
 
 func (a *arena) setPreviousHole(b, to block) {
 	if b != noBlock {
-		native.PutUint64(a.bytes[b+headerSize:], uint64(to))
+		native.PutUint64(a.blocks[b+headerSize:], uint64(to))
 	}
 }
 

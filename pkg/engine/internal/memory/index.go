@@ -1,6 +1,10 @@
 package memory
 
 import (
+	"sync"
+
+	"golang.org/x/sys/cpu"
+
 	"mse/pkg/engine/internal/offheap"
 	"mse/pkg/format"
 )
@@ -11,45 +15,57 @@ const (
 
 	// A walk without the lock may be led astray, so it gives up after this long.
 	maxWalk = 256
+
+	// The bits below published choose the stripe. Chains and shards use lower bits.
+	indexStripes = 32
+	stripeShift  = 58
 )
 
-// members adapts the nodes to the hash index.
-type members Cache
+// stripe is a part of the index, which finds published nodes by their hash.
+type stripe struct {
+	chains *offheap.Chains
 
-func (m *members) Hash(number uint32) uint64        { return m.nodes.Items[number].hash.Load() }
-func (m *members) Next(number uint32) *offheap.Link { return &m.nodes.Items[number].next }
+	_  cpu.CacheLinePad // a hit reads chains, and should not notice the lock
+	mu sync.Mutex
+	_  cpu.CacheLinePad
+}
+
+func (c *Cache) stripeFor(hash uint64) *stripe { return &c.stripes[hash>>stripeShift%indexStripes] }
+
+// members adapts the nodes to the hash index.
+type members offheap.Table[node]
+
+func (m *members) Hash(number uint32) uint64        { return m.Items[number].hash.Load() }
+func (m *members) Next(number uint32) *offheap.Link { return &m.Items[number].next }
 
 // Publish makes a pinned node findable and evictable. size is the memory that evicting the
 // node would free. Only an ephemeral head record has tags here, and Publish fails if they do
 // not fit.
 func (c *Cache) Publish(id ID, hash uint64, size int64, tags format.Tags) bool {
 	hash |= published
-	node := c.node(id)
+	node, stripe := c.node(id), c.stripeFor(hash)
 	shard := c.shards[node.shard].category.shardFor(hash)
 
 	shard.mu.Lock()
 	defer shard.mu.Unlock()
 
-	c.mu.Lock()
-	fits := c.tags.HasRoom(tags)
+	node.shard = shard.number
 
-	if fits {
-		c.Keep(id)
-		c.places.Items[id].Heat.Store(shard.policy.Admit(hash, size))
-		node.shard = shard.number
-		node.hash.Store(hash)
-		c.chains.Insert(uint32(id))
-		c.tags.Add(uint32(id), tags)
+	if len(tags) > 0 && !c.heapOf(id).addTags(id, tags) {
+		return false
 	}
 
-	c.mu.Unlock()
+	c.Keep(id)
+	shard.queue.Add(uint32(id), shard.policy.Admit(hash, size), size)
+	c.account(shard, node, size, 1)
 
-	if fits {
-		shard.queue.Add(uint32(id), c.places.Items[id].Heat.Load(), size)
-		c.account(shard, node, size, 1)
-	}
+	stripe.mu.Lock()
+	defer stripe.mu.Unlock()
 
-	return fits
+	node.hash.Store(hash)
+	stripe.chains.Insert(uint32(id))
+
+	return true
 }
 
 // Remove takes a pinned node out of the index, and reports whether it was there.
@@ -64,26 +80,29 @@ func (c *Cache) Remove(id ID) bool {
 	}
 
 	c.unpublish(shard, id)
+	c.Drop(id)
 
 	return true
 }
 
+// unpublish needs the shard's lock. The caller must then end the index's Keep of the node.
 func (c *Cache) unpublish(shard *shard, id ID) {
 	node := c.node(id)
 
 	c.account(shard, node, c.places.Items[id].Size(), -1)
 	shard.queue.Remove(uint32(id))
 
-	c.mu.Lock()
-	defer c.mu.Unlock()
-
-	c.chains.Remove(uint32(id))
-	c.tags.Remove(uint32(id))
-	node.hash.Store(0)
-
-	if node.state.Add(-oneKeep) == 0 {
-		c.free(id)
+	if node.Head && node.Book == 0 {
+		c.heapOf(id).removeTags(id)
 	}
+
+	stripe := c.stripeFor(node.hash.Load())
+
+	stripe.mu.Lock()
+	defer stripe.mu.Unlock()
+
+	stripe.chains.Remove(uint32(id))
+	node.hash.Store(0)
 }
 
 // Published reports whether a pinned node is in the index.
@@ -95,7 +114,7 @@ func (c *Cache) Published(id ID) bool {
 // some while others change the index.
 func (c *Cache) Peek(into []ID, hash uint64) []ID {
 	hash |= published
-	number := c.chains.First(hash)
+	number := c.stripeFor(hash).chains.First(hash)
 
 	for range maxWalk {
 		if number == offheap.None {
@@ -117,14 +136,16 @@ func (c *Cache) Peek(into []ID, hash uint64) []ID {
 	return into
 }
 
-// Find is like Peek, but takes the lock and misses none.
+// Find is like Peek, but takes a lock and misses none.
 func (c *Cache) Find(into []ID, hash uint64) []ID {
 	hash |= published
 
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	stripe := c.stripeFor(hash)
 
-	for number := c.chains.First(hash); number != offheap.None; {
+	stripe.mu.Lock()
+	defer stripe.mu.Unlock()
+
+	for number := stripe.chains.First(hash); number != offheap.None; {
 		node := c.node(ID(number))
 		if node.hash.Load() == hash && node.tryPin() {
 			into = append(into, ID(number))
@@ -143,34 +164,39 @@ func (c *Cache) VisitTagged(tags [][]byte, visit func(ID)) {
 
 	var batch []ID
 
-	for search := c.tags.Search(tags); !search.Done(); batch = batch[:0] {
-		c.mu.Lock()
-		search.Next(batchSize, func(number uint32) {
-			if c.node(ID(number)).tryPin() {
-				batch = append(batch, ID(number))
-			}
-		})
-		c.mu.Unlock()
+	for _, heap := range c.heaps {
+		for search := heap.tags.Search(tags); !search.Done(); batch = batch[:0] {
+			// A node that still has tags is kept or pinned. Pinning has to wait until the heap is unlocked.
+			heap.mu.Lock()
+			search.Next(batchSize, func(number uint32) {
+				batch = append(batch, heap.idOf(number))
+				c.Keep(heap.idOf(number))
+			})
+			heap.mu.Unlock()
 
-		for _, id := range batch {
-			visit(id)
-			c.Unpin(id)
+			for _, id := range batch {
+				c.Pin(id)
+				c.Drop(id)
+				visit(id)
+				c.Unpin(id)
+			}
 		}
 	}
 }
 
 // End returns an ID above that of every node.
-func (c *Cache) End() ID {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+func (c *Cache) End() (end ID) {
+	for _, heap := range c.heaps {
+		end = max(end, heap.end())
+	}
 
-	return ID(c.numbers.End())
+	return end
 }
 
 // Visit calls visit with each published node from first up to end, pinned.
 func (c *Cache) Visit(first, end ID, visit func(ID)) {
 	for id := first; id < end; id++ {
-		if !c.Published(id) || !c.pinUnlessFree(id) {
+		if !c.Published(id) || !c.node(id).tryPin() {
 			continue
 		}
 

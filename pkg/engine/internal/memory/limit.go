@@ -3,102 +3,128 @@ package memory
 import (
 	"maps"
 	"slices"
-
-	"mse/pkg/engine/internal/offheap"
 )
 
 // SetLimit changes how large the arena may be. To shrink, it evicts the coldest nodes and
 // moves other nodes into the freed room. Pinned nodes cannot move, and stay until a later
-// call.
+// call. The caller serialises its calls.
 func (c *Cache) SetLimit(bytes int64) {
-	c.mu.Lock()
-	c.arena.limit = min(int(bytes/regionSize), len(c.arena.bytes)/regionSize)
-	c.mu.Unlock()
-
-	for c.retireOne() {
+	for _, heap := range c.heaps {
+		for heap.retireBeyond(int(bytes / regionSize)) {
+		}
 	}
 
-	c.mu.Lock()
-	draining := slices.Collect(maps.Keys(c.arena.draining))
-	c.mu.Unlock()
-
-	for _, region := range draining {
-		for !c.drain(region) {
-			if c.evictOne() == 0 {
+	for _, heap := range c.heaps {
+		for _, region := range heap.draining() {
+			if !c.drain(heap, region) {
 				return
 			}
 		}
 	}
 }
 
-func (c *Cache) retireOne() bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+// retireBeyond limits the heap to its share of that many regions. It retires at most one
+// region, which bounds how long it holds the lock, and reports whether it did.
+func (h *heap) retireBeyond(regions int) bool {
+	h.mu.Lock()
+	defer h.unlock()
 
-	if c.arena.active <= c.arena.limit {
+	h.arena.limit = min(h.lane.local(regions+h.lane.count-1-h.lane.number), h.arena.capacity())
+	if h.arena.active <= h.arena.limit {
 		return false
 	}
 
-	c.arena.retire()
+	h.arena.retire()
 
 	return true
 }
 
-// drain moves the unpinned nodes out of a region. It returns false when it needs
-// more room.
-func (c *Cache) drain(region int) bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+func (h *heap) draining() []int {
+	h.mu.Lock()
+	defer h.mu.Unlock()
 
-	seize := func(owner uint32) bool {
-		state := &c.node(ID(owner)).state
+	return slices.Collect(maps.Keys(h.arena.draining))
+}
+
+// drain moves the unpinned nodes out of a region. It returns false if no room can be made.
+func (c *Cache) drain(from *heap, region int) bool {
+	for id := from.seizeStraggler(region); id != None; id = from.seizeStraggler(region) {
+		moved := c.move(id)
+
+		if c.letGo(id, moving); !moved {
+			if size, _ := c.evictOne(); size == 0 {
+				return false
+			}
+		}
+	}
+
+	return true
+}
+
+// seizeStraggler marks an unpinned node in a draining region as moving, or returns None.
+func (h *heap) seizeStraggler(region int) ID {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+
+	return ID(h.arena.straggler(region, func(owner uint32) bool {
+		state := &h.nodes.Items[owner].state
 		held := state.Load()
 
 		return held != 0 && held&pinMask == 0 && state.CompareAndSwap(held, held|moving)
-	}
-
-	for {
-		owner := c.arena.straggler(region, seize)
-		if owner == offheap.None {
-			return true
-		}
-
-		moved := c.move(ID(owner))
-
-		if c.node(ID(owner)).state.Add(-moving) == 0 {
-			c.free(ID(owner))
-		}
-
-		if !moved {
-			return false
-		}
-	}
+	}))
 }
 
+// move copies a seized node into any heap that has room.
 func (c *Cache) move(id ID) bool {
 	node := c.node(id)
-	length := int(node.length)
 
-	first := c.arena.allocate(uint32(id), length, min(int(node.prefix)*unit, length))
-	if first == noBlock {
-		return false
+	for _, heap := range c.heaps {
+		if heap.space.Load() < int64(node.length) {
+			continue
+		}
+
+		if first := heap.allocateBlocks(id); first != noBlock {
+			var pieces [8][]byte
+
+			c.blocks().fill(first, c.AppendPieces(pieces[:0], id, 0, int(node.length))...)
+			c.heapOfBlock(node.first).freeBlocks(node.first)
+			node.first = first
+
+			return true
+		}
 	}
 
-	var pieces [8][]byte
-	c.fill(first, c.AppendPieces(pieces[:0], id, 0, length)...)
-	c.arena.free(node.first)
-	node.first = first
-
-	return true
+	return false
 }
 
 // Trim returns the unused pages of the node tables to the system.
 func (c *Cache) Trim() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	for _, heap := range c.heaps {
+		for run := 0; run != -1; {
+			run = heap.trimFrom(run)
+		}
+	}
+}
 
-	c.numbers.Gaps(func(first, end int) {
-		c.nodes.Release(first, min(end, len(c.nodes.Items)))
-		c.places.Release(first, min(end, len(c.places.Items)))
+// trimFrom trims the next run of numbers in which a node has been freed. It returns the run to
+// go on from, or -1 at the end. Trimming one run at a time bounds how long the lock is held.
+func (h *heap) trimFrom(run int) (next int) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+
+	skipped := slices.Index(h.freedRuns[run:], true)
+	if skipped < 0 {
+		return -1
+	}
+
+	run += skipped
+	h.freedRuns[run] = false
+
+	h.numbers.Gaps(uint32(run*numberRun), numberRun, func(first uint32, count int) {
+		start := int(h.idOf(first))
+		h.nodes.Release(start, start+count)
+		h.places.Release(start, start+count)
 	})
+
+	return run + 1
 }

@@ -1,6 +1,7 @@
 package memory
 
 import (
+	"runtime"
 	"sync/atomic"
 
 	"mse/pkg/engine/internal/lineage"
@@ -88,15 +89,15 @@ func (c *Cache) Len(id ID) int {
 // Prefix returns the contiguous start of a pinned node, which includes all of Content.Prefix.
 func (c *Cache) Prefix(id ID) []byte {
 	node := c.node(id)
-	content := c.arena.content(node.first)
+	content := c.blocks().content(node.first)
 
 	return content[:min(len(content), int(node.length))]
 }
 
 // AppendPieces appends the bytes from offset up to end of a pinned node.
 func (c *Cache) AppendPieces(into [][]byte, id ID, offset, end int) [][]byte {
-	for b := c.node(id).first; end > max(offset, 0); b = c.arena.next(b) {
-		content := c.arena.content(b)
+	for b := c.node(id).first; end > max(offset, 0); b = c.blocks().next(b) {
+		content := c.blocks().content(b)
 		if offset < len(content) {
 			into = append(into, content[max(offset, 0):min(end, len(content))])
 		}
@@ -118,35 +119,24 @@ func (c *Cache) Following(id ID) ID {
 	return ID(c.node(id).following.Load())
 }
 
+// tryPin pins a node unless it is free. It waits for a node that is moving, which takes one
+// copy of the node and the locks of heaps. So the caller must hold no heap's lock.
 func (n *node) tryPin() bool {
 	for {
-		state := n.state.Load()
-		if state == 0 || state&moving != 0 {
+		switch state := n.state.Load(); {
+		case state == 0:
 			return false
-		}
-
-		if n.state.CompareAndSwap(state, state+onePin) {
+		case state&moving != 0:
+			runtime.Gosched()
+		case n.state.CompareAndSwap(state, state+onePin):
 			return true
 		}
 	}
 }
 
-// pinUnlessFree is tryPin, but waits for a node that is moving.
-func (c *Cache) pinUnlessFree(id ID) bool {
-	if c.node(id).tryPin() {
-		return true
-	}
-
-	// A node moves only under the lock.
-	c.mu.Lock()
-	defer c.mu.Unlock()
-
-	return c.node(id).tryPin()
-}
-
 // Pin lets the caller read a node that it knows to be kept.
 func (c *Cache) Pin(id ID) {
-	if !c.pinUnlessFree(id) {
+	if !c.node(id).tryPin() {
 		panic("memory: pin of a free node")
 	}
 }
@@ -160,29 +150,11 @@ func (c *Cache) Keep(id ID) { c.node(id).state.Add(oneKeep) }
 // Drop ends a Keep.
 func (c *Cache) Drop(id ID) { c.letGo(id, oneKeep) }
 
-func (c *Cache) letGo(id ID, hold int64) {
-	if c.node(id).state.Add(-hold) == 0 {
-		c.mu.Lock()
-		c.free(id)
-		c.mu.Unlock()
+// letGo returns a mask of the heaps that gained room.
+func (c *Cache) letGo(id ID, hold int64) (freedIn uint64) {
+	if c.node(id).state.Add(-hold) != 0 {
+		return 0
 	}
-}
 
-// free reclaims a node that nobody holds, and the pages that only it kept.
-func (c *Cache) free(id ID) {
-	for {
-		node := c.node(id)
-		following := c.Following(id)
-
-		c.arena.free(node.first)
-		c.varies.release(node.vary)
-		c.numbers.Free(uint32(id))
-		c.bytes -= int64(node.length)
-
-		if following == None || c.node(following).state.Add(-oneKeep) != 0 {
-			return
-		}
-
-		id = following
-	}
+	return c.free(id)
 }

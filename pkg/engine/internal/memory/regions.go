@@ -6,9 +6,15 @@ import (
 	"mse/pkg/engine/internal/offheap"
 )
 
-func (a *arena) blocks(region int) iter.Seq[block] {
+// capacity returns how many regions the arena has addresses for.
+func (a *arena) capacity() int { return len(a.blocks) / regionSize / a.lane.count }
+
+// start returns the first block of a region.
+func (a *arena) start(region int) block { return block(a.lane.global(region) * regionSize) }
+
+func (a *arena) blocksOf(region int) iter.Seq[block] {
 	return func(yield func(block) bool) {
-		for b := block(region * regionSize); b != noBlock && yield(b); {
+		for b := a.start(region); b != noBlock && yield(b); {
 			b = a.after(b)
 		}
 	}
@@ -16,21 +22,20 @@ func (a *arena) blocks(region int) iter.Seq[block] {
 
 // grow takes one more region into use, if there are addresses left.
 func (a *arena) grow() bool {
-	region := a.active
-	if a.table.Grow((region+1)*regionSize) != nil {
+	region, start := a.active, a.start(a.active)
+	if a.table.Grow(int(start)+regionSize) != nil {
 		return false
 	}
 
 	if _, draining := a.draining[region]; !draining {
-		start := block(region * regionSize)
-		clear(a.bytes[start:][:headerSize])
+		clear(a.blocks[start:][:headerSize])
 		a.shape(start, regionSize, offheap.None)
 	}
 
 	delete(a.draining, region)
 	a.active++
 
-	for b := range a.blocks(region) {
+	for b := range a.blocksOf(region) {
 		if a.owner(b) == offheap.None {
 			a.list(b)
 		}
@@ -45,27 +50,27 @@ func (a *arena) retire() {
 	a.active--
 	a.draining[a.active] = struct{}{}
 
-	for b := range a.blocks(a.active) {
+	for b := range a.blocksOf(a.active) {
 		if a.owner(b) == offheap.None {
 			a.unlist(b)
 		}
 	}
 
-	if start := block(a.active * regionSize); a.size(start) == regionSize && a.owner(start) == offheap.None {
+	if start := a.start(a.active); a.size(start) == regionSize && a.owner(start) == offheap.None {
 		a.release(a.active)
 	}
 }
 
 func (a *arena) release(region int) {
 	delete(a.draining, region)
-	a.table.Release(region*regionSize, (region+1)*regionSize)
+	a.table.Release(int(a.start(region)), int(a.start(region))+regionSize)
 }
 
 // straggler returns the first eligible node that still has a block in a draining region, or
 // offheap.None.
 func (a *arena) straggler(region int, eligible func(owner uint32) bool) uint32 {
 	if _, draining := a.draining[region]; draining {
-		for b := range a.blocks(region) {
+		for b := range a.blocksOf(region) {
 			if owner := a.owner(b); owner != offheap.None && eligible(owner) {
 				return owner
 			}

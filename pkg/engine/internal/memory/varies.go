@@ -12,7 +12,7 @@ type varySpec struct {
 	nodes int
 }
 
-// varies interns Vary specifications. The cache's lock guards every method except get.
+// varies interns Vary specifications. Its heap's lock guards every method except get.
 type varies struct {
 	table   atomic.Pointer[[]atomic.Pointer[varySpec]] // by number, less one
 	numbers map[string]uint32

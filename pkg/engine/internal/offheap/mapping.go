@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"unsafe"
 
@@ -19,7 +20,9 @@ import (
 type mapping struct {
 	memory []byte
 	pages  Pages
-	mapped atomic.Int64
+
+	growing sync.Mutex
+	mapped  atomic.Int64
 
 	// leased says that the addresses came from the process's addressSpace.
 	leased bool
@@ -29,16 +32,25 @@ func roundToHugePages(size int) int {
 	return (size + HugePageSize - 1) / HugePageSize * HugePageSize
 }
 
+// step returns how much a table with these pages maps at a time.
+func (p Pages) step() int {
+	if p.Reserved || p.Transparent {
+		return HugePageSize
+	}
+
+	return 128 << 10
+}
+
 // newMapping returns the kind of pages that the system granted for the first part.
 func newMapping(size int, pages Pages) (*mapping, Pages, error) {
-	if pages.OnDemand && size > HugePageSize {
+	if pages.OnDemand && size > pages.step() {
 		size := roundToHugePages(size)
 
 		if start, found := addresses().lease(size); found {
 			m := &mapping{memory: unsafe.Slice((*byte)(unsafe.Add(nil, start)), size), pages: pages, leased: true}
 
-			if _, granted, err := mapPages(m.start(0), HugePageSize, pages); err == nil {
-				m.mapped.Store(HugePageSize)
+			if _, granted, err := mapPages(m.start(0), pages.step(), pages); err == nil {
+				m.mapped.Store(int64(pages.step()))
 
 				return m, granted, nil
 			}
@@ -62,12 +74,19 @@ func (m *mapping) start(offset int) unsafe.Pointer { return unsafe.Pointer(&m.me
 
 // grow maps at least the first size bytes, which must lie within the mapping.
 func (m *mapping) grow(size int) error {
-	mapped := int(m.mapped.Load())
+	if size <= int(m.mapped.Load()) {
+		return nil
+	}
+
+	m.growing.Lock()
+	defer m.growing.Unlock()
+
+	mapped, step := int(m.mapped.Load()), m.pages.step()
 	if size <= mapped {
 		return nil
 	}
 
-	more := roundToHugePages(size - mapped)
+	more := (size - mapped + step - 1) / step * step
 	if _, _, err := mapPages(m.start(mapped), more, m.pages); err != nil {
 		return refusal(more, err)
 	}

@@ -34,7 +34,7 @@ func TestTablesGrowInPlaceAndApart(t *testing.T) {
 	}
 
 	for index, table := range tables {
-		if table.Items[0] != byte(index+1) || table.Items[used-1] != byte(index+1) || table.mapping.mapped.Load() != 6*HugePageSize {
+		if table.Items[0] != byte(index+1) || table.Items[used-1] != byte(index+1) || table.mapping.mapped.Load() != int64(used-1+(Pages{}).step()) {
 			t.Errorf("table %d lost its items, or maps %d bytes", index, table.mapping.mapped.Load())
 		}
 

@@ -146,19 +146,19 @@ func (n *Numbers) Unused() uint32 { return n.limit - n.used }
 // End returns one more than the highest number ever taken.
 func (n *Numbers) End() uint32 { return n.end }
 
-// Gaps calls visit with each run of free numbers that fills whole 64-bit words of the bitmap,
-// up to End.
-func (n *Numbers) Gaps(visit func(first, end int)) {
-	words := n.taken.Items[:(int(n.end)+wordBits-1)/wordBits]
+// Gaps calls visit with each run of free numbers that fills whole 64-bit words of the bitmap. It
+// looks at count numbers from first on, which are both multiples of 64, and stops at End.
+func (n *Numbers) Gaps(first uint32, count int, visit func(first uint32, count int)) {
+	words := n.taken.Items[:(min(int(first)+count, int(n.end))+wordBits-1)/wordBits]
 
-	for word := 0; word < len(words); word++ {
-		first := word
+	for word := int(first / wordBits); word < len(words); word++ {
+		start := word
 		for word < len(words) && words[word] == 0 {
 			word++
 		}
 
-		if word > first {
-			visit(first*wordBits, word*wordBits)
+		if word > start {
+			visit(uint32(start*wordBits), (word-start)*wordBits)
 		}
 	}
 }

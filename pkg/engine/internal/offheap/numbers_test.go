@@ -72,11 +72,13 @@ func (m *numbersModel) search(t *rapid.T) {
 func (m *numbersModel) check(t *rapid.T) {
 	inGap := make([]bool, len(m.want)+wordBits)
 
-	m.Gaps(func(first, end int) {
-		for number := first; number < end; number++ {
-			inGap[number] = true
-		}
-	})
+	for start := 0; start < len(m.want); start += 3 * wordBits {
+		m.Gaps(uint32(start), 3*wordBits, func(first uint32, count int) {
+			for number := range count {
+				inGap[int(first)+number] = true
+			}
+		})
+	}
 
 	used := 0
 

@@ -76,7 +76,7 @@ func NewTable[T any](length int, pages Pages) (*Table[T], error) {
 	return table, nil
 }
 
-// Grow makes the first length items usable. The caller serialises its calls.
+// Grow makes the first length items usable. It is safe for concurrent use.
 func (t *Table[T]) Grow(length int) error {
 	if length > len(t.Items) {
 		return fmt.Errorf("a table of %d items cannot hold %d", len(t.Items), length)
