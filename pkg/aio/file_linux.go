@@ -53,6 +53,18 @@ func (f *file) mounted() (bool, error) {
 	return false, err
 }
 
+// inMemory reports whether the file lies in tmpfs or ramfs.
+func (f *file) inMemory() bool {
+	var status unix.Statfs_t
+
+	// A block device's node lies in devtmpfs, which has the magic number of tmpfs.
+	if f.block || unix.Fstatfs(f.descriptor(), &status) != nil {
+		return false
+	}
+
+	return uint32(status.Type) == unix.TMPFS_MAGIC || uint32(status.Type) == unix.RAMFS_MAGIC
+}
+
 // bypassCache turns on direct I/O and returns the alignment that it needs.
 func (f *file) bypassCache() (int, error) {
 	alignment, err := f.directAlignment()

@@ -30,6 +30,10 @@ func (f *file) mounted() (bool, error) {
 	return false, nil
 }
 
+func (f *file) inMemory() bool {
+	return false
+}
+
 func (f *file) bypassCache() (int, error) {
 	return 0, errors.ErrUnsupported
 }

@@ -5,7 +5,11 @@ import (
 	"fmt"
 	"io/fs"
 	"sync"
+	"sync/atomic"
 	"syscall"
+
+	"mse/internal/core"
+	"mse/pkg/counter"
 )
 
 var errReadOnly = errors.New("opened for reading only")
@@ -31,20 +35,23 @@ type handle struct {
 	path     string
 	writable bool
 
+	// A read takes no lock here.
+	info   atomic.Pointer[Info]
+	closed atomic.Bool
+	calls  counter.Striped // in progress
+
 	mutex sync.Mutex
 	// All waiting is on changed, because testing/synctest does not count a
 	// goroutine that waits for a mutex as idle.
 	changed       sync.Cond
-	info          Info
-	calls         int
-	closed        bool
 	syncsStarted  uint64
 	syncsFinished uint64
 	syncFailure   error
 }
 
 func newHandle(path string, mode Mode, info Info, driver driver) *handle {
-	h := &handle{driver: driver, path: path, writable: mode != ReadOnly, info: info}
+	h := &handle{driver: driver, path: path, writable: mode != ReadOnly}
+	h.info.Store(&info)
 	h.changed.L = &h.mutex
 
 	return h
@@ -59,17 +66,11 @@ func (h *handle) Write(requests ...Request) error {
 }
 
 func (h *handle) transfer(kind Kind, requests []Request) error {
-	info, err := h.begin(kind)
+	stripe, err := h.begin(kind, requests...)
 	if err != nil {
 		return err
 	}
-	defer h.end()
-
-	for _, request := range requests {
-		if err := request.check(info); err != nil {
-			return pathError(kind, h.path, err)
-		}
-	}
+	defer h.end(stripe)
 
 	if len(requests) == 0 {
 		return nil
@@ -78,7 +79,42 @@ func (h *handle) transfer(kind Kind, requests []Request) error {
 	return pathError(kind, h.path, h.driver.transfer(kind, requests))
 }
 
-func (r Request) check(info Info) error {
+// abandonable is a driver whose callers can stop waiting for a read.
+type abandonable interface {
+	readUntil(request Request, stop <-chan struct{}) (await func() error, err error)
+}
+
+// CanAbandon reports whether ReadUntil may be called.
+func (h *handle) CanAbandon() bool {
+	_, can := h.driver.(abandonable)
+
+	return can
+}
+
+// ReadUntil is Read for a caller that waits only until stop is closed. It saves the engine's
+// watchdog a goroutine for each read. If the caller stops first, await is not nil: the
+// kernel then owns the buffer until await, which must be called, has returned the outcome.
+func (h *handle) ReadUntil(request Request, stop <-chan struct{}) (await func() error, err error) {
+	stripe, err := h.begin(KindRead, request)
+	if err != nil {
+		return nil, err
+	}
+
+	awaitDriver, err := h.driver.(abandonable).readUntil(request, stop)
+	if awaitDriver == nil {
+		h.end(stripe)
+
+		return nil, pathError(KindRead, h.path, err)
+	}
+
+	return func() error {
+		defer h.end(stripe)
+
+		return pathError(KindRead, h.path, awaitDriver())
+	}, nil
+}
+
+func (r Request) check(info *Info) error {
 	length := int64(len(r.Buffer))
 	if r.Offset < 0 || r.Offset > info.Size-length {
 		return fmt.Errorf("%d bytes at offset %d lie outside its %d bytes: %w", length, r.Offset, info.Size, syscall.EINVAL)
@@ -100,10 +136,11 @@ func (r Request) check(info Info) error {
 // Sync runs one sync at a time, because the kernel reports a lost write to only one of several
 // overlapping syncs. All callers that are waiting share the next sync.
 func (h *handle) Sync() error {
-	if _, err := h.begin(KindSync); err != nil {
+	stripe, err := h.begin(KindSync)
+	if err != nil {
 		return err
 	}
-	defer h.end()
+	defer h.end(stripe)
 
 	h.mutex.Lock()
 	defer h.mutex.Unlock()
@@ -129,11 +166,13 @@ func (h *handle) Sync() error {
 }
 
 func (h *handle) Resize(size int64) error {
-	info, err := h.begin(KindResize)
+	stripe, err := h.begin(KindResize)
 	if err != nil {
 		return err
 	}
-	defer h.end()
+	defer h.end(stripe)
+
+	info := h.Info()
 
 	switch {
 	case size < 0:
@@ -149,9 +188,8 @@ func (h *handle) Resize(size int64) error {
 		return pathError(KindResize, h.path, err)
 	}
 
-	h.mutex.Lock()
-	h.info.Size = size
-	h.mutex.Unlock()
+	info.Size = size
+	h.info.Store(&info)
 
 	return h.Sync()
 }
@@ -177,18 +215,14 @@ func (h *handle) Drive() uint64 {
 }
 
 func (h *handle) Info() Info {
-	h.mutex.Lock()
-	defer h.mutex.Unlock()
-
-	return h.info
+	return *h.info.Load()
 }
 
 func (h *handle) Close() error {
-	h.mutex.Lock()
-	wasClosed := h.closed
-	h.closed = true
+	wasClosed := h.closed.Swap(true)
 
-	for h.calls > 0 {
+	h.mutex.Lock()
+	for h.calls.Load() > 0 {
 		h.changed.Wait()
 	}
 	h.mutex.Unlock()
@@ -201,34 +235,63 @@ func (h *handle) Close() error {
 }
 
 // begin checks that a call is allowed, and counts it so that Close waits for it.
-func (h *handle) begin(kind Kind) (Info, error) {
-	err := h.driver.ready()
+func (h *handle) begin(kind Kind, requests ...Request) (counter.Stripe, error) {
+	// Count first: either Close sees the count, or check sees that the handle is closed.
+	stripe := counter.Stripe(core.Hint())
+	h.calls.Add(stripe, 1)
 
-	h.mutex.Lock()
-	defer h.mutex.Unlock()
-
-	switch {
-	case err != nil:
-	case h.closed:
-		err = fs.ErrClosed
-	case kind != KindRead && !h.writable:
-		err = errReadOnly
-	case kind != KindRead && h.syncFailure != nil:
-		err = fmt.Errorf("an earlier sync failed: %w", h.syncFailure)
-	default:
-		h.calls++
+	err := h.check(kind, requests)
+	if err != nil {
+		h.end(stripe)
 	}
 
-	return h.info, pathError(kind, h.path, err)
+	return stripe, pathError(kind, h.path, err)
 }
 
-func (h *handle) end() {
+func (h *handle) check(kind Kind, requests []Request) error {
+	if err := h.driver.ready(); err != nil {
+		return err
+	}
+
+	if h.closed.Load() {
+		return fs.ErrClosed
+	}
+
+	if kind != KindRead {
+		if err := h.checkWritable(); err != nil {
+			return err
+		}
+	}
+
+	for _, request := range requests {
+		if err := request.check(h.info.Load()); err != nil {
+			return err
+		}
+	}
+
+	return nil
+}
+
+func (h *handle) checkWritable() error {
+	if !h.writable {
+		return errReadOnly
+	}
+
 	h.mutex.Lock()
 	defer h.mutex.Unlock()
 
-	h.calls--
-	if h.closed {
+	if h.syncFailure != nil {
+		return fmt.Errorf("an earlier sync failed: %w", h.syncFailure)
+	}
+
+	return nil
+}
+
+func (h *handle) end(stripe counter.Stripe) {
+	if h.calls.Add(stripe, -1); h.closed.Load() {
+		h.mutex.Lock()
 		h.changed.Broadcast()
+		h.mutex.Unlock()
 	}
 }
 

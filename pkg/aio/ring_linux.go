@@ -15,7 +15,7 @@ import (
 // The kernel's interface, from io_uring_setup(2) and io_uring_enter(2).
 const (
 	setupCompletionSize = 1 << 3
-	setupCooperative    = 1 << 8 // completions wait for a thread's next system call and do not interrupt it
+	setupCooperative    = 1 << 8 // completions wait for the submitter's next system call and do not interrupt it
 
 	featureSingleMapping   = 1 << 0
 	featureCurrentPosition = 1 << 3 // came in Linux 5.6, with opcodeRead and opcodeWrite

@@ -71,7 +71,7 @@ func (s *system) newDevice(file *file, options Options) (Device, error) {
 	if options.Engine != Classic {
 		driver, err := s.newUring(file, options.Requests)
 		if err == nil {
-			return newHandle(file.Name(), options.Mode, info, driver), nil
+			return newHandle(file.Name(), options.Mode, info, withMemoryReads(file, driver)), nil
 		}
 
 		if options.Engine == Uring {
@@ -83,7 +83,7 @@ func (s *system) newDevice(file *file, options Options) (Device, error) {
 
 	info.Engine = Classic
 
-	return newHandle(file.Name(), options.Mode, info, newClassicDriver(file, options.Requests)), nil
+	return newHandle(file.Name(), options.Mode, info, withMemoryReads(file, newClassicDriver(file, options.Requests))), nil
 }
 
 // logFallback logs a fallback, but only for the first device that needs it.

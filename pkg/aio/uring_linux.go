@@ -71,6 +71,10 @@ type call struct {
 	err        error
 	done       chan struct{}
 	next       *call
+
+	// These let readUntil run without allocating.
+	only  [1]Request
+	pread func()
 }
 
 // slot is one request in flight.
@@ -95,7 +99,7 @@ func newUringDriver(file *file, requests int) (driver, error) {
 	}
 
 	d := &uringDriver{file: file, ring: ring, target: int32(file.descriptor()), limit: limit, mayBlock: runtime.GOMAXPROCS(0) > 1}
-	d.calls.New = func() any { return &call{done: make(chan struct{}, 1)} }
+	d.calls.New = d.newCall
 
 	d.pushed, d.stop, d.stopped = make(chan struct{}, 1), make(chan struct{}), make(chan struct{})
 
@@ -119,10 +123,7 @@ func newUringDriver(file *file, requests int) (driver, error) {
 
 func (d *uringDriver) transfer(kind Kind, requests []Request) error {
 	if d.announce(len(requests)) && kind == KindRead && len(requests[0].Buffer) <= maxPreadSize {
-		defer d.outstanding.Add(-1)
-		defer d.ended.Add(1)
-
-		return d.transferNow(kind, requests[0])
+		return d.pread(requests[0])
 	}
 
 	c := d.begin(opcodeRead, len(requests))
@@ -132,6 +133,40 @@ func (d *uringDriver) transfer(kind Kind, requests []Request) error {
 		c.opcode = opcodeWrite
 	}
 
+	d.start(c)
+
+	return d.await(c)
+}
+
+func (d *uringDriver) readUntil(request Request, stop <-chan struct{}) (await func() error, err error) {
+	c := d.begin(opcodeRead, 1)
+	c.only[0] = request
+
+	if d.announce(1) && len(request.Buffer) <= maxPreadSize {
+		go c.pread()
+	} else {
+		c.unstarted = c.only[:]
+		d.start(c)
+	}
+
+	select {
+	case <-c.done:
+		return nil, d.end(c)
+	case <-stop:
+		return func() error { return d.await(c) }, nil
+	}
+}
+
+// pread bypasses the ring for a request that has been announced.
+func (d *uringDriver) pread(request Request) error {
+	defer d.outstanding.Add(-1)
+	defer d.ended.Add(1)
+
+	return d.transferNow(KindRead, request)
+}
+
+// start puts a call's requests into the ring, and sees that they are submitted.
+func (d *uringDriver) start(c *call) {
 	d.mutex.Lock()
 	d.enqueue(c)
 	pushed := d.fill()
@@ -153,8 +188,6 @@ func (d *uringDriver) transfer(kind Kind, requests []Request) error {
 	if full || gather {
 		d.submit()
 	}
-
-	return d.await(c)
 }
 
 // announce counts a call's requests, and reports whether the device is idle enough for the
@@ -182,7 +215,17 @@ func (d *uringDriver) sync() error {
 	return d.await(c)
 }
 
-// begin returns a call, which await must end.
+func (d *uringDriver) newCall() any {
+	c := &call{done: make(chan struct{}, 1)}
+	c.pread = func() {
+		c.err = d.pread(c.only[0])
+		c.done <- struct{}{}
+	}
+
+	return c
+}
+
+// begin returns a call, which await or end must take back.
 func (d *uringDriver) begin(opcode uint8, requests int) *call {
 	c := d.calls.Get().(*call)
 	c.opcode, c.unfinished = opcode, requests
@@ -193,8 +236,13 @@ func (d *uringDriver) begin(opcode uint8, requests int) *call {
 func (d *uringDriver) await(c *call) error {
 	<-c.done
 
+	return d.end(c)
+}
+
+// end takes back a call that is done, and returns its outcome.
+func (d *uringDriver) end(c *call) error {
 	err := c.err
-	*c = call{done: c.done}
+	*c = call{done: c.done, pread: c.pread}
 	d.calls.Put(c)
 
 	return err

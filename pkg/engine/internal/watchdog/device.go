@@ -13,8 +13,26 @@ type Device struct {
 	aio.Device
 	*watch
 
+	abandoner abandoner // nil unless the device is one
+
 	calls   sync.Pool
 	closing sync.Once
+}
+
+// abandoner is a device of package aio whose callers can stop waiting for a read. The most
+// frequent call then needs no goroutine of its own.
+type abandoner interface {
+	CanAbandon() bool
+	ReadUntil(request aio.Request, stop <-chan struct{}) (await func() error, err error)
+}
+
+// adopt takes note of what a newly opened device offers beyond its interface.
+func (d *Device) adopt() {
+	d.countProgressOf(d.Device)
+
+	if device, ok := d.Device.(abandoner); ok && device.CanAbandon() {
+		d.abandoner = device
+	}
 }
 
 // Of returns a device as a Device. If no watchdog opened it, it never stalls.
@@ -120,6 +138,10 @@ func (d *Device) start(kind kind, requests []aio.Request, action func() error, s
 	default:
 	}
 
+	if kind == reading && len(requests) == 1 && d.abandoner != nil {
+		return d.readUntil(requests[0], stop, failedLate)
+	}
+
 	c := d.newCall()
 	c.kind, c.action, c.cohort = kind, action, d.enter(kind)
 	c.requests = append(c.requests, requests...) // the caller may reuse its slice
@@ -134,10 +156,29 @@ func (d *Device) start(kind kind, requests []aio.Request, action func() error, s
 
 		return err
 	case <-stop:
-		c.leaveBehind(failedLate)
+		leaveBehind(c.requests, func() error { return <-c.result }, failedLate)
 
 		return d.whyStopped()
 	}
+}
+
+func (d *Device) readUntil(request aio.Request, stop <-chan struct{}, failedLate LateFailure) error {
+	cohort := d.enter(reading)
+
+	await, err := d.abandoner.ReadUntil(request, stop)
+	if await == nil {
+		d.leave(reading, cohort)
+
+		return err
+	}
+
+	leaveBehind([]aio.Request{request}, func() error {
+		defer d.leave(reading, cohort)
+
+		return await()
+	}, failedLate)
+
+	return d.whyStopped()
 }
 
 func (d *Device) newCall() *call {
@@ -203,22 +244,22 @@ func (d *Device) whyStopped() error {
 	return ErrStalled
 }
 
-// leaveBehind keeps the buffers of a call from being reused until it has ended.
-func (c *call) leaveBehind(failedLate LateFailure) {
+// leaveBehind keeps the buffers of a call from being reused until await has returned.
+func leaveBehind(requests []aio.Request, await func() error, failedLate LateFailure) {
 	var unpins []func()
-	for _, request := range c.requests {
+	for _, request := range requests {
 		unpins = append(unpins, buffer.Pin(request.Buffer))
 	}
 
 	go func() {
-		err := <-c.result
+		err := await()
 
 		for _, unpin := range unpins {
 			unpin()
 		}
 
 		if err != nil && failedLate != nil {
-			for _, request := range c.requests {
+			for _, request := range requests {
 				failedLate(request.Offset, len(request.Buffer), err)
 			}
 		}

@@ -1,7 +1,7 @@
 // Package watchdog keeps a drive that hangs from hanging its callers.
 //
 // A system call on such a drive cannot be cancelled. So every call runs in a goroutine
-// of its own, and the caller may stop waiting for it. A device is in one of three states:
+// of its own or in io_uring, and the caller may stop waiting for it. A device is in one of three states:
 //
 //   - Healthy: it is idle, or finishes requests, however slowly.
 //   - Stalled: it has finished nothing for about a second. Callers that can do without
@@ -124,7 +124,7 @@ func (w *Watchdog) Open(path string, options aio.Options) (aio.Device, error) {
 		return err
 	})
 	if err == nil {
-		device.countProgressOf(device.Device)
+		device.adopt()
 
 		return device, nil
 	}
