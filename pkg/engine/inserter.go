@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"sync"
 	"sync/atomic"
 
 	"mse/pkg/engine/internal/book"
@@ -12,8 +11,6 @@ import (
 	"mse/pkg/engine/internal/store"
 	"mse/pkg/format"
 )
-
-const keyLocks = 256
 
 // inserter takes new and refreshed objects into the cache. It owns the locks that order
 // the inserts of one key, the order of fetches, and the memory quota of unfinished bodies.
@@ -31,8 +28,6 @@ type inserter struct {
 	counters    *counters
 	chunkSize   int64 // memcache_chunksize
 
-	// keys lets the objects with one key be inserted one at a time.
-	keys   [keyLocks]sync.Mutex
 	order  fetchOrder
 	unread unreadSlices
 
@@ -101,7 +96,7 @@ func (in *inserter) insert(head *format.Head, plan *insertPlan) (at location, er
 	hash, err := in.memory.hash(head.Description.Key), ErrNotStored
 
 	in.admit(head, plan, hash, func() {
-		in.order.note(head.Sequence, plan.fetched)
+		in.order.note(hash, head.Sequence, plan.fetched)
 
 		if at, err = in.install(head, plan, extent, id, hash); err == nil && !plan.migrating && !head.Description.IsSlice {
 			in.order.noteLatest(&head.Description, hash, plan.fetched)
@@ -147,7 +142,7 @@ func (in *inserter) admit(head *format.Head, plan *insertPlan, hash uint64, inst
 
 // withKey runs work while no object with that key hash is inserted.
 func (in *inserter) withKey(hash uint64, work func()) {
-	lock := &in.keys[hash%keyLocks]
+	lock := &in.order.stripeOf(hash).mu
 	lock.Lock()
 	defer lock.Unlock()
 

@@ -2,8 +2,10 @@ package engine
 
 import (
 	"bytes"
+	"math"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/zeebo/xxh3"
 
@@ -12,18 +14,31 @@ import (
 	"mse/pkg/format"
 )
 
-// fetchOrder remembers when the fetches of the latest objects began, so that a slow,
-// older fetch cannot replace the object of a newer one.
+// keyStripes is the number of locks among which the keys are divided.
+const keyStripes = 1 << 10
+
+// fetchOrder lets the objects with one key be inserted one at a time. It also remembers when the
+// fetches of the latest objects began, so that a slow, older fetch cannot replace the object of
+// a newer one.
 //
 // Tickets and objects are numbered from one sequence. So an object that was inserted before a
 // ticket was taken is known to be older, and only later objects are looked up here.
 type fetchOrder struct {
-	mu      sync.Mutex
-	fetches []fetch // a ring, by sequence
+	stripes [keyStripes]keyStripe
+
+	// fetches is a ring, by sequence. The high half of an entry says in which lap of the ring it was
+	// written, and the low half how far the fetch's ticket lies before the sequence.
+	fetches []atomic.Uint64
 
 	// latest has the newest fetch of some recent keys, by hash. It outlasts that fetch's object, so
-	// that an older version cannot follow a newer one that has been evicted.
+	// that an older version cannot follow a newer one that has been evicted. Its length is a multiple
+	// of keyStripes, so one stripe's lock guards each entry.
 	latest []latestFetch
+}
+
+type keyStripe struct {
+	mu     sync.Mutex
+	newest uint64 // the highest sequence that was inserted under the lock
 }
 
 type latestFetch struct {
@@ -40,30 +55,23 @@ func variantOf(description *format.Description) uint64 {
 	return xxh3.HashSeed(description.Variant, xxh3.Hash(description.Vary)) | 1
 }
 
-type fetch struct{ sequence, ticket uint64 }
-
-// init sizes the tables at about 0.5% of the memory target, within bounds.
+// init sizes the tables at about 0.3% of the memory target, within bounds.
 func (f *fetchOrder) init(target int64) {
-	f.fetches = make([]fetch, clamp(target>>12, 1<<10, 1<<20))
-	f.latest = make([]latestFetch, clamp(target>>14, 1<<10, 1<<18))
+	f.fetches = make([]atomic.Uint64, clamp(target>>12, 1<<10, 1<<20))
+	f.latest = make([]latestFetch, clamp(target>>14/keyStripes, 1, 1<<8)*keyStripes)
 }
 
-// noteLatest records the ticket of a fetch whose object has been stored.
+func (f *fetchOrder) stripeOf(hash uint64) *keyStripe { return &f.stripes[hash%keyStripes] }
+
+// noteLatest records the ticket of a fetch whose object has been stored. It needs the key's lock.
 func (f *fetchOrder) noteLatest(description *format.Description, hash, ticket uint64) {
-	entry := latestFetch{hash, variantOf(description), ticket}
-
-	f.mu.Lock()
-	defer f.mu.Unlock()
-
-	f.latest[hash%uint64(len(f.latest))] = entry
+	f.latest[hash%uint64(len(f.latest))] = latestFetch{hash, variantOf(description), ticket}
 }
 
-// hasLater reports whether a fetch that began after the ticket is known to have stored what a description would replace.
+// hasLater reports whether a fetch that began after the ticket is known to have stored what a
+// description would replace. It needs the key's lock.
 func (f *fetchOrder) hasLater(description *format.Description, hash, ticket uint64) bool {
-	f.mu.Lock()
 	known := f.latest[hash%uint64(len(f.latest))]
-	f.mu.Unlock()
-
 	if known.key != hash || known.ticket <= ticket {
 		return false
 	}
@@ -73,22 +81,27 @@ func (f *fetchOrder) hasLater(description *format.Description, hash, ticket uint
 	return known.variant == 0 || variant == 0 || known.variant == variant
 }
 
-// note records the ticket of the object with that sequence.
-func (f *fetchOrder) note(sequence, ticket uint64) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
+// note records the ticket of the object with that sequence. It needs the key's lock.
+func (f *fetchOrder) note(hash, sequence, ticket uint64) {
+	stripe := f.stripeOf(hash)
+	stripe.newest = max(stripe.newest, sequence)
 
-	f.fetches[sequence%uint64(len(f.fetches))] = fetch{sequence, ticket}
+	entry, lap := f.entryOf(sequence)
+	entry.Store(uint64(lap)<<32 | min(sequence-ticket, math.MaxUint32))
+}
+
+func (f *fetchOrder) entryOf(sequence uint64) (entry *atomic.Uint64, lap uint32) {
+	length := uint64(len(f.fetches))
+
+	return &f.fetches[sequence%length], uint32(sequence / length)
 }
 
 // ticketOf returns the ticket of an object's fetch. If the ring has forgotten the ticket, it
 // returns the latest possible one, so that in doubt the stored object stays.
 func (f *fetchOrder) ticketOf(sequence uint64) uint64 {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-
-	if known := f.fetches[sequence%uint64(len(f.fetches))]; known.sequence == sequence {
-		return known.ticket
+	entry, lap := f.entryOf(sequence)
+	if known := entry.Load(); uint32(known>>32) == lap {
+		return sequence - known&math.MaxUint32
 	}
 
 	return sequence
@@ -100,8 +113,13 @@ func (f *fetchOrder) newer(sequence, ticket uint64) bool {
 }
 
 // overtaken reports whether a description would replace an object that was fetched
-// after the ticket, be that in memory, in a book or lately evicted.
+// after the ticket, be that in memory, in a book or lately evicted. It needs the key's lock.
 func (in *inserter) overtaken(description *format.Description, hash, ticket uint64) (overtaken bool) {
+	// This spares most inserts a search of every book.
+	if in.order.stripeOf(hash).newest <= ticket {
+		return false
+	}
+
 	if in.order.hasLater(description, hash, ticket) {
 		return true
 	}

@@ -7,22 +7,28 @@ import (
 	"mse/pkg/format"
 )
 
+const generationLocks = 64
+
 // parentIndex answers, without I/O, whether a generation has a parent anywhere.
 type parentIndex struct {
 	memory *memoryCache
 	books  bookList
 
-	// mu makes an answer hold across the books and memory. The insert of a parent holds it
-	// exclusively, because it removes the old parent from one place before it adds the new
+	// A generation's lock makes an answer hold across the books and memory. The insert of a parent
+	// holds it exclusively, because it removes the old parent from one place before it adds the new
 	// one to another. The insert of a slice shares it, from its check for a parent until the
 	// slice is in the index, so that the orphan collector cannot miss the slice.
-	mu sync.RWMutex
+	locks [generationLocks]sync.RWMutex
+}
+
+func (p *parentIndex) lockOf(generation format.GenerationHash) *sync.RWMutex {
+	return &p.locks[generation%generationLocks]
 }
 
 // inService reports whether memory or a book in service may have a parent of the generation.
 func (p *parentIndex) inService(generation format.GenerationHash) bool {
-	p.mu.RLock()
-	defer p.mu.RUnlock()
+	p.lockOf(generation).RLock()
+	defer p.lockOf(generation).RUnlock()
 
 	return p.inServiceLocked(generation)
 }
@@ -38,8 +44,8 @@ func (p *parentIndex) inServiceLocked(generation format.GenerationHash) bool {
 // absent reports whether no parent of the generation is known, not even in a book that has
 // gone offline. certain is false if some book's parents are unknown.
 func (p *parentIndex) absent(generation format.GenerationHash) (absent, certain bool) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
+	p.lockOf(generation).Lock()
+	defer p.lockOf(generation).Unlock()
 
 	absent, certain = !p.memory.Parents.Has(generation), true
 
@@ -57,11 +63,13 @@ func (p *parentIndex) absent(generation format.GenerationHash) (absent, certain 
 func (p *parentIndex) guardInsert(description *format.Description, insert func()) {
 	switch {
 	case description.IsParent():
-		p.mu.Lock()
-		defer p.mu.Unlock()
+		lock := p.lockOf(description.Slicing.Generation.Hash())
+		lock.Lock()
+		defer lock.Unlock()
 	case description.IsSlice:
-		p.mu.RLock()
-		defer p.mu.RUnlock()
+		lock := p.lockOf(description.SliceOf())
+		lock.RLock()
+		defer lock.RUnlock()
 
 		if !p.inServiceLocked(description.SliceOf()) {
 			return

@@ -31,6 +31,9 @@ func (e *Engine) HasCategory(path string) bool {
 	return err == nil
 }
 
+// usualStores is how many stores a placer can compare without allocating.
+const usualStores = 32
+
 // placer chooses the store for each new object. It only reads the state of the stores.
 type placer struct {
 	books         bookList
@@ -51,7 +54,7 @@ func (p *placer) chooseStore(category *category, placement Placement, descriptio
 	}
 
 	var (
-		scratch [8]*onlineStore
+		scratch [usualStores]*onlineStore
 		because *counter.Counter
 	)
 
@@ -101,12 +104,12 @@ func inService(into []*onlineStore, stores []*storeDevice, selector string) []*o
 func choose(candidates []*onlineStore, weighting conf.StoreSelect, turn *atomic.Uint64, description *format.Description) *onlineStore {
 	candidates = slices.DeleteFunc(candidates, func(service *onlineStore) bool { return !service.hasRoom(description) })
 
-	var scratch [8]*onlineStore
+	var scratch [usualStores]*onlineStore
 
 	fastest := scratch[:0]
 
 	for _, service := range candidates {
-		if !slices.ContainsFunc(candidates, func(other *onlineStore) bool { return slices.Contains(service.device.faster.all(), other.device) }) {
+		if !slices.ContainsFunc(service.device.faster.all(), func(faster *storeDevice) bool { return slices.Contains(candidates, faster.current.Load()) }) {
 			fastest = append(fastest, service)
 		}
 	}
@@ -142,12 +145,12 @@ func (s *onlineStore) weight(weighting conf.StoreSelect) int64 {
 	case conf.SelectSize:
 		return s.Size
 	case conf.SelectAvailable:
-		return max(s.Unused(), 1)
+		return max(s.RoughlyUnused(), 1)
 	case conf.SelectFlat:
 		return 1
 	}
 
-	return s.Size + s.Unused()
+	return s.Size + s.RoughlyUnused()
 }
 
 // mostOfStore is the share of a store that one object may take.

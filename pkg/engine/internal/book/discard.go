@@ -6,6 +6,9 @@ func (x *Index) Discard() {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 
+	x.version.Add(1)
+	defer x.version.Add(1)
+
 	t := &x.table
 
 	// Released pages read as zeros or as before. With no object live, nothing looks at the rest.

@@ -8,6 +8,9 @@ import (
 	"mse/pkg/format"
 )
 
+// maxUnlockedWalk bounds a search without the lock, which a change may lead in a circle.
+const maxUnlockedWalk = 4 * MaxVariants
+
 // Found is an object whose key has the hash that was asked for. Hashes can collide, so
 // only its head record tells whether it has the key.
 type Found struct {
@@ -26,9 +29,16 @@ func (f Found) ReplacedBy(variant uint16) bool {
 	return f.Variant == variant || f.Variant == 0 || variant == 0
 }
 
-// Find appends the objects that may have a key.
+// Find appends the objects that may have a key. Every miss asks every book, so Find takes the
+// lock only if a change gets in its way.
 func (x *Index) Find(into []Found, key []byte) []Found {
 	hash := x.KeyHash(key)
+
+	if version := x.version.Load(); version%2 == 0 {
+		if found, complete := x.table.walk(into, hash, maxUnlockedWalk); complete && x.version.Load() == version {
+			return found
+		}
+	}
 
 	x.mu.RLock()
 	defer x.mu.RUnlock()
@@ -88,16 +98,18 @@ func (x *Index) Touch(ref Ref, in *StoreState) uint8 {
 	return tier
 }
 
-// headExtent returns where the head record of a live object lies now.
+// headExtent returns where the head record of a live object lies now. It takes no lock.
 func (x *Index) headExtent(ref Ref) (head format.Extent, live bool) {
-	x.mu.RLock()
-	defer x.mu.RUnlock()
-
 	if !x.table.live(ref) {
 		return head, false
 	}
 
-	return x.table.at(ref.Slot).extent(), true
+	// Check again, because the slot may have passed to another object meanwhile.
+	if head = x.table.at(ref.Slot).extent(); !x.table.live(ref) {
+		return format.Extent{}, false
+	}
+
+	return head, true
 }
 
 // HoldChunks returns the chunks of a live object. They are held, so they keep their

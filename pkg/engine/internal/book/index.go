@@ -6,6 +6,8 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"golang.org/x/sys/cpu"
+
 	"mse/pkg/conf"
 	"mse/pkg/engine/internal/clock"
 	"mse/pkg/engine/internal/offheap"
@@ -34,7 +36,13 @@ type Index struct {
 	memoryLimit atomic.Int64 // for the slots and the tags together
 	lowOnSlots  signals.Bell // wakes the housekeeper
 
-	mu     sync.RWMutex
+	// version is odd while a change is under way, and then has a new value. It lets Find do
+	// without the lock.
+	_       cpu.CacheLinePad
+	version atomic.Uint64
+	mu      sync.RWMutex
+	_       cpu.CacheLinePad
+
 	table  slotTable
 	tags   *tags.Index
 	random *rand.Rand // picks candidates for eviction; seeded so that tests replay
@@ -83,12 +91,14 @@ func newIndex(super *format.Superblock, options Options, stores *storeSet, pendi
 // its caller could have seen.
 func (x *Index) lock() batchEditor {
 	x.mu.Lock()
+	x.version.Add(1)
 
 	return x.pending.edit()
 }
 
 func (x *Index) unlock(batch batchEditor) {
 	batch.close()
+	x.version.Add(1)
 	x.mu.Unlock()
 }
 

@@ -2,6 +2,7 @@ package book
 
 import (
 	"iter"
+	"math"
 	"runtime"
 	"sync/atomic"
 
@@ -99,7 +100,17 @@ func (t *slotTable) objects(end uint32) iter.Seq[Ref] {
 
 // find appends the objects with a key hash.
 func (t *slotTable) find(into []Found, hash uint64) []Found {
-	for slot := t.byKey.First(hash); slot != offheap.None; {
+	into, _ = t.walk(into, hash, math.MaxInt)
+
+	return into
+}
+
+// walk is find with a limit on its steps. It is safe without the lock, but its result is then
+// right only if the table has not changed meanwhile.
+func (t *slotTable) walk(into []Found, hash uint64, steps int) (found []Found, complete bool) {
+	slot := t.byKey.First(hash)
+
+	for ; slot != offheap.None && steps > 0; steps-- {
 		entry := t.at(slot)
 		if entry.keyHash() == hash {
 			ref := t.ref(slot)
@@ -109,7 +120,9 @@ func (t *slotTable) find(into []Found, hash uint64) []Found {
 		slot = entry.next.Load()
 	}
 
-	return into
+	runtime.KeepAlive(t)
+
+	return into, slot == offheap.None
 }
 
 // chain yields an object's slots, first to last. The caller may free each slot as it gets it.

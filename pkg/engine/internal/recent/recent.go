@@ -6,7 +6,6 @@ package recent
 import (
 	"cmp"
 	"slices"
-	"sync"
 	"sync/atomic"
 
 	"github.com/zeebo/xxh3"
@@ -46,7 +45,7 @@ type Log struct {
 
 	settled atomic.Uint64 // every invalidation below it has ended
 
-	mu      sync.RWMutex
+	mu      stripedLock
 	records []record
 	first   uint64 // every invalidation from it on is among the records
 	weight  int
@@ -131,8 +130,9 @@ func (l *Log) End(number uint64) {
 // Admit runs insert, unless an invalidation since the ticket covers one of the head records, or
 // the log no longer reaches back to the ticket. No invalidation begins while insert runs.
 func (l *Log) Admit(ticket, keyHash uint64, insert func(), heads ...*format.Head) bool {
-	l.mu.RLock()
-	defer l.mu.RUnlock()
+	shared := l.mu.stripe()
+	shared.RLock()
+	defer shared.RUnlock()
 
 	if ticket < l.first {
 		return false

@@ -2,11 +2,9 @@ package store
 
 import (
 	"fmt"
-	"slices"
 	"time"
 
 	"mse/pkg/aio"
-	"mse/pkg/engine/internal/buffer"
 	"mse/pkg/engine/internal/signals"
 	"mse/pkg/engine/internal/watchdog"
 	"mse/pkg/format"
@@ -93,14 +91,6 @@ func (s *Store) AppendMoved(data []byte) (format.Extent, error) {
 
 // CloseWarmRun gives back the unused part of the run that warm and moved extents go into.
 func (s *Store) CloseWarmRun() { s.warm.close() }
-
-// write is one buffer on its way to the device.
-type write struct {
-	appender *appender
-	span     format.Extent // the most that the buffer may come to cover; guarded by writesMu
-	buffer   *buffer.Buffer
-	done     chan struct{}
-}
 
 // appender fills one run at a time, and writes it in whole blocks.
 type appender struct {
@@ -200,10 +190,8 @@ func (a *appender) extend(room int64, privileged bool) bool {
 }
 
 func (a *appender) setSpan(write *write, end int64) {
-	a.store.writesMu.Lock()
-	defer a.store.writesMu.Unlock()
-
 	write.span.Length = end - write.span.Offset
+	a.store.writes.put(write)
 }
 
 // put copies data into write buffers, and submits each one that is full. It reports false
@@ -242,10 +230,7 @@ func (a *appender) begin() bool {
 		done:     make(chan struct{}),
 	}
 
-	a.store.writesMu.Lock()
-	defer a.store.writesMu.Unlock()
-
-	a.store.writes = append(a.store.writes, a.active)
+	a.store.writes.put(a.active)
 
 	return true
 }
@@ -288,10 +273,7 @@ func (s *Store) writeOut(done *write) {
 
 	done.buffer.Release()
 	s.Release(done.span)
-
-	s.writesMu.Lock()
-	s.writes = slices.DeleteFunc(s.writes, func(other *write) bool { return other == done })
-	s.writesMu.Unlock()
+	s.writes.remove(done)
 
 	<-s.bufferTokens
 	close(done.done)

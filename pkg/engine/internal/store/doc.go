@@ -16,6 +16,6 @@
 //
 // # Lock order
 //
-// appender.mu, then either Space.mu or Store.writesMu. Only appender.mu is held while
+// appender.mu, then either Space.mu or writeList.mu. Only appender.mu is held while
 // waiting for the device. The book calls Space with its own locks held.
 package store

@@ -3,6 +3,7 @@ package store
 import (
 	"cmp"
 	"math/rand/v2"
+	"runtime"
 	"slices"
 
 	"mse/pkg/engine/internal/evict"
@@ -44,17 +45,23 @@ func byOffset(a, b format.Extent) int { return cmp.Compare(a.Offset, b.Offset) }
 // No lock is held between the two calls, so objects come and go meanwhile. That is safe: Add
 // notes each extent that arrives, and an extent that leaves is held until it may be reused.
 func (s *Space) BeginRemap(index int) (slots []uint32, live int) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-
 	segment := &s.segments[index]
-	slots = s.lists.every(segment.slots, 0, 1)
-	s.lists.clear(&segment.slots)
-	segment.mapped, segment.stale = true, false
+
+	s.mu.Lock()
+	list, extents := segment.slots, segment.extents
+	segment.slots, segment.mapped, segment.stale = slotList{}, true, false
 	s.remapping = segment
+	s.mu.Unlock()
+
+	// Nobody else can reach the list now.
+	slots = s.lists.every(list, 0, 1)
+
+	s.mu.Lock()
+	s.lists.clear(&list)
+	s.mu.Unlock()
 
 	// After a large purge most of the slots locate nothing.
-	return slots, min(len(slots), segment.extents)
+	return slots, min(len(slots), extents)
 }
 
 // FinishRemap lists, for writers, the space in the segment that is neither live nor held.
@@ -64,28 +71,57 @@ func (s *Space) FinishRemap(index int, located []LiveExtent) Layout {
 	layout := Layout{Bounds: s.Bounds(index)}
 	layout.Live = Within(layout.Bounds, located)
 
+	inBatches(s, layout.Live, func(live LiveExtent) { s.lists.push(&segment.slots, live.Slot) })
+
+	s.mu.Lock()
+	layout.Held = s.held(layout.Bounds)
+	taken, allowed := slices.Concat(s.arrivals, layout.Held, segment.free), s.allowed
+	s.remapping, s.arrivals = nil, s.arrivals[:0]
+	s.mu.Unlock()
+
+	slices.SortFunc(layout.Held, byOffset)
+	slices.SortFunc(taken, byOffset)
+
+	// The holes stay free without the lock, because writers take only listed runs.
+	holes, fragments := findHoles(layout, taken, allowed)
+
+	inBatches(s, holes, func(hole format.Extent) {
+		before := s.reserve
+		if s.list(hole, leastHole) {
+			fragments -= hole.Length
+		}
+
+		layout.Gain += s.reserve - before
+	})
+
 	s.mu.Lock()
 	defer s.mu.Unlock()
 
-	for _, live := range layout.Live {
-		s.lists.push(&segment.slots, live.Slot)
-	}
-
-	layout.Held = s.held(layout.Bounds)
-	slices.SortFunc(layout.Held, byOffset)
-
-	taken := slices.Concat(s.arrivals, layout.Held, segment.free)
-	s.remapping, s.arrivals = nil, s.arrivals[:0]
-	slices.SortFunc(taken, byOffset)
-
-	before := s.reserve
-	s.listHoles(segment, layout, taken)
-	layout.Gain = s.reserve - before
-
-	layout.Free = slices.Clone(segment.free)
+	segment.fragments, layout.Free = fragments, slices.Clone(segment.free)
 	s.Counters.Remaps.Add(1)
 
 	return layout
+}
+
+// inBatches visits items under the lock, and lets writers in between batches. A segment can have
+// millions of extents.
+func inBatches[T any](s *Space, items []T, visit func(T)) {
+	const batchSize = 2048
+
+	for batch := range slices.Chunk(items, batchSize) {
+		s.mu.Lock()
+
+		for _, item := range batch {
+			visit(item)
+		}
+
+		s.mu.Unlock()
+
+		// A mutex does not go to its waiter at once, so the next batch would win it again.
+		if len(batch) == batchSize {
+			runtime.Gosched()
+		}
+	}
 }
 
 // Within keeps the extents that overlap bounds, once each, in order of offset. It works in place.
@@ -109,19 +145,18 @@ func (s *Space) held(bounds format.Extent) []format.Extent {
 	return held
 }
 
-// listHoles lists the gaps that the live extents and the other taken extents leave.
-func (s *Space) listHoles(segment *segment, layout Layout, taken []format.Extent) {
+// findHoles returns the whole blocks within allowed that the live and the taken extents leave
+// free, and the total of all gaps.
+func findHoles(layout Layout, taken []format.Extent, allowed format.Extent) (holes []format.Extent, free int64) {
 	live, at := layout.Live, layout.Bounds.Offset
-	segment.fragments = 0
 
 	skipTo := func(next format.Extent) {
 		if next.Offset > at {
-			start, end := max(at, s.allowed.Offset), min(next.Offset, s.allowed.End())
-			hole := s.between(format.RoundUp(start, format.BlockSize), format.RoundDown(end, format.BlockSize))
+			start := format.RoundUp(max(at, allowed.Offset), format.BlockSize)
+			end := format.RoundDown(min(next.Offset, allowed.End()), format.BlockSize)
 
-			segment.fragments += next.Offset - at
-			if s.list(hole, leastHole) {
-				segment.fragments -= hole.Length
+			if free += next.Offset - at; end > start {
+				holes = append(holes, format.Extent{Store: layout.Bounds.Store, Offset: start, Length: end - start})
 			}
 		}
 
@@ -139,6 +174,8 @@ func (s *Space) listHoles(segment *segment, layout Layout, taken []format.Extent
 	}
 
 	skipTo(format.Extent{Offset: layout.Bounds.End()})
+
+	return holes, free
 }
 
 // DueForRemap picks the segment whose remap would list the most free space, among the segments

@@ -3,6 +3,9 @@ package store
 import (
 	"slices"
 	"sync"
+	"sync/atomic"
+
+	"golang.org/x/sys/cpu"
 
 	"mse/pkg/conf"
 	"mse/pkg/counter"
@@ -52,6 +55,11 @@ type Space struct {
 
 	segmentSize    int64
 	remapThreshold float64
+
+	// roughlyUsed follows used in steps. Every insert compares the stores by it, so it must
+	// seldom change, and must not share a cache line with the lock.
+	roughlyUsed atomic.Int64
+	_           cpu.CacheLinePad
 
 	mu        sync.Mutex
 	segments  []segment
@@ -159,7 +167,7 @@ func (s *Space) Add(slot uint32, extent format.Extent) (index int, overgrown boo
 
 	next := int(extent.Offset / s.segmentSize)
 
-	s.used += extent.Length
+	s.addUsed(extent.Length)
 	s.each(extent, func(segment *segment, length int64) {
 		segment.used += length
 		segment.extents++
@@ -214,12 +222,27 @@ func (s *Space) Remove(extent format.Extent) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 
-	s.used -= extent.Length
+	s.addUsed(-extent.Length)
 	s.hold(extent)
 	s.each(extent, func(segment *segment, length int64) {
 		segment.used -= length
 		segment.extents--
 	})
+}
+
+func (s *Space) addUsed(bytes int64) {
+	const steps = 4096
+
+	s.used += bytes
+
+	if change := s.used - s.roughlyUsed.Load(); max(change, -change) > s.Size/steps {
+		s.roughlyUsed.Store(s.used)
+	}
+}
+
+// RoughlyUnused is Unused to within a 4,096th of the store. It takes no lock.
+func (s *Space) RoughlyUnused() int64 {
+	return s.Size - format.StoreDataStart - s.roughlyUsed.Load()
 }
 
 // Used returns the bytes that objects take.

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -73,9 +72,7 @@ type Store struct {
 	fresh, warm  appender
 	bufferTokens chan struct{} // holds a token for each write buffer in use
 	bufferSize   int64
-
-	writesMu sync.Mutex
-	writes   []*write // begun and not finished
+	writes       writeList
 }
 
 // New puts an open device into service. The logger should already carry the store's name.
@@ -209,17 +206,10 @@ func ReadExtent(device aio.Device, extent format.Extent) ([]byte, error) {
 // awaitWritten returns once no part of an extent is still in a write buffer.
 func (s *Store) awaitWritten(extent format.Extent) error {
 	for {
-		s.writesMu.Lock()
-		index := slices.IndexFunc(s.writes, func(write *write) bool { return write.span.Overlaps(extent) })
-
-		if index < 0 {
-			s.writesMu.Unlock()
-
+		write := s.writes.overlapping(extent)
+		if write == nil {
 			return nil
 		}
-
-		write := s.writes[index]
-		s.writesMu.Unlock()
 
 		write.appender.flush(write)
 
@@ -233,16 +223,14 @@ func (s *Store) awaitWritten(extent format.Extent) error {
 
 // drain writes out everything that has been appended.
 func (s *Store) drain() {
-	s.writesMu.Lock()
-	writes := slices.Clone(s.writes)
-	s.writesMu.Unlock()
+	writes := s.writes.all()
 
-	for _, write := range writes {
-		write.appender.flush(write)
+	for _, listed := range writes {
+		listed.write.appender.flush(listed.write)
 	}
 
-	for _, write := range writes {
-		<-write.done
+	for _, listed := range writes {
+		<-listed.write.done
 	}
 }
 
