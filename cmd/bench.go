@@ -2,16 +2,13 @@ package cmd
 
 import (
 	"context"
-	"io"
 	"net/http"
-	"os"
 	"os/signal"
 	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"mse/pkg/bench"
 	"mse/pkg/proxy"
 )
 
@@ -54,20 +51,6 @@ func interruptOnHangup(command *cobra.Command) {
 	ctx, stop := signal.NotifyContext(command.Context(), syscall.SIGHUP)
 	context.AfterFunc(command.Context(), stop)
 	command.SetContext(ctx)
-}
-
-// openTrace opens a file, or standard input for "-".
-func (app *application) openTrace(path string) (*bench.TraceInput, io.Closer, error) {
-	if path == "-" {
-		return &bench.TraceInput{Name: "standard input", Reader: app.stdin}, io.NopCloser(nil), nil
-	}
-
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, nil, err
-	}
-
-	return &bench.TraceInput{Name: path, Reader: file}, file, nil
 }
 
 // syntheticMeta returns the typical headers of a static file, encoded as serve stores them. With

@@ -25,15 +25,16 @@ const (
 
 type benchHTTPOptions struct {
 	bench.HTTPOptions
-	sizes mixesFlag
-	trace string
+	sizes  mixesFlag
+	traces []string
+	syntax bench.TraceSyntax
 }
 
 func newBenchHTTPCommand(app *application) *cobra.Command {
 	options := benchHTTPOptions{HTTPOptions: bench.HTTPOptions{Connections: 32, Timeout: 30 * time.Second}}
 
 	command := &cobra.Command{
-		Use:   "http [URL]",
+		Use:   "http [URL] [--trace FILE...]",
 		Short: "Put load on a running cache",
 		Long: `Sends GET requests over HTTP/1.1, as fast as possible or at a fixed --rate. At a
 fixed rate, latency is measured from when a request was due, so a stall counts
@@ -48,8 +49,9 @@ Without a URL, the origin runs alone until Ctrl-C. --synthetic then drives it fr
 another process or machine.
 
 --trace takes the requests from a trace or access log, in order. With --origin
-or --synthetic, an object of the logged size stands in for each key. Otherwise
-the logged paths are requested from URL's server.
+or --synthetic, an object of the largest logged size stands in for each key, and
+for each slice of a range. Otherwise the logged paths are requested from URL's
+server, and ranges are left out. "mse bench trace" describes the formats.
 
 The exit code is 1 if a request failed or a body was wrong.`,
 		Example: `  # One URL, as fast as possible
@@ -60,7 +62,7 @@ The exit code is 1 if a request failed or a body was wrong.`,
 
   # Yesterday's traffic
   mse bench http http://127.0.0.1:8080 --origin 127.0.0.1:3000 --trace access.log.1.gz`,
-		Args:              cobra.MaximumNArgs(1),
+		Args:              cobra.ArbitraryArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE:              func(command *cobra.Command, args []string) error { return runBenchHTTP(command, app, options, args) },
 	}
@@ -75,9 +77,10 @@ The exit code is 1 if a request failed or a body was wrong.`,
 	flags.BoolVarP(&options.Insecure, "insecure", "k", false, "accept any TLS certificate")
 	flags.StringVar(&options.Origin, "origin", "", "run the built-in origin at `ADDR`")
 	flags.BoolVar(&options.Synthetic, "synthetic", false, "request synthetic objects, whose origin runs elsewhere")
-	flags.StringVar(&options.trace, "trace", "", "take the requests from `FILE`; - is standard input")
+	flags.StringArrayVar(&options.traces, "trace", nil, "take the requests from `FILE`, which more files may follow; - is standard input")
 	flags.BoolVar(&options.Preload, "preload", false, "request every synthetic object once before measuring")
 	addTrafficFlags(command, &options.Traffic, &options.sizes)
+	addSyntaxFlags(command, &options.syntax)
 
 	return command
 }
@@ -108,14 +111,15 @@ func (o *benchHTTPOptions) complete(command *cobra.Command, address string) erro
 	o.Sizes = o.sizes.orDefault()[0]
 	o.Synthetic = o.Synthetic || o.Origin != ""
 
-	if o.Duration == 0 && o.Requests == 0 && o.trace == "" {
+	if o.Duration == 0 && o.Requests == 0 && len(o.traces) == 0 {
 		o.Duration = defaultLoadDuration
 	}
 
 	shaping := []string{"sizes", "objects", "skew", "scan", "preload"}
 
 	return cmp.Or(
-		refuseUnless(command, o.trace == "", "does not go with --trace, which gives the requests", shaping...),
+		refuseUnless(command, len(o.traces) == 0, "does not go with --trace, which gives the requests", shaping...),
+		refuseUnless(command, len(o.traces) > 0, "needs --trace", "log-format", "field"),
 		refuseUnless(command, o.Synthetic, "needs --origin or --synthetic", append(shaping, "seed")...))
 }
 
@@ -124,18 +128,20 @@ func runBenchHTTP(command *cobra.Command, app *application, options benchHTTPOpt
 		return runBenchOrigin(command, app, options.Origin)
 	}
 
-	if err := options.complete(command, args[0]); err != nil {
+	if len(options.traces) == 0 && len(args) > 1 {
+		return usageErrorf("name one URL, not %d", len(args))
+	}
+
+	// The shell turns --trace access.log* into one value and further arguments, which may stand before the URL.
+	address := max(0, slices.IndexFunc(args, func(arg string) bool { return strings.Contains(arg, "://") }))
+	options.traces = slices.Concat(options.traces, args[:address], args[address+1:])
+
+	if err := options.complete(command, args[address]); err != nil {
 		return err
 	}
 
-	if options.trace != "" {
-		input, file, err := app.openTrace(options.trace)
-		if err != nil {
-			return err
-		}
-		defer file.Close()
-
-		options.Trace = input
+	if len(options.traces) > 0 {
+		options.Trace = new(app.traceInput(options.traces, &options.syntax))
 	}
 
 	progress, finish := app.benchProgress()
@@ -150,6 +156,12 @@ func runBenchHTTP(command *cobra.Command, app *application, options benchHTTPOpt
 
 	if report.Trace != nil {
 		app.noteTrace(options.Trace.Name, *report.Trace)
+
+		if options.Synthetic {
+			app.warnLeftOut(*report.Trace)
+		} else if report.Trace.LeftOutBytes > 0 {
+			app.warnf("%s of the log's bytes are in 206 responses, which were not requested", humanRatio(report.Trace.LeftOutShare))
+		}
 	}
 
 	if report.Unsent > int64(options.Connections) {
@@ -165,7 +177,7 @@ func runBenchOrigin(command *cobra.Command, app *application, address string) er
 	}
 
 	err := refuseUnless(command, false, "needs a URL", "connections", "rate", "duration", "requests", "timeout",
-		"header", "insecure", "synthetic", "trace", "preload", "sizes", "objects", "skew", "scan", "seed")
+		"header", "insecure", "synthetic", "trace", "preload", "sizes", "objects", "skew", "scan", "seed", "log-format", "field")
 	if err != nil {
 		return err
 	}

@@ -46,14 +46,6 @@ func printReport[T any](app *application, report *T, printTable func(*applicatio
 	}
 }
 
-func (app *application) noteTrace(name string, summary bench.TraceSummary) {
-	app.notef("%s: %s for %s, read as %s", name, human.Count(summary.Requests, "request"), human.Size(summary.Bytes), summary.Format)
-
-	for _, skip := range summary.Skipped {
-		app.notef("%s: skipped: %s", name, skip)
-	}
-}
-
 // shortSize formats a round size exactly, and any other size to three digits.
 func shortSize(size int64) string {
 	if exact := conf.FormatSize(size); len(exact) <= len("1536m") {

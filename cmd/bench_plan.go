@@ -23,18 +23,20 @@ type benchPlanOptions struct {
 	bench.PlanOptions
 	objectSize int64
 	files      planFiles
+	syntax     bench.TraceSyntax
 }
 
 func newBenchPlanCommand(app *application) *cobra.Command {
 	options := benchPlanOptions{PlanOptions: bench.PlanOptions{HeaderSize: typicalHeaderSize, SampleObjects: bench.DefaultSampleObjects}}
 
 	command := &cobra.Command{
-		Use:   "plan [FILE]",
+		Use:   "plan [FILE...]",
 		Short: "Size a store, a book and the memory from an access log",
 		Long: `Simulates caches of many sizes on a trace or access log, with the engine's own
 eviction and its costs for each object. It prints the hit ratios, the origin's
 traffic and the drive's writes against the sizes of the store and the memory.
-FILE is anything that "mse bench trace" reads, or - for standard input.
+Each FILE is anything that "mse bench trace" reads, or - for standard input.
+Several files are merged in the order of their times.
 
 With --hit-ratio or --byte-hit-ratio it prints the configuration of the smallest
 cache that reaches the ratio, or says that no size does. With --disk it prints a
@@ -42,16 +44,18 @@ configuration for a store of that size. With --disk and --object-size it needs
 no FILE.
 
 The caches start empty, so every object's first request is a miss, and objects
-never expire. A large trace is sampled by the hash of its keys.`,
+never expire. A large trace is sampled by the hash of its keys. A 206 response counts
+only if its range is logged; if over half of the bytes are left out for that reason,
+the plan recommends nothing.`,
 		Example: `  # The curves, also as a page
   mse bench plan access.log --html plan.html
 
   # A configuration that serves 90% of the requests
-  zcat access.log.*.gz | mse bench plan - --hit-ratio 0.9 --output mse.toml
+  mse bench plan access.log* --hit-ratio 0.9 --output mse.toml
 
   # With no log
   mse bench plan --disk 2t --object-size 100k`,
-		Args: cobra.MaximumNArgs(1),
+		Args: cobra.ArbitraryArgs,
 		RunE: func(command *cobra.Command, args []string) error { return runBenchPlan(command, app, options, args) },
 	}
 
@@ -69,6 +73,7 @@ never expire. A large trace is sampled by the hash of its keys.`,
 	flags.BoolVarP(&options.files.force, "force", "f", false, "let --html and --output replace a file")
 	addFolderFlag(command, &options.Folder, "", "put the scratch file in `DIR` (default $TMPDIR)")
 	addPolicyFlag(command, &options.Policy)
+	addSyntaxFlags(command, &options.syntax)
 
 	return command
 }
@@ -97,7 +102,8 @@ func (o *benchPlanOptions) complete(command *cobra.Command, hasTrace bool) error
 	return cmp.Or(
 		checkStoreSizes(stores),
 		refuseZero(command, "hit-ratio", "byte-hit-ratio"),
-		refuseUnless(command, hasTrace, "needs a trace", "hit-ratio", "byte-hit-ratio", "capacity", "duration", "sample-objects", "dir"),
+		refuseUnless(command, hasTrace, "needs a trace", "hit-ratio", "byte-hit-ratio", "capacity", "duration", "sample-objects", "dir",
+			"log-format", "field"),
 		refuseUnless(command, !hasTrace, "does not go with a trace, which has the sizes", "object-size"),
 		refuseUnless(command, !hasGoal, "does not go with a hit ratio, which decides the store's size", "disk"),
 		refuseUnless(command, hasGoal || o.Disk > 0, "needs --hit-ratio, --byte-hit-ratio or --disk", "output"),
@@ -114,16 +120,12 @@ func runBenchPlan(command *cobra.Command, app *application, options benchPlanOpt
 		return runBenchArithmetic(app, options)
 	}
 
-	input, file, err := app.openTrace(args[0])
-	if err != nil {
-		return err
-	}
-	defer file.Close()
+	input := app.traceInput(args, &options.syntax)
 
 	progress, finish := app.benchProgress()
 	options.Progress = progress
 
-	plan, err := bench.MakePlan(command.Context(), *input, options.PlanOptions)
+	plan, err := bench.MakePlan(command.Context(), input, options.PlanOptions)
 	finish()
 
 	if plan == nil {
@@ -139,7 +141,13 @@ func runBenchPlan(command *cobra.Command, app *application, options benchPlanOpt
 		configuration = plan.Recommendation.Configuration
 	}
 
-	return errors.Join(err, options.deliver(app, plan, planPage(input.Name, plan), configuration))
+	if app.json {
+		app.warnLeftOut(plan.TraceSummary)
+	}
+
+	page := func(style pageStyle) *report.Page { return style.planPage(input.Name, plan) }
+
+	return errors.Join(err, options.deliver(app, plan, page, configuration))
 }
 
 func runBenchArithmetic(app *application, options benchPlanOptions) error {
@@ -157,7 +165,9 @@ func runBenchArithmetic(app *application, options benchPlanOptions) error {
 		Recommendation bench.CacheSizes `json:"recommendation"`
 	}{sizes}
 
-	return options.deliver(app, document, arithmeticPage(sizes, options.objectSize), sizes.Configuration)
+	page := func(style pageStyle) *report.Page { return style.arithmeticPage(sizes, options.objectSize) }
+
+	return options.deliver(app, document, page, sizes.Configuration)
 }
 
 func noteMissingTimes(app *application, name string, plan *bench.Plan) {
@@ -173,14 +183,14 @@ func noteMissingTimes(app *application, name string, plan *bench.Plan) {
 }
 
 // deliver prints the plan and writes the files that were asked for.
-func (o *benchPlanOptions) deliver(app *application, document any, page *report.Page, configuration string) error {
+func (o *benchPlanOptions) deliver(app *application, document any, page func(pageStyle) *report.Page, configuration string) error {
 	var err error
 
 	if app.json {
 		err = app.printJSON(document)
 	} else {
-		err = printPage(app, page)
+		err = printPage(app, page(terminalStyle))
 	}
 
-	return errors.Join(err, o.files.writePage(page), o.files.writeConfiguration(configuration))
+	return errors.Join(err, o.files.writePage(page(htmlStyle)), o.files.writeConfiguration(configuration))
 }

@@ -15,24 +15,50 @@ const (
 	hoursPerDay           = 24
 )
 
-// planPage lays out a plan. The terminal and the HTML page show the same content.
-func planPage(name string, plan *bench.Plan) *report.Page {
-	page := &report.Page{Title: "Capacity plan for " + filepath.Base(name), Summary: planSummary(plan)}
+// pageStyle is what differs between a plan on the terminal and the same plan as an HTML page.
+type pageStyle struct {
+	size, round func(bytes int64) string // round is for sizes that are likely to be round
+
+	// standsAlone says that the reader does not see the command's messages.
+	standsAlone bool
+}
+
+var (
+	// The terminal writes sizes as flags and settings take them.
+	terminalStyle = pageStyle{size: human.Size, round: shortSize}
+	htmlStyle     = pageStyle{size: human.SizeInWords, round: human.SizeInWords, standsAlone: true}
+)
+
+// planPage lays out a plan.
+func (s pageStyle) planPage(name string, plan *bench.Plan) *report.Page {
+	page := &report.Page{Title: "Capacity plan for " + filepath.Base(name), Summary: s.planSummary(plan)}
+
+	if plan.LeftOutBytes > 0 {
+		page.Warnings = []string{leftOutText(plan.TraceSummary, s.size)}
+	}
+
+	if s.standsAlone {
+		page.Warnings = append(page.Warnings, traceWarnings(plan.TraceSummary)...)
+		page.Notes = traceNotes(name, plan.TraceSummary, s.size)
+	}
 
 	var chosen bench.CacheSizes
 	if plan.Recommendation != nil {
 		chosen = plan.Recommendation.CacheSizes
 	}
 
-	page.Sections = []report.Section{storeSection(plan, chosen.Store)}
+	page.Sections = []report.Section{s.storeSection(plan, chosen.Store)}
 
 	if len(plan.Memories) > 0 {
-		page.Sections = append(page.Sections, memorySection(plan, chosen.Memory))
+		page.Sections = append(page.Sections, s.memorySection(plan, chosen.Memory))
 	}
 
 	switch {
+	case plan.MostlyLeftOut():
+		page.Sections = append(page.Sections, report.Section{Heading: recommendationHeading, Text: "None: over half of the log's bytes " +
+			"were left out, so a cache of any size shown here may be far too small."})
 	case plan.Recommendation != nil:
-		page.Sections = append(page.Sections, recommendationSection(plan.Recommendation))
+		page.Sections = append(page.Sections, s.recommendationSection(plan.Recommendation))
 	case plan.Reachable != nil && !*plan.Reachable:
 		page.Sections = append(page.Sections, report.Section{Heading: recommendationHeading, Text: fmt.Sprintf(
 			"No size reaches that hit ratio: each object's first request is a miss, which limits this trace to %s of requests and %s of bytes.\n"+
@@ -42,7 +68,7 @@ func planPage(name string, plan *bench.Plan) *report.Page {
 	return page
 }
 
-func planSummary(plan *bench.Plan) string {
+func (s pageStyle) planSummary(plan *bench.Plan) string {
 	span := ""
 	if plan.Days > 0 {
 		span = fmt.Sprintf(" in %.1f hours", plan.Days*hoursPerDay)
@@ -60,24 +86,24 @@ func planSummary(plan *bench.Plan) string {
 
 	return fmt.Sprintf("%s (%s)%s, for %s (%s). Policy %s. %s\n"+
 		"A cache that holds everything serves %s of requests and %s of bytes.%s",
-		human.Count(plan.Requests, "request"), human.Size(plan.Bytes), span, human.Count(plan.Objects, "object"), human.Size(plan.UniqueBytes),
+		human.Count(plan.Requests, "request"), s.size(plan.Bytes), span, human.Count(plan.Objects, "object"), s.size(plan.UniqueBytes),
 		plan.Policy, sampling, humanRatio(plan.Ceiling.HitRatio), humanRatio(plan.Ceiling.ByteHitRatio), caveat)
 }
 
 // curve returns a chart with the points' sizes on its X axis, and no series yet.
-func curve(title, axis string, points []bench.CurvePoint, chosen int64) *report.Chart {
-	chart := &report.Chart{Title: title, XTitle: axis, Marked: float64(chosen), MarkedLabel: shortSize(chosen)}
+func (s pageStyle) curve(title, axis string, points []bench.CurvePoint, chosen int64) *report.Chart {
+	chart := &report.Chart{Title: title, XTitle: axis, Marked: float64(chosen), MarkedLabel: s.round(chosen)}
 
 	for _, point := range points {
 		chart.X = append(chart.X, float64(point.Size))
-		chart.Labels = append(chart.Labels, shortSize(point.Size))
+		chart.Labels = append(chart.Labels, s.round(point.Size))
 	}
 
 	return chart
 }
 
-func hitRatioChart(title, axis string, points []bench.CurvePoint, chosen int64) *report.Chart {
-	chart := curve(title, axis, points, chosen)
+func (s pageStyle) hitRatioChart(title, axis string, points []bench.CurvePoint, chosen int64) *report.Chart {
+	chart := s.curve(title, axis, points, chosen)
 	chart.Top = 1
 	chart.Format = func(ratio float64) string { return strings.Replace(humanRatio(ratio), ".0%", "%", 1) }
 	chart.Series = []report.Series{{Name: "requests"}, {Name: "bytes"}}
@@ -90,7 +116,7 @@ func hitRatioChart(title, axis string, points []bench.CurvePoint, chosen int64) 
 	return chart
 }
 
-func storeSection(plan *bench.Plan, chosen int64) report.Section {
+func (s pageStyle) storeSection(plan *bench.Plan, chosen int64) report.Section {
 	period, title := "/DAY", "Bytes a day"
 	if plan.Days == 0 {
 		period, title = "", "Bytes in all"
@@ -111,23 +137,23 @@ func storeSection(plan *bench.Plan, chosen int64) report.Section {
 		origin.Values = append(origin.Values, float64(fetched))
 		writes.Values = append(writes.Values, float64(written))
 		table = append(table, []string{
-			shortSize(point.Size), humanRatio(point.HitRatio), humanRatio(point.ByteHitRatio),
-			human.Size(fetched), human.Size(written), wear, fmt.Sprint(point.Objects), shortSize(point.Book),
+			s.round(point.Size), humanRatio(point.HitRatio), humanRatio(point.ByteHitRatio),
+			s.size(fetched), s.size(written), wear, fmt.Sprint(point.Objects), s.round(point.Book),
 		})
 	}
 
-	traffic := curve(title, "store size", points, chosen)
-	traffic.Format = func(bytes float64) string { return shortSize(int64(bytes)) }
+	traffic := s.curve(title, "store size", points, chosen)
+	traffic.Format = func(bytes float64) string { return s.round(int64(bytes)) }
 	traffic.Series = []report.Series{origin, writes}
 
 	return report.Section{
 		Heading: "By store size",
-		Charts:  []*report.Chart{hitRatioChart("Hit ratio", "store size", points, chosen), traffic},
+		Charts:  []*report.Chart{s.hitRatioChart("Hit ratio", "store size", points, chosen), traffic},
 		Table:   table,
 	}
 }
 
-func memorySection(plan *bench.Plan, chosen int64) report.Section {
+func (s pageStyle) memorySection(plan *bench.Plan, chosen int64) report.Section {
 	header := "DISK OR ORIGIN/DAY"
 	if plan.Days == 0 {
 		header = "DISK OR ORIGIN"
@@ -141,32 +167,32 @@ func memorySection(plan *bench.Plan, chosen int64) report.Section {
 			rest = point.OriginBytes
 		}
 
-		table = append(table, []string{shortSize(point.Size), humanRatio(point.HitRatio), humanRatio(point.ByteHitRatio), human.Size(rest)})
+		table = append(table, []string{s.round(point.Size), humanRatio(point.HitRatio), humanRatio(point.ByteHitRatio), s.size(rest)})
 	}
 
 	return report.Section{
 		Heading: "By memory size",
 		Text:    "What a memory_target of that size serves without reading a drive, in front of a store that is larger.",
-		Charts:  []*report.Chart{hitRatioChart("Served from memory", "memory_target", plan.Memories, chosen)},
+		Charts:  []*report.Chart{s.hitRatioChart("Served from memory", "memory_target", plan.Memories, chosen)},
 		Table:   table,
 	}
 }
 
-func sizesSection(sizes bench.CacheSizes) report.Section {
+func (s pageStyle) sizesSection(sizes bench.CacheSizes) report.Section {
 	return report.Section{
 		Heading: recommendationHeading,
-		Text:    fmt.Sprintf("The store holds up to %d objects, whose index takes %s of the memory.", sizes.Objects, human.Size(sizes.Index)),
+		Text:    fmt.Sprintf("The store holds up to %d objects, whose index takes %s of the memory.", sizes.Objects, s.size(sizes.Index)),
 		Code:    sizes.Configuration,
 		Figures: []report.Figure{
-			{Caption: "store", Value: shortSize(sizes.Store)},
-			{Caption: "book", Value: shortSize(sizes.Book)},
-			{Caption: "memory", Value: shortSize(sizes.Memory)},
+			{Caption: "store", Value: s.round(sizes.Store)},
+			{Caption: "book", Value: s.round(sizes.Book)},
+			{Caption: "memory", Value: s.round(sizes.Memory)},
 		},
 	}
 }
 
-func recommendationSection(recommended *bench.Recommendation) report.Section {
-	section := sizesSection(recommended.CacheSizes)
+func (s pageStyle) recommendationSection(recommended *bench.Recommendation) report.Section {
+	section := s.sizesSection(recommended.CacheSizes)
 	section.Figures = append(section.Figures,
 		report.Figure{Caption: "hit ratio", Value: humanRatio(recommended.HitRatio)},
 		report.Figure{Caption: "byte hit ratio", Value: humanRatio(recommended.ByteHitRatio)},
@@ -175,11 +201,11 @@ func recommendationSection(recommended *bench.Recommendation) report.Section {
 	return section
 }
 
-func arithmeticPage(sizes bench.CacheSizes, objectSize int64) *report.Page {
+func (s pageStyle) arithmeticPage(sizes bench.CacheSizes, objectSize int64) *report.Page {
 	return &report.Page{
 		Title: "Capacity plan",
 		Summary: fmt.Sprintf("A store of %s, full of objects of %s. The hot share is a guess; give an access log to measure it.",
-			shortSize(sizes.Store), shortSize(objectSize)),
-		Sections: []report.Section{sizesSection(sizes)},
+			s.round(sizes.Store), s.round(objectSize)),
+		Sections: []report.Section{s.sizesSection(sizes)},
 	}
 }

@@ -10,6 +10,10 @@ import (
 
 // printPage shows a page on the terminal, with the first chart of each section.
 func printPage(app *application, page *report.Page) error {
+	for _, warning := range page.Warnings {
+		fmt.Fprintf(app.stdout, "%s\n\n", warning)
+	}
+
 	_, err := fmt.Fprintln(app.stdout, page.Summary)
 
 	for _, section := range page.Sections {

@@ -13,10 +13,13 @@ import (
 )
 
 func newBenchTraceCommand(app *application) *cobra.Command {
-	var options bench.ReplayOptions
+	var (
+		options bench.ReplayOptions
+		syntax  bench.TraceSyntax
+	)
 
 	command := &cobra.Command{
-		Use:   "trace FILE",
+		Use:   "trace FILE...",
 		Short: "Replay a trace or access log, and count the misses",
 		Long: `Replays a trace on a cache of each --capacity. By default only the eviction policy
 runs, on the sizes of the bodies. --engine runs a real store of that size, so that
@@ -24,25 +27,33 @@ headers, the reserve and fragmentation count, and verifies every hit. It also re
 the fill (bytes of live bodies, divided by the store's size) and the write
 amplification (bytes written to the store, divided by the bytes of bodies admitted).
 
-FILE, or - for standard input, is recognised by its content, and may be compressed
-with gzip or zstd:
+Each FILE, or - for standard input, is recognised by its content, and may be
+compressed with gzip or zstd. Several files are merged in the order of their times.
 
-  common and combined access logs   Apache, nginx, varnishncsa, mse
-  W3C extended logs                 IIS, CloudFront
-  JSON Lines, CSV, TSV              with a key (or url) and a size (or bytes)
-  webcachesim                       time id size
-  oracleGeneral                     libCacheSim's binary records
+  access logs            Apache, nginx, varnishncsa, mse, HAProxy, Envoy, Squid and more
+  W3C extended logs      IIS, CloudFront
+  JSON Lines, CSV, TSV   with a key (or url) and a size (or bytes)
+  webcachesim            time id size
+  oracleGeneral          libCacheSim's binary records
 
-Only GET requests with status 200 count. Skipped lines are reported by reason.
-An object keeps the size that it was stored with, even if a hit logs another.`,
+The fields that were used are reported. A log that leaves a doubt is refused:
+--log-format then gives its format, and --field says which field has which role.
+
+GET requests with status 200 count, and with status 206 if their range is logged.
+Skipped lines are reported by reason. An object has the largest size that the log
+has for it; in webcachesim and oracleGeneral it keeps the size it was stored with.`,
 		Example: `  # Three sizes in one pass
   mse bench trace access.log.gz --capacity 1g,10g,100g
 
-  # The same on a real store
+  # A week of rotated logs, in nginx's own words
+  mse bench trace access.log* --capacity 10g \
+    --log-format '$host $remote_addr [$time_local] "$request" $status $request_length $bytes_sent'
+
+  # One size on a real store
   mse bench trace access.log.gz --capacity 1g --engine --dir /srv/cache`,
-		Args: cobra.ExactArgs(1),
+		Args: cobra.MinimumNArgs(1),
 		RunE: func(command *cobra.Command, args []string) error {
-			return runBenchTrace(command, app, options, args[0])
+			return runBenchTrace(command, app, options, app.traceInput(args, &syntax))
 		},
 	}
 
@@ -50,11 +61,12 @@ An object keeps the size that it was stored with, even if a hit logs another.`,
 	command.Flags().BoolVar(&options.Engine, "engine", false, "run a real store of each size")
 	addFolderFlag(command, &options.Folder, ".", "put the scratch book and store in `DIR`")
 	addPolicyFlag(command, &options.Policy)
+	addSyntaxFlags(command, &syntax)
 
 	return command
 }
 
-func runBenchTrace(command *cobra.Command, app *application, options bench.ReplayOptions, path string) error {
+func runBenchTrace(command *cobra.Command, app *application, options bench.ReplayOptions, input bench.TraceInput) error {
 	if len(options.Capacities) == 0 || slices.Contains(options.Capacities, 0) {
 		return usageErrorf(`give --capacity SIZE, above zero; "mse bench plan" tries the whole range by itself`)
 	}
@@ -69,18 +81,12 @@ func runBenchTrace(command *cobra.Command, app *application, options bench.Repla
 		}
 	}
 
-	input, file, err := app.openTrace(path)
-	if err != nil {
-		return err
-	}
-	defer file.Close()
-
 	progress, finish := app.benchProgress()
 	options.Progress = progress
 	options.Meta = syntheticMeta()
 	options.Logger = app.toolLogger()
 
-	results, err := bench.Replay(command.Context(), *input, options)
+	results, err := bench.Replay(command.Context(), input, options)
 	finish()
 
 	if results == nil {
@@ -88,6 +94,7 @@ func runBenchTrace(command *cobra.Command, app *application, options bench.Repla
 	}
 
 	app.noteTrace(input.Name, results[0].TraceSummary)
+	app.warnLeftOut(results[0].TraceSummary)
 
 	if app.json {
 		return errors.Join(err, printJSONLines(app, results))

@@ -17,8 +17,10 @@ var pageTemplate string
 // Page is one HTML document, with no scripts and no other files.
 type Page struct {
 	Title    string
+	Warnings []string // stand out, above everything else
 	Summary  string
 	Sections []Section
+	Notes    []string // small print, at the end
 }
 
 // Section is a part of a page. Its fields appear in this order, and empty ones are left out.
@@ -48,13 +50,13 @@ func (p *Page) Write(out io.Writer) error {
 
 // The plot's edges, in the units of the picture in page.html.
 const (
-	plotLeft   = 52
-	plotRight  = 456
+	plotLeft   = 64
+	plotRight  = 452
 	plotTop    = 16
 	plotBottom = 236
 
 	gridLines   = 4
-	labelSpread = 38
+	labelSpread = 54
 )
 
 // drawing is a chart in the picture's coordinates.

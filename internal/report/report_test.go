@@ -44,7 +44,7 @@ func TestPageEscapesTextAndStandsAlone(t *testing.T) {
 		}
 	}
 
-	if !strings.HasPrefix(out.String(), Signature) || !strings.Contains(out.String(), `points="52.0,236.0 254.0,104.0 456.0,16.0 "`) {
+	if !strings.HasPrefix(out.String(), Signature) || !strings.Contains(out.String(), `points="64.0,236.0 258.0,104.0 452.0,16.0 "`) {
 		t.Errorf("the page is\n%s", out.String())
 	}
 }

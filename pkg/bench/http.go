@@ -85,10 +85,19 @@ func servedBy(origin *load.Origin) OriginReport {
 // LoadHTTP puts load on a server. Failed requests are counted in the report, and do not cause an
 // error. The report is nil if the load never began.
 func LoadHTTP(ctx context.Context, options HTTPOptions) (*HTTPReport, error) {
+	// Reading a log ahead takes long, and the server would close connections that stay idle for that time.
+	trace, err := options.openTrace(ctx)
+	if err != nil {
+		return nil, err
+	}
+
+	if trace != nil {
+		defer trace.close()
+	}
+
 	origin := new(load.Origin)
 
 	if options.Origin != "" {
-		var err error
 		if origin, err = load.StartOrigin(options.Origin); err != nil {
 			return nil, fmt.Errorf("cannot start the origin: %w", err)
 		}
@@ -115,7 +124,7 @@ func LoadHTTP(ctx context.Context, options HTTPOptions) (*HTTPReport, error) {
 
 	before := servedBy(origin)
 
-	report, err := options.measure(ctx, client)
+	report, err := options.measure(ctx, client, trace)
 	if report == nil {
 		return nil, err
 	}
@@ -143,9 +152,9 @@ func (o *HTTPOptions) preload(ctx context.Context, client *load.Client) error {
 	return err
 }
 
-func (o *HTTPOptions) measure(ctx context.Context, client *load.Client) (*HTTPReport, error) {
-	if o.Trace != nil {
-		return o.measureTrace(ctx, client)
+func (o *HTTPOptions) measure(ctx context.Context, client *load.Client, trace *openTrace) (*HTTPReport, error) {
+	if trace != nil {
+		return o.measureTrace(ctx, client, trace)
 	}
 
 	var source load.Source
@@ -170,7 +179,7 @@ func (o *HTTPOptions) run(ctx context.Context, client *load.Client, source load.
 		case o.Duration > 0:
 			done, total = min(time.Since(start), o.Duration).Milliseconds(), o.Duration.Milliseconds()
 		case o.Requests == 0 && trace != nil:
-			done, total = trace.consumed.Load(), trace.size
+			_, done, total = trace.progress()
 		}
 
 		o.Progress.report("requesting", done, total)

@@ -13,13 +13,32 @@ import (
 	"mse/internal/workload"
 )
 
-func (o *HTTPOptions) measureTrace(ctx context.Context, client *load.Client) (*HTTPReport, error) {
-	trace, err := o.Trace.open(ctx)
-	if err != nil {
+// openTrace returns nil if the requests do not come from a trace.
+func (o *HTTPOptions) openTrace(ctx context.Context) (*openTrace, error) {
+	if o.Trace == nil {
+		return nil, nil
+	}
+
+	// Only a synthetic object can stand in for a slice.
+	trace, err := o.Trace.open(ctx, !o.Synthetic)
+	if err != nil || !o.Synthetic || o.mayNeverEnd(trace) {
+		return trace, err
+	}
+
+	if err := trace.useLargestSizes("", o.Progress); err != nil {
+		trace.close()
 		return nil, err
 	}
-	defer trace.close()
 
+	return trace, nil
+}
+
+// mayNeverEnd reports whether the trace is a pipe that the run is not meant to read to its end, as from "tail -f".
+func (o *HTTPOptions) mayNeverEnd(trace *openTrace) bool {
+	return trace.size == 0 && (o.Duration > 0 || o.Requests > 0)
+}
+
+func (o *HTTPOptions) measureTrace(ctx context.Context, client *load.Client, trace *openTrace) (*HTTPReport, error) {
 	source := trace.ownURLs(o.Trace.Name)
 	if o.Synthetic {
 		source = trace.syntheticObjects(o.Traffic.Seed)
@@ -31,7 +50,12 @@ func (o *HTTPOptions) measureTrace(ctx context.Context, client *load.Client) (*H
 	}
 
 	report, err := o.run(ctx, client, source, trace)
-	report.Trace = new(trace.Summary())
+	report.Trace = new(trace.summary())
+
+	if o.Synthetic && o.mayNeverEnd(trace) && !trace.reader.StatesSizes() {
+		report.Trace.Warnings = append(report.Trace.Warnings,
+			"each object has the size of its first request, not its largest, because a run with a limit does not wait for a pipe to end")
+	}
 
 	if errors.Is(err, context.Canceled) {
 		err = ctx.Err()
@@ -40,13 +64,13 @@ func (o *HTTPOptions) measureTrace(ctx context.Context, client *load.Client) (*H
 	return report, err
 }
 
-// syntheticObjects replaces each key with an object of the built-in origin. As in a plan, the
-// object has the size of the key's first request.
+// syntheticObjects replaces each key with an object of the built-in origin. The object keeps the
+// size of the key's first request, because its size is part of its URL.
 func (t *openTrace) syntheticObjects(seed uint64) load.Source {
 	sizes := map[uint64]int64{}
 
 	return func(target *load.Target) error {
-		request, err := t.Next()
+		request, err := t.next()
 		if err != nil {
 			return err
 		}
@@ -66,7 +90,7 @@ func (t *openTrace) syntheticObjects(seed uint64) load.Source {
 // client never connects to it.
 func (t *openTrace) ownURLs(name string) load.Source {
 	return func(target *load.Target) error {
-		request, err := t.Next()
+		request, err := t.next()
 		if err != nil {
 			return err
 		}

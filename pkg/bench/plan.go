@@ -34,12 +34,12 @@ type PlanOptions struct {
 // Plan is what caches of different sizes would do with a trace. They start
 // empty, and their objects never expire.
 type Plan struct {
-	Policy conf.Eviction `json:"policy"`
 	TraceSummary
-	Days        float64 `json:"days,omitempty"` // 0 if unknown, and then there are no daily figures
-	SampleRate  float64 `json:"sample_rate"`
-	Objects     int64   `json:"objects"`
-	UniqueBytes int64   `json:"unique_bytes"`
+	Policy      conf.Eviction `json:"policy"`
+	Days        float64       `json:"days,omitempty"` // 0 if unknown, and then there are no daily figures
+	SampleRate  float64       `json:"sample_rate"`
+	Objects     int64         `json:"objects"`
+	UniqueBytes int64         `json:"unique_bytes"`
 
 	// Ceiling is a cache that holds everything, and misses only first requests.
 	Ceiling Prediction `json:"ceiling"`
@@ -50,9 +50,14 @@ type Plan struct {
 	// the index of the recommended store, or else of the largest store.
 	Memories []CurvePoint `json:"memories"`
 
-	Reachable      *bool           `json:"reachable,omitempty"` // nil if no hit ratio was asked for
+	Reachable      *bool           `json:"reachable,omitempty"` // nil if no hit ratio was asked for, or if MostlyLeftOut
 	Recommendation *Recommendation `json:"recommendation,omitempty"`
 	Interrupted    bool            `json:"interrupted,omitempty"`
+}
+
+// MostlyLeftOut reports whether over half of the log's bytes could not be simulated. Such a plan recommends nothing.
+func (p *Plan) MostlyLeftOut() bool {
+	return p.LeftOutBytes > p.Bytes
 }
 
 // Prediction is what one cache would do with a trace.
@@ -94,7 +99,7 @@ type Recommendation struct {
 // during the reading, the plan covers what was read. If the recommended cache would be too large
 // for one store, MakePlan returns the curves together with an error.
 func MakePlan(ctx context.Context, input TraceInput, options PlanOptions) (*Plan, error) {
-	trace, err := input.open(ctx)
+	trace, err := input.open(ctx, false)
 	if err != nil {
 		return nil, err
 	}
@@ -106,8 +111,10 @@ func MakePlan(ctx context.Context, input TraceInput, options PlanOptions) (*Plan
 	}
 	defer sampled.Close()
 
+	sampled.LargestSizes = !trace.reader.StatesSizes()
+
 	err = trace.each(options.Progress, sampled.Add)
-	summary := trace.Summary()
+	summary := trace.summary()
 
 	var plan *Plan
 	if err == nil {

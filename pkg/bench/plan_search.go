@@ -76,6 +76,10 @@ func (p *planner) satisfies(predicted Prediction) bool {
 
 // chooseStore returns the store to recommend, or nil.
 func (p *planner) chooseStore(ctx context.Context) (*StorePoint, error) {
+	if p.plan.MostlyLeftOut() {
+		return nil, nil
+	}
+
 	if p.Disk > 0 {
 		point, err := p.storePoint(ctx, p.Disk)
 		return &point, err

@@ -40,6 +40,15 @@ type tally struct {
 	mostObjects                      int
 }
 
+// miss counts in the same way as [ReplayResult.miss].
+func (t *tally) miss(size int64, continued bool) {
+	t.missBytes += size
+
+	if !continued {
+		t.misses++
+	}
+}
+
 func newPlanner(sampled *sample.Sample, summary TraceSummary, options PlanOptions) (*planner, error) {
 	if err := sampled.Finish(); err != nil {
 		return nil, err
@@ -65,18 +74,20 @@ func newPlanner(sampled *sample.Sample, summary TraceSummary, options PlanOption
 	for i, object := range sampled.Objects() {
 		cost := estimate.CostOf(int(object.KeyLength), int(options.HeaderSize), object.Size)
 		p.costs[i] = cost
-		first.misses++
-		first.missBytes += object.Size
+		first.miss(object.Size, object.Continued)
 		store += cost.StoreBytes
 		memory += cost.MemoryBytes
 		book += cost.BookBytes
 		index += cost.IndexBytes
 	}
 
-	p.perObject = sizing.Overhead{Book: measure.Ratio(book, first.misses), Index: measure.Ratio(index, first.misses)}
+	objects := int64(len(sampled.Objects()))
+
+	p.perObject = sizing.Overhead{Book: measure.Ratio(book, objects), Index: measure.Ratio(index, objects)}
 	p.wholeStore = int64(math.Ceil(float64(p.scale(store)+1) / estimate.UsableStoreShare))
 	p.wholeMemory = p.scale(memory)
-	p.plan.Objects, p.plan.UniqueBytes = p.scale(first.misses), p.scale(first.missBytes)
+	p.plan.Objects, p.plan.UniqueBytes = p.scale(objects), p.scale(first.missBytes)
+	p.plan.ObjectBytes += p.scale(sampled.AddedBytes())
 	p.plan.Ceiling = p.predict(first)
 
 	return p, nil
@@ -95,11 +106,11 @@ func (p *planner) daily(amount int64) int64 {
 // the hits, so the hit count depends on whether the sample happens to include them.
 func (p *planner) predict(counted tally) Prediction {
 	requests := min(p.scale(counted.misses), p.plan.Requests)
-	bytes := min(p.scale(counted.missBytes), p.plan.Bytes)
+	bytes := min(p.scale(counted.missBytes), p.plan.ObjectBytes)
 
 	return Prediction{
 		HitRatio:          measure.Ratio(p.plan.Requests-requests, p.plan.Requests),
-		ByteHitRatio:      measure.Ratio(p.plan.Bytes-bytes, p.plan.Bytes),
+		ByteHitRatio:      measure.Ratio(p.plan.ObjectBytes-bytes, p.plan.ObjectBytes),
 		OriginRequests:    requests,
 		OriginBytes:       bytes,
 		OriginBytesPerDay: p.daily(bytes),
@@ -114,7 +125,7 @@ func (p *planner) simulate(ctx context.Context, room int64, cost func(*estimate.
 
 	var costed []estimate.Request
 
-	err := p.sample.Replay(ctx, func(requests []estimate.Request) {
+	err := p.sample.Replay(ctx, func(requests []sample.Request) {
 		costed = costed[:0]
 		for _, request := range requests {
 			costed = append(costed, estimate.Request{Object: request.Object, Size: cost(&p.costs[request.Object])})
@@ -127,8 +138,7 @@ func (p *planner) simulate(ctx context.Context, room int64, cost func(*estimate.
 				continue
 			}
 
-			counted.misses++
-			counted.missBytes += requests[index].Size
+			counted.miss(requests[index].Size, requests[index].Continued)
 
 			if request.Size <= room {
 				counted.admittedBytes += request.Size

@@ -53,11 +53,20 @@ type replayer interface {
 // Replay reads a trace once and returns a result for each capacity. Its memory use grows with the
 // number of objects, not the number of requests.
 func Replay(ctx context.Context, input TraceInput, options ReplayOptions) ([]ReplayResult, error) {
-	trace, err := input.open(ctx)
+	trace, err := input.open(ctx, false)
 	if err != nil {
 		return nil, err
 	}
 	defer trace.close()
+
+	scratchFolder := ""
+	if options.Engine {
+		scratchFolder = options.Folder
+	}
+
+	if err := trace.useLargestSizes(scratchFolder, options.Progress); err != nil {
+		return nil, err
+	}
 
 	results := make([]ReplayResult, len(options.Capacities))
 	for i, capacity := range options.Capacities {
@@ -74,11 +83,13 @@ func Replay(ctx context.Context, input TraceInput, options ReplayOptions) ([]Rep
 		return nil, err
 	}
 
+	summary := trace.summary()
+
 	for i := range results {
 		result := &results[i]
-		result.TraceSummary = trace.Summary()
+		result.TraceSummary = summary
 		result.MissRatio = measure.Ratio(result.Misses, result.Requests)
-		result.ByteMissRatio = measure.Ratio(result.MissBytes, result.Bytes)
+		result.ByteMissRatio = measure.Ratio(result.MissBytes, result.ObjectBytes)
 		result.Interrupted = err != nil
 	}
 
@@ -93,7 +104,11 @@ func newReplayer(ctx context.Context, results []ReplayResult, options ReplayOpti
 	return newPolicyReplayer(results), nil
 }
 
-func (r *ReplayResult) miss(size int64) {
-	r.Misses++
+// miss counts an object or a slice that was not cached. A request for several slices is a miss if its first slice is.
+func (r *ReplayResult) miss(size int64, continued bool) {
 	r.MissBytes += size
+
+	if !continued {
+		r.Misses++
+	}
 }

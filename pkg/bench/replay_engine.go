@@ -78,7 +78,7 @@ func (r *engineReplayer) request(request *trace.Request) error {
 	object := workload.Object{ID: xxh3.Hash(request.Key), Size: request.Size}
 
 	for _, engine := range r.engines {
-		if err := engine.request(ctx, object); err != nil {
+		if err := engine.request(ctx, object, request.Continued); err != nil {
 			return err
 		}
 	}
@@ -94,7 +94,7 @@ func (r *engineReplayer) finish() (err error) {
 	return err
 }
 
-func (s replayEngine) request(ctx context.Context, object workload.Object) error {
+func (s replayEngine) request(ctx context.Context, object workload.Object, continued bool) error {
 	// Leave the size out of the key, so that the key stays the same if the logged size changes.
 	s.user.SetKey(workload.Object{ID: object.ID})
 
@@ -103,7 +103,7 @@ func (s replayEngine) request(ctx context.Context, object workload.Object) error
 		return err
 	}
 
-	s.result.miss(object.Size)
+	s.result.miss(object.Size, continued)
 
 	admitted, err := s.user.Write(object)
 	if admitted {

@@ -22,6 +22,8 @@ const (
 	prefetchAhead = 32
 )
 
+var errTooManyObjects = errors.New(`the trace has too many objects to replay them all; "mse bench plan" takes a sample`)
+
 // policyReplayer hands batches of requests to one goroutine for each simulator. The goroutines are
 // long-lived, so that a simulator's state stays in the cache of one CPU.
 type policyReplayer struct {
@@ -38,8 +40,9 @@ type requestBatch struct {
 }
 
 type policyRequest struct {
-	object uint64 // the hash of the key, until dispatch replaces it with the object's number
-	size   int64
+	object    uint64 // the hash of the key, until dispatch replaces it with the object's number
+	size      int64
+	continued bool
 }
 
 // newPolicyReplayer starts goroutines, which finish ends.
@@ -66,7 +69,7 @@ func newPolicyReplayer(results []ReplayResult) *policyReplayer {
 func (r *policyReplayer) request(request *trace.Request) error {
 	batch := &r.batches[r.filling]
 
-	batch.requests = append(batch.requests, policyRequest{object: xxh3.Hash(request.Key), size: request.Size})
+	batch.requests = append(batch.requests, policyRequest{object: xxh3.Hash(request.Key), size: request.Size, continued: request.Continued})
 	if len(batch.requests) < policyBatch {
 		return nil
 	}
@@ -79,7 +82,7 @@ func (r *policyReplayer) request(request *trace.Request) error {
 	next.requests = next.requests[:0]
 
 	if r.numbering.count > math.MaxInt32-2*policyBatch {
-		return errors.New(`the trace has too many objects to replay them all; "mse bench plan" takes a sample`)
+		return errTooManyObjects
 	}
 
 	return nil
@@ -128,9 +131,9 @@ func simulate(simulator *estimate.Simulator, batch []policyRequest, result *Repl
 
 		simulator.Run(requests)
 
-		for _, request := range requests {
+		for i, request := range requests {
 			if !request.Hit {
-				result.miss(request.Size)
+				result.miss(request.Size, some[i].continued)
 			}
 		}
 	}

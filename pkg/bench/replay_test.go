@@ -28,7 +28,7 @@ func BenchmarkReplay(b *testing.B) {
 		}
 
 		measure("read", func(input TraceInput) error {
-			opened, err := input.open(b.Context())
+			opened, err := input.open(b.Context(), false)
 			if err != nil {
 				return err
 			}

@@ -1,118 +1,66 @@
 package bench
 
 import (
-	"cmp"
-	"context"
 	"io"
-	"os"
-	"sync/atomic"
 
 	"mse/pkg/bench/internal/trace"
 )
 
 // TraceInput is a trace in any supported format, compression and encoding.
 type TraceInput struct {
-	Name   string // for messages
-	Reader io.Reader
+	Name   string    // for messages
+	Reader io.Reader // if nil, Name is a file, which is opened when it is needed
+
+	// Syntax says how to read the trace. If nil, everything is detected.
+	Syntax *TraceSyntax
+
+	parts *[]TraceInput // a pointer keeps the type comparable
+}
+
+// JoinTraces returns one trace that has the requests of all the parts, in the order of their times.
+// The parts may differ in format. Only the Syntax of the result counts.
+func JoinTraces(name string, parts ...TraceInput) TraceInput {
+	return TraceInput{Name: name, parts: &parts}
+}
+
+// files lists the inputs that are not joined from others.
+func (in TraceInput) files() (files []TraceInput) {
+	if in.parts == nil {
+		return []TraceInput{in}
+	}
+
+	for _, part := range *in.parts {
+		files = append(files, part.files()...)
+	}
+
+	return files
+}
+
+// TraceSyntax is what the user knows about a log that is not recognised by itself.
+type TraceSyntax struct {
+	options trace.Options
+}
+
+// SetLogFormat takes an nginx log_format, or the format string of Apache or varnishncsa. It may
+// come with its directive, quotes and line breaks.
+func (s *TraceSyntax) SetLogFormat(format string) error {
+	return s.options.SetLogFormat(format)
+}
+
+// SetField takes "ROLE=NAME", such as "size=response.bytes". NAME is a column, a JSON member or a
+// variable of the format, or "none" if the log has no such field.
+func (s *TraceSyntax) SetField(assignment string) error {
+	return s.options.SetField(assignment)
 }
 
 type (
-	// TraceSummary describes what was read of a trace: its Format, its Requests
+	// TraceSummary describes what was read of a trace: its Formats, its Requests
 	// and their Bytes, the Seconds that they cover, and what was Skipped.
 	TraceSummary = trace.Summary
 
 	// TraceSkip counts the Lines that were left out for one Reason, and has the FirstLine of them.
 	TraceSkip = trace.Skip
+
+	// TraceFormat has the Name of the format of some Files, and the Fields that were used.
+	TraceFormat = trace.Format
 )
-
-// openTrace is a trace that is being read. Reading stops when the context ends or stop is called.
-type openTrace struct {
-	*trace.Reader
-	ctx      context.Context
-	source   io.Reader
-	size     int64 // 0 for a pipe
-	consumed atomic.Int64
-	stop     context.CancelFunc
-}
-
-func (in TraceInput) open(ctx context.Context) (*openTrace, error) {
-	t := &openTrace{source: in.Reader, size: regularSize(in.Reader)}
-	t.ctx, t.stop = context.WithCancel(ctx)
-
-	if t.size == 0 {
-		t.source = interruptible(t.ctx, in.Reader)
-	}
-
-	var err error
-	if t.Reader, err = trace.NewReader(in.Name, t); err != nil {
-		t.stop()
-		return nil, err
-	}
-
-	return t, nil
-}
-
-// interruptible returns a reader that fails when the context ends. A goroutine does the real
-// reading, because a pipe may block for ever.
-func interruptible(ctx context.Context, source io.Reader) io.Reader {
-	reader, writer := io.Pipe()
-	context.AfterFunc(ctx, func() { writer.CloseWithError(ctx.Err()) })
-
-	go func() {
-		_, err := io.Copy(writer, source)
-		writer.CloseWithError(err)
-	}()
-
-	return reader
-}
-
-func regularSize(reader io.Reader) int64 {
-	if file, isFile := reader.(*os.File); isFile {
-		if status, err := file.Stat(); err == nil && status.Mode().IsRegular() {
-			return status.Size()
-		}
-	}
-
-	return 0
-}
-
-// Read feeds the decoder in small pieces, so that consumed stays close to what is decoded.
-func (t *openTrace) Read(into []byte) (int, error) {
-	const piece = 64 << 10
-
-	if err := t.ctx.Err(); err != nil {
-		return 0, err
-	}
-
-	count, err := t.source.Read(into[:min(len(into), piece)])
-	t.consumed.Add(int64(count))
-
-	return count, err
-}
-
-// each visits every request, until the end or an error.
-func (t *openTrace) each(progress Progress, visit func(*trace.Request) error) error {
-	defer every(progressInterval, func() { progress.report("reading the trace", t.consumed.Load(), t.size) })()
-
-	for {
-		request, err := t.Next()
-
-		// Ctrl-C also kills the program that feeds a pipe, perhaps in mid-line, so an interruption
-		// takes precedence over a read error.
-		switch {
-		case err == io.EOF:
-			return t.ctx.Err()
-		case err != nil:
-			return cmp.Or(t.ctx.Err(), err)
-		}
-
-		if err := visit(request); err != nil {
-			return err
-		}
-	}
-}
-
-func (t *openTrace) close() {
-	t.Close()
-	t.stop()
-}

@@ -18,7 +18,6 @@ import (
 	"mse/pkg/bench/internal/scratch"
 	"mse/pkg/bench/internal/sizing"
 	"mse/pkg/bench/internal/trace"
-	"mse/pkg/engine/estimate"
 )
 
 const (
@@ -30,9 +29,10 @@ const (
 	hurriedRequests = 200_000
 	hurriedObjects  = 10_000
 
-	// A request in the file is its object's number and then its size.
-	numberSize = 4
-	recordSize = numberSize + 8
+	// A request in the file is its object's number, with one bit for Continued, and then its size.
+	continuedBit = 1 << 31
+	numberSize   = 4
+	recordSize   = numberSize + 8
 
 	recordsAtOnce = 4096
 
@@ -48,6 +48,10 @@ const (
 type Sample struct {
 	maxObjects int
 
+	// LargestSizes gives every request the largest size that its object has had. Otherwise each
+	// request keeps its own size, and an object has its first.
+	LargestSizes bool
+
 	limit    uint64
 	numbers  map[uint64]uint32 // by hash, of the objects that are still in the sample
 	objects  []Object          // by number
@@ -60,11 +64,20 @@ type Sample struct {
 
 // Object is one of a sample's objects.
 type Object struct {
-	Size      int64 // as first requested
+	Size      int64
 	KeyLength int32
+	Continued bool // of its first request
 
 	dropped  bool
 	requests int64
+	bytes    int64 // of its requests, as the trace gives them
+}
+
+// Request is one of a sample's requests.
+type Request struct {
+	Object    uint32
+	Continued bool // as in [trace.Request]
+	Size      int64
 }
 
 // New returns an empty sample, whose file is in a folder.
@@ -109,10 +122,16 @@ func (s *Sample) Add(request *trace.Request) error {
 	if !known {
 		number = uint32(len(s.objects))
 		s.numbers[hash] = number
-		s.objects = append(s.objects, Object{Size: request.Size, KeyLength: keyLength(request.Key)})
+		s.objects = append(s.objects, Object{Size: request.Size, KeyLength: keyLength(request.Key), Continued: request.Continued})
 	}
 
-	s.objects[number].requests++
+	object := &s.objects[number]
+	if s.LargestSizes {
+		object.Size = max(object.Size, request.Size)
+	}
+
+	object.requests++
+	object.bytes += request.Size
 	s.requests++
 	s.records++
 
@@ -120,12 +139,27 @@ func (s *Sample) Add(request *trace.Request) error {
 		s.halve()
 	}
 
-	return s.write(number, request.Size)
+	return s.write(Request{Object: number, Continued: request.Continued, Size: request.Size})
 }
 
-func (s *Sample) write(object uint32, size int64) error {
-	record := binary.LittleEndian.AppendUint32(s.writer.AvailableBuffer(), object)
-	_, err := s.writer.Write(binary.LittleEndian.AppendUint64(record, uint64(size)))
+// AddedBytes is how much LargestSizes adds to the sum of the requests' sizes, in a finished sample.
+func (s *Sample) AddedBytes() (added int64) {
+	if s.LargestSizes {
+		for _, object := range s.objects {
+			added += object.Size*object.requests - object.bytes
+		}
+	}
+
+	return added
+}
+
+func (s *Sample) write(request Request) error {
+	if request.Continued {
+		request.Object |= continuedBit
+	}
+
+	record := binary.LittleEndian.AppendUint32(s.writer.AvailableBuffer(), request.Object)
+	_, err := s.writer.Write(binary.LittleEndian.AppendUint64(record, uint64(request.Size)))
 
 	return err
 }
@@ -181,10 +215,11 @@ func (s *Sample) Finish() error {
 	// The file is rewritten in place, as the writing never overtakes the reading.
 	s.writer.Reset(io.NewOffsetWriter(s.file, 0))
 
-	err := s.Replay(context.Background(), func(requests []estimate.Request) {
+	err := s.Replay(context.Background(), func(requests []Request) {
 		for _, request := range requests {
 			if !s.objects[request.Object].dropped {
-				_ = s.write(renumbered[request.Object], request.Size) // the writer keeps its error for Flush
+				request.Object = renumbered[request.Object]
+				_ = s.write(request) // the writer keeps its error for Flush
 			}
 		}
 	})
@@ -200,10 +235,10 @@ func (s *Sample) Finish() error {
 }
 
 // Replay visits the sample's requests in order, in batches. Several replays may run at once.
-func (s *Sample) Replay(ctx context.Context, visit func([]estimate.Request)) error {
+func (s *Sample) Replay(ctx context.Context, visit func([]Request)) error {
 	reader := io.NewSectionReader(s.file, 0, s.records*recordSize)
 	buffer := make([]byte, recordsAtOnce*recordSize)
-	requests := make([]estimate.Request, recordsAtOnce)
+	requests := make([]Request, recordsAtOnce)
 
 	for ctx.Err() == nil {
 		count, err := reader.Read(buffer)
@@ -217,8 +252,13 @@ func (s *Sample) Replay(ctx context.Context, visit func([]estimate.Request)) err
 
 		for index := range count / recordSize {
 			record := buffer[index*recordSize:]
-			requests[index].Object = binary.LittleEndian.Uint32(record)
-			requests[index].Size = int64(binary.LittleEndian.Uint64(record[numberSize:]))
+			number, size := binary.LittleEndian.Uint32(record), int64(binary.LittleEndian.Uint64(record[numberSize:]))
+
+			if s.LargestSizes {
+				size = s.objects[number&^continuedBit].Size
+			}
+
+			requests[index] = Request{Object: number &^ continuedBit, Continued: number&continuedBit != 0, Size: size}
 		}
 
 		visit(requests[:count/recordSize])

@@ -5,7 +5,6 @@ import (
 	"testing"
 
 	"mse/pkg/bench/internal/trace"
-	"mse/pkg/engine/estimate"
 )
 
 func TestAThinnedSampleKeepsAllRequestsOfItsObjects(t *testing.T) {
@@ -33,7 +32,7 @@ func TestAThinnedSampleKeepsAllRequestsOfItsObjects(t *testing.T) {
 
 		requests := make([]int, len(s.Objects()))
 
-		err := s.Replay(t.Context(), func(batch []estimate.Request) {
+		err := s.Replay(t.Context(), func(batch []Request) {
 			for _, request := range batch {
 				if s.Objects()[request.Object].Size == request.Size {
 					requests[request.Object]++

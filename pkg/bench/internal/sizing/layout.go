@@ -36,5 +36,8 @@ func (l Layout) Configuration(comment string) string {
 	device("env.books", "book", l.Book)
 	device("env.books.stores", "store", l.Store)
 
+	// Without the socket, "mse ctl" and "mse stat" cannot reach the server.
+	text.WriteString("\n[serve]\nadmin = \"admin.sock\"\n")
+
 	return text.String()
 }

@@ -19,8 +19,6 @@ const (
 
 	// leastTarget is the smallest valid memory_target. With FixedMemory the engine may be given less.
 	leastTarget = 32 * conf.MiB
-
-	serveTable = "\n[serve]\nadmin = \"admin.sock\"\n"
 )
 
 // provide sets t.env, and creates the configuration and the devices in the folder, as "serve --data" would.
@@ -34,7 +32,7 @@ func (t *Testbed) provide(ctx context.Context) error {
 	layout.Memory = max(layout.Memory, leastTarget)
 
 	file := conf.DataFile(folder)
-	text := []byte(layout.Configuration(`From "mse bench engine".`) + serveTable)
+	text := []byte(layout.Configuration(`From "mse bench engine".`))
 
 	config, err := conf.Parse(file, text)
 	if err != nil {

@@ -31,6 +31,7 @@ var timeLayouts = []string{
 	"2006-01-02T15:04:05",
 	"2006-01-02 15:04:05Z07:00",
 	"2006-01-02 15:04:05 -0700",
+	"2006-01-02 15:04:05 MST",
 	time.DateTime,
 	"2006-01-02 15:04",
 	"2006/01/02 15:04:05",
@@ -45,6 +46,7 @@ var timeLayouts = []string{
 // clock parses times. It remembers the last layout and result, as neighbouring lines share a
 // layout and often the second.
 type clock struct {
+	stated  string // the layout that the log's format gives, if any
 	layout  int
 	text    []byte
 	seconds float64
@@ -65,6 +67,12 @@ func (c *clock) parse(text []byte) float64 {
 }
 
 func (c *clock) parseAnew(text []byte) float64 {
+	if c.stated != "" {
+		if moment, err := time.Parse(c.stated, string(text)); err == nil {
+			return float64(moment.UnixMicro()) / 1e6
+		}
+	}
+
 	if bytes.IndexByte(text, ':') < 0 {
 		if seconds, isNumber := parseEpoch(text); isNumber {
 			return seconds

@@ -7,6 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
+	"slices"
 )
 
 const (
@@ -42,88 +44,170 @@ func hasPrefix(data []byte, prefix string) bool {
 	return bytes.HasPrefix(data, []byte(prefix))
 }
 
-// detect returns the decoder for uncompressed content, and the name of its format.
-func detect(content io.Reader) (decoder, string, error) {
+// detect returns the decoder for uncompressed content, and how it understands the content.
+func detect(content io.Reader, options *Options) (decoder, *reading, error) {
 	reader, sample, err := buffered(content)
 	if err != nil {
-		return nil, "", err
+		return nil, nil, err
 	}
 
-	if isOracleGeneral(sample) {
-		return &oracleDecoder{reader: reader}, "oracleGeneral", nil
+	if isOracleGeneral(sample) && options.format == nil {
+		return &oracleDecoder{reader: reader}, &reading{simulator: "oracleGeneral"}, nil
 	}
 
 	if wide := wideEncoding(sample); wide != nil {
 		reader, sample, err = buffered(wide.NewDecoder().Reader(reader))
 		if err != nil {
-			return nil, "", err
+			return nil, nil, err
 		}
 	}
 
-	text := &textDecoder{reader: reader, separator: lineSeparator(sample)}
-	format, err := text.chooseParser(bytes.Split(sample, []byte{text.separator}))
+	separator := lineSeparator(sample)
 
-	return text, format, err
-}
-
-// chooseParser picks the format that can read the largest number of the first lines.
-func (d *textDecoder) chooseParser(lines [][]byte) (string, error) {
-	type candidate struct {
-		format     string
-		parse      lineParser
-		titleLines int
+	chosen, err := chooseReading(firstLinesOf(sample, separator), options)
+	if err != nil {
+		return nil, nil, err
 	}
 
-	var candidates []candidate
+	return &textDecoder{reader: reader, separator: separator, parse: chosen.parser(), titleLines: chosen.titleLines}, chosen, nil
+}
 
-	for number, line := range lines[:min(len(lines), maxTitleLines+1)] {
-		if table := newTable(trimLine(line)); table != nil {
-			candidates = append(candidates, candidate{"a table", table.parse, number + 1})
+// firstLines are the lines of the sample that are not blank, and their numbers in the file.
+type firstLines struct {
+	text    [][]byte
+	numbers []int64
+}
+
+func firstLinesOf(sample []byte, separator byte) (lines firstLines) {
+	all := bytes.Split(sample, []byte{separator})
+
+	// The sample ends in the middle of a line.
+	if len(sample) == sampleSize && len(all) > 1 {
+		all = all[:len(all)-1]
+	}
+
+	for index, line := range all {
+		if line = trimLine(line); len(line) > 0 {
+			lines.text, lines.numbers = append(lines.text, line), append(lines.numbers, int64(index+1))
+		}
+	}
+
+	return lines
+}
+
+// chooseReading picks the format that can read the largest number of the first lines.
+func chooseReading(lines firstLines, options *Options) (*reading, error) {
+	if len(lines.text) == 0 {
+		return nil, errEmpty
+	}
+
+	var best, nearest *reading
+
+	for candidate := range candidates(lines, options) {
+		candidate.try()
+
+		if candidate.readable > 0 && (best == nil || candidate.readable > best.readable) {
+			best = candidate
+		}
+
+		if candidate.split > 0 && (nearest == nil || candidate.split > nearest.split) {
+			nearest = candidate
+		}
+
+		if candidate.readable == len(lines.text) {
 			break
 		}
 	}
 
-	candidates = append(candidates,
-		candidate{format: "an access log", parse: new(accessLog).parse},
-		candidate{format: "JSON Lines", parse: new(jsonLines).parse},
-		candidate{format: "webcachesim", parse: parseWebcachesim})
-
-	format, best := "", 0
-
-	for _, c := range candidates {
-		if score := min(c.titleLines, 1) + readable(c.parse, lines[c.titleLines:]); score > best {
-			format, best = c.format, score
-			d.parse, d.titleLines = c.parse, int64(c.titleLines)
-		}
+	switch {
+	case nearest != nil && (best == nil || nearest.split > 2*best.readable):
+		// Most lines have this format, so what is wrong with them is the error to report.
+		return nearest, nearest.check()
+	case best != nil:
+		return best, best.check()
 	}
 
-	if best == 0 {
-		return "", unknownFormat(lines)
-	}
-
-	return format, nil
+	return nil, unknownFormat(lines, options)
 }
 
-func readable(parse lineParser, lines [][]byte) int {
-	count := 0
+// candidates yields the ways to read a file. Of two that read it equally well, the earlier is right.
+func candidates(lines firstLines, options *Options) iter.Seq[*reading] {
+	type newSplitter func(*record) splitter
 
-	for _, line := range lines {
-		if verdict := parse(trimLine(line), new(Request)); verdict != decoration && !verdict.unreadable() {
-			count++
+	formats := []newSplitter{func(r *record) splitter { return newAccessLog(r) }}
+	if options.format == nil {
+		formats = append(formats,
+			func(r *record) splitter { return &jsonLines{record: r} },
+			func(r *record) splitter { return &namedValues{record: r} })
+	}
+
+	var wrapped []newSplitter
+
+	for _, inner := range formats {
+		for _, envelope := range envelopes() {
+			if matcher := envelope.NewMatcher(); slices.ContainsFunc(lines.text, func(line []byte) bool { return matcher.Match(withoutPriority(line)) }) {
+				wrapped = append(wrapped, func(r *record) splitter { return newTextEnvelope(envelope, r, inner(r)) })
+			}
+		}
+
+		for _, member := range envelopeMembers {
+			if slices.ContainsFunc(lines.text, func(line []byte) bool { return bytes.Contains(line, []byte(`"`+member+`"`)) }) {
+				wrapped = append(wrapped, func(r *record) splitter { return newJSONEnvelope(member, r, inner(r)) })
+			}
 		}
 	}
 
-	return count
+	return func(yield func(*reading) bool) {
+		if table := findTable(lines, options); table != nil && !yield(table) {
+			return
+		}
+
+		// An access log comes after the envelopes, as its shapes would take a prefix for a field of their own.
+		for _, create := range slices.Concat(formats[1:], wrapped, formats[:1]) {
+			record := &record{schema: newSchema(options)}
+			if !yield(&reading{record: record, splitter: create(record), sample: lines.text}) {
+				return
+			}
+		}
+
+		if options.format == nil {
+			yield(&reading{simulator: webcachesim, sample: lines.text})
+		}
+	}
 }
 
-func unknownFormat(lines [][]byte) error {
-	for number, line := range lines {
-		if line = trimLine(line); len(line) > 0 {
-			return fmt.Errorf("not a trace: line %d is %q; expected a common or combined access log, "+
-				"JSON Lines or a table whose header names a key (key, url, ...) and a size (size, bytes, ...), "+
-				`webcachesim's "time id size", or oracleGeneral`, number+1, line[:min(len(line), quotedLength)])
+// findTable looks for a header. Failing that it takes a line with some known names, whose
+// refusal can then say which field is missing.
+func findTable(lines firstLines, options *Options) *reading {
+	if options.format != nil {
+		return nil
+	}
+
+	for _, essentials := range []int{2, 1, 0} {
+		for index, line := range lines.text[:min(len(lines.text), maxTitleLines+1)] {
+			record := &record{schema: newSchema(options)}
+
+			if table := newTable(record, line, essentials); table != nil {
+				return &reading{record: record, splitter: table, sample: lines.text[index+1:], titleLines: lines.numbers[index]}
+			}
 		}
 	}
 
-	return errEmpty
+	return nil
+}
+
+func unknownFormat(lines firstLines, options *Options) error {
+	line, number := lines.text[0], lines.numbers[0]
+
+	if options.format != nil {
+		matcher := options.format.NewMatcher()
+		matcher.Match(line)
+
+		return fmt.Errorf("line %d does not match --log-format: %s", number, matcher.Mismatch())
+	}
+
+	advice := "For an access log, give the format that wrote it with --log-format. " +
+		"A table needs a header that names its columns, and JSON needs one object on each line"
+
+	return fmt.Errorf("not a trace: line %d is %q, which has no known shape. %s", number, line[:min(len(line), quotedLength)], advice)
 }

@@ -1,9 +1,9 @@
 package trace
 
 import (
-	"bytes"
 	"encoding/binary"
 	"math"
+	"slices"
 	"strings"
 	"testing"
 
@@ -18,28 +18,27 @@ func checkRequest(t *testing.T, request *Request) {
 	}
 }
 
-// FuzzLineParsers gives a line to the parser of every text format, also to those that detection would
+// FuzzLineParsers gives a line to every way of reading text, also to those that detection would
 // not choose for it.
 func FuzzLineParsers(f *testing.F) {
-	for _, content := range formats {
-		header, _, _ := strings.Cut(content, "\n")
-
-		for line := range strings.Lines(content) {
-			f.Add([]byte(header), []byte(line))
-		}
+	for _, c := range shapeCases(f) {
+		lines := strings.Split(c.log, "\n")
+		f.Add([]byte(lines[0]), []byte(lines[2]))
 	}
 
+	f.Add([]byte("url,status,size,range"), []byte("/a,206,10,bytes 5-14/99"))
+
 	f.Fuzz(func(t *testing.T, header, line []byte) {
-		parsers := []lineParser{new(accessLog).parse, new(jsonLines).parse, parseWebcachesim}
-		if table := newTable(trimLine(header)); table != nil {
-			parsers = append(parsers, table.parse)
-		}
+		lines := firstLinesOf(slices.Concat(header, []byte{'\n'}, line), '\n')
 
-		for _, parse := range parsers {
-			var request Request
+		for candidate := range candidates(lines, new(Options)) {
+			candidate.try()
+			_ = candidate.check()
 
-			if parse(trimLine(line), &request) == accepted {
-				checkRequest(t, &request)
+			var read entry
+
+			if line := trimLine(line); len(line) > 0 && candidate.parser()(line, &read) == accepted {
+				checkRequest(t, &read.Request)
 			}
 		}
 	})
@@ -66,7 +65,7 @@ func FuzzBinaryInput(f *testing.F) {
 	}
 
 	f.Fuzz(func(t *testing.T, content []byte) {
-		reader, err := NewReader("sample", bytes.NewReader(content))
+		reader, err := NewReader(sources(string(content)), Options{})
 		if err != nil {
 			return
 		}
@@ -74,7 +73,7 @@ func FuzzBinaryInput(f *testing.F) {
 
 		var requests, total int64
 
-		for ; requests < mostRequests; requests++ {
+		for range mostRequests {
 			request, err := reader.Next()
 			if err != nil {
 				break
@@ -82,9 +81,13 @@ func FuzzBinaryInput(f *testing.F) {
 
 			checkRequest(t, request)
 			total += request.Size
+
+			if !request.Continued {
+				requests++
+			}
 		}
 
-		if summary := reader.Summary(); summary.Requests != requests || summary.Bytes != total {
+		if summary := reader.Summary(); summary.Requests != requests || summary.ObjectBytes != total {
 			t.Errorf("read %d requests for %d bytes, but the summary is %+v", requests, total, summary)
 		}
 	})

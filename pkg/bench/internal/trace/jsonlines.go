@@ -5,82 +5,73 @@ import (
 	"encoding/json"
 )
 
-const (
-	// maxNesting reaches names such as http.response.body.bytes.
-	maxNesting = 4
-
-	maxRememberedNames = 1024
-)
+// maxNesting reaches names such as _source.http.response.body.bytes.
+const maxNesting = 6
 
 // jsonLines reads one JSON object per line. A member of a nested object is named by its path.
 type jsonLines struct {
-	record
-	ranks [fieldCount]int
-	names map[string]*meaning // saves working out the same names on every line
+	record *record
+	origin origin
+	name   []byte
 }
 
-func (j *jsonLines) parse(line []byte, request *Request) verdict {
+type jsonObject map[string]json.RawMessage
+
+func (*jsonLines) format() string {
+	return "JSON Lines"
+}
+
+func (j *jsonLines) split(line []byte) verdict {
+	members, verdict := decodeObject(line)
+	j.collect("", members, maxNesting)
+
+	return verdict
+}
+
+func decodeObject(line []byte) (jsonObject, verdict) {
 	// Also accept a JSON array with one element per line.
 	line = bytes.Trim(line, "[], \t")
 	if len(line) == 0 {
-		return decoration
+		return nil, decoration
 	}
 
-	j.values = [fieldCount][]byte{}
-	if line[0] != '{' || !j.collect("", line, maxNesting) {
-		return malformed
+	var members jsonObject
+	if line[0] != '{' || json.Unmarshal(line, &members) != nil {
+		return nil, malformed
 	}
 
-	return j.interpret(request)
+	return members, accepted
 }
 
-func (j *jsonLines) collect(prefix string, object []byte, depth int) bool {
-	var members map[string]json.RawMessage
-	if json.Unmarshal(object, &members) != nil {
-		return false
-	}
-
+func (j *jsonLines) collect(prefix string, members jsonObject, depth int) {
 	for name, value := range members {
 		if value[0] == '{' && depth > 1 {
-			j.collect(prefix+name, value, depth-1)
+			inner, _ := decodeObject(value)
+			j.collect(prefix+name+".", inner, depth-1)
+
 			continue
 		}
 
-		found := j.meaningOf(prefix + name)
-		if found == nil || len(j.values[found.field]) > 0 && j.ranks[found.field] < found.rank {
-			continue
-		}
-
-		if text := scalar(value); len(text) > 0 {
-			j.values[found.field], j.ranks[found.field] = text, found.rank
-		}
+		j.name = append(append(j.name[:0], prefix...), name...)
+		j.record.put(j.record.named(j.name, j.origin), scalar(value))
 	}
-
-	return true
 }
 
-func (j *jsonLines) meaningOf(name string) *meaning {
-	if found, remembered := j.names[name]; remembered {
-		return found
-	}
-
-	if j.names == nil || len(j.names) == maxRememberedNames {
-		j.names = map[string]*meaning{}
-	}
-
-	j.names[name] = nil
-	if found, known := meaningOf(name); known {
-		j.names[name] = &found
-	}
-
-	return j.names[name]
-}
-
-// scalar returns the text of a valid string, number or false, and nil for other values.
+// scalar returns the text of a valid string, number or false, and nil for other values. An array
+// of one value, which is how Caddy logs a header, stands for that value.
 func scalar(value []byte) []byte {
 	switch {
+	case len(value) == 0:
+		return nil
 	case value[0] == 'f' || value[0] == '-' || value[0] >= '0' && value[0] <= '9':
 		return value
+	case value[0] == '[':
+		var elements []json.RawMessage
+		if json.Unmarshal(value, &elements) != nil || len(elements) != 1 || elements[0][0] == '[' {
+			return nil
+		}
+
+		return scalar(elements[0])
 	case value[0] != '"':
 		return nil
 	case bytes.IndexByte(value, '\\') < 0:

@@ -50,7 +50,7 @@ func (d *oracleDecoder) position() int64 {
 	return d.records
 }
 
-func (d *oracleDecoder) next(request *Request) (verdict, error) {
+func (d *oracleDecoder) next(into *entry) (verdict, error) {
 	record, err := d.reader.Peek(oracleRecordSize)
 	if err != nil && (err != io.EOF || len(record) == 0) {
 		return 0, err
@@ -62,7 +62,7 @@ func (d *oracleDecoder) next(request *Request) (verdict, error) {
 		return cutShort, err
 	}
 
-	*request = Request{
+	into.Request = Request{
 		Key:  record[oracleID:oracleSize],
 		Size: int64(binary.LittleEndian.Uint32(record[oracleSize:])),
 		Time: float64(binary.LittleEndian.Uint32(record[oracleTime:])),

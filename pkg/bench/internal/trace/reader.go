@@ -1,95 +1,83 @@
 // Package trace reads request traces and access logs as a stream, whatever their format,
-// compression and text encoding. It opens no file, and treats its input as untrusted.
+// compression and text encoding. It opens no file itself, and treats its input as untrusted.
+//
+// A line goes through these steps:
+//
+//	splitter   cuts it into named fields, by a shape (shapes.go), a header or JSON
+//	record     picks the field for each role (names.go), and builds the key and the size
+//	merge      orders the lines of several files by time
+//	slicer     turns a range into requests for slices
+//
+// The first 64 KiB of each file choose its splitter (detect.go) and the roles (survey.go). If they
+// leave a doubt that could change the figures, the file is refused (doubts.go).
 package trace
 
-import (
-	"errors"
-	"fmt"
-	"io"
-)
+import "io"
 
-// Request is one request for a whole object.
+// Request is one request for an object or a slice.
 type Request struct {
 	Key  []byte // valid until the next request is read
 	Size int64
 	Time float64 // in seconds; NaN if the trace does not say
+
+	// Continued marks a further slice for the same line of the log. It counts for bytes, but not as a request.
+	Continued bool
 }
 
-// decoder reads the records of one format.
-type decoder interface {
-	// next fills in the request or says why the record has none. It returns
-	// io.EOF after the last record.
-	next(request *Request) (verdict, error)
-
-	// position is the number of the line or record read last.
-	position() int64
-}
-
-// Reader reads one trace.
+// Reader reads one trace, which may consist of several files.
 type Reader struct {
-	name    string
-	format  string
-	decoder decoder
-	release func()
-	request Request
-	tally   tally
+	merge  merge
+	slicer slicer
+	tally  tally
 }
 
-// NewReader detects a trace's format from its content. The name appears in error messages.
-func NewReader(name string, source io.Reader) (*Reader, error) {
-	content, release, err := decompress(source)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
+// NewReader detects the format of each source from its content.
+func NewReader(sources []Source, options Options) (*Reader, error) {
+	r := new(Reader)
+
+	if err := r.merge.start(sources, &options); err != nil {
+		r.Close()
+		return nil, err
 	}
 
-	decoder, format, err := detect(content)
-	if err != nil {
-		release()
-		return nil, fmt.Errorf("%s: %w", name, err)
-	}
-
-	return &Reader{name: name, format: format, decoder: decoder, release: release}, nil
+	return r, nil
 }
 
-// Next returns the next request, which is valid until the next call. At the end
-// it returns io.EOF, or an error if the trace was mostly unreadable.
+// StatesSizes reports whether each request has the size that its object had at the time. That
+// holds for the formats of cache simulators. An access log has the bytes that were sent instead,
+// which are fewer if the client hung up.
+func (r *Reader) StatesSizes() bool {
+	return r.merge.simulated
+}
+
+// Next returns the next request, which is valid until the next call. At the end it returns io.EOF,
+// or an error if a file was mostly unreadable or the trace had no request.
 func (r *Reader) Next() (*Request, error) {
-	for {
-		verdict, err := r.decoder.next(&r.request)
+	if !r.slicer.hasNext() {
+		f, err := r.merge.next()
+		if err == io.EOF && r.tally.requests == 0 {
+			return nil, r.nothingToCache()
+		}
+
 		if err != nil {
-			return nil, r.end(err)
+			return nil, err
 		}
 
-		if verdict == accepted {
-			r.tally.accept(&r.request, r.decoder)
-			return &r.request, nil
+		r.tally.accept(f)
+
+		if !r.slicer.start(&f.head) {
+			r.tally.objectBytes += f.head.Size
+			return &f.head.Request, nil
 		}
-
-		r.tally.skip(verdict, r.decoder.position())
-	}
-}
-
-func (r *Reader) end(err error) error {
-	switch {
-	case errors.Is(err, io.ErrUnexpectedEOF):
-		return fmt.Errorf("%s: the compressed data is cut short after line %d", r.name, r.decoder.position())
-	case err != io.EOF:
-		return fmt.Errorf("%s: after line %d: %w", r.name, r.decoder.position(), err)
 	}
 
-	if err := r.tally.judge(); err != nil {
-		return fmt.Errorf("%s: read as %s, %w", r.name, r.format, err)
-	}
+	slice := r.slicer.next()
+	r.tally.objectBytes += slice.Size
 
-	return io.EOF
+	return slice, nil
 }
 
-// Summary describes what has been read so far.
-func (r *Reader) Summary() Summary {
-	return r.tally.summary(r.format)
-}
-
-// Close frees the decompressor. It does not close the source.
+// Close closes the files that are still open.
 func (r *Reader) Close() {
-	r.release()
+	r.merge.close()
 }

@@ -15,9 +15,26 @@ import (
 	"golang.org/x/text/encoding/unicode"
 )
 
-// read returns a trace's requests as "key=size key=size".
+// sources makes files of contents. Every other one is a pipe.
+func sources(contents ...string) (files []Source) {
+	for i, content := range contents {
+		open := func() (io.ReadCloser, error) { return io.NopCloser(strings.NewReader(content)), nil }
+		files = append(files, Source{Name: fmt.Sprint("file", i), Open: open, Reopens: i%2 == 0})
+	}
+
+	return files
+}
+
 func read(content string) (string, Summary, error) {
-	reader, err := NewReader("sample", strings.NewReader(content))
+	return readWith(Options{}, content)
+}
+
+// readWith returns a trace's requests as "key=size key=size". A + marks a request that is Continued.
+func readWith(options Options, contents ...string) (string, Summary, error) {
+	// One line may ask for millions of slices.
+	const mostRequests = 200_000
+
+	reader, err := NewReader(sources(contents...), options)
 	if err != nil {
 		return "", Summary{}, err
 	}
@@ -27,7 +44,7 @@ func read(content string) (string, Summary, error) {
 
 	for {
 		request, err := reader.Next()
-		if err == io.EOF {
+		if err == io.EOF || len(requests) == mostRequests {
 			return strings.Join(requests, " "), reader.Summary(), nil
 		}
 
@@ -35,7 +52,12 @@ func read(content string) (string, Summary, error) {
 			return "", Summary{}, err
 		}
 
-		requests = append(requests, fmt.Sprintf("%s=%d", request.Key, request.Size))
+		mark := ""
+		if request.Continued {
+			mark = "+"
+		}
+
+		requests = append(requests, fmt.Sprintf("%s%s=%d", mark, request.Key, request.Size))
 	}
 }
 
@@ -137,8 +159,8 @@ func TestSkippedLinesAreCountedByReason(t *testing.T) {
 		"GET,/a,200,1.5\nGET,/a,b,200,1\nGET,,200,1\n" + strings.Repeat("x", 2*maxLineSize) + "\nget,/b,200,2\n")
 
 	want := []Skip{
-		{reasons[notGet], 1, 3}, {reasons[notOK], 2, 4}, {reasons[malformed], 1, 7},
-		{reasons[noKey], 1, 8}, {reasons[badSize], 1, 6}, {reasons[tooLong], 1, 9},
+		{reasons[notGet], 1, 3, ""}, {reasons[notOK], 2, 4, ""}, {reasons[malformed], 1, 7, ""},
+		{reasons[noKey], 1, 8, ""}, {reasons[badSize], 1, 6, ""}, {reasons[tooLong], 1, 9, ""},
 	}
 	if got != "/a=1 /b=2" || !reflect.DeepEqual(summary.Skipped, want) {
 		t.Errorf("read %q, %+v, %v", got, summary.Skipped, err)
@@ -165,7 +187,7 @@ func TestWhatIsNoTraceIsAnError(t *testing.T) {
 		"":                                 "is empty",
 		strings.Repeat("\x00", 4096):       "is empty",
 		"time,key,size\n":                  "has no requests",
-		"time,key\n1,a\n":                  `line 1 is "time,key"`,
+		"time,key\n1,a\n":                  "no field for the size",
 		"\x7fELF\x02\x01\x01\x00\x1b[2J":   `"\x7fELF`,
 		"1 a 1\nsome\nother\ntext\n":       "3 of its 4 lines are unreadable",
 		"key,size\na,-1\nb,NaN\nc,1e99\n":  "3 lines, the first is line 2",

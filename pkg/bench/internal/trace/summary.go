@@ -1,18 +1,35 @@
 package trace
 
 import (
-	"errors"
 	"fmt"
-	"math"
+	"maps"
+	"slices"
 	"strings"
+
+	"mse/internal/measure"
 )
 
 // Summary describes a trace. It and Skip are public, as aliases in package bench.
 type Summary struct {
+	// LeftOutBytes were sent in 206 responses whose ranges the log does not have, so that they could
+	// not be simulated. LeftOutShare divides them by Bytes + LeftOutBytes.
+	LeftOutShare float64 `json:"left_out_share"`
+	LeftOutBytes int64   `json:"left_out_bytes"`
+
 	Format   string `json:"-"`
 	Requests int64  `json:"requests"`
 	Bytes    int64  `json:"bytes"`
-	Skipped  []Skip `json:"skipped"`
+
+	// ObjectBytes counts each request at the full size of its object or its slices, as a miss does.
+	// It is the base of the byte ratios.
+	ObjectBytes int64 `json:"object_bytes"`
+
+	// RangeRequests is how many of the Requests were for a range.
+	RangeRequests int64 `json:"range_requests,omitempty"`
+
+	Skipped  []Skip   `json:"skipped"`
+	Formats  []Format `json:"formats"`
+	Warnings []string `json:"warnings,omitempty"`
 
 	// Seconds is the time that the trace covers, or 0 if that is unknown.
 	Seconds float64 `json:"-"`
@@ -26,90 +43,23 @@ type Skip struct {
 	Reason    string `json:"reason"`
 	Lines     int64  `json:"lines"`
 	FirstLine int64  `json:"first_line"`
+	FirstFile string `json:"first_file,omitempty"` // only if the trace has several files
 }
 
 func (s Skip) String() string {
+	where := fmt.Sprint("line ", s.FirstLine)
+	if s.FirstFile != "" {
+		where += " of " + s.FirstFile
+	}
+
 	if s.Lines == 1 {
-		return fmt.Sprintf("%s (line %d)", s.Reason, s.FirstLine)
+		return fmt.Sprintf("%s (%s)", s.Reason, where)
 	}
 
-	return fmt.Sprintf("%s (%d lines, the first is line %d)", s.Reason, s.Lines, s.FirstLine)
+	return fmt.Sprintf("%s (%d lines, the first is %s)", s.Reason, s.Lines, where)
 }
 
-// tally adds up a trace as it is read.
-type tally struct {
-	requests, bytes  int64
-	skipped          [verdicts]Skip
-	timed            int64
-	earliest, latest float64
-	fractional       bool
-	untimedLine      int64
-}
-
-func (t *tally) accept(request *Request, source decoder) {
-	t.requests++
-	t.bytes += request.Size
-
-	if math.IsNaN(request.Time) {
-		if t.untimedLine == 0 {
-			t.untimedLine = source.position()
-		}
-
-		return
-	}
-
-	if t.timed == 0 || request.Time < t.earliest {
-		t.earliest = request.Time
-	}
-
-	if t.timed == 0 || request.Time > t.latest {
-		t.latest = request.Time
-	}
-
-	t.timed++
-	t.fractional = t.fractional || request.Time != math.Trunc(request.Time)
-}
-
-func (t *tally) skip(reason verdict, line int64) {
-	if t.skipped[reason].Lines == 0 {
-		t.skipped[reason] = Skip{Reason: reasons[reason], FirstLine: line}
-	}
-
-	t.skipped[reason].Lines++
-}
-
-// skips lists the reasons that have occurred, leaving out the verdicts before from.
-func (t *tally) skips(from verdict) (skips []Skip, lines int64) {
-	skips = []Skip{}
-
-	for _, skip := range t.skipped[from:] {
-		if skip.Lines > 0 {
-			skips = append(skips, skip)
-			lines += skip.Lines
-		}
-	}
-
-	return skips, lines
-}
-
-// judge says what is wrong with a whole trace, if anything.
-func (t *tally) judge() error {
-	skips, skipped := t.skips(notGet)
-	faults, unreadable := t.skips(malformed)
-
-	switch total := t.requests + skipped; {
-	case unreadable*2 > total:
-		return fmt.Errorf("%d of its %d lines are unreadable: %s", unreadable, total, list(faults))
-	case total == 0:
-		return errors.New("it has no requests")
-	case t.requests == 0:
-		return fmt.Errorf("it has no request that a cache could keep: %s", list(skips))
-	}
-
-	return nil
-}
-
-func list(skips []Skip) string {
+func joinSkips(skips []Skip) string {
 	texts := make([]string, len(skips))
 	for i, skip := range skips {
 		texts[i] = skip.String()
@@ -118,22 +68,112 @@ func list(skips []Skip) string {
 	return strings.Join(texts, "; ")
 }
 
-func (t *tally) summary(format string) Summary {
-	summary := Summary{Format: format, Requests: t.requests, Bytes: t.bytes, UntimedLine: t.untimedLine}
-	summary.Skipped, _ = t.skips(notGet)
+// Summary describes what has been read so far.
+func (r *Reader) Summary() Summary {
+	skipped := r.merge.skipped()
 
-	// Times that count up by one from the start are request numbers, not a clock.
-	span := t.latest - t.earliest
-	numbered := t.earliest <= 1 && span == float64(t.timed-1)
-
-	// A spreadsheet counts days from 1900, which cannot be told from seconds.
-	const year1982, year2064 = 30_000, 60_000
-
-	ambiguous := t.fractional && t.earliest > year1982 && t.latest < year2064
-
-	if !numbered && !ambiguous && t.timed*2 > t.requests {
-		summary.Seconds = span
+	summary := Summary{
+		LeftOutShare:  measure.Ratio(skipped.unrangedBytes, skipped.unrangedBytes+r.tally.bytes),
+		LeftOutBytes:  skipped.unrangedBytes,
+		Requests:      r.tally.requests,
+		Bytes:         r.tally.bytes,
+		ObjectBytes:   r.tally.objectBytes,
+		RangeRequests: r.tally.ranges,
+		Formats:       r.merge.formats(),
+		Seconds:       r.tally.seconds(),
+		UntimedLine:   r.tally.untimedLine,
 	}
 
+	summary.Skipped, _ = skipped.list(notGet)
+	summary.Warnings = slices.Concat(r.merge.warnings, r.warnings(&skipped))
+
+	var names []string
+
+	for _, format := range summary.Formats {
+		if !slices.Contains(names, format.Name) {
+			names = append(names, format.Name)
+		}
+	}
+
+	summary.Format = strings.Join(names, " and ")
+
 	return summary
+}
+
+// warnings finds what makes the figures doubtful, but shows only when the whole trace is read.
+func (r *Reader) warnings(skipped *skipTally) (warnings []string) {
+	const negligible = 0.01
+
+	requests, hosted := r.tally.requests, r.tally.hosted
+	if measure.Ratio(min(hosted, requests-hosted), requests) > negligible {
+		warnings = append(warnings, fmt.Sprintf("only %d of the %d requests have a host, so an object may be counted both with and without one",
+			hosted, requests))
+	}
+
+	_, all := skipped.list(notGet)
+	if _, unreadable := skipped.list(malformed); measure.Ratio(unreadable, requests+all) > negligible {
+		warnings = append(warnings, fmt.Sprintf("%d of the %d lines are unreadable, and are missing from the figures; %s",
+			unreadable, requests+all, formatAdvice))
+	}
+
+	return warnings
+}
+
+// nothingToCache explains why a trace has no request.
+func (r *Reader) nothingToCache() error {
+	summary, subject := r.Summary(), "the trace"
+	if len(r.merge.files) == 1 {
+		subject = fmt.Sprintf("%s: read as %s, it", r.merge.files[0].Name, summary.Format)
+	}
+
+	switch {
+	case len(summary.Skipped) == 0:
+		return fmt.Errorf("%s has no requests", subject)
+	case summary.LeftOutBytes > 0:
+		return fmt.Errorf("%s has no request that can be replayed: all its bytes are in 206 responses, which need a logged range (--field range=NAME)", subject)
+	}
+
+	return fmt.Errorf("%s has no request that a cache could keep: %s", subject, joinSkips(summary.Skipped))
+}
+
+// skipped adds up the skipped lines of all files.
+func (m *merge) skipped() (sum skipTally) {
+	for _, f := range m.files {
+		sum.unrangedBytes += f.skipped.unrangedBytes
+
+		for reason, skip := range f.skipped.byReason {
+			if skip.Lines > 0 && len(m.files) > 1 {
+				skip.FirstFile = f.Name
+			}
+
+			if sum.byReason[reason].Lines == 0 {
+				sum.byReason[reason] = skip
+			} else {
+				sum.byReason[reason].Lines += skip.Lines
+			}
+		}
+	}
+
+	return sum
+}
+
+// formats groups the files that were read in the same way.
+func (m *merge) formats() (formats []Format) {
+	for _, f := range m.files {
+		format := f.describe()
+		if format.Name == "" {
+			continue // the file is empty
+		}
+
+		index := slices.IndexFunc(formats, func(other Format) bool {
+			return other.Name == format.Name && maps.Equal(other.Fields, format.Fields) && slices.Equal(other.Unused, format.Unused)
+		})
+		if index < 0 {
+			index, formats = len(formats), append(formats, format)
+		}
+
+		formats[index].Files = append(formats[index].Files, f.Name)
+	}
+
+	return formats
 }

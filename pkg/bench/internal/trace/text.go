@@ -15,7 +15,7 @@ const (
 )
 
 // lineParser reads one trimmed line.
-type lineParser func(line []byte, request *Request) verdict
+type lineParser func(line []byte, into *entry) verdict
 
 // textDecoder reads the formats that have one request per line.
 type textDecoder struct {
@@ -30,7 +30,7 @@ func (d *textDecoder) position() int64 {
 	return d.line
 }
 
-func (d *textDecoder) next(request *Request) (verdict, error) {
+func (d *textDecoder) next(into *entry) (verdict, error) {
 	line, err := d.reader.ReadSlice(d.separator)
 
 	overlong := err == bufio.ErrBufferFull
@@ -54,7 +54,7 @@ func (d *textDecoder) next(request *Request) (verdict, error) {
 	}
 
 	// A key may start with #, so a line is a comment only if it does not parse.
-	verdict := d.parse(line, request)
+	verdict := d.parse(line, into)
 	if verdict != accepted && line[0] == '#' {
 		return decoration, nil
 	}

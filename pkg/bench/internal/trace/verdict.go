@@ -6,12 +6,15 @@ type verdict int
 const (
 	accepted   verdict = iota
 	decoration         // a blank row, a comment, a title or a header
+	unranged           // a 206 whose range is unknown; it is reported among notOK
 	notGet
 	notOK
 	unsized
 	malformed // this and all later verdicts mean that the record could not be read
 	noKey
 	badSize
+	badStatus
+	twoSizes
 	tooLong
 	cutShort
 	verdicts
@@ -24,6 +27,8 @@ var reasons = [verdicts]string{
 	malformed: "not in the trace's format",
 	noKey:     "no key or URL",
 	badSize:   "size is not a whole number of bytes",
+	badStatus: "status is not a number",
+	twoSizes:  "another number follows the size, and either could be the size",
 	tooLong:   "line is longer than 1 MiB",
 	cutShort:  "record is cut short",
 }

@@ -1,14 +1,28 @@
 package trace
 
-// parseWebcachesim reads "time id size", and ignores further features.
-func parseWebcachesim(line []byte, request *Request) verdict {
+import (
+	"errors"
+	"strings"
+)
+
+// parseWebcachesim reads "time id size". Further features must be numbers, and are ignored.
+func parseWebcachesim(line []byte, into *entry) verdict {
 	time, rest := cutWord(line)
 	key, rest := cutWord(rest)
-	size, _ := cutWord(rest)
+	size, rest := cutWord(rest)
 
 	seconds, timed := parseEpoch(time)
 	if !timed || len(size) == 0 {
 		return malformed
+	}
+
+	for len(rest) > 0 {
+		var feature []byte
+
+		feature, rest = cutWord(rest)
+		if _, isNumber := parseDecimal(feature); !isNumber && len(feature) > 0 {
+			return malformed
+		}
 	}
 
 	length, sized := parseSize(size)
@@ -16,7 +30,35 @@ func parseWebcachesim(line []byte, request *Request) verdict {
 		return badSize
 	}
 
-	*request = Request{Key: key, Size: length, Time: seconds}
+	into.Request = Request{Key: key, Size: length, Time: seconds}
 
 	return accepted
+}
+
+// checkWebcachesim refuses a log such as "time url status size", which only looks like the format.
+func checkWebcachesim(lines [][]byte) error {
+	const columns = 3
+
+	var wide, urls, statuses int
+
+	for _, line := range lines {
+		if words := strings.Fields(string(line)); len(words) > columns {
+			wide++
+
+			if isPathOrURL([]byte(words[1])) {
+				urls++
+			}
+
+			if isCommonStatus(words[2]) {
+				statuses++
+			}
+		}
+	}
+
+	if wide*2 > len(lines) && (urls == wide || statuses == wide) {
+		return errors.New(`its lines have more numbers than webcachesim's "time id size", so the size is in doubt: ` +
+			`name the columns, as in --log-format '$msec $url $status $size'`)
+	}
+
+	return nil
 }
