@@ -107,7 +107,7 @@ func (o *Object) Location() (book, store string) {
 }
 
 // NoteUse counts a use of the object, and returns how many have been counted since it last entered memory,
-// which is at least 1. Lookup does not count by itself, as that writes to memory which all readers share.
+// which is at least 1. Lookup does not count by itself, because only the caller knows whether it serves the object.
 func (o *Object) NoteUse() int64 {
 	if o.node == memory.None {
 		return 1

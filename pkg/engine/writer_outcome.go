@@ -17,3 +17,12 @@ func (w *Writer) Superseded() (superseded bool) {
 
 	return superseded
 }
+
+// Location is Object.Location for the object that Commit has stored.
+func (w *Writer) Location() (book, store string) {
+	if target := w.plan.target; target != nil {
+		return target.device.book.config.ID, target.Config.ID
+	}
+
+	return "", ""
+}
