@@ -1,6 +1,7 @@
 package notstored
 
 import (
+	"slices"
 	"strconv"
 	"testing"
 	"time"
@@ -49,7 +50,7 @@ func TestStoredResponsesLeaveOtherKeysAlone(t *testing.T) {
 
 func TestEveryReasonHasItsOwnName(t *testing.T) {
 	for reason := None + 1; reason < Count; reason++ {
-		if parsed, err := Parse(reason.String()); parsed != reason || err != nil || reason.Explanation() == "" {
+		if slices.Index(Names(), reason.String()) != int(reason) || reason.Explanation() == "" {
 			t.Errorf("reason %d is named %q, and explained as %q", reason, reason, reason.Explanation())
 		}
 	}

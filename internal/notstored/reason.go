@@ -2,8 +2,6 @@
 // last reason for each key. The policies, the counters, the logs and mse ctl all use these names.
 package notstored
 
-import "fmt"
-
 // Reason is why a response was not stored.
 type Reason uint8
 
@@ -91,15 +89,4 @@ func Names() []string {
 	}
 
 	return names
-}
-
-// Parse returns the reason with a name.
-func Parse(name string) (Reason, error) {
-	for reason := range Count {
-		if reason.String() == name {
-			return reason, nil
-		}
-	}
-
-	return None, fmt.Errorf("%q is not a reason why a response is not stored", name)
 }

@@ -2,6 +2,7 @@ package admin
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -18,8 +19,9 @@ import (
 
 // api answers the admin requests.
 type api struct {
-	node   Node
-	logger *slog.Logger
+	node    Node
+	logger  *slog.Logger
+	closing context.Context // ends when the server closes
 }
 
 func (a api) register(mux *http.ServeMux) {
@@ -36,6 +38,10 @@ func (a api) register(mux *http.ServeMux) {
 	if drainer, canDrain := a.node.(Drainer); canDrain {
 		change(a, mux, large, drainPath, slog.LevelInfo, onBackend(drainer, true))
 		change(a, mux, large, undrainPath, slog.LevelInfo, onBackend(drainer, false))
+	}
+
+	if observer, canObserve := a.node.(Observer); canObserve {
+		observerAPI{a, observer, large}.register(mux)
 	}
 
 	mux.HandleFunc("GET "+statusPath, a.status)

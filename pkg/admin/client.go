@@ -166,9 +166,19 @@ func call[Answer any](ctx context.Context, c *Client, method, path string, body 
 }
 
 func (c *Client) exchange(ctx context.Context, method, path string, body []byte, answer any) error {
-	request, err := http.NewRequestWithContext(ctx, method, "http://mse"+path, bytes.NewReader(body))
+	response, err := c.send(ctx, method, path, body)
 	if err != nil {
 		return err
+	}
+	defer response.Body.Close()
+
+	return readAnswer(response, answer)
+}
+
+func (c *Client) send(ctx context.Context, method, path string, body []byte) (*http.Response, error) {
+	request, err := http.NewRequestWithContext(ctx, method, "http://mse"+path, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
 	}
 
 	if c.token != "" {
@@ -177,11 +187,10 @@ func (c *Client) exchange(ctx context.Context, method, path string, body []byte,
 
 	response, err := c.http.Do(request)
 	if err != nil {
-		return explainFailure(ctx, err)
+		return nil, explainFailure(ctx, err)
 	}
-	defer response.Body.Close()
 
-	return readAnswer(response, answer)
+	return response, nil
 }
 
 func explainFailure(ctx context.Context, err error) error {

@@ -31,12 +31,17 @@ type Server struct {
 	logger   *slog.Logger
 	servers  []*http.Server
 	draining atomic.Bool
+
+	// closing ends the streams of ctl log and ctl top, which would otherwise hold up Close.
+	closing    context.Context
+	endStreams context.CancelFunc
 }
 
 // Start listens on settings.Admin and settings.Metrics, where they are set. Both serve /metrics
 // and /healthz. Only the admin address accepts requests that change anything.
 func Start(settings conf.Serve, node Node, logger *slog.Logger) (*Server, error) {
 	s := &Server{node: node, logger: logger}
+	s.closing, s.endStreams = context.WithCancel(context.Background())
 
 	if settings.Admin != "" {
 		if err := s.startAPI(settings.Admin, settings.AdminTokenFile); err != nil {
@@ -58,7 +63,7 @@ func Start(settings conf.Serve, node Node, logger *slog.Logger) (*Server, error)
 
 func (s *Server) startAPI(address, tokenFile string) error {
 	mux := s.readOnlyHandler()
-	api{s.node, s.logger}.register(mux)
+	api{s.node, s.logger, s.closing}.register(mux)
 
 	if IsSocketPath(address) {
 		listener, err := unixsocket.ListenPrivately(address)
@@ -152,6 +157,8 @@ func (s *Server) Drain() {
 // Close waits up to ten seconds for the requests in progress, and removes the socket. Call it
 // before the node closes.
 func (s *Server) Close() error {
+	s.endStreams()
+
 	ctx, cancel := context.WithTimeout(context.Background(), closeTimeout)
 	defer cancel()
 

@@ -24,9 +24,23 @@ func CompileBan(expression string) (engine.BanTest, error) {
 // number of objects once the purge is durable. For a path, that number covers only the hosts that the
 // server has seen since Start.
 func (s *Server) Purge(url string, mode engine.PurgeMode) (int, error) {
+	request, err := parseURL(url)
+
+	switch {
+	case err != nil:
+		return 0, err
+	case request.Host == "":
+		return s.cache.Invalidator.PurgePath(s.cache.Policy(), request.Target, mode)
+	default:
+		return s.cache.Invalidator.PurgeURL(s.cache.Policy(), request, mode)
+	}
+}
+
+// parseURL returns a request with the parts of a URL. A path gives a request without a scheme and a host.
+func parseURL(url string) (*message.Request, error) {
 	url, _, _ = strings.Cut(url, "#")
 	if message.IsTarget(url) {
-		return s.cache.Invalidator.PurgePath(s.cache.Policy(), url, mode)
+		return &message.Request{Target: url}, nil
 	}
 
 	// The target must stay as it is spelled, which net/url does not promise.
@@ -37,12 +51,10 @@ func (s *Server) Purge(url string, mode engine.PurgeMode) (int, error) {
 	host, target := rest[:hostEnd], "/"+strings.TrimPrefix(rest[hostEnd:], "/")
 
 	if scheme != "http" && scheme != "https" || host == "" || !httpguts.ValidHostHeader(host) || !message.IsTarget(target) {
-		return 0, fmt.Errorf("%q is %w", url, ErrBadURL)
+		return nil, fmt.Errorf("%q is %w", url, ErrBadURL)
 	}
 
-	request := &message.Request{Host: message.NormalHost(scheme, host), Target: target}
-
-	return s.cache.Invalidator.PurgeURL(s.cache.Policy(), request, mode)
+	return &message.Request{Scheme: scheme, Host: message.NormalHost(scheme, host), Target: target}, nil
 }
 
 // PurgeTags purges the objects with any of the tags. It returns their number once the purge is durable.

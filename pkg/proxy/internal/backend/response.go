@@ -21,6 +21,9 @@ type Response struct {
 	Backend string // the id of the server
 	Reason  string // the text after the status
 
+	// OnBody, if the caller sets it, is told the length of each part of the body that is read from the backend.
+	OnBody func(bytes int)
+
 	conn     *conn
 	slot     slot
 	meter    meter
@@ -79,9 +82,15 @@ func (r *Response) readFramed(into []byte) (n int, err error) {
 		}
 	}
 
-	r.meter.responseBody(n)
+	r.countBody(n)
 
 	return n, r.explain(err)
+}
+
+func (r *Response) countBody(bytes int) {
+	if r.meter.responseBody(bytes); r.OnBody != nil && bytes > 0 {
+		r.OnBody(bytes)
+	}
 }
 
 // explain replaces the error of a connection that was closed to yield its slot.
@@ -156,7 +165,7 @@ func (r *Response) Close() {
 
 	if r.HasArrived() {
 		r.conn.reader.Discard(int(r.remaining))
-		r.meter.responseBody(int(r.remaining))
+		r.countBody(int(r.remaining))
 		r.remaining = 0
 	}
 

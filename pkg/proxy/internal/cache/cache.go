@@ -27,6 +27,7 @@ import (
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/policy"
 	"mse/pkg/proxy/internal/slicer"
+	"mse/pkg/proxy/internal/watch"
 )
 
 // maxRenewals bounds the fetches that run in the background for stale objects.
@@ -57,6 +58,7 @@ type Config struct {
 // Cache is a message.Handler.
 type Cache struct {
 	Invalidator *invalidation.Invalidator
+	Watchers    watch.Hub
 
 	engine  *engine.Engine
 	config  atomic.Pointer[Config]
@@ -86,6 +88,7 @@ func New(storage *engine.Engine, counters *counter.HTTP, accessLog *accesslog.Lo
 		loopSeed: maphash.MakeSeed(),
 	}
 
+	c.Watchers.MemoryTarget = storage.MemoryTarget
 	c.Invalidator = &invalidation.Invalidator{Engine: storage, Flights: &c.flights, HitForMiss: &c.hitForMiss}
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	c.slicer = slicer.Slicer{Engine: storage, Counters: counters, Context: c.ctx, Background: &c.background, Warn: c.monitor.warn}
@@ -119,7 +122,9 @@ func (c *Cache) Serve(ctx context.Context, request *message.Request, responder m
 	entry := accesslog.Entry{Request: request, Target: request.Target, Began: t.now}
 
 	t.Identify(t.config.TrustedProxies)
+	t.watchAs(c.Watchers.Begin(request, t.now))
 	t.run()
+	t.endWatch()
 
 	entry.Status, entry.Bytes, entry.Complete = t.sentStatus, t.sentBytes, t.err == nil
 	entry.NotStored = t.whyNotStored()

@@ -44,9 +44,9 @@ type fetch struct {
 	traits       meta.Traits
 	responseVary string // the response's Vary specification
 
-	result    result
-	object    *engine.Object // reads what is being stored
-	committed *collapse.Fate // of that object, if a fill writes it
+	result result
+	object *engine.Object // reads what is being stored
+	fate   *collapse.Fate // of that object
 
 	scratch struct {
 		fields  message.Header
@@ -126,7 +126,7 @@ func (f *fetch) send() (err error) {
 	f.Confirmed, f.Confirmation, f.originStatus = false, nil, 0
 
 	if err = rewindBody(&f.Request, f.Client); err == nil {
-		f.response, err = f.config.Backends.Fetch(f.ctx, &f.Request)
+		f.response, err = fetchFor(f.ctx, f.subject, f.config.Backends, &f.Request)
 		f.Client.BodyUsed = f.Client.BodyUsed || f.Request.BodyUsed
 	}
 

@@ -88,11 +88,11 @@ func (f *fill) run() {
 		f.cache.monitor.warn("the backend did not finish a body", f.description.Key, err)
 	}
 
-	reason := whyLost(f.writer, err)
-	f.cache.monitor.noteFetch(message.Bytes(f.description.Key), reason, f.description.Status, f.stripe)
+	ending := endingOf(f.writer, err)
+	f.cache.monitor.noteFetch(message.Bytes(f.description.Key), ending.NotStored, f.description.Status, f.stripe)
 
-	if reason == notstored.TooLarge {
-		f.cache.hitForMiss.Put(f.markKey, collapse.Oversized, reason, time.Now())
+	if ending.NotStored == notstored.TooLarge {
+		f.cache.hitForMiss.Put(f.markKey, collapse.Oversized, ending.NotStored, time.Now())
 	}
 
 	if f.flight != nil {
@@ -100,7 +100,7 @@ func (f *fill) run() {
 	}
 
 	// A reader that meets the abort then knows the reason.
-	f.fate.Seal(reason)
+	f.fate.Seal(ending)
 }
 
 // copyBody returns the size of a verified body without its gzip, and otherwise message.UnknownLength.

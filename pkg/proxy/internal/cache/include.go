@@ -3,6 +3,7 @@ package cache
 import (
 	"errors"
 
+	"mse/internal/observe"
 	"mse/pkg/proxy/internal/esi"
 	"mse/pkg/proxy/internal/message"
 )
@@ -53,7 +54,9 @@ func (i includer) Include(source string, responder message.Responder) error {
 		t.Backend, t.Key = place.backend, place.backend+" "+request.URL()
 	}
 
+	t.watchFor(&page.query, observe.Include)
 	t.run()
+	t.endWatch()
 	t.cache.monitor.countOutcome(t.Outcome, t.stripe)
 
 	return t.err

@@ -76,6 +76,8 @@ var (
 // run answers the request. If the response is incomplete, t.err says why.
 func (t *transaction) run() {
 	for next := stepRecv; next != done; next = t.take(next) {
+		t.noteStep(next)
+
 		// Others may be waiting for the flight that this request leads, and only miss fetches for them.
 		if next != stepLookup && next != stepMiss {
 			t.abandonFlight()
@@ -265,7 +267,7 @@ func (t *transaction) wait() step {
 
 // hit serves the object that lookup found, and renews it in the background if it is stale.
 func (t *transaction) hit() step {
-	t.Outcome, t.originStatus = policy.Hit, 0
+	t.Outcome, t.originStatus, t.Hits = policy.Hit, 0, t.Object.NoteUse()
 
 	if t.lacksSlices {
 		t.Outcome, t.forward = policy.Missed, forwardPartial
@@ -463,6 +465,7 @@ func (f *fetch) run() {
 	defer f.finish()
 
 	for next := stepBackendFetch; next != done; {
+		f.noteStep(next)
 		next = backendSteps[next](f)
 	}
 }

@@ -38,11 +38,13 @@ func (t *transaction) whyBypassed() notstored.Reason {
 
 // whyNotStored returns the reason for the response that the transaction has sent, as far as that is known.
 func (t *transaction) whyNotStored() notstored.Reason {
-	if fate := t.stored.fate; fate != nil {
-		return cmp.Or(t.NotStored, fate.NotStored())
+	if t.NotStored != notstored.None || t.stored.fate == nil {
+		return t.NotStored
 	}
 
-	return t.NotStored
+	ending, _ := t.stored.fate.Ending()
+
+	return ending.NotStored
 }
 
 // report counts a fetch that has ended, and leaves the reason in its treatment.
@@ -105,11 +107,19 @@ func (f *fetch) whyRelayed() notstored.Reason {
 	}
 }
 
-// whyLost returns the reason for an error, which may be nil, from filling or committing an object.
+// endingOf returns what became of an object, given the error from filling and committing it.
+func endingOf(writer *engine.Writer, err error) (ending collapse.Ending) {
+	if err == nil {
+		ending.Book, ending.Store = writer.Location()
+	} else {
+		ending.NotStored = whyLost(writer, err)
+	}
+
+	return ending
+}
+
 func whyLost(writer *engine.Writer, err error) notstored.Reason {
 	switch {
-	case err == nil:
-		return notstored.None
 	case errors.Is(err, engine.ErrTooLarge):
 		return notstored.TooLarge
 	case errors.Is(err, engine.ErrAbandoned), errors.Is(err, backend.ErrUnwanted):

@@ -6,6 +6,7 @@ import (
 
 	"mse/pkg/conf"
 	"mse/pkg/engine"
+	"mse/pkg/proxy/internal/collapse"
 	"mse/pkg/proxy/internal/delivery"
 	"mse/pkg/proxy/internal/download"
 	"mse/pkg/proxy/internal/message"
@@ -141,7 +142,10 @@ func (f *fetch) storeParent() (result, error) {
 	}
 
 	err = writer.Commit()
-	f.Treatment.NotStored = whyLost(writer, err)
+
+	ending, fate := endingOf(writer, err), collapse.NewFate()
+	fate.Seal(ending)
+	f.fate, f.Treatment.NotStored = &fate, ending.NotStored
 
 	// A response that a purge has overtaken is still delivered, but must not add to a stored generation.
 	if err != nil && shared {
@@ -175,7 +179,7 @@ func (f *fetch) adoptBody(reader *slicer.Reader) {
 }
 
 func (f *fetch) newSource() *download.Source {
-	return download.NewSource(f.config.Backends, f.cache.monitor.HTTP, &f.Request, f.version)
+	return download.NewSource(f.rangeFetcher(), f.cache.monitor.HTTP, &f.Request, f.version)
 }
 
 func (c *candidate) isSliced() bool {

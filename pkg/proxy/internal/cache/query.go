@@ -4,6 +4,7 @@ import (
 	"strings"
 	"time"
 
+	"mse/internal/observe"
 	"mse/pkg/counter"
 	"mse/pkg/engine"
 	"mse/pkg/proxy/internal/collapse"
@@ -12,6 +13,7 @@ import (
 	"mse/pkg/proxy/internal/meta"
 	"mse/pkg/proxy/internal/policy"
 	"mse/pkg/proxy/internal/semantics"
+	"mse/pkg/proxy/internal/watch"
 )
 
 // query is what a request asks of the cache: a key, a variant, and how fresh the object must be.
@@ -22,6 +24,8 @@ type query struct {
 	client *policy.Client
 	stripe counter.Stripe
 	now    time.Time
+
+	subject *watch.Subject // nil unless an operator watches
 
 	key    []byte
 	vary   string // the key's Vary specification, if an earlier response revealed it
@@ -92,8 +96,8 @@ func (c *candidate) close() {
 	}
 }
 
-// committed returns the fate of an object that a fill is still writing, or nil.
-func (c *candidate) committed() *collapse.Fate {
+// fate returns the fate of an object that a fill is still writing, or nil.
+func (c *candidate) fate() *collapse.Fate {
 	if c.flight == nil {
 		return nil
 	}
@@ -220,4 +224,5 @@ func (q *query) markKey() collapse.MarkKey {
 
 func (q *query) warn(text string, err error) {
 	q.cache.monitor.warn(text, q.client.Request.URL(), err)
+	q.client.Transcript.Quote(observe.ErrorEvent, text, err.Error())
 }

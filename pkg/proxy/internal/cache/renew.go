@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"mse/internal/observe"
 	"mse/pkg/proxy/internal/collapse"
 	"mse/pkg/proxy/internal/policy"
 )
@@ -31,6 +32,7 @@ func (t *transaction) renewInBackground() {
 	t.Request.KeepBody(maxRenewalBody, t.Claim)
 
 	detached := &query{cache: t.cache, config: t.config, client: t.Detach(), stripe: t.stripe, key: slices.Clone(t.key)}
+	detached.watchFor(&t.query, observe.Renewal)
 
 	t.cache.background.Go(func() {
 		renew(detached, flight)
@@ -46,6 +48,8 @@ func renew(q *query, flight *collapse.Flight) {
 
 	if q.now = time.Now(); !q.search(&found) || q.judge(&found) == servable {
 		flight.Abandon(nil)
+		q.endWatchUnused()
+
 		return
 	}
 
@@ -57,6 +61,7 @@ func renew(q *query, flight *collapse.Flight) {
 
 	// Slices are fetched only for a reader.
 	f.closeResponse()
+	f.endWatch()
 
 	if f.object != nil {
 		f.object.Close()

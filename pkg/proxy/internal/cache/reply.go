@@ -30,7 +30,7 @@ type sources struct {
 func (t *transaction) closeReply() {
 	t.stored.close()
 	t.found.close()
-	t.Object = nil
+	t.Object, t.Hits = nil, 0
 
 	if t.origin != nil {
 		t.origin.Close()
@@ -43,7 +43,7 @@ func (t *transaction) closeReply() {
 func (t *transaction) replyWithFound(cacheStatus string) {
 	found := &t.found
 
-	t.stored.open(t, found.committed())
+	t.stored.open(t, found.fate())
 	t.Reply = delivery.Reply{
 		Status: found.object.Status(),
 		Header: found.header,
@@ -90,13 +90,13 @@ func (t *transaction) replyWithFetched(f *fetch) step {
 // readFromCache gives the reply the body of the object that a fetch has stored or confirmed.
 func (t *transaction) readFromCache(f *fetch) {
 	if f.result == refreshed {
-		f.committed = t.found.committed()
+		f.fate = t.found.fate()
 	} else {
 		t.closeReply()
 		t.found.object, t.found.traits, f.object = f.object, f.traits, nil
 	}
 
-	t.stored.open(t, f.committed)
+	t.stored.open(t, f.fate)
 
 	if f.result == sliced {
 		f.adoptBody(t.stored.slices)

@@ -103,7 +103,7 @@ func (f *fetch) startFill() (err error) {
 	}
 
 	job.flight, job.body = f.flight, f.takeBody(f.cache.ctx)
-	f.flight, f.committed = nil, &job.fate
+	f.flight, f.fate = nil, &job.fate
 	job.start(arrived)
 
 	return nil

@@ -84,7 +84,7 @@ func (t *transaction) release() {
 	t.abandonFlight()
 	t.closeReply()
 	t.Release()
-	t.progress, t.config, t.Request = progress{}, nil, nil
+	t.progress, t.config, t.Request, t.subject, t.Transcript = progress{}, nil, nil, nil, nil
 	transactions.Put(t)
 }
 

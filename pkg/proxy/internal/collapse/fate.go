@@ -2,10 +2,16 @@ package collapse
 
 import "mse/internal/notstored"
 
-// Fate tells the readers of an object that is still being written whether it was stored in the end.
+// Fate tells the readers of an object that is still being written what became of it in the end.
 type Fate struct {
-	sealed    chan struct{}
-	notStored notstored.Reason
+	sealed chan struct{}
+	ending Ending
+}
+
+// Ending says where an object was stored, or why it was lost.
+type Ending struct {
+	NotStored   notstored.Reason
+	Book, Store string // empty for an object that is in memory only
 }
 
 // NewFate returns a fate that is yet to be sealed.
@@ -13,9 +19,9 @@ func NewFate() Fate {
 	return Fate{sealed: make(chan struct{})}
 }
 
-// Seal says that the object is stored, or with a reason that it is lost.
-func (f *Fate) Seal(notStored notstored.Reason) {
-	f.notStored = notStored
+// Seal ends the wait of the readers.
+func (f *Fate) Seal(ending Ending) {
+	f.ending = ending
 	close(f.sealed)
 }
 
@@ -24,12 +30,12 @@ func (f *Fate) Sealed() <-chan struct{} {
 	return f.sealed
 }
 
-// NotStored returns why the object was lost. It returns None if the object is stored, or is still being written.
-func (f *Fate) NotStored() notstored.Reason {
+// Ending does not wait. While the object is being written, it returns the zero Ending and false.
+func (f *Fate) Ending() (ending Ending, sealed bool) {
 	select {
 	case <-f.sealed:
-		return f.notStored
+		return f.ending, true
 	default:
-		return notstored.None
+		return ending, false
 	}
 }

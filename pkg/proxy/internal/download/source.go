@@ -30,9 +30,14 @@ func (s StatusError) Error() string {
 	return fmt.Sprintf("the origin answered a request for a range with %d", int(s))
 }
 
+// Fetcher sends requests to backends, as a backend.Set does.
+type Fetcher interface {
+	Fetch(context.Context, *backend.Request) (*backend.Response, error)
+}
+
 // Source is where one version of a body can be had. It is safe for concurrent use, and outlives its client.
 type Source struct {
-	backends *backend.Set
+	backends Fetcher
 	counters *counter.HTTP
 	request  backend.Request
 	version  semantics.Version
@@ -42,7 +47,7 @@ type Source struct {
 }
 
 // NewSource copies a request that would get the version.
-func NewSource(backends *backend.Set, counters *counter.HTTP, request *backend.Request, version semantics.Version) *Source {
+func NewSource(backends Fetcher, counters *counter.HTTP, request *backend.Request, version semantics.Version) *Source {
 	s := &Source{backends: backends, counters: counters, request: *request, version: version.Clone()}
 	s.request.Request, s.request.Key, s.request.Inform = *request.Clone(), strings.Clone(request.Key), nil
 	s.request.Method, s.request.Body = http.MethodGet, nil

@@ -13,6 +13,7 @@ import (
 	"mse/pkg/proxy/internal/files"
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/semantics"
+	"mse/pkg/proxy/internal/transcript"
 )
 
 // Client is a client's request, as a policy sees it and steers it.
@@ -56,7 +57,11 @@ type Facts struct {
 	BodyUsed               bool   // a backend has been sent the body, which cannot be read again
 
 	Object *engine.Object // the stored object that answers the request, if any
+	Hits   int64          // on Object since it entered memory, with this one; 0 unless the lookup found it
 	Reply  delivery.Reply // in Hit, Deliver and Transmit
+
+	// Transcript is nil unless an operator watches. A policy notes there what it does.
+	Transcript *transcript.Transcript
 
 	hop        hop
 	hasClaimed bool

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
+	"mse/internal/observe"
 	"mse/pkg/conf"
 	"mse/pkg/proxy/internal/message"
 	"mse/pkg/proxy/internal/policy"
@@ -32,6 +33,7 @@ func (l list) apply(client *policy.Client, subject response) (decided decision, 
 
 	for _, r := range l {
 		if r.when == nil || r.when(c) {
+			client.Transcript.Note(observe.RuleEvent, "", r.matched)
 			r.apply(c)
 		}
 
@@ -89,6 +91,7 @@ func (r *rule) writeLog(c *Context) {
 	// A rehearsal is no request, and a failed expression has no text.
 	if text := r.log(c); !c.Rehearsal && c.failure == nil {
 		r.logger.Info("rule", "message", strings.Clone(text), "url", c.Request.URL())
+		c.Transcript.Quote(observe.LogEvent, "", text)
 	}
 }
 

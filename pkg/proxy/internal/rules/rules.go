@@ -34,6 +34,7 @@ type list []*rule
 type rule struct {
 	conf.Rule
 
+	matched  string          // what mse ctl log shows for it, with its file and line
 	when     evaluator[bool] // nil always matches
 	url      evaluator[string]
 	key      evaluator[string]
@@ -87,7 +88,7 @@ func (s *Set) MakesKeys() bool {
 
 func compileRule(settings conf.Rule, symbols symbolTable, functions []expr.Option) (*rule, error) {
 	c := &compiler{symbols: symbols, functions: functions, phase: settings.On, used: map[string]bool{}}
-	r := &rule{Rule: settings}
+	r := &rule{Rule: settings, matched: settings.Errorf("", "matched on %s", settings.On).Error()}
 
 	var problems []error
 

@@ -133,10 +133,7 @@ func isURL(hashed string, request *message.Request) bool {
 // Hit runs vcl_hit.
 func (p *Program) Hit(client *policy.Client) policy.Action {
 	t := task.Of(client)
-
-	if t.Req.Hits = 1; p.shared.CountsHits {
-		t.Req.Hits = client.Object.NoteUse()
-	}
+	t.Req.Hits = max(1, client.Hits)
 
 	showReply(t)
 

@@ -3,6 +3,7 @@ package compile
 import (
 	"strings"
 
+	"mse/internal/observe"
 	"mse/pkg/proxy/internal/vcl/lang"
 	"mse/pkg/proxy/internal/vcl/syntax"
 	"mse/pkg/proxy/internal/vcl/task"
@@ -59,9 +60,13 @@ func (s *statements) statement(node syntax.Statement) Statement {
 
 // perform makes a statement of something that may fail.
 func perform(node syntax.Node, effect func(*task.Task), then task.Action) Statement {
-	at := node.At()
+	at, description := node.At(), describe(node)
 
 	return func(t *task.Task) task.Action {
+		if transcript := t.Client.Transcript; transcript != nil {
+			transcript.Note(observe.VCLEvent, task.StepNames[t.Step.Index()], description())
+		}
+
 		if effect(t); t.Fault() != nil {
 			return fail(t, at)
 		}

@@ -96,9 +96,6 @@ type Program struct {
 	// KeepsOriginals makes each task take its snapshots.
 	KeepsOriginals bool
 
-	// CountsHits makes each hit count itself, which costs a write to shared memory.
-	CountsHits bool
-
 	// Starts run when the program goes into service, and Stops when it has been replaced.
 	Starts, Stops []func()
 }

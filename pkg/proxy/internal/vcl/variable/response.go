@@ -25,7 +25,6 @@ var objectVariables = []Variable{
 	{
 		Name: "obj.hits", Read: withObject,
 		Meaning: "The object's hits since it last entered memory, with this one. It is 0 for a miss or a pass, and never for a hit.",
-		Needs:   func(program *lang.Program) { program.CountsHits = true },
 		Access:  integer(func(t *task.Task) int64 { return t.Req.Hits }),
 	},
 	{

@@ -9,6 +9,7 @@ import (
 	"os"
 	"slices"
 
+	"mse/internal/observe"
 	"mse/pkg/proxy/internal/vcl/lang"
 	"mse/pkg/proxy/internal/vcl/module/core"
 	"mse/pkg/proxy/internal/vcl/task"
@@ -158,7 +159,10 @@ func bindLog(call *lang.Call, levelOf func(*task.Task) slog.Level) lang.Expr {
 
 	return lang.Expr{Do: func(t *task.Task) {
 		// The text is built even if nobody reads it, since it may call xkey.purge.
-		if level, text := levelOf(t), message(t); call.Logger.Enabled(context.Background(), level) {
+		level, text := levelOf(t), message(t)
+		t.Client.Transcript.Quote(observe.LogEvent, "", text)
+
+		if call.Logger.Enabled(context.Background(), level) && !t.Client.Rehearsal {
 			call.Logger.Log(context.Background(), level, "vcl", "text", text)
 		}
 	}}

@@ -1,0 +1,96 @@
+package transcript
+
+import (
+	"mse/internal/observe"
+	"mse/pkg/proxy/internal/censor"
+	"mse/pkg/proxy/internal/message"
+)
+
+// Export returns a finished transcript as the operator gets it.
+func (t *Transcript) Export(showSecrets bool) *observe.Transaction {
+	c := t.newCensor(showSecrets)
+
+	exported := &observe.Transaction{
+		ID:          t.ID,
+		Parent:      t.Parent,
+		Kind:        t.Kind,
+		Time:        t.Began.UTC(),
+		Client:      t.Request.Client.String(),
+		Request:     exportRequest(t.Request, c),
+		Events:      make([]observe.Event, len(t.events)),
+		Fetches:     make([]observe.Fetch, len(t.Fetches)),
+		Response:    t.Response.export(c),
+		Key:         c.Text(t.Key),
+		Cache:       t.Outcome,
+		NotStored:   t.NotStored.String(),
+		Explanation: t.NotStored.Explanation(),
+		Object:      t.Object,
+		Bytes:       t.Bytes,
+		Duration:    t.Duration.Seconds(),
+		Error:       exportError(t.Err, c),
+		Truncated:   t.truncated,
+	}
+
+	for i, event := range t.events {
+		exported.Events[i] = event.export(c)
+	}
+
+	for i, fetch := range t.Fetches {
+		exported.Fetches[i] = observe.Fetch{
+			Backend:  fetch.Backend,
+			Request:  exportRequest(fetch.Request, c),
+			Response: fetch.Response.export(c),
+			Wait:     fetch.Wait.Seconds(),
+			Error:    exportError(fetch.Err, c),
+		}
+	}
+
+	return exported
+}
+
+// newCensor returns a censor that knows the secrets of all the transaction's messages.
+func (t *Transcript) newCensor(showSecrets bool) *censor.Censor {
+	c := censor.New(showSecrets)
+	c.LearnRequest(t.Request)
+	c.LearnHeader(t.Response.Header)
+
+	for _, fetch := range t.Fetches {
+		c.LearnRequest(fetch.Request)
+		c.LearnHeader(fetch.Response.Header)
+	}
+
+	return c
+}
+
+func (e event) export(c *censor.Censor) observe.Event {
+	text := e.text
+	if e.kind == observe.LogEvent || e.kind == observe.ErrorEvent {
+		text = c.Text(text)
+	}
+
+	if e.scope != "" {
+		text = e.scope + ": " + text
+	}
+
+	return observe.Event{At: e.at.Seconds(), Kind: e.kind, Text: text}
+}
+
+func (r Response) export(c *censor.Censor) *observe.Response {
+	if r.Status == 0 {
+		return nil
+	}
+
+	return &observe.Response{Status: r.Status, Length: r.Length, Headers: c.Header(r.Header)}
+}
+
+func exportRequest(request *message.Request, c *censor.Censor) observe.Request {
+	return observe.Request{Method: request.Method, URL: c.URL(request.URL()), Protocol: request.Protocol, Headers: c.Header(request.Header)}
+}
+
+func exportError(err error, c *censor.Censor) string {
+	if err == nil {
+		return ""
+	}
+
+	return c.Text(err.Error())
+}

@@ -1,0 +1,75 @@
+package watch
+
+import (
+	"slices"
+	"time"
+
+	"mse/internal/notstored"
+	"mse/internal/observe"
+	"mse/pkg/proxy/internal/message"
+	"mse/pkg/proxy/internal/transcript"
+)
+
+// Subject is a transaction that is watched, by those who were watching when its client's request began.
+// Child and CountOriginBytes may be called from any goroutine, also after End.
+type Subject struct {
+	// Transcript is nil unless a log wants it.
+	Transcript *transcript.Transcript
+
+	hub      *Hub
+	watchers *watchers
+	origin   transcript.Origin
+	url      string // under which the rankings count it
+}
+
+func (h *Hub) newSubject(current *watchers, origin transcript.Origin, request *message.Request) *Subject {
+	s := &Subject{hub: h, watchers: current, origin: origin}
+
+	if len(current.rankings) > 0 {
+		s.url = shortURL(request)
+	}
+
+	if slices.ContainsFunc(current.logs, (*Log).hasRoom) {
+		s.origin.ID = h.lastID.Add(1)
+		s.Transcript = transcript.New(s.origin, request, &h.quota)
+	}
+
+	return s
+}
+
+// Child returns the subject for a transaction that this one causes. A fetch is counted under its parent's URL.
+func (s *Subject) Child(kind observe.Kind, request *message.Request) *Subject {
+	origin := transcript.Origin{Parent: s.origin.ID, Kind: kind, ESILevel: s.origin.ESILevel, Began: time.Now()}
+	if kind == observe.Include {
+		origin.ESILevel++
+	}
+
+	child := s.hub.newSubject(s.watchers, origin, request)
+	if kind != observe.Include {
+		child.url = s.url
+	}
+
+	return child
+}
+
+// CountOriginBytes counts a part of a body that a backend has sent.
+func (s *Subject) CountOriginBytes(bytes int) {
+	for _, ranking := range s.watchers.rankings {
+		ranking.count(s.url, observe.Traffic{OriginBytes: int64(bytes)}, notstored.None)
+	}
+}
+
+// End hands the transaction to its watchers. The traffic is zero for a fetch that has no client.
+func (s *Subject) End(response transcript.Response, result transcript.Result, traffic observe.Traffic) {
+	if s.Transcript != nil {
+		s.Transcript.Finish(response, result)
+	}
+
+	for _, log := range s.watchers.logs {
+		log.offer(s.Transcript)
+	}
+
+	for _, ranking := range s.watchers.rankings {
+		ranking.count(s.url, traffic, result.NotStored)
+	}
+}
