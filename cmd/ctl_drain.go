@@ -28,8 +28,9 @@ other members. Fetches in progress finish, and its probe goes on.
 ID is a backend of the configuration or of the VCL. A group or a director stands
 for all of its members. With --json, servers lists the backends that it stood for.
 
-A backend stays drained through each reload that keeps its id. A restart of the
-server puts it back into service, as does "mse ctl undrain".`,
+A backend stays drained through each reload that keeps its id, and through
+"mse ctl restart". A stop and a start put it back into service, as does
+"mse ctl undrain".`,
 		Example:           "  mse ctl drain app1 --wait && ssh app1 reboot",
 		Args:              cobra.ExactArgs(1),
 		ValidArgsFunction: cobra.NoFileCompletions,

@@ -10,6 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"mse/internal/handover"
+	"mse/internal/hint"
 	"mse/internal/node"
 	"mse/pkg/conf"
 )
@@ -34,8 +36,11 @@ in memory.
 On SIGTERM or SIGINT it lets requests finish, for up to drain_timeout, and writes
 a checkpoint, so that nothing is lost. On SIGHUP it reloads the configuration:
 rules or VCL, backends, files, certificates, the memory target and the caching
-settings change at once, and the access log is reopened. If the new configuration
-has an error, nothing changes.`,
+settings change at once, new books enter service, and the access log is reopened.
+If the new configuration has an error, nothing changes. "mse ctl restart" applies
+the other settings, or a new binary, and drops no request.
+
+It serves on the sockets that systemd passes to it, if there are any.`,
 		Example: `  # Cache an origin in 10 GiB of disk
   mse serve --backend http://127.0.0.1:3000 --data ./cache --size 10g
 
@@ -64,11 +69,22 @@ has an error, nothing changes.`,
 	return command
 }
 
-func runServe(ctx context.Context, app *application, options serveOptions) error {
+func runServe(ctx context.Context, app *application, options serveOptions) (err error) {
 	// Neither a SIGHUP during the start nor a closed log pipe may end the process.
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	signal.Ignore(syscall.SIGPIPE)
+
+	predecessor, err := handover.Join()
+	if err != nil {
+		return err
+	}
+
+	defer func() {
+		if err != nil && predecessor != nil {
+			predecessor.Fail(hint.Flags(app.missingInstanceFlag).Complete(err))
+		}
+	}()
 
 	config, err := options.firstConfig(app)
 	if err != nil {
@@ -81,6 +97,7 @@ func runServe(ctx context.Context, app *application, options serveOptions) error
 		Provision:   app.dataFolder != "",
 		ReadConfig:  func() (*conf.Config, error) { return options.configFrom(app, app.readConfig) },
 		Reloads:     hangups,
+		Predecessor: predecessor,
 		Log:         node.LogOptions{Output: app.stderr, JSON: app.json, Quiet: app.quiet, Hints: app.cacheFlags},
 		ClientHints: app.missingInstanceFlag,
 	})

@@ -82,14 +82,16 @@ func (p *Predecessor) beat() {
 }
 
 // Prepared says that all is done that needs no device. It returns once the devices have been released.
-func (p *Predecessor) Prepared(ctx context.Context) error {
-	return p.exchange(ctx, message{Step: stepPrepared}, stepReleased)
+func (p *Predecessor) Prepared(ctx context.Context) (State, error) {
+	released, err := p.exchange(ctx, message{Step: stepPrepared}, stepReleased)
+
+	return released.State, err
 }
 
 // Ready says that this process can serve. It returns once this process is to do so.
 func (p *Predecessor) Ready(report Report) error {
 	// The commit may be on its way, so a signal must not end the wait.
-	err := p.exchange(context.Background(), message{Step: stepReady, Report: report}, stepCommitted)
+	_, err := p.exchange(context.Background(), message{Step: stepReady, Report: report}, stepCommitted)
 	if err == nil {
 		p.channel.Close()
 	}
@@ -104,14 +106,12 @@ func (p *Predecessor) Fail(reason string) {
 	p.channel.Close()
 }
 
-func (p *Predecessor) exchange(ctx context.Context, sent message, answer step) error {
+func (p *Predecessor) exchange(ctx context.Context, sent message, answer step) (message, error) {
 	if p.send(sent) != nil {
-		return errAbandoned
+		return message{}, errAbandoned
 	}
 
-	_, err := p.await(ctx, answer)
-
-	return err
+	return p.await(ctx, answer)
 }
 
 func (p *Predecessor) send(sent message) error {

@@ -49,13 +49,26 @@ const (
 type message struct {
 	Step    step            `json:"step"`
 	Sockets []sockets.Label `json:"sockets,omitempty"`
+	State   State           `json:"state,omitzero"`
 	Report  Report          `json:"report,omitzero"`
 	Error   string          `json:"error,omitempty"`
 }
 
+// State is what the previous process knows and no file records.
+type State struct {
+	Drained []string `json:"drained,omitempty"` // the IDs of backends
+}
+
 // Report is what the next process says of itself once it is ready.
 type Report struct {
-	Version  string   `json:"version"`
-	Kept     []int    `json:"kept"` // see sockets.Set.Kept
-	Warnings []string `json:"warnings,omitempty"`
+	Version  string          `json:"version"`
+	Kept     []int           `json:"kept"` // see sockets.Set.Kept
+	Warnings []string        `json:"warnings,omitempty"`
+	Offline  []OfflineDevice `json:"offline,omitempty"`
+}
+
+// OfflineDevice is a book or store that the next process serves without.
+type OfflineDevice struct {
+	ID     string `json:"id"`
+	Reason string `json:"reason"`
 }

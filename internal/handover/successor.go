@@ -69,8 +69,8 @@ func (s *Successor) AwaitPrepared(ctx context.Context) error {
 }
 
 // Released tells the process that the devices are free, and returns once it is ready to serve.
-func (s *Successor) Released(ctx context.Context) (Report, error) {
-	s.send(message{Step: stepReleased})
+func (s *Successor) Released(ctx context.Context, state State) (Report, error) {
+	s.send(message{Step: stepReleased, State: state})
 
 	ready, err := s.await(ctx, stepReady)
 

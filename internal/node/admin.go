@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"slices"
 	"strings"
 
 	"mse/pkg/admin"
@@ -18,7 +19,6 @@ import (
 // reloader, and marks the errors that are the client's fault.
 type adminAdapter struct {
 	*node
-	reloader *reloader
 }
 
 func (a adminAdapter) Purge(url string, mode engine.PurgeMode) (int, error) {
@@ -83,6 +83,7 @@ func (a adminAdapter) Status() admin.Status {
 		Fingerprint:   fmt.Sprintf("%016x", a.engine.Fingerprint()),
 		MemoryTarget:  a.engine.MemoryTarget(),
 		LogLevel:      strings.ToLower(a.log.level.Level().String()),
+		HandsOver:     true,
 		Devices:       a.Devices(),
 	}
 
@@ -95,6 +96,12 @@ func (a adminAdapter) Status() admin.Status {
 
 func (a adminAdapter) Devices() []engine.DeviceStatus {
 	devices := a.engine.Devices()
+
+	// The devices are not offline while they change hands.
+	if released := a.restarter.released.Load(); released != nil {
+		devices = slices.Clone(*released)
+	}
+
 	for index, device := range devices {
 		devices[index].Reason = a.options.ClientHints.CompleteText(device.Reason)
 	}

@@ -1,6 +1,8 @@
 package node
 
 import (
+	"cmp"
+	"slices"
 	"sync"
 
 	"mse/pkg/conf"
@@ -10,12 +12,25 @@ import (
 type reloader struct {
 	node *node
 
-	mutex  sync.Mutex   // held for a whole reload
-	latest *conf.Config // the last configuration that was applied
+	mutex   sync.Mutex   // held for a whole reload, or a whole restart
+	latest  *conf.Config // the last configuration that was applied
+	books   []conf.Book  // the books that the engine has
+	refusal error        // set once the node is stopping or has been replaced
 }
 
 func newReloader(n *node) *reloader {
-	return &reloader{node: n, latest: n.config}
+	return &reloader{node: n, latest: n.config, books: slices.Clone(n.config.Env.Books)}
+}
+
+// refuse waits for the reload or restart in progress, and refuses all later ones. It returns the
+// reason for that, which may be an earlier one.
+func (r *reloader) refuse(reason error) error {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+
+	r.refusal = cmp.Or(r.refusal, reason)
+
+	return r.refusal
 }
 
 // reload reads the configuration again, applies it, and logs the outcome. After an error the old
@@ -23,6 +38,10 @@ func newReloader(n *node) *reloader {
 func (r *reloader) reload() (warnings []string, err error) {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
+
+	if r.refusal != nil {
+		return nil, r.refusal
+	}
 
 	n := r.node
 
@@ -52,12 +71,16 @@ func (r *reloader) apply() (warnings []string, err error) {
 		return nil, err
 	}
 
+	if warnings, err = r.addBooks(config); err != nil {
+		return nil, err
+	}
+
 	if err := n.proxy.Reload(config); err != nil {
 		return nil, err
 	}
 
-	warnings = config.Warnings
-	for _, key := range n.config.NeedRestart(config) {
+	warnings = slices.Concat(config.Warnings, warnings)
+	for _, key := range r.needRestart(config) {
 		warnings = append(warnings, key+" has changed, which takes a restart")
 	}
 

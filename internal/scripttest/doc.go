@@ -44,9 +44,11 @@
 //	serve signal NAME               sends TERM, INT, HUP, USR1, STOP or CONT, and does not wait
 //	serve wait CODE                 waits until it has exited with that code (-1: by a signal)
 //	serve restart                   stops it if it runs, and starts it as before, on the same port
+//	serve follow OLD                after "mse ctl restart": the server is now the new process, whose exit code is
+//	                                not checked, and the old process is the server named OLD
 //	serve log REGEXP                waits until its output matches
 //
-// A server that has died by itself, or has reported a data race, fails the script.
+// If $MSE_BINARY is set, serve runs that file. A server that has died by itself, or has reported a data race, fails the script.
 //
 // # The client
 //
@@ -65,6 +67,11 @@
 //	    -cut                        the connection breaks before the body ends
 //	raw [-to ADDR] FILE             sends FILE, and prints all that comes until the server closes.
 //	                                Its newlines go as CRLF, and a line that ends in \ has none
+//	conn send NAME FILE             sends FILE as raw does, on a connection to $MSE_ADDR that stays open
+//	conn head NAME                  reads and prints the head of a response
+//	conn body NAME [FILE]           reads the rest of that response, and prints it or writes it to FILE
+//	conn line NAME                  reads and prints one line
+//	conn closed NAME                waits until the server closes the connection, with nothing more to read
 //
 // The client follows no redirect and adds no Accept-Encoding.
 //

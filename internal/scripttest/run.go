@@ -33,6 +33,7 @@ func commands() map[string]command {
 		"serve":    serveCommand,
 		"http":     httpCommand,
 		"raw":      rawCommand,
+		"conn":     connCommand,
 		"exits":    exitsCommand,
 		"retry":    retryCommand,
 		"json":     jsonCommand,
@@ -51,6 +52,7 @@ type script struct {
 	setup      *testscript.Env
 	origins    map[string]*origin
 	servers    map[string]*server
+	conns      map[string]*heldConn
 	background backgroundRequests
 }
 
@@ -117,7 +119,7 @@ func setUp(env *testscript.Env, binaries, source string) error {
 	env.Setenv("SHARED", filepath.Join(source, sharedFolder))
 	env.Setenv("MSE_ADDR", address)
 	env.Setenv("MSE", "http://"+address)
-	env.Values[scriptKey{}] = &script{setup: env, origins: map[string]*origin{}, servers: map[string]*server{}}
+	env.Values[scriptKey{}] = &script{setup: env, origins: map[string]*origin{}, servers: map[string]*server{}, conns: map[string]*heldConn{}}
 
 	return nil
 }

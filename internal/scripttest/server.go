@@ -1,6 +1,7 @@
 package scripttest
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net"
@@ -25,9 +26,10 @@ type server struct {
 	args    []string
 	logFile string
 
-	process *exec.Cmd     // nil once its exit has been seen
-	exited  chan struct{} // closed by its exit
-	ready   chan struct{} // gets each READY=1, as systemd would
+	process    *os.Process           // nil once its exit has been seen
+	exited     chan *os.ProcessState // gets its exit; nil if the code is not known
+	ready      chan struct{}         // gets each READY=1, as systemd would
+	successors chan *os.Process      // gets each MAINPID
 }
 
 func serveCommand(s *script, args []string) (string, error) {
@@ -65,6 +67,18 @@ func serveCommand(s *script, args []string) (string, error) {
 
 	s.usage(node.process != nil, "serve "+verb+", while the server runs")
 
+	if verb == "follow" {
+		s.usage(len(args) == 1 && s.servers[args[0]] == nil, "serve follow NEW_NAME")
+
+		previous, err := node.follow()
+		if err == nil {
+			s.servers[args[0]] = previous
+			s.Defer(previous.kill)
+		}
+
+		return "", err
+	}
+
 	return "", node.control(s, verb, args)
 }
 
@@ -81,14 +95,14 @@ func (n *server) control(s *script, verb string, args []string) error {
 			<-n.ready
 		}
 
-		return errors.Join(n.process.Process.Signal(syscall.SIGHUP), n.awaitReady())
+		return errors.Join(n.process.Signal(syscall.SIGHUP), n.awaitReady())
 	case "signal":
 		s.usage(len(args) == 1 && signals[args[0]] != 0, "serve signal NAME")
 
-		return n.process.Process.Signal(signals[args[0]])
+		return n.process.Signal(signals[args[0]])
 	}
 
-	s.usage(verb == "wait" && len(args) == 1, "serve start|run|stop|kill|hup|signal|wait|restart|log")
+	s.usage(verb == "wait" && len(args) == 1, "serve start|run|stop|kill|hup|signal|wait|restart|follow|log")
 
 	code, err := strconv.Atoi(args[0])
 	s.Check(err)
@@ -106,18 +120,18 @@ func (n *server) start(s *script) error {
 
 	binaries, _, _ := strings.Cut(s.setup.Getenv("PATH"), string(os.PathListSeparator))
 
-	process := exec.Command(filepath.Join(binaries, "mse"), slices.Concat([]string{"serve"}, n.args)...)
+	process := exec.Command(cmp.Or(s.Getenv("MSE_BINARY"), filepath.Join(binaries, "mse")), slices.Concat([]string{"serve"}, n.args)...)
 	process.Dir = s.MkAbs(".")
 	process.Env = append(s.environment(), "NOTIFY_SOCKET="+n.listenForReady(s))
 	process.Stdout, process.Stderr = output, output
 	s.Check(process.Start())
 
-	exited := make(chan struct{})
-	n.process, n.exited = process, exited
+	exited := make(chan *os.ProcessState, 1)
+	n.process, n.exited = process.Process, exited
 
 	go func() {
 		process.Wait()
-		close(exited)
+		exited <- process.ProcessState
 	}()
 
 	return n.awaitReady()
@@ -150,8 +164,15 @@ func (n *server) listenForReady(s *script) (socket string) {
 	s.Check(err)
 	s.Defer(func() { listener.Close() })
 
-	ready := make(chan struct{}, backlog)
-	n.ready = ready
+	ready, successors := make(chan struct{}, backlog), make(chan *os.Process, backlog)
+	n.ready, n.successors = ready, successors
+
+	// A script may end before it has followed a restart.
+	s.Defer(func() {
+		for len(successors) > 0 {
+			(<-successors).Kill()
+		}
+	})
 
 	go func() {
 		for message := make([]byte, 256); ; {
@@ -163,6 +184,11 @@ func (n *server) listenForReady(s *script) (socket string) {
 			if string(message[:length]) == "READY=1" && len(ready) < backlog {
 				ready <- struct{}{}
 			}
+
+			if pid, err := strconv.Atoi(strings.TrimPrefix(string(message[:length]), "MAINPID=")); err == nil {
+				next, _ := os.FindProcess(pid) // it never fails on Unix
+				successors <- next
+			}
 		}
 	}()
 
@@ -173,8 +199,7 @@ func (n *server) awaitReady() error {
 	select {
 	case <-n.ready:
 		return nil
-	case <-n.exited:
-		state := n.process.ProcessState
+	case state := <-n.exited:
 		n.process = nil
 
 		return fmt.Errorf("the server ended with %v", state)
@@ -184,21 +209,22 @@ func (n *server) awaitReady() error {
 }
 
 func (n *server) end(signal syscall.Signal, code int) error {
-	return errors.Join(n.process.Process.Signal(signal), n.awaitExit(code))
+	return errors.Join(n.process.Signal(signal), n.awaitExit(code))
 }
 
 func (n *server) awaitExit(code int) error {
+	var state *os.ProcessState
+
 	select {
-	case <-n.exited:
+	case state = <-n.exited:
 	case <-time.After(waitLimit):
 		return errors.New("the server did not exit")
 	}
 
-	state := n.process.ProcessState
 	n.process = nil
 
 	switch {
-	case state.ExitCode() != code:
+	case state != nil && state.ExitCode() != code:
 		return fmt.Errorf("the server ended with %v, not %d", state, code)
 	case strings.Contains(n.output(), "WARNING: DATA RACE"):
 		return errors.New("the server has a data race")
@@ -221,6 +247,12 @@ func (n *server) awaitLog(pattern *regexp.Regexp) error {
 
 		return nil
 	})
+}
+
+func (n *server) kill() {
+	if n.process != nil {
+		n.process.Kill()
+	}
 }
 
 func (n *server) cleanUp(s *script) {

@@ -12,21 +12,18 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const (
-	sendTimeout   = 5 * time.Second
-	stoppingState = "STOPPING=1"
-)
+const sendTimeout = 5 * time.Second
 
-// Notifier sends one server's notifications. After Stopping it sends nothing, since a
-// manager would take a later READY=1 to mean that the server runs again.
+// Notifier sends one server's notifications. After Stopping or HandOver it sends nothing,
+// since a manager would take a later READY=1 to mean that this process serves again.
 type Notifier struct {
 	mu       sync.Mutex
-	stopping bool
+	finished bool
 }
 
 // Ready says that all listeners are open, or that a reload is over, even a failed one.
 func (n *Notifier) Ready() error {
-	return n.notify("READY=1")
+	return n.notify("READY=1", false)
 }
 
 // Reloading says that a reload has begun. Ready must follow.
@@ -36,23 +33,29 @@ func (n *Notifier) Reloading() error {
 		return err
 	}
 
-	return n.notify(fmt.Sprintf("RELOADING=1\nMONOTONIC_USEC=%d", time.Duration(now.Nano()).Microseconds()))
+	return n.notify(fmt.Sprintf("RELOADING=1\nMONOTONIC_USEC=%d", time.Duration(now.Nano()).Microseconds()), false)
 }
 
 // Stopping says that the server is draining.
 func (n *Notifier) Stopping() error {
-	return n.notify(stoppingState)
+	return n.notify("STOPPING=1", true)
 }
 
-func (n *Notifier) notify(state string) error {
+// HandOver says that another process is the service's main process from now on. Only the main
+// process may say so, and so NotifyAccess=main is enough.
+func (n *Notifier) HandOver(pid int) error {
+	return n.notify(fmt.Sprintf("MAINPID=%d", pid), true)
+}
+
+func (n *Notifier) notify(state string, isLast bool) error {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 
-	if n.stopping {
+	if n.finished {
 		return nil
 	}
 
-	n.stopping = state == stoppingState
+	n.finished = isLast
 
 	return send(state)
 }

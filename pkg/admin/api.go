@@ -44,6 +44,10 @@ func (a api) register(mux *http.ServeMux) {
 		observerAPI{a, observer, large}.register(mux)
 	}
 
+	if restarter, canRestart := a.node.(Restarter); canRestart {
+		change(a, mux, large, restartPath, slog.LevelDebug, onRestart(restarter))
+	}
+
 	mux.HandleFunc("GET "+statusPath, a.status)
 	mux.HandleFunc("GET "+countersPath, a.counters)
 	mux.HandleFunc("GET "+occupancyPath, a.occupancy)

@@ -46,6 +46,7 @@ type Status struct {
 	Fingerprint   string                `json:"fingerprint"` // 16 hex digits
 	MemoryTarget  int64                 `json:"memory_target"`
 	LogLevel      string                `json:"log_level"`
+	HandsOver     bool                  `json:"hands_over"` // the node is a Restarter
 	Devices       []engine.DeviceStatus `json:"devices"`
 	Backends      []Backend             `json:"backends"`
 }

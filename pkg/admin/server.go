@@ -40,17 +40,31 @@ type Server struct {
 // Start listens on settings.Admin and settings.Metrics, where they are set. Both serve /metrics
 // and /healthz. Only the admin address accepts requests that change anything.
 func Start(settings conf.Serve, node Node, logger *slog.Logger) (*Server, error) {
+	return StartWith(settings, node, logger, openSocket)
+}
+
+func openSocket(address string) (net.Listener, error) {
+	if IsSocketPath(address) {
+		return unixsocket.ListenPrivately(address)
+	}
+
+	return net.Listen("tcp", address)
+}
+
+// StartWith is Start with the listeners that listen supplies. The admin API has no token on a Unix
+// socket, so such a socket must be closed to other users.
+func StartWith(settings conf.Serve, node Node, logger *slog.Logger, listen func(address string) (net.Listener, error)) (*Server, error) {
 	s := &Server{node: node, logger: logger}
 	s.closing, s.endStreams = context.WithCancel(context.Background())
 
 	if settings.Admin != "" {
-		if err := s.startAPI(settings.Admin, settings.AdminTokenFile); err != nil {
+		if err := s.startAPI(settings.Admin, settings.AdminTokenFile, listen); err != nil {
 			return nil, fmt.Errorf("serve.admin: %w", err)
 		}
 	}
 
 	if settings.Metrics != "" {
-		listener, err := net.Listen("tcp", settings.Metrics)
+		listener, err := listen(settings.Metrics)
 		if err != nil {
 			return nil, errors.Join(fmt.Errorf("serve.metrics: %w", err), s.Close())
 		}
@@ -61,12 +75,12 @@ func Start(settings conf.Serve, node Node, logger *slog.Logger) (*Server, error)
 	return s, nil
 }
 
-func (s *Server) startAPI(address, tokenFile string) error {
+func (s *Server) startAPI(address, tokenFile string, listen func(string) (net.Listener, error)) error {
 	mux := s.readOnlyHandler()
 	api{s.node, s.logger, s.closing}.register(mux)
 
 	if IsSocketPath(address) {
-		listener, err := unixsocket.ListenPrivately(address)
+		listener, err := listen(address)
 		if err == nil {
 			s.serve(listener, mux, 0)
 		}
@@ -82,7 +96,7 @@ func (s *Server) startAPI(address, tokenFile string) error {
 		return err
 	}
 
-	listener, err := net.Listen("tcp", address)
+	listener, err := listen(address)
 	if err == nil {
 		s.serve(listener, requireToken(tokenFile, s.logger, mux), 0)
 	}
@@ -117,7 +131,7 @@ func (s *Server) serve(listener net.Listener, handler http.Handler, writeTimeout
 	}
 
 	go func() {
-		if err := server.Serve(netutil.LimitListener(listener, maxConnections)); err != http.ErrServerClosed {
+		if err := server.Serve(netutil.LimitListener(listener, maxConnections)); err != http.ErrServerClosed && !errors.Is(err, net.ErrClosed) {
 			s.logger.Error("stopped listening", "address", listener.Addr().String(), "error", err)
 		}
 	}()
