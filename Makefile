@@ -5,13 +5,16 @@ PREFIX ?= /usr
 SYSCONFDIR ?= $(if $(filter /usr /usr/local,$(PREFIX)),/etc,$(PREFIX)/etc)
 DEB_MAINTAINER ?= mse maintainers <root@localhost>
 FUZZTIME ?= 10s
+IMAGE ?= mse:$(VERSION)
+IMAGE_BUILDER ?= $(firstword $(foreach tool,docker podman buildah,$(shell command -v $(tool))))
+CA_BUNDLE ?= $(firstword $(wildcard /etc/ssl/certs/ca-certificates.crt /etc/pki/tls/certs/ca-bundle.crt /etc/ssl/cert.pem))
 
 VERSION := $(shell sed -n 's/^const release = "\(.*\)"/\1/p' cmd/version.go)
 SOURCES := go.mod go.sum main.go $(shell find cmd internal pkg -type f ! -name '*_test.go')
 
 export CGO_ENABLED = 0
 
-.PHONY: build test fuzz demo soak compare generate install deb clean
+.PHONY: build test fuzz demo soak compare generate install deb image clean
 
 build: mse
 
@@ -45,6 +48,16 @@ install: mse
 
 deb: mse
 	VERSION='$(VERSION)' MAINTAINER='$(DEB_MAINTAINER)' packaging/debian/build ./mse dist
+
+# Podman and buildah keep the health check only in Docker's format.
+image:
+	@test -n '$(IMAGE_BUILDER)' || { echo 'make image needs docker, podman or buildah' >&2; exit 1; }
+	@test -n '$(CA_BUNDLE)' || { echo 'name a file of CA certificates with CA_BUNDLE=FILE' >&2; exit 1; }
+	rm -rf dist/image
+	install -d -m 755 dist/image/data
+	install -m 644 '$(CA_BUNDLE)' dist/image/ca-certificates.crt
+	umask 022 && GOOS=linux $(GO) build -trimpath -o dist/image/mse .
+	BUILDAH_FORMAT=docker $(IMAGE_BUILDER) build -f packaging/Containerfile -t '$(IMAGE)' dist/image
 
 clean:
 	rm -rf mse dist
