@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"maps"
 	"math"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
@@ -31,29 +30,12 @@ var (
 
 	identifier = textWhere("1 to 16 letters, digits, - or _, starting with a letter", idPattern.MatchString)
 
-	// filePath is a path. A relative one is resolved against the configuration's folder.
-	filePath = codec[string]{
-		allowed: "a path",
-		parse: func(d *decoder, node *syntax.Node) (string, bool) {
-			return d.absolute(node.Text), node.Text != "" && !strings.ContainsFunc(node.Text, unicode.IsControl)
-		},
-		format: text.format,
-	}
-
 	boolean = codec[bool]{
 		allowed: "true or false",
 		parse:   func(_ *decoder, node *syntax.Node) (bool, bool) { return node.Bool, node.Kind == syntax.Bool },
 		format:  func(value bool) *syntax.Node { return &syntax.Node{Kind: syntax.Bool, Bool: value} },
 	}
 )
-
-func (d *decoder) absolute(path string) string {
-	if filepath.IsAbs(path) {
-		return filepath.Clean(path)
-	}
-
-	return filepath.Join(d.folder, path)
-}
 
 // textWhere is a string that passes a test.
 func textWhere(allowed string, valid func(string) bool) codec[string] {

@@ -37,6 +37,7 @@ type decoder struct {
 	checker
 	folder    string
 	libconfig bool
+	reason    error // why a codec has just refused a value, if its description does not say
 }
 
 func (d *decoder) section(s section, path string, table *syntax.Node) {
@@ -125,6 +126,13 @@ func (d *decoder) unknownKey(s section, keys []key, path string, node *syntax.No
 }
 
 func (d *decoder) refuseValue(v value, path string, node *syntax.Node) {
+	if reason := d.reason; reason != nil {
+		d.reason = nil
+		d.refuse(v.field(), "%s: %v", brief(node), reason)
+
+		return
+	}
+
 	if v.describe() == listOfTables && node.Kind == syntax.Table && !d.libconfig {
 		d.refuse(v.field(), "must be a list of tables: write [[%s]], with two brackets", withoutLabels(path))
 

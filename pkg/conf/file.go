@@ -4,6 +4,7 @@ import (
 	"strings"
 	"time"
 
+	"mse/internal/shellpath"
 	"mse/pkg/conf/internal/syntax"
 )
 
@@ -27,7 +28,12 @@ var searchPath = codec[[]string]{
 	parse: func(d *decoder, node *syntax.Node) ([]string, bool) {
 		var folders []string
 		for folder := range strings.SplitSeq(node.Text, ":") {
-			folders = append(folders, d.absolute(folder))
+			path, ok := d.resolve(node, folder)
+			if !ok {
+				return nil, false
+			}
+
+			folders = append(folders, path)
 		}
 
 		return folders, node.Text != ""
@@ -75,4 +81,24 @@ func (f *File) keys() []key {
 
 func (f *File) adapt(d *decoder, _ *syntax.Node) {
 	f.Path = []string{d.folder}
+}
+
+// check expands the name. That waits until path is known, because a name such as ~/a may exist in any of its folders.
+func (f *File) check(c *checker) {
+	if len(f.Path) == 0 {
+		return // the entry is not a table, which has been reported
+	}
+
+	for _, folder := range f.Path {
+		if _, literal, _ := shellpath.Expand(f.Name, folder); literal {
+			return
+		}
+	}
+
+	name, _, err := shellpath.Expand(f.Name, f.Path[0])
+	if err != nil {
+		c.refuse(&f.Name, "%q: %v", f.Name, err)
+	} else {
+		f.Name = name
+	}
 }

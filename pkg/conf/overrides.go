@@ -30,8 +30,12 @@ func (o Overrides) Apply(config *Config) error {
 	var problems []error
 
 	parse := func(flag string, kind codec[string], text string) string {
-		value, ok := kind.parse(&decoder{folder: folder}, syntax.Text(text))
-		if !ok {
+		d := &decoder{folder: folder}
+
+		value, ok := kind.parse(d, syntax.Text(text))
+		if d.reason != nil {
+			problems = append(problems, fmt.Errorf("--%s %s: %w", flag, text, d.reason))
+		} else if !ok {
 			problems = append(problems, fmt.Errorf("--%s must be %s, not %q", flag, kind.allowed, text))
 		}
 

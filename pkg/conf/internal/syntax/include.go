@@ -3,6 +3,8 @@ package syntax
 import (
 	"os"
 	"path/filepath"
+
+	"mse/internal/shellpath"
 )
 
 // tokenStream yields the tokens of a libconfig file, and replaces each @include with the tokens of
@@ -64,7 +66,11 @@ func (s *tokenStream) include(from *scanner) *Error {
 		return errorAt(name.Position, "expected a file name in double quotes after @include, found %s", name)
 	}
 
-	path := name.text
+	path, _, expandError := shellpath.Expand(name.text, filepath.Dir(from.File))
+	if expandError != nil {
+		return errorAt(name.Position, "cannot include %s: %v", Quote(name.text), expandError)
+	}
+
 	if !filepath.IsAbs(path) {
 		path = filepath.Join(filepath.Dir(from.File), path)
 	}
