@@ -1,12 +1,14 @@
 package cmd
 
 import (
+	"encoding/json"
 	"fmt"
 	"slices"
 
 	"github.com/spf13/cobra"
 
 	"mse/pkg/conf"
+	"mse/pkg/engine"
 )
 
 func newConfigCommand(app *application) *cobra.Command {
@@ -36,7 +38,12 @@ func newConfigShowCommand(app *application) *cobra.Command {
 		Short: "Print the effective settings with their origins",
 		Long: `Prints every setting with its value, and the file and line that set it or
 "default". A table in a list is named by its id, or else by its position,
-counted from 1. With --json, each line has key, value and origin.`,
+counted from 1. With --json, each line has key, value and origin.
+
+Some settings are capped or raised to suit a device's size or memory_target, such
+as segment_size and reserve_size. The value in effect then follows as a comment,
+or in JSON as effective. It holds for this machine, and for devices that have the
+configured sizes.`,
 		Example: `  # Everything, defaults included
   mse config show -c mse.toml
 
@@ -57,9 +64,9 @@ func runConfigShow(app *application, options configShowOptions, args []string) e
 		return err
 	}
 
-	settings := config.Settings()
+	settings := settingsInEffect(config)
 	if options.onlySet {
-		settings = slices.DeleteFunc(settings, func(s conf.Setting) bool { return s.Origin == conf.DefaultOrigin })
+		settings = slices.DeleteFunc(settings, func(s shownSetting) bool { return s.Origin == conf.DefaultOrigin })
 	}
 
 	if app.json {
@@ -72,6 +79,38 @@ func runConfigShow(app *application, options configShowOptions, args []string) e
 	}
 
 	return table.flush()
+}
+
+// shownSetting is a setting with the value that is in effect, if that differs.
+type shownSetting struct {
+	conf.Setting
+	Effective json.RawMessage `json:"effective,omitempty"`
+}
+
+// settingsInEffect lists a configuration's settings. It leaves the values in effect in the configuration.
+func settingsInEffect(config *conf.Config) []shownSetting {
+	configured := config.Settings()
+	engine.ApplyLimits(&config.Env)
+
+	effective := map[string]conf.Setting{}
+	for _, setting := range config.Settings() {
+		effective[setting.Key] = setting
+	}
+
+	var settings []shownSetting
+
+	for _, setting := range configured {
+		shown := shownSetting{Setting: setting}
+
+		if limited, listed := effective[setting.Key]; listed && limited.Text != setting.Text {
+			shown.Effective = limited.Value
+			shown.Text += "  # in effect: " + limited.Text
+		}
+
+		settings = append(settings, shown)
+	}
+
+	return settings
 }
 
 func newConfigConvertCommand(app *application) *cobra.Command {

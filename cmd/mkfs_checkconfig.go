@@ -17,8 +17,9 @@ func newMkfsCheckConfigCommand(app *application) *cobra.Command {
 		Use:   "check-config",
 		Short: "Check the configuration, without touching any device",
 		Long: `Reads the configuration, compiles its rules or its VCL, and loads its files. It
-reports every error at once, and exits 0 only if there is none. With --json it prints
-the fields valid, errors and warnings.`,
+reports every error at once, and exits 0 only if there is none. It also warns of a
+book that is far too small for its stores. With --json it prints the fields valid,
+errors and warnings.`,
 		Example:           `  mse mkfs check-config -c mse.toml && systemctl reload mse`,
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
@@ -49,6 +50,7 @@ func runCheckConfig(app *application, overrides conf.Overrides) error {
 	}
 
 	if err == nil {
+		config.Warnings = append(config.Warnings, config.Advice()...)
 		err = app.checkPolicy(config, shown)
 		report.Warnings = append(report.Warnings, config.Warnings...)
 	}

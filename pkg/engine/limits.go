@@ -50,6 +50,19 @@ func checkDevices(target, devices int64) error {
 // cleaner lists all objects of a segment at once, and for tiny objects that list takes a fifth
 // of the segment's size.
 func withSegmentsFor(target int64, book conf.Book, super *format.Superblock) conf.Book {
+	book.Stores = slices.Clone(book.Stores)
+
+	for index := range book.Stores {
+		store := &book.Stores[index]
+		if at, listed := super.StoreIndex(store.ID); listed {
+			store.SegmentSize = segmentSizeFor(target, super.Stores[at].Size, store.SegmentSize)
+		}
+	}
+
+	return book
+}
+
+func segmentSizeFor(target, storeSize, configured int64) int64 {
 	const (
 		leastSize = 16 << 20
 
@@ -57,14 +70,5 @@ func withSegmentsFor(target int64, book conf.Book, super *format.Superblock) con
 		mostSegments = 1024
 	)
 
-	book.Stores = slices.Clone(book.Stores)
-
-	for index := range book.Stores {
-		store := &book.Stores[index]
-		if at, listed := super.StoreIndex(store.ID); listed {
-			store.SegmentSize = min(store.SegmentSize, max(target/4, leastSize, super.Stores[at].Size/mostSegments))
-		}
-	}
-
-	return book
+	return min(configured, max(target/4, leastSize, storeSize/mostSegments))
 }

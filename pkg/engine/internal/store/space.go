@@ -112,7 +112,7 @@ func NewSpace(index uint8, size int64, config conf.Store, counters *counter.Stor
 		Index:          index,
 		Size:           size,
 		Counters:       counters,
-		Target:         min(config.ReserveSize, int64(maxReserveShare*float64(size))),
+		Target:         reserveTarget(size, config),
 		MinRun:         MinRun(size, config),
 		segmentSize:    segmentSize,
 		demand:         roomDemand{bookStalled: bookStalled, bell: signals.NewBell(), round: newRound()},
