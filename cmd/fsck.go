@@ -23,6 +23,8 @@ const (
 type fsckOptions struct {
 	check.Options
 	readOnly bool
+	full     bool
+	verbose  bool
 }
 
 func newFsckCommand(app *application) *cobra.Command {
@@ -33,8 +35,10 @@ func newFsckCommand(app *application) *cobra.Command {
 		Short: "Verify books and stores, and drop what is damaged",
 		Long: `Checks the structure of each book, its references, overlaps, and every checksum
 of the payload, and reports all that it finds. It reads the stores in parallel, each
-in order of offset. A journal that has not been replayed does not count as
-damage. Without --repair it writes nothing, and may run beside a server.
+in order of offset. Without --repair it writes nothing, and may run beside a server.
+
+It warns of an unclean stop, such as a crash. That is not damage, and does not
+change the exit code. The next start applies the book's journal, and so does --repair.
 
 If it skips anything, it lists that and does not report the cache as clean. A store
 whose file is missing or not readable makes the check incomplete. Given a book's
@@ -47,7 +51,10 @@ or the book offline.
 It exits as fsck(8) does, with the sum of: 1 if damage was corrected, 4 if damage
 is left, 8 if the check could not be done, 16 for wrong usage, 32 if interrupted.
 
-Called as fsck.mse, the binary is this command.`,
+Called as fsck.mse, the binary is this command, and it takes the flags that fsck(8)
+passes on. -a, -p and -y all repair, because a repair asks no questions and drops
+only objects that could never be served. -f forces a full check, and never allows
+a change.`,
 		Example: `  mse fsck -c mse.toml
   mse fsck -c mse.toml --repair book1
   mse fsck --json /var/lib/mse/book | jq -r '.findings[].url'`,
@@ -61,7 +68,10 @@ Called as fsck.mse, the binary is this command.`,
 	flags.BoolVar(&options.Quick, "quick", false, "check the books only, and skip the payload")
 	flags.BoolVarP(&options.Repair, "repair", "y", false, "drop what is damaged")
 	flags.BoolVarP(&options.Repair, "preen", "p", false, "the same as --repair")
+	flags.BoolVarP(&options.Repair, "auto", "a", false, "the same as --repair")
 	flags.BoolVarP(&options.readOnly, "no-repair", "n", false, "write nothing, which is the default")
+	flags.BoolVarP(&options.full, "full", "f", false, "check everything, as by default, even if --quick is given too")
+	flags.BoolVarP(&options.verbose, "verbose", "v", false, "list each book with its stores and totals")
 	app.addInstanceFlag(flags, command.Name())
 
 	return command
@@ -79,10 +89,12 @@ func runFsck(ctx context.Context, app *application, options fsckOptions, args []
 
 	bar := app.newProgress("verifying", 0, inBytes)
 	options.IDs, options.Progress = ids, bar.update
+	options.Quick = options.Quick && !options.full
 
 	report, err := check.Run(ctx, config.Env, options.Options)
 	bar.finish()
 	app.warnInUse(report.InUse)
+	warnUnclean(app, report.Unclean, options.Repair && err == nil)
 	app.warnMissedInvalidations(ctx, app.inspectorOf(config, ids))
 
 	for index, finding := range report.Findings {
@@ -92,7 +104,7 @@ func runFsck(ctx context.Context, app *application, options fsckOptions, args []
 	if app.json {
 		err = errors.Join(err, app.printJSON(report))
 	} else {
-		err = errors.Join(err, printFindings(app, report.Findings), printFsckSummary(app, report, err == nil))
+		err = errors.Join(err, options.printBooks(app, report.Books), printFindings(app, report.Findings), printFsckSummary(app, report, err == nil))
 	}
 
 	if status := adviseRepair(app, report, args); status != 0 {
@@ -100,6 +112,31 @@ func runFsck(ctx context.Context, app *application, options fsckOptions, args []
 	}
 
 	return err
+}
+
+func warnUnclean(app *application, books []string, recovered bool) {
+	for _, book := range books {
+		if recovered {
+			app.warnf("book %s was not stopped cleanly; its journal has now been applied", book)
+		} else {
+			app.warnf("book %s was not stopped cleanly; an unclean stop is not damage, and the next start applies the journal", book)
+		}
+	}
+}
+
+func (o fsckOptions) printBooks(app *application, books []check.BookReport) error {
+	if !o.verbose || len(books) == 0 {
+		return nil
+	}
+
+	table := app.newTable("BOOK", ">OBJECTS", ">SLICES", ">SIZE", ">FINDINGS", "STORES", "PATH")
+
+	for _, book := range books {
+		table.row(book.ID, fmt.Sprint(book.Objects), fmt.Sprint(book.Slices), human.Size(book.Bytes), fmt.Sprint(book.Findings),
+			cmp.Or(strings.Join(book.Stores, ","), "-"), book.Path)
+	}
+
+	return table.flush()
 }
 
 func printFindings(app *application, findings []check.Finding) error {

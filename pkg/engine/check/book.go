@@ -46,6 +46,10 @@ func (c *checker) check() (_ Report, err error) {
 		return c.report, err
 	}
 
+	if !c.image.Super.Clean {
+		c.report.Unclean = []string{c.selection.Book.ID}
+	}
+
 	c.slots = c.image.SlotReader()
 	c.checkCopies()
 	c.skipUnconfigured()
@@ -53,6 +57,8 @@ func (c *checker) check() (_ Report, err error) {
 	if err = c.openStores(); err == nil {
 		err = c.image.Scan(c.checkObject, c.noteFault)
 	}
+
+	c.listDevices()
 
 	if err == nil {
 		err = c.scrubBook()
@@ -73,6 +79,19 @@ func (c *checker) check() (_ Report, err error) {
 	}
 
 	return c.report, err
+}
+
+// listDevices names the devices that are being checked in the report. Run adds their totals.
+func (c *checker) listDevices() {
+	book := BookReport{ID: c.selection.Book.ID, Path: c.selection.Book.Filename, Stores: []string{}}
+
+	for _, store := range c.stores {
+		if store.readable() {
+			book.Stores = append(book.Stores, store.name)
+		}
+	}
+
+	c.report.Books = []BookReport{book}
 }
 
 func (c *checker) add(finding Finding) {

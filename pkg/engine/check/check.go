@@ -72,10 +72,16 @@ func Run(ctx context.Context, env conf.Env, options Options) (Report, error) {
 	})
 
 	for _, part := range reports {
+		for _, book := range part.Books {
+			book.Objects, book.Slices, book.Bytes, book.Findings = part.Objects, part.Slices, part.Bytes, len(part.Findings)
+			report.Books = append(report.Books, book)
+		}
+
 		report.Objects += part.Objects
 		report.Slices += part.Slices
 		report.Bytes += part.Bytes
 		report.Findings = append(report.Findings, part.Findings...)
+		report.Unclean = append(report.Unclean, part.Unclean...)
 		report.InUse = append(report.InUse, part.InUse...)
 		report.Skipped = append(report.Skipped, part.Skipped...)
 	}
@@ -103,7 +109,7 @@ func (r *run) checkBook(selection mount.Selection) (Report, error) {
 
 	report, err := first.check()
 	if inUse && !r.Repair {
-		report.InUse = []string{selection.Book.ID}
+		report.InUse, report.Unclean = []string{selection.Book.ID}, nil
 	}
 
 	if err != nil || len(report.InUse) == 0 || len(report.Findings) == 0 {

@@ -46,6 +46,13 @@ type Report struct {
 	Bytes    int64     `json:"bytes"`            // of the bodies and the slices
 	Findings []Finding `json:"findings"`
 
+	// Books has the totals of each book that could be opened.
+	Books []BookReport `json:"books,omitempty"`
+
+	// Unclean names the books whose last writer did not close them, as after a crash. That is not damage:
+	// a start, a replay or a repair applies their journals.
+	Unclean []string `json:"unclean,omitempty"`
+
 	// InUse names the books that a server had open during the check.
 	InUse []string `json:"in_use,omitempty"`
 
@@ -55,6 +62,17 @@ type Report struct {
 
 	// Incomplete means that a selected device could not be checked.
 	Incomplete bool `json:"incomplete,omitempty"`
+}
+
+// BookReport is the part of a Report that concerns one book and its selected stores.
+type BookReport struct {
+	ID       string   `json:"id"`
+	Path     string   `json:"path"`
+	Stores   []string `json:"stores"` // the IDs of the stores that were opened
+	Objects  int64    `json:"objects"`
+	Slices   int64    `json:"slices"`
+	Bytes    int64    `json:"bytes"`
+	Findings int      `json:"findings"`
 }
 
 func (f Finding) sameAs(other Finding) bool {
