@@ -88,7 +88,10 @@ func (ctl *ctlOptions) runAndPrint(ctx context.Context, request nodeRequest, pri
 
 	results, failure := ctl.askAll(ctx, nodes, request)
 	if ctl.json {
-		return errors.Join(printJSONLines(ctl.application, results), failure)
+		err := printJSONLines(ctl.application, results)
+		ctl.output.list = false // each line is a node's, and has that node's error
+
+		return errors.Join(err, failure)
 	}
 
 	results = slices.DeleteFunc(results, func(r nodeResult) bool { return !r.OK })

@@ -37,7 +37,12 @@ func (ctl *ctlOptions) nodes() ([]*admin.Client, error) {
 		case address == "" || strings.Contains(address, "://"):
 			return nil, usageErrorf("--admin takes a socket's path or host:port, not %q", address)
 		case admin.IsSocketPath(address):
-			nodes = append(nodes, admin.NewClient(address, ""))
+			path, err := expandPath("--admin", address)
+			if err != nil {
+				return nil, err
+			}
+
+			nodes = append(nodes, admin.NewClient(path, ""))
 		default:
 			secret, err := token()
 			if err != nil {
@@ -61,16 +66,22 @@ func (ctl *ctlOptions) configuredNode() (*admin.Client, error) {
 		return nil, err
 	}
 
-	switch address := config.Serve.Admin; {
-	case address == "":
+	if config.Serve.Admin == "" {
 		return nil, fmt.Errorf("%s: %w; set admin in [serve] and restart the server, or give --admin ADDR", config.Path, admin.ErrNoAddress)
-	case admin.IsSocketPath(address):
+	}
+
+	return ctl.nodeAt(config.Serve.Admin)
+}
+
+// nodeAt returns a client for the configuration's admin address.
+func (ctl *ctlOptions) nodeAt(address string) (*admin.Client, error) {
+	if admin.IsSocketPath(address) {
 		return admin.NewClient(address, ""), nil
 	}
 
 	token, err := ctl.token()
 
-	return admin.NewClient(config.Serve.Admin, token), err
+	return admin.NewClient(address, token), err
 }
 
 func (ctl *ctlOptions) token() (string, error) {

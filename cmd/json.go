@@ -2,16 +2,28 @@ package cmd
 
 import (
 	"bufio"
+	"bytes"
 	"encoding/json"
+	"errors"
 	"io"
 )
 
-// printJSON prints one document.
-func (app *application) printJSON(document any) error {
-	encoder := newJSONEncoder(app.stdout)
-	encoder.SetIndent("", "  ")
+const jsonIndent = "  "
 
-	return encoder.Encode(document)
+// printJSON prints the command's one document. It appears when the command ends, so that a failure can be added to it.
+func (app *application) printJSON(document any) error {
+	var encoded bytes.Buffer
+
+	encoder := newJSONEncoder(&encoded)
+	encoder.SetIndent("", jsonIndent)
+
+	if err := errors.Join(app.output.release(), encoder.Encode(document)); err != nil {
+		return err
+	}
+
+	app.output.held = encoded.Bytes()
+
+	return nil
 }
 
 func newJSONEncoder(out io.Writer) *json.Encoder {
@@ -29,6 +41,7 @@ type jsonLines struct {
 
 func (app *application) newJSONLines() jsonLines {
 	buffer := bufio.NewWriter(app.stdout)
+	app.output.list = true
 
 	return jsonLines{buffer, newJSONEncoder(buffer)}
 }

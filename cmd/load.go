@@ -69,8 +69,15 @@ func (app *application) readConfig() (*conf.Config, error) {
 		}
 
 		return conf.LoadData(app.dataFolder)
-	case app.namedConfigFile() != "":
-		return readConfigFile(app.namedConfigFile())
+	case app.configFile != "":
+		return readConfigFile(app.configFile)
+	case os.Getenv(configVariable) != "":
+		path, err := expandPath("$"+configVariable, os.Getenv(configVariable))
+		if err != nil {
+			return nil, err
+		}
+
+		return readConfigFile(path)
 	}
 
 	config, err := conf.Load(defaultConfigFile)

@@ -19,12 +19,13 @@ import (
 
 // When the binary is called by one of these names, it runs that subcommand.
 const (
-	calledMkfsMSE4 = "mkfs.mse4"
-	calledMkfsMSE3 = "mkfs.mse"
-	calledFsck     = "fsck.mse"
+	calledMkfsMSE4    = "mkfs.mse4"
+	calledMkfsMSE3    = "mkfs.mse"
+	calledFsck        = "fsck.mse"
+	calledVarnishstat = "varnishstat"
 )
 
-var subcommandByName = map[string]string{calledMkfsMSE4: "mkfs", calledMkfsMSE3: "mkfs", calledFsck: "fsck"}
+var subcommandByName = map[string]string{calledMkfsMSE4: "mkfs", calledMkfsMSE3: "mkfs", calledFsck: "fsck", calledVarnishstat: "stat"}
 
 // duplicateSignalWindow is how long a second signal is taken for a duplicate of the first.
 // timeout(1) and some supervisors signal both a process and its group.
@@ -41,6 +42,7 @@ type application struct {
 
 	stdin          io.Reader
 	stdout, stderr io.Writer
+	output         jsonOutput // under --json, stdout writes through it
 }
 
 // Main runs a command line, argv[0] included, and returns its exit code.
@@ -75,7 +77,8 @@ tools to operate it. Objects live in stores, which are files or block devices,
 and are listed in books. They survive restarts, crashes and power cuts.
 
 Results go to standard output and messages to standard error. The exit code is 0
-on success, 1 on failure and 2 on wrong usage; fsck has codes of its own.`,
+on success, 1 on failure and 2 on wrong usage; fsck has codes of its own. With
+--json a failure is JSON too, with the fields ok, error and exit_code.`,
 		Example: `  # Cache an origin, with no configuration file
   mse serve --backend http://127.0.0.1:3000 --data ./cache
 

@@ -18,6 +18,12 @@ type statOptions struct {
 	drawMap  bool
 	watch    bool
 	interval time.Duration
+	version  bool
+
+	address   string
+	tokenFile string
+	timeout   time.Duration
+	patience  patienceFlag
 }
 
 func newStatCommand(app *application) *cobra.Command {
@@ -27,20 +33,29 @@ func newStatCommand(app *application) *cobra.Command {
 		Use:   "stat [BOOK-PATH...]",
 		Short: "Show fill, hit ratios, device state and counters",
 		Long: `Shows how full the books and stores are, their journals, fragmentation and state,
-and the hit ratios. It asks the running server at its admin address. If no server
-answers, it reads the books instead, and the traffic and memory counters are 0.
-If a book cannot be read, it shows the others and exits with 1.
+and the hit ratios. It asks the running server, at --admin or at the
+configuration's admin address.
+
+If no server listens at the configuration's address, it reads the books instead.
+When they show that the server is stopped, the traffic and memory counters are 0.
+When a server may be running, those counters are unknown: they are left out, and
+asking for them alone is an error. If a book cannot be read, stat shows the others
+and exits with 1.
 
 RESERVE is free space in long runs. A server reports the runs that it holds ready
 for writers; without a server, all long runs count. FRAGMENTED is free space in
 short runs.
 
 -f, --all, --value and --json give the counters, which mse-counters(7) describes.
-The JSON has the shape of "varnishstat -j".`,
+The JSON has the shape of "varnishstat -j".
+
+Called as varnishstat, the binary is this command, for collectors that run that
+program. It then prints no warnings, and fails if no server answers.`,
 		Example: `  mse stat -c mse.toml --watch
   mse stat -c mse.toml -f 'MSE4_STORE.*.g_bytes_*'
   mse stat -c mse.toml -f MAIN.n_object --value
-  mse stat -c mse.toml --map`,
+  mse stat -c mse.toml --map
+  mse stat --admin cache1:9130 --token-file token -j`,
 		RunE: func(command *cobra.Command, args []string) error {
 			return runStat(command.Context(), app, options, args)
 		},
@@ -53,6 +68,12 @@ The JSON has the shape of "varnishstat -j".`,
 	flags.BoolVar(&options.drawMap, "map", false, "draw which parts of each store are in use")
 	flags.BoolVarP(&options.watch, "watch", "w", false, "repeat until interrupted")
 	flags.DurationVar(&options.interval, "interval", time.Second, "the `DURATION` between repeats")
+	flags.BoolVarP(&app.json, "json", "j", false, "print the counters as JSON")
+	flags.StringVar(&options.address, "admin", "", "ask the server at `ADDR`, a socket's path or host:port, and read no books")
+	flags.StringVar(&options.tokenFile, "token-file", "", "read the token for a TCP address from `FILE`")
+	flags.DurationVar(&options.timeout, "timeout", 30*time.Second, "give up on a server that has not answered after `DURATION`")
+	flags.VarP(&options.patience, "wait", "t", `wait this long for a server to start listening; "off" for no limit`)
+	flags.BoolVarP(&options.version, "format-version", "V", false, "print the version of varnishstat whose JSON this is")
 	app.addInstanceFlag(flags, command.Name())
 
 	command.MarkFlagsMutuallyExclusive("map", "value")
@@ -67,24 +88,31 @@ func runStat(ctx context.Context, app *application, options statOptions, args []
 		return err
 	}
 
-	inspector, config, err := app.newInspectorOfAll(args)
+	if options.version {
+		return printFormatVersion(app)
+	}
+
+	// Some collectors read standard error as part of the JSON.
+	app.quiet = app.quiet || app.calledAs == calledVarnishstat
+
+	source, err := newStatSource(app, options, args)
 	if err != nil {
 		return err
 	}
 
-	take := func() (snapshot, error) { return takeSnapshot(ctx, inspector, config.Serve, options.drawMap) }
+	source.awaitServer(ctx, options.patience)
 
-	first, err := take()
+	first, err := source.take(ctx)
 	if err != nil {
 		return err
 	}
 
-	if !first.live && len(inspector.InUse()) > 0 {
-		app.warnf("a server is using the books but does not answer at serve.admin, so this is read from the books")
+	if !first.live && len(source.books.InUse()) > 0 {
+		app.warnf("a server is using the books but does not answer at serve.admin, so this is read from the books, without its traffic and memory")
 	}
 
 	if options.watch {
-		return watchStat(ctx, app, options, first, take)
+		return watchStat(ctx, app, options, first, source)
 	}
 
 	if err := printSnapshot(app, options, first, snapshot{}); err != nil || first.Unreadable == nil {
@@ -95,7 +123,7 @@ func runStat(ctx context.Context, app *application, options statOptions, args []
 }
 
 // watchStat repeats until it is interrupted. An unreadable book does not stop it, as the book may come back.
-func watchStat(ctx context.Context, app *application, options statOptions, now snapshot, take func() (snapshot, error)) error {
+func watchStat(ctx context.Context, app *application, options statOptions, now snapshot, source *statSource) error {
 	var previous snapshot
 
 	for {
@@ -113,7 +141,7 @@ func watchStat(ctx context.Context, app *application, options statOptions, now s
 			return nil
 		}
 
-		next, err := take()
+		next, err := source.take(ctx)
 		if ctx.Err() != nil {
 			return nil
 		}
@@ -138,6 +166,8 @@ func (o statOptions) check() error {
 		return usageErrorf("--value needs -f with the name of a counter")
 	case o.interval <= 0:
 		return usageErrorf("--interval must be above 0")
+	case o.timeout <= 0:
+		return usageErrorf("--timeout must be above 0")
 	}
 
 	return nil

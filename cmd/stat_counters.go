@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"encoding/json"
 	"fmt"
 	"path"
 	"slices"
@@ -11,16 +12,35 @@ import (
 	"mse/pkg/counter"
 )
 
+// varnishstatVersion is the release of Varnish that gave "varnishstat -j" its present shape.
+const varnishstatVersion = "6.5.0"
+
+// printFormatVersion answers -V. Collectors take the first number in the answer, and choose a format by it.
+func printFormatVersion(app *application) error {
+	if app.json {
+		return app.printJSON(struct {
+			Varnishstat string `json:"varnishstat"`
+			Version     string `json:"version"`
+		}{varnishstatVersion, release})
+	}
+
+	_, err := fmt.Fprintf(app.stdout, "stat in the format of varnishstat %s (mse %s)\n", varnishstatVersion, release)
+
+	return err
+}
+
 func printCounters(app *application, options statOptions, now snapshot) error {
 	samples := slices.DeleteFunc(slices.Clone(now.Counters), func(sample counter.Sample) bool { return !options.selects(sample.FullName()) })
 
 	switch filters := strings.Join(options.filters, " "); {
+	case len(samples) == 0 && now.unreached != nil && (slices.ContainsFunc(now.unknown, options.selects) || strings.Contains(filters, "VBE")):
+		return fmt.Errorf("only a server knows %s, and none was reached: %w", filters, now.unreached)
 	case len(samples) == 0:
 		return hint.Errorf("no counter matches %s; list the counters with %s", filters, hint.Command("stat --all"))
 	case options.value && len(samples) > 1:
 		return fmt.Errorf("--value needs one counter, and %d match %s, such as %s", len(samples), filters, samples[0].FullName())
 	case options.value:
-		_, err := fmt.Fprintln(app.stdout, samples[0].Value)
+		_, err := fmt.Fprintln(app.stdout, valueOf(samples[0]))
 
 		return err
 	case app.json:
@@ -28,7 +48,7 @@ func printCounters(app *application, options statOptions, now snapshot) error {
 	}
 
 	return newListing(app, false, func(sample counter.Sample) []string {
-		return []string{sample.FullName(), fmt.Sprint(sample.Value), sample.Description}
+		return []string{sample.FullName(), valueOf(sample).String(), sample.Description}
 	}, "NAME", ">VALUE", "DESCRIPTION").all(samples)
 }
 
@@ -55,7 +75,7 @@ func printCountersJSON(app *application, samples []counter.Sample, at time.Time,
 		Description string         `json:"description"`
 		Flag        string         `json:"flag"`
 		Format      counter.Format `json:"format"`
-		Value       int64          `json:"value"`
+		Value       json.Number    `json:"value"`
 	}
 
 	type document struct {
@@ -67,12 +87,7 @@ func printCountersJSON(app *application, samples []counter.Sample, at time.Time,
 	result := document{Version: 1, Timestamp: at.Format("2006-01-02T15:04:05"), Counters: map[string]entry{}}
 
 	for _, sample := range samples {
-		flag := "c"
-		if sample.Gauge {
-			flag = "g"
-		}
-
-		result.Counters[sample.FullName()] = entry{sample.Description, flag, sample.Format, sample.Value}
+		result.Counters[sample.FullName()] = entry{sample.Description, flagOf(sample), sample.Format, valueOf(sample)}
 	}
 
 	if oneLine {
@@ -80,4 +95,24 @@ func printCountersJSON(app *application, samples []counter.Sample, at time.Time,
 	}
 
 	return app.printJSON(result)
+}
+
+func valueOf(sample counter.Sample) json.Number {
+	if sample.Format == counter.Bitmap {
+		return json.Number(fmt.Sprint(uint64(sample.Value)))
+	}
+
+	return json.Number(fmt.Sprint(sample.Value))
+}
+
+// flagOf returns a counter's type, as the letter that varnishstat gives it.
+func flagOf(sample counter.Sample) string {
+	switch {
+	case sample.Format == counter.Bitmap:
+		return "b"
+	case sample.Gauge:
+		return "g"
+	default:
+		return "c"
+	}
 }

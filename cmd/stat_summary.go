@@ -30,8 +30,16 @@ func (r readings) share(part, rest string) string {
 	return fmt.Sprintf("%.1f%%", 100*float64(r[part])/float64(r[part]+r[rest]))
 }
 
-func (r readings) count(name string) string { return fmt.Sprint(r[name]) }
-func (r readings) size(name string) string  { return human.Size(r[name]) }
+// count formats a counter, or "-" if it is unknown.
+func (r readings) count(name string) string {
+	if _, known := r[name]; !known {
+		return "-"
+	}
+
+	return fmt.Sprint(r[name])
+}
+
+func (r readings) size(name string) string { return human.Size(r[name]) }
 
 // slices returns the number of slices in memory only and in the stores that are online.
 func (r readings) slices(devices []engine.DeviceStatus) int64 {
@@ -116,6 +124,7 @@ func addTraffic(facts *table, values readings, now, previous snapshot) {
 	facts.row("uptime", (time.Duration(values["MAIN.uptime"]) * time.Second).String())
 	facts.row("requests", requests)
 	facts.row("hit ratio", hits)
+	facts.row("errors", values.count("MAIN.client_resp_4xx")+" with 4xx, "+values.count("MAIN.client_resp_5xx")+" with 5xx")
 	facts.row("from memory", values.share("MSE4_MEM.c_memcache_hit", "MSE4_MEM.c_memcache_miss"))
 	facts.row("memory", fmt.Sprintf("%s cached, %s resident, target %s",
 		values.size("MSE4_MEM.g_bytes"), values.size("MSE4_MEM.g_resident"), values.size("MSE4_MEM.g_target")))

@@ -3,6 +3,7 @@ package inspect
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"mse/pkg/counter"
 	"mse/pkg/engine"
@@ -11,8 +12,13 @@ import (
 
 // State is the cache's state as read from the books, without a server.
 type State struct {
-	// Counters has every counter that a server has. The traffic and memory counters are 0.
+	// Counters has the counters of a server, except for the backends' counters. The traffic and memory
+	// counters are 0.
 	Counters []counter.Sample
+
+	// Stopped means that no server runs: a book is free that a server would have open. Otherwise only the
+	// counters for which BooksTell is true are known.
+	Stopped bool
 
 	Devices []engine.DeviceStatus
 	Maps    []engine.StoreMap
@@ -40,6 +46,8 @@ func (i Inspector) State(ctx context.Context, cells int) (State, error) {
 		totals counter.Objects
 	)
 
+	inUse := i.InUse()
+
 	for _, selection := range selections {
 		tally := newTally(selection, log.Book(selection.Book.ID).Offline)
 		tally.unreadable = i.count(ctx, tally, cells)
@@ -49,6 +57,7 @@ func (i Inspector) State(ctx context.Context, cells int) (State, error) {
 		}
 
 		tally.addTo(&state)
+		state.Stopped = state.Stopped || len(inUse) == 0 && tally.book.Online.Load() == 1
 		state.Unreadable = errors.Join(state.Unreadable, tally.unreadable)
 		totals.Objects.Add(tally.book.Objects.Load() - tally.book.Unreachable.Load())
 		totals.Bans.Store(max(totals.Bans.Load(), tally.bans.Bans.Load()))
@@ -62,6 +71,26 @@ func (i Inspector) State(ctx context.Context, cells int) (State, error) {
 	state.Counters = append(general, state.Counters...)
 
 	return state, nil
+}
+
+// storedGauges has the counters that State reads from the books, by family.
+var storedGauges = map[string][]string{
+	"MAIN":        {"bans"},
+	"MSE4_BANJRN": {"g_bytes", "g_space", "g_bans"},
+	"MSE4_BOOK": {
+		"online", "g_objects", "g_slices", "g_slots_used", "g_slots_unused", "g_unreachable_objects", "g_journal_bytes", "g_journal_space",
+	},
+	"MSE4_STORE": {"online", "g_objects", "g_slices", "g_bytes_used", "g_bytes_unused", "g_bytes_fragmented", "g_reserve_bytes"},
+}
+
+// BooksTell reports whether a counter of a State was read from the books. Only a server knows the others.
+func BooksTell(sample counter.Sample) bool {
+	// Empty books do not show that the cache is empty, because a server may have objects in memory only.
+	if sample.FullName() == "MAIN.n_object" {
+		return sample.Value > 0
+	}
+
+	return slices.Contains(storedGauges[sample.Family], sample.Name)
 }
 
 func (i Inspector) count(ctx context.Context, tally *tally, cells int) error {
