@@ -50,7 +50,7 @@ type Object struct {
 	// Hits counts since the object last entered memory, so it is 0 unless InMemory.
 	Hits int64 `json:"hits"`
 
-	// Selected marks the object that the request would find.
+	// Selected marks the newest object whose variant matches the request.
 	Selected bool     `json:"selected"`
 	Vary     []string `json:"vary,omitempty"`
 	Variant  []Field  `json:"variant,omitempty"` // the values that a request needs for the fields in Vary

@@ -178,7 +178,7 @@ func TestTCPNeedsTheToken(t *testing.T) {
 	}
 
 	mux := http.NewServeMux()
-	api{newRecorder(), slog.New(slog.DiscardHandler)}.register(mux)
+	api{node: newRecorder(), logger: slog.New(slog.DiscardHandler)}.register(mux)
 
 	server := httptest.NewServer(requireToken(tokenFile, slog.New(slog.DiscardHandler), mux))
 	defer server.Close()
@@ -200,7 +200,7 @@ func TestTCPNeedsTheToken(t *testing.T) {
 
 func TestDoubtfulRequestsChangeNothing(t *testing.T) {
 	node, mux := newRecorder(), http.NewServeMux()
-	api{node, slog.New(slog.DiscardHandler)}.register(mux)
+	api{node: node, logger: slog.New(slog.DiscardHandler)}.register(mux)
 
 	for _, test := range []struct{ path, body string }{
 		{purgePath, ``},

@@ -238,6 +238,7 @@ func (t *transaction) tunnel(f *fetch) step {
 
 	client, err := upgrader.Upgrade(f.response.Header)
 	if t.err = err; err == nil {
+		t.Reply = delivery.Reply{Status: f.response.Status, Header: f.response.Header, Length: message.UnknownLength}
 		t.sentStatus = f.response.Status
 		t.cache.monitor.Tunnels.Add(1)
 		f.response.Tunnel(client)

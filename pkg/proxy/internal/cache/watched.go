@@ -63,7 +63,7 @@ func (t *transaction) endWatch() {
 		Outcome:   t.Outcome.String(),
 		NotStored: t.whyNotStored(),
 		Bytes:     t.sentBytes,
-		Err:       cmp.Or(t.err, t.Synthetic.Cause),
+		Error:     errorText(cmp.Or(t.err, t.Synthetic.Cause)),
 	}
 
 	if t.Transcript != nil && t.Object != nil && result.NotStored == notstored.None {
@@ -116,6 +116,14 @@ func lifetimesOf(treatment *policy.Treatment) observe.Lifetimes {
 	return observe.Lifetimes{TTL: seconds(treatment.TTL), Grace: seconds(treatment.Grace), Keep: seconds(treatment.Keep)}
 }
 
+func errorText(err error) string {
+	if err == nil {
+		return ""
+	}
+
+	return err.Error()
+}
+
 func seconds(duration time.Duration) float64 {
 	return float64(duration.Milliseconds()) / 1000
 }
@@ -127,7 +135,7 @@ func (f *fetch) endWatch() {
 	}
 
 	subject, fate := f.subject, f.fate
-	result := transcript.Result{Key: message.View(f.key), NotStored: f.Treatment.NotStored, Err: f.Err}
+	result := transcript.Result{Key: message.View(f.key), NotStored: f.Treatment.NotStored, Error: errorText(f.Err)}
 	used := &observe.UsedObject{Lifetimes: lifetimesOf(&f.Treatment)}
 
 	if f.result == refreshed {
@@ -165,7 +173,7 @@ func fetchFor(ctx context.Context, subject *watch.Subject, backends *backend.Set
 
 	began := time.Now()
 	response, err := backends.Fetch(ctx, request)
-	record := transcript.Fetch{Backend: request.Backend, Request: &request.Request, Wait: time.Since(began), Err: err}
+	record := transcript.Fetch{Backend: request.Backend, Request: &request.Request, Wait: time.Since(began), Error: errorText(err)}
 
 	if err == nil {
 		record.Backend = response.Backend
@@ -197,7 +205,7 @@ func (w watchedRanges) Fetch(ctx context.Context, request *backend.Request) (*ba
 	subject := w.parent.Child(observe.RangeFetch, &request.Request)
 
 	response, err := fetchFor(ctx, subject, w.backends, request)
-	subject.End(transcript.Response{}, transcript.Result{Key: request.Key, Err: err}, observe.Traffic{})
+	subject.End(transcript.Response{}, transcript.Result{Key: request.Key, Error: errorText(err)}, observe.Traffic{})
 
 	return response, err
 }

@@ -33,13 +33,15 @@ var (
 	secretParts = []string{"authorization", "authentication", "cookie", "token", "secret", "passw", "credential", "signature", "session", "apikey", "csrf", "xsrf"}
 	secretWords = []string{"auth", "key", "sig", "sid", "jwt", "pwd", "otp"}
 
-	// These names have such a word, but hold the tags or the key of an object.
-	harmlessNames = []string{"surrogate-key", "cache-key", "x-cache-key"}
+	// These names would match, but hold no secret.
+	harmlessNames = []string{"surrogate-key", "cache-key", "x-cache-key", "access-control-allow-credentials"}
 )
 
 // IsSecret reports whether a header field or a query parameter with that name holds a secret.
 func IsSecret(name string) bool {
-	name = strings.ToLower(name)
+	if name = strings.ToLower(name); slices.Contains(harmlessNames, name) {
+		return false
+	}
 
 	if slices.ContainsFunc(secretParts, func(part string) bool { return strings.Contains(name, part) }) {
 		return true
@@ -47,7 +49,7 @@ func IsSecret(name string) bool {
 
 	for word := range strings.FieldsFuncSeq(name, func(r rune) bool { return r == '-' || r == '_' || r == '.' }) {
 		if slices.Contains(secretWords, word) {
-			return !slices.Contains(harmlessNames, name)
+			return true
 		}
 	}
 

@@ -27,7 +27,7 @@ func (t *Transcript) Export(showSecrets bool) *observe.Transaction {
 		Object:      t.Object,
 		Bytes:       t.Bytes,
 		Duration:    t.Duration.Seconds(),
-		Error:       exportError(t.Err, c),
+		Error:       c.Text(t.Error),
 		Truncated:   t.truncated,
 	}
 
@@ -41,7 +41,7 @@ func (t *Transcript) Export(showSecrets bool) *observe.Transaction {
 			Request:  exportRequest(fetch.Request, c),
 			Response: fetch.Response.export(c),
 			Wait:     fetch.Wait.Seconds(),
-			Error:    exportError(fetch.Err, c),
+			Error:    c.Text(fetch.Error),
 		}
 	}
 
@@ -85,12 +85,4 @@ func (r Response) export(c *censor.Censor) *observe.Response {
 
 func exportRequest(request *message.Request, c *censor.Censor) observe.Request {
 	return observe.Request{Method: request.Method, URL: c.URL(request.URL()), Protocol: request.Protocol, Headers: c.Header(request.Header)}
-}
-
-func exportError(err error, c *censor.Censor) string {
-	if err == nil {
-		return ""
-	}
-
-	return c.Text(err.Error())
 }

@@ -85,7 +85,7 @@ type Fetch struct {
 	Request  *message.Request
 	Response Response
 	Wait     time.Duration
-	Err      error
+	Error    string
 }
 
 // Result is how a transaction ended.
@@ -95,7 +95,7 @@ type Result struct {
 	NotStored notstored.Reason
 	Object    *observe.UsedObject // nil if none was served or stored
 	Bytes     int64
-	Err       error
+	Error     string
 }
 
 type event struct {
@@ -132,21 +132,23 @@ func (t *Transcript) Quote(kind observe.EventKind, scope, text string) {
 
 // NoteFetch records a request to a backend, once it has its response or has failed.
 func (t *Transcript) NoteFetch(fetch Fetch) {
-	if t == nil || !t.grow(fetchSize+sizeOfRequest(fetch.Request)+sizeOfHeader(fetch.Response.Header)) {
+	if t == nil || !t.grow(fetchSize+len(fetch.Error)+sizeOfRequest(fetch.Request)+sizeOfHeader(fetch.Response.Header)) {
 		return
 	}
 
-	fetch.Backend, fetch.Request, fetch.Response.Header = strings.Clone(fetch.Backend), detach(fetch.Request), fetch.Response.Header.Clone()
+	fetch.Backend, fetch.Error = strings.Clone(fetch.Backend), strings.Clone(fetch.Error)
+	fetch.Request, fetch.Response.Header = detach(fetch.Request), fetch.Response.Header.Clone()
+
 	t.Fetches = append(t.Fetches, fetch)
 	t.events = append(t.events, event{at: time.Since(t.Began), kind: observe.FetchEvent, text: fetch.Backend})
 }
 
 // Finish records the end of the transaction, and returns the transcript's memory to the quota.
 func (t *Transcript) Finish(response Response, result Result) {
-	if t.grow(len(result.Key) + sizeOfHeader(response.Header)) {
-		response.Header, result.Key = response.Header.Clone(), strings.Clone(result.Key)
+	if t.grow(len(result.Key) + len(result.Error) + sizeOfHeader(response.Header)) {
+		response.Header, result.Key, result.Error = response.Header.Clone(), strings.Clone(result.Key), strings.Clone(result.Error)
 	} else {
-		response.Header, result.Key = nil, ""
+		response.Header, result.Key, result.Error = nil, "", ""
 	}
 
 	t.Response, t.Result, t.Duration = response, result, time.Since(t.Began)

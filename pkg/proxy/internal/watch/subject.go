@@ -72,4 +72,7 @@ func (s *Subject) End(response transcript.Response, result transcript.Result, tr
 	for _, ranking := range s.watchers.rankings {
 		ranking.count(s.url, traffic, result.NotStored)
 	}
+
+	// A download may keep the subject for long, and the quota no longer covers the transcript.
+	s.Transcript = nil
 }

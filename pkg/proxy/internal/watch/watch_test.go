@@ -84,11 +84,13 @@ func TestRunningRequestsShareAQuota(t *testing.T) {
 		}
 	}
 
+	first := running[0].Transcript
+
 	for _, subject := range running {
 		end(subject)
 	}
 
-	if !running[0].Transcript.Export(false).Truncated || begin(hub, "/").Transcript == nil {
+	if !first.Export(false).Truncated || begin(hub, "/").Transcript == nil {
 		t.Error("an endless transcript was not cut, or its memory was not returned")
 	}
 }

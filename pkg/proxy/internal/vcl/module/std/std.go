@@ -65,7 +65,7 @@ var otherFunctions = []lang.Function{
 	},
 	{
 		Signature: "VOID log(STRING s)",
-		Meaning:   "Writes to the server's log at the level debug, or in vcl_init and vcl_fini at the level info.",
+		Meaning:   "Writes to mse ctl log, and to the server's log at the level debug, or in vcl_init and vcl_fini at the level info.",
 		Bind: func(call *lang.Call) lang.Expr {
 			return bindLog(call, func(t *task.Task) slog.Level {
 				if t.Step&task.BothSides == 0 {
