@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"mse/internal/hint"
+	"mse/internal/observe"
 	"mse/pkg/admin"
 	"mse/pkg/conf"
 )
@@ -46,6 +47,7 @@ prints a line for each node, with the fields node and ok, plus error or the resu
 	flags.StringVar(&ctl.tokenFile, "token-file", "", "read the token for TCP addresses from `FILE`")
 	flags.DurationVar(&ctl.timeout, "timeout", 2*time.Minute, "give up on a node after `DURATION`")
 
+	command.AddCommand(newCtlLookupCommand(ctl), newCtlLogCommand(ctl), newCtlTopCommand(ctl))
 	command.AddCommand(newCtlPurgeCommand(ctl), newCtlBanCommand(ctl))
 	command.AddCommand(newCtlDeviceCommands(ctl)...)
 	command.AddCommand(newCtlDrainCommand(ctl), newCtlUndrainCommand(ctl))
@@ -64,6 +66,7 @@ type nodeResult struct {
 	Servers      []string `json:"servers,omitempty"`
 	Warnings     []string `json:"warnings,omitempty"`
 	*admin.Status
+	*observe.Lookup
 
 	summary string
 }

@@ -27,7 +27,7 @@ func (app *application) printJSON(document any) error {
 }
 
 func newJSONEncoder(out io.Writer) *json.Encoder {
-	encoder := json.NewEncoder(out)
+	encoder := json.NewEncoder(printableJSON{out})
 	encoder.SetEscapeHTML(false) // so that grep finds a URL with an & in it
 
 	return encoder
