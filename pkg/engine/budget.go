@@ -19,9 +19,6 @@ import (
 const (
 	maxInlineBody = memory.MaxInlineBody
 
-	// Below this target, rounding the memory cache up to huge pages would waste too much.
-	hugePagesFrom = 128 << 20
-
 	// maxSlab is enough for the transfers of a few busy drives. Further transfers take
 	// ordinary buffers.
 	maxSlab = 64 << 20
@@ -71,13 +68,12 @@ func (b *budget) open(env conf.Env, root *memory.Category, counters *counter.Mem
 	}
 
 	b.memory, err = memory.New(memory.Options{
-		MaxBytes:  max(2*target, b.available),
-		Heaps:     memory.HeapsFor(target, runtime.GOMAXPROCS(0)),
-		HugePages: target >= hugePagesFrom,
-		Eviction:  env.Eviction,
-		VaryStep:  env.VarylibTableSize,
-		Root:      root,
-		Counters:  counters,
+		MaxBytes: max(2*target, b.available),
+		Heaps:    memory.HeapsFor(target, runtime.GOMAXPROCS(0)),
+		Eviction: env.Eviction,
+		VaryStep: env.VarylibTableSize,
+		Root:     root,
+		Counters: counters,
 	})
 	if err != nil {
 		return err
@@ -124,10 +120,6 @@ func writeBufferSize(target int64, stores int) int64 {
 
 // slabSize is how much of the transfers' memory lies in huge pages.
 func slabSize(target int64) int {
-	if target < hugePagesFrom {
-		return 0
-	}
-
 	return int(format.RoundDown(min(target/32, maxSlab), offheap.HugePageSize))
 }
 

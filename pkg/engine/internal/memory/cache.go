@@ -40,13 +40,12 @@ const (
 
 // Options says how to make a Cache.
 type Options struct {
-	MaxBytes  int64 // how far the cache can grow; it maps only what it uses
-	Heaps     int   // see HeapsFor; 0 means 1
-	HugePages bool
-	Eviction  conf.Eviction
-	VaryStep  int64
-	Root      *Category
-	Counters  *counter.Memory
+	MaxBytes int64 // how far the cache can grow; it maps only what it uses
+	Heaps    int   // see HeapsFor; 0 means 1
+	Eviction conf.Eviction
+	VaryStep int64
+	Root     *Category
+	Counters *counter.Memory
 }
 
 // Cache is the memory cache.
@@ -82,9 +81,11 @@ func New(options Options) (c *Cache, err error) {
 
 	onDemand := offheap.Pages{OnDemand: true}
 
-	if c.bytes, err = offheap.NewTable[byte](heaps*regionsEach*regionSize, offheap.Pages{Transparent: options.HugePages, OnDemand: true}); err != nil {
+	if c.bytes, err = offheap.NewTable[byte](heaps*regionsEach*regionSize, offheap.Pages{Transparent: true, OnDemand: true}); err != nil {
 		return nil, err
 	}
+
+	c.bytes.LimitHugePages(0)
 
 	if c.nodes, err = offheap.NewTable[node](heaps*nodesEach, onDemand); err != nil {
 		return nil, err

@@ -9,6 +9,9 @@ import (
 // moves other nodes into the freed room. Pinned nodes cannot move, and stay until a later
 // call. The caller serialises its calls.
 func (c *Cache) SetLimit(bytes int64) {
+	// A huge page is resident as a whole, so none may reach past the limit.
+	c.bytes.LimitHugePages(int(bytes))
+
 	for _, heap := range c.heaps {
 		for heap.retireBeyond(int(bytes / regionSize)) {
 		}
@@ -29,7 +32,8 @@ func (h *heap) retireBeyond(regions int) bool {
 	h.mu.Lock()
 	defer h.unlock()
 
-	h.arena.limit = min(h.lane.local(regions+h.lane.count-1-h.lane.number), h.arena.capacity())
+	h.arena.setLimit(h.lane.local(regions + h.lane.count - 1 - h.lane.number))
+
 	if h.arena.active <= h.arena.limit {
 		return false
 	}

@@ -44,6 +44,18 @@ func (a *arena) grow() bool {
 	return true
 }
 
+// setLimit changes how many regions the arena may use. It releases the unused regions that this
+// cuts off, because a huge page may have made them resident together with a neighbour.
+func (a *arena) setLimit(regions int) {
+	for region := max(regions, a.active); region < a.limit; region++ {
+		if _, draining := a.draining[region]; !draining {
+			a.release(region)
+		}
+	}
+
+	a.limit = min(regions, a.capacity())
+}
+
 // retire stops allocating from the highest region. It goes back to the system
 // with its last block.
 func (a *arena) retire() {

@@ -23,6 +23,7 @@ type mapping struct {
 
 	growing sync.Mutex
 	mapped  atomic.Int64
+	small   int // how many bytes at the end of memory must not get huge pages
 
 	// leased says that the addresses came from the process's addressSpace.
 	leased bool
@@ -91,9 +92,28 @@ func (m *mapping) grow(size int) error {
 		return refusal(more, err)
 	}
 
+	if end := mapped + more; end > m.hugeEnd() {
+		allowHugePages(m.memory[max(mapped, m.hugeEnd()):end], false)
+	}
+
 	m.mapped.Add(int64(more))
 
 	return nil
+}
+
+func (m *mapping) hugeEnd() int { return len(m.memory) - m.small }
+
+// limitHugePages allows transparent huge pages only where they lie wholly below end.
+func (m *mapping) limitHugePages(end int) {
+	m.growing.Lock()
+	defer m.growing.Unlock()
+
+	old, end := m.hugeEnd(), min(end, len(m.memory))/HugePageSize*HugePageSize
+	m.small = len(m.memory) - end
+
+	if from, to := min(old, end), min(max(old, end), int(m.mapped.Load())); from < to {
+		allowHugePages(m.memory[from:to], end > old)
+	}
 }
 
 func (m *mapping) free() {

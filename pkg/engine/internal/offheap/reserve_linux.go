@@ -26,7 +26,7 @@ func mapPages(at unsafe.Pointer, size int, pages Pages) ([]byte, Pages, error) {
 	}
 
 	// Where huge pages are the system's default, each sparse table would take 2 MiB.
-	_ = unix.Madvise(memory, unix.MADV_NOHUGEPAGE)
+	allowHugePages(memory, false)
 
 	return memory, Pages{}, nil
 }
@@ -47,9 +47,19 @@ func mapAt(at unsafe.Pointer, size, flags int) ([]byte, error) {
 	return unsafe.Slice((*byte)(start), size), nil
 }
 
+// allowHugePages only gives advice, so a refusal is not an error.
+func allowHugePages(memory []byte, allow bool) {
+	advice := unix.MADV_NOHUGEPAGE
+	if allow {
+		advice = unix.MADV_HUGEPAGE
+	}
+
+	_ = unix.Madvise(memory, advice)
+}
+
 // willFill takes one fault for 2 MiB rather than 512. A refusal only costs that time.
 func willFill(memory []byte) {
 	if whole := len(memory) / HugePageSize * HugePageSize; whole > 0 {
-		_ = unix.Madvise(memory[:whole], unix.MADV_HUGEPAGE)
+		allowHugePages(memory[:whole], true)
 	}
 }

@@ -23,4 +23,6 @@ func mapPages(at unsafe.Pointer, size int, _ Pages) ([]byte, Pages, error) {
 	return unsafe.Slice((*byte)(start), size), Pages{}, nil
 }
 
+func allowHugePages([]byte, bool) {}
+
 func willFill([]byte) {}

@@ -87,6 +87,13 @@ func (t *Table[T]) Grow(length int) error {
 	return t.mapping.grow(length * int(unsafe.Sizeof(t.Items[0])))
 }
 
+// LimitHugePages keeps the items from end on out of transparent huge pages. It affects only the
+// pages that are touched later.
+func (t *Table[T]) LimitHugePages(end int) {
+	t.mapping.limitHugePages(end * int(unsafe.Sizeof(t.Items[0])))
+	runtime.KeepAlive(t)
+}
+
 // WillFill says that the items below end are about to be written, all at once.
 func (t *Table[T]) WillFill(end int) {
 	willFill(t.mapping.memory[:end*int(unsafe.Sizeof(t.Items[0]))])
