@@ -15,6 +15,9 @@ const (
 	// acknowledgements queue up behind a long one. Under BBR, sending 1 MiB in one call costs a quarter
 	// more than in two.
 	maxWriteSize = 640 << 10
+
+	// Up to maxJoined bytes, copying the pieces together costs less than the kernel's handling of a list.
+	maxJoined = 2 << 10
 )
 
 var records = sync.Pool{New: func() any { return new([tlsRecordSize]byte) }}
@@ -23,6 +26,7 @@ var records = sync.Pool{New: func() any { return new([tlsRecordSize]byte) }}
 type writeScratch struct {
 	vectors socket.Vectors
 	unsent  net.Buffers
+	joined  [maxJoined]byte
 }
 
 // write sends a batch, which it may modify. While the socket's buffer has room it makes raw system calls,
@@ -35,7 +39,7 @@ func (c *connection) write(batch [][]byte, scratch *writeScratch) error {
 	for len(batch) > 0 {
 		portion, size := firstPortion(batch)
 
-		sent, err := scratch.vectors.Send(c.fd, portion)
+		sent, err := scratch.send(c.fd, portion, size)
 		if err != nil && err != syscall.EAGAIN {
 			return err
 		}
@@ -49,6 +53,20 @@ func (c *connection) write(batch [][]byte, scratch *writeScratch) error {
 	}
 
 	return nil
+}
+
+// send writes as much of size bytes in pieces as the socket takes at once.
+func (s *writeScratch) send(fd int, pieces [][]byte, size int) (int, error) {
+	if size > maxJoined {
+		return s.vectors.Send(fd, pieces)
+	}
+
+	joined := s.joined[:0]
+	for _, piece := range pieces {
+		joined = append(joined, piece...)
+	}
+
+	return socket.Send(fd, joined)
 }
 
 // firstPortion returns the pieces for one system call.
