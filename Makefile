@@ -6,7 +6,7 @@ SYSCONFDIR ?= $(if $(filter /usr /usr/local,$(PREFIX)),/etc,$(PREFIX)/etc)
 DEB_MAINTAINER ?= mse maintainers <root@localhost>
 FUZZTIME ?= 10s
 IMAGE ?= mse:$(VERSION)
-IMAGE_BUILDER ?= $(firstword $(foreach tool,docker podman buildah,$(shell command -v $(tool))))
+IMAGE_BUILDER ?= $(firstword $(foreach tool,buildah podman docker,$(shell command -v $(tool))))
 CA_BUNDLE ?= $(firstword $(wildcard /etc/ssl/certs/ca-certificates.crt /etc/pki/tls/certs/ca-bundle.crt /etc/ssl/cert.pem))
 
 VERSION := $(shell sed -n 's/^const release = "\(.*\)"/\1/p' cmd/version.go)
@@ -51,7 +51,7 @@ deb: mse
 
 # Podman and buildah keep the health check only in Docker's format.
 image:
-	@test -n '$(IMAGE_BUILDER)' || { echo 'make image needs docker, podman or buildah' >&2; exit 1; }
+	@test -n '$(IMAGE_BUILDER)' || { echo 'make image needs buildah, podman or docker' >&2; exit 1; }
 	@test -n '$(CA_BUNDLE)' || { echo 'name a file of CA certificates with CA_BUNDLE=FILE' >&2; exit 1; }
 	rm -rf dist/image
 	install -d -m 755 dist/image/data
