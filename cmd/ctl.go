@@ -51,20 +51,21 @@ prints a line for each node, with the fields node and ok, plus error or the resu
 	command.AddCommand(newCtlPurgeCommand(ctl), newCtlBanCommand(ctl))
 	command.AddCommand(newCtlDeviceCommands(ctl)...)
 	command.AddCommand(newCtlDrainCommand(ctl), newCtlUndrainCommand(ctl))
-	command.AddCommand(newCtlSetCommand(ctl), newCtlReloadCommand(ctl), newCtlStatusCommand(ctl))
+	command.AddCommand(newCtlSetCommand(ctl), newCtlReloadCommand(ctl), newCtlRestartCommand(ctl), newCtlStatusCommand(ctl))
 
 	return command
 }
 
 // nodeResult is the outcome of a request to one node.
 type nodeResult struct {
-	Node         string   `json:"node"`
-	OK           bool     `json:"ok"`
-	Error        string   `json:"error,omitempty"`
-	Purged       *int     `json:"purged,omitempty"`
-	OfflineBooks []string `json:"offline_books,omitempty"`
-	Servers      []string `json:"servers,omitempty"`
-	Warnings     []string `json:"warnings,omitempty"`
+	Node         string               `json:"node"`
+	OK           bool                 `json:"ok"`
+	Error        string               `json:"error,omitempty"`
+	Purged       *int                 `json:"purged,omitempty"`
+	OfflineBooks []string             `json:"offline_books,omitempty"`
+	Servers      []string             `json:"servers,omitempty"`
+	Warnings     []string             `json:"warnings,omitempty"`
+	Restart      *admin.RestartResult `json:"restart,omitempty"`
 	*admin.Status
 	*observe.Lookup
 

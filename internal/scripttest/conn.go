@@ -11,7 +11,7 @@ import (
 	"time"
 )
 
-const connUsage = "conn send NAME FILE | head NAME | body NAME [FILE] | line NAME | closed NAME"
+const connUsage = "conn send NAME FILE | head NAME | body NAME [FILE] | closed NAME"
 
 // heldConn is a connection to $MSE_ADDR that stays open from one command to the next.
 type heldConn struct {
@@ -42,8 +42,6 @@ func connCommand(s *script, args []string) (string, error) {
 		s.Check(os.WriteFile(s.MkAbs(args[0]), body, 0o600))
 
 		return "", err
-	case verb == "line":
-		return c.input.ReadString('\n')
 	}
 
 	s.usage(verb == "closed", connUsage)

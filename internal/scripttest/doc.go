@@ -70,7 +70,6 @@
 //	conn send NAME FILE             sends FILE as raw does, on a connection to $MSE_ADDR that stays open
 //	conn head NAME                  reads and prints the head of a response
 //	conn body NAME [FILE]           reads the rest of that response, and prints it or writes it to FILE
-//	conn line NAME                  reads and prints one line
 //	conn closed NAME                waits until the server closes the connection, with nothing more to read
 //
 // The client follows no redirect and adds no Accept-Encoding.
