@@ -58,7 +58,7 @@ groups:
           summary: "{{ $labels.instance }} cannot fit its index and connections into memory_target"
 
       - alert: MseBackendSick
-        expr: mse_backend_healthy == 0
+        expr: mse_backend_healthy == 0 unless mse_origin_drained == 1
         for: 2m
         labels: {severity: critical}
         annotations:
@@ -70,6 +70,26 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "More than 5% of the backend requests of {{ $labels.instance }} get no answer"
+
+      - alert: MseServerErrors
+        expr: >
+          sum without (class) (rate(mse_client_resp_total{class="5xx"}[5m]))
+          > 0.05 * sum without (class) (rate(mse_client_resp_total[5m]))
+          and sum without (class) (increase(mse_client_resp_total{class="5xx"}[5m])) >= 5
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "More than 5% of the responses of {{ $labels.instance }} are 5xx"
+
+      - alert: MseBackendServerErrors
+        expr: >
+          sum without (class) (rate(mse_origin_beresp_total{class="5xx"}[5m]))
+          > 0.05 * sum without (class) (rate(mse_origin_beresp_total[5m]))
+          and sum without (class) (increase(mse_origin_beresp_total{class="5xx"}[5m])) >= 5
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Backend {{ $labels.backend }} answers more than 5% of the requests of {{ $labels.instance }} with 5xx"
 
       - alert: MseLowHitRatio
         expr: rate(mse_cache_hit_total[30m]) < rate(mse_cache_miss_total[30m]) and rate(mse_client_req_total[30m]) > 10
