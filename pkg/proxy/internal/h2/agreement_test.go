@@ -71,7 +71,7 @@ func startReference(t testing.TB) *server {
 	go reference.Serve(listener)
 	t.Cleanup(func() { reference.Close() })
 
-	return &server{address: listener.Addr().String()}
+	return &server{address: listener.Addr()}
 }
 
 // isLetThrough finds the bad requests that net/http leaves to its handler.

@@ -64,15 +64,18 @@ func site(ctx context.Context, request *message.Request, responder message.Respo
 
 type plainOwner struct{}
 
-func (plainOwner) Describe(*message.Request)                    {}
-func (plainOwner) BeginWork() bool                              { return true }
-func (plainOwner) EndWork(time.Time)                            {}
-func (plainOwner) AdmitResponse(*budget.Claim, int, int64) bool { return true }
-func (plainOwner) NoteRefusal(int)                              {}
-func (plainOwner) NoteOverload()                                {}
+func (plainOwner) Describe(*message.Request) {}
+func (plainOwner) BeginWork() bool           { return true }
+func (plainOwner) EndWork(time.Time)         {}
+func (plainOwner) NoteRefusal(int)           {}
+func (plainOwner) NoteOverload()             {}
+
+func (plainOwner) AdmitResponse(memory *budget.Claim, headSize int, _ int64) bool {
+	return memory.Add(budget.Download, int64(headSize))
+}
 
 type server struct {
-	address string
+	address net.Addr
 	stop    context.CancelFunc
 }
 
@@ -87,6 +90,10 @@ func listen(t testing.TB) net.Listener {
 
 // start serves until the test ends. It then checks that every connection ends and releases its memory.
 func start(t testing.TB, handler handlerFunc, changes ...func(*Config)) *server {
+	return startOn(t, listen(t), handler, changes...)
+}
+
+func startOn(t testing.TB, listener net.Listener, handler handlerFunc, changes ...func(*Config)) *server {
 	config := &Config{
 		Handler: handler, Logger: slog.New(slog.DiscardHandler), Memory: budget.New(func() int64 { return 1 << 30 }),
 		MaxHeaderSize: 64 << 10, MaxFields: 1000, HeaderTimeout: time.Minute, IdleTimeout: time.Minute, StallTimeout: time.Minute,
@@ -98,7 +105,6 @@ func start(t testing.TB, handler handlerFunc, changes ...func(*Config)) *server 
 
 	var running sync.WaitGroup
 
-	listener := listen(t)
 	ctx, stop := context.WithCancel(context.Background())
 
 	running.Go(func() {
@@ -123,7 +129,11 @@ func start(t testing.TB, handler handlerFunc, changes ...func(*Config)) *server 
 		}
 	})
 
-	return &server{listener.Addr().String(), stop}
+	return &server{listener.Addr(), stop}
+}
+
+func (s *server) connect() (net.Conn, error) {
+	return net.Dial(s.address.Network(), s.address.String())
 }
 
 // goClient returns net/http's client.
@@ -131,7 +141,7 @@ func (s *server) goClient(t testing.TB) *http.Client {
 	transport := &http.Transport{
 		Protocols:             new(http.Protocols),
 		ExpectContinueTimeout: time.Hour,
-		DialContext:           func(context.Context, string, string) (net.Conn, error) { return net.Dial("unix", s.address) },
+		DialContext:           func(context.Context, string, string) (net.Conn, error) { return s.connect() },
 	}
 
 	transport.Protocols.SetUnencryptedHTTP2(true)
@@ -151,7 +161,7 @@ type client struct {
 }
 
 func (s *server) dial(t testing.TB, settings ...http2.Setting) *client {
-	conn, err := net.Dial("unix", s.address)
+	conn, err := s.connect()
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/tls"
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 	"testing"
@@ -44,6 +45,8 @@ func TestMalformedRequestsAreReset(t *testing.T) {
 		fieldsOf("GET", "/0", "transfer-encoding=chunked"),
 		fieldsOf("GET", "/0", "te=gzip"),
 		fieldsOf("GET", "/0", "host=other"),
+		fieldsOf("GET", "/0", "host=h:443"),
+		{":method=GET", ":scheme=http", ":path=/0", ":authority=k", "host=\u212a"},
 		fieldsOf("GET", "/0", "host=h", "host=h"),
 		fieldsOf("GET", "/0", "content-length=1"),
 		fieldsOf("GET", "/0", "content-length=-0"),
@@ -54,6 +57,14 @@ func TestMalformedRequestsAreReset(t *testing.T) {
 			t.Fatalf("%q got %q", fields, got)
 		}
 	}
+}
+
+func TestHostAndAuthorityMayDifferInTheDefaultPort(t *testing.T) {
+	c := start(t, site).dial(t)
+
+	c.get(1, "/0", "host=H:80")
+	c.head(3, true, ":method=GET", ":scheme=https", ":authority=h:443", ":path=/0", "host=h")
+	c.expect("1: status 200 end", "3: status 200 end")
 }
 
 func TestFaultsGetTheirErrorCodes(t *testing.T) {
@@ -115,6 +126,11 @@ func TestFloodsEndTheConnection(t *testing.T) {
 		"emptyData":      func(c *client, _ uint32) { c.WriteData(1, false, nil) },
 		"tinyUpdates":    func(c *client, _ uint32) { c.WriteWindowUpdate(0, 1) },
 		"unknown":        func(c *client, _ uint32) { c.WriteRawFrame(0x77, 0, 0, nil) },
+		"resetsAmongTinyData": func(c *client, id uint32) {
+			c.get(id, "/wait")
+			c.WriteRSTStream(id, http2.ErrCodeCancel)
+			c.WriteData(1, false, pattern[:1])
+		},
 		"continuations": func(c *client, id uint32) {
 			if id == 3 {
 				c.WriteHeaders(http2.HeadersFrameParam{StreamID: 3})
@@ -135,6 +151,49 @@ func TestFloodsEndTheConnection(t *testing.T) {
 
 			c.skipTo("ENHANCE_YOUR_CALM")
 		})
+	}
+}
+
+func TestADownloadByteByByteEndsTheConnection(t *testing.T) {
+	c := start(t, site).dial(t, window(0))
+
+	c.get(1, "/60000")
+	c.expect("1: status 200")
+
+	for range 60000 {
+		c.WriteWindowUpdate(1, 1)
+
+		if got := c.next(); got == "goaway 1 ENHANCE_YOUR_CALM" {
+			return
+		}
+	}
+
+	t.Error("the whole body was sent")
+}
+
+func TestAHeadStaysClaimedUntilItHasLeft(t *testing.T) {
+	const headSize = 1 << 19 // more than the socket takes
+
+	memory := budget.New(func() int64 { return 1 << 30 })
+	usedByHandler := make(chan int64, 1)
+
+	c := start(t, func(_ context.Context, _ *message.Request, responder message.Responder) error {
+		responder.Begin(http.StatusOK, message.Header{{Name: "A", Value: strings.Repeat("~", headSize)}}, 1)
+		usedByHandler <- memory.Used()
+
+		return nil
+	}, func(config *Config) { config.Memory = memory }).dial(t)
+
+	c.get(1, "/")
+	c.WriteRSTStream(1, http2.ErrCodeCancel)
+
+	// The end of the stream releases at least the cost of its request.
+	for before := <-usedByHandler; memory.Used() == before; {
+		time.Sleep(time.Millisecond)
+	}
+
+	if used := memory.Used(); used < headSize {
+		t.Errorf("%d bytes are claimed", used)
 	}
 }
 

@@ -44,15 +44,16 @@ type output struct {
 	queued   int
 	boxedEnd int64
 
-	batch   int
-	memory  budget.Claim
-	backlog int // bytes written without a turn since the socket last took a batch
-	err     error
+	batch      int
+	memory     budget.Claim // for a large batch
+	headMemory budget.Claim // for a large head whose stream was reset
+	backlog    int          // bytes written without a turn since the socket last took a batch
+	err        error
 }
 
 func (o *output) init(transport Transport, memory *budget.Budget) {
 	o.sink, o.outbox = transport.Output, transport.Outbox
-	o.batch, o.memory = smallBatch, memory.NewClaim()
+	o.batch, o.memory, o.headMemory = smallBatch, memory.NewClaim(), memory.NewClaim()
 	o.framer = http2.NewFramer(o, nil)
 	o.heads.init()
 }
@@ -96,6 +97,11 @@ func (o *output) seal() {
 // room returns how many more bytes the batch takes. It is negative if the batch is overfull.
 func (o *output) room() int {
 	return o.batch - o.queued - o.filled
+}
+
+// isOverfull reports whether the output holds much more than its own claims cover.
+func (o *output) isOverfull() bool {
+	return o.room() <= -maxFrameSize
 }
 
 // makeRoom returns how many of the wanted bytes the batch takes. It enlarges a batch that they would fill.
@@ -150,6 +156,7 @@ func (o *output) afterSend() {
 func (o *output) release() {
 	o.batch = smallBatch
 	o.memory.Release()
+	o.headMemory.Release()
 }
 
 func (o *output) writeFrameHeader(kind http2.FrameType, flags http2.Flags, id uint32, length int) {

@@ -9,8 +9,9 @@ const (
 	// forgivenessInterval is how long it takes for one frame to be forgiven.
 	forgivenessInterval = 10 * time.Millisecond
 
-	// A WINDOW_UPDATE below smallIncrement counts as a frame that does no work.
-	smallIncrement = 128
+	// A WINDOW_UPDATE for less than usefulSize counts as a frame that does no work. A client cannot pay for
+	// such frames with DATA below that size, whether it sends the DATA or asks for it.
+	usefulSize = 128
 )
 
 // patience bounds the frames that cost the server work and bring no request forward: resets by either
@@ -33,7 +34,7 @@ func (p *patience) spend(frames int) {
 	p.debt += frames
 }
 
-// earn is called for each DATA frame with content, and for each complete response. It pays for two frames,
+// earn is called for each useful DATA frame, and for each complete response. It pays for two frames,
 // because a client may answer DATA with an update of both windows.
 func (p *patience) earn() {
 	p.debt = max(0, p.debt-2)

@@ -271,7 +271,7 @@ func (r *reader) onSettings(frame *http2.SettingsFrame) error {
 func (r *reader) onWindowUpdate(frame *http2.WindowUpdateFrame) error {
 	c, id, increment := r.c, frame.StreamID, int64(frame.Increment)
 
-	if increment < smallIncrement {
+	if increment < usefulSize {
 		c.patience.spend(1)
 	}
 

@@ -44,7 +44,7 @@ func (r *request) parse(h *head) bool {
 		r.Target = r.Host
 	}
 
-	if !pseudo.areComplete() || !r.addFields(fields) || !httpguts.ValidHostHeader(r.Host) {
+	if !pseudo.areComplete() || !r.addFields(fields, pseudo.scheme) || !httpguts.ValidHostHeader(r.Host) {
 		return false
 	}
 
@@ -92,7 +92,7 @@ func (p *pseudoFields) areComplete() bool {
 	}
 }
 
-func (r *request) addFields(fields []hpack.HeaderField) bool {
+func (r *request) addFields(fields []hpack.HeaderField, scheme string) bool {
 	sawHost, sawCookie := false, false
 
 	for i, field := range fields {
@@ -102,7 +102,7 @@ func (r *request) addFields(fields []hpack.HeaderField) bool {
 
 		switch {
 		case field.Name == "host":
-			if sawHost || r.Host != "" && !isSameHost(r.Host, field.Value) {
+			if sawHost || r.Host != "" && !isSameHost(scheme, r.Host, field.Value) {
 				return false
 			}
 
@@ -131,9 +131,10 @@ func (r *request) addFields(fields []hpack.HeaderField) bool {
 	return true
 }
 
-// isSameHost checks the length, because Unicode folds some longer characters to ASCII letters.
-func isSameHost(authority, host string) bool {
-	return len(authority) == len(host) && strings.EqualFold(authority, host)
+// isSameHost ignores case and the scheme's default port (RFC 9113, 8.3.1). It first checks the host's
+// characters, because Unicode folds some others to ASCII letters.
+func isSameHost(scheme, authority, host string) bool {
+	return httpguts.ValidHostHeader(host) && message.NormalHost(scheme, authority) == message.NormalHost(scheme, host)
 }
 
 // joinCookies makes one field of the crumbs, as an HTTP/1.1 backend needs it (RFC 9113, 8.2.3).

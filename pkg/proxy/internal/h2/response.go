@@ -95,6 +95,7 @@ func (r *response) Send(pieces [][]byte) error {
 
 	if r.offered += size; r.offered > maxInlineBody {
 		s.detach()
+		s.c.sender.limitUnsent()
 	}
 
 	if size > 0 {

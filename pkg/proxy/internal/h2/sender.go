@@ -13,6 +13,10 @@ import (
 // while the client reads nothing.
 const maxBacklog = 16 << 10
 
+// maxUnsent is about the most that waits in the kernel for its turn on the network, once a connection has
+// carried a long response. Each half of it costs a wake-up.
+const maxUnsent = 256 << 10
+
 // sender gives the streams turns of one frame each, within their windows and the room in the output.
 // Whichever goroutine finds that there is room makes the frames, for all streams. Its methods need the
 // connection's mutex.
@@ -28,6 +32,9 @@ type sender struct {
 	position int64 // where the frame of the last turn ends in the output
 	writing  bool  // the writer goroutine is running
 	broken   bool  // the socket has failed
+
+	overfiller    *response // the last response whose head overfilled the output
+	unsentLimited bool      // see limitUnsent
 }
 
 func (s *sender) init(c *connection, transport Transport) {
@@ -78,6 +85,27 @@ func (s *sender) withdraw(r *response) {
 	r.stream.changed.Broadcast()
 }
 
+// releaseClaim releases the claim of a stream that has finished. If the stream was reset while its head
+// overfills the output, the output keeps the claim until the head has left.
+func (s *sender) releaseClaim(of *stream) {
+	if s.overfiller == &of.response {
+		if s.overfiller = nil; s.output.isOverfull() {
+			s.output.headMemory, of.memory = of.memory, s.output.headMemory
+		}
+	}
+
+	of.memory.Release()
+}
+
+// limitUnsent is called for a long response. Turns are fair only among the frames that we still hold, and
+// the kernel would take megabytes, behind which every later response on the connection has to wait.
+func (s *sender) limitUnsent() {
+	if !s.unsentLimited {
+		s.unsentLimited = true
+		s.c.socket.LimitUnsent(maxUnsent)
+	}
+}
+
 // takeTurns returns when the output is full, or no stream can send.
 func (s *sender) takeTurns() {
 	for passed := 0; passed < len(s.queue) && s.output.makeRoom(1) > 0; {
@@ -106,7 +134,9 @@ func (s *sender) takeTurn(r *response) bool {
 	r.position = s.position
 
 	// A head can overfill the output. Its stream then waits for another turn, so that its claim covers it.
-	if r.offer.size == 0 && s.output.room() > -maxFrameSize {
+	if s.output.isOverfull() {
+		s.overfiller = r
+	} else if r.offer.size == 0 {
 		s.withdraw(r)
 	}
 
@@ -127,7 +157,11 @@ func (s *sender) sendHead(r *response) {
 func (s *sender) sendData(r *response, size int64) {
 	r.window -= size
 	s.window -= size
-	s.c.patience.earn()
+
+	// A small frame is useful if it is all that the handler has, as in a stream of events.
+	if size >= usefulSize || size == r.offer.size {
+		s.c.patience.earn()
+	}
 
 	if r.remaining != message.UnknownLength {
 		r.remaining -= size

@@ -94,7 +94,7 @@ func (s *stream) finish(handlerErr error) {
 		s.upload.stop(errStreamReset)
 	}
 
-	s.memory.Release()
+	c.sender.releaseClaim(s)
 	c.Memory.EndRequest(c.stripe)
 	c.handlers--
 }

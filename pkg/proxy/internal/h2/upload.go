@@ -61,8 +61,11 @@ func (u *upload) receive(frame *http2.DataFrame) error {
 
 	if len(data) > 0 && u.err == nil {
 		u.store(data)
-		s.c.patience.earn()
 		s.changed.Broadcast()
+	}
+
+	if len(data) >= usefulSize && u.err == nil {
+		s.c.patience.earn()
 	}
 
 	if frame.StreamEnded() {

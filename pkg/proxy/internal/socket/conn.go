@@ -140,6 +140,12 @@ func (c *Conn) Unsent() int {
 	return c.queueSize(unsent)
 }
 
+// LimitUnsent makes writes wait while about that many bytes have yet to go out on the network. Bytes in
+// flight do not count, so it does not limit the rate. It works only for TCP on Linux.
+func (c *Conn) LimitUnsent(bytes int) {
+	_ = c.Raw.Control(func(fd uintptr) { limitUnsent(int(fd), bytes) })
+}
+
 // Unread returns how many bytes have arrived and wait in the kernel.
 func (c *Conn) Unread() int {
 	return c.queueSize(unread)

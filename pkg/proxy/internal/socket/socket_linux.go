@@ -18,6 +18,10 @@ func unread(fd int) int { return queueSize(fd, unix.SIOCINQ) }
 // unsent returns how many written bytes the peer has yet to take, or 0 if it cannot tell.
 func unsent(fd int) int { return queueSize(fd, unix.SIOCOUTQ) }
 
+func limitUnsent(fd, bytes int) {
+	_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, bytes) // a Unix socket refuses
+}
+
 func queueSize(fd int, queue uintptr) int {
 	var count int32
 

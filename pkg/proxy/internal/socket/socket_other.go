@@ -14,6 +14,9 @@ const bytesToRead = 0x4004667f
 // unsent returns 0, because there is no portable way to ask for the size of the send queue.
 func unsent(int) int { return 0 }
 
+// limitUnsent does nothing, because TCP_NOTSENT_LOWAT is not portable.
+func limitUnsent(_, _ int) {}
+
 // unread returns how many bytes have arrived and are unread, or 0 if it cannot tell.
 func unread(fd int) int {
 	count, err := unix.IoctlGetInt(fd, bytesToRead)
