@@ -126,6 +126,14 @@ func (c *client) run(ctx context.Context, list requests) (served, error) {
 var bodies = sync.Pool{New: func() any { return new(bytes.Buffer) }}
 
 func (c *client) get(ctx context.Context, over connection, object workload.Object) error {
+	// A plainConnection sets a deadline instead, which costs less.
+	if c.protocol != plainHTTP1 {
+		limited, cancel := context.WithTimeout(ctx, requestTimeout)
+		defer cancel()
+
+		ctx = limited
+	}
+
 	location := c.server
 	location.Path = string(object.AppendPath(nil))
 	request := http.Request{Method: http.MethodGet, URL: &location, Header: http.Header{}}
@@ -185,12 +193,11 @@ func (p protocol) dial(ctx context.Context, address string) (connection, error) 
 	}
 
 	transport := http.Transport{
-		DialContext:           dialer.DialContext,
-		TLSClientConfig:       &tls.Config{RootCAs: localCertificate().roots},
-		TLSHandshakeTimeout:   requestTimeout,
-		ResponseHeaderTimeout: requestTimeout,
-		DisableCompression:    true,
-		Protocols:             new(http.Protocols),
+		DialContext:         dialer.DialContext,
+		TLSClientConfig:     &tls.Config{RootCAs: localCertificate().roots},
+		TLSHandshakeTimeout: requestTimeout,
+		DisableCompression:  true,
+		Protocols:           new(http.Protocols),
 	}
 
 	transport.Protocols.SetHTTP1(p == secureHTTP1)

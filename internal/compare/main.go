@@ -73,7 +73,7 @@ func parseFlags() (*comparison, error) {
 	flag.IntVar(&c.rounds, "rounds", 3, "trials of each server on each row")
 	flag.DurationVar(&c.duration, "duration", time.Second, "length of a trial's measurement")
 	flag.Func("mse", "the mse `binary` (default ./mse); repeat it to compare several in turns", c.addBinary)
-	flag.Int64Var(&c.memoryMiB, "memory", 0, "each server's memory in `MiB`, in place of the row's own, which is mostly 64")
+	flag.Int64Var(&c.memoryMiB, "memory", 0, "each server's memory in `MiB`, in place of the row's own (mostly 64); not for cores and the films")
 	flag.StringVar(&c.folder, "dir", os.TempDir(), "a folder on the drive to use, with 5 GiB free, that other users can enter")
 	flag.StringVar(&c.tmpfs, "tmpfs", "/dev/shm", "a folder in tmpfs for the row cores, with 600 MiB free")
 	flag.StringVar(&c.vclFile, "vcl", "", "the VCL file for the row memory-vcl; its backends are replaced by the origin")

@@ -1,6 +1,6 @@
 // Package load puts HTTP/1.1 load on a server, and provides an origin for a cache to fetch from.
-// It owns its connections, and connects only to the URL that it is given. "mse bench http" and the
-// comparison tool share it.
+// It owns its connections, and connects only to the URL that it is given. "mse bench http" uses both
+// parts. The comparison tool uses only the origin.
 package load
 
 import (

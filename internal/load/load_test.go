@@ -70,7 +70,7 @@ func TestEveryFramingIsReadAndVerified(t *testing.T) {
 		"chunked":     serve(t, unsized(http.Header{"Transfer-Encoding": {"chunked"}})),
 		"until close": serve(t, unsized(http.Header{"Transfer-Encoding": {"identity"}})),
 	} {
-		result, err := connectTo(t, t.Context(), address, 4).Run(t.Context(), Run{Source: Each(population(t), 7)})
+		result, err := connectTo(t, t.Context(), address, 4).Run(t.Context(), Run{Source: Each(population(t))})
 		if err != nil || result.Failure() != nil || result.Verified != 40 {
 			t.Errorf("%s: %+v, %v", name, result, err)
 		}
@@ -99,7 +99,7 @@ func TestBadResponsesAreCounted(t *testing.T) {
 			spoil(response, body.Bytes())
 		})
 
-		source := Each(workload.Population{Objects: 3, Sizes: workload.Fixed(5000)}, 1)
+		source := Each(workload.Population{Objects: 3, Sizes: workload.Fixed(5000)})
 
 		result, _ := connectTo(t, t.Context(), address, 1).Run(t.Context(), Run{Source: source})
 		if result.Errors+result.WrongBodies != 3 || result.Verified != 0 || !strings.Contains(result.FirstError, want) {

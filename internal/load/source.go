@@ -35,19 +35,17 @@ func Popular(population workload.Population, seed uint64) Source {
 	}
 }
 
-// Each requests every object of a population once. A stride of 1 goes in order of rank. A larger
-// stride scatters the requests, and must have no factor in common with the number of objects.
-func Each(population workload.Population, stride uint64) Source {
-	var asked, rank uint64
+// Each requests every object of a population once, in order of rank.
+func Each(population workload.Population) Source {
+	var rank uint64
 
 	return func(target *Target) error {
-		if asked == uint64(population.Objects) {
+		if rank == uint64(population.Objects) {
 			return io.EOF
 		}
 
 		target.SetObject(population.Object(rank))
-		asked++
-		rank = (rank + stride) % uint64(population.Objects)
+		rank++
 
 		return nil
 	}

@@ -144,7 +144,7 @@ func (o *HTTPOptions) preload(ctx context.Context, client *load.Client) error {
 
 	defer every(progressInterval, func() { o.Progress.report("preloading", finished.Load(), o.Traffic.Objects) })()
 
-	result, err := client.Run(ctx, load.Run{Source: load.Each(o.Traffic.population(o.Sizes), 1), Finished: &finished})
+	result, err := client.Run(ctx, load.Run{Source: load.Each(o.Traffic.population(o.Sizes)), Finished: &finished})
 	if err == nil && result.Failure() != nil {
 		return fmt.Errorf("while preloading, %w", result.Failure())
 	}
