@@ -67,7 +67,7 @@ func runCtlLog(ctx context.Context, ctl *ctlOptions, options ctlLogOptions) erro
 
 	watch := nodeWatch[observe.LogEntry]{
 		ctl: ctl,
-		open: func(node *admin.Client, ctx context.Context) (*admin.Stream[observe.LogEntry], error) {
+		open: func(ctx context.Context, node *admin.Client) (*admin.Stream[observe.LogEntry], error) {
 			return node.WatchLog(ctx, options.LogRequest)
 		},
 		started: func(node string) {

@@ -119,7 +119,7 @@ func describeLookup(out *sheet, found *observe.Lookup) {
 		out.line("not stored", "%s: %s", found.NotStored, found.Explanation)
 	case len(found.Objects) == 0:
 		out.line("not stored", "no reason is known: the URL has not been requested lately, or its object has expired, or was evicted or purged")
-		out.line("", "request it, and look it up again")
+		out.line("", "check that the key has the scheme, host and port that clients use; then request the URL, and look it up again")
 	}
 
 	for i, object := range found.Objects {

@@ -67,7 +67,7 @@ func runCtlTop(ctx context.Context, ctl *ctlOptions, options ctlTopOptions) erro
 
 	watch := nodeWatch[observe.Top]{
 		ctl: ctl,
-		open: func(node *admin.Client, ctx context.Context) (*admin.Stream[observe.Top], error) {
+		open: func(ctx context.Context, node *admin.Client) (*admin.Stream[observe.Top], error) {
 			return node.WatchTop(ctx, options.TopRequest)
 		},
 		started: func(node string) { ctl.notef("%s: counting requests", node) },

@@ -17,7 +17,7 @@ var errEnough = errors.New("the watch has ended")
 // nodeWatch reads a stream from each node of a ctl command.
 type nodeWatch[Item any] struct {
 	ctl  *ctlOptions
-	open func(*admin.Client, context.Context) (*admin.Stream[Item], error)
+	open func(context.Context, *admin.Client) (*admin.Stream[Item], error)
 
 	// started is called for each node that has begun to watch, and take for each item. An error of take
 	// ends all streams. The calls come one at a time.
@@ -80,7 +80,7 @@ func (w *nodeWatch[Item]) follow(all context.Context, node *admin.Client, endAll
 	defer cancel()
 
 	patience := time.AfterFunc(w.ctl.timeout, cancel)
-	stream, err := w.open(node, ctx)
+	stream, err := w.open(ctx, node)
 
 	if !patience.Stop() {
 		return fmt.Errorf("%s: no answer in time", node.Address())
