@@ -24,7 +24,9 @@ responses, for up to handover_timeout, and ends.
 
 If the new process cannot start, or does not serve within --timeout, the old one
 carries on with its cache, and the command fails with the reason. A server that
-is the main process of a container refuses, as does a server with a stalled drive.`,
+is the main process of a container refuses, as does a server with a stalled drive.
+
+With --json, restart has pid, previous_pid, version and pause, in seconds.`,
 		Example:           "  mse ctl restart",
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,

@@ -81,7 +81,11 @@ func runServe(ctx context.Context, app *application, options serveOptions) (err 
 	}
 
 	defer func() {
-		if err != nil && predecessor != nil {
+		switch {
+		case err == nil || predecessor == nil:
+		case errors.Is(err, context.Canceled):
+			predecessor.Fail("a signal has stopped it")
+		default:
 			predecessor.Fail(hint.Flags(app.missingInstanceFlag).Complete(err))
 		}
 	}()

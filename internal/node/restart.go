@@ -155,6 +155,10 @@ func (r *restarter) release() (before []engine.DeviceStatus, warnings []string) 
 		warnings = append(warnings, "a device was not closed cleanly: "+err.Error())
 	}
 
+	if len(before) == 0 {
+		warnings = append(warnings, "the cache has no store, so the new process starts empty")
+	}
+
 	n.log.Info("released the devices; requests wait for the new process")
 
 	return before, warnings
