@@ -8,6 +8,7 @@ import (
 
 	"mse/pkg/conf"
 	"mse/pkg/counter"
+	"mse/pkg/format"
 )
 
 func newTestCache(t *testing.T, limit int64) (*Cache, *Category) {
@@ -136,5 +137,46 @@ func TestShrinkingKeepsTheHotNodes(t *testing.T) {
 		if !get(t, cache, key) {
 			t.Fatalf("hot key %d is gone", key)
 		}
+	}
+}
+
+func TestNothingIsEvictedWhileAnyHeapHasRoom(t *testing.T) {
+	const limit, size = 12 << 20, 60 << 10
+
+	cache, root := newTestCache(t, limit)
+
+	for key := range uint64(limit * 85 / 100 / size) {
+		put(cache, root, key, size)
+	}
+
+	if cache.UpdateCounters(); root.Counters.Evictions.Load() != 0 {
+		t.Errorf("%d nodes were evicted", root.Counters.Evictions.Load())
+	}
+}
+
+func TestTagsFindTheNodesOfAllHeapsAfterAMove(t *testing.T) {
+	cache, root := newTestCache(t, 16<<20)
+	red := [][]byte{[]byte("red")}
+
+	for key := range uint64(4000) {
+		id := cache.Allocate(Content{Category: root, Rest: contentOf(key, 2000)})
+		cache.Entry(id).Head = true
+		cache.Publish(id, spread(key), 2000, format.Tags(nil).Append("red"))
+		cache.Unpin(id)
+	}
+
+	cache.SetLimit(1 << 20) // which leaves one heap without a region
+	cache.Trim()
+
+	removed, kept := int64(0), cache.Bytes()/2000
+
+	cache.VisitTagged(red, func(id ID) {
+		if cache.Remove(id) {
+			removed++
+		}
+	})
+
+	if tags := cache.UpdateCounters().Tags; kept < 400 || removed != kept || tags != 0 || cache.Bytes() != 0 {
+		t.Errorf("%d of %d nodes were removed, which left %d tags and %d bytes", removed, kept, tags, cache.Bytes())
 	}
 }
