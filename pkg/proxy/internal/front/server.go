@@ -23,6 +23,7 @@ import (
 	"mse/pkg/proxy/internal/budget"
 	"mse/pkg/proxy/internal/h2"
 	"mse/pkg/proxy/internal/message"
+	"mse/pkg/proxy/internal/socket"
 )
 
 const acceptPause = 50 * time.Millisecond
@@ -99,17 +100,19 @@ func NewServer(handler message.Handler, limits Limits, counters *counter.HTTP, l
 
 // Serve accepts connections in the background until Shutdown, which closes the listener.
 func (s *Server) Serve(listener Listener) {
+	socket.StopPacingOnLoopback(listener.Listener)
+
 	s.mutex.Lock()
 	s.listeners = append(s.listeners, listener)
 	s.mutex.Unlock()
 
 	s.running.Go(func() {
 		for {
-			socket, err := listener.Accept()
+			plain, err := listener.Accept()
 
 			switch {
 			case err == nil:
-				s.admit(socket, &listener)
+				s.admit(plain, &listener)
 			case errors.Is(err, net.ErrClosed):
 				return
 			default:
