@@ -131,6 +131,7 @@ func (s *Server) Reload(config *conf.Config) error {
 		MaxConnections: backendLimit(s.engine.MemoryTarget()),
 		Budget:         s.memory,
 		Counters:       &s.counters,
+		Requests:       &s.backendRequests,
 		Logger:         s.logger,
 	}
 

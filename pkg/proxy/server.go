@@ -29,10 +29,11 @@ import (
 
 // Server is a running cache, made by Start. Its methods may be called concurrently.
 type Server struct {
-	engine   *engine.Engine
-	logger   *slog.Logger
-	counters counter.HTTP
-	started  time.Time
+	engine          *engine.Engine
+	logger          *slog.Logger
+	counters        counter.HTTP
+	backendRequests counter.Striped // see backend.Options
+	started         time.Time
 
 	memory    *budget.Budget
 	accessLog *accesslog.Log
@@ -104,6 +105,8 @@ func (s *Server) Uptime() time.Duration {
 func (s *Server) Counters() []counter.Sample {
 	backends := s.current.Load().backends
 
+	s.cache.UpdateCounters()
+	s.counters.BackendRequests.Store(s.backendRequests.Load())
 	s.counters.Uptime.Store(int64(s.Uptime().Seconds()))
 	s.counters.Backends.Store(int64(len(backends.States())))
 

@@ -51,7 +51,7 @@ func startSet(t *testing.T, settings conf.Backend) (*Set, *counter.HTTP) {
 	config, counters := conf.Default(), new(counter.HTTP)
 	config.Backends = []conf.Backend{settings}
 
-	set, err := NewSet(config, Options{MaxConnections: 1, Counters: counters, Logger: slog.Default()})
+	set, err := NewSet(config, Options{MaxConnections: 1, Counters: counters, Requests: new(counter.Striped), Logger: slog.Default()})
 	if err != nil {
 		t.Fatal(err)
 	}

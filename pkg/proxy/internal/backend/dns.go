@@ -27,7 +27,7 @@ func (s *server) hasName() bool {
 // refreshAddresses resolves the server's name again if it has connections. Without this, steady traffic
 // would keep reusing connections to an old address forever. A failed lookup changes nothing.
 func (s *server) refreshAddresses(ctx context.Context, lookup func(ctx context.Context, network, host string) ([]netip.Addr, error)) {
-	if len(s.slots.held) == 0 && s.pool.isEmpty() {
+	if s.slots.inUse() == 0 && s.pool.isEmpty() {
 		return
 	}
 

@@ -1,10 +1,10 @@
 package backend
 
 import (
-	"math/rand/v2"
 	"slices"
 	"sync/atomic"
 
+	"mse/internal/core"
 	"mse/pkg/conf"
 	"mse/pkg/counter"
 )
@@ -57,9 +57,9 @@ type meter struct {
 	stripe counter.Stripe
 }
 
-// startMeter counts a fetch as active until stop. A fetch is tied to no core, so any stripe will do.
+// startMeter counts a fetch as active until stop.
 func (r *record) startMeter() meter {
-	m := meter{r, counter.Stripe(rand.Uint32())}
+	m := meter{r, counter.Stripe(core.Hint())}
 	r.Active.Add(m.stripe, 1)
 
 	return m

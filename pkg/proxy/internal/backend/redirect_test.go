@@ -93,7 +93,7 @@ func TestOnlyRecentTargetsKeepAPool(t *testing.T) {
 		}
 	}
 
-	if len(table.servers) != maxTargets || !forgotten.pool.closed {
-		t.Errorf("%d pools are kept; the oldest is closed: %v", len(table.servers), forgotten.pool.closed)
+	if len(table.servers) != maxTargets || !forgotten.pool.closed.Load() {
+		t.Errorf("%d pools are kept; the oldest is closed: %v", len(table.servers), forgotten.pool.closed.Load())
 	}
 }

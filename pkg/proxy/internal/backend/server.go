@@ -96,7 +96,7 @@ func (s *server) attempt(ctx context.Context, request *Request, repeat bool) (re
 		return nil, false, err
 	}
 
-	s.options.Counters.BackendRequests.Add(1)
+	s.options.Requests.Add(response.meter.stripe, 1)
 
 	if request.Unwanted != nil {
 		response.slot.yieldWhenUnwanted(request.Unwanted, response.conn)

@@ -30,6 +30,7 @@ type Options struct {
 	MaxConnections int            // for a backend that does not set max_connections
 	Budget         *budget.Budget // pays for idle connections; a fetch claims from its request's budget
 	Counters       *counter.HTTP
+	Requests       *counter.Striped // stands in for Counters.BackendRequests, which is not striped
 	Logger         *slog.Logger
 }
 

@@ -7,6 +7,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sys/cpu"
+
+	"mse/internal/core"
 	"mse/pkg/proxy/internal/budget"
 )
 
@@ -24,7 +27,17 @@ type slots struct {
 	// A queued request also waits to send on demand. An unwanted fetch that
 	// receives from demand has thereby passed its slot to that request.
 	demand chan struct{}
+
+	// A freed slot stays in held as a spare for its core, unless a request is queued. So a fetch
+	// seldom takes the channel's lock.
+	queued atomic.Int32
+	spares [slotStripes]struct {
+		_     cpu.CacheLinePad
+		count atomic.Int32
+	}
 }
+
+const slotStripes = 16
 
 func newSlots(count int) *slots {
 	return &slots{held: make(chan struct{}, count), demand: make(chan struct{})}
@@ -32,10 +45,24 @@ func newSlots(count int) *slots {
 
 // acquire waits for a slot, for at most the timeout.
 func (s *slots) acquire(ctx context.Context, request *Request, timeout time.Duration) error {
+	if s.queued.Load() == 0 && s.takeSpare(core.Hint()) {
+		return nil
+	}
+
 	select {
 	case s.held <- struct{}{}:
 		return nil
 	default:
+	}
+
+	// From here on, a fetch that ends frees its slot for the queue.
+	s.queued.Add(1)
+	defer s.queued.Add(-1)
+
+	for stripe := range uint32(slotStripes) {
+		if s.takeSpare(stripe) {
+			return nil
+		}
 	}
 
 	// The queue is in a class that is refused early, so that one slow server leaves memory for
@@ -76,6 +103,38 @@ func (s *slots) acquire(ctx context.Context, request *Request, timeout time.Dura
 	}
 }
 
+func (s *slots) takeSpare(stripe uint32) bool {
+	spares := &s.spares[stripe%slotStripes].count
+
+	for count := spares.Load(); count > 0; count = spares.Load() {
+		if spares.CompareAndSwap(count, count-1) {
+			return true
+		}
+	}
+
+	return false
+}
+
+func (s *slots) free() {
+	stripe := core.Hint()
+	s.spares[stripe%slotStripes].count.Add(1)
+
+	// A request that queues now either finds the spare, or is seen here.
+	if s.queued.Load() > 0 && s.takeSpare(stripe) {
+		<-s.held
+	}
+}
+
+// inUse returns how many fetches hold a slot.
+func (s *slots) inUse() int {
+	count := len(s.held)
+	for index := range s.spares {
+		count -= int(s.spares[index].count.Load())
+	}
+
+	return count
+}
+
 // slot is one fetch's hold on a slot.
 type slot struct {
 	from    *slots // nil if it holds none
@@ -89,7 +148,7 @@ func (s *slot) yieldWhenUnwanted(isUnwanted func() bool, connection *conn) {
 	from := s.from
 
 	s.check.start(func() (done bool) {
-		if len(from.held) < cap(from.held) || !isUnwanted() {
+		if from.queued.Load() == 0 || !isUnwanted() {
 			return false
 		}
 
@@ -110,7 +169,7 @@ func (s *slot) release() {
 	s.check.stop()
 
 	if s.from != nil && !s.yielded.Load() {
-		<-s.from.held
+		s.from.free()
 	}
 
 	s.from = nil

@@ -6,6 +6,8 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"runtime"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -89,7 +91,7 @@ func TestAFetchYieldsOnlyWhenUnwantedAndInTheWay(t *testing.T) {
 				t.Errorf("the fetches ended with %v and %v", first, second)
 			}
 
-			if held := len(set.servers[0].slots.held); held != 0 {
+			if held := set.servers[0].slots.inUse(); held != 0 {
 				t.Errorf("%d slots are still held", held)
 			}
 		})
@@ -121,5 +123,43 @@ func TestARelayedBodyEndsWithItsClient(t *testing.T) {
 
 	if got := get(t, set); got != "ok" {
 		t.Errorf("the next request got %q", got)
+	}
+}
+
+func TestSlotsAreNeitherExceededNorLost(t *testing.T) {
+	const limit = 3
+
+	var (
+		fetches sync.WaitGroup
+		running atomic.Int32
+	)
+
+	slots := newSlots(limit)
+
+	for range 16 {
+		fetches.Go(func() {
+			for range 500 {
+				if err := slots.acquire(t.Context(), &Request{}, time.Minute); err != nil {
+					t.Error(err)
+					return
+				}
+
+				if running.Add(1) > limit {
+					t.Error("too many fetches hold a slot")
+				}
+
+				runtime.Gosched()
+				running.Add(-1)
+				slots.free()
+			}
+		})
+	}
+
+	fetches.Wait()
+
+	for range limit {
+		if err := slots.acquire(t.Context(), &Request{}, 0); err != nil {
+			t.Errorf("a slot is lost: %v", err)
+		}
 	}
 }

@@ -90,8 +90,10 @@ func (t *targetTable) newTarget(address *url.URL) *server {
 		slots:    t.backend.slots,
 		record:   t.backend.record,
 		isTarget: true,
-		pool:     pool{timeout: from.IdleTimeout, size: maxIdlePerTarget, closed: t.closed},
+		pool:     pool{timeout: from.IdleTimeout, size: maxIdlePerTarget},
 	}
+
+	target.pool.closed.Store(t.closed)
 
 	if address.Scheme == "https" {
 		target.tls = newTLSConfig(address.Hostname(), t.roots)

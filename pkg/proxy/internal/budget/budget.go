@@ -10,6 +10,8 @@ import (
 	"sync/atomic"
 
 	"golang.org/x/sys/cpu"
+
+	"mse/pkg/counter"
 )
 
 // ErrExhausted is the reason for refusing work that does not fit.
@@ -48,9 +50,9 @@ type Budget struct {
 	size func() int64
 
 	_       cpu.CacheLinePad
-	used    atomic.Int64
+	used    atomic.Int64             // credit included
 	byClass [classCount]atomic.Int64 // only for the classes with a limit of their own
-	stripes [stripeCount]creditStripe
+	credit  credit
 }
 
 // New returns a budget. It calls size at each decision, so the size may change.
@@ -60,30 +62,39 @@ func New(size func() int64) *Budget {
 
 // Used returns the bytes that are claimed.
 func (b *Budget) Used() int64 {
-	used := b.used.Load()
-	for i := range b.stripes {
-		used -= b.stripes[i].credit.Load()
-	}
-
-	return used
+	return b.used.Load() - b.credit.total()
 }
 
 // Admits reports whether there is room for more of a class. It claims nothing.
 func (b *Budget) Admits(class Class) bool {
-	return b == nil || b.used.Load() < b.percent(shares[class].ceiling)
+	if b == nil {
+		return true
+	}
+
+	ceiling := b.percent(shares[class].ceiling)
+
+	return b.used.Load() < ceiling || b.Used() < ceiling
 }
 
 func (b *Budget) percent(share int64) int64 {
 	return b.size() / 100 * share
 }
 
-func (b *Budget) acquire(class Class, bytes int64) bool {
+func (b *Budget) acquire(stripe counter.Stripe, class Class, bytes int64) bool {
 	share := shares[class]
 	if share.own > 0 && !addWithin(&b.byClass[class], bytes, b.percent(share.own)) {
 		return false
 	}
 
-	fits := addWithin(&b.used, bytes, b.percent(share.ceiling))
+	ceiling := b.percent(share.ceiling)
+	if b.used.Load() <= ceiling && b.credit.take(stripe, bytes) || addWithin(&b.used, bytes, ceiling) {
+		return true
+	}
+
+	// Credit must not cause a refusal.
+	b.used.Add(-b.credit.takeAll())
+
+	fits := addWithin(&b.used, bytes, ceiling)
 	if !fits && share.own > 0 {
 		b.byClass[class].Add(-bytes)
 	}
@@ -91,8 +102,10 @@ func (b *Budget) acquire(class Class, bytes int64) bool {
 	return fits
 }
 
-func (b *Budget) release(class Class, bytes int64) {
-	b.used.Add(-bytes)
+func (b *Budget) release(stripe counter.Stripe, class Class, bytes int64) {
+	if !b.credit.add(stripe, bytes, b.size()/creditShare) {
+		b.used.Add(-bytes)
+	}
 
 	if shares[class].own > 0 {
 		b.byClass[class].Add(-bytes)

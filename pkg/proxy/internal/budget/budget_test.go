@@ -68,3 +68,16 @@ func TestAFloodOfOneClassLeavesRoomForOrdinaryClients(t *testing.T) {
 		}
 	}
 }
+
+func TestCreditOnOtherCoresCausesNoRefusal(t *testing.T) {
+	budget := newTestBudget()
+
+	for stripe := range counter.Stripe(stripeCount) {
+		budget.BeginRequest(stripe)
+		budget.EndRequest(stripe)
+	}
+
+	if claim := budget.NewClaim(); !claim.Add(Request, testSize) {
+		t.Error("an unused budget refused a claim of its size")
+	}
+}

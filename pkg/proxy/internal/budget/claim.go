@@ -1,5 +1,10 @@
 package budget
 
+import (
+	"mse/internal/core"
+	"mse/pkg/counter"
+)
+
 // Claim is the memory that one owner holds. Its methods must not be called
 // concurrently. The zero Claim belongs to no budget, and always fits.
 type Claim struct {
@@ -18,7 +23,7 @@ func (c *Claim) Add(class Class, bytes int64) bool {
 		return true
 	}
 
-	fits := c.budget.acquire(class, bytes)
+	fits := c.budget.acquire(counter.Stripe(core.Hint()), class, bytes)
 	if fits {
 		c.held[class] += bytes
 	}
@@ -39,7 +44,7 @@ func (c *Claim) GrowTo(class Class, total int64) bool {
 func (c *Claim) Release() {
 	for class, bytes := range c.held {
 		if bytes > 0 {
-			c.budget.release(Class(class), bytes)
+			c.budget.release(counter.Stripe(core.Hint()), Class(class), bytes)
 			c.held[class] = 0
 		}
 	}

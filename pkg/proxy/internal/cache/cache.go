@@ -138,6 +138,12 @@ func (c *Cache) Serve(ctx context.Context, request *message.Request, responder m
 	return t.err
 }
 
+// UpdateCounters brings the counters up to date that the cache does not write with each request.
+func (c *Cache) UpdateCounters() {
+	c.monitor.Misses.Store(c.monitor.misses.Load())
+	c.monitor.Passes.Store(c.monitor.passes.Load())
+}
+
 // Latencies returns how long requests and backends have taken.
 func (c *Cache) Latencies() []counter.Distribution {
 	return c.monitor.latencies()

@@ -91,7 +91,7 @@ func newTestCache(t *testing.T, steering policy.Policy) *Cache {
 
 	logger, counters := slog.New(slog.DiscardHandler), new(counter.HTTP)
 
-	backends, err := backend.NewSet(config, backend.Options{MaxConnections: 1, Counters: counters, Logger: logger})
+	backends, err := backend.NewSet(config, backend.Options{MaxConnections: 1, Counters: counters, Requests: new(counter.Striped), Logger: logger})
 	if err != nil {
 		t.Fatal(err)
 	}

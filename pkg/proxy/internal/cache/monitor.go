@@ -22,6 +22,9 @@ type monitor struct {
 
 	history notstored.History
 
+	// These stand in for counters of HTTP that are not striped. See Cache.UpdateCounters.
+	misses, passes counter.Striped
+
 	requestLatency [policy.OutcomeCount]counter.Histogram
 	backendLatency counter.Histogram
 
@@ -55,9 +58,9 @@ func (m *monitor) countOutcome(outcome policy.Outcome, stripe counter.Stripe) {
 	case policy.Hit:
 		m.Hits.Add(stripe, 1)
 	case policy.Missed:
-		m.Misses.Add(1)
+		m.misses.Add(stripe, 1)
 	case policy.Passed:
-		m.Passes.Add(1)
+		m.passes.Add(stripe, 1)
 	case policy.Synthesized:
 		m.Synthetic.Add(1)
 	}

@@ -10,7 +10,7 @@ import (
 
 // generation is where the readers and pulls of one object meet. A reader comes here only once it has met a gap.
 type generation struct {
-	users int // guarded by the Slicer's mutex
+	users int // guarded by its shard of the generationTable
 
 	mutex   sync.Mutex    // guards the rest, and the shared fields of each demand and pull
 	changed chan struct{} // closed and replaced whenever a demand or a pull has moved

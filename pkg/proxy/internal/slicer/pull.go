@@ -31,7 +31,7 @@ type pull struct {
 
 // start runs the pull, which its starter has entered in the generation.
 func (p *pull) start() {
-	p.slicer.use(&p.object)
+	p.slicer.generations.use(p.object.Generation)
 	p.slicer.Background.Go(func() { p.finish(p.run()) })
 }
 
@@ -187,7 +187,7 @@ func (p *pull) finish(err error) {
 	g.wake()
 	g.mutex.Unlock()
 
-	s.release(p.object.Generation)
+	s.generations.release(p.object.Generation)
 }
 
 // concernsAll reports whether a pull would have failed with any reader's credentials.

@@ -181,7 +181,7 @@ func (r *Reader) join() *generation {
 		return r.generation
 	}
 
-	r.generation = r.slicer.use(&r.object)
+	r.generation = r.slicer.generations.use(r.object.Generation)
 	r.generation.mutex.Lock()
 	r.generation.demands = append(r.generation.demands, &r.demand)
 
@@ -346,7 +346,7 @@ func (r *Reader) Close() {
 		g.wake()
 		g.mutex.Unlock()
 
-		r.slicer.release(r.object.Generation)
+		r.slicer.generations.release(r.object.Generation)
 		r.generation = nil
 	}
 }

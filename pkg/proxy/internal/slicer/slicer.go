@@ -12,7 +12,6 @@ package slicer
 
 import (
 	"context"
-	"slices"
 	"sync"
 
 	"github.com/zeebo/xxh3"
@@ -56,10 +55,8 @@ type Slicer struct {
 	// Warn is told of a pull that failed.
 	Warn func(text, key string, err error)
 
-	mutex       sync.Mutex
-	generations map[engine.Generation]*generation
-
-	parents [64]sync.Mutex
+	generations generationTable
+	parents     [64]sync.Mutex
 }
 
 // LockParent orders the fetches that store a parent under a key, so that they agree on one generation.
@@ -76,56 +73,10 @@ func (s *Slicer) Has(object *Object, part semantics.Range) bool {
 
 	for index := first; index < min(object.slicesUpTo(part.End), first+maxScan); index++ {
 		// The second look finds a slice that was committed after the first.
-		if slice := object.slice(index); !s.Engine.HasSlice(slice) && !s.isArriving(slice) && !s.Engine.HasSlice(slice) {
+		if slice := object.slice(index); !s.Engine.HasSlice(slice) && !s.generations.isArriving(slice) && !s.Engine.HasSlice(slice) {
 			return false
 		}
 	}
 
 	return true
-}
-
-func (s *Slicer) isArriving(slice engine.Slice) bool {
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
-
-	g := s.generations[slice.Generation]
-	if g == nil {
-		return false
-	}
-
-	g.mutex.Lock()
-	defer g.mutex.Unlock()
-
-	return slices.ContainsFunc(g.pulls, func(p *pull) bool { return p.next == slice.Index && p.writer != nil })
-}
-
-// use returns the shared state of an object's generation. Each use ends with release.
-func (s *Slicer) use(object *Object) *generation {
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
-
-	g := s.generations[object.Generation]
-	if g == nil {
-		if s.generations == nil {
-			s.generations = map[engine.Generation]*generation{}
-		}
-
-		g = &generation{changed: make(chan struct{})}
-		s.generations[object.Generation] = g
-	}
-
-	g.users++
-
-	return g
-}
-
-func (s *Slicer) release(id engine.Generation) {
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
-
-	if g := s.generations[id]; g.users == 1 {
-		delete(s.generations, id)
-	} else {
-		g.users--
-	}
 }
