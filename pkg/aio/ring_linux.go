@@ -15,7 +15,6 @@ import (
 // The kernel's interface, from io_uring_setup(2) and io_uring_enter(2).
 const (
 	setupCompletionSize = 1 << 3
-	setupCooperative    = 1 << 8 // completions wait for the submitter's next system call and do not interrupt it
 
 	featureSingleMapping   = 1 << 0
 	featureCurrentPosition = 1 << 3 // came in Linux 5.6, with opcodeRead and opcodeWrite
@@ -98,12 +97,7 @@ type ring struct {
 
 // newRing makes a ring with room for the completions of that many requests.
 func newRing(requests int) (*ring, error) {
-	descriptor, parameters, err := setUpRing(requests, setupCompletionSize|setupCooperative)
-	if err == unix.EINVAL {
-		// Kernels before 5.19 do not know the second flag.
-		descriptor, parameters, err = setUpRing(requests, setupCompletionSize)
-	}
-
+	descriptor, parameters, err := setUpRing(requests)
 	if err != nil {
 		return nil, os.NewSyscallError("io_uring_setup", err)
 	}
@@ -131,9 +125,11 @@ func newRing(requests int) (*ring, error) {
 	return r, nil
 }
 
-func setUpRing(requests int, flags uint32) (uintptr, *ringParameters, error) {
+// setUpRing leaves out IORING_SETUP_COOP_TASKRUN. That flag delays completions until the submitter's next
+// system call, and here another thread waits for them.
+func setUpRing(requests int) (uintptr, *ringParameters, error) {
 	entries := uint32(1) << bits.Len(uint(requests-1))
-	parameters := &ringParameters{completionEntries: entries, flags: flags}
+	parameters := &ringParameters{completionEntries: entries, flags: setupCompletionSize}
 
 	descriptor, _, errno := unix.Syscall(unix.SYS_IO_URING_SETUP,
 		uintptr(min(entries, maxSubmissions)), uintptr(unsafe.Pointer(parameters)), 0)
