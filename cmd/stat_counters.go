@@ -73,6 +73,7 @@ func (o statOptions) selects(name string) bool {
 func printCountersJSON(app *application, samples []counter.Sample, at time.Time, oneLine bool) error {
 	type entry struct {
 		Description string         `json:"description"`
+		Ident       string         `json:"ident,omitempty"`
 		Flag        string         `json:"flag"`
 		Format      counter.Format `json:"format"`
 		Value       json.Number    `json:"value"`
@@ -87,7 +88,7 @@ func printCountersJSON(app *application, samples []counter.Sample, at time.Time,
 	result := document{Version: 1, Timestamp: at.Format("2006-01-02T15:04:05"), Counters: map[string]entry{}}
 
 	for _, sample := range samples {
-		result.Counters[sample.FullName()] = entry{sample.Description, flagOf(sample), sample.Format, valueOf(sample)}
+		result.Counters[sample.FullName()] = entry{sample.Description, identOf(sample), flagOf(sample), sample.Format, valueOf(sample)}
 	}
 
 	if oneLine {
@@ -95,6 +96,12 @@ func printCountersJSON(app *application, samples []counter.Sample, at time.Time,
 	}
 
 	return app.printJSON(result)
+}
+
+// identOf returns the part of a counter's name that says what it counts for, such as "book1.nvme1". Without it,
+// prometheus_varnish_exporter makes that part of a metric's name, and crashes on a hyphen or a parenthesis.
+func identOf(sample counter.Sample) string {
+	return strings.Trim(strings.TrimSuffix(strings.TrimPrefix(sample.FullName(), sample.Family), sample.Name), ".")
 }
 
 func valueOf(sample counter.Sample) json.Number {
