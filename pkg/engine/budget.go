@@ -94,7 +94,7 @@ type deviceShares struct {
 
 // shares divides the devices' memory among the books and stores that are configured now.
 func (b *budget) shares() deviceShares {
-	target, books, stores := b.firstTarget, int64(max(len(b.books.all()), 1)), max(len(b.books.stores()), 1)
+	target, stores := b.firstTarget, max(len(b.books.stores()), 1)
 
 	return deviceShares{
 		transfers: store.Budget{
@@ -103,8 +103,14 @@ func (b *budget) shares() deviceShares {
 			WriteBuffer: writeBufferSize(target, stores),
 			Slab:        b.slab,
 		},
-		unfolded: max(target/64/books, clamp(2<<20/books, 128<<10, 1<<20)),
+		unfolded: unfoldedShare(target, len(b.books.all())),
 	}
+}
+
+func unfoldedShare(target int64, books int) int64 {
+	count := int64(max(books, 1))
+
+	return max(target/64/count, clamp(2<<20/count, 128<<10, 1<<20))
 }
 
 // writeBufferSize returns the size of a store's write buffer, which shrinks when many stores
@@ -125,8 +131,10 @@ func slabSize(target int64) int {
 
 // inlineLimit is the largest body that is gathered in one buffer and stored inside its head
 // record.
-func (b *budget) inlineLimit() int64 {
-	return clamp(b.target()/512, format.MaxPageSize, maxInlineBody)
+func (b *budget) inlineLimit() int64 { return inlineLimitFor(b.target()) }
+
+func inlineLimitFor(target int64) int64 {
+	return clamp(target/512, format.MaxPageSize, maxInlineBody)
 }
 
 // readAhead is the most that one reader reads from a store at once.

@@ -9,7 +9,6 @@ import (
 	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/governor"
 	"mse/pkg/engine/internal/store"
-	"mse/pkg/format"
 )
 
 // ApplyLimits replaces the settings that an engine would cap or raise with the values that it would use on this
@@ -44,14 +43,4 @@ func applyStoreLimits(config *conf.Store, target int64) {
 
 func sizeOf(path string, configured int64) int64 {
 	return cmp.Or(configured, volume.BlockDeviceSize(path))
-}
-
-func unfoldedShare(target int64, books int) int64 {
-	count := int64(max(books, 1))
-
-	return max(target/64/count, clamp(2<<20/count, 128<<10, 1<<20))
-}
-
-func inlineLimitFor(target int64) int64 {
-	return clamp(target/512, format.MaxPageSize, maxInlineBody)
 }
