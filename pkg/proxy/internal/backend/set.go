@@ -36,6 +36,8 @@ type Options struct {
 
 // Set is the backends of one configuration.
 type Set struct {
+	DefaultID string // the backend or group for a request that names none
+
 	options    Options
 	heuristics semantics.Heuristics // for the lifetime of a redirect's target
 	servers    []*server
@@ -49,6 +51,7 @@ type Set struct {
 func NewSet(config *conf.Config, options Options, declared ...Definition) (*Set, error) {
 	caching := config.Serve.Caching
 	set := &Set{
+		DefaultID:  config.DefaultBackendID(),
 		options:    options,
 		heuristics: semantics.Heuristics{Default: caching.DefaultTTL, Min: caching.HeuristicMinTTL, Max: caching.HeuristicMaxTTL},
 		groups:     map[string]*group{},
@@ -100,7 +103,7 @@ func NewSet(config *conf.Config, options Options, declared ...Definition) (*Set,
 		}
 	}
 
-	set.groups[""] = set.groups[config.DefaultBackendID()]
+	set.groups[""] = set.groups[set.DefaultID]
 
 	return set, nil
 }

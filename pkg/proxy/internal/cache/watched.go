@@ -173,9 +173,11 @@ func fetchFor(ctx context.Context, subject *watch.Subject, backends *backend.Set
 
 	began := time.Now()
 	response, err := backends.Fetch(ctx, request)
-	record := transcript.Fetch{Backend: request.Backend, Request: &request.Request, Wait: time.Since(began), Error: errorText(err)}
+	record := transcript.Fetch{Request: &request.Request, Wait: time.Since(began)}
 
-	if err == nil {
+	if err != nil {
+		record.Backend, record.Error = cmp.Or(request.Backend, backends.DefaultID), err.Error()
+	} else {
 		record.Backend = response.Backend
 		record.Response = transcript.Response{Status: response.Status, Header: response.Header, Length: response.Length}
 		response.OnBody = subject.CountOriginBytes
