@@ -49,6 +49,10 @@ func (s pageStyle) planPage(name string, plan *bench.Plan) *report.Page {
 
 	page.Sections = []report.Section{s.storeSection(plan, chosen.Store)}
 
+	if plan.Stores[0].SecondRequest != nil {
+		page.Sections = append(page.Sections, s.admissionSection(plan))
+	}
+
 	if len(plan.Memories) > 0 {
 		page.Sections = append(page.Sections, s.memorySection(plan, chosen.Memory))
 	}
@@ -150,6 +154,37 @@ func (s pageStyle) storeSection(plan *bench.Plan, chosen int64) report.Section {
 		Heading: "By store size",
 		Charts:  []*report.Chart{s.hitRatioChart("Hit ratio", "store size", points, chosen), traffic},
 		Table:   table,
+	}
+}
+
+// admissionSection sets each store beside the same store with admit = "second-request".
+func (s pageStyle) admissionSection(plan *bench.Plan) report.Section {
+	period := "/DAY"
+	if plan.Days == 0 {
+		period = ""
+	}
+
+	table := [][]string{{"STORE", "MEMORY", "MISSES: FIRST", "SECOND", "WRITTEN" + period + ": FIRST", "SECOND"}}
+
+	for _, first := range plan.Stores {
+		second := first.SecondRequest
+
+		written := []int64{first.WrittenBytesPerDay, second.WrittenBytesPerDay}
+		if plan.Days == 0 {
+			written = []int64{first.WrittenBytes, second.WrittenBytes}
+		}
+
+		table = append(table, []string{
+			s.round(first.Size), s.size(second.Memory), fmt.Sprint(first.OriginRequests), fmt.Sprint(second.OriginRequests),
+			s.size(written[0]), s.size(written[1]),
+		})
+	}
+
+	return report.Section{
+		Heading: "By admission",
+		Text: `A store takes an object at its first request, or with admit = "second-request" at its second.` +
+			"\nUntil then the object is in memory, of which this assumes little. More memory gives fewer misses.",
+		Table: table,
 	}
 }
 

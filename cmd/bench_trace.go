@@ -27,6 +27,10 @@ headers, the reserve and fragmentation count, and verifies every hit. It also re
 the fill (bytes of live bodies, divided by the store's size) and the write
 amplification (bytes written to the store, divided by the bytes of bodies admitted).
 
+--admit replays each capacity with each of the given values of a store's admit
+setting, and adds the bytes written. Under second-request the memory cache holds the
+objects that were asked for once, so its size matters: --memory sets it.
+
 Each FILE, or - for standard input, is recognised by its content, and may be
 compressed with gzip or zstd. Several files are merged in the order of their times.
 
@@ -49,6 +53,9 @@ has for it; in webcachesim and oracleGeneral it keeps the size it was stored wit
   mse bench trace access.log* --capacity 10g \
     --log-format '$host $remote_addr [$time_local] "$request" $status $request_length $bytes_sent'
 
+  # What admit = "second-request" would save, and cost
+  mse bench trace access.log.gz --capacity 10g --admit first-request,second-request
+
   # One size on a real store
   mse bench trace access.log.gz --capacity 1g --engine --dir /srv/cache`,
 		Args: cobra.MinimumNArgs(1),
@@ -60,6 +67,8 @@ has for it; in webcachesim and oracleGeneral it keeps the size it was stored wit
 	command.Flags().Var((*sizesFlag)(&options.Capacities), "capacity", "sizes of the caches")
 	command.Flags().BoolVar(&options.Engine, "engine", false, "run a real store of each size")
 	addFolderFlag(command, &options.Folder, ".", "put the scratch book and store in `DIR`")
+	addChoicesFlag(command, &options.Admissions, "admit", "when the store takes an object", conf.AdmitFirstRequest, conf.AdmitSecondRequest)
+	command.Flags().Var((*sizeFlag)(&options.Memory), "memory", "size of the memory cache (default 1/32 of the capacity, from 1m to 64m)")
 	addPolicyFlag(command, &options.Policy)
 	addSyntaxFlags(command, &syntax)
 
@@ -73,6 +82,15 @@ func runBenchTrace(command *cobra.Command, app *application, options bench.Repla
 
 	if err := refuseUnless(command, options.Engine, "needs --engine", "dir"); err != nil {
 		return err
+	}
+
+	usesMemory := options.Engine || slices.Contains(options.Admissions, conf.AdmitSecondRequest)
+	if err := refuseUnless(command, usesMemory, "needs --engine or --admit second-request", "memory"); err != nil {
+		return err
+	}
+
+	if command.Flags().Changed("memory") && options.Memory < bench.LeastReplayMemory {
+		return usageErrorf("--memory must be at least %s", conf.FormatSize(bench.LeastReplayMemory))
 	}
 
 	if options.Engine {
@@ -100,11 +118,15 @@ func runBenchTrace(command *cobra.Command, app *application, options bench.Repla
 		return errors.Join(err, printJSONLines(app, results))
 	}
 
-	return errors.Join(err, printReplayResults(app, results))
+	return errors.Join(err, printReplayResults(app, results, len(options.Admissions) > 0))
 }
 
-func printReplayResults(app *application, results []bench.ReplayResult) error {
+func printReplayResults(app *application, results []bench.ReplayResult, showAdmission bool) error {
 	headers := []string{">CAPACITY", "POLICY", ">REQUESTS", ">MISSES", ">MISS RATIO", ">MISS BYTES", ">BYTE MISS RATIO"}
+	if showAdmission {
+		headers = append(headers, "ADMIT", ">MEMORY", ">WRITTEN")
+	}
+
 	if results[0].ReplayedStore != nil {
 		headers = append(headers, ">FILL", ">WRITE AMP", ">STORE WRITES", ">BOOK WRITES")
 	}
@@ -115,6 +137,10 @@ func printReplayResults(app *application, results []bench.ReplayResult) error {
 		row := []string{
 			conf.FormatSize(result.Capacity), string(result.Policy), fmt.Sprint(result.Requests),
 			fmt.Sprint(result.Misses), humanRatio(result.MissRatio), fmt.Sprint(result.MissBytes), humanRatio(result.ByteMissRatio),
+		}
+
+		if showAdmission {
+			row = append(row, string(result.Admit), human.Size(result.Memory), human.Size(result.WrittenBytes))
 		}
 
 		if store := result.ReplayedStore; store != nil {

@@ -84,7 +84,19 @@ type StorePoint struct {
 	WrittenBytesPerDay int64   `json:"written_bytes_per_day,omitempty"`
 	DriveWritesPerDay  float64 `json:"drive_writes_per_day,omitempty"` // bytes written a day, divided by the store's size
 
+	// SecondRequest is the same store with admit = "second-request". An interrupted plan may lack it.
+	SecondRequest *SecondRequestPoint `json:"second_request,omitempty"`
+
 	overhead sizing.Overhead
+}
+
+// SecondRequestPoint is the prediction for a store that admits objects on their second request.
+type SecondRequestPoint struct {
+	Prediction
+	Memory             int64   `json:"memory"` // what is assumed to hold objects in front of the store
+	WrittenBytes       int64   `json:"written_bytes"`
+	WrittenBytesPerDay int64   `json:"written_bytes_per_day,omitempty"`
+	DriveWritesPerDay  float64 `json:"drive_writes_per_day,omitempty"`
 }
 
 // Recommendation is a cache, and what it is predicted to do.

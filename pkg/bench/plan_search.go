@@ -31,6 +31,15 @@ func (p *planner) run(ctx context.Context) (err error) {
 		return err
 	}
 
+	points, err := simulateAll(ctx, p, "simulating second-request stores", sizes, p.secondRequestPoint)
+	if err != nil {
+		return err
+	}
+
+	for i := range points {
+		p.plan.Stores[i].SecondRequest = &points[i]
+	}
+
 	chosen, err := p.chooseStore(ctx)
 	if err != nil {
 		return err

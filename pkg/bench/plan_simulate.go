@@ -13,6 +13,7 @@ import (
 	"mse/internal/measure"
 	"mse/pkg/bench/internal/sample"
 	"mse/pkg/bench/internal/sizing"
+	"mse/pkg/conf"
 	"mse/pkg/engine/estimate"
 )
 
@@ -117,13 +118,19 @@ func (p *planner) predict(counted tally) Prediction {
 	}
 }
 
-// simulate runs a cache of room bytes, in which each object takes the bytes that cost returns.
-func (p *planner) simulate(ctx context.Context, room int64, cost func(*estimate.Cost) int64) (tally, error) {
-	var counted tally
+// newCache makes a store of room bytes and its memory, scaled down to the sample.
+func (p *planner) newCache(admit conf.Admission, room, memory int64) *estimate.Cache {
+	return estimate.NewCache(p.Policy, admit, int64(float64(room)*p.plan.SampleRate), int64(float64(memory)*p.plan.SampleRate))
+}
 
-	simulator := estimate.NewSimulator(p.Policy, int64(float64(room)*p.plan.SampleRate))
+func storeCost(cost *estimate.Cost) int64 { return cost.StoreBytes }
 
-	var costed []estimate.Request
+// simulate runs a cache in which each object takes the bytes that cost returns.
+func (p *planner) simulate(ctx context.Context, simulator *estimate.Cache, cost func(*estimate.Cost) int64) (tally, error) {
+	var (
+		counted tally
+		costed  []estimate.Request
+	)
 
 	err := p.sample.Replay(ctx, func(requests []sample.Request) {
 		costed = costed[:0]
@@ -134,18 +141,13 @@ func (p *planner) simulate(ctx context.Context, room int64, cost func(*estimate.
 		simulator.Run(costed)
 
 		for index, request := range costed {
-			if request.Hit {
-				continue
-			}
-
-			counted.miss(requests[index].Size, requests[index].Continued)
-
-			if request.Size <= room {
-				counted.admittedBytes += request.Size
+			if !request.Hit {
+				counted.miss(requests[index].Size, requests[index].Continued)
 			}
 		}
 	})
 
+	counted.admittedBytes = simulator.Written()
 	counted.mostObjects = simulator.MostObjects()
 
 	return counted, err
@@ -153,7 +155,7 @@ func (p *planner) simulate(ctx context.Context, room int64, cost func(*estimate.
 
 func (p *planner) storePoint(ctx context.Context, size int64) (StorePoint, error) {
 	room := int64(float64(size) * estimate.UsableStoreShare)
-	counted, err := p.simulate(ctx, room, func(cost *estimate.Cost) int64 { return cost.StoreBytes })
+	counted, err := p.simulate(ctx, p.newCache(conf.AdmitFirstRequest, room, 0), storeCost)
 
 	// If the trace does not fill the store, assume that more objects of the same kind will.
 	overhead := p.perObject
@@ -171,8 +173,26 @@ func (p *planner) storePoint(ctx context.Context, size int64) (StorePoint, error
 	}, err
 }
 
+// secondRequestPoint assumes little memory, so that it does not flatter the setting.
+func (p *planner) secondRequestPoint(ctx context.Context, size int64) (SecondRequestPoint, error) {
+	room := int64(float64(size) * estimate.UsableStoreShare)
+	memory := max(replayMemory(size), int64(float64(size)*guessedHotShare))
+
+	counted, err := p.simulate(ctx, p.newCache(conf.AdmitSecondRequest, room, memory), storeCost)
+	written := p.scale(counted.admittedBytes)
+
+	return SecondRequestPoint{
+		Prediction:         p.predict(counted),
+		Memory:             memory,
+		WrittenBytes:       written,
+		WrittenBytesPerDay: p.daily(written),
+		DriveWritesPerDay:  measure.Ratio(p.daily(written), size),
+	}, err
+}
+
 func (p *planner) memoryPoint(ctx context.Context, target int64, overhead sizing.Overhead) (CurvePoint, error) {
-	counted, err := p.simulate(ctx, overhead.PayloadAt(target), func(cost *estimate.Cost) int64 { return cost.MemoryBytes })
+	cache := p.newCache(conf.AdmitFirstRequest, overhead.PayloadAt(target), 0)
+	counted, err := p.simulate(ctx, cache, func(cost *estimate.Cost) int64 { return cost.MemoryBytes })
 
 	return CurvePoint{Size: target, Prediction: p.predict(counted)}, err
 }

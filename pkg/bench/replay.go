@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -10,10 +11,19 @@ import (
 	"mse/pkg/conf"
 )
 
+// LeastReplayMemory is the smallest memory cache that a replay has.
+const LeastReplayMemory = conf.MiB
+
 // ReplayOptions says which caches a trace is replayed on.
 type ReplayOptions struct {
 	Capacities []int64
 	Policy     conf.Eviction
+
+	// Each capacity is replayed with each of the Admissions. Empty means conf.AdmitFirstRequest.
+	Admissions []conf.Admission
+
+	// Memory is the size of the memory cache in front of each store. 0 chooses a small one.
+	Memory int64
 
 	// Engine runs a real store of each capacity in a scratch folder under
 	// Folder. Without it only the policy runs, on the sizes of the bodies.
@@ -27,13 +37,16 @@ type ReplayOptions struct {
 
 // ReplayResult is what one cache did with a trace.
 type ReplayResult struct {
-	Capacity int64         `json:"capacity"`
-	Policy   conf.Eviction `json:"policy"`
+	Capacity int64          `json:"capacity"`
+	Policy   conf.Eviction  `json:"policy"`
+	Admit    conf.Admission `json:"admit"`
+	Memory   int64          `json:"memory"`
 	TraceSummary
 	Misses         int64   `json:"misses"`
 	MissBytes      int64   `json:"miss_bytes"`
 	MissRatio      float64 `json:"miss_ratio"`
 	ByteMissRatio  float64 `json:"byte_miss_ratio"`
+	WrittenBytes   int64   `json:"written_bytes"` // of bodies, or with the engine all that the store and the book wrote
 	*ReplayedStore         // nil without the engine
 	Interrupted    bool    `json:"interrupted,omitempty"`
 }
@@ -50,7 +63,7 @@ type replayer interface {
 	finish() error
 }
 
-// Replay reads a trace once and returns a result for each capacity. Its memory use grows with the
+// Replay reads a trace once and returns a result for each capacity and admission. Its memory use grows with the
 // number of objects, not the number of requests.
 func Replay(ctx context.Context, input TraceInput, options ReplayOptions) ([]ReplayResult, error) {
 	trace, err := input.open(ctx, false)
@@ -68,10 +81,7 @@ func Replay(ctx context.Context, input TraceInput, options ReplayOptions) ([]Rep
 		return nil, err
 	}
 
-	results := make([]ReplayResult, len(options.Capacities))
-	for i, capacity := range options.Capacities {
-		results[i] = ReplayResult{Capacity: capacity, Policy: options.Policy}
-	}
+	results := options.emptyResults()
 
 	caches, err := newReplayer(ctx, results, options)
 	if err != nil {
@@ -94,6 +104,28 @@ func Replay(ctx context.Context, input TraceInput, options ReplayOptions) ([]Rep
 	}
 
 	return results, err
+}
+
+func (o *ReplayOptions) emptyResults() (results []ReplayResult) {
+	admissions := o.Admissions
+	if len(admissions) == 0 {
+		admissions = []conf.Admission{conf.AdmitFirstRequest}
+	}
+
+	for _, capacity := range o.Capacities {
+		for _, admit := range admissions {
+			results = append(results, ReplayResult{Capacity: capacity, Policy: o.Policy, Admit: admit, Memory: cmp.Or(o.Memory, replayMemory(capacity))})
+		}
+	}
+
+	return results
+}
+
+// replayMemory gives a replay little memory, so that its hits come from the store.
+func replayMemory(capacity int64) int64 {
+	const share, most = 32, 64 * conf.MiB
+
+	return min(max(capacity/share, LeastReplayMemory), most)
 }
 
 func newReplayer(ctx context.Context, results []ReplayResult, options ReplayOptions) (replayer, error) {

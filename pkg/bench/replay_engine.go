@@ -15,11 +15,6 @@ import (
 )
 
 const (
-	// A replay gets little memory, so that its hits come from the store.
-	replayMemoryShare = 32
-	leastReplayMemory = conf.MiB
-	mostReplayMemory  = 64 * conf.MiB
-
 	// The book is created before the objects' sizes are known, so it is sized for objects as small
 	// as smallReplayObject. For a large store it is capped at mostReplayBook, and evicts if it
 	// must.
@@ -33,7 +28,7 @@ type engineReplayer struct {
 	engines []replayEngine
 }
 
-// replayEngine is the engine of one capacity.
+// replayEngine is the engine of one result.
 type replayEngine struct {
 	bed    *testbed.Testbed
 	user   *testbed.User
@@ -45,7 +40,7 @@ func newEngineReplayer(ctx context.Context, results []ReplayResult, options Repl
 	r := &engineReplayer{ctx: ctx}
 
 	for i := range results {
-		bed, err := testbed.Open(ctx, options.testbed(results[i].Capacity))
+		bed, err := testbed.Open(ctx, options.testbed(&results[i]))
 		if err != nil {
 			return nil, errors.Join(err, r.finish())
 		}
@@ -57,12 +52,15 @@ func newEngineReplayer(ctx context.Context, results []ReplayResult, options Repl
 	return r, nil
 }
 
-func (o *ReplayOptions) testbed(capacity int64) testbed.Options {
+func (o *ReplayOptions) testbed(cache *ReplayResult) testbed.Options {
+	capacity := cache.Capacity
+
 	return testbed.Options{
 		Layout: sizing.Layout{
 			Store:  capacity,
 			Book:   min(testbed.BookFor(capacity, smallReplayObject, len(o.Meta), math.Inf(1)), mostReplayBook),
-			Memory: min(max(capacity/replayMemoryShare, leastReplayMemory), mostReplayMemory),
+			Memory: cache.Memory,
+			Admit:  cache.Admit,
 			Policy: o.Policy,
 		},
 		FixedMemory: true,
@@ -99,6 +97,12 @@ func (s replayEngine) request(ctx context.Context, object workload.Object, conti
 	s.user.SetKey(workload.Object{ID: object.ID})
 
 	found, err := s.user.Read(ctx, workload.Object{ID: object.ID, Size: testbed.AnySize})
+
+	// A log's requests came far apart, so each would have found the background writes done.
+	if found == testbed.InMemory {
+		s.bed.WriteAdmitted()
+	}
+
 	if err != nil || found != testbed.Nowhere {
 		return err
 	}
@@ -116,6 +120,7 @@ func (s replayEngine) request(ctx context.Context, object workload.Object, conti
 func (s replayEngine) finish() (err error) {
 	s.result.Fill, err = s.bed.Fill()
 	s.result.Writes = writesBetween(s.start, s.bed.Gauges(), s.result.AdmittedBytes)
+	s.result.WrittenBytes = s.result.StoreBytes + s.result.BookBytes
 
 	return errors.Join(err, s.bed.Close())
 }

@@ -54,7 +54,7 @@ func newPolicyReplayer(results []ReplayResult) *policyReplayer {
 		r.inboxes = append(r.inboxes, inbox)
 
 		go func() {
-			simulator := estimate.NewSimulator(result.Policy, result.Capacity)
+			simulator := estimate.NewCache(result.Policy, result.Admit, result.Capacity, result.Memory)
 
 			for batch := range inbox {
 				simulate(simulator, batch.requests, &results[i])
@@ -120,7 +120,7 @@ func (r *policyReplayer) dispatch(batch *requestBatch) {
 
 // simulate runs a batch through one simulator. It works on copies, since the other simulators read
 // the batch too.
-func simulate(simulator *estimate.Simulator, batch []policyRequest, result *ReplayResult) {
+func simulate(simulator *estimate.Cache, batch []policyRequest, result *ReplayResult) {
 	var scratch [256]estimate.Request
 
 	for some := range slices.Chunk(batch, len(scratch)) {
@@ -137,4 +137,6 @@ func simulate(simulator *estimate.Simulator, batch []policyRequest, result *Repl
 			}
 		}
 	}
+
+	result.WrittenBytes = simulator.Written()
 }

@@ -65,6 +65,15 @@ const (
 	AIOClassic AIOEngine = "classic"
 )
 
+// Admission says when a store takes an object.
+type Admission string
+
+// The kinds of admission. The zero value acts as AdmitFirstRequest.
+const (
+	AdmitFirstRequest  Admission = "first-request"
+	AdmitSecondRequest Admission = "second-request"
+)
+
 // Category is a node of the category tree. Objects go in leaves.
 type Category struct {
 	Name         string // the last element of the dotted path
@@ -129,5 +138,6 @@ type Store struct {
 	VerifyChecksum    bool
 	ChecksumAlgorithm string
 
+	Admit    Admission
 	DemoteTo string // a tag, book id or store id; "" for none
 }

@@ -104,6 +104,11 @@ func (s *Store) keys() []key {
 			meaning: "The checksum algorithm for the payload.",
 		},
 		{
+			name:    "admit",
+			value:   oneOf(AdmitFirstRequest, AdmitSecondRequest).in(&s.Admit).or(AdmitFirstRequest),
+			meaning: "When an object is written to the store. With second-request it stays in memory until it is asked for again, which spares the drive most writes. A restart loses the objects that were asked for only once.",
+		},
+		{
 			name:    "demote_to",
 			value:   word.in(&s.DemoteTo),
 			meaning: "A tag or id of slower stores. Objects evicted from this store move to those stores, and move back when they become hot.",

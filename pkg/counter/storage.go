@@ -11,19 +11,23 @@ type Objects struct {
 
 // Engine holds the counters that belong to no single device.
 type Engine struct {
-	VarySpecs     Gauge   `name:"g_varyspec" help:"Distinct Vary specifications in memory"`
-	VaryTable     Gauge   `name:"g_varyspec_bytes" format:"B" help:"Size of the table of Vary specifications"`
-	Tags          Gauge   `name:"g_ykey_keys" help:"Entries in the tag indexes, one for each tag of each object"`
-	TagPurged     Counter `name:"c_ykey_purged" help:"Objects purged by tag"`
-	NoStores      Counter `name:"c_ephemeral_no_stores" help:"Objects kept in memory only because no store was available for them"`
-	ChoseNone     Counter `name:"c_ephemeral_none" help:"Objects kept in memory only because the stores setting chose none"`
-	Shortlived    Counter `name:"c_ephemeral_shortlived" help:"Objects kept in memory only because they were short-lived"`
-	QueueTooLong  Counter `name:"c_ephemeral_queue" help:"Objects kept in memory only because the store's queue was too long"`
-	NoRoom        Counter `name:"c_ephemeral_no_room" help:"Objects kept in memory only because the store could not take them"`
-	PassedThrough Counter `name:"c_passed_through" help:"Objects that neither a store nor memory could keep"`
-	Demoted       Counter `name:"c_demoted" help:"Objects moved to a slower store"`
-	Promoted      Counter `name:"c_promoted" help:"Objects moved back to a faster store"`
-	Orphans       Counter `name:"c_orphaned_slices" help:"Slices removed because their object had left the cache"`
+	VarySpecs      Gauge   `name:"g_varyspec" help:"Distinct Vary specifications in memory"`
+	VaryTable      Gauge   `name:"g_varyspec_bytes" format:"B" help:"Size of the table of Vary specifications"`
+	Tags           Gauge   `name:"g_ykey_keys" help:"Entries in the tag indexes, one for each tag of each object"`
+	TagPurged      Counter `name:"c_ykey_purged" help:"Objects purged by tag"`
+	NoStores       Counter `name:"c_ephemeral_no_stores" help:"Objects kept in memory only because no store was available for them"`
+	ChoseNone      Counter `name:"c_ephemeral_none" help:"Objects kept in memory only because the stores setting chose none"`
+	Shortlived     Counter `name:"c_ephemeral_shortlived" help:"Objects kept in memory only because they were short-lived"`
+	QueueTooLong   Counter `name:"c_ephemeral_queue" help:"Objects kept in memory only because the store's queue was too long"`
+	NoRoom         Counter `name:"c_ephemeral_no_room" help:"Objects kept in memory only because the store could not take them"`
+	FirstRequest   Counter `name:"c_ephemeral_first_request" help:"Objects kept in memory only because their store admits on the second request"`
+	AdmittedOnHit  Counter `name:"c_admitted_on_hit" help:"Objects written to a second-request store after a hit in memory"`
+	AdmittedOnMiss Counter `name:"c_admitted_on_miss" help:"Objects that a second-request store took while they were fetched, since they had been asked for before"`
+	AdmitPostponed Counter `name:"c_admit_postponed" help:"Objects that were hit in memory, but that their second-request store could not take then"`
+	PassedThrough  Counter `name:"c_passed_through" help:"Objects that neither a store nor memory could keep"`
+	Demoted        Counter `name:"c_demoted" help:"Objects moved to a slower store"`
+	Promoted       Counter `name:"c_promoted" help:"Objects moved back to a faster store"`
+	Orphans        Counter `name:"c_orphaned_slices" help:"Slices removed because their object had left the cache"`
 }
 
 // Memory counts the memory cache and its governor.

@@ -56,10 +56,12 @@ type Engine struct {
 
 	placer      *placer
 	parents     *parentIndex
+	probation   *probation
 	invalidator *invalidator
 	loader      *loader
 	inserter    *inserter
 	migrator    *migrator
+	admitter    *admitter
 	slicer      *slicer
 	supervisor  *supervisor
 
@@ -114,6 +116,8 @@ func (e *Engine) connect(env conf.Env, compile BanCompiler, log *statelog.Log, l
 
 	e.parents = &parentIndex{memory: e.memory, books: e.books}
 
+	e.probation = &probation{memory: e.memory, books: e.books, budget: &e.budget, tiered: env.Eviction != conf.LRU, begun: make(chan struct{})}
+
 	e.invalidator = &invalidator{
 		memory: e.memory, books: e.books, statelog: log, sequence: &e.sequence, clock: e.clock,
 		counters: &e.counters, logger: logger, closed: e.closed, compile: compile, maxBans: e.budget.maxBans,
@@ -127,11 +131,14 @@ func (e *Engine) connect(env conf.Env, compile BanCompiler, log *statelog.Log, l
 
 	e.inserter = &inserter{
 		memory: e.memory, books: e.books, budget: &e.budget, categories: &e.categories, invalidator: e.invalidator,
-		loader: e.loader, parents: e.parents, sequence: &e.sequence, clock: e.clock, counters: &e.counters, chunkSize: env.MemcacheChunkSize,
+		loader: e.loader, parents: e.parents, probation: e.probation, sequence: &e.sequence, clock: e.clock, counters: &e.counters, chunkSize: env.MemcacheChunkSize,
 	}
 	e.inserter.order.init(e.budget.target())
 
 	e.migrator = newMigrator(e.loader, e.inserter, e.books.stores(), &e.counters.engine)
+	e.admitter = &admitter{
+		probation: e.probation, loader: e.loader, migrator: e.migrator, counters: &e.counters.engine, requests: make(chan chan struct{}),
+	}
 
 	e.slicer = &slicer{
 		memory: e.memory, books: e.books, categories: &e.categories, parents: e.parents, placer: e.placer,
@@ -151,6 +158,7 @@ func (e *Engine) startWorkers(log *statelog.Log, logger *slog.Logger) {
 	e.workers.Go(func() { janitor.run(done) })
 	e.workers.Go(func() { orphans.run(done) })
 	e.workers.Go(func() { e.migrator.promote(done) })
+	e.workers.Go(func() { e.admitter.run(done) })
 	e.workers.Go(e.invalidator.sweepBans)
 }
 
@@ -158,6 +166,8 @@ func (e *Engine) startWorkers(log *statelog.Log, logger *slog.Logger) {
 // A device that answers nothing for five seconds is given up, and that is an error.
 // Objects that are still open keep what they have in memory.
 func (e *Engine) Close() error {
+	e.admitter.flushBeforeStop(e.closed.Down())
+
 	_ = e.closed.Trip(ErrClosed)
 
 	err := e.supervisor.stop()
@@ -169,8 +179,10 @@ func (e *Engine) Close() error {
 	return err
 }
 
-// Sync returns once everything committed so far is durable.
+// Sync returns once every object that a store has admitted so far is durable.
 func (e *Engine) Sync() error {
+	e.admitter.flush()
+
 	return e.books.each(func(device *bookDevice) error {
 		if current := device.current.Load(); current != nil {
 			return current.Sync()

@@ -23,6 +23,7 @@ type inserter struct {
 	invalidator *invalidator
 	loader      *loader
 	parents     *parentIndex
+	probation   *probation
 	sequence    *book.Sequence
 	clock       *clock.Clock
 	counters    *counters
@@ -48,6 +49,9 @@ type insertPlan struct {
 	chunks    []format.Extent // the body in the target store, which the caller holds
 	firstPage memory.ID       // of an ephemeral body, or memory.None
 
+	// awaited is the store that an ephemeral object is on probation for (see probation.go).
+	awaited *onlineStore
+
 	// predecessor is the object that this one refreshes or copies. It must still be in the
 	// cache.
 	predecessor *Object
@@ -61,8 +65,8 @@ type insertPlan struct {
 	// paged stores even a small body as pages, outside the head record.
 	paged bool
 
-	// migrating marks a copy from one store to another, which never falls back to memory. A
-	// predecessor in another book stays until the caller has made the copy durable.
+	// migrating marks a copy to a store from another store or from memory, which never falls back
+	// to memory. A predecessor in another book stays until the caller has made the copy durable.
 	migrating bool
 	tier      uint8
 }
@@ -86,8 +90,9 @@ func (in *inserter) insert(head *format.Head, plan *insertPlan) (at location, er
 		}
 	}
 
+	// An object that is copied from memory keeps its head record there.
 	id := memory.None
-	if !plan.migrating {
+	if !plan.migrating || plan.predecessor.location.book == nil {
 		if id = in.memory.allocateHead(head, plan.category, false); id != memory.None {
 			defer in.memory.Unpin(id)
 		}
@@ -102,6 +107,10 @@ func (in *inserter) insert(head *format.Head, plan *insertPlan) (at location, er
 			in.order.noteLatest(&head.Description, hash, plan.fetched)
 		}
 	})
+
+	if err == nil && at.book == nil {
+		in.probation.noteInsert(id, plan)
+	}
 
 	return at, err
 }
@@ -240,7 +249,7 @@ func (in *inserter) insertInBook(head *format.Head, plan *insertPlan, extent for
 	if plan.migrating {
 		insertion.SoftPurged = plan.predecessor.location.SoftPurged
 	} else {
-		insertion.Tier = in.invalidator.supersede(&head.Description, plan.target.book)
+		insertion.Tier = max(plan.tier, in.invalidator.supersede(&head.Description, plan.target.book))
 	}
 
 	ref, err := plan.target.book.Insert(insertion)

@@ -201,8 +201,14 @@ func TestUnverifiedReadNoticesThatItsSpaceWasReused(t *testing.T) {
 }
 
 func TestEverythingAtOnce(t *testing.T) {
+	for _, admit := range []conf.Admission{conf.AdmitFirstRequest, conf.AdmitSecondRequest} {
+		t.Run(string(admit), func(t *testing.T) { doEverythingAtOnce(t, admit) })
+	}
+}
+
+func doEverythingAtOnce(t *testing.T, admit conf.Admission) {
 	env := twoBooks()
-	env.Books[0].Stores[0].DemoteTo = "two"
+	env.Books[0].Stores[0].DemoteTo, env.Books[0].Stores[0].Admit = "two", admit
 
 	withRig(t, env, func(r *rig) {
 		var workers sync.WaitGroup
@@ -234,6 +240,7 @@ func (r *rig) doAnything(random *rand.Rand, own string) {
 		_ = r.SetMemoryTarget(conf.MemoryTarget{Bytes: pick[int64](random, 4*mib, 12*mib)})
 	case choice < 10:
 		_ = r.store(describe(own, own), Placement{}, bodyOf(own, size))
+		r.has(own)
 
 		err := pick(random,
 			func() error { return second(r.Purge([]byte(own), Hard)) },
@@ -248,6 +255,8 @@ func (r *rig) doAnything(random *rand.Rand, own string) {
 			_ = r.Refresh(object, describe(key, key))
 			object.Close()
 		}
+	case choice < 40:
+		r.WriteAdmitted()
 	case choice < 100:
 		_ = r.store(describe(key, key), Placement{Stores: pick(random, "", "", "none")}, bodyOf(key, size))
 	default:

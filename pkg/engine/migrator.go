@@ -53,9 +53,12 @@ func (m *migrator) noteClasses(stores []*storeDevice) {
 	}
 }
 
-// noteHit queues an object for promotion if a hit has lifted it to a tier that is high enough.
+// noteHit queues an object for its store if it is on probation, or for promotion if the hit has
+// lifted it to a tier that is high enough.
 func (m *migrator) noteHit(object *Object, tier uint8) {
-	if tier >= promotionTier && m.hasClasses.Load() {
+	if object.location.book == nil {
+		m.inserter.probation.noteHit(object)
+	} else if tier >= promotionTier && m.hasClasses.Load() {
 		m.offerPromotion(object.location)
 	}
 }
@@ -134,6 +137,12 @@ func (m *migrator) migrate(from *onlineStore, refs []book.Ref, to []*storeDevice
 	copying.SetLimit(parallelMigrations)
 
 	for index, ref := range refs {
+		// A promoted object has had hits, so every store takes it.
+		targets := m.inserter.probation.storesThatTake(from, ref, targets)
+		if len(targets) == 0 {
+			continue
+		}
+
 		copying.Go(func() error {
 			if object := m.loader.openStored(from.device.book, ref); object != nil {
 				copies[index] = m.copyToOneOf(targets, object, tier)

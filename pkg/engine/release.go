@@ -24,7 +24,11 @@ const (
 // From then on nothing is stored, and purges and bans fail with ErrReleased. An open object keeps
 // what it has in memory, and gives ErrDamaged for the rest. The objects that were only in memory
 // are kept for Reclaim. They miss the other process's purges, so the caller must not serve them.
-func (e *Engine) Release() error { return e.supervisor.release() }
+func (e *Engine) Release() error {
+	e.admitter.flushBeforeStop(e.closed.Down())
+
+	return e.supervisor.release()
+}
 
 // Released reports whether the engine is between Release and Reclaim.
 func (e *Engine) Released() bool { return e.invalidator.released.Load() }

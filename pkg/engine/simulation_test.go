@@ -113,6 +113,7 @@ func (s *simulation) provision() {
 
 		for index := range book.Stores {
 			book.Stores[index].AllocChunkSize = pick[int64](random, 4*kib, 32*kib, 2*mib)
+			book.Stores[index].Admit = pick(random, conf.AdmitFirstRequest, conf.AdmitFirstRequest, conf.AdmitSecondRequest)
 		}
 	}
 

@@ -92,7 +92,7 @@ func (s *slicer) create(slice *Slice, placement Placement) (*Writer, error) {
 		return s.inserter.newPassingWriter(head, category, true), nil
 	}
 
-	return s.inserter.newWriter(head, insertPlan{category: category, target: target}), nil
+	return s.inserter.newFetchWriter(head, insertPlan{category: category, target: target}), nil
 }
 
 func (s *slicer) lookup(slice *Slice) (*Object, error) {

@@ -21,6 +21,10 @@ func (w *Writer) sealPage(last bool) error {
 		return w.explain(ErrAbandoned)
 	}
 
+	if !last {
+		w.reviewProbation()
+	}
+
 	if page := w.tail.Bytes[:w.written-w.tailStart]; len(page) > 0 {
 		if err := w.addPage(page); err != nil {
 			return err
@@ -96,9 +100,14 @@ func (w *Writer) pagesPerChunk() int {
 
 	shareOfArena := max(64, parts*w.inserter.pagedWriters.Load())
 	needed := 2 * body.Size / int64(max(target.book.MaxChunks(descriptionLength(body)), 1))
-	length := min(target.Config.AllocChunkSize, target.MaxExtent(), format.MaxChunkLength/2, max(w.inserter.budget.arena()/shareOfArena, needed))
 
-	return int(max(length/body.PageSize, 1))
+	return min(int(max(max(w.inserter.budget.arena()/shareOfArena, needed)/body.PageSize, 1)), w.mostPagesPerChunk())
+}
+
+func (w *Writer) mostPagesPerChunk() int {
+	target := w.plan.target
+
+	return int(max(min(target.Config.AllocChunkSize, target.MaxExtent(), format.MaxChunkLength/2)/w.head.Description.PageSize, 1))
 }
 
 // storePages appends the waiting pages as one chunk, or several if the runs are short.
@@ -135,7 +144,7 @@ func (w *Writer) claimStore() bool {
 func (w *Writer) storeChunk() bool {
 	in, body := w.inserter, &w.head.Description
 	payload := store.Payload{Step: body.PageSize + format.PageOverhead, Warm: w.plan.target.book.Warm(w.plan.target.Index, body)}
-	pages := w.pages
+	pages := w.pages[:min(len(w.pages), w.mostPagesPerChunk())]
 
 	for index, id := range pages {
 		in.memory.Pin(id)
@@ -228,7 +237,9 @@ func (w *Writer) budgetPages() {
 
 	if !w.inMemory.Grow(w.tailStart, room) || float64(in.memory.Unevictable()) > mostUnevictable*float64(room.Size) {
 		w.inMemory.Release()
-		w.passThrough(true)
+
+		// A body on probation is not too large for the cache: its store will take it next time.
+		w.passThrough(w.plan.awaited == nil)
 	}
 }
 

@@ -44,7 +44,7 @@ type stream struct {
 	tailStays bool
 
 	readers  []*Object
-	opened   bool
+	joins    int  // calls of join
 	read     bool // a reader has asked for bytes
 	released bool
 }
@@ -91,8 +91,8 @@ func (s *stream) finalSize() int64 {
 // join even after an invalidation.
 func (s *stream) join(stillValid func() bool) (*Object, error) {
 	s.mu.Lock()
-	first := !s.opened
-	s.opened = true
+	first := s.joins == 0
+	s.joins++
 	s.mu.Unlock()
 
 	valid := first || stillValid()
@@ -127,7 +127,15 @@ func (s *stream) unread() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 
-	return s.opened && len(s.readers) == 0
+	return s.joins > 0 && len(s.readers) == 0
+}
+
+// joined returns how many clients have asked for the body.
+func (s *stream) joined() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+
+	return s.joins
 }
 
 // wasRead reports whether any reader has asked for bytes.

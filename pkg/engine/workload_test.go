@@ -107,6 +107,13 @@ func (s *simulation) write(key string, meanwhile func()) {
 
 	meanwhile()
 
+	// Two clients that share the fetch take its object off probation.
+	for range pick(s.random, 0, 0, 0, 2) {
+		if reader, err := writer.Open(); err == nil {
+			defer reader.Close()
+		}
+	}
+
 	if _, rest := writer.Write(version.body[half:]); errors.Join(err, rest) == nil && writer.Commit() == nil {
 		s.outdate(key, version)
 	}

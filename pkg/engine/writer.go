@@ -74,7 +74,7 @@ func (e *Engine) Create(ticket Ticket, description Description, placement Placem
 		return nil, ErrTooLarge
 	}
 
-	return e.inserter.newWriter(head, insertPlan{ticket: uint64(ticket), fetched: uint64(ticket), category: category, target: target}), nil
+	return e.inserter.newFetchWriter(head, insertPlan{ticket: uint64(ticket), fetched: uint64(ticket), category: category, target: target}), nil
 }
 
 func (in *inserter) newWriter(head format.Head, plan insertPlan) *Writer {
@@ -254,6 +254,7 @@ func (w *Writer) commit(head format.Head, refusal error) error {
 	}
 
 	head.Description.Size = w.written
+	w.admitIfRepeated(&head.Description)
 
 	if w.tailStart == 0 && (w.tailStays || w.head.Description.Size < 0) {
 		head.Description.PageSize, head.Description.BodySequence = 0, 0
@@ -266,7 +267,7 @@ func (w *Writer) commit(head format.Head, refusal error) error {
 		return w.explain(ErrNotStored)
 	}
 
-	if head.Description.IsSlice && !w.plan.migrating && !w.wasRead() {
+	if head.Description.IsSlice && !w.plan.migrating && !w.hasHadFirstRequest() {
 		w.inserter.unread.add(w.inserter.memory.hash(head.Description.Key))
 	}
 
@@ -315,6 +316,10 @@ func (w *Writer) finish(state streamState) {
 
 	if w.head.Description.BodySequence != 0 {
 		w.inserter.pagedWriters.Add(-1)
+	}
+
+	if w.plan.awaited != nil {
+		w.inserter.probation.noteFirstRequest(w.probationKey(), w.written)
 	}
 
 	w.ended = true

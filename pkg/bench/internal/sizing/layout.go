@@ -12,6 +12,7 @@ import (
 type Layout struct {
 	Memory, Book, Store int64
 	Policy              conf.Eviction
+	Admit               conf.Admission
 	Engine              aio.Engine
 }
 
@@ -35,6 +36,10 @@ func (l Layout) Configuration(comment string) string {
 
 	device("env.books", "book", l.Book)
 	device("env.books.stores", "store", l.Store)
+
+	if l.Admit == conf.AdmitSecondRequest {
+		fmt.Fprintf(&text, "admit = %q\n", l.Admit)
+	}
 
 	// Without the socket, "mse ctl" and "mse stat" cannot reach the server.
 	text.WriteString("\n[serve]\nadmin = \"admin.sock\"\n")

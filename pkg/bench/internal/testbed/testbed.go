@@ -100,6 +100,11 @@ func (t *Testbed) Sync() error {
 	return t.engine.Sync()
 }
 
+// WriteAdmitted waits until the store has taken the objects that have had their second request.
+func (t *Testbed) WriteAdmitted() {
+	t.engine.WriteAdmitted()
+}
+
 // Close stops the engine, and removes the files unless they are to be kept.
 func (t *Testbed) Close() error {
 	err := t.stop()

@@ -98,6 +98,14 @@ func (x *Index) Touch(ref Ref, in *StoreState) uint8 {
 	return tier
 }
 
+// Tier returns the tier of an object, without counting a hit. It takes no lock.
+func (x *Index) Tier(ref Ref) uint8 {
+	tier := x.table.at(ref.Slot).heat.Load().Tier()
+	runtime.KeepAlive(x)
+
+	return tier
+}
+
 // headExtent returns where the head record of a live object lies now. It takes no lock.
 func (x *Index) headExtent(ref Ref) (head format.Extent, live bool) {
 	if !x.table.live(ref) {
