@@ -4,6 +4,7 @@ package counter
 type Objects struct {
 	Objects Gauge   `name:"n_object" help:"Objects in the cache"`
 	Expired Counter `name:"n_expired" help:"Objects removed because their ttl, grace and keep had run out"`
+	Evicted Counter `name:"n_lru_nuked" help:"Objects and slices evicted from the cache to make room; dropping the memory copy of a stored object does not count"`
 	Bans    Gauge   `name:"bans" help:"Bans that have not yet been tested against every object"`
 	Banned  Counter `name:"bans_obj_killed" help:"Objects removed by bans"`
 	Purged  Counter `name:"n_obj_purged" help:"Objects removed or expired by purges of a URL"`

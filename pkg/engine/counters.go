@@ -53,6 +53,7 @@ func (e *Engine) updateGauges() {
 	}
 
 	totals.objects.Objects.Store(objects)
+	totals.objects.Evicted.Store(usage.Lost + e.evictedFromDevices())
 	totals.objects.Bans.Store(int64(len(e.invalidator.bans.current())))
 	totals.engine.Tags.Store(tags)
 	totals.engine.VarySpecs.Store(int64(usage.VarySpecs))
@@ -61,6 +62,19 @@ func (e *Engine) updateGauges() {
 	footprint := e.memory.Footprint()
 	totals.memory.Target.Store(e.budget.target())
 	totals.memory.Resident.Store(governor.Overhead(footprint) + footprint)
+}
+
+// evictedFromDevices returns how many objects and slices have given way for their slots or their space.
+func (e *Engine) evictedFromDevices() (count int64) {
+	for _, device := range e.books.all() {
+		count += device.counters.Book.Liberated.Load()
+
+		for _, store := range device.stores {
+			count += store.counters.Pruned.Load()
+		}
+	}
+
+	return count
 }
 
 // updateGauges returns the number of tags in the book's index.

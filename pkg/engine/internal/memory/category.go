@@ -189,6 +189,11 @@ func (c *Cache) takeVictim(shard *shard) (victim ID, size int64) {
 
 	shard.policy.Evicted(c.node(victim).hash.Load(), place.Heat.Load(), size, shard.queue.Len())
 	shard.tally.evictions++
+
+	if node := c.node(victim); node.Head && node.Book == 0 {
+		shard.tally.lost++
+	}
+
 	c.unpublish(shard, victim)
 
 	return victim, size

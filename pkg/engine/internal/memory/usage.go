@@ -39,11 +39,12 @@ func (c *Cache) Unevictable() int64 {
 	return bytes
 }
 
-// Usage is the state of the tags and the Vary specifications.
+// Usage is what the cache counts for the counters of the whole engine.
 type Usage struct {
 	Tags      int
 	VarySpecs int
 	VaryBytes int64
+	Lost      int64 // objects and slices that were evicted, and that no store holds
 }
 
 // UpdateCounters adds up what the shards and the heaps have counted, and stores the sums in
@@ -68,6 +69,7 @@ func (c *Cache) UpdateCounters() (usage Usage) {
 
 	usage.VarySpecs = len(specs)
 	sum := c.root.updateCounters()
+	usage.Lost = sum.lost
 
 	c.counters.Bytes.Store(c.Bytes())
 	c.counters.Space.Store(c.Space())
@@ -88,6 +90,7 @@ func (c *Cache) UpdateCounters() (usage Usage) {
 type tally struct {
 	ephemeral, persisted holdings
 	evictions            int64
+	lost                 int64 // the evictions of objects and slices that no store holds
 	hits, misses         int64 // only in a sum
 }
 
@@ -99,6 +102,7 @@ func (t *tally) add(other tally) {
 	t.persisted.bytes += other.persisted.bytes
 	t.persisted.objects += other.persisted.objects
 	t.evictions += other.evictions
+	t.lost += other.lost
 	t.hits += other.hits
 	t.misses += other.misses
 }
