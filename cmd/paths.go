@@ -14,19 +14,33 @@ func expandPathFlags(flags *pflag.FlagSet) error {
 	var failures []error
 
 	flags.Visit(func(flag *pflag.Flag) {
-		if kind, _ := pflag.UnquoteUsage(flag); kind != "FILE" && kind != "DIR" || flag.Value.Type() != "string" {
-			return
+		if kind, _ := pflag.UnquoteUsage(flag); kind == "FILE" || kind == "DIR" {
+			failures = append(failures, expandPathFlag(flag))
 		}
-
-		path, err := expandPath("--"+flag.Name, flag.Value.String())
-		if err == nil {
-			err = flag.Value.Set(path)
-		}
-
-		failures = append(failures, err)
 	})
 
 	return errors.Join(failures...)
+}
+
+func expandPathFlag(flag *pflag.Flag) (err error) {
+	list, repeats := flag.Value.(pflag.SliceValue)
+
+	paths := []string{flag.Value.String()}
+	if repeats {
+		paths = list.GetSlice()
+	}
+
+	for index, written := range paths {
+		if paths[index], err = expandPath("--"+flag.Name, written); err != nil {
+			return err
+		}
+	}
+
+	if repeats {
+		return list.Replace(paths)
+	}
+
+	return flag.Value.Set(paths[0])
 }
 
 // expandPath expands a path of the command line. source names the flag or the variable that it came from.
