@@ -2,7 +2,6 @@ package cmd
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -87,7 +86,7 @@ func traceNotes(name string, summary bench.TraceSummary, size func(int64) string
 	return notes
 }
 
-// fieldsText lists the fields that were used, and the roles that no field has.
+// fieldsText lists the fields that were used, those that were not, and the roles that no field has.
 func fieldsText(format bench.TraceFormat) string {
 	var used []string
 
@@ -95,23 +94,31 @@ func fieldsText(format bench.TraceFormat) string {
 		used = append(used, role+"="+format.Fields[role])
 	}
 
-	lacking := slices.DeleteFunc([]string{"host", "method", "status"}, func(role string) bool {
-		return format.Fields[role] != "" || role == "method" && format.Fields["request"] != ""
-	})
+	text := strings.Join(used, ", ")
 
-	if len(lacking) == 0 {
-		return strings.Join(used, ", ")
+	if len(format.Unused) > 0 {
+		text += "; not used: " + strings.Join(format.Unused, ", ")
 	}
 
-	return strings.Join(used, ", ") + "; no field for the " + strings.Join(lacking, ", ")
+	if len(format.Missing) > 0 {
+		text += "; no field for the " + strings.Join(format.Missing, ", ")
+	}
+
+	return text
 }
 
 func traceWarnings(summary bench.TraceSummary) (warnings []string) {
 	for _, format := range summary.Formats {
-		if len(format.Unused) > 0 {
-			warnings = append(warnings, fmt.Sprintf("%s: fields not used: %s. If one has a role, such as the host, add --field ROLE=NAME",
-				nameOfFiles(format.Files), strings.Join(format.Unused, ", ")))
+		if len(format.Unused) > 0 && len(format.Missing) > 0 {
+			warnings = append(warnings, fmt.Sprintf("%s: if the %s is among the unused fields (%s), add --field %s=NAME",
+				nameOfFiles(format.Files), strings.Join(format.Missing, " or "), strings.Join(format.Unused, ", "), format.Missing[0]))
 		}
+	}
+
+	// Slices, too, are larger than what was sent of them.
+	if summary.ObjectBytes/2 > summary.Bytes && summary.RangeRequests == 0 {
+		warnings = append(warnings, "the log has very different sizes for the same URLs: at its largest size, each object makes the traffic "+
+			"over twice what was logged. Downloads that were cut off do that, and so does a wrong field for the size")
 	}
 
 	return append(warnings, summary.Warnings...)

@@ -21,11 +21,11 @@ const (
 	spoolRecordSize = 4
 	continuedBit    = 1 << 31
 
-	// spoolMemory is how much is spooled before a scratch file is needed.
-	spoolMemory = 16 << 20
-
 	spoolReadSize = 16 << 10
 )
+
+// spoolMemory is how much is spooled before a scratch file is needed. Tests lower it.
+var spoolMemory = 16 << 20
 
 // spool keeps the requests of a log until its end, when each object's largest size is known. It
 // then gives them out again with that size, so a log is parsed only once and may come from a pipe.
@@ -61,7 +61,7 @@ func (t *openTrace) useLargestSizes(folder string, progress Progress) error {
 		return nil
 	}
 
-	s := &spool{ctx: t.ctx, folder: folder}
+	s := &spool{ctx: t.ctx, folder: folder, recent: make([]byte, 0, spoolMemory)}
 	err := t.each(progress, s.add)
 	t.spool = s
 

@@ -20,7 +20,9 @@ type Layout struct {
 func (l Layout) Configuration(comment string) string {
 	var text strings.Builder
 
-	fmt.Fprintf(&text, "# %s\n\n[env]\nmemory_target = %q\n", comment, conf.FormatSize(l.Memory))
+	// "mse ctl" and "mse stat" need the socket. The store comes last, so that its settings can be appended.
+	fmt.Fprintf(&text, "# %s\n\n[serve]\nadmin = \"admin.sock\"\n", comment)
+	fmt.Fprintf(&text, "\n[env]\nmemory_target = %q\n", conf.FormatSize(l.Memory))
 
 	if l.Policy != conf.DefaultEnv().Eviction {
 		fmt.Fprintf(&text, "eviction = %q\n", l.Policy)
@@ -40,9 +42,6 @@ func (l Layout) Configuration(comment string) string {
 	if l.Admit == conf.AdmitSecondRequest {
 		fmt.Fprintf(&text, "admit = %q\n", l.Admit)
 	}
-
-	// Without the socket, "mse ctl" and "mse stat" cannot reach the server.
-	text.WriteString("\n[serve]\nadmin = \"admin.sock\"\n")
 
 	return text.String()
 }

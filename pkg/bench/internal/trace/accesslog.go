@@ -32,7 +32,7 @@ type accessLog struct {
 type lineShape struct {
 	shape
 	*logformat.Matcher
-	fields []*field
+	fields []*field // of each variable; nil for HAProxy's captures
 	lines  int64
 }
 
@@ -58,6 +58,11 @@ func bind(record *record, compiled compiledShape, origin origin) *lineShape {
 	bound := &lineShape{shape: compiled.shape, Matcher: compiled.NewMatcher()}
 
 	for _, variable := range compiled.Variables {
+		if variable.Nginx == capturesVariable && origin == standard {
+			bound.fields = append(bound.fields, nil)
+			continue
+		}
+
 		name, origin := variable.Name, origin
 		if variable.Nginx == maybeHost {
 			name, origin = "extra0", nameless
@@ -90,7 +95,7 @@ func (l *accessLog) split(line []byte) verdict {
 	shape.lines++
 
 	for i, value := range shape.Values {
-		if shape.Variables[i].Nginx == capturesVariable {
+		if shape.fields[i] == nil {
 			l.putCaptures(value)
 		} else {
 			l.record.put(shape.fields[i], value)
@@ -112,7 +117,7 @@ func (l *accessLog) split(line []byte) verdict {
 }
 
 func (s *lineShape) has(role role) bool {
-	return slices.ContainsFunc(s.fields, func(f *field) bool { return f.role == role })
+	return slices.ContainsFunc(s.fields, func(f *field) bool { return f != nil && f.role == role })
 }
 
 // match sets current and tail.

@@ -3,6 +3,7 @@ package trace
 import (
 	"bytes"
 	"math"
+	"strings"
 	"time"
 )
 
@@ -44,12 +45,14 @@ var timeLayouts = []string{
 }
 
 // clock parses times. It remembers the last layout and result, as neighbouring lines share a
-// layout and often the second.
+// layout and usually the minute.
 type clock struct {
-	stated  string // the layout that the log's format gives, if any
-	layout  int
-	text    []byte
-	seconds float64
+	stated string // the layout that the log's format gives, if any
+	layout int
+
+	text      []byte
+	seconds   float64
+	secondsAt int // where text has the two digits of its second, or 0
 }
 
 // parse returns seconds, or NaN.
@@ -58,12 +61,33 @@ func (c *clock) parse(text []byte) float64 {
 		return math.NaN()
 	}
 
-	if !bytes.Equal(text, c.text) {
-		c.text = append(c.text[:0], text...)
-		c.seconds = c.parseAnew(text)
+	if bytes.Equal(text, c.text) {
+		return c.seconds
 	}
 
+	if later, near := c.withinMinute(text); near {
+		return c.seconds + float64(later)
+	}
+
+	c.text, c.secondsAt = append(c.text[:0], text...), 0
+	c.seconds = c.parseAnew(text)
+
 	return c.seconds
+}
+
+// withinMinute returns how many seconds text is later than the remembered time, if the two differ in nothing else.
+func (c *clock) withinMinute(text []byte) (later int64, near bool) {
+	const secondsPerMinute = 60
+
+	from, to := c.secondsAt, c.secondsAt+2
+	if from == 0 || len(text) != len(c.text) || !bytes.Equal(text[:from], c.text[:from]) || !bytes.Equal(text[to:], c.text[to:]) {
+		return 0, false
+	}
+
+	second, isNumber := parseDigits(text[from:to])
+	remembered, _ := parseDigits(c.text[from:to])
+
+	return second - remembered, isNumber && second < secondsPerMinute
 }
 
 func (c *clock) parseAnew(text []byte) float64 {
@@ -82,7 +106,13 @@ func (c *clock) parseAnew(text []byte) float64 {
 	}
 
 	for range timeLayouts {
-		if moment, err := time.Parse(timeLayouts[c.layout], string(bytes.Trim(text, "[]"))); err == nil {
+		layout := timeLayouts[c.layout]
+
+		if moment, err := time.Parse(layout, string(bytes.Trim(text, "[]"))); err == nil {
+			if strings.Contains(layout, ":04:05") {
+				c.findSecond(moment)
+			}
+
 			return float64(moment.UnixMicro()) / 1e6
 		}
 
@@ -90,4 +120,13 @@ func (c *clock) parseAnew(text []byte) float64 {
 	}
 
 	return math.NaN()
+}
+
+func (c *clock) findSecond(moment time.Time) {
+	_, minute, second := moment.Clock()
+	ending := [...]byte{':', '0' + byte(minute/10), '0' + byte(minute%10), ':', '0' + byte(second/10), '0' + byte(second%10)}
+
+	if at := bytes.LastIndex(c.text, ending[:]); at >= 0 {
+		c.secondsAt = at + len(":04:")
+	}
 }

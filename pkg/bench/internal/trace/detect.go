@@ -120,7 +120,7 @@ func chooseReading(lines firstLines, options *Options) (*reading, error) {
 	}
 
 	switch {
-	case nearest != nil && (best == nil || nearest.split > 2*best.readable):
+	case nearest != nil && (best == nil || nearest.twoSizes > best.readable):
 		// Most lines have this format, so what is wrong with them is the error to report.
 		return nearest, nearest.check()
 	case best != nil:
@@ -132,57 +132,65 @@ func chooseReading(lines firstLines, options *Options) (*reading, error) {
 
 // candidates yields the ways to read a file. Of two that read it equally well, the earlier is right.
 func candidates(lines firstLines, options *Options) iter.Seq[*reading] {
-	type newSplitter func(*record) splitter
-
-	formats := []newSplitter{func(r *record) splitter { return newAccessLog(r) }}
-	if options.format == nil {
-		formats = append(formats,
-			func(r *record) splitter { return &jsonLines{record: r} },
-			func(r *record) splitter { return &namedValues{record: r} })
-	}
-
-	var wrapped []newSplitter
-
-	for _, inner := range formats {
-		for _, envelope := range envelopes() {
-			if matcher := envelope.NewMatcher(); slices.ContainsFunc(lines.text, func(line []byte) bool { return matcher.Match(withoutPriority(line)) }) {
-				wrapped = append(wrapped, func(r *record) splitter { return newTextEnvelope(envelope, r, inner(r)) })
-			}
-		}
-
-		for _, member := range envelopeMembers {
-			if slices.ContainsFunc(lines.text, func(line []byte) bool { return bytes.Contains(line, []byte(`"`+member+`"`)) }) {
-				wrapped = append(wrapped, func(r *record) splitter { return newJSONEnvelope(member, r, inner(r)) })
-			}
-		}
-	}
-
 	return func(yield func(*reading) bool) {
-		if table := findTable(lines, options); table != nil && !yield(table) {
-			return
+		formats := []newSplitter{func(r *record) splitter { return newAccessLog(r) }}
+
+		if options.format == nil {
+			if table := findTable(lines, options); table != nil && !yield(table) {
+				return
+			}
+
+			if !yield(&reading{simulator: webcachesim, sample: lines.text}) {
+				return
+			}
+
+			formats = append(formats,
+				func(r *record) splitter { return &jsonLines{record: r} },
+				func(r *record) splitter { return &namedValues{record: r} })
 		}
 
 		// An access log comes after the envelopes, as its shapes would take a prefix for a field of their own.
-		for _, create := range slices.Concat(formats[1:], wrapped, formats[:1]) {
+		for _, create := range slices.Concat(formats[1:], inEnvelopes(formats, lines.text), formats[:1]) {
 			record := &record{schema: newSchema(options)}
 			if !yield(&reading{record: record, splitter: create(record), sample: lines.text}) {
 				return
 			}
 		}
+	}
+}
 
-		if options.format == nil {
-			yield(&reading{simulator: webcachesim, sample: lines.text})
+type newSplitter func(*record) splitter
+
+// inEnvelopes puts each format in each envelope that some of the lines have.
+func inEnvelopes(formats []newSplitter, lines [][]byte) (wrapped []newSplitter) {
+	for _, envelope := range envelopes() {
+		matcher := envelope.NewMatcher()
+		if !slices.ContainsFunc(lines, func(line []byte) bool { return matcher.Match(withoutPriority(line)) }) {
+			continue
+		}
+
+		for _, inner := range formats {
+			wrapped = append(wrapped, func(r *record) splitter { return newTextEnvelope(envelope, r, inner(r)) })
 		}
 	}
+
+	for _, member := range envelopeMembers {
+		quoted := []byte(`"` + member + `"`)
+		if !slices.ContainsFunc(lines, func(line []byte) bool { return bytes.Contains(line, quoted) }) {
+			continue
+		}
+
+		for _, inner := range formats {
+			wrapped = append(wrapped, func(r *record) splitter { return newJSONEnvelope(member, r, inner(r)) })
+		}
+	}
+
+	return wrapped
 }
 
 // findTable looks for a header. Failing that it takes a line with some known names, whose
 // refusal can then say which field is missing.
 func findTable(lines firstLines, options *Options) *reading {
-	if options.format != nil {
-		return nil
-	}
-
 	for _, essentials := range []int{2, 1, 0} {
 		for index, line := range lines.text[:min(len(lines.text), maxTitleLines+1)] {
 			record := &record{schema: newSchema(options)}
@@ -206,8 +214,10 @@ func unknownFormat(lines firstLines, options *Options) error {
 		return fmt.Errorf("line %d does not match --log-format: %s", number, matcher.Mismatch())
 	}
 
-	advice := "For an access log, give the format that wrote it with --log-format. " +
-		"A table needs a header that names its columns, and JSON needs one object on each line"
+	advice := "Give the format that wrote it with --log-format, or a header that names its columns"
+	if string(line) == "[" || line[0] == '{' {
+		advice = "JSON needs one object on each line, as jq -c writes it"
+	}
 
 	return fmt.Errorf("not a trace: line %d is %q, which has no known shape. %s", number, line[:min(len(line), quotedLength)], advice)
 }

@@ -7,9 +7,6 @@ import (
 	"unicode"
 )
 
-// nearlyAll leaves room for the odd values that scanners send.
-const nearlyAll = 0.9
-
 // inquiry looks for a reason not to trust the roles that a survey has given. Reading on would give
 // wrong figures that look right, so the file is refused, with the flag that settles the matter.
 type inquiry struct {
@@ -62,6 +59,7 @@ func (s *schema) doubt() error {
 		{methodRole, !q.hasMethod(), q.looksLikeMethod},
 		{statusRole, s.best(statusRole) == nil, q.looksLikeStatus},
 		{sizeRole, s.best(sizeRole).vague && s.best(lengthRole) == nil, q.looksLikeSize},
+		{sizeRole, s.best(sizeRole).origin == standard, q.behavesLikeSize},
 	} {
 		if !suspicion.lacking || s.closed[suspicion.role] {
 			continue
@@ -72,15 +70,73 @@ func (s *schema) doubt() error {
 		}
 	}
 
-	if host := s.best(hostRole); host != nil && host.vague && host.origin != nameless && q.variesLikeClients(host) {
-		return q.refusal(hostRole, host)
-	}
-
-	if client := s.best(clientRole); client != nil && !q.hasHost() && !s.closed[hostRole] && q.variesLikeSites(client) {
-		return q.refusal(hostRole, client)
+	if suspect := q.mistakenHost(); suspect != nil && !s.closed[hostRole] {
+		return q.refusal(hostRole, suspect)
 	}
 
 	return nil
+}
+
+// mistakenHost returns a field whose values contradict what its name or its place says about the host, or nil.
+func (q inquiry) mistakenHost() *field {
+	host, client := q.best(hostRole), q.best(clientRole)
+
+	switch {
+	case !q.hasHost() && client != nil && q.variesLikeSites(client):
+		return client
+	case host == nil || q.keysHaveHosts():
+		return nil
+	case host.vague && q.variesLikeClients(host):
+		return host
+	case host.distinct(anyValue) > 1:
+		return nil
+	}
+
+	// The best name has only one value, such as a server's catch-all name, and a lesser name has several.
+	for _, f := range q.fields {
+		if f.role != clientRole && meaningOf(f.name).role == hostRole && q.looksLikeHost(f) {
+			return f
+		}
+	}
+
+	return nil
+}
+
+// missing lists the roles that a cache needs to tell requests apart, and that the file lacks.
+func (q inquiry) missing() []string {
+	roles := []string{}
+
+	// A URL or a request line would have the query, if there were one.
+	key := q.best(keyRole)
+	pathOnly := key != nil && q.best(requestRole) == nil && (mentions(key.name, "path stem") || key.name == "$uri" || key.name == "%U")
+
+	for _, need := range []struct {
+		role    role
+		lacking bool
+	}{
+		{hostRole, !q.hasHost()},
+		{queryRole, pathOnly && !q.hasQuery()},
+		{methodRole, !q.hasMethod()},
+		{statusRole, !q.has(statusRole)},
+	} {
+		if need.lacking {
+			roles = append(roles, need.role.String())
+		}
+	}
+
+	return roles
+}
+
+// mayMatter reports whether the user should hear that a field was not used.
+func (q inquiry) mayMatter(f *field) bool {
+	switch {
+	case f.origin == nameless, f.origin == appended && !strings.HasPrefix(f.name, envelopePrefix):
+		return true
+	case f.origin != standard && mentions(f.name, "host domain authority site url uri query args method status bytes size range"):
+		return true
+	}
+
+	return !q.hasHost() && q.onMostLines(f, isHost) || q.best(statusRole) == nil && q.onMostLines(f, isCommonStatus)
 }
 
 func (s *schema) inquire() inquiry {
@@ -108,7 +164,7 @@ func (s *schema) inquire() inquiry {
 
 func (q inquiry) refusal(role role, suspect *field) error {
 	otherwise := noField
-	if current := q.best(role); current != nil && (role == keyRole || role == sizeRole) {
+	if current := q.best(role); current != nil && current != suspect && (role != hostRole || current.filled) {
 		otherwise = current.name
 	}
 
@@ -127,18 +183,27 @@ func fieldFlag(role role, name string) string {
 }
 
 func (q inquiry) hasHost() bool {
-	filled := func(f *field) bool { return f.filled }
-	isURL := func(key string) bool { return strings.Contains(key, "://") && key[0] != '/' }
+	return q.has(hostRole) || q.keysHaveHosts()
+}
 
-	// A scanner may ask any server for an absolute URL, so one such line proves nothing.
-	urls := (&field{samples: q.keys}).share(isURL)
+// has reports whether some line had a value for the role.
+func (q inquiry) has(role role) bool {
+	return slices.ContainsFunc(q.with(role), func(f *field) bool { return f.filled })
+}
 
-	return slices.ContainsFunc(q.with(hostRole), filled) || urls > 0.5
+// keysHaveHosts reports whether most keys start with a scheme or a host. A few prove nothing, since
+// a scanner may ask any server for an absolute URL.
+func (q inquiry) keysHaveHosts() bool {
+	hasHost := func(key string) bool {
+		first, _, found := strings.Cut(key, "/")
+		return found && (strings.HasSuffix(first, ":") || isHost(first))
+	}
+
+	return (&field{samples: q.keys}).share(hasHost) > 0.5
 }
 
 func (q inquiry) hasQuery() bool {
-	return q.best(queryRole) != nil || q.best(requestRole) != nil ||
-		slices.ContainsFunc(q.keys, func(key string) bool { return strings.Contains(key, "?") })
+	return q.best(queryRole) != nil || q.anyTarget(func(target string) bool { return strings.Contains(target, "?") })
 }
 
 func (q inquiry) hasMethod() bool {
@@ -147,100 +212,12 @@ func (q inquiry) hasMethod() bool {
 		return isLine
 	}
 
-	return q.best(methodRole) != nil ||
-		slices.ContainsFunc(slices.Concat(q.with(keyRole), q.with(requestRole)), func(f *field) bool { return f.count(isLine) > 0 })
+	return q.has(methodRole) || q.anyTarget(isLine)
 }
 
-// onMostLines reports whether nearly every request has a value that passes the test.
-func (q inquiry) onMostLines(f *field, test func(string) bool) bool {
-	return q.lines > 0 && float64(f.count(test)) >= nearlyAll*float64(q.lines)
-}
-
-// looksLikeKey finds a URL beside an "id", or a URL that has the query which the key lacks.
-func (q inquiry) looksLikeKey(f *field) bool {
-	isURL := func(value string) bool { return isPathOrURL([]byte(value)) }
-
-	key := q.best(keyRole)
-	if key == nil || mentions(f.name, "refer") {
-		return false
-	}
-
-	if key.vague {
-		return q.onMostLines(f, isURL) && key.count(isURL) == 0
-	}
-
-	extended := false
-
-	for line, key := range q.keys {
-		if !strings.Contains(f.sample(line), key) {
-			return false
-		}
-
-		extended = extended || key != "" && strings.Contains(f.sample(line), key+"?")
-	}
-
-	return extended && !q.hasQuery()
-}
-
-// looksLikeHost finds a field with several host names. With only one, the keys come out the same.
-func (q inquiry) looksLikeHost(f *field) bool {
-	if mentions(f.name, "upstream backend originhost originname clienthost peer") {
-		return false
-	}
-
-	return q.onMostLines(f, isHost) && f.distinct(isHost) > 1
-}
-
-// variesLikeClients reports whether a field has too many values for the sites of one server.
-func (q inquiry) variesLikeClients(f *field) bool {
-	const fewestLines = 8
-
-	return q.lines >= fewestLines && f.distinct(isHost)*2 > q.lines
-}
-
-func (q inquiry) looksLikeQuery(f *field) bool {
-	isQuery := func(value string) bool {
-		name, _ := cutName([]byte(strings.TrimPrefix(value, "?")), '=')
-		return name != nil && !strings.ContainsAny(value, " ;") && !strings.HasSuffix(value, "=")
-	}
-
-	if mentions(f.name, "query args param search") || f.share(func(value string) bool { return value[0] == '?' }) == 1 {
-		return f.count(isQuery) > 0
-	}
-
-	return f.share(isQuery) == 1 && !mentions(f.name, "cookie trace range header cache id")
-}
-
-func (q inquiry) looksLikeMethod(f *field) bool {
-	return q.onMostLines(f, isMethod)
-}
-
-func (q inquiry) looksLikeStatus(f *field) bool {
-	if mentions(f.name, "status code result") {
-		return q.onMostLines(f, isStatus)
-	}
-
-	return q.onMostLines(f, isCommonStatus) && slices.Contains(f.samples, "200") && f.distinct(anyValue) > 1
-}
-
-// looksLikeSize finds a second number that a name such as "size" or "length" does not rule out.
-func (q inquiry) looksLikeSize(f *field) bool {
-	if !mentions(f.name, "size bytes length") || strings.HasSuffix(plain(f.name), "in") ||
-		mentions(f.name, "req recv receiv read header upstream origin backend total overhead compress") {
-		return false
-	}
-
-	return q.onMostLines(f, isSize) && !slices.Equal(f.samples, q.best(sizeRole).samples)
-}
-
-// variesLikeSites finds a client field that has the few names of a server's sites, as it does when
-// a format has %v in place of %h.
-func (q inquiry) variesLikeSites(f *field) bool {
-	const leastRepeats = 3
-
-	names := f.distinct(isHost)
-
-	return f.origin == standard && f.share(isHost) == 1 && names > 1 && names*leastRepeats <= q.lines
+// anyTarget reports whether some key or request line passes the test.
+func (q inquiry) anyTarget(test func(string) bool) bool {
+	return slices.ContainsFunc(slices.Concat(q.with(keyRole), q.with(requestRole)), func(f *field) bool { return f.count(test) > 0 })
 }
 
 // printable replaces what a terminal would act on, because names come from the log.

@@ -48,6 +48,9 @@ func withoutPriority(line []byte) []byte {
 	return line
 }
 
+// envelopePrefix starts the names of a collector's own members, so that its "host" and "time" are not taken for the server's.
+const envelopePrefix = "envelope."
+
 // jsonEnvelope reads JSON objects that have the server's line in one member.
 type jsonEnvelope struct {
 	outer  jsonLines
@@ -74,9 +77,8 @@ func (e *jsonEnvelope) split(line []byte) verdict {
 		return malformed
 	}
 
-	// The other members get a prefix, so that the collector's "host" and "time" are not the server's.
 	delete(members, e.member)
-	e.outer.collect("envelope.", members, maxNesting)
+	e.outer.collect(envelopePrefix, members, maxNesting)
 
 	return e.inner.split(message)
 }

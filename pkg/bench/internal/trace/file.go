@@ -124,4 +124,4 @@ func (f *file) end(err error) error {
 	return nil
 }
 
-const formatAdvice = "--log-format or --field says how to read them"
+const formatAdvice = "--log-format or --field says how to read them, if they are requests"

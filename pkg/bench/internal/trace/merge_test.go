@@ -29,13 +29,15 @@ func TestFilesAreMergedByTime(t *testing.T) {
 	}
 }
 
-func TestWhatSeveralFilesWarnOf(t *testing.T) {
+func TestWarnings(t *testing.T) {
 	for _, c := range []struct {
 		files         []string
 		want, warning string
 	}{
 		{[]string{timed(2), "key,size\na,1\n", timed(1)}, "2=1 a=1 1=1", "in the order given"},
 		{[]string{"1 a 1\n2 b 1\n", "1 c 1\n2 d 1\n"}, "a=1 b=1 c=1 d=1", "in the order given"},
+		{[]string{"url,size\n/a?,1\n"}, "/a?=1", "as Squid does"},
+		{[]string{"url,size,status\n/a,1,200\n/b,1,\n/c,1,OK\n"}, "/a=1", "1 of the 3 lines are unreadable"},
 		{[]string{timed(1), gzipped(timed(1))}, "1=1 1=1", "file1 starts with the same request as file0"},
 		{[]string{"time,url,size\n1700000000,/a,1\n", "time,url,size\n1700000001,https://A.test:443/a,1\n"}, "/a=1 http://a.test/a=1", "only 1 of the 2"},
 	} {

@@ -46,8 +46,8 @@ var knownNames = [roles]string{
 		"httppath httptarget documenturi path urlpath objectid objid object obj id?",
 	requestRole: "request requestline requestfirstline firstline req",
 	hostRole: "xhostheader httphost vhost virtualhost requesthost clientrequesthost reqhost hostheader authority " +
-		"requestauthority requestheadershost reqheadershost originalhost servername urldomain cshost httprequesthost " +
-		"host? domain?",
+		"requestauthority requestheadershost reqheadershost originalhost urldomain cshost httprequesthost " +
+		"host? servername domain?",
 	queryRole: "query querystring args csuriquery requestquery requestquerystring requestargs querystr urlquery uriquery " +
 		"httpquery reqquery qs",
 	methodRole: "method requestmethod httpmethod httprequestmethod httprequestrequestmethod clientrequestmethod " +

@@ -9,6 +9,7 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
@@ -176,6 +177,20 @@ func TestTimesThatTellNoDuration(t *testing.T) {
 	} {
 		if _, summary, err := read(content); err != nil || summary.Requests < 2 || summary.Seconds != 0 {
 			t.Errorf("%q: %+v, %v", content, summary, err)
+		}
+	}
+}
+
+func TestAClockAgreesWithAFreshOne(t *testing.T) {
+	var used clock
+
+	for _, layout := range timeLayouts {
+		for _, second := range []int{0, 10, 3, 3, 59, 60, 610, 3600, 3601} {
+			text := []byte(time.Date(2010, 10, 10, 10, 10, second, 0, time.FixedZone("CET", 10*3600+10*60)).Format(layout))
+
+			if got, want := used.parse(text), new(clock).parse(text); got != want {
+				t.Errorf("%s is %f, want %f", text, got, want)
+			}
 		}
 	}
 }

@@ -63,10 +63,10 @@ func (r *reading) try() {
 		}
 	}
 
-	parse := r.parser()
+	parse, scratch := r.parser(), new(entry)
 
 	for _, line := range r.sample {
-		switch verdict := parse(line, new(entry)); {
+		switch verdict := parse(line, scratch); {
 		case verdict == twoSizes:
 			r.twoSizes++
 		case verdict != decoration && !verdict.unreadable():
@@ -121,7 +121,10 @@ type Format struct {
 	// Fields has the name of the field that was used for each role, such as "size".
 	Fields map[string]string `json:"fields"`
 
-	// Unused lists the fields that nothing explains, and those whose names suggest a role.
+	// Missing lists which of host, query, method and status the files say nothing about.
+	Missing []string `json:"missing"`
+
+	// Unused lists the fields that nothing explains, and those whose names or values suggest a role.
 	Unused []string `json:"unused"`
 }
 
@@ -132,7 +135,7 @@ func (f Format) Roles() []string {
 
 // describe says which fields have been used so far.
 func (r *reading) describe() Format {
-	format := Format{Name: r.name(), Fields: map[string]string{}, Unused: []string{}}
+	format := Format{Name: r.name(), Fields: map[string]string{}, Missing: []string{}, Unused: []string{}}
 
 	if r.record == nil {
 		format.Fields = map[string]string{"time": "time", "key": "id", "size": "size"}
@@ -155,19 +158,17 @@ func (r *reading) describe() Format {
 		}
 	}
 
-	// Say so if "host" was taken for the client.
-	if client := r.record.best(clientRole); client != nil && client.vague {
-		unused = append(unused, client)
-	}
+	inquiry := r.record.inquire()
+	format.Missing = inquiry.missing()
 
-	for _, f := range unused {
-		if f.origin == nameless || f.origin != standard && mentions(f.name, suggestiveWords) {
+	for _, f := range r.record.fields {
+		// Say so if a "host" was taken for the client.
+		if f.seen && f.role == clientRole && f.vague || slices.Contains(unused, f) && inquiry.mayMatter(f) {
 			format.Unused = append(format.Unused, printable(f.name))
 		}
 	}
 
+	slices.Sort(format.Unused)
+
 	return format
 }
-
-// suggestiveWords are in the names of fields that may have a role.
-const suggestiveWords = "host domain authority site query args method status bytes size range"

@@ -2,6 +2,7 @@ package trace
 
 import (
 	"bytes"
+	"math"
 	"net/http"
 )
 
@@ -36,6 +37,8 @@ type record struct {
 // dashMeansNothing lists the roles for which "-" is no value. A status or a size of "-" tells something.
 var dashMeansNothing = [roles]bool{hostRole: true, queryRole: true, lengthRole: true, rangeRole: true, timeRole: true}
 
+var dash = []byte{'-'}
+
 func (r *record) clear() {
 	r.values = [roles][]byte{}
 }
@@ -48,7 +51,12 @@ func (r *record) put(f *field, value []byte) {
 	}
 
 	switch {
-	case f.role == noRole || len(value) == 0:
+	case f.role == noRole:
+	case len(value) == 0:
+		// Where other lines have a status or a method, this line has no response or no request.
+		if f.filled && (f.role == statusRole || f.role == methodRole) && len(r.values[f.role]) == 0 {
+			r.values[f.role], r.ranks[f.role] = dash, math.MaxInt
+		}
 	case len(value) == 1 && value[0] == '-' && dashMeansNothing[f.role]:
 	case f.vague && f.role == hostRole && !isHostName(value):
 	case len(r.values[f.role]) == 0 || f.rank < r.ranks[f.role]:

@@ -120,18 +120,20 @@ func TestTheFieldsAreReported(t *testing.T) {
 	const shared = "request:$request size:$body_bytes_sent status:$status time:$time_local]"
 
 	for template, want := range map[string]string{
-		`<ip> - - [<clf>] "<line>" <status> <size> "-" "-"`:                        "an access log (combined) map[" + shared + " []",
-		`<ip> - - [<clf>] "<line>" <status> <size> "-" "-" 7 site=a rt=1 HIT`:      "an access log (combined) map[" + shared + " [extra1 extra2 site]",
-		`<host> <ip> - - [<clf>] "<line>" <status> <size>`:                         "an access log (common after a host) map[host:extra0 " + shared + " []",
-		`HIT <ip> - - [<clf>] "<line>" <status> <size>`:                            "an access log (common after a host) map[" + shared + " [extra0]",
-		`{"host":"<ip>","a":{"b":1},"request":{"uri":"<uri>"},"bytes":1,"id":<n>}`: "JSON Lines map[key:request.uri size:bytes] [host]",
+		`<ip> - - [<clf>] "<line>" <status> <size> "-" "-"`:                        "an access log (combined) map[" + shared + " [host] []",
+		`<ip> - - [<clf>] "<line>" <status> <size> "-" "-" 7 site=a rt=1 HIT`:      "an access log (combined) map[" + shared + " [host] [extra1 extra2 rt site]",
+		`<host> <ip> - - [<clf>] "<line>" <status> <size>`:                         "an access log (common after a host) map[host:extra0 " + shared + " [] []",
+		`HIT <ip> - - [<clf>] "<line>" <status> <size>`:                            "an access log (common after a host) map[" + shared + " [host] [extra0]",
+		`{"host":"<ip>","a":{"b":1},"request":{"uri":"<uri>"},"bytes":1,"id":<n>}`: "JSON Lines map[key:request.uri size:bytes] [host method status] [host]",
+		`{"path":"http://<host><path>","bytes":1,"method":"GET","n":200}`:          "JSON Lines map[key:path method:method size:bytes] [query status] [n]",
+		`<ip> - - [<clf>] "<line>" <status> <size> "-" "-" "one.test"`:             "an access log (nginx main) map[" + shared + " [host] [$http_x_forwarded_for]",
 	} {
 		_, summary, err := read(tell(template))
 		if err != nil {
 			t.Fatal(err)
 		}
 
-		if format := summary.Formats[0]; fmt.Sprint(format.Name, " ", format.Fields, format.Unused) != want {
+		if format := summary.Formats[0]; fmt.Sprint(format.Name, " ", format.Fields, format.Missing, format.Unused) != want {
 			t.Errorf("%s: got %+v", template, format)
 		}
 	}

@@ -110,6 +110,11 @@ func (r *Reader) warnings(skipped *skipTally) (warnings []string) {
 			hosted, requests))
 	}
 
+	if measure.Ratio(r.tally.stripped, requests) > negligible {
+		warnings = append(warnings, fmt.Sprintf(`%d of the %d URLs end in "?": if the server removes queries, as Squid does by default, `+
+			"the hit ratios are too high", r.tally.stripped, requests))
+	}
+
 	_, all := skipped.list(notGet)
 	if _, unreadable := skipped.list(malformed); measure.Ratio(unreadable, requests+all) > negligible {
 		warnings = append(warnings, fmt.Sprintf("%d of the %d lines are unreadable, and are missing from the figures; %s",
@@ -166,7 +171,8 @@ func (m *merge) formats() (formats []Format) {
 		}
 
 		index := slices.IndexFunc(formats, func(other Format) bool {
-			return other.Name == format.Name && maps.Equal(other.Fields, format.Fields) && slices.Equal(other.Unused, format.Unused)
+			return other.Name == format.Name && maps.Equal(other.Fields, format.Fields) &&
+				slices.Equal(other.Missing, format.Missing) && slices.Equal(other.Unused, format.Unused)
 		})
 		if index < 0 {
 			index, formats = len(formats), append(formats, format)

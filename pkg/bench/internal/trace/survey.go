@@ -62,14 +62,20 @@ func (s *schema) applyChoices() {
 func (s *schema) settleHost() {
 	const mostServerAddresses = 2
 
+	hasClient := s.best(clientRole) != nil
 	hasIdent := slices.ContainsFunc(s.names(), func(name string) bool { return mentions(name, "logname rfc931") || name == "ident" })
 
 	for _, f := range s.with(hostRole) {
+		addresses := f.distinct(isAddress) > mostServerAddresses
+
 		switch {
-		case !f.vague || f.origin == nameless:
-		case s.best(clientRole) != nil:
+		case f.chosen || f.origin == nameless:
+		case addresses && f.share(isAddress) > 0.5:
+			f.role, f.vague = clientRole, true
+		case !f.vague:
+		case hasClient:
 			f.vague = false
-		case hasIdent || f.distinct(isAddress) > mostServerAddresses:
+		case hasIdent || addresses:
 			f.role = clientRole
 		}
 	}

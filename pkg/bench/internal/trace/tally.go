@@ -4,8 +4,9 @@ import "math"
 
 // tally adds up the requests of a trace as it is read.
 type tally struct {
-	requests, ranges, hosted int64
-	bytes, objectBytes       int64
+	requests, ranges   int64
+	hosted, stripped   int64 // keys with a host, and keys whose query the server has removed
+	bytes, objectBytes int64
 
 	timed            int64
 	earliest, latest float64
@@ -26,6 +27,10 @@ func (t *tally) accept(f *file) {
 
 	if request.Key[0] == keyScheme[0] && hasPrefix(request.Key, keyScheme) {
 		t.hosted++
+	}
+
+	if request.Key[len(request.Key)-1] == '?' && f.reading.simulator == "" {
+		t.stripped++
 	}
 
 	if math.IsNaN(request.Time) {

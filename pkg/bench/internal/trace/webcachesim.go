@@ -39,24 +39,33 @@ func parseWebcachesim(line []byte, into *entry) verdict {
 func checkWebcachesim(lines [][]byte) error {
 	const columns = 3
 
-	var wide, urls, statuses int
+	var rows, wide, urls, statuses int
 
 	for _, line := range lines {
-		if words := strings.Fields(string(line)); len(words) > columns {
+		words := strings.Fields(string(line))
+		if len(words) < columns || line[0] == '#' {
+			continue
+		}
+
+		rows++
+
+		if len(words) > columns {
 			wide++
+		}
 
-			if isPathOrURL([]byte(words[1])) {
-				urls++
-			}
+		if isPathOrURL([]byte(words[1])) {
+			urls++
+		}
 
-			if isCommonStatus(words[2]) {
-				statuses++
-			}
+		if isCommonStatus(words[0]) || isCommonStatus(words[2]) {
+			statuses++
 		}
 	}
 
-	if wide*2 > len(lines) && (urls == wide || statuses == wide) {
-		return errors.New(`its lines have more numbers than webcachesim's "time id size", so the size is in doubt: ` +
+	// Any one of these signs also occurs in a real trace.
+	mostlyWide := wide*2 > rows
+	if mostlyWide && urls == rows || statuses == rows && (mostlyWide || urls == rows) {
+		return errors.New(`its lines do not look like webcachesim's "time id size", so the size is in doubt: ` +
 			`name the columns, as in --log-format '$msec $url $status $size'`)
 	}
 
