@@ -66,6 +66,7 @@ func pacedHits(t *trial) (figures, error) {
 // evicting times hits while the server has to drop an object for each new one. The popular objects
 // take only half of the disk, so that a server which overshoots its size gains no hits by it.
 func evicting(t *trial) (figures, error) {
+	rate := cmp.Or(t.fixedRate, evictingRate)
 	held := t.setup.DiskMiB * conf.MiB / t.row.size
 	popular, timed := t.population(popularSeed, held/2), t.population(measuredSeed, timedObjects)
 
@@ -84,12 +85,12 @@ func evicting(t *trial) (figures, error) {
 
 	clients.Go(func() (err error) {
 		// This load lasts longer, so that it covers the last hit too.
-		background, err = t.observeRequests(churn(popular, 2*warmUpTime+t.duration), 0)
-		return cmp.Or(err, checkRate(background.Rate, evictingRate))
+		background, err = t.observeRequests(churn(popular, rate, 2*warmUpTime+t.duration), 0)
+		return cmp.Or(err, checkRate(background.Rate, rate))
 	})
 
 	clients.Go(func() (err error) {
-		log, err = t.pace(ctx, timed, evictingRate, warmUpTime+t.duration)
+		log, err = t.pace(ctx, timed, rate, warmUpTime+t.duration)
 		return err
 	})
 
@@ -101,23 +102,23 @@ func evicting(t *trial) (figures, error) {
 		return figures{}, fmt.Errorf("only %d of the %d requests that should churn the store were misses", background.originRequests, background.requests)
 	}
 
-	measured, err := timeHits(log, t.site.watched.times(), evictingRate)
+	measured, err := timeHits(log, t.site.watched.times(), rate)
 	measured.MissRatio = background.MissRatio
 
 	return measured, cmp.Or(err, t.fill(timed))
 }
 
 // churn returns the requests that keep a store evicting. They are the same in every trial.
-func churn(popular workload.Population, duration time.Duration) requests {
+func churn(popular workload.Population, rate float64, duration time.Duration) requests {
 	popular.Skew, popular.Scan = popularSkew, newShare
 	picker := popular.NewPicker(rand.New(rand.NewPCG(popular.Seed, 0)))
 
-	objects := make([]workload.Object, int(evictingRate*duration.Seconds()))
+	objects := make([]workload.Object, int(rate*duration.Seconds()))
 	for index := range objects {
 		objects[index] = picker.Next()
 	}
 
-	return requests{count: int64(len(objects)), rate: evictingRate, object: func(index int64) workload.Object { return objects[index] }}
+	return requests{count: int64(len(objects)), rate: rate, object: func(index int64) workload.Object { return objects[index] }}
 }
 
 // timeHits sums up h2load's log after its warm-up. fetches are the times at which the origin was asked
@@ -156,7 +157,7 @@ func timeHits(log []exchange, fetches []time.Time, rate float64) (figures, error
 
 func checkRate(reached, offered float64) error {
 	if reached < leastRateShare*offered {
-		return fmt.Errorf("a client reached only %.0f of %.0f requests a second; is the machine idle?", reached, offered)
+		return fmt.Errorf("a client reached only %.0f of %.0f requests a second; use an idle machine, or a lower -rate", reached, offered)
 	}
 
 	return nil

@@ -39,6 +39,7 @@ type comparison struct {
 	tmpfs     string
 	vclFile   string
 	memoryMiB int64
+	fixedRate float64
 	json      bool
 	filling   bool
 
@@ -74,6 +75,7 @@ func parseFlags() (*comparison, error) {
 	flag.DurationVar(&c.duration, "duration", time.Second, "length of a trial's measurement")
 	flag.Func("mse", "the mse `binary` (default ./mse); repeat it to compare several in turns", c.addBinary)
 	flag.Int64Var(&c.memoryMiB, "memory", 0, "each server's memory in `MiB`, in place of the row's own (mostly 64); not for cores and the films")
+	flag.Float64Var(&c.fixedRate, "rate", 0, "timed `hits` a second in the latency rows, in place of their own rates")
 	flag.StringVar(&c.folder, "dir", os.TempDir(), "a folder on the drive to use, with 5 GiB free, that other users can enter")
 	flag.StringVar(&c.tmpfs, "tmpfs", "/dev/shm", "a folder in tmpfs for the row cores, with 600 MiB free")
 	flag.StringVar(&c.vclFile, "vcl", "", "the VCL file for the row memory-vcl; its backends are replaced by the origin")
@@ -81,8 +83,8 @@ func parseFlags() (*comparison, error) {
 	flag.BoolVar(&c.filling, "filling", false, "measure all disk hits and misses while memory first fills, as the rows that end in -empty do")
 	flag.Parse()
 
-	if flag.NArg() > 0 || c.rounds < 1 || c.duration < time.Millisecond || c.memoryMiB < 0 {
-		return nil, errors.New("give no arguments, and -rounds, -duration and -memory above zero; see -help")
+	if flag.NArg() > 0 || c.rounds < 1 || c.duration < time.Millisecond || c.memoryMiB < 0 || c.fixedRate < 0 {
+		return nil, errors.New("give no arguments, and -rounds, -duration, -memory and -rate above zero; see -help")
 	}
 
 	if len(c.binaries) == 0 {
@@ -182,7 +184,9 @@ func newPublicFolder(parent string) (string, error) {
 func (c *comparison) measure(ctx context.Context, row row) *outcome {
 	result := &outcome{row: row}
 
-	if row.paced {
+	if row.paced && c.fixedRate > 0 {
+		result.rate = c.fixedRate
+	} else if row.paced {
 		result.findTopRate(ctx, c)
 	}
 
