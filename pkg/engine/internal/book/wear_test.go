@@ -1,7 +1,6 @@
 package book_test
 
 import (
-	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -24,7 +23,6 @@ const insertsPerSecond = 2000
 type churn struct {
 	bookSize int64
 	fill     float64 // the share of the slots in use
-	journal  float64 // slotjournal_percentage, unless it is 0
 	inOrder  bool    // the oldest object is removed, and not a random one
 }
 
@@ -41,7 +39,7 @@ func (c churn) run(t *testing.T) wear {
 	const extentLength = 2 * format.Granule
 
 	config := booktest.Config(c.bookSize)
-	config.Size, config.SlotJournalPercentage = c.bookSize, cmp.Or(c.journal, config.SlotJournalPercentage)
+	config.Size = c.bookSize
 
 	rig := booktest.New(t, 1, config)
 	defer func() { rig.Must(rig.Close()) }()

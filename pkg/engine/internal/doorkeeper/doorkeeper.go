@@ -14,7 +14,7 @@ const (
 
 	// A key is remembered until first requests have brought this many times the stores' size. A
 	// longer window has fewer misses and more writes.
-	window = 1.75
+	window = 1.5
 
 	// The window has this many generations.
 	liveGenerations = 8
