@@ -152,7 +152,7 @@ func (r *restarter) release() (before []engine.DeviceStatus, warnings []string) 
 	// A device that fails now would not serve here either, so the restart goes on.
 	if err := n.engine.Release(); err != nil {
 		n.log.Error("a device was not closed cleanly", "error", err)
-		warnings = append(warnings, "a device was not closed cleanly: "+err.Error())
+		warnings = append(warnings, "a device was not closed cleanly; once it answers, bring it back with `mse ctl online`: "+err.Error())
 	}
 
 	if len(before) == 0 {

@@ -19,7 +19,7 @@ const (
 
 // Release makes everything durable and lets go of the devices and the statelog, so that another
 // process can open them. It gives back the memory of the indexes. A device that answers nothing
-// for two seconds is given up. That is an error, but the other devices are released all the same.
+// for five seconds is given up. That is an error, but the other devices are released all the same.
 //
 // From then on nothing is stored, and purges and bans fail with ErrReleased. An open object keeps
 // what it has in memory, and gives ErrDamaged for the rest. The objects that were only in memory
@@ -53,7 +53,7 @@ func (s *supervisor) release() error {
 		return err
 	}
 
-	defer s.watchdog.Limit(leaveTimeout)()
+	defer s.watchdog.Limit(stopTimeout)()
 
 	s.invalidator.setReleased(true)
 

@@ -99,7 +99,7 @@ func TestReleaseGivesUpAHungDrive(t *testing.T) {
 
 		resume := r.hang("/two", aio.KindWrite, aio.KindSync)
 
-		r.within(2*leaveTimeout, func() {
+		r.within(2*stopTimeout, func() {
 			if r.Release() == nil {
 				t.Error("Release does not report the hung drive")
 			}
