@@ -30,7 +30,7 @@ env: {
 			segment_size = "1m"; reserve_size = "2m"; reserve_minchunksize = "3m"; alloc_chunksize = "4m";
 			segment_remap_threshold = 0.25; lru_painted = 0.75; aio_engine = "iouring";
 			aio_requests = 10; aio_queue_length = 11; write_checksum = false; chksum_algorithm = "xxh3";
-			demote_to = "slow";
+			admit = "second-request"; demote_to = "slow";
 		}, { id = "slow"; filename = "/slow"; size = "1t"; });
 	});
 	categories: { media: {
@@ -59,7 +59,7 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 				ID: "s", Filename: "/etc/s", Size: 10 * MiB, Required: true, Tags: []string{"x", "y"},
 				SegmentSize: MiB, ReserveSize: 2 * MiB, ReserveMinChunkSize: 3 * MiB, AllocChunkSize: 4 * MiB,
 				SegmentRemapThreshold: 0.25, LRUPainted: 0.75, AIOEngine: AIOUring, AIORequests: 10, AIOQueueLength: 11,
-				VerifyChecksum: true, ChecksumAlgorithm: "xxh3", DemoteTo: "slow",
+				VerifyChecksum: true, ChecksumAlgorithm: "xxh3", Admit: AdmitSecondRequest, DemoteTo: "slow",
 			}, DefaultStore("slow", "/slow", TiB)},
 		}},
 		Categories: []Category{{Name: "media", MemoryWeight: 3, Children: []Category{
@@ -90,7 +90,7 @@ func TestDefaults(t *testing.T) {
 		Store{
 			ID: "s", Filename: "f", Size: 1, SegmentSize: 1 << 30, ReserveSize: 10 << 30, ReserveMinChunkSize: 512 << 10,
 			AllocChunkSize: 2 << 20, SegmentRemapThreshold: 0.9, LRUPainted: 0.33, AIOEngine: "auto", AIORequests: 128,
-			AIOQueueLength: 256, WriteChecksum: true, VerifyChecksum: true, ChecksumAlgorithm: "xxh3",
+			AIOQueueLength: 256, WriteChecksum: true, VerifyChecksum: true, ChecksumAlgorithm: "xxh3", Admit: AdmitFirstRequest,
 		})
 
 	if got != want {

@@ -113,7 +113,11 @@ func (s *simulation) provision() {
 
 		for index := range book.Stores {
 			book.Stores[index].AllocChunkSize = pick[int64](random, 4*kib, 32*kib, 2*mib)
-			book.Stores[index].Admit = pick(random, conf.AdmitFirstRequest, conf.AdmitFirstRequest, conf.AdmitSecondRequest)
+
+			// A missing sync shows sooner if every object is written.
+			if s.ignored == "" && random.IntN(3) == 0 {
+				book.Stores[index].Admit = conf.AdmitSecondRequest
+			}
 		}
 	}
 

@@ -108,9 +108,11 @@ func (s *simulation) write(key string, meanwhile func()) {
 	meanwhile()
 
 	// Two clients that share the fetch take its object off probation.
-	for range pick(s.random, 0, 0, 0, 2) {
-		if reader, err := writer.Open(); err == nil {
-			defer reader.Close()
+	if writer.plan.awaited != nil && s.random.IntN(4) == 0 {
+		for range 2 {
+			if reader, err := writer.Open(); err == nil {
+				defer reader.Close()
+			}
 		}
 	}
 
