@@ -3,6 +3,7 @@ package front
 import (
 	"crypto/tls"
 	"errors"
+	"io"
 	"net"
 	"net/http"
 	"net/netip"
@@ -35,9 +36,10 @@ type connection struct {
 	id      uint64
 	entry   tableEntry
 	socket  *socket.Conn
-	stream  net.Conn        // the socket, or TLS over it
-	raw     syscall.RawConn // nil under TLS
-	fd      int             // valid inside onReadable
+	stream  net.Conn      // the socket, or TLS over it
+	tls     *tlsTransport // nil without TLS
+	input   inputState    // valid inside onReadable
+	fd      int           // valid inside onReadable
 	peer    netip.Addr
 	scheme  string
 	relayed bool // see message.Request
@@ -160,13 +162,7 @@ func (c *connection) endTLS() {
 
 // serveInput reads and serves requests until c.next changes or the socket's timer fires.
 func (c *connection) serveInput() {
-	var err error
-	if c.raw != nil {
-		err = c.raw.Read(c.onReadable)
-	} else {
-		err = c.readStream()
-	}
-
+	err := c.socket.Raw.Read(c.onReadable)
 	if err == nil {
 		return
 	}
@@ -191,64 +187,59 @@ func (c *connection) serveInput() {
 // emptied the socket, a busy connection waits at once and saves the read that would return EAGAIN. The
 // price is that an EOF which arrived with the request is noticed only when the timer fires.
 func (c *connection) onReadable(fd uintptr) bool {
-	c.fd = int(fd)
+	c.fd, c.input = int(fd), inputState{}
 
-	for emptied := false; ; {
+	for {
 		before := c.served
 		if c.next = c.serveBuffered(); c.next != awaitInput {
 			return true
 		}
 
-		if emptied && c.served > before && c.busy {
-			c.releaseWorkspace()
-			return false
-		}
+		c.input.skip = c.input.emptied && c.served > before && c.busy
 
-		space := c.space()
-
-		n, err := socket.Receive(c.fd, space)
+		n, err := c.receive(c.space())
 		if err == syscall.EAGAIN {
 			c.releaseWorkspace()
 			return false
 		}
 
-		if n <= 0 {
+		if err != nil {
 			c.next = closeConnection
 			return true
 		}
 
 		c.work.end += n
-		emptied = n < len(space)
 	}
 }
 
-// readStream is onReadable for a TLS connection. While idle it waits with a one-byte buffer, so that it
-// needs no workspace.
-func (c *connection) readStream() error {
-	var first [1]byte
-
-	for {
-		if c.next = c.serveBuffered(); c.next != awaitInput {
-			return nil
-		}
-
-		if c.releaseWorkspace(); c.work == nil {
-			if _, err := c.stream.Read(first[:]); err != nil {
-				return err
-			}
-
-			c.buffer(first[:])
-
-			continue
-		}
-
-		n, err := c.stream.Read(c.space())
-		if n == 0 {
-			return err
-		}
-
-		c.work.end += n
+// receive returns syscall.EAGAIN if nothing has arrived.
+func (c *connection) receive(into []byte) (int, error) {
+	if c.tls != nil {
+		return c.tls.receive(into)
 	}
+
+	return c.input.receive(c.fd, into)
+}
+
+// inputState is what onReadable knows of the socket's input.
+type inputState struct {
+	emptied bool // the last read took all that had arrived
+	skip    bool // the next read is to report EAGAIN without asking the kernel
+}
+
+func (s *inputState) receive(fd int, into []byte) (int, error) {
+	if s.skip {
+		return 0, syscall.EAGAIN
+	}
+
+	n, err := socket.Receive(fd, into)
+	if n == 0 && err == nil {
+		return 0, io.EOF
+	}
+
+	s.emptied = n < len(into)
+
+	return n, err
 }
 
 // serveBuffered answers the complete requests that have arrived.

@@ -9,9 +9,6 @@ import (
 
 	"github.com/pires/go-proxyproto"
 	"github.com/pires/go-proxyproto/tlvparse"
-
-	"mse/pkg/proxy/internal/budget"
-	"mse/pkg/proxy/internal/socket"
 )
 
 const (
@@ -24,59 +21,6 @@ const (
 )
 
 var errHandshakeTooLarge = errors.New("the TLS handshake is too large")
-
-// tlsTransport is the socket beneath a TLS connection. It claims memory for the handshake and for
-// crypto/tls's buffer.
-type tlsTransport struct {
-	*socket.Conn
-	owner *connection
-	early []byte // arrived together with the PROXY header
-
-	outbox *socket.Outbox // takes the output while the connection speaks HTTP/2
-
-	established bool
-	handshake   budget.Claim
-	largestRead int
-}
-
-func (t *tlsTransport) Read(into []byte) (n int, err error) {
-	// crypto/tls grows its buffer to the largest record that is announced, and keeps it.
-	if len(into) > t.largestRead {
-		size := max(len(into), 2*t.largestRead)
-		if !t.owner.grow(int64(size - t.largestRead)) {
-			return 0, budget.ErrExhausted
-		}
-
-		t.largestRead = size
-	}
-
-	if len(t.early) > 0 {
-		n = copy(into, t.early)
-		t.early = t.early[n:]
-	} else {
-		n, err = t.Conn.Read(into)
-	}
-
-	switch {
-	case t.established || n == 0:
-		return n, err
-	case t.Received() > maxHandshakeSize:
-		return 0, errHandshakeTooLarge
-	case !t.handshake.GrowTo(budget.Download, handshakeCost):
-		t.owner.server.noteOverload()
-		return 0, budget.ErrExhausted
-	default:
-		return n, err
-	}
-}
-
-func (t *tlsTransport) Write(data []byte) (int, error) {
-	if t.outbox != nil {
-		return t.outbox.Write(data)
-	}
-
-	return t.Conn.Write(data)
-}
 
 // handshake handles what comes before HTTP: a PROXY header and a TLS handshake.
 func (c *connection) handshake(listener *Listener) step {
@@ -94,7 +38,6 @@ func (c *connection) handshake(listener *Listener) step {
 		return c.handshakeTLS(listener.TLS, early)
 	}
 
-	c.raw = c.socket.Raw
 	c.buffer(early)
 
 	return awaitInput
@@ -153,7 +96,7 @@ func (c *connection) handshakeTLS(config *tls.Config, early []byte) step {
 	}
 
 	transport.established = true
-	c.stream = secure
+	c.stream, c.tls = secure, transport
 
 	// A proxy that passes TLS through cannot have written X-Forwarded-Proto, so that field is not
 	// believed.

@@ -101,11 +101,8 @@ func (w *workspace) claimMemory(from *budget.Budget, head string) bool {
 		return w.headMemory.CoverHead(len(head), w.lines)
 	}
 
-	// An incomplete head can hold memory for long, so it is refused early. One byte does not count as
-	// incomplete, because under TLS every head begins with a one-byte read.
-	arrived := w.end - w.start
-
-	return (arrived <= 1 || from.Admits(budget.Lasting)) && w.headMemory.CoverHead(arrived, w.lines)
+	// An incomplete head can hold memory for long, so it is refused early.
+	return from.Admits(budget.Lasting) && w.headMemory.CoverHead(w.end-w.start, w.lines)
 }
 
 func (w *workspace) releaseMemory() {

@@ -2,15 +2,12 @@ package front
 
 import (
 	"net"
-	"sync"
 	"syscall"
 
 	"mse/pkg/proxy/internal/socket"
 )
 
 const (
-	tlsRecordSize = 16 << 10
-
 	// maxWriteSize is roughly the most that one system call sends. The call keeps the socket locked, so
 	// acknowledgements queue up behind a long one. Under BBR, sending 1 MiB in one call costs a quarter
 	// more than in two.
@@ -19,8 +16,6 @@ const (
 	// Up to maxJoined bytes, copying the pieces together costs less than the kernel's handling of a list.
 	maxJoined = 2 << 10
 )
-
-var records = sync.Pool{New: func() any { return new([tlsRecordSize]byte) }}
 
 // writeScratch is the memory that writing reuses.
 type writeScratch struct {
@@ -32,8 +27,8 @@ type writeScratch struct {
 // write sends a batch, which it may modify. While the socket's buffer has room it makes raw system calls,
 // and touches no timer.
 func (c *connection) write(batch [][]byte, scratch *writeScratch) error {
-	if c.raw == nil {
-		return c.writeRecords(batch)
+	if c.tls != nil {
+		return c.tls.send(batch)
 	}
 
 	for len(batch) > 0 {
@@ -80,30 +75,16 @@ func firstPortion(batch [][]byte) (portion [][]byte, size int) {
 	return batch, size
 }
 
-// skipBytes removes the first count bytes from a batch, which must have more than that.
+// skipBytes removes the first count bytes from a batch, and the empty pieces that follow them.
 func skipBytes(batch [][]byte, count int) [][]byte {
-	for count >= len(batch[0]) {
+	for len(batch) > 0 && count >= len(batch[0]) {
 		count -= len(batch[0])
 		batch = batch[1:]
 	}
 
-	batch[0] = batch[0][count:]
-
-	return batch
-}
-
-// writeRecords joins pieces, so that TLS makes full records of them.
-func (c *connection) writeRecords(batch [][]byte) error {
-	record := records.Get().(*[tlsRecordSize]byte)
-	defer records.Put(record)
-
-	for rest := net.Buffers(batch); len(rest) > 0; {
-		n, _ := rest.Read(record[:])
-
-		if _, err := c.stream.Write(record[:n]); err != nil {
-			return err
-		}
+	if len(batch) > 0 {
+		batch[0] = batch[0][count:]
 	}
 
-	return nil
+	return batch
 }

@@ -40,6 +40,15 @@ func Send(fd int, data []byte) (int, error) {
 	return transfer(unix.SYS_SENDTO, fd, data, unix.MSG_NOSIGNAL)
 }
 
+// SendPart is Send for a part of a message. With more, the kernel waits for the next part to fill a segment.
+func SendPart(fd int, data []byte, more bool) (int, error) {
+	if !more {
+		return Send(fd, data)
+	}
+
+	return transfer(unix.SYS_SENDTO, fd, data, unix.MSG_NOSIGNAL|unix.MSG_MORE)
+}
+
 func transfer(call uintptr, fd int, data []byte, flags uintptr) (int, error) {
 	for {
 		count, _, errno := unix.RawSyscall6(call, uintptr(fd), uintptr(unsafe.Pointer(unsafe.SliceData(data))), uintptr(len(data)), flags, 0, 0)

@@ -33,6 +33,9 @@ func Receive(fd int, into []byte) (int, error) { return transfer(syscall.Read, f
 // Send writes as much as the socket takes at once.
 func Send(fd int, data []byte) (int, error) { return transfer(syscall.Write, fd, data) }
 
+// SendPart is Send on these systems.
+func SendPart(fd int, data []byte, _ bool) (int, error) { return Send(fd, data) }
+
 func transfer(call func(int, []byte) (int, error), fd int, data []byte) (int, error) {
 	for {
 		if count, err := call(fd, data); err != syscall.EINTR {
