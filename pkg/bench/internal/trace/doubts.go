@@ -207,12 +207,7 @@ func (q inquiry) hasQuery() bool {
 }
 
 func (q inquiry) hasMethod() bool {
-	isLine := func(value string) bool {
-		_, _, isLine := cutRequestLine([]byte(value))
-		return isLine
-	}
-
-	return q.has(methodRole) || q.anyTarget(isLine)
+	return q.has(methodRole) || q.anyTarget(isRequestLine)
 }
 
 // anyTarget reports whether some key or request line passes the test.

@@ -13,7 +13,8 @@ func (q inquiry) onMostLines(f *field, test func(string) bool) bool {
 	return q.lines > 0 && float64(f.count(test)) >= nearlyAll*float64(q.lines)
 }
 
-// looksLikeKey finds a URL beside an "id", or a URL that has the query which the key lacks.
+// looksLikeKey finds a URL beside an "id", a URL beside a "key" that has fewer values, such as an
+// API key, or a URL that has the query which the key lacks.
 func (q inquiry) looksLikeKey(f *field) bool {
 	isURL := func(value string) bool { return isPathOrURL([]byte(value)) }
 
@@ -24,6 +25,10 @@ func (q inquiry) looksLikeKey(f *field) bool {
 
 	if key.vague {
 		return q.onMostLines(f, isURL) && key.count(isURL) == 0
+	}
+
+	if plain(key.name) == "key" && key.count(isURL) == 0 && q.onMostLines(f, isURL) && f.distinct(isURL) > key.distinct(anyValue) {
+		return true
 	}
 
 	extended := false

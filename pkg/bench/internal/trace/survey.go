@@ -34,6 +34,8 @@ func (r *record) survey(format splitter, lines [][]byte) (split int) {
 		key.dropRole()
 	}
 
+	r.preferRequestLine()
+
 	if length := r.best(lengthRole); length != nil && r.best(sizeRole) == nil && !r.closed[sizeRole] {
 		length.role = sizeRole
 	}
@@ -52,6 +54,23 @@ func (s *schema) applyChoices() {
 
 	for _, f := range s.fields {
 		if s.closed[f.role] && !f.chosen {
+			f.dropRole()
+		}
+	}
+}
+
+// preferRequestLine takes the key from the request line rather than from a bare path. Such a path is
+// often nginx's $uri, which a rewrite turns into /index.php for every page.
+func (s *schema) preferRequestLine() {
+	request := s.best(requestRole)
+	if request == nil || request.share(isRequestLine) < nearlyAll || s.closed[queryRole] {
+		return
+	}
+
+	isPath := func(value string) bool { return value[0] == '/' }
+
+	for _, f := range s.with(keyRole) {
+		if !f.chosen && !mentions(f.name, "key request original") && f.share(isPath) >= nearlyAll {
 			f.dropRole()
 		}
 	}
@@ -222,6 +241,12 @@ func isAddress(value string) bool {
 
 func isHost(value string) bool {
 	return isHostName([]byte(value))
+}
+
+func isRequestLine(value string) bool {
+	_, _, isLine := cutRequestLine([]byte(value))
+
+	return isLine
 }
 
 func isMethod(value string) bool {
