@@ -2,6 +2,7 @@ package engine
 
 import (
 	"errors"
+	"sync"
 	"testing"
 	"time"
 )
@@ -166,6 +167,38 @@ func TestAnOlderFetchDoesNotFollowANewerOneThatWasEvicted(t *testing.T) {
 
 		if err := writer.Commit(); !errors.Is(err, ErrNotStored) {
 			t.Errorf("the older fetch was committed with %v", err)
+		}
+	})
+}
+
+// A writer without readers asks at each page whether it is overtaken. The race detector checks
+// that it does so under the key's lock.
+func TestUnreadBodyIsAbandonedWhileItsKeyIsReplaced(t *testing.T) {
+	withRig(t, oneStore(64*mib), func(r *rig) {
+		writer, err := r.Create(r.Ticket(), describe("key"), Placement{}, -1)
+		r.must(err)
+
+		defer writer.Abort()
+
+		reader, err := writer.Open()
+		r.must(err)
+		reader.Close()
+
+		page := make([]byte, 64*kib)
+		r.must(second(writer.Write(page)))
+
+		var replacing sync.WaitGroup
+
+		replacing.Go(func() { r.putIn("none", "key", 10) })
+
+		// Both goroutines are running, so this write may come before or after the replacement.
+		if _, err = writer.Write(page); err == nil {
+			replacing.Wait()
+			_, err = writer.Write(page)
+		}
+
+		if replacing.Wait(); !errors.Is(err, ErrAbandoned) {
+			t.Errorf("the older body gave %v", err)
 		}
 	})
 }

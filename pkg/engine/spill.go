@@ -54,10 +54,7 @@ func (w *Writer) doomed() bool {
 		return !in.parents.inService(description.SliceOf())
 	}
 
-	hash := in.memory.hash(description.Key)
-
-	return description.End() <= in.clock.Now().UnixMilli() ||
-		!in.invalidator.recent.Admit(w.plan.ticket, hash, func() {}, &w.head) || in.overtaken(description, hash, w.plan.fetched)
+	return description.End() <= in.clock.Now().UnixMilli() || w.Purged() || w.Superseded()
 }
 
 func (w *Writer) addPage(page []byte) error {
