@@ -92,7 +92,7 @@ func (b *Budget) acquire(stripe counter.Stripe, class Class, bytes int64) bool {
 	}
 
 	// Credit must not cause a refusal.
-	b.used.Add(-b.credit.takeAll())
+	b.credit.cancel(&b.used)
 
 	fits := addWithin(&b.used, bytes, ceiling)
 	if !fits && share.own > 0 {

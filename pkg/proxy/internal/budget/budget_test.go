@@ -1,6 +1,8 @@
 package budget
 
 import (
+	"sync"
+	"sync/atomic"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -79,5 +81,43 @@ func TestCreditOnOtherCoresCausesNoRefusal(t *testing.T) {
 
 	if claim := budget.NewClaim(); !claim.Add(Request, testSize) {
 		t.Error("an unused budget refused a claim of its size")
+	}
+}
+
+func TestCreditCausesNoRefusalOfSimultaneousClaims(t *testing.T) {
+	const (
+		claimants = 2
+		maxSpins  = 20_000
+	)
+
+	for range 10_000 {
+		// Claims hold 30% of the budget, and credit 50%. Together they pass the ceiling of Lasting.
+		budget := newTestBudget()
+		budget.used.Store(testSize * 8 / 10)
+
+		for stripe := range counter.Stripe(stripeCount) {
+			budget.release(stripe, Request, testSize/creditShare)
+		}
+
+		var (
+			claims  sync.WaitGroup
+			started atomic.Int32
+		)
+
+		for range claimants {
+			claims.Go(func() {
+				started.Add(1)
+
+				// Wait a moment for the other claimant, so that the two overlap.
+				for spins := 0; started.Load() < claimants && spins < maxSpins; spins++ {
+				}
+
+				if !budget.acquire(0, Lasting, 1) {
+					t.Error("a claim was refused although 70% of the budget is unused")
+				}
+			})
+		}
+
+		claims.Wait()
 	}
 }

@@ -40,14 +40,14 @@ func (c *credit) take(stripe counter.Stripe, bytes int64) bool {
 	return false
 }
 
-func (c *credit) takeAll() (bytes int64) {
+// cancel empties the stripes, and subtracts their bytes from used. It subtracts after each stripe,
+// because other claims count those bytes as in use until then, and may be refused for them.
+func (c *credit) cancel(used *atomic.Int64) {
 	for index := range c {
-		if c[index].bytes.Load() > 0 {
-			bytes += c[index].bytes.Swap(0)
+		if held := &c[index].bytes; held.Load() > 0 {
+			used.Add(-held.Swap(0))
 		}
 	}
-
-	return bytes
 }
 
 func (c *credit) total() (bytes int64) {
