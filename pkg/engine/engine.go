@@ -134,6 +134,7 @@ func (e *Engine) connect(env conf.Env, compile BanCompiler, log *statelog.Log, l
 		loader: e.loader, parents: e.parents, probation: e.probation, sequence: &e.sequence, clock: e.clock, counters: &e.counters, chunkSize: env.MemcacheChunkSize,
 	}
 	e.inserter.order.init(e.budget.target())
+	e.loader.copies.init(e.budget.target())
 
 	e.migrator = newMigrator(e.loader, e.inserter, e.books.stores(), &e.counters.engine)
 	e.admitter = &admitter{

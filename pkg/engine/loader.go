@@ -25,6 +25,7 @@ type loader struct {
 	logger      *slog.Logger
 
 	loads   loads
+	copies  copyFilter
 	objects sync.Pool
 }
 

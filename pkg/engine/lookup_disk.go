@@ -61,7 +61,7 @@ func (o *Object) load(device *bookDevice, ref book.Ref, q *query) bool {
 	}
 
 	id := o.readHead(device, ref)
-	if id != memory.None {
+	if id != memory.None && l.copies.admits(l.memory, id) {
 		l.memory.Publish(id, q.hash, int64(l.memory.Len(id)), nil)
 	}
 

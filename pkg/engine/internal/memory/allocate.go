@@ -4,6 +4,7 @@ import (
 	"math/bits"
 	"math/rand/v2"
 
+	"mse/internal/core"
 	"mse/pkg/engine/internal/lineage"
 )
 
@@ -25,7 +26,7 @@ func (c *Content) length() int { return len(c.Prefix) + len(c.Rest) }
 // Allocate copies content into a new pinned node, evicting others to make room.
 // It returns None if there is no room.
 func (c *Cache) Allocate(content Content) ID {
-	home := rand.IntN(len(c.heaps))
+	home := c.homeHeap()
 
 	id := c.allocateIn(1<<home|c.roomy.Load(), home, &content)
 	if id == None {
@@ -43,6 +44,16 @@ func (c *Cache) Allocate(content Content) ID {
 	c.blocks().fill(c.node(id).first, content.Prefix, content.Rest)
 
 	return id
+}
+
+// homeHeap returns the heap to try first. In a full cache each core keeps to one heap, which saves
+// cache misses. Until then the heaps must grow evenly, because they share their huge pages.
+func (c *Cache) homeHeap() int {
+	if c.Full() {
+		return int(core.Hint() % uint32(len(c.heaps)))
+	}
+
+	return rand.IntN(len(c.heaps))
 }
 
 // allocateIn tries the heaps whose bits are set in a mask, starting from the heap numbered first.
@@ -63,6 +74,10 @@ func (c *Cache) allocateIn(mask uint64, first int, content *Content) ID {
 // evictFor evicts until the content fits. The coldest node may lie in any heap, so the content
 // goes to wherever the room appears.
 func (c *Cache) evictFor(home int, content *Content) ID {
+	if !c.Full() {
+		c.full.Store(true)
+	}
+
 	// Bound the evictions, so that a long prefix cannot empty the cache in search of one large
 	// hole.
 	for patience := int64(len(c.heaps) * (regionSize + 8*content.length())); patience > 0; {

@@ -60,8 +60,9 @@ type Cache struct {
 	heaps    []*heap
 	stripes  [indexStripes]stripe
 
-	// roomy has a bit for each heap that has ample room. It seldom changes, so reading it is cheap.
-	roomy atomic.Uint64
+	// These seldom change, so reading them is cheap.
+	roomy atomic.Uint64 // a bit for each heap that has ample room
+	full  atomic.Bool
 }
 
 // tables are the memory that all heaps share. Each heap uses its own parts of them.

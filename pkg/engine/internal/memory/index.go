@@ -2,6 +2,7 @@ package memory
 
 import (
 	"sync"
+	"sync/atomic"
 
 	"golang.org/x/sys/cpu"
 
@@ -27,7 +28,21 @@ type stripe struct {
 
 	_  cpu.CacheLinePad // a hit reads chains, and should not notice the lock
 	mu sync.Mutex
-	_  cpu.CacheLinePad
+
+	// version is odd while the chains change, and then has a new value.
+	version atomic.Uint64
+
+	_ cpu.CacheLinePad
+}
+
+func (s *stripe) beginChange() {
+	s.mu.Lock()
+	s.version.Add(1)
+}
+
+func (s *stripe) endChange() {
+	s.version.Add(1)
+	s.mu.Unlock()
 }
 
 func (c *Cache) stripeFor(hash uint64) *stripe { return &c.stripes[hash>>stripeShift%indexStripes] }
@@ -59,8 +74,8 @@ func (c *Cache) Publish(id ID, hash uint64, size int64, tags format.Tags) bool {
 	shard.queue.Add(uint32(id), shard.policy.Admit(hash, size), size)
 	c.account(shard, node, size, 1)
 
-	stripe.mu.Lock()
-	defer stripe.mu.Unlock()
+	stripe.beginChange()
+	defer stripe.endChange()
 
 	node.hash.Store(hash)
 	stripe.chains.Insert(uint32(id))
@@ -98,8 +113,8 @@ func (c *Cache) unpublish(shard *shard, id ID) {
 
 	stripe := c.stripeFor(node.hash.Load())
 
-	stripe.mu.Lock()
-	defer stripe.mu.Unlock()
+	stripe.beginChange()
+	defer stripe.endChange()
 
 	stripe.chains.Remove(uint32(id))
 	node.hash.Store(0)
@@ -136,11 +151,26 @@ func (c *Cache) Peek(into []ID, hash uint64) []ID {
 	return into
 }
 
-// Find is like Peek, but takes a lock and misses none.
+// lacks reports whether a walk without the lock reached the end of a hash's chain, and did not meet the hash.
+func (c *Cache) lacks(stripe *stripe, hash uint64) bool {
+	number := stripe.chains.First(hash)
+
+	for steps := 0; steps < maxWalk && number != offheap.None && c.node(ID(number)).hash.Load() != hash; steps++ {
+		number = c.node(ID(number)).next.Load()
+	}
+
+	return number == offheap.None
+}
+
+// Find is like Peek, but misses none. It takes a lock unless there is certainly none to find.
 func (c *Cache) Find(into []ID, hash uint64) []ID {
 	hash |= published
 
 	stripe := c.stripeFor(hash)
+
+	if version := stripe.version.Load(); version%2 == 0 && c.lacks(stripe, hash) && stripe.version.Load() == version {
+		return into
+	}
 
 	stripe.mu.Lock()
 	defer stripe.mu.Unlock()

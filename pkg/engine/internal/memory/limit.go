@@ -5,6 +5,9 @@ import (
 	"slices"
 )
 
+// A cache of which 1/emptyShare is free no longer counts as full.
+const emptyShare = 16
+
 // SetLimit changes how large the arena may be. To shrink, it evicts the coldest nodes and
 // moves other nodes into the freed room. Pinned nodes cannot move, and stay until a later
 // call. The caller serialises its calls.
@@ -15,6 +18,10 @@ func (c *Cache) SetLimit(bytes int64) {
 	for _, heap := range c.heaps {
 		for heap.retireBeyond(int(bytes / regionSize)) {
 		}
+	}
+
+	if c.Space() > bytes/emptyShare {
+		c.full.Store(false)
 	}
 
 	for _, heap := range c.heaps {

@@ -18,6 +18,9 @@ func (c *Cache) Space() (space int64) {
 	return space
 }
 
+// Full reports whether the cache has had to evict for a new node, and has gained little room since.
+func (c *Cache) Full() bool { return c.full.Load() }
+
 // Footprint returns the size of the arena, holes included.
 func (c *Cache) Footprint() (footprint int64) {
 	for _, heap := range c.heaps {

@@ -3,7 +3,9 @@ package watchdog
 import (
 	"sync"
 
+	"mse/internal/core"
 	"mse/pkg/aio"
+	"mse/pkg/counter"
 	"mse/pkg/engine/internal/buffer"
 	"mse/pkg/engine/internal/signals"
 )
@@ -118,7 +120,7 @@ func (d *Device) run(kind kind, action func() error) error {
 // call is one call in progress: an action, or else a transfer of the requests.
 type call struct {
 	kind     kind
-	cohort   uint32
+	cohort   cohort
 	requests []aio.Request
 	action   func() error
 
@@ -219,10 +221,16 @@ func (d *Device) perform(kind kind, requests []aio.Request, action func() error)
 	}
 }
 
-func (d *Device) enter(kind kind) (cohort uint32) {
+// cohort is where a lane has counted a call.
+type cohort struct {
+	index  uint32
+	stripe counter.Stripe
+}
+
+func (d *Device) enter(kind kind) cohort {
 	lane := &d.lanes[kind]
-	cohort = lane.current.Load()
-	lane.cohorts[cohort].Add(1)
+	cohort := cohort{lane.current.Load(), counter.Stripe(core.Hint())}
+	lane.cohorts[cohort.index].Add(cohort.stripe, 1)
 
 	if d.asleep.Load() {
 		d.wake.Ring()
@@ -231,9 +239,9 @@ func (d *Device) enter(kind kind) (cohort uint32) {
 	return cohort
 }
 
-func (d *Device) leave(kind kind, cohort uint32) {
-	d.lanes[kind].cohorts[cohort].Add(-1)
-	d.lanes[kind].finished.Add(1)
+func (d *Device) leave(kind kind, cohort cohort) {
+	d.lanes[kind].cohorts[cohort.index].Add(cohort.stripe, -1)
+	d.lanes[kind].finished.Add(cohort.stripe, 1)
 }
 
 func (d *Device) whyStopped() error {

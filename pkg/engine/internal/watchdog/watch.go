@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"mse/pkg/aio"
+	"mse/pkg/counter"
 	"mse/pkg/engine/internal/signals"
 )
 
@@ -43,12 +44,12 @@ const (
 // two change places. So the older cohort only shrinks, and holds the oldest call.
 type lane struct {
 	current  atomic.Uint32
-	cohorts  [2]atomic.Int64
+	cohorts  [2]counter.StripedGauge
 	batches  atomic.Int64 // calls in flight that have several requests
-	finished atomic.Uint64
+	finished counter.Striped
 
 	// The rest is guarded by the watch's lock.
-	lastFinished uint64
+	lastFinished int64
 	lastOlder    int64
 	silent       time.Duration // since any call finished
 	stuck        time.Duration // since a call of the older cohort finished
