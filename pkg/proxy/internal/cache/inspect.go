@@ -19,15 +19,19 @@ var routeNames = map[policy.Action]string{
 	policy.Next: "cache", policy.Pass: "pass", policy.Pipe: "pipe", policy.Purge: "purge", policy.Synth: "synth",
 }
 
+// maxSlicesChecked bounds the work of a lookup, because an origin may claim any length.
+const maxSlicesChecked = 1 << 20
+
 // inspection is one mse ctl lookup.
 type inspection struct {
 	query
-	censor *censor.Censor
+	censor   *censor.Censor
+	warnings []string
 }
 
 // Inspect tells what the cache holds for a request, or why it holds nothing. It changes nothing, and asks no backend.
 func (c *Cache) Inspect(request *message.Request, showSecrets bool) (observe.Lookup, error) {
-	i := &inspection{query{cache: c, config: c.config.Load(), client: new(policy.Client), now: time.Now()}, censor.New(showSecrets)}
+	i := &inspection{query: query{cache: c, config: c.config.Load(), client: new(policy.Client), now: time.Now()}, censor: censor.New(showSecrets)}
 	i.client.Reset(request)
 	defer i.client.Release()
 
@@ -36,6 +40,8 @@ func (c *Cache) Inspect(request *message.Request, showSecrets bool) (observe.Loo
 	found := observe.Lookup{URL: i.censor.URL(request.URL()), Objects: []observe.Object{}}
 
 	route, err := i.rehearse()
+	i.censor.LearnRequest(i.client.Request) // the policy may have added a credential
+
 	if err != nil {
 		return found, observe.Refuse(fmt.Errorf("the request gets no key: %s", i.censor.Text(err.Error())))
 	}
@@ -44,13 +50,14 @@ func (c *Cache) Inspect(request *message.Request, showSecrets bool) (observe.Loo
 
 	objects, err := c.engine.Peek(i.key)
 	if err != nil {
-		found.Warnings = strings.Split(err.Error(), "\n")
+		i.warnings = strings.Split(err.Error(), "\n")
 	}
 
 	for _, object := range objects {
 		found.Objects = i.appendObject(found.Objects, &object)
 	}
 
+	found.Warnings = i.warnings
 	i.explain(&found, route)
 
 	return found, nil
@@ -111,13 +118,18 @@ func (i *inspection) appendObject(objects []observe.Object, stored *engine.Peeke
 	suits := i.client.Lookup.AnyVariant || i.VariantFor(stored.Vary) == stored.Variant
 	names, variant := variantOf(&stored.Description)
 
+	// The object has the secrets of the client that fetched it.
+	censored := i.censor.Clone()
+	censored.LearnHeader(variant)
+	censored.LearnHeader(header)
+
 	object := observe.Object{
 		Status:    stored.Status,
 		Size:      stored.Size,
 		Hits:      stored.Uses,
 		Selected:  suits && !slices.ContainsFunc(objects, func(newer observe.Object) bool { return newer.Selected }),
 		Vary:      names,
-		Variant:   i.censor.Header(variant),
+		Variant:   censored.Header(variant),
 		State:     stateOf(stored.Lifetime, i.now),
 		Stored:    stored.Lifetime.Stored.UTC(),
 		Age:       seconds(traits.Age + max(0, i.now.Sub(stored.Lifetime.Stored))),
@@ -127,11 +139,11 @@ func (i *inspection) appendObject(objects []observe.Object, stored *engine.Peeke
 		ESI:       traits.Has(meta.ESI),
 		InMemory:  stored.InMemory,
 		Place:     observe.Place{Book: stored.Book, Store: stored.Store},
-		Headers:   i.censor.Header(header),
+		Headers:   censored.Header(header),
 	}
 
 	for index, tag := range stored.Tags {
-		object.Tags[index] = i.censor.Text(tag)
+		object.Tags[index] = censored.Text(tag)
 	}
 
 	if traits.Has(meta.Gzipped) {
@@ -187,7 +199,11 @@ func (i *inspection) slicesOf(parent *engine.Description) *observe.Slices {
 	slicing := parent.Slicing
 	found := &observe.Slices{Size: slicing.SliceSize, Total: slicing.Slices(), Ranges: [][2]int64{}}
 
-	for index := range found.Total {
+	if found.Total > maxSlicesChecked {
+		i.warnings = append(i.warnings, fmt.Sprintf("only the first %d of an object's %d slices were checked", maxSlicesChecked, found.Total))
+	}
+
+	for index := range min(found.Total, maxSlicesChecked) {
 		if !i.cache.engine.HasSlice(engine.Slice{Parent: parent.Key, Slicing: slicing, Index: index}) {
 			continue
 		}

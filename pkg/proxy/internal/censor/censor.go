@@ -1,9 +1,9 @@
 // Package censor hides credentials and cookies in what the operator is shown, so that the output
 // of mse ctl can be pasted into a ticket.
 //
-// A header field or a query parameter is secret by its name. A policy may copy such a value into
-// another field, the key or a log message, so the value is hidden there too. A secret that the
-// policy has transformed, or that has a harmless name, cannot be recognised.
+// The name of a header field, or of a URL's parameter, tells whether its value is a secret. A policy
+// may copy such a value into another field, the key or a log message, so the value is hidden there too.
+// A secret cannot be recognised if the policy has transformed it, or if it has a harmless name.
 package censor
 
 import (
@@ -24,43 +24,16 @@ const (
 	// A shorter value, such as the cookie lang=en, would be found in all sorts of text.
 	shortestSecret = 6
 
-	// maxSecrets bounds the work for one text. Once a request has more, its free text is hidden whole.
+	// maxSecrets bounds the work for one text. Beyond it, every text is hidden whole.
 	maxSecrets = 256
 )
-
-var (
-	// secretParts make a name secret wherever they stand in it, and secretWords as a whole word.
-	secretParts = []string{"authorization", "authentication", "cookie", "token", "secret", "passw", "credential", "signature", "session", "apikey", "csrf", "xsrf"}
-	secretWords = []string{"auth", "key", "sig", "sid", "jwt", "pwd", "otp"}
-
-	// These names would match, but hold no secret.
-	harmlessNames = []string{"surrogate-key", "cache-key", "x-cache-key", "access-control-allow-credentials"}
-)
-
-// IsSecret reports whether a header field or a query parameter with that name holds a secret.
-func IsSecret(name string) bool {
-	if name = strings.ToLower(name); slices.Contains(harmlessNames, name) {
-		return false
-	}
-
-	if slices.ContainsFunc(secretParts, func(part string) bool { return strings.Contains(name, part) }) {
-		return true
-	}
-
-	for word := range strings.FieldsFuncSeq(name, func(r rune) bool { return r == '-' || r == '_' || r == '.' }) {
-		if slices.Contains(secretWords, word) {
-			return true
-		}
-	}
-
-	return false
-}
 
 // Censor prepares the texts of one transaction or lookup. Teach it all messages before the first text.
 // Whether or not it hides anything, it writes a byte that is not UTF-8 as \xNN, because JSON cannot carry one.
 type Censor struct {
-	shows   bool
-	secrets []string // the longest first, so that no secret is cut up by a shorter secret inside it
+	shows    bool
+	hidesAll bool
+	secrets  []string
 }
 
 // New returns a censor. With showSecrets it hides nothing.
@@ -68,12 +41,21 @@ func New(showSecrets bool) *Censor {
 	return &Censor{shows: showSecrets}
 }
 
-// LearnRequest notes the secrets in a request's query and header.
+// Clone returns a censor that knows the same secrets, and learns further secrets on its own.
+func (c *Censor) Clone() *Censor {
+	clone := *c
+	clone.secrets = slices.Clone(c.secrets)
+
+	return &clone
+}
+
+// HideAll hides every later text whole. It is for a caller that cannot teach the censor all secrets.
+func (c *Censor) HideAll() { c.hidesAll = true }
+
+// LearnRequest notes the secrets in a request's target and header.
 func (c *Censor) LearnRequest(request *message.Request) {
-	for parameter := range strings.SplitSeq(request.Query(), "&") {
-		if name, value, _ := strings.Cut(parameter, "="); IsSecret(name) {
-			c.learn(value)
-		}
+	for start, end := range urlSecrets(request.Target) {
+		c.learn(request.Target[start:end])
 	}
 
 	c.LearnHeader(request.Header)
@@ -109,12 +91,13 @@ func (c *Censor) learnCookies(cookies string) {
 }
 
 func (c *Censor) learn(secret string) {
-	if c.shows || len(secret) < shortestSecret || len(c.secrets) > maxSecrets || slices.Contains(c.secrets, secret) {
-		return
+	switch {
+	case c.shows, len(secret) < shortestSecret, slices.Contains(c.secrets, secret):
+	case len(c.secrets) == maxSecrets:
+		c.HideAll()
+	default:
+		c.secrets = append(c.secrets, secret)
 	}
-
-	place, _ := slices.BinarySearchFunc(c.secrets, secret, func(a, b string) int { return len(b) - len(a) })
-	c.secrets = slices.Insert(c.secrets, place, secret)
 }
 
 // Header returns the fields with their secrets hidden.
@@ -138,39 +121,54 @@ func (c *Censor) URL(url string) string {
 	return validText(scheme+"://"+rest[:hostEnd]) + c.Text(rest[hostEnd:])
 }
 
-// Text hides the known secrets in a text, and the secret parameters of any URL in it.
+// Text hides the known secrets in a text, and the secrets of any URL in it.
 func (c *Censor) Text(text string) string {
 	if c.shows || text == "" {
 		return validText(text)
 	}
 
-	if len(c.secrets) > maxSecrets {
+	if c.hidesAll {
 		return Hidden
 	}
 
-	for _, secret := range c.secrets {
-		text = strings.ReplaceAll(text, secret, Hidden)
-	}
+	var censored strings.Builder
 
-	return validText(hideParameters(text))
-}
+	secret := c.secretBytes(text)
 
-func hideParameters(text string) string {
-	before, query, found := strings.Cut(text, "?")
-	if !found {
-		return text
-	}
-
-	parameters := strings.Split(query, "&")
-
-	for i, parameter := range parameters {
-		if name, value, _ := strings.Cut(parameter, "="); value != "" && IsSecret(name) {
-			end := strings.IndexByte(value+" ", ' ')
-			parameters[i] = name + "=" + Hidden + value[end:]
+	for i := range len(text) {
+		if !secret[i] {
+			censored.WriteByte(text[i])
+		} else if i == 0 || !secret[i-1] {
+			censored.WriteString(Hidden)
 		}
 	}
 
-	return before + "?" + strings.Join(parameters, "&")
+	return validText(censored.String())
+}
+
+// secretBytes tells of each byte whether it belongs to a secret. All secrets are found before any
+// is replaced, because a replacement could break up another secret, or the name that gives it away.
+func (c *Censor) secretBytes(text string) []bool {
+	secret := make([]bool, len(text))
+
+	mark := func(start, end int) {
+		for i := start; i < end; i++ {
+			secret[i] = true
+		}
+	}
+
+	for start, end := range urlSecrets(text) {
+		mark(start, end)
+	}
+
+	for _, known := range c.secrets {
+		for _, rest, found := strings.Cut(text, known); found; _, rest, found = strings.Cut(rest, known) {
+			end := len(text) - len(rest)
+			mark(end-len(known), end)
+		}
+	}
+
+	return secret
 }
 
 func validText(text string) string {

@@ -2,6 +2,7 @@ package censor
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -9,11 +10,11 @@ import (
 )
 
 func TestSecretNames(t *testing.T) {
-	secret := "Authorization Proxy-Authorization Cookie Set-Cookie Authentication-Info X-Purge-Token X-VC-Purge-Key X-Api-Key X-Auth X-Amz-Signature access_token password"
-	plain := "Host WWW-Authenticate Surrogate-Key xkey Cache-Control Keep-Alive author keyword"
+	secret := "Authorization Proxy-Authorization Cookie Set-Cookie Authentication-Info X-Purge-Token X-VC-Purge-Key X-Api-Key X-Auth X-Amz-Signature access_token password PHPSESSID accessKey AWSAccessKeyId auth[user] X-Amzn-Oidc-Data code"
+	plain := "Host WWW-Authenticate Surrogate-Key xkey Cache-Control Keep-Alive author keyword X-Country-Code"
 
 	for name := range strings.FieldsSeq(secret + " " + plain) {
-		if want := !strings.Contains(plain, name); IsSecret(name) != want {
+		if want := !slices.Contains(strings.Fields(plain), name); IsSecret(name) != want {
 			t.Errorf("%s: want %v", name, want)
 		}
 	}
@@ -40,6 +41,30 @@ func TestCopiesOfSecretsAreHidden(t *testing.T) {
 
 	if got := c.URL("http://example.com/fromcookie"); got != "http://example.com/(hidden)" {
 		t.Errorf("the URL is %q", got)
+	}
+}
+
+func TestSecretsOfURLsAreHidden(t *testing.T) {
+	c := New(false)
+
+	// These values are also found in a parameter's name, and in Hidden.
+	c.LearnHeader(message.Header{{Name: "Cookie", Value: "kind=session; a=hidden; b=(hidde"}})
+
+	for text, want := range map[string]string{
+		"https://user:word@app/a@b":        "https://(hidden)@app/a@b",
+		"/cart;PHPSESSID=1":                "/cart;PHPSESSID=(hidden)",
+		"/back#access_token=1&state=2":     "/back#access_token=(hidden)&state=2",
+		"</a?x=1>, </b?token=1&y=2>":       "</a?x=1>, </b?token=(hidden)&y=2>",
+		"/?next=/b?token=1":                "/?next=/b?token=(hidden)",
+		"/?next=%2Fb%3Fkey%3D1&x=100%":     "/?next=%2Fb%3Fkey%3D(hidden)&x=100%",
+		"/?user%5Bpassword%5D=1&sig=&x=1":  "/?user%5Bpassword%5D=(hidden)&sig=&x=1",
+		"/?session=1":                      "/?(hidden)=(hidden)",
+		"hidden":                           "(hidden)",
+		"/session/a?page=2, max-age=60; x": "/(hidden)/a?page=2, max-age=60; x",
+	} {
+		if got := c.Text(text); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
 	}
 }
 

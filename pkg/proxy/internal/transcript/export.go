@@ -8,7 +8,13 @@ import (
 
 // Export returns a finished transcript as the operator gets it.
 func (t *Transcript) Export(showSecrets bool) *observe.Transaction {
-	c := t.newCensor(showSecrets)
+	c := t.NewCensor(showSecrets)
+	request := exportRequest(t.Request, c)
+
+	// All that follows the request may hold a copy of an unknown secret.
+	if t.lacksHeader {
+		c.HideAll()
+	}
 
 	exported := &observe.Transaction{
 		ID:          t.ID,
@@ -16,7 +22,7 @@ func (t *Transcript) Export(showSecrets bool) *observe.Transaction {
 		Kind:        t.Kind,
 		Time:        t.Began.UTC(),
 		Client:      t.Request.Client.String(),
-		Request:     exportRequest(t.Request, c),
+		Request:     request,
 		Events:      make([]observe.Event, len(t.events)),
 		Fetches:     make([]observe.Fetch, len(t.Fetches)),
 		Response:    t.Response.export(c),
@@ -48,11 +54,15 @@ func (t *Transcript) Export(showSecrets bool) *observe.Transaction {
 	return exported
 }
 
-// newCensor returns a censor that knows the secrets of all the transaction's messages.
-func (t *Transcript) newCensor(showSecrets bool) *censor.Censor {
+// NewCensor returns a censor that knows the secrets of all the transaction's messages.
+func (t *Transcript) NewCensor(showSecrets bool) *censor.Censor {
 	c := censor.New(showSecrets)
 	c.LearnRequest(t.Request)
 	c.LearnHeader(t.Response.Header)
+
+	if t.Root != nil {
+		c.LearnRequest(t.Root)
+	}
 
 	for _, fetch := range t.Fetches {
 		c.LearnRequest(fetch.Request)

@@ -47,12 +47,16 @@ func (q *Quota) claim(bytes int) bool {
 	return true
 }
 
-// Origin says which transaction a transcript is of.
+// Origin identifies a transaction, and says what has caused it.
 type Origin struct {
 	ID, Parent uint64
 	Kind       observe.Kind
 	ESILevel   int
 	Began      time.Time
+
+	// Root is the client's request that has caused the transaction, as it arrived. It is nil for that
+	// request itself. A policy may have copied its secrets into this transaction's request.
+	Root *message.Request
 }
 
 // Transcript is the record of one transaction.
@@ -65,8 +69,9 @@ type Transcript struct {
 	Fetches  []Fetch
 	Duration time.Duration
 
-	events    []event
-	truncated bool
+	events      []event
+	truncated   bool
+	lacksHeader bool // a header was left out, so its secrets are unknown
 
 	quota         *Quota
 	size, claimed int
@@ -107,7 +112,13 @@ type event struct {
 // New begins the transcript of a request. It returns nil if the quota is used up.
 func New(origin Origin, request *message.Request, quota *Quota) *Transcript {
 	t := &Transcript{Origin: origin, quota: quota}
-	if !t.grow(baseSize + sizeOfRequest(request)) {
+
+	size := baseSize + sizeOfRequest(request)
+	if origin.Root != nil {
+		size += sizeOfRequest(origin.Root)
+	}
+
+	if !t.grow(size) {
 		return nil
 	}
 
@@ -132,7 +143,13 @@ func (t *Transcript) Quote(kind observe.EventKind, scope, text string) {
 
 // NoteFetch records a request to a backend, once it has its response or has failed.
 func (t *Transcript) NoteFetch(fetch Fetch) {
-	if t == nil || !t.grow(fetchSize+len(fetch.Error)+sizeOfRequest(fetch.Request)+sizeOfHeader(fetch.Response.Header)) {
+	if t == nil {
+		return
+	}
+
+	if !t.grow(fetchSize + len(fetch.Error) + sizeOfRequest(fetch.Request) + sizeOfHeader(fetch.Response.Header)) {
+		t.lacksHeader = true
+
 		return
 	}
 
@@ -149,6 +166,7 @@ func (t *Transcript) Finish(response Response, result Result) {
 		response.Header, result.Key, result.Error = response.Header.Clone(), strings.Clone(result.Key), strings.Clone(result.Error)
 	} else {
 		response.Header, result.Key, result.Error = nil, "", ""
+		t.lacksHeader = true
 	}
 
 	t.Response, t.Result, t.Duration = response, result, time.Since(t.Began)

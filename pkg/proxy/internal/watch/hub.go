@@ -23,7 +23,7 @@ const (
 	// MaxWatchers bounds the logs, and also the rankings, that run at one time.
 	MaxWatchers = 4
 
-	// Each watcher, and the transcripts that are being written, may take this part of the memory target.
+	// Each watcher may take 1/memoryShare of the memory target. So may all unfinished transcripts together.
 	memoryShare = 128
 	leastMemory = 512 * conf.KiB
 	mostMemory  = 16 * conf.MiB
@@ -40,7 +40,7 @@ type Hub struct {
 	quota  transcript.Quota
 }
 
-// watchers is never changed, but replaced.
+// watchers is immutable: Hub.change replaces it with a changed copy.
 type watchers struct {
 	logs     []*Log
 	rankings []*Ranking

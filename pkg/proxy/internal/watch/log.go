@@ -6,12 +6,11 @@ import (
 	"time"
 
 	"mse/internal/observe"
-	"mse/pkg/proxy/internal/censor"
 	"mse/pkg/proxy/internal/transcript"
 )
 
 const (
-	// smallestTranscript sizes the queue, so that its bytes run out before its places.
+	// smallestTranscript sets the length of the queue, so that the limit in bytes is reached first.
 	smallestTranscript = 2 << 10
 
 	// Next exports about this many bytes of transcripts at a time.
@@ -107,11 +106,10 @@ func (l *Log) appendEntry(entries []observe.LogEntry, t *transcript.Transcript) 
 	case err != nil && !l.filterFailed:
 		l.filterFailed = true
 
-		// The error may quote a value of the request.
-		c := censor.New(l.showSecrets)
-		c.LearnRequest(t.Request)
+		// The error may quote a header's value.
+		cause := t.NewCensor(l.showSecrets).Text(err.Error())
 
-		return append(entries, observe.LogEntry{Warning: "the filter leaves out the transactions on which it fails, such as with: " + c.Text(err.Error())})
+		return append(entries, observe.LogEntry{Warning: "the filter leaves out the transactions on which it fails; the first error was: " + cause})
 	case err == nil && selected:
 		return append(entries, observe.LogEntry{Transaction: t.Export(l.showSecrets)})
 	default:

@@ -10,7 +10,7 @@ import (
 	"mse/pkg/proxy/internal/transcript"
 )
 
-// Subject is a transaction that is watched, by those who were watching when its client's request began.
+// Subject is a watched transaction. Its watchers are the commands that ran when its client's request began.
 // Child and CountOriginBytes may be called from any goroutine, also after End.
 type Subject struct {
 	// Transcript is nil unless a log wants it.
@@ -19,19 +19,26 @@ type Subject struct {
 	hub      *Hub
 	watchers *watchers
 	origin   transcript.Origin
-	url      string // under which the rankings count it
+	root     *message.Request // the Root of its children; nil if the client's request was not recorded
+	url      string           // under which the rankings count it
 }
 
 func (h *Hub) newSubject(current *watchers, origin transcript.Origin, request *message.Request) *Subject {
-	s := &Subject{hub: h, watchers: current, origin: origin}
+	s := &Subject{hub: h, watchers: current, origin: origin, root: origin.Root}
+	isRoot := origin.Kind == observe.ClientRequest
 
 	if len(current.rankings) > 0 {
 		s.url = shortURL(request)
 	}
 
-	if slices.ContainsFunc(current.logs, (*Log).hasRoom) {
+	// Without the client's request, the secrets in a child could not be recognised.
+	if (isRoot || s.root != nil) && slices.ContainsFunc(current.logs, (*Log).hasRoom) {
 		s.origin.ID = h.lastID.Add(1)
 		s.Transcript = transcript.New(s.origin, request, &h.quota)
+	}
+
+	if isRoot && s.Transcript != nil {
+		s.root = s.Transcript.Request
 	}
 
 	return s
@@ -39,7 +46,7 @@ func (h *Hub) newSubject(current *watchers, origin transcript.Origin, request *m
 
 // Child returns the subject for a transaction that this one causes. A fetch is counted under its parent's URL.
 func (s *Subject) Child(kind observe.Kind, request *message.Request) *Subject {
-	origin := transcript.Origin{Parent: s.origin.ID, Kind: kind, ESILevel: s.origin.ESILevel, Began: time.Now()}
+	origin := transcript.Origin{Parent: s.origin.ID, Kind: kind, ESILevel: s.origin.ESILevel, Began: time.Now(), Root: s.root}
 	if kind == observe.Include {
 		origin.ESILevel++
 	}

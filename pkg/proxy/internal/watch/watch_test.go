@@ -1,6 +1,7 @@
 package watch
 
 import (
+	"encoding/json"
 	"errors"
 	"math/rand/v2"
 	"strconv"
@@ -92,6 +93,35 @@ func TestRunningRequestsShareAQuota(t *testing.T) {
 
 	if !first.Export(false).Truncated || begin(hub, "/").Transcript == nil {
 		t.Error("an endless transcript was not cut, or its memory was not returned")
+	}
+}
+
+func TestCopiedSecretsStayHidden(t *testing.T) {
+	hub := newHub()
+
+	log, _ := hub.NewLog(nil, false)
+	defer log.Close()
+
+	request := func(name, value string) *message.Request {
+		return &message.Request{Method: "GET", Scheme: "http", Host: "a", Target: "/page", Header: message.Header{{Name: name, Value: value}}}
+	}
+
+	// Only the parent of this fetch has the cookie.
+	subject := hub.Begin(request("Cookie", "id=confidential"), time.Now())
+	end(subject.Child(observe.Renewal, request("X-User", "confidential")))
+
+	// The transcript has no room for the response that has the cookie.
+	subject = begin(hub, "/page")
+	header := message.Header{{Name: "Set-Cookie", Value: "id=confidential"}, {Name: "X-Large", Value: strings.Repeat("x", 1<<20)}}
+	subject.Transcript.NoteFetch(transcript.Fetch{Request: request("Accept", "*/*"), Response: transcript.Response{Status: 200, Header: header}})
+	subject.Transcript.Quote(observe.LogEvent, "", "confidential")
+	end(subject)
+
+	entries, _ := log.Next(t.Context())
+	shown, _ := json.Marshal(entries)
+
+	if strings.Count(string(shown), "http://a/page") != 2 || strings.Contains(string(shown), "confidential") {
+		t.Errorf("the log shows %s", shown)
 	}
 }
 
