@@ -63,12 +63,12 @@ var reasons = [Count]struct{ name, explanation string }{
 	Rule: {"rule", "a rule or VCL decided so; mse ctl log shows the line"},
 
 	TooLarge:    {"too-large", "neither a store nor memory could keep the response without evicting too much else"},
-	NoRoom:      {"no-room", "no store and no memory had room at that moment"},
+	NoRoom:      {"no-room", "no store and no memory had room at that moment, or a restart had taken the stores"},
 	Purged:      {"purged", "a purge or a ban covered the response while it was being fetched"},
 	Superseded:  {"superseded", "a newer response for the same key came first"},
 	FetchFailed: {"fetch-failed", "the backend sent no usable response"},
 	CutOff:      {"cut-off", "the backend did not finish the body"},
-	Abandoned:   {"abandoned", "the fetch was given up, because no client waited for it any more"},
+	Abandoned:   {"abandoned", "the fetch was given up, because no client waited for it any more, or the request's body broke off"},
 }
 
 // String returns the reason's name, such as "set-cookie". The name of None is "".
