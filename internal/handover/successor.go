@@ -18,8 +18,8 @@ const exitPatience = 2 * time.Second
 
 // Successor is the next process, as the previous one sees it. Start must be followed by Commit or Abort.
 //
-// After the commit nobody here waits for that process. If it dies, it stays a zombie until this
-// process has ended too, and the service manager then learns how it died.
+// After the commit this process never reaps the next one, because that would hide its death from
+// the service manager. The manager learns of the death only once this process has ended too.
 type Successor struct {
 	process *exec.Cmd
 	channel net.Conn

@@ -12,7 +12,7 @@ import (
 type reloader struct {
 	node *node
 
-	mutex   sync.Mutex   // held for a whole reload, or a whole restart
+	mutex   sync.Mutex   // held for a whole reload, a whole restart, or the draining of a backend
 	latest  *conf.Config // the last configuration that was applied
 	books   []conf.Book  // the books that the engine has
 	refusal error        // set once the node is stopping or has been replaced
@@ -23,7 +23,7 @@ func newReloader(n *node) *reloader {
 }
 
 // refuse waits for the reload or restart in progress, and refuses all later ones. It returns the
-// reason for that, which may be an earlier one.
+// reason that they get: an earlier reason stays in effect.
 func (r *reloader) refuse(reason error) error {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()

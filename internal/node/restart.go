@@ -34,7 +34,7 @@ type restarter struct {
 	replaced  chan struct{} // closed at the commit
 	successor *handover.Successor
 
-	// released has the devices as they were in service, while the engine has released them.
+	// released has the last status of the devices while the engine has released them, and is otherwise nil.
 	released atomic.Pointer[[]engine.DeviceStatus]
 }
 
@@ -180,7 +180,7 @@ func (r *restarter) reclaim() error {
 	return err
 }
 
-// lostDevices warns of the devices that were in service before the restart, or are new, and are offline now.
+// lostDevices warns of each offline device that was not offline before the restart.
 func lostDevices(before []engine.DeviceStatus, offline []handover.OfflineDevice) (warnings []string) {
 	for _, device := range offline {
 		if !slices.ContainsFunc(before, func(old engine.DeviceStatus) bool { return old.ID == device.ID && !old.Online }) {
@@ -211,7 +211,18 @@ func (r *restarter) retire(api *admin.Server) error {
 		closed <- api.Close()
 	}()
 
-	n.proxy.Retire(r.serving)
+	hurry, cancel := context.WithCancel(r.serving)
+	defer cancel()
+
+	// The service manager cannot restart a successor that has died until its parent, this process, has ended.
+	go func() {
+		if n.sockets.AwaitDesertion() {
+			n.log.Warn("the new process has ended, so the old one stops within drain_timeout", "pid", os.Getpid())
+			cancel()
+		}
+	}()
+
+	n.proxy.Retire(hurry)
 	n.log.Info("the old process has finished its responses", "pid", os.Getpid())
 
 	return <-closed

@@ -7,11 +7,12 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"strconv"
 	"strings"
 	"time"
 )
 
-const connUsage = "conn send NAME FILE | head NAME | body NAME [FILE] | closed NAME"
+const connUsage = "conn send NAME FILE | head NAME | skip NAME N | body NAME [FILE] | closed NAME"
 
 // heldConn is a connection to $MSE_ADDR that stays open from one command to the next.
 type heldConn struct {
@@ -33,6 +34,13 @@ func connCommand(s *script, args []string) (string, error) {
 		return "", err
 	case verb == "head":
 		return c.readHead()
+	case verb == "skip" && len(args) == 1 && c.response != nil:
+		count, err := strconv.ParseInt(args[0], 10, 64)
+		s.Check(err)
+
+		_, err = io.CopyN(io.Discard, c.response.Body, count)
+
+		return "", err
 	case verb == "body" && c.response != nil:
 		body, err := io.ReadAll(c.response.Body)
 		if len(args) == 0 {

@@ -69,6 +69,7 @@
 //	                                Its newlines go as CRLF, and a line that ends in \ has none
 //	conn send NAME FILE             sends FILE as raw does, on a connection to $MSE_ADDR that stays open
 //	conn head NAME                  reads and prints the head of a response
+//	conn skip NAME N                reads and discards N bytes of its body
 //	conn body NAME [FILE]           reads the rest of that response, and prints it or writes it to FILE
 //	conn closed NAME                waits until the server closes the connection, with nothing more to read
 //

@@ -68,6 +68,15 @@ func (s *Set) DialRelay(ctx context.Context) (net.Conn, error) {
 	return ours, nil
 }
 
+// AwaitDesertion is for a process that has called Leave. It returns true once no process has the
+// relay's receiving side, which means that the server has ended. After Close it returns false.
+func (s *Set) AwaitDesertion() bool {
+	// Nothing is ever sent in this direction, so the read ends only when one side is closed.
+	_, err := s.relay.sender.Read(make([]byte, 1))
+
+	return !errors.Is(err, net.ErrClosed)
+}
+
 // relayListener accepts the sockets that arrive on a relay, each with one byte.
 type relayListener struct {
 	*net.UnixConn

@@ -215,8 +215,13 @@ func (f *fetch) learnFromUnstored(tooLarge bool) {
 
 	// A fresh object goes only for a response that could have taken its place, such as the response to a HEAD.
 	if storable || f.Treatment.Supersedes || !f.now.Before(f.stale.object.Lifetime().Expires) {
-		f.cache.engine.Remove(f.key)
+		f.cache.dropReplaced(string(f.key))
 	}
+}
+
+// isForced reports whether the fetch runs although the cache may have a fresh object, as for a refresh.
+func (f *fetch) isForced() bool {
+	return f.Client.Lookup.AlwaysMiss || f.stale != nil && f.now.Before(f.stale.object.Lifetime().Expires)
 }
 
 func (f *fetch) setMark(mark collapse.Mark) {

@@ -30,6 +30,7 @@ type fill struct {
 	flight *collapse.Flight // may be nil if the body has arrived
 	fate   collapse.Fate
 
+	forced         bool // see fetch.isForced
 	pack           bool // compress the body
 	verify         bool // check the body's gzip, which shows a truncation that the framing hides
 	mayGoPerCoding bool // a gzip body that turns out large is kept for clients with gzip only
@@ -93,6 +94,10 @@ func (f *fill) run() {
 
 	if ending.NotStored == notstored.TooLarge {
 		f.cache.hitForMiss.Put(f.markKey, collapse.Oversized, ending.NotStored, time.Now())
+	}
+
+	if f.forced && foundNoPlace(ending) {
+		f.cache.dropReplaced(f.description.Key)
 	}
 
 	if f.flight != nil {

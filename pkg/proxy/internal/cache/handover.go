@@ -14,8 +14,8 @@ import (
 	"mse/pkg/proxy/internal/relay"
 )
 
-// Divert waits for the requests in progress for this many polls. Polls are counted instead of time,
-// so that a process that gets little CPU gives its requests longer.
+// Divert gives the requests in progress about 0.2 s to finish. It counts polls and not time, so
+// that a process that gets little CPU gives its requests longer.
 const (
 	settlePolls = 200
 	settlePoll  = time.Millisecond
@@ -26,8 +26,8 @@ type diversion struct {
 	successor *relay.Client // nil if the server cannot hand over
 
 	active     atomic.Bool
-	everActive atomic.Bool // an open object may belong to a book that has been closed since
-	local      counter.Striped
+	everActive atomic.Bool     // an open object may belong to a book that has been closed since
+	local      counter.Striped // the requests that this process is answering itself
 }
 
 // enter reports whether this process is to answer a request. If so, the caller must call leave.
@@ -70,7 +70,7 @@ func (c *Cache) Invalidate(invalidation relay.Invalidation) (int, error) {
 	return c.Invalidator.Apply(invalidation)
 }
 
-// storedVariant is a request that suits one variant.
+// storedVariant is an engine.Varier that selects one known variant.
 type storedVariant []byte
 
 func (v storedVariant) AppendVariant(into, _ []byte) []byte { return append(into, v...) }
@@ -99,9 +99,15 @@ func (c *Cache) sendBody(ctx context.Context, query *relay.BodyQuery, send func(
 	var pieces [][]byte
 
 	for offset := query.Offset; ; offset += message.SizeOf(pieces) {
-		if pieces, err = object.Pieces(ctx, pieces[:0], offset, message.UnknownLength); err == io.EOF {
+		pieces, err = object.Pieces(ctx, pieces[:0], offset, message.UnknownLength)
+
+		switch {
+		case err == io.EOF:
 			return nil
-		} else if err != nil {
+		case errors.Is(err, engine.ErrDamaged) && offset > query.Offset && c.diversion.everActive.Load():
+			// A failed restart may have closed the store and opened it again. The next call finds out.
+			return relay.ErrMoved
+		case err != nil:
 			return err
 		}
 

@@ -155,6 +155,10 @@ func (f *fetch) storeParent() (result, error) {
 		return overtaken, nil
 	}
 
+	if f.isForced() && foundNoPlace(ending) {
+		f.cache.dropReplaced(description.Key)
+	}
+
 	return sliced, nil
 }
 

@@ -87,6 +87,7 @@ func (f *fetch) startFill() (err error) {
 		return err
 	}
 
+	job.forced = f.isForced()
 	job.pack = f.traits.Has(meta.Packed)
 	job.verify = semantics.IsGzipped(f.Response.Header) && message.AllowsBody(f.Response.Status) && size != 0 && size <= maxUnpackedSize
 	job.mayGoPerCoding = f.asked == "gzip" && !f.perCoding && !f.config.AlwaysGzip && !f.traits.Has(meta.ESI)
@@ -107,6 +108,19 @@ func (f *fetch) startFill() (err error) {
 	job.start(arrived)
 
 	return nil
+}
+
+// foundNoPlace reports whether the cache could not take a good response, because it had no room or
+// had released its stores for a restart. The cache then still has the version that the response replaces.
+func foundNoPlace(ending collapse.Ending) bool {
+	return ending.NotStored == notstored.NoRoom || ending.NotStored == notstored.TooLarge
+}
+
+// dropReplaced removes the objects that a newer response has replaced, when that response is not stored.
+func (c *Cache) dropReplaced(key string) {
+	if err := c.Invalidator.Drop(key); err != nil {
+		c.monitor.warn("cannot invalidate", key, err)
+	}
 }
 
 // describe returns all that the engine keeps of the response but its body.

@@ -147,6 +147,20 @@ func (i *Invalidator) purgeHere(selected names, mode engine.PurgeMode) (int, err
 	return byTag + byKey, err
 }
 
+// Drop removes all variants of a key. It waits only if the removal must be forwarded to another process.
+func (i *Invalidator) Drop(key string) error {
+	// A released engine removes nothing, and it may be released or reclaimed during the call.
+	released := i.Engine.Released()
+
+	if i.Engine.Remove([]byte(key)); !released && !i.Engine.Released() {
+		return nil
+	}
+
+	_, err := i.purge(names{keys: []string{key}}, engine.Hard)
+
+	return err
+}
+
 // DropChanged drops what an unsafe request may have changed: its own URL, and the URLs that
 // its response names (RFC 9111, 4.4). It waits for a commit only with customKeys, because
 // only a purge by tag finds the objects that a policy has keyed by more than the URL.
@@ -172,7 +186,7 @@ func (i *Invalidator) DropChanged(steering policy.Policy, client *policy.Client,
 		changed.tags = nil
 	}
 
-	// A released engine removes nothing, so the keys are then purged like the tags.
+	// A released engine removes nothing, so the keys and tags then go to the successor as one purge.
 	released := i.Engine.Released()
 
 	for _, key := range changed.keys {

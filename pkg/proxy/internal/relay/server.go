@@ -16,7 +16,8 @@ import (
 
 const acceptPause = 50 * time.Millisecond
 
-// ErrMoved is the error of Cache.SendBody in a process that has released its devices.
+// ErrMoved is the error of Cache.SendBody in a process that has released its devices. The caller
+// then asks again, and reaches whichever process has the devices next.
 var ErrMoved = errors.New("the cache has moved to another process")
 
 // Cache is what a Server answers from.
