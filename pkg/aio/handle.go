@@ -35,7 +35,7 @@ type handle struct {
 	path     string
 	writable bool
 
-	// A read takes no lock here.
+	// These are atomic, so that a read need not take the mutex.
 	info   atomic.Pointer[Info]
 	closed atomic.Bool
 	calls  counter.Striped // in progress

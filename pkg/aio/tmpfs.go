@@ -6,8 +6,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// memoryReads is the driver of a file in tmpfs. Such a read is only a copy and cannot hang, so
-// the caller makes it. io_uring would hand each one to a kernel thread.
+// memoryReads is the driver of a file in tmpfs. A read there is only a copy and cannot hang, so it
+// runs in the caller's goroutine. io_uring would hand each read to a kernel thread.
 type memoryReads struct {
 	driver
 	target int // the file's descriptor

@@ -42,7 +42,7 @@ type invalidator struct {
 	rejoin signals.RWMutex
 
 	// released is set while another process may have the devices: see Engine.Release. It
-	// changes only while no invalidation and no insert is in progress.
+	// changes only while no invalidation and no insert is in progress, except the insert of a slice.
 	released atomic.Bool
 }
 

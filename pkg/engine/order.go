@@ -112,10 +112,10 @@ func (f *fetchOrder) newer(sequence, ticket uint64) bool {
 	return sequence > ticket && f.ticketOf(sequence) > ticket
 }
 
-// overtaken reports whether a description would replace an object that was fetched
-// after the ticket, be that in memory, in a book or lately evicted. It needs the key's lock.
+// overtaken reports whether a description would replace an object that was fetched after the
+// ticket. That object may be in memory, in a book, or lately evicted. It needs the key's lock.
 func (in *inserter) overtaken(description *format.Description, hash, ticket uint64) (overtaken bool) {
-	// This spares most inserts a search of every book.
+	// If the stripe has had no insert since the ticket, there is no need to search every book.
 	if in.order.stripeOf(hash).newest <= ticket {
 		return false
 	}

@@ -20,7 +20,7 @@ import (
 //
 //   - A hit finds it in memory. The hit queues it, and the admitter copies it (admitter.go).
 //   - A second client joins its fetch. Its writer then turns to the store (writer_probation.go).
-//   - It is fetched again, and the filter remembers its key, or the cache has another version.
+//   - Its fetch is not the first: the filter remembers its key, or the cache has an older version.
 
 const (
 	// admittedTier is where an admitted object enters its store: it has had one hit.
@@ -38,7 +38,7 @@ type probation struct {
 	books  bookList
 	budget *budget
 
-	// tiered says that an object's tier tells whether it has had a hit.
+	// tiered is set if the eviction policy has tiers. An object above tier 0 has then had a hit.
 	tiered bool
 
 	// The state is made at the first use, which also closes begun. So a cache without a
@@ -140,7 +140,8 @@ func (p *probation) noteInsert(id memory.ID, plan *insertPlan) {
 	}
 }
 
-// storesThatTake returns the targets that a stored object may move to.
+// storesThatTake returns the targets that a stored object may move to. It leaves out the
+// second-request stores if the object has had only one request.
 func (p *probation) storesThatTake(from *onlineStore, ref book.Ref, targets []*onlineStore) []*onlineStore {
 	// Without tiers nothing tells whether the object has had a hit, and in doubt it is kept.
 	if !p.tiered || from.device.waitsForSecondRequest() || from.book.Tier(ref) > 0 {

@@ -141,6 +141,7 @@ func (s *supervisor) awaitLocks(paths []string) {
 }
 
 // setReleased waits for the invalidations and the inserts in progress. Later ones see the new state.
+// It does not wait for the insert of a slice, which no invalidation concerns and a closed book refuses.
 func (v *invalidator) setReleased(released bool) {
 	v.rejoin.Lock()
 	defer v.rejoin.Unlock()

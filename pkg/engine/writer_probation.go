@@ -32,8 +32,9 @@ func (in *inserter) newFetchWriter(head format.Head, plan insertPlan) *Writer {
 
 func (w *Writer) probationKey() uint64 { return w.inserter.probation.keyOf(&w.head.Description) }
 
-// hasHadFirstRequest reports whether the next lookup of a slice counts as a hit. On probation a
-// reader counts even if it has yet to read, or the slice would need three requests.
+// hasHadFirstRequest reports whether a client has asked for a slice, so that its next lookup counts
+// as a hit. On probation, a client that has joined but not yet read counts too. Otherwise the slice
+// would need three requests to reach its store.
 func (w *Writer) hasHadFirstRequest() bool {
 	return w.wasRead() || w.plan.awaited != nil && w.joined() > 0
 }

@@ -17,8 +17,8 @@ const (
 	// blocksSearched bounds the search for such a block. Full blocks do not count.
 	blocksSearched = 4
 
-	// The table may have one spare slot for every slotsPerSpare that are in use. A spare slot
-	// takes as much memory as an entry.
+	// The table may have one spare slot for every slotsPerSpare that are in use. The bound saves
+	// memory, because a free slot within the table costs as much as a used one.
 	slotsPerSpare = 6
 )
 
@@ -65,7 +65,8 @@ func (a *slotAllocator) takeLowest(into []uint32, count int) []uint32 {
 
 // chooseBlock returns the first slot of a block that has a free slot.
 func (a *slotAllocator) chooseBlock(limit uint32) uint32 {
-	// The sweep keeps below span, so the table's end drains when the book empties.
+	// span is the slots in use plus the allowed spare ones. The sweep takes no slot beyond it, so the
+	// end of the table empties as the book does.
 	used := int64(a.Used())
 	span := uint32(format.RoundUp(max(min(used+used/slotsPerSpare, int64(limit)), used+1), slotsPerBlock))
 	end := uint32(format.RoundUp(int64(a.End()), slotsPerBlock))

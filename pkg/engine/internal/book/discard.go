@@ -11,7 +11,8 @@ func (x *Index) Discard() {
 
 	t := &x.table
 
-	// Released pages read as zeros or as before. With no object live, nothing looks at the rest.
+	// A released page may keep its content, so clear the sequences first. That makes every object
+	// dead, and readers ignore the other fields of a dead object.
 	for slot := range t.slots.End() {
 		t.at(slot).sequence.Store(0)
 	}

@@ -36,8 +36,8 @@ type Index struct {
 	memoryLimit atomic.Int64 // for the slots and the tags together
 	lowOnSlots  signals.Bell // wakes the housekeeper
 
-	// version is odd while a change is under way, and then has a new value. It lets Find do
-	// without the lock.
+	// version is incremented before and after each change, so it is odd during a change. Find
+	// searches without the lock, and trusts its result if version was even and has not moved.
 	_       cpu.CacheLinePad
 	version atomic.Uint64
 	mu      sync.RWMutex

@@ -19,7 +19,7 @@ const (
 	// The window has this many generations.
 	liveGenerations = 8
 
-	// ticksPerGeneration evens out the chance by which small objects move the clock.
+	// A generation has many ticks, so that the random rounding in Advance averages out.
 	ticksPerGeneration = 128
 )
 
@@ -82,8 +82,8 @@ func (f *Filter) Repeats(key uint64) bool {
 	}
 }
 
-// Advance moves the clock by the size of an object whose key was added. A part of a tick counts as
-// a whole tick by chance, so that most requests only read the clock, which all cores share.
+// Advance moves the clock by the size of an object whose key was added. The size is rounded up or
+// down to whole ticks at random. So most small objects do not write the clock, which all cores share.
 func (f *Filter) Advance(key uint64, size int64) {
 	tickBytes := uint64(f.tickBytes.Load())
 	rounding, _ := bits.Mul64(mix(mix(key)), tickBytes)

@@ -12,7 +12,7 @@ import (
 // it writes them to the end of the journal again, and leaves their block alone. The block is
 // written once it has gathered enough changes, or has a new object.
 //
-// Carried changes are ordinary changes in ordinary frames, so no reader knows of this.
+// Carried changes are ordinary changes in ordinary frames, so they need no feature flag.
 
 const (
 	// Carried changes take at most 1/carryShare of the journal.
@@ -22,7 +22,7 @@ const (
 	// checkpoints costs more than writing the block.
 	maxCarriedPerBlock = 256
 
-	// leastCarriedBlocks must be spared, to pay for the frames that a carry adds.
+	// Carrying adds frames to the journal, so it pays only if it saves writing this many blocks.
 	leastCarriedBlocks = 8
 
 	// Commits wait while a frame is carried, so it is kept short.
@@ -85,8 +85,8 @@ func (o *overlay) carriedLength(entries []overlayEntry) (length int, can bool) {
 	return length, length <= maxCarriedPerBlock
 }
 
-// overrides reports whether the entries for a slot, at the front of later, undo all that an
-// earlier operation on that slot did.
+// overrides reports whether a later change makes an earlier operation on a slot obsolete. The
+// slot's later entries, if it has any, must be at the front of later.
 func (o *overlay) overrides(later []overlayEntry, slot uint32, earlier format.Operation) bool {
 	for _, entry := range later {
 		if entry.slot != slot {
@@ -119,7 +119,7 @@ type carrier struct {
 	overlay *overlay
 
 	commits []byte // the changes that were committed after the overlay's
-	seen    int    // how many of Writer.unfolded are in commits, or are the carrier's own
+	seen    int    // the frames of Writer.unfolded from this index on are not yet in commits
 }
 
 // carryScattered writes the overlay's scattered changes to the journal again, and takes them out
@@ -160,7 +160,7 @@ func (c *carrier) writeFrame(blocks []dirtyBlock) (written bool, err error) {
 	w.appendMu.Lock()
 	defer w.appendMu.Unlock()
 
-	// Only a checkpoint or an append changes w.unfolded, and both of their locks are held.
+	// Reading w.unfolded needs no w.mu here: only the holders of checkpointMu and appendMu change it.
 	c.commits = append(c.commits, slices.Concat(w.unfolded[c.seen:]...)...)
 
 	later, err := newOverlay(c.commits, w.geometry.Slots)
@@ -175,8 +175,8 @@ func (c *carrier) writeFrame(blocks []dirtyBlock) (written bool, err error) {
 		return false, nil
 	}
 
-	// An empty frame follows. A start takes a damaged last frame for a torn write, and would then
-	// undo old purges in silence.
+	// An empty frame follows, so that the carried frame is never the last. A start ignores a damaged
+	// last frame as a torn write, which would silently undo the old purges in this one.
 	for _, frame := range [][]byte{changes, nil} {
 		if err := w.appendFrame(frame, w.sequence); err != nil {
 			return false, err

@@ -7,8 +7,8 @@ import (
 	"mse/pkg/format"
 )
 
-// CheckpointDue reports whether the journal is half full. Carried changes count half, so that they
-// neither bring the next checkpoint much closer nor leave commits without room.
+// CheckpointDue reports whether the journal is half full. Carried changes count at half their size.
+// At full size they would make checkpoints frequent, and at none they would leave commits no room.
 func (w *Writer) CheckpointDue() bool {
 	used, limit := w.Usage()
 

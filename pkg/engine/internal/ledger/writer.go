@@ -151,8 +151,8 @@ func (w *Writer) Commit(changes []byte, sequence uint64) error {
 	return nil
 }
 
-// lockWithRoom takes appendMu once the journal has room for a frame of that size, or is as empty
-// as it can be.
+// lockWithRoom takes appendMu. If the journal has no room for a frame of that size, it first
+// empties the journal with a checkpoint.
 func (w *Writer) lockWithRoom(size int64) error {
 	if w.appendMu.Lock(); w.hasRoom(size) {
 		return nil

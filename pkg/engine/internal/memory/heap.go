@@ -33,7 +33,7 @@ func HeapsFor(target int64, cores int) int {
 }
 
 // lane says which parts of a shared table belong to a heap: every count-th part, starting from
-// number. The used part of a table so stays dense, and fills its huge pages.
+// number. Interleaving the heaps keeps the used part of a table dense, so it fills its huge pages.
 type lane struct{ number, count int }
 
 // global returns the position in the table of the heap's own part with that index.
@@ -60,7 +60,7 @@ type heap struct {
 	tags        *tags.Index      // of ephemeral head records, by those numbers
 	varies      varies
 	allocations int64
-	freedRuns   []bool // by run of numbers: one has been freed since the last trim
+	freedRuns   []bool // for each run of numbers, whether a node was freed there since the last trim
 
 	_ cpu.CacheLinePad
 }

@@ -29,7 +29,8 @@ const (
 type Entry struct {
 	Sequence uint64 // of the head record, or of the body that a page is part of
 
-	// Owner is the reference of the persisted object that this is a copy of.
+	// Owner is the reference of the persisted object that this is a copy of. In an ephemeral head
+	// record it names the store that the object is on probation for, or is 0.
 	Owner atomic.Uint64
 
 	// Checked is the sequence up to which no ban covers the object.

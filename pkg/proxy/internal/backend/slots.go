@@ -28,8 +28,8 @@ type slots struct {
 	// receives from demand has thereby passed its slot to that request.
 	demand chan struct{}
 
-	// A freed slot stays in held as a spare for its core, unless a request is queued. So a fetch
-	// seldom takes the channel's lock.
+	// While no request is queued, a fetch that ends leaves its token in held, and counts it as a
+	// spare. The next fetch on that core takes the spare, and so avoids the channel's lock.
 	queued atomic.Int32
 	spares [slotStripes]struct {
 		_     cpu.CacheLinePad
