@@ -3,7 +3,11 @@ package buffer
 import (
 	"slices"
 	"sync"
+	"sync/atomic"
 
+	"golang.org/x/sys/cpu"
+
+	"mse/internal/core"
 	"mse/pkg/engine/internal/offheap"
 )
 
@@ -11,6 +15,7 @@ import (
 const (
 	slabStep    = 16 << 10
 	slabClasses = 32
+	slabShelves = 8
 )
 
 // Slab lends buffers that lie in huge pages. The kernel pins such a buffer in one step
@@ -21,9 +26,30 @@ const (
 type Slab struct {
 	table *offheap.Table[byte]
 
+	// mu guards used. Changing limit takes mu and the lock of every shelf.
 	mu          sync.Mutex
 	used, limit int
-	free        [slabClasses + 1][]*Buffer
+	exhausted   atomic.Bool // a buffer did not fit, so no more are cut
+
+	shelves [slabShelves]shelf
+}
+
+// shelf has free buffers, by class. Each core tries its own shelf first.
+type shelf struct {
+	_    cpu.CacheLinePad
+	mu   sync.Mutex
+	free [slabClasses + 1][]*Buffer
+}
+
+func (s *shelf) take(class int) (buffer *Buffer) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+
+	if free := s.free[class]; len(free) > 0 {
+		buffer, s.free[class] = free[len(free)-1], free[:len(free)-1]
+	}
+
+	return buffer
 }
 
 // NewSlab reserves addresses for size bytes.
@@ -52,27 +78,47 @@ func (s *Slab) Get(size int) *Buffer {
 	return buffer
 }
 
-func (s *Slab) take(class int) (buffer *Buffer) {
+func (s *Slab) take(class int) *Buffer {
+	own := core.Hint()
+
+	for offset := range uint32(slabShelves) {
+		if buffer := s.shelves[(own+offset)%slabShelves].take(class); buffer != nil {
+			return buffer
+		}
+	}
+
+	if s.exhausted.Load() {
+		return nil
+	}
+
+	return s.cut(class)
+}
+
+// cut makes a new buffer, or returns nil.
+func (s *Slab) cut(class int) *Buffer {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 
-	switch free, end := s.free[class], s.used+class*slabStep; {
-	case len(free) > 0:
-		buffer, s.free[class] = free[len(free)-1], free[:len(free)-1]
-	case end <= s.limit:
-		buffer = &Buffer{Bytes: s.table.Items[s.used:end:end], slab: s, end: end}
-		s.used = end
+	start, end := s.used, s.used+class*slabStep
+	if end > s.limit {
+		s.exhausted.Store(true)
+
+		return nil
 	}
 
-	return buffer
+	s.used = end
+
+	return &Buffer{Bytes: s.table.Items[start:end:end], slab: s, end: end}
 }
 
 func (s *Slab) takeBack(buffer *Buffer) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
+	shelf := &s.shelves[core.Hint()%slabShelves]
+
+	shelf.mu.Lock()
+	defer shelf.mu.Unlock()
 
 	if class := cap(buffer.Bytes) / slabStep; !s.discard(buffer) {
-		s.free[class] = append(s.free[class], buffer)
+		shelf.free[class] = append(shelf.free[class], buffer)
 	}
 }
 
@@ -97,10 +143,17 @@ func (s *Slab) Shrink(size int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 
+	for index := range s.shelves {
+		s.shelves[index].mu.Lock()
+		defer s.shelves[index].mu.Unlock()
+	}
+
 	s.limit = min(s.limit, size)
 	s.table.Release(max(s.used, s.limit), len(s.table.Items))
 
-	for class, free := range s.free {
-		s.free[class] = slices.DeleteFunc(free, s.discard)
+	for index := range s.shelves {
+		for class, free := range s.shelves[index].free {
+			s.shelves[index].free[class] = slices.DeleteFunc(free, s.discard)
+		}
 	}
 }

@@ -17,6 +17,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"mse/internal/core"
 	"mse/pkg/conf"
 	"mse/pkg/counter"
 	"mse/pkg/engine"
@@ -76,6 +77,9 @@ type Cache struct {
 	ctx        context.Context // of the fetches that may outlive their clients
 	cancel     context.CancelFunc
 	background sync.WaitGroup
+
+	// fetchContexts end with ctx. A fetch locks its context to watch it, so the cores use different ones.
+	fetchContexts [16]context.Context
 }
 
 // New returns a cache that needs Configure before it serves.
@@ -91,9 +95,20 @@ func New(storage *engine.Engine, counters *counter.HTTP, accessLog *accesslog.Lo
 	c.Watchers.MemoryTarget = storage.MemoryTarget
 	c.Invalidator = &invalidation.Invalidator{Engine: storage, Flights: &c.flights, HitForMiss: &c.hitForMiss}
 	c.ctx, c.cancel = context.WithCancel(context.Background())
+
+	for index := range c.fetchContexts {
+		ctx, cancel := context.WithCancel(context.Background())
+		context.AfterFunc(c.ctx, cancel)
+		c.fetchContexts[index] = ctx
+	}
+
 	c.slicer = slicer.Slicer{Engine: storage, Counters: counters, Context: c.ctx, Background: &c.background, Warn: c.monitor.warn}
 
 	return c
+}
+
+func (c *Cache) fetchContext() context.Context {
+	return c.fetchContexts[core.Hint()%uint32(len(c.fetchContexts))]
 }
 
 // Configure applies to the requests that begin after it.

@@ -85,7 +85,7 @@ func (f *fetch) begin(ctx context.Context, q *query, purpose policy.Purpose, fou
 
 	// A fetch for the cache goes on if its client leaves.
 	if f.clientCtx = ctx; purpose.Stores() {
-		f.ctx = q.cache.ctx
+		f.ctx = q.cache.fetchContext()
 	}
 
 	if found.object != nil {

@@ -2,6 +2,7 @@ package cache
 
 import (
 	"context"
+	"math/rand/v2"
 	"sync/atomic"
 	"time"
 
@@ -19,6 +20,9 @@ const (
 	leastFillMemory = 16 * conf.KiB
 	mostFillMemory  = 256 * conf.KiB
 
+	leastLaneMemory = 4 * mostFillMemory
+	maxGateLanes    = 16
+
 	// A body up to this size has come in with its head, so waiting would save nothing.
 	ungatedSize = 8 * conf.KiB
 
@@ -30,17 +34,26 @@ const (
 
 // gate keeps a burst of misses from taking buffers faster than the stores give
 // them back. The bodies that wait for it stay in the kernel's socket buffers.
+//
+// Its memory is divided among lanes, so that fills do not all take one lock.
 type gate struct {
-	memory *semaphore.Weighted
+	lanes []*semaphore.Weighted
 }
 
-func newGate(memoryTarget int64) gate {
-	return gate{semaphore.NewWeighted(max(memoryTarget/gateShare, mostFillMemory))}
+func newGate(memoryTarget int64) (g gate) {
+	memory := max(memoryTarget/gateShare, mostFillMemory)
+	lanes := min(max(memory/leastLaneMemory, 1), maxGateLanes)
+
+	for range lanes {
+		g.lanes = append(g.lanes, semaphore.NewWeighted(memory/lanes))
+	}
+
+	return g
 }
 
 // turn is a fill's share of the gate.
 type turn struct {
-	gate   gate
+	lane   *semaphore.Weighted
 	weight int64
 	lease  *time.Timer // the first; nil for a fill that has no share
 
@@ -50,7 +63,7 @@ type turn struct {
 
 // enter waits until a body of that size may be filled.
 func (g gate) enter(size int64) *turn {
-	t := &turn{gate: g, weight: mostFillMemory}
+	t := &turn{lane: g.lanes[rand.IntN(len(g.lanes))], weight: mostFillMemory}
 
 	if size != message.UnknownLength {
 		if size <= ungatedSize {
@@ -61,7 +74,7 @@ func (g gate) enter(size int64) *turn {
 	}
 
 	// It fails only with its context. The leases bound the wait.
-	_ = g.memory.Acquire(context.Background(), t.weight)
+	_ = t.lane.Acquire(context.Background(), t.weight)
 
 	t.lease = t.grantLease(1)
 
@@ -87,6 +100,6 @@ func (t *turn) leave() {
 
 func (t *turn) end() {
 	if !t.ended.Swap(true) {
-		t.gate.memory.Release(t.weight)
+		t.lane.Release(t.weight)
 	}
 }
