@@ -1,24 +1,15 @@
 package aio
 
 import (
-	"cmp"
 	"errors"
-	"io"
 	"runtime"
 	"sync"
 	"sync/atomic"
-	"syscall"
 )
 
 const (
 	// batchSize requests are submitted at once: waiting for more saves little, and lets the device run dry.
 	batchSize = 32
-
-	// maxTransfer keeps a length within the kernel's 31 bits.
-	maxTransfer = 1 << 30
-
-	// maxRetries bounds the consecutive attempts of one request that transfer nothing.
-	maxRetries = 16
 
 	// Once this many calls in a row have overlapped no other call, reads up to maxPreadSize
 	// use pread instead of the ring. With calls that arrive at random, this blocks a thread at
@@ -41,10 +32,7 @@ const (
 // threads would double its wait on a fast drive, so it calls pread.
 type uringDriver struct {
 	*file
-	ring   *ring
-	target int32 // the file's descriptor
-	limit  int
-	calls  sync.Pool
+	calls sync.Pool
 
 	mayBlock        bool         // GOMAXPROCS is above 1, so other goroutines run while one blocks
 	sinceContention atomic.Int64 // calls since two last overlapped
@@ -52,15 +40,9 @@ type uringDriver struct {
 	pushed        chan struct{} // wakes the submitter
 	stop, stopped chan struct{}
 
-	mutex       sync.Mutex
-	slots       []slot   // indexed by an entry's tag
-	free        []uint64 // slots not in use
-	due         []uint64 // slots whose next entry waits for room in the ring
-	first, last *call    // the calls with requests that have no slot yet
-	inFlight    int      // slots that hold a transfer; a sync is extra
-	gathering   bool     // a caller has yielded, and will wake the submitter
-	outstanding atomic.Int64
-	ended       atomic.Uint64 // transfers
+	mutex sync.Mutex
+	requestQueue
+	gathering bool // a caller has yielded, and will wake the submitter
 }
 
 // call is one Read, Write or Sync.
@@ -77,13 +59,6 @@ type call struct {
 	pread func()
 }
 
-// slot is one request in flight.
-type slot struct {
-	call    *call
-	rest    Request // what is still to transfer; it keeps the buffer alive
-	retries int
-}
-
 func newUringDriver(file *file, requests int) (driver, error) {
 	// One completion is set aside, so that a sync never takes a read's place.
 	limit := min(requests, maxRequests-1)
@@ -98,7 +73,8 @@ func newUringDriver(file *file, requests int) (driver, error) {
 		return nil, errors.Join(err, ring.close())
 	}
 
-	d := &uringDriver{file: file, ring: ring, target: int32(file.descriptor()), limit: limit, mayBlock: runtime.GOMAXPROCS(0) > 1}
+	d := &uringDriver{file: file, mayBlock: runtime.GOMAXPROCS(0) > 1}
+	d.ring, d.target, d.limit = ring, int32(file.descriptor()), limit
 	d.calls.New = d.newCall
 
 	d.pushed, d.stop, d.stopped = make(chan struct{}, 1), make(chan struct{}), make(chan struct{})
@@ -283,135 +259,6 @@ func (d *uringDriver) enterRing() {
 
 		pushed = d.advance()
 		d.mutex.Unlock()
-	}
-}
-
-// The methods from here to finish need the mutex.
-
-func (d *uringDriver) enqueue(c *call) {
-	if d.first == nil {
-		d.first = c
-	} else {
-		d.last.next = c
-	}
-
-	d.last = c
-}
-
-// advance collects completions and refills the ring. It reports whether the
-// caller must submit.
-func (d *uringDriver) advance() bool {
-	for entry, ok := d.ring.pop(); ok; entry, ok = d.ring.pop() {
-		d.complete(entry)
-	}
-
-	return d.fill()
-}
-
-// fill moves waiting requests into the ring, and reports whether there were any.
-func (d *uringDriver) fill() bool {
-	pushed := false
-
-	for !d.ring.full() && (len(d.due) > 0 || d.startNext()) {
-		tag := d.due[len(d.due)-1]
-		d.due = d.due[:len(d.due)-1]
-		d.ring.push(d.entryFor(tag))
-		pushed = true
-	}
-
-	return pushed
-}
-
-// startNext gives a slot to the request that has waited longest, if it may.
-func (d *uringDriver) startNext() bool {
-	c := d.first
-	if c == nil || d.inFlight == d.limit {
-		return false
-	}
-
-	d.inFlight++
-	d.occupy(c, c.unstarted[0])
-
-	c.unstarted = c.unstarted[1:]
-	if len(c.unstarted) == 0 {
-		d.first = c.next
-	}
-
-	return true
-}
-
-func (d *uringDriver) occupy(c *call, request Request) {
-	if len(d.free) == 0 {
-		d.free = append(d.free, uint64(len(d.slots)))
-		d.slots = append(d.slots, slot{})
-	}
-
-	tag := d.free[len(d.free)-1]
-	d.free = d.free[:len(d.free)-1]
-	d.slots[tag] = slot{call: c, rest: request}
-	d.due = append(d.due, tag)
-}
-
-func (d *uringDriver) entryFor(tag uint64) submission {
-	s := &d.slots[tag]
-	entry := submission{opcode: s.call.opcode, descriptor: d.target, tag: tag}
-
-	if entry.opcode == opcodeSync {
-		entry.flags = syncDataOnly
-		return entry
-	}
-
-	entry.offset = uint64(s.rest.Offset)
-	entry.address = uint64(address(s.rest.Buffer))
-	entry.length = uint32(min(len(s.rest.Buffer), maxTransfer))
-
-	return entry
-}
-
-func (d *uringDriver) complete(entry completion) {
-	s := &d.slots[entry.tag]
-	moved := int(entry.result)
-	errno := syscall.Errno(-moved)
-
-	switch {
-	case moved == len(s.rest.Buffer):
-		d.finish(entry.tag, nil)
-	case moved == 0:
-		d.finish(entry.tag, io.ErrUnexpectedEOF)
-	case moved > 0:
-		s.rest = Request{Buffer: s.rest.Buffer[moved:], Offset: s.rest.Offset + int64(moved)}
-		s.retries = 0
-		d.due = append(d.due, entry.tag)
-	case s.retries < maxRetries && isTransient(errno):
-		s.retries++
-		d.due = append(d.due, entry.tag)
-	default:
-		d.finish(entry.tag, errno)
-	}
-}
-
-// isTransient reports whether an error says nothing about the device, so that the request can
-// be retried. For example, the kernel cancels the requests of a thread that exits.
-func isTransient(errno syscall.Errno) bool {
-	return errno == syscall.EAGAIN || errno == syscall.EINTR || errno == syscall.ECANCELED
-}
-
-func (d *uringDriver) finish(tag uint64, err error) {
-	c := d.slots[tag].call
-	d.slots[tag] = slot{}
-	d.free = append(d.free, tag)
-
-	if c.opcode != opcodeSync {
-		d.inFlight--
-		d.outstanding.Add(-1)
-		d.ended.Add(1)
-	}
-
-	c.err = cmp.Or(c.err, err)
-
-	c.unfinished--
-	if c.unfinished == 0 {
-		c.done <- struct{}{}
 	}
 }
 

@@ -11,7 +11,7 @@ import (
 	"mse/pkg/engine/internal/watchdog"
 )
 
-// bookList holds the configured books: those of the start in the order of the configuration, and
+// bookList holds the configured books: first the books from the start, in the order of the configuration, and
 // then those that were added. A book never leaves the list or moves in it. Copies of a bookList
 // share the list.
 type bookList struct {

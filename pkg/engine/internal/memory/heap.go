@@ -209,7 +209,7 @@ func (h *heap) removeTags(id ID) {
 	h.tags.Remove(h.numberOf(id))
 }
 
-// end returns an ID above that of each of the heap's nodes.
+// end returns an ID above all of the heap's nodes.
 func (h *heap) end() ID {
 	h.mu.Lock()
 	defer h.mu.Unlock()

@@ -1,6 +1,6 @@
 package memory
 
-// Bytes returns the size of all nodes, also those of fetches in flight.
+// Bytes returns the size of all nodes, including the nodes of fetches in flight.
 func (c *Cache) Bytes() (bytes int64) {
 	for _, heap := range c.heaps {
 		bytes += heap.bytes.Load()
