@@ -26,7 +26,7 @@ gets no new request, as if it were sick, so groups and directors choose their
 other members. Fetches in progress finish, and its probe goes on.
 
 ID is a backend of the configuration or of the VCL. A group or a director stands
-for all of its members. With --json, servers lists the backends that it stood for.
+for all of its members. With --json, the field servers lists those backends.
 
 A backend stays drained through each reload that keeps its id, and through
 "mse ctl restart". A stop and a start put it back into service, as does

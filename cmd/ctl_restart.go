@@ -19,14 +19,15 @@ books and stores over to it. Use it after an upgrade, or for a setting that a
 reload cannot change. It returns once the new process serves.
 
 Requests wait while the new process reads the books, and are then hits as before.
-Only the objects that were in no store are lost. The old process finishes its
+Objects that were only in memory are lost. The old process finishes its
 responses, for up to handover_timeout, and ends.
 
 If the new process cannot start, or does not serve within --timeout, the old one
 carries on with its cache, and the command fails with the reason. A server that
 is the main process of a container refuses, as does a server with a stalled drive.
 
-With --json, restart has pid, previous_pid, version and pause, in seconds.`,
+With --json, the field restart has pid, previous_pid, version, and pause, which is
+the seconds for which requests waited.`,
 		Example:           "  mse ctl restart",
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,

@@ -40,9 +40,9 @@ in order of offset. Without --repair it writes nothing, and may run beside a ser
 It warns of an unclean stop, such as a crash. That is not damage, and does not
 change the exit code. The next start applies the book's journal, and so does --repair.
 
-If it skips anything, it lists that and does not report the cache as clean. A store
-whose file is missing or not readable makes the check incomplete. Given a book's
-path, it looks for the stores in the same folder.
+If it skips anything, it lists that and does not report the cache as clean. A missing
+store is a finding, and a store that this user may not read makes the check
+incomplete. Given a book's path, it looks for the stores in the same folder.
 
 --repair drops the damaged objects, repairs bad copies of superblocks, headers and
 journals, and rewrites unreadable sectors, in one pass. The server must be stopped,
