@@ -47,6 +47,9 @@ func (s *schema) listNames() string {
 // doubt returns an error if an unused field seems to have a role that the file lacks.
 func (s *schema) doubt() error {
 	q := s.inquire()
+	if err := q.unfit(); err != nil {
+		return err
+	}
 
 	for _, suspicion := range []struct {
 		role    role
