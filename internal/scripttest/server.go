@@ -99,7 +99,12 @@ func (n *server) control(s *script, verb string, args []string) error {
 	case "signal":
 		s.usage(len(args) == 1 && signals[args[0]] != 0, "serve signal NAME")
 
-		return n.process.Signal(signals[args[0]])
+		// On a slow machine, the old process of a restart may have ended by itself. "serve wait" checks how.
+		if err := n.process.Signal(signals[args[0]]); args[0] != "TERM" || !errors.Is(err, os.ErrProcessDone) {
+			return err
+		}
+
+		return nil
 	}
 
 	s.usage(verb == "wait" && len(args) == 1, "serve start|run|stop|kill|hup|signal|wait|restart|follow|log")
