@@ -12,7 +12,7 @@ import (
 // containerInits are the programs that end a container when their one child ends.
 var containerInits = []string{"catatonit", "docker-init", "dumb-init", "podman-init", "tini"}
 
-// ErrContainer says that the end of this process would end its successor too.
+// ErrContainer refuses a restart, because the end of this process would end its successor too.
 var ErrContainer = errors.New("mse is the main process of a container, which would end with it; reload, or restart the container, whose volume keeps the cache")
 
 // Program is where the binary is to be found at a restart.

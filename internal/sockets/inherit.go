@@ -15,7 +15,7 @@ import (
 // RelayFiles is how many files of a Bequest come before the listening sockets.
 const RelayFiles = 2
 
-// Bequest is a Set on its way to the next process.
+// Bequest is a copy of a Set's sockets, for the next process to inherit.
 type Bequest struct {
 	Files  []*os.File // the two ends of the relay, and then a file for each label
 	Labels []Label
@@ -155,7 +155,7 @@ func listenerOf(file *os.File) (kernelSocket, error) {
 func isListening(fd int) bool {
 	listening, err := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_ACCEPTCONN)
 
-	// Not every system can tell of a socket.
+	// Not every system has SO_ACCEPTCONN.
 	return err == nil && listening != 0 || errors.Is(err, unix.ENOPROTOOPT)
 }
 

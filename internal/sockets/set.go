@@ -133,7 +133,7 @@ func (s *Set) Resume() {
 	}
 }
 
-// Kept returns the places, among the sockets that Inherit was given, of the sockets that Open has assigned.
+// Kept tells which inherited sockets this process uses, by their index in the Bequest's labels.
 func (s *Set) Kept() (places []int) {
 	for place, each := range s.sockets {
 		if each.wanted && each.inherited {
@@ -163,7 +163,7 @@ func (s *Set) Leave(kept []int) {
 	}
 }
 
-// Close closes all sockets, and the way to the next process.
+// Close closes all sockets, and both sides of the relay.
 func (s *Set) Close() error {
 	var errs []error
 	for _, each := range s.all() {

@@ -61,8 +61,8 @@ func (s *supervisor) checkAddition(config conf.Book) error {
 	return checkDevices(s.budget.target(), deviceBytes(env))
 }
 
-// enlist adds an offline book to the statelog, the backlogs and the list of books. It does so
-// between invalidations, so each of them is either recorded for the book or older than its record.
+// enlist adds an offline book to the statelog, the backlogs and the list of books. No invalidation
+// is in progress meanwhile, so every later invalidation is recorded for the book.
 func (v *invalidator) enlist(device *bookDevice) {
 	v.rejoin.Lock()
 	defer v.rejoin.Unlock()

@@ -23,7 +23,7 @@ const (
 //
 // From then on nothing is stored, and purges and bans fail with ErrReleased. An open object keeps
 // what it has in memory, and gives ErrDamaged for the rest. The objects that were only in memory
-// are kept for Reclaim. They miss the other process's purges, so the caller must not serve them.
+// are kept for Reclaim. The other process's purges do not reach them, so the caller must not serve them.
 func (e *Engine) Release() error {
 	e.admitter.flushBeforeStop(e.closed.Down())
 
@@ -146,7 +146,7 @@ func (v *invalidator) setReleased(released bool) {
 	v.rejoin.Lock()
 	defer v.rejoin.Unlock()
 
-	// An invalidation that covers nothing is a way to run while no insert does.
+	// Begin runs its function while no insert is in progress. The empty entry invalidates nothing.
 	v.recent.End(v.recent.Begin(recent.Entry{}, func() { v.released.Store(released) }))
 }
 

@@ -26,7 +26,8 @@ func (s *Server) Divert() { s.cache.Divert() }
 func (s *Server) EndDiversion() { s.cache.EndDiversion() }
 
 // Retire is Shutdown for a server that has handed over. Its connections end after their next response,
-// and its responses may take up to handover_timeout. When hurry ends, they have drain_timeout left.
+// and its responses may take up to handover_timeout. Once the context hurry ends, they may
+// take only drain_timeout more.
 func (s *Server) Retire(hurry context.Context) {
 	settings := s.current.Load().config.Serve
 

@@ -7,8 +7,8 @@ import (
 	"mse/pkg/conf"
 )
 
-// The statelog has no lock of its own: it belongs to the process that has the books. This file
-// has what a server needs when other processes come into play.
+// The statelog has no file lock: it belongs to the process that has the books. This file passes
+// it between the two servers of a restart, and adds the books that mkfs makes beside a server.
 
 // Release stops all writing, because the next server is about to read the statelog. No write is
 // in progress once it has returned.

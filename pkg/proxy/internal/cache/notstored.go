@@ -102,7 +102,7 @@ func (f *fetch) whyRelayed() notstored.Reason {
 	case f.Client.Request.Method == http.MethodHead || f.Request.Method == http.MethodHead:
 		return notstored.Method
 	default:
-		// What isWorthStoring has left is a part of a body, for a request that was signed.
+		// The only other case that isWorthStoring refuses is a partial response to a signed request.
 		return notstored.Authorization
 	}
 }

@@ -27,14 +27,14 @@ var stepNames = [...]string{
 	stepBackendFetch: "backend_fetch", stepBackendResponse: "backend_response", stepBackendError: "backend_error", stepStore: "store",
 }
 
-// watchAs makes the query the subject's, which may be nil.
+// watchAs attaches a subject to the query. The subject is nil if nobody watches.
 func (q *query) watchAs(subject *watch.Subject) {
 	if q.subject = subject; subject != nil {
 		q.client.Transcript = subject.Transcript
 	}
 }
 
-// watchFor has the query watched if the query that caused it is.
+// watchFor attaches a child of the parent's subject to the query, if the parent is watched.
 func (q *query) watchFor(parent *query, kind observe.Kind) {
 	if parent.subject != nil {
 		q.watchAs(parent.subject.Child(kind, q.client.Request))
@@ -94,7 +94,7 @@ func trafficOf(outcome policy.Outcome) observe.Traffic {
 	return traffic
 }
 
-// describeUse describes an open object. If that has a fate, only the fate knows where it was stored.
+// describeUse describes an open object. If a fill has written the object, only its fate knows the store.
 func describeUse(object *engine.Object, fate *collapse.Fate, now time.Time) *observe.UsedObject {
 	used := &observe.UsedObject{Lifetimes: lifetimesLeft(object.Lifetime(), now)}
 
@@ -188,7 +188,7 @@ func fetchFor(ctx context.Context, subject *watch.Subject, backends *backend.Set
 	return response, err
 }
 
-// rangeFetcher returns what a download asks for its ranges.
+// rangeFetcher returns the fetcher through which a download requests its ranges.
 func (q *query) rangeFetcher() download.Fetcher {
 	if q.subject == nil {
 		return q.config.Backends
