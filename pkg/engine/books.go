@@ -7,6 +7,7 @@ import (
 
 	"mse/pkg/conf"
 	"mse/pkg/counter"
+	"mse/pkg/engine/internal/book"
 	"mse/pkg/engine/internal/signals"
 	"mse/pkg/engine/internal/watchdog"
 )
@@ -94,6 +95,25 @@ func (books bookList) each(work func(*bookDevice) error) error {
 	group.Wait()
 
 	return errors.Join(errs...)
+}
+
+// prefetch makes a search of every book for a key cheaper.
+func (books bookList) prefetch(key []byte) {
+	if len(books.all()) == 1 {
+		return
+	}
+
+	for some := range slices.Chunk(books.all(), book.MaxPrefetched) {
+		indexes := make([]*book.Index, 0, book.MaxPrefetched)
+
+		for _, device := range some {
+			if current := device.current.Load(); current != nil {
+				indexes = append(indexes, current.Index)
+			}
+		}
+
+		book.Prefetch(indexes, key)
+	}
 }
 
 // hasStores reports whether a tag or an ID selects a configured store.

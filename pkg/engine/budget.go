@@ -116,7 +116,7 @@ func unfoldedShare(target int64, books int) int64 {
 // writeBufferSize returns the size of a store's write buffer, which shrinks when many stores
 // share a small target.
 func writeBufferSize(target int64, stores int) int64 {
-	size, affordable := int64(store.MaxWriteBuffer), max(target/64, 4<<20)/int64(max(stores, 1))
+	size, affordable := int64(store.MaxWriteBuffer), max(target/16, 4<<20)/int64(max(stores, 1))
 	for size > store.MinWriteBuffer && size*store.LeastWriteBuffers > affordable {
 		size /= 2
 	}

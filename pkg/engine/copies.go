@@ -21,8 +21,9 @@ type copyFilter struct {
 	recent *doorkeeper.Filter
 }
 
+// init makes a filter that remembers about as many bytes of objects as memory can hold.
 func (f *copyFilter) init(target int64) {
-	f.recent = doorkeeper.New(make([]atomic.Uint64, doorkeeper.TableLength(target/usualCopyBytes, mostCopyFilterBytes)), target)
+	f.recent = doorkeeper.New(make([]atomic.Uint64, doorkeeper.TableLength(target/usualCopyBytes, mostCopyFilterBytes)), target/2)
 }
 
 // admits notes the read of a pinned head record, and reports whether to keep it in memory.

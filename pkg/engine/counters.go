@@ -103,6 +103,7 @@ func (b *bookDevice) updateGauges() (tags int64) {
 func (s *storeDevice) updateGauges() {
 	var online, stalled, queued int64
 	if service := s.current.Load(); service != nil {
+		service.UpdateCounters()
 		online, stalled, queued = 1, oneIf(service.Stalled().Raised()), int64(service.Queued())
 	}
 

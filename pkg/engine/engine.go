@@ -137,6 +137,7 @@ func (e *Engine) connect(env conf.Env, compile BanCompiler, log *statelog.Log, l
 	e.loader.copies.init(e.budget.target())
 
 	e.migrator = newMigrator(e.loader, e.inserter, e.books.stores(), &e.counters.engine)
+	e.placer.hasClasses = &e.migrator.hasClasses
 	e.admitter = &admitter{
 		probation: e.probation, loader: e.loader, migrator: e.migrator, counters: &e.counters.engine, requests: make(chan chan struct{}),
 	}

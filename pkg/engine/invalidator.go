@@ -234,7 +234,7 @@ func (v *invalidator) supersede(description *format.Description, except *book.Bo
 		}
 	}
 
-	if !description.IsSlice {
+	if v.books.prefetch(description.Key); !description.IsSlice {
 		v.backlogs.apply(description.Key, supersedeIn)
 
 		return tier

@@ -21,6 +21,7 @@ func (o *Object) findOnDisk(q *query) bool {
 	var scratch [4]candidate
 
 	candidates := scratch[:0]
+	o.loader.books.prefetch(q.key)
 
 	for _, device := range o.loader.books.all() {
 		if current := device.current.Load(); current != nil {

@@ -40,6 +40,9 @@ type placer struct {
 	counters      *counter.Engine
 	defaultStores string
 	shortlived    time.Duration
+
+	hasClasses *atomic.Bool // some store demotes to another
+	largest    atomic.Int64 // the size of the largest store that draw has met
 }
 
 // chooseStore returns the store for a new object, or nil if it stays in memory.
@@ -53,13 +56,20 @@ func (p *placer) chooseStore(category *category, placement Placement, descriptio
 		return nil, fmt.Errorf("%w: %q", ErrNoStore, selector)
 	}
 
+	counters := p.counters
+	stores, weighting := category.stores.all(), cmp.Or(placement.Weighting, category.weighting)
+
 	var (
-		scratch [usualStores]*onlineStore
-		because *counter.Counter
+		because    *counter.Counter
+		scratch    [usualStores]*onlineStore
+		candidates []*onlineStore
 	)
 
-	counters := p.counters
-	candidates := inService(scratch[:0], category.stores.all(), selector)
+	if drawn := p.draw(stores, selector, weighting, description); drawn != nil {
+		candidates = append(scratch[:0], drawn)
+	} else {
+		candidates = inService(scratch[:0], stores, selector)
+	}
 
 	switch {
 	case selector == conf.NoStores:
@@ -69,7 +79,7 @@ func (p *placer) chooseStore(category *category, placement Placement, descriptio
 	case life < p.shortlived:
 		because = &counters.Shortlived
 	default:
-		chosen := choose(candidates, cmp.Or(placement.Weighting, category.weighting), &category.turn, description)
+		chosen := choose(candidates, weighting, &category.turn, description)
 
 		switch {
 		case chosen == nil:
@@ -87,10 +97,49 @@ func (p *placer) chooseStore(category *category, placement Placement, descriptio
 	return nil, nil
 }
 
+// draw picks a store with the same odds as choose, but without looking at every store: it draws
+// one at random, and keeps it with a chance that follows its weight. It may give up, and return nil.
+func (p *placer) draw(stores []*storeDevice, selector string, weighting conf.StoreSelect, description *format.Description) *onlineStore {
+	const fewStores, draws = 3, 8
+
+	if len(stores) <= fewStores || weighting == conf.SelectRoundRobin || p.hasClasses.Load() {
+		return nil
+	}
+
+	for range draws {
+		service := stores[rand.IntN(len(stores))].selected(selector)
+		if service == nil {
+			continue
+		}
+
+		largest := p.largest.Load()
+		if service.Size > largest {
+			p.largest.Store(service.Size)
+
+			return nil
+		}
+
+		if rand.Int64N(weightOf(weighting, largest, largest)) < service.weight(weighting) && service.hasRoom(description) {
+			return service
+		}
+	}
+
+	return nil
+}
+
+// selected returns the store's service if the selector names it and it can take objects now, or nil.
+func (s *storeDevice) selected(selector string) *onlineStore {
+	if service := s.current.Load(); service != nil && !service.stalled() && s.matches(selector) {
+		return service
+	}
+
+	return nil
+}
+
 // inService appends the selected stores that can take objects now.
 func inService(into []*onlineStore, stores []*storeDevice, selector string) []*onlineStore {
 	for _, store := range stores {
-		if service := store.current.Load(); service != nil && !service.stalled() && store.matches(selector) {
+		if service := store.selected(selector); service != nil {
 			into = append(into, service)
 		}
 	}
@@ -141,16 +190,20 @@ func choose(candidates []*onlineStore, weighting conf.StoreSelect, turn *atomic.
 }
 
 func (s *onlineStore) weight(weighting conf.StoreSelect) int64 {
+	return weightOf(weighting, s.Size, s.RoughlyUnused())
+}
+
+func weightOf(weighting conf.StoreSelect, size, unused int64) int64 {
 	switch weighting {
 	case conf.SelectSize:
-		return s.Size
+		return size
 	case conf.SelectAvailable:
-		return max(s.RoughlyUnused(), 1)
+		return max(unused, 1)
 	case conf.SelectFlat:
 		return 1
 	}
 
-	return s.Size + s.RoughlyUnused()
+	return size + unused
 }
 
 // mostOfStore is the share of a store that one object may take.

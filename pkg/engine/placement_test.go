@@ -9,6 +9,7 @@ import (
 
 	"mse/pkg/aio"
 	"mse/pkg/conf"
+	"mse/pkg/format"
 )
 
 func TestStoreChoicesMatchEachWeighting(t *testing.T) {
@@ -207,5 +208,30 @@ func TestReadersOfOneObjectShareOneRead(t *testing.T) {
 		time.Sleep(100 * time.Millisecond)
 		r.disk.Inject(nil)
 		r.expectCounter("MSE4_STORE.book.store1.c_io_finished_read", 3)
+	})
+}
+
+func TestManyStoresGetTheirSharesWithoutAllBeingCompared(t *testing.T) {
+	const objects = 4000
+
+	sizes := []int64{16 * mib, 16 * mib, 32 * mib, 64 * mib, 32 * mib}
+
+	withRig(t, testEnv(testBook("book", 8*mib, sizes...)), func(r *rig) {
+		stores := r.books.stores()
+		r.must(r.Offline(stores[4].name()))
+
+		chosen := map[*storeDevice]float64{}
+
+		for range objects {
+			target, err := r.placer.chooseStore(r.categories.leaves[0], Placement{Weighting: conf.SelectSize}, &format.Description{}, time.Hour)
+			r.must(err)
+			chosen[target.device] += 1.0 / objects
+		}
+
+		for index, want := range []float64{0.125, 0.125, 0.25, 0.5, 0} {
+			if got := chosen[stores[index]]; math.Abs(got-want) > 0.05 {
+				t.Errorf("store %d got a share of %.2f, want %.2f", index, got, want)
+			}
+		}
 	})
 }

@@ -11,6 +11,9 @@ import (
 // maxUnlockedWalk bounds a search without the lock, which a change may lead in a circle.
 const maxUnlockedWalk = 4 * MaxVariants
 
+// MaxPrefetched is the most indexes that one call of Prefetch takes.
+const MaxPrefetched = 16
+
 // Found is an object whose key has the hash that was asked for. Hashes can collide, so
 // only its head record tells whether it has the key.
 type Found struct {
@@ -44,6 +47,31 @@ func (x *Index) Find(into []Found, key []byte) []Found {
 	defer x.mu.RUnlock()
 
 	return x.table.find(into, hash)
+}
+
+// Prefetch reads the first entries that Find would read in each index, so that the processor waits for
+// those cache misses together, not one after another. The result means nothing.
+func Prefetch(indexes []*Index, key []byte) (sum uint64) {
+	var firsts [MaxPrefetched]uint32
+
+	for at, x := range indexes {
+		firsts[at] = x.table.byKey.First(x.KeyHash(key))
+	}
+
+	for at, x := range indexes {
+		// The empty chain, whose number is the highest, reads the last slot instead. A branch would stall.
+		first := x.table.at(min(firsts[at], x.table.capacity-1))
+		firsts[at] = first.next.Load()
+		sum += x.version.Load()
+	}
+
+	for at, x := range indexes {
+		sum += x.table.at(min(firsts[at], x.table.capacity-1)).keyHash()
+	}
+
+	runtime.KeepAlive(indexes)
+
+	return sum
 }
 
 // Live reports whether an object is still in the book. It takes no lock.

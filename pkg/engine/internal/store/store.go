@@ -66,6 +66,7 @@ type Store struct {
 	alignment int64
 	budget    Budget
 	reads     *semaphore.Weighted
+	tally     readTally
 
 	// Objects that have been requested twice are written apart from new objects, most of which
 	// are soon evicted. If they were mixed, the cleaner would have to move them again and again.
@@ -183,8 +184,7 @@ func (s *Store) Read(extent format.Extent) (*ReadBuffer, error) {
 		}
 	}
 
-	s.Counters.Reads.Add(1)
-	s.Counters.BytesRead.Add(length)
+	s.tally.add(length)
 
 	return result, nil
 }
@@ -257,6 +257,7 @@ func (s *Store) Close() error {
 	s.fresh.close()
 	s.warm.close()
 	s.drain()
+	defer s.UpdateCounters()
 
 	return s.device.Close()
 }
