@@ -234,7 +234,9 @@ func (v *invalidator) supersede(description *format.Description, except *book.Bo
 		}
 	}
 
-	if v.books.prefetch(description.Key); !description.IsSlice {
+	v.books.prefetch(description.Key)
+
+	if !description.IsSlice {
 		v.backlogs.apply(description.Key, supersedeIn)
 
 		return tier

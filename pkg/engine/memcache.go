@@ -136,10 +136,8 @@ func (m *memoryCache) forgetCopies(device *bookDevice) {
 // pageHash includes the book's UID. Two books that served at different times may have bodies
 // with the same sequence, and one book may even replace the other.
 func (m *memoryCache) pageHash(at location, body uint64, number int64) uint64 {
-	const odd = 0x9e3779b97f4a7c15
-
-	high, low := bits.Mul64(body^uint64(at.book.UID)^m.seed, odd)
-	high, low = bits.Mul64(high^low+uint64(number), odd)
+	high, low := bits.Mul64(body^uint64(at.book.UID)^m.seed, spreading)
+	high, low = bits.Mul64(high^low+uint64(number), spreading)
 
 	return high ^ low
 }
